@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+
+.PHONY: demo test check services lock
+
+demo: .venv/.runtime ## Stream real prices through the monitor and print the results
+	$(BIN)/tailwatch demo --exit
+
+test: .venv/.dev ## Run the tests; those that need a missing service skip
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+check: .venv/.dev ## Lint, types and the import contract
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+services: .venv/.runtime ## Install Kafka, Redis, Prometheus and the rest, without Docker
+	$(BIN)/python -m tailwatch.deploy.install
+
+lock: ## Pin every dependency again; needs uv
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		pyproject.toml --output-file requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailwatch needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing tailwatch into .venv; the first time takes a minute or two."
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) --editable '.[dev,yahoo,crypto]'
+	@touch $@ .venv/.runtime

@@ -1,0 +1,63 @@
+"""Gathers the commands and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tailwatch import __version__
+from tailwatch.cli import commands
+from tailwatch.cli.console import warn
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.settings import defaults_from_file
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tailwatch {__version__}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    context: typer.Context,
+    config: Annotated[
+        Path | None,
+        typer.Option(envvar="TAILWATCH_CONFIG", help="The settings file.", show_default="tailwatch.toml"),
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A streaming market-risk monitor: prices in; VaR, ES, violations and backtests out."""
+    context.default_map = defaults_from_file(config, context.command)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        name="tailwatch",
+        callback=_before_any_command,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=module.name)
+        else:
+            app.command(module.name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(arguments, prog_name="tailwatch")
+    except TailwatchError as error:
+        warn(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        warn(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        sys.exit(1)
