@@ -1,0 +1,1 @@
+"""How prices get in: files, a watched folder and pollers."""

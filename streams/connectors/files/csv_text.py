@@ -1,0 +1,12 @@
+"""Keeps users' text from running as a formula when a spreadsheet opens CSV that we wrote."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def csv_text(text: str) -> str:
+    """The cell to hand to `csv.writer`. `plain_text` undoes it, so the text reads back as it was."""
+    return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+
+
+def plain_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell

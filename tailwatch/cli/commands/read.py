@@ -1,0 +1,20 @@
+import csv
+import sys
+from typing import Annotated
+
+import typer
+
+from tailwatch.cli.reading import load_prices, with_read_options
+from tailwatch.streams.connectors.files import ReadOptions, csv_text
+
+
+@with_read_options
+def command(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")],
+    reading: ReadOptions,
+) -> None:
+    """Print the prices in files as ticker,date,close CSV, oldest first."""
+    prices = load_prices(files, reading)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["ticker", "date", "close"])
+    writer.writerows((csv_text(p.ticker), p.date, repr(p.close).removesuffix(".0")) for p in prices)

@@ -1,0 +1,51 @@
+"""The flags of every command that takes a file, and the reading itself."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tailwatch.cli.console import warn
+from tailwatch.cli.flag_groups import flag_group
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import ReadOptions, read_prices
+from tailwatch.streams.inputs import Price
+
+
+def _flag(name: str, help_text: str, metavar: str | None = None) -> object:
+    return typer.Option(name, help=help_text, metavar=metavar, rich_help_panel="Reading files")
+
+
+def _read_options(
+    ticker: Annotated[str | None, _flag("--ticker", "The ticker, for a file that names none.", "T")] = None,
+    column: Annotated[str | None, _flag("--column", "The column to read: a name, or 1, 2...", "C")] = None,
+    date_column: Annotated[str | None, _flag("--date-column", "The column of dates.", "C")] = None,
+    day_first: Annotated[bool, _flag("--day-first", "03/04/2024 is 3 April.")] = False,
+    month_first: Annotated[bool, _flag("--month-first", "03/04/2024 is 4 March.")] = False,
+    decimal: Annotated[str | None, _flag("--decimal", "The decimal mark: point or comma.", "MARK")] = None,
+    sheet: Annotated[str | None, _flag("--sheet", "A workbook's sheet: a name, or 1, 2...", "S")] = None,
+    encoding: Annotated[str | None, _flag("--encoding", "The text encoding, such as cp1251.", "E")] = None,
+) -> ReadOptions:
+    if day_first and month_first:
+        raise InputError("Pass --day-first or --month-first, not both.")
+    return ReadOptions(
+        ticker=ticker,
+        column=column,
+        date_column=date_column,
+        day_first=day_first if day_first or month_first else None,
+        decimal={"point": ".", "comma": ","}.get(decimal or "", decimal),
+        sheet=sheet,
+        encoding=encoding,
+    )
+
+
+with_read_options = flag_group("reading", _read_options)
+
+
+def load_prices(paths: Iterable[str | Path], reading: ReadOptions) -> list[Price]:
+    """The files' prices, oldest first. What was skipped or assumed is printed as warnings."""
+    found = read_prices(paths, reading)
+    for note in found.notes:
+        warn(note)
+    return found.prices
