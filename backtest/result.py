@@ -1,0 +1,24 @@
+"""What every backtest returns."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+
+@dataclass(frozen=True, slots=True)
+class TestResult:
+    """A statistic and its p-values, or the reason why the test is not defined on these data.
+
+    `p_value` is the textbook one: χ² or normal where the test has such a limit. `exact_p_value` comes from
+    the statistic's distribution at this sample size, enumerated or simulated with a fixed seed.
+    """
+
+    __test__: ClassVar[bool] = False  # not a pytest class, despite the name
+
+    statistic: float | None
+    p_value: float | None
+    exact_p_value: float | None = None
+    reason: str | None = None
+
+    @classmethod
+    def not_defined(cls, reason: str) -> Self:
+        return cls(None, None, reason=reason)
