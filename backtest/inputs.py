@@ -1,4 +1,4 @@
-"""Checks on the arguments that the backtests share."""
+"""Checks on the arguments that the backtests share, and the one definition of a violation."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from tailwatch.errors import InputError
 
 Hits = NDArray[np.bool_]
+Floats = NDArray[np.float64]
 
 
 def tail_probability(level: float) -> float:
@@ -20,3 +21,26 @@ def as_hits(hits: ArrayLike) -> Hits:
     if values.ndim != 1 or (values.dtype != np.bool_ and not np.isin(values, (0, 1)).all()):
         raise InputError("hits must be one true or false value a day, oldest first.")
     return values.astype(np.bool_, copy=False)
+
+
+def as_series(name: str, values: ArrayLike, days: int | None = None) -> Floats:
+    """One finite number a day. Given `days`, a single number stands for them all."""
+    series = np.asarray(values, dtype=np.float64)
+    if series.ndim == 0 and days is not None:
+        series = np.full(days, series)
+    if series.ndim != 1 or days not in (None, series.size):
+        wanted = "one value a day" if days is None else f"{days} values"
+        raise InputError(f"{name} must have {wanted}, but its shape is {series.shape}.")
+    finite = np.isfinite(series)
+    if np.count_nonzero(finite) < series.size:
+        place = int(finite.argmin())
+        raise InputError(
+            f"value {place + 1} of {name} is {series[place]}. Leave out days that lack a figure."
+        )
+    return series
+
+
+def shortfalls(returns: ArrayLike, var: ArrayLike) -> Floats:
+    """How far each day's loss went beyond its VaR. It is positive on a violation, and only then."""
+    realised = as_series("returns", returns)
+    return -realised - as_series("var", var, realised.size)
