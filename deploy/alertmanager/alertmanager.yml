@@ -1,0 +1,6 @@
+route:
+  receiver: desk
+  group_by: [alertname]
+
+receivers:
+  - name: desk
