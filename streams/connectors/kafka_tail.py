@@ -1,0 +1,46 @@
+"""Reads a topic without joining a group, so that it disturbs no other consumer."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+
+
+def follow(
+    kafka: KafkaConnection, topic: str, *, from_start: bool, idle_seconds: float | None
+) -> Iterator[list[bytes]]:
+    """Yields values as they come. Ends when all has been read and nothing has come for `idle_seconds`."""
+    name = kafka.prefix + topic
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
+        if name not in admin.list_topics():
+            raise TailwatchError(
+                f"Kafka at {kafka.broker} has no topic {name}. Check --prefix, or start a worker or a feed."
+            )
+    consumer = kafka.open(
+        KafkaConsumer,
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        allow_auto_create_topics=False,
+        max_poll_records=5000,
+    )
+    with closing(consumer), kafka.explaining(f"read {name}"):
+        partitions = [TopicPartition(name, number) for number in consumer.partitions_for_topic(name)]
+        consumer.assign(partitions)
+        starts = consumer.beginning_offsets(partitions) if from_start else consumer.end_offsets(partitions)
+        for partition, offset in starts.items():
+            consumer.seek(partition, offset)
+        last_seen = time.monotonic()
+        while True:
+            if fetched := consumer.poll(timeout_ms=200):
+                yield [record.value or b"" for records in fetched.values() for record in records]
+                last_seen = time.monotonic()
+            elif idle_seconds is not None and time.monotonic() - last_seen >= idle_seconds:
+                # A slow or absent broker is silent too, and must not pass for the end of the topic.
+                ends = consumer.end_offsets(partitions)
+                if all(consumer.position(partition) >= end for partition, end in ends.items()):
+                    return

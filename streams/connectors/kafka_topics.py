@@ -1,0 +1,65 @@
+"""Creates the topics, and says which partition a key belongs to."""
+
+import functools
+import time
+from contextlib import closing
+from typing import Any, NamedTuple
+
+from kafka import KafkaAdminClient
+from kafka.errors import NoError, TopicAlreadyExistsError, for_code
+from kafka.partitioner.default import murmur2
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.topics import PRICES, TOPICS
+
+_CREATE_SECONDS = 60
+
+
+class TopicLayout(NamedTuple):
+    """`id` changes when a topic is deleted and made again, which starts its offsets afresh."""
+
+    name: str
+    id: str
+    partitions: int
+
+
+@functools.lru_cache(maxsize=1 << 18)
+def home_partition(key: bytes, partitions: int) -> int:
+    """Where Java's default partitioner puts `key`."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+def ensure_topics(kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> dict[str, TopicLayout]:
+    """Creates the topics that are missing, and describes them all by their short names."""
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("create the topics"):
+        present = set(admin.list_topics())
+        if missing := [topic for topic in TOPICS if kafka.prefix + topic not in present]:
+            _create(admin, kafka.prefix, missing, partitions)
+        deadline = time.monotonic() + _CREATE_SECONDS
+        while time.monotonic() < deadline:
+            described = admin.describe_topics([kafka.prefix + topic for topic in TOPICS])
+            if all(topic["partitions"] for topic in described):
+                return {
+                    topic["name"].removeprefix(kafka.prefix): TopicLayout(
+                        topic["name"], str(topic.get("topic_id")), len(topic["partitions"])
+                    )
+                    for topic in described
+                }
+            time.sleep(0.1)
+    raise TailwatchError(f"Kafka at {kafka.broker} does not show the {kafka.prefix}* topics. Check its ACLs.")
+
+
+def _create(admin: Any, prefix: str, topics: list[str], partitions: int) -> None:
+    # Prices are kept for good: they are small, and every other thing can be rebuilt from them.
+    wanted = {
+        prefix + topic: {
+            "num_partitions": partitions,
+            "configs": {"retention.ms": "-1"} if topic == PRICES else {},
+        }
+        for topic in topics
+    }
+    for outcome in admin.create_topics(wanted, raise_errors=False)["topics"]:
+        error = for_code(outcome["error_code"])
+        if error not in (NoError, TopicAlreadyExistsError):
+            raise error(outcome["error_message"])

@@ -1,0 +1,98 @@
+"""The flags that say how to reach Kafka and Redis. No flag takes a password: `ps` would show it."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tailwatch.cli.flag_groups import flag_group
+from tailwatch.cli.options import Broker, Prefix
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.kafka_connection import SASL_MECHANISMS, KafkaConnection, Sasl, tls_context
+from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.topics import DEFAULT_PREFIX
+
+Partitions = Annotated[
+    int,
+    typer.Option(
+        "--partitions",
+        envvar="TAILWATCH_PARTITIONS",
+        min=1,
+        max=10_000,
+        help="The partitions of each topic that has to be created.",
+    ),
+]
+
+
+def _option(flag: str, help_text: str) -> Any:
+    variable = "TAILWATCH_" + flag.removeprefix("--").replace("-", "_").upper()
+    return typer.Option(flag, envvar=variable, help=help_text, rich_help_panel="TLS and passwords")
+
+
+def _kafka(
+    broker: Broker,
+    prefix: Prefix = DEFAULT_PREFIX,
+    kafka_tls: Annotated[bool, _option("--kafka-tls", "Reach Kafka over TLS.")] = False,
+    kafka_ca_file: Annotated[
+        Path | None, _option("--kafka-ca-file", "The authorities to trust, as PEM. Implies TLS.")
+    ] = None,
+    kafka_cert_file: Annotated[
+        Path | None, _option("--kafka-cert-file", "This client's certificate, as PEM. Implies TLS.")
+    ] = None,
+    kafka_key_file: Annotated[Path | None, _option("--kafka-key-file", "That certificate's key.")] = None,
+    kafka_sasl: Annotated[str | None, _option("--kafka-sasl", f"{', '.join(SASL_MECHANISMS)}.")] = None,
+    kafka_username: Annotated[str | None, _option("--kafka-username", "The SASL user.")] = None,
+    kafka_password_file: Annotated[
+        Path | None, _option("--kafka-password-file", "Holds the password; or set TAILWATCH_KAFKA_PASSWORD.")
+    ] = None,
+) -> KafkaConnection:
+    if kafka_key_file and not kafka_cert_file:
+        raise InputError("--kafka-key-file needs --kafka-cert-file.")
+    tls = sasl = None
+    if kafka_tls or kafka_ca_file or kafka_cert_file:
+        tls = tls_context(kafka_ca_file, kafka_cert_file, kafka_key_file)
+    if kafka_sasl or kafka_username or kafka_password_file:
+        password = _secret(kafka_password_file, "TAILWATCH_KAFKA_PASSWORD")
+        if not (kafka_sasl and kafka_username and password):
+            raise InputError(
+                "SASL needs --kafka-sasl, --kafka-username, and a password in "
+                "TAILWATCH_KAFKA_PASSWORD or --kafka-password-file."
+            )
+        sasl = Sasl(kafka_sasl.upper(), kafka_username, password)
+    return KafkaConnection(broker, prefix, tls, sasl)
+
+
+def _redis(
+    redis_url: Annotated[
+        str,
+        typer.Option(
+            "--redis",
+            envvar="TAILWATCH_REDIS",
+            metavar="URL",
+            help="redis://HOST:PORT, or rediss:// for TLS.",
+        ),
+    ],
+    redis_ca_file: Annotated[
+        Path | None, _option("--redis-ca-file", "The authorities to trust for rediss://, as PEM.")
+    ] = None,
+    redis_password_file: Annotated[
+        Path | None, _option("--redis-password-file", "Holds the password; or set TAILWATCH_REDIS_PASSWORD.")
+    ] = None,
+) -> RedisConnection:
+    return RedisConnection(redis_url, _secret(redis_password_file, "TAILWATCH_REDIS_PASSWORD"), redis_ca_file)
+
+
+def _secret(file: Path | None, variable: str) -> str | None:
+    if file is None:
+        return os.environ.get(variable) or None
+    try:
+        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. Check the password file's path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{file} is not UTF-8 text. It must hold only the password.") from None
+
+
+with_kafka_options = flag_group("kafka", _kafka)
+with_redis_options = flag_group("redis", _redis)

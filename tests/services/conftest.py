@@ -1,0 +1,92 @@
+"""Real servers, run by the code behind `tailwatch stack`. One Kafka and one Redis serve the whole session."""
+
+import uuid
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+from tailwatch.deploy.local import LocalKafka, LocalRedis
+from tailwatch.deploy.programs import NotInstalledError, require_program
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent):
+            item.add_marker(pytest.mark.services)
+
+
+@contextmanager
+def skipping_if_not_installed():
+    try:
+        yield
+    except NotInstalledError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def installed():
+    """Gives a program's path, or skips the test."""
+
+    def find(name):
+        with skipping_if_not_installed():
+            return require_program(name)
+
+    return find
+
+
+@contextmanager
+def starter(tmp_path_factory):
+    with ExitStack() as running:
+
+        def start(service_class, *arguments, wait=True, **settings):
+            with skipping_if_not_installed():
+                folder = tmp_path_factory.mktemp(service_class.__name__)
+                service = service_class(folder, *arguments, **settings)
+            running.callback(service.kill)
+            service.launch()
+            if wait:
+                service.wait_until_ready()
+            return service
+
+        yield start
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    """`start(LocalRedis, ...)` runs a service for this test alone."""
+    with starter(tmp_path_factory) as start:
+        yield start
+
+
+@pytest.fixture(scope="session")
+def start_for_session(tmp_path_factory):
+    with starter(tmp_path_factory) as start:
+        yield start
+
+
+@pytest.fixture(scope="session")
+def kafka_server(start_for_session):
+    return start_for_session(LocalKafka)
+
+
+@pytest.fixture(scope="session")
+def redis_server(start_for_session):
+    return start_for_session(LocalRedis)
+
+
+@pytest.fixture
+def prefix():
+    """Sets this test's topics, consumer group and Redis keys apart."""
+    return f"test-{uuid.uuid4().hex[:8]}."
+
+
+@pytest.fixture
+def kafka(kafka_server, prefix):
+    return KafkaConnection(kafka_server.address, prefix)
+
+
+@pytest.fixture
+def kafka_flags(kafka):
+    return ["--broker", kafka.broker, "--prefix", kafka.prefix]

@@ -1,0 +1,68 @@
+import json
+import subprocess
+
+import pytest
+
+from tailwatch.deploy.local import free_port
+
+TICKERS = ["BBCA.JK", "^GSPC", "EUR/USD", "日経", "A", "AB", "ABC", "ABCD"]
+
+
+@pytest.fixture
+def price_file(tmp_path):
+    rows = [f"{ticker},2024-01-{day:02},{100 + day}.5" for day in range(2, 6) for ticker in TICKERS]
+    path = tmp_path / "prices.csv"
+    path.write_text("\n".join(["ticker,date,close", *rows]), encoding="utf-8")
+    return path
+
+
+def test_tail_prints_what_feed_sent_in_each_tickers_order(cli, kafka_flags, price_file):
+    assert cli("feed", price_file, *kafka_flags).status == 0
+
+    read = cli("tail", "prices", *kafka_flags, "--from-start", "--json", "--idle-exit", 0)
+
+    events = [json.loads(line) for line in read.out.splitlines()]
+    for ticker in TICKERS:
+        assert [e["close"] for e in events if e["ticker"] == ticker] == [102.5, 103.5, 104.5, 105.5]
+    assert cli("tail", "prices", *kafka_flags, "--idle-exit", 0) == (0, "", "")
+    readable = cli("tail", "prices", *kafka_flags, "--from-start", "--idle-exit", 0).out
+    assert "ticker=BBCA.JK date=2024-01-02 close=102.5\n" in readable
+
+
+def test_feed_puts_each_ticker_where_another_murmur2_client_does(
+    cli, kafka, kafka_flags, price_file, installed
+):
+    kcat = [installed("kcat"), "-b", kafka.broker, "-t", kafka.prefix + "prices"]
+    cli("feed", price_file, *kafka_flags, "--partitions", 7)
+    keyed = "".join(f"{ticker}|from kcat\n" for ticker in TICKERS)
+    subprocess.run([*kcat, "-P", "-K|", "-Xpartitioner=murmur2"], input=keyed.encode(), check=True)
+
+    places = subprocess.check_output([*kcat, "-C", "-e", "-q", "-f", r"%k %p\n"]).splitlines()
+
+    assert len(places) == 5 * len(TICKERS)
+    assert len(set(places)) == len(TICKERS)
+
+
+def test_tail_shows_stray_bytes_as_text(cli, kafka, kafka_flags, price_file, installed):
+    cli("feed", price_file, *kafka_flags)
+    kcat = [installed("kcat"), "-b", kafka.broker, "-t", kafka.prefix + "alerts", "-P"]
+    subprocess.run(kcat, input=b"\x1b[2J\xff\n", check=True)
+    tail = ["tail", "alerts", *kafka_flags, "--from-start", "--idle-exit", 0]
+
+    assert cli(*tail).out == "\\x1b[2J\\xff\n"
+    assert json.loads(cli(*tail, "--json").out) == "\x1b[2J\\xff"
+
+
+def test_tail_names_a_missing_topic(cli, kafka, kafka_flags):
+    absent = cli("tail", "alerts", *kafka_flags)
+    assert absent.status == 1
+    assert f"no topic {kafka.prefix}alerts" in absent.err
+    assert cli("tail", "alarms", *kafka_flags).status == 2
+
+
+def test_an_unreachable_broker_gives_one_line(cli, price_file):
+    broker = f"127.0.0.1:{free_port()}"
+    for command in (["feed", price_file], ["tail", "alerts"]):
+        status, out, err = cli(*command, "--broker", broker)
+        assert (status, out, err.count("\n")) == (1, "", 1)
+        assert f"Cannot reach Kafka at {broker}: Connection refused" in err
