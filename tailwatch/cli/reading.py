@@ -1,5 +1,6 @@
 """The flags of every command that takes a file, and the reading itself."""
 
+import datetime as dt
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -18,9 +19,14 @@ def _flag(name: str, help_text: str, metavar: str | None = None) -> object:
 
 
 def _read_options(
-    ticker: Annotated[str | None, _flag("--ticker", "The ticker, for a file that names none.", "T")] = None,
+    ticker: Annotated[
+        str | None, _flag("--ticker", "Names a file's prices, or picks one ticker.", "T")
+    ] = None,
     column: Annotated[str | None, _flag("--column", "The column to read: a name, or 1, 2...", "C")] = None,
     date_column: Annotated[str | None, _flag("--date-column", "The column of dates.", "C")] = None,
+    table_date: Annotated[
+        str | None, _flag("--date", "The day of a table with no dates.", "YYYY-MM-DD")
+    ] = None,
     day_first: Annotated[bool, _flag("--day-first", "03/04/2024 is 3 April.")] = False,
     month_first: Annotated[bool, _flag("--month-first", "03/04/2024 is 4 March.")] = False,
     decimal: Annotated[str | None, _flag("--decimal", "The decimal mark: point or comma.", "MARK")] = None,
@@ -29,7 +35,12 @@ def _read_options(
 ) -> ReadOptions:
     if day_first and month_first:
         raise InputError("Pass --day-first or --month-first, not both.")
+    try:
+        date = None if table_date is None else dt.date.fromisoformat(table_date)
+    except ValueError:
+        raise InputError(f'--date "{table_date}" is not a date. Write it as 2024-01-31.') from None
     return ReadOptions(
+        date=date,
         ticker=ticker,
         column=column,
         date_column=date_column,

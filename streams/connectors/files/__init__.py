@@ -8,8 +8,8 @@ from tailwatch.streams.connectors.files.reading import (
     prices_from_frame,
     read_bytes,
     read_prices,
-    read_returns,
 )
+from tailwatch.streams.connectors.files.returns import read_returns
 from tailwatch.streams.connectors.files.table import Table
 
 __all__ = [

@@ -9,4 +9,7 @@ def csv_text(text: str) -> str:
 
 
 def plain_text(cell: str) -> str:
+    """Also undoes ="0050", with which other exports keep a code's leading zeros."""
+    if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
+        return cell[2:-1]
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell

@@ -1,25 +1,48 @@
-"""From a file's bytes to a table."""
+"""From a file to a table. The format is told from the content, never from the name."""
 
-import csv
-import gzip
-import sys
 from pathlib import Path
 
 from tailwatch.errors import InputError
-from tailwatch.streams.connectors.files.options import ReadOptions
+from tailwatch.streams.connectors.files import workbooks
+from tailwatch.streams.connectors.files.delimited import decode, text_grid
+from tailwatch.streams.connectors.files.frames import PARQUET_SIGNATURE, parquet_table
+from tailwatch.streams.connectors.files.grid import Grid
+from tailwatch.streams.connectors.files.json_rows import is_json, json_table
+from tailwatch.streams.connectors.files.layout import kind, table_in
+from tailwatch.streams.connectors.files.options import DEFAULTS, ReadOptions
 from tailwatch.streams.connectors.files.table import Table
+from tailwatch.streams.connectors.files.unpacking import file_bytes, unpack
 
 
-def read_table(path: str | Path, options: ReadOptions = ReadOptions()) -> Table:  # noqa: B008
-    try:
-        data = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    return table_from_bytes(data, str(path), options)
+def read_table(path: str | Path, options: ReadOptions = DEFAULTS) -> Table:
+    """The table in a file of any supported format, without its titles and footers. `-` is standard input."""
+    return table_from_bytes(*file_bytes(path, options.max_bytes), options)
 
 
 def table_from_bytes(data: bytes, name: str, options: ReadOptions) -> Table:
-    if data.startswith(b"\x1f\x8b"):
-        data = gzip.decompress(data)
-    header, *rows = csv.reader(data.decode(options.encoding or "utf-8-sig").splitlines())
-    return Table(name, header, list(zip(*rows, strict=True)), range(2, len(rows) + 2))
+    data = unpack(data, name, options.max_bytes)
+    if data.startswith(PARQUET_SIGNATURE):
+        return parquet_table(data, name, options)
+    if data.startswith(workbooks.SIGNATURES):
+        grid = workbooks.workbook_grid(data, name, options.sheet)
+        return table_in(_split_again(grid, name, options), name, options)
+    text, guessed = decode(data, name, options.encoding)
+    if text[:1000].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "<head", "<meta")):
+        raise InputError(f"{name} is a web page or XML, not a table of prices. Download or save it as CSV.")
+    if is_json(text):
+        table = json_table(text, name, options)
+    else:
+        table = table_in(_split_again(text_grid(text, name, options.decimal), name, options), name, options)
+    if guessed:
+        table.note("it is not UTF-8, so it was read as Windows-1252. If names look wrong, pass --encoding.")
+    return table
+
+
+def _split_again(grid: Grid, name: str, options: ReadOptions) -> Grid:
+    """CSV that a spreadsheet opened with the wrong separator has each whole line in one cell."""
+    if any(len(row) > 1 for row in grid.rows):
+        return grid
+    cells = ["".join(row) for row in grid.rows]
+    if any(kind(cell) in ("number", "date") for cell in cells[:200]):
+        return grid
+    return text_grid("\n".join(cells) + "\n", name, options.decimal)

@@ -1,6 +1,11 @@
 """What a user can say about a file when its content does not settle it."""
 
+import datetime as dt
 from dataclasses import dataclass
+
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files.limits import MAX_BYTES
+from tailwatch.streams.inputs import MAX_TICKER_LENGTH, is_ticker
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -8,9 +13,25 @@ class ReadOptions:
     """Each field left at None is worked out from the content."""
 
     ticker: str | None = None
+    """Names the prices of a file that names none, or picks one ticker from a file of several."""
     column: str | None = None
     date_column: str | None = None
+    date: dt.date | None = None
+    """The day of a one-day table that has no date column."""
     day_first: bool | None = None
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    max_bytes: int = MAX_BYTES
+    """The largest unpacked size. A server sets it lower."""
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'"{self.decimal}" is not a decimal mark. Pass --decimal point or comma.')
+        if self.ticker is not None and not is_ticker(self.ticker):
+            raise InputError(
+                f"A ticker is 1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end."
+            )
+
+
+DEFAULTS = ReadOptions()

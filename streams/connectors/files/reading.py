@@ -1,60 +1,85 @@
-"""Prices and returns from files, bytes and data frames."""
+"""Prices from files, bytes and data frames."""
 
 import datetime as dt
-from collections.abc import Iterable
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from tailwatch.streams.connectors.files import names
+from tailwatch.streams.connectors.files.frames import frame_table
+from tailwatch.streams.connectors.files.grid import listed
 from tailwatch.streams.connectors.files.loading import read_table, table_from_bytes
-from tailwatch.streams.connectors.files.options import ReadOptions
+from tailwatch.streams.connectors.files.options import DEFAULTS, ReadOptions
+from tailwatch.streams.connectors.files.prices import prices_in
 from tailwatch.streams.connectors.files.table import Table
 from tailwatch.streams.inputs import Price
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
-DEFAULTS = ReadOptions()
 
 
 @dataclass(frozen=True)
 class PriceFile:
     prices: list[Price]
+    """Oldest first. Rows of one date keep their order, so a later row corrects an earlier one."""
     notes: list[str]
+    """What was skipped or assumed, for the user to see."""
 
 
-def read_prices(paths: Iterable[str | Path], options: ReadOptions = DEFAULTS) -> PriceFile:
-    return _gather([read_table(path, options) for path in paths], options)
+def read_prices(paths: Iterable[str | Path] | str | Path, options: ReadOptions = DEFAULTS) -> PriceFile:
+    """The prices in these files. `-` is standard input."""
+    paths = [paths] if isinstance(paths, str | Path) else paths
+    return _gather(read_table(path, options) for path in paths)
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = DEFAULTS) -> PriceFile:
-    return _gather([table_from_bytes(data, name, options)], options)
+    """The prices in a request or a reply. `name` does what a file's name would."""
+    return _gather(table_from_bytes(body, name, options) for body in [data])
 
 
 def prices_from_frame(data: Any, ticker: str | None = None) -> PriceFile:
-    return read_bytes(data.to_csv().encode(), "prices", ReadOptions(ticker=ticker))
+    """The prices in a pandas Series with a date index, or in a long, wide or yfinance DataFrame."""
+    table = frame_table(data, "prices", ReadOptions(ticker=ticker))
+    label = table.header[-1] if table.header else ""
+    return _gather([table], label if len(table.header) == 2 and not names.is_known(label) else None)
 
 
-def read_returns(
-    path: str | Path, options: ReadOptions = DEFAULTS
-) -> "tuple[list[dt.date] | None, NDArray[np.float64], list[str]]":
-    import numpy as np
-
-    table = read_table(path, options)
-    names = [options.column] if options.column else ["return", "rate", "value"]
-    values = np.array(table.numbers(table.require(*names)), dtype=float)
-    dated = table.date_column()
-    return None if dated is None else [day for day in table.dates(dated) if day], values, table.notes
-
-
-def _gather(tables: list[Table], options: ReadOptions) -> PriceFile:
+def _gather(tables: Iterable[Table], unnamed: str | None = None) -> PriceFile:
     prices: list[Price] = []
-    for table in tables:
-        closes = table.numbers(table.require(*[options.column] if options.column else ["adj close", "close"]))
-        named = table.find("ticker")
-        only = options.ticker or Path(table.name.removesuffix(".gz")).stem
-        tickers = [only] * len(table) if named is None else table.texts(named)
-        rows = zip(tickers, table.dates(table.require("date")), closes, strict=True)
-        prices += [Price(ticker, day, close) for ticker, day, close in rows if day and close is not None]
-    return PriceFile(sorted(prices, key=lambda price: price.date), [])
+    notes: list[str] = []
+    with _no_garbage_collection():
+        for table in tables:
+            prices += prices_in(table, unnamed)
+            notes += table.notes
+        prices.sort(key=attrgetter("date"))
+    return PriceFile(prices, notes + _disagreements(prices))
+
+
+def _disagreements(prices: list[Price]) -> list[str]:
+    found: dict[str, None] = {}
+    day: dt.date | None = None
+    closes: dict[str, float] = {}
+    for price in prices:
+        if price.date != day:
+            day, closes = price.date, {}
+        if closes.setdefault(price.ticker, price.close) != price.close:
+            found[f"{price.ticker} on {day}"] = None
+    if not found:
+        return []
+    return [
+        f"different closes for one day ({len(found):,} in all: {listed(found, 3)}). "
+        "All are kept, and a later row counts as a correction."
+    ]
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A list for each row would set the collector off again and again, and double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,9 +1,11 @@
 import csv
+import io
 import sys
 from typing import Annotated
 
 import typer
 
+from tailwatch.cli.console import warn
 from tailwatch.cli.reading import load_prices, with_read_options
 from tailwatch.streams.connectors.files import ReadOptions, csv_text
 
@@ -15,6 +17,10 @@ def command(
 ) -> None:
     """Print the prices in files as ticker,date,close CSV, oldest first."""
     prices = load_prices(files, reading)
+    if any(price.split or price.dividend for price in prices):
+        warn("declared splits and dividends are not printed. Give other commands the file itself.")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["ticker", "date", "close"])
     writer.writerows((csv_text(p.ticker), p.date, repr(p.close).removesuffix(".0")) for p in prices)

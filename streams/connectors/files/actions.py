@@ -1,0 +1,47 @@
+"""The splits and dividends that a table declares, where its closes do not already allow for them."""
+
+import re
+
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import names
+from tailwatch.streams.connectors.files.grid import is_missing, quoted
+from tailwatch.streams.connectors.files.numbers import parse_number
+from tailwatch.streams.connectors.files.table import Table
+
+Declared = dict[int, float]
+"""By row."""
+
+
+def declared_actions(table: Table, close: int) -> tuple[Declared, Declared]:
+    """Splits and dividends. One passed on beside an adjusted close would be counted twice."""
+    if "adj" in names.key(table.header[close]) or names.key(table.header[close]) in names.ADJUSTED:
+        return {}, {}
+    split, dividend = table.find(*names.SPLIT), table.find(*names.DIVIDEND)
+    # Yahoo's Close always allows for splits, and for dividends too when no Adj Close stands beside it.
+    if table.find(names.YAHOO_SPLIT) is not None and table.find(*names.ADJUSTED) is None:
+        dividend = None
+    dividends = [] if dividend is None else table.numbers(dividend)
+    return (
+        {} if split is None else _splits(table, split),
+        {row: cash for row, cash in enumerate(dividends) if cash},
+    )
+
+
+def _splits(table: Table, column: int) -> Declared:
+    splits = {}
+    for row, cell in enumerate(table.columns[column]):
+        if is_missing(cell):
+            continue
+        sides = [_number(side) for side in re.split(r"[:/]|-?for-?", cell, maxsplit=1)]
+        new, old = sides[0], sides[1] if len(sides) > 1 else 1.0
+        if new is None or not old:
+            raise InputError(
+                f"{table.where(row)}: {quoted(cell)} is not a split. Write new shares for old, as 2 or 2:1."
+            )
+        if new / old not in (0, 1):
+            splits[row] = new / old
+    return splits
+
+
+def _number(text: str) -> float | None:
+    return parse_number(text, "," if "," in text else ".")

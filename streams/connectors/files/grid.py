@@ -1,0 +1,44 @@
+"""What every format is turned into: rows of text, before anything is known about their meaning."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+_MISSING = frozenset(
+    {"", ".", "..", "...", "-", "--", "---", "–", "—", "?", "null", "none", "nil", "nan", "-nan", "nat"}
+    | {"na", "n/a", "n.a.", "n.a", "<na>", "nd", "n/d", "\\n", "missing", "undefined", "no data"}
+)
+_SPREADSHEET_ERRORS = ("#n/a", "#na", "#div/0", "#value", "#ref", "#num", "#null", "#error", "#nv", "##")
+
+
+class StoredNumber(str):
+    """A cell that its file stores as a number, so that its point can only be a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass
+class Grid:
+    rows: list[list[str]]
+    lines: Sequence[int]
+    unit: str = "line"
+    """What an error calls a row's number."""
+    separator: str | None = None
+    ends_abruptly: bool = False
+    """The text has no final line end, so its last row may have been cut."""
+
+
+def is_missing(cell: str) -> bool:
+    text = cell.strip().lower()
+    return text in _MISSING or text.startswith(_SPREADSHEET_ERRORS)
+
+
+def quoted(cell: str) -> str:
+    """A cell, short enough for a message."""
+    text = cell.strip()
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    first = [str(item)[:60] for item in islice(items, most + 1)]
+    return ", ".join(first[:most]) + (", ..." if len(first) > most else "")

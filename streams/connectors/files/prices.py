@@ -1,0 +1,169 @@
+"""Turns a table, long or wide, into prices."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from msgspec.structs import replace
+
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import names
+from tailwatch.streams.connectors.files.actions import declared_actions
+from tailwatch.streams.connectors.files.dates import is_date
+from tailwatch.streams.connectors.files.grid import listed, quoted
+from tailwatch.streams.connectors.files.sessions import refuse_intraday, sessions, table_day
+from tailwatch.streams.connectors.files.shapes import Closes, close_columns, ticker_column
+from tailwatch.streams.connectors.files.table import Table
+from tailwatch.streams.inputs import MAX_TICKER_LENGTH, Price, is_ticker
+
+_EXTENSIONS = re.compile(
+    r"(\.(csv|tsv|txt|dat|prn|jsonl?|ndjson|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip)){1,4}$", re.I
+)
+
+
+def prices_in(table: Table, unnamed: str | None = None) -> list[Price]:
+    """In the table's order. `unnamed` is the last resort for a ticker, in place of the file's name."""
+    if not len(table):
+        raise InputError(f"{table.name} has no rows of prices. Check that the download or export finished.")
+    dated = table.date_column()
+    if dated is None and sum(map(is_date, table.header)) > (table.find(*names.CLOSE) is not None):
+        table, dated = _turned(table), 0
+    named = ticker_column(table, dated)
+    if dated is None and named is None and table.options.date is None:
+        raise table.lacks("column of dates", "Pass --date-column, or --date for one day's closes.")
+    series = close_columns(table, dated, named)
+    if named is not None:
+        prices = _long(table, dated, series[0].column, table.texts(named))
+    elif len(series) > 1:
+        prices = _wide(table, dated, series)
+    else:
+        ticker = _only_ticker(table, series[0], unnamed)
+        prices = _long(table, dated, series[0].column, [ticker] * len(table))
+    if not prices:
+        raise InputError(
+            f"{table.name} has no row with a ticker, a date and a close in {table.label(series[0].column)}. "
+            "Check the file, or pass --column."
+        )
+    return _picked(table, prices)
+
+
+def _only_ticker(table: Table, closes: Closes, unnamed: str | None) -> str:
+    given = table.options.ticker
+    ticker = given if given and closes.only_a_name else closes.ticker or given or unnamed
+    ticker = ticker or _EXTENSIONS.sub("", PurePath(table.name).name).strip()
+    if not is_ticker(ticker):
+        raise InputError(f"{table.name}: {quoted(ticker)} cannot serve as the ticker. Pass --ticker.")
+    return ticker
+
+
+def _picked(table: Table, prices: list[Price]) -> list[Price]:
+    wanted = table.options.ticker
+    if wanted is None:
+        return prices
+    tickers = dict.fromkeys(price.ticker for price in prices)
+    if wanted in tickers:
+        return [price for price in prices if price.ticker == wanted]
+    if len(tickers) > 1:
+        raise InputError(
+            f"{table.name} has no {quoted(wanted)}. Pass --ticker with one of {listed(tickers)}."
+        )
+    table.note(f"it names its own ticker, {listed(tickers)}, so --ticker was not used.")
+    return prices
+
+
+def _days(table: Table, dated: int | None, tickers: Sequence[str]) -> Sequence[dt.date | None]:
+    if dated is None:
+        return [table_day(table)] * len(table)
+    if table.header[dated] and names.key(table.header[dated]) not in (*names.DATE, "index"):
+        table.note(f"took the dates from {table.label(dated)}.")
+    return sessions(table, dated, tickers)
+
+
+def _long(table: Table, dated: int | None, close: int, tickers: list[str]) -> list[Price]:
+    days, closes = _days(table, dated, tickers), table.numbers(close)
+    if dated is not None:
+        refuse_intraday(table, dated, tickers, days)
+    unfit = {ticker for ticker in set(tickers) if not is_ticker(ticker)}
+    rows = [
+        Price(ticker, day, value) if day and value is not None and ticker not in unfit else None
+        for ticker, day, value in zip(tickers, days, closes, strict=True)
+    ]
+    causes: dict[str, list[int]] = {}
+    for row in (row for row, price in enumerate(rows) if price is None):
+        cause = "with no close" if closes[row] is None else "with no date"
+        if closes[row] is not None and days[row]:
+            long_one = f"with a ticker that is unprintable or over {MAX_TICKER_LENGTH} characters"
+            cause = long_one if tickers[row] else "with no ticker"
+        causes.setdefault(cause, []).append(row)
+    for cause, skipped in causes.items():
+        table.note_skipped(skipped, cause)
+    _add_details(table, close, rows)
+    return [price for price in rows if price is not None]
+
+
+def _add_details(table: Table, close: int, rows: list[Price | None]) -> None:
+    splits, dividends = declared_actions(table, close)
+    for row in sorted(splits.keys() | dividends.keys()):
+        if (price := rows[row]) is None:
+            raise InputError(
+                f"{table.where(row)} declares a split or a dividend but has no close. "
+                "Move it to the next row that has one."
+            )
+        rows[row] = replace(price, split=splits.get(row), dividend=dividends.get(row))
+    if (column := table.find(*names.CURRENCY)) is not None:
+        for row, currency in enumerate(table.texts(column)):
+            if len(currency) == 3 and currency.isalpha() and (price := rows[row]) is not None:
+                rows[row] = replace(price, currency=currency)
+
+
+def _wide(table: Table, dated: int | None, series: list[Closes]) -> list[Price]:
+    prices: list[Price] = []
+    empty: set[int] = set()
+    known: dict[int | None, Sequence[dt.date | None]] = {}
+    seen: set[str] = set()
+    own_dates = _date_columns(table, dated)
+    for column, ticker, _ in series:
+        if ticker is None or not is_ticker(ticker) or ticker in seen:
+            problem = "heads two columns" if ticker in seen else "cannot serve as a ticker"
+            raise InputError(f"{table.name}: {quoted(ticker or '')} {problem}. Rename column {column + 1}.")
+        seen.add(ticker)
+        beside = own_dates[column]
+        if beside not in known or (beside is not None and table.has_zoned_times(beside)):
+            known[beside] = _days(table, beside, [ticker] * len(table))
+            if beside is not None:
+                refuse_intraday(table, beside, [ticker] * len(table), known[beside])
+        for row, (day, value) in enumerate(zip(known[beside], table.numbers(column), strict=True)):
+            if day and value is not None:
+                prices.append(Price(ticker, day, value))
+            elif day or value is not None:
+                empty.add(row)
+    if empty:
+        count = len(table) * len(series) - len(prices)
+        lines = listed((table.lines[row] for row in sorted(empty)), 3)
+        table.note(f"skipped {count:,} of its cells, with no close or no date ({table.unit} {lines}).")
+    return prices
+
+
+def _date_columns(table: Table, dated: int | None) -> list[int | None]:
+    """For each column, its dates. Tables that stand side by side each start with their own."""
+    found: list[int | None] = []
+    for column, name in enumerate(table.header):
+        again = dated is not None and column > dated and re.sub(r"\.\d+$", "", name) == table.header[dated]
+        found.append(
+            column if again and table.holds_dates(column, numbers_too=True) else (found or [dated])[-1]
+        )
+    return found
+
+
+def _turned(table: Table) -> Table:
+    """A table with a row for each ticker and a column for each date, turned the usual way up."""
+    named = ticker_column(table, None) or 0
+    days = [column for column, name in enumerate(table.header) if is_date(name)]
+    columns: list[Sequence[str]] = [[table.header[column] for column in days]]
+    columns += zip(*(table.columns[column] for column in days), strict=True)
+    tickers = table.texts(named)
+    header = ["date", *["close"] * len(tickers)]
+    turned = Table(table.name, header, columns, [column + 1 for column in days], table.options, "column")
+    turned.separator, turned.groups, turned.notes = table.separator, ["", *tickers], table.notes
+    return turned
