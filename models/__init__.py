@@ -2,3 +2,29 @@
 
 if __name__ != "tailwatch.models":
     raise ImportError("Import this package as tailwatch.models.")
+
+from tailwatch.models.estimation.gate import implausible
+from tailwatch.models.fitting import Fit, Forecast, fit, fix
+from tailwatch.models.kernels.compiler import on_compile
+from tailwatch.models.model import Model, Prediction, Side
+from tailwatch.models.refitting import FALLBACK_MODEL, Attempt, fallback, refit
+from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
+
+__all__ = [
+    "DEFAULT_MODEL",
+    "FALLBACK_MODEL",
+    "Attempt",
+    "Fit",
+    "Forecast",
+    "Model",
+    "Prediction",
+    "Side",
+    "Spec",
+    "fallback",
+    "fit",
+    "fix",
+    "implausible",
+    "on_compile",
+    "parse_spec",
+    "refit",
+]

@@ -1,0 +1,97 @@
+"""A spec made ready to run: its kernels' addresses, its parameters and their feasible region."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.layout import MEAN_ORDER_START, PAST, SCORES
+from tailwatch.models.parameters import Constraint, Parameter, Values
+from tailwatch.models.spec import Spec
+from tailwatch.models.volatility.base import MAX_ORDER, WORK_ROWS
+
+
+class Engine:
+    """Its `values` are the parameters as the kernels take them: for `returns / scale`, and with 1/ν for ν."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        mean, volatility, tail = spec.mean, spec.volatility, spec.tail
+        parameters = mean.parameters()
+        self.mean_end = len(parameters)
+        parameters += [Parameter("kappa", -5.0, 5.0)] * spec.in_mean
+        self.volatility_start = len(parameters)
+        parameters += volatility.parameters()
+        self.tail_start = len(parameters)
+        parameters += tail.parameters()
+        self.names = [parameter.name for parameter in parameters]
+        self.state_size = PAST + mean.memory() + volatility.state_size()
+
+        parts = (mean.filter, mean.expect, volatility.filter, volatility.advance, tail.density)
+        sizes = (self.mean_end, self.volatility_start, self.tail_start, mean.memory())
+        orders = (MEAN_ORDER_START + len(mean.order()), *mean.order(), *volatility.order())
+        self.plan = np.array([*(part.address for part in parts), *sizes, *orders], np.int64)
+        self.bounds, self.normals = _region(parameters, volatility.constraints())
+
+        dynamics, shape = volatility.starts(), tail.start()
+        means = [(*start, *(0.0,) * spec.in_mean) for start in mean.starts()]
+        pairs = [(means[0], start) for start in dynamics] + [(start, dynamics[0]) for start in means[1:]]
+        self.starts = [(*first, *second, *shape) for first, second in pairs]
+        self.has_rival_means = len(means) > 1
+
+    def new_sheet(self, days: int) -> Floats:
+        moving = self.tail_start if self.spec.in_mean else self.mean_end
+        # Kernels borrow the start of a row for a value per lag, however few the days.
+        assert days >= MAX_ORDER
+        return np.empty((SCORES + len(self.names) + moving + WORK_ROWS, days))
+
+    def rescale(self, values: Values, factor: float) -> Values:
+        """The same model for returns that are multiplied by `factor`."""
+        first, last = self.volatility_start, self.tail_start
+        mean = (values[0] * factor, *values[1:first]) if self.mean_end else values[:first]
+        return (*mean, *self.spec.volatility.rescale(values[first:last], factor), *values[last:])
+
+    def to_params(self, values: Values, scale: float) -> dict[str, float]:
+        return dict(zip(self.names, self._convert(self.rescale(values, scale)), strict=True))
+
+    def from_params(self, params: Mapping[str, float], scale: float) -> Values:
+        if set(params) != set(self.names):
+            raise InputError(
+                f"{self.spec} takes exactly these parameters: {', '.join(self.names) or 'none'}."
+            )
+        try:
+            return self.rescale(self._convert(tuple(float(params[name]) for name in self.names)), 1 / scale)
+        except (TypeError, ValueError, ArithmeticError):
+            raise InputError(f"The parameters of {self.spec} must be numbers within its bounds.") from None
+
+    def violation(self, values: Values) -> str | None:
+        """The parameters that lie outside the feasible region by more than rounding, if any do."""
+        for normal, floor in zip(self.normals.tolist(), self.bounds[2].tolist(), strict=False):
+            terms = {name: w * value for name, w, value in zip(self.names, normal, values, strict=True) if w}
+            if not sum(terms.values()) >= floor - 1e-6:
+                return " + ".join(terms)
+        return None
+
+    def _convert(self, values: Values) -> Values:
+        return values[: self.tail_start] + self.spec.tail.convert(values[self.tail_start :])
+
+
+@lru_cache(maxsize=512)
+def engine_for(spec: Spec) -> Engine:
+    return Engine(spec)
+
+
+def _region(parameters: list[Parameter], joint: list[Constraint]) -> tuple[Floats, Floats]:
+    """The `bounds` and `normals` that the optimiser takes."""
+    constraints = [Constraint({name: 1.0}, lower) for name, lower, _ in parameters if lower > -math.inf]
+    constraints += [Constraint({name: -1.0}, -upper) for name, _, upper in parameters if upper < math.inf]
+    constraints += joint
+    bounds = np.zeros((3, max(len(parameters), len(constraints))))
+    bounds[0, : len(parameters)] = [parameter.lower for parameter in parameters]
+    bounds[1, : len(parameters)] = [parameter.upper for parameter in parameters]
+    bounds[2, : len(constraints)] = [constraint.floor for constraint in constraints]
+    normals = [[weights.get(parameter.name, 0.0) for parameter in parameters] for weights, _ in constraints]
+    return bounds, np.array(normals, np.float64).reshape(len(constraints), len(parameters))

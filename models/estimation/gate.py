@@ -1,0 +1,52 @@
+"""The gate: what a fit must be before its forecasts are published."""
+
+import math
+from typing import NamedTuple
+
+from tailwatch.models.estimation.problem import Point, Problem
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.moments import recent_volatility
+from tailwatch.models.model import Model, Prediction
+
+_MONTH, _YEAR = 20, 250
+_WIDEST_RATIO = 5.0
+_CALMEST_MONTH = 0.25  # of the year's volatility: a calmer month is taken for a lack of trading
+
+
+class Refusal(NamedTuple):
+    reason: str
+    is_final: bool = False  # the model does not suit the data, so another optimiser would not help
+
+
+def refusal(problem: Problem, point: Point, model: Model) -> Refusal | None:
+    if not math.isfinite(point.loglik):
+        return Refusal("The likelihood is not finite.")
+    flaw = problem.spec.mean.flaw(point.values) or model.distribution.flaw()
+    if flaw:
+        return Refusal(sentence(flaw), is_final=True)
+    if not point.converged:
+        return Refusal("The optimiser did not converge.")
+    reason = implausible(model.predict(point.state, problem.returns), problem.returns)
+    return None if reason is None else Refusal(reason)
+
+
+def implausible(prediction: Prediction, returns: Floats) -> str | None:
+    """Why a forecast is out of all proportion to the last month's and the last year's returns, if it is."""
+    mean, sigma = prediction.mean, prediction.volatility
+    if not (math.isfinite(mean) and 0.0 < sigma < math.inf):
+        return "The forecast is not a finite, positive volatility."
+    month, year = recent_volatility()(returns, _MONTH, _YEAR)
+    if year == 0.0:
+        return f"The price has not moved in {min(_YEAR, returns.size)} days."
+    high, low = max(month, year), min(max(month, _CALMEST_MONTH * year), year)
+    if sigma > _WIDEST_RATIO * high:
+        return f"The forecast volatility is {sigma / high:.3g} times the recent volatility."
+    if sigma * _WIDEST_RATIO < low:
+        return f"The forecast volatility is only {sigma / low:.2g} of the recent volatility."
+    if abs(mean) > _WIDEST_RATIO * high:
+        return f"The forecast mean is {abs(mean) / high:.3g} times the recent volatility."
+    return None
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."

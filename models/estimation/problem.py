@@ -1,0 +1,80 @@
+"""One model on one sample: its likelihood at a point, and the climb from a point."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tailwatch.models.engine import engine_for
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.layout import SCORES, STANDARDIZED
+from tailwatch.models.kernels.moments import mean_and_deviation
+from tailwatch.models.kernels.optimiser import maximise
+from tailwatch.models.model import Model
+from tailwatch.models.parameters import Values
+from tailwatch.models.spec import Spec
+from tailwatch.models.volatility.base import SAMPLE
+
+_MOST_PASSES = 400
+_SMALLEST_SCALE, _LARGEST_SCALE = 1e-50, 1e50
+
+
+class Point(NamedTuple):
+    """A point of the likelihood, and the pass that was made there."""
+
+    values: Values
+    loglik: float  # in the returns' unit
+    converged: bool
+    passes: int
+    sheet: Floats
+    state: Floats
+
+    @property
+    def scores(self) -> Floats:
+        return self.sheet[SCORES : SCORES + len(self.values)]
+
+
+class Problem:
+    def __init__(self, spec: Spec, returns: Floats) -> None:
+        self.spec, self.returns, self.engine = spec, returns, engine_for(spec)
+        self.days, self.backcast = returns.size, SAMPLE
+        self.mean, self.deviation = mean_and_deviation()(returns)
+        self.scale = self.deviation if self.engine.mean_end else math.hypot(self.mean, self.deviation)
+
+    def obstacle(self) -> str | None:
+        """Why no model can be fitted to these returns."""
+        if self.deviation <= 1e-12 * abs(self.mean) < math.inf and self.returns.min() > -_LARGEST_SCALE:
+            return "the returns do not vary"
+        if not _SMALLEST_SCALE < self.scale < _LARGEST_SCALE:
+            return f"the returns must be finite, and between {_SMALLEST_SCALE} and {_LARGEST_SCALE} in size"
+        return None
+
+    def climb(self, start: Values, tolerance: float, most_passes: int = _MOST_PASSES) -> Point:
+        engine = self.engine
+        values, sheet, state = np.array(start), engine.new_sheet(self.days), np.zeros(engine.state_size)
+        loglik, converged, passes = maximise()(
+            engine.plan,
+            engine.bounds,
+            engine.normals,
+            values,
+            self.returns,
+            self.scale,
+            self.backcast,
+            tolerance,
+            most_passes,
+            sheet,
+            state,
+        )
+        loglik -= self.days * math.log(self.scale)
+        return Point(tuple(values.tolist()), loglik, converged, passes, sheet, state)
+
+    def at(self, values: Values) -> Point:
+        return self.climb(values, 0.0, most_passes=1)
+
+    def model(self, point: Point, warm_fits: int = 0) -> Model:
+        frozen = self.spec.tail.freeze(point.sheet[STANDARDIZED])
+        return Model(self.spec, point.values, self.scale, frozen, warm_fits)
+
+
+def fewest_returns(spec: Spec) -> int:
+    return max(30, 5 * len(engine_for(spec).names)) + spec.mean.held_back()

@@ -1,0 +1,47 @@
+"""`arch` as the second fitter. It is slow to import and to run, so it is asked only when ours has failed."""
+
+import warnings
+from typing import Any
+
+from tailwatch.models.estimation.problem import Point, Problem
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.spec import Spec
+
+
+def arch_model(spec: Spec, returns: Floats) -> Any:
+    """The same model in `arch`, or None if it has none."""
+    mean, process = spec.mean.arch_arguments(), spec.volatility.arch_process()
+    if mean is None or process is None:
+        return None
+    from arch import univariate
+
+    build: Any = univariate.ARCHInMean if spec.in_mean else univariate.ARX
+    return build(
+        returns,
+        volatility=getattr(univariate, process[0])(**process[1]),
+        distribution=getattr(univariate, spec.tail.arch_distribution)(),
+        rescale=False,
+        **mean,
+    )
+
+
+def fit_with_arch(problem: Problem) -> Point | None:
+    """`arch`'s estimate, run through our own filter. None unless it converged within the bounds."""
+    engine = problem.engine
+    model = arch_model(problem.spec, problem.returns / problem.scale)
+    if model is None or not engine.names:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            result = model.fit(disp="off", show_warning=False)
+        except (ArithmeticError, ValueError, RuntimeError):
+            return None
+    params = dict(zip(engine.names, result.params.tolist(), strict=True))
+    persistence = sum(value for name, value in params.items() if name.startswith("ar["))
+    if result.convergence_flag != 0 or persistence >= 1.0:
+        return None
+    if "mu" in params:
+        params["mu"] /= 1.0 - persistence  # arch reports the intercept
+    values = engine.from_params(params, 1.0)
+    return None if engine.violation(values) else problem.at(values)._replace(converged=True)

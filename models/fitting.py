@@ -1,0 +1,131 @@
+"""One fit of one series, with everything that an analyst asks of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from tailwatch.errors import InputError
+from tailwatch.models.estimation.backcast import start_as_arch_does
+from tailwatch.models.estimation.errors import standard_errors
+from tailwatch.models.estimation.problem import Problem
+from tailwatch.models.estimation.search import EXACT, search
+from tailwatch.models.estimation.verdict import Verdict, appeal, judge
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.layout import RESIDUALS, SIGMAS, STANDARDIZED
+from tailwatch.models.sample import checked_problem
+from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
+
+Start = Literal["sample", "backcast"]
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """For the day after the sample. `var` and `es` are positive losses, in the returns' unit."""
+
+    level: float
+    side: str
+    var: float
+    es: float
+    mean: float
+    volatility: float
+
+
+class Fit:
+    """Figures are in the returns' unit. Each series has `observations` values and ends with the sample."""
+
+    def __init__(self, problem: Problem, verdict: Verdict) -> None:
+        self._problem, self._point = problem, verdict.point
+        self.spec = problem.spec
+        self.model = verdict.model
+        self.state = verdict.point.state
+        self.loglik = verdict.point.loglik
+        self.converged = verdict.point.converged
+        self.observations = problem.days
+        self.fitter = verdict.fitter
+        self.refusal = verdict.refusal.reason if verdict.refusal else None
+
+    def __repr__(self) -> str:
+        params = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
+        refused = f"; refused: {self.refusal}" if self.refusal else ""
+        return (
+            f"<Fit {self.spec} on {self.observations} returns: {params}; loglik {self.loglik:.3f}{refused}>"
+        )
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self.model.params
+
+    @property
+    def std_errors(self) -> dict[str, float]:
+        """From the Hessian. NaN for a parameter on a bound, or where the Hessian shows no maximum."""
+        return self._errors[0]
+
+    @property
+    def robust_std_errors(self) -> dict[str, float]:
+        """Valid even if the tail's shape is wrong."""
+        return self._errors[1]
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self._point.values) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.observations) * len(self._point.values) - 2 * self.loglik
+
+    @property
+    def volatility(self) -> Floats:
+        """Each day's σ, as the model saw it the day before."""
+        return self._in_unit(SIGMAS)
+
+    @property
+    def residuals(self) -> Floats:
+        return self._in_unit(RESIDUALS)
+
+    @property
+    def standardized_residuals(self) -> Floats:
+        standardized: Floats = self._point.sheet[STANDARDIZED]
+        return standardized.copy()
+
+    def forecast(self, level: float = 0.99, side: str = "long") -> Forecast:
+        prediction = self.model.predict(self.state, self._problem.returns)
+        return Forecast(level, side, *prediction.var_es(level, side), prediction.mean, prediction.volatility)
+
+    @cached_property
+    def _errors(self) -> tuple[dict[str, float], dict[str, float]]:
+        return standard_errors(self._problem, self._point)
+
+    def _in_unit(self, row: int) -> Floats:
+        series: Floats = self._point.sheet[row]
+        return series * self._problem.scale
+
+
+def fit(returns: Any, model: str | Spec = DEFAULT_MODEL, *, start: Start = "sample") -> Fit:
+    """Fits a model by maximum likelihood to an array, list or Series of returns in any unit, oldest first.
+
+    Missing values at the very start are dropped. `start` is how the recursion begins: from the sample's
+    means, as the published benchmarks do, or from `arch`'s backcast. Look at `refusal` before trusting a fit.
+    """
+    problem = _problem(returns, model, start)
+    return Fit(problem, appeal(problem, judge(problem, search(problem, EXACT))))
+
+
+def fix(returns: Any, model: str | Spec, params: Mapping[str, float], *, start: Start = "sample") -> Fit:
+    """Like `fit`, but at the given parameters: their log-likelihood, volatilities and forecast."""
+    problem = _problem(returns, model, start)
+    values = problem.engine.from_params(params, problem.scale)
+    if outside := problem.engine.violation(values):
+        raise InputError(f"{outside} is outside the bounds of {problem.spec}.")
+    point = problem.at(values)
+    return Fit(problem, judge(problem, point._replace(converged=math.isfinite(point.loglik))))
+
+
+def _problem(returns: Any, model: str | Spec, start: Start) -> Problem:
+    if start not in ("sample", "backcast"):
+        raise InputError(f"The start is sample or backcast, not {start!r}.")
+    problem = checked_problem(parse_spec(model), returns)
+    if start == "backcast":
+        start_as_arch_does(problem)
+    return problem

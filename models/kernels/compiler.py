@@ -1,0 +1,156 @@
+"""How kernels are compiled, cached and joined.
+
+A mean, a volatility and a density are each compiled on their own, on first use, and the shared kernels call
+them by address. So a new combination of parts that are already compiled costs nothing.
+
+Nothing here allows fast-math: every sum runs in a fixed order, and results repeat to the bit.
+"""
+
+import hashlib
+import re
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+REAL: Any = types.float64
+COUNT: Any = types.int64
+VECTOR: Any = types.float64[::1]
+MATRIX: Any = types.float64[:, ::1]
+INTEGERS: Any = types.int64[::1]
+READ_ONLY: Any = types.Array(types.float64, 1, "C", readonly=True)
+NOTHING: Any = types.void
+
+_PACKAGE = Path(__file__).parents[1]
+_OWN_IMPORT = re.compile(rb"^from tailwatch\.models\.([\w.]+) import", re.MULTILINE)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_compiling = threading.RLock()
+_njit: Any = numba.njit  # their stubs leave out options that are used here
+_cfunc: Any = numba.cfunc
+
+
+def kernel(function: Function) -> Function:
+    """A function that only other kernels call. It allocates nothing, so it needs no reference counts."""
+    return cast(Function, _njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is called from inner loops."""
+    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True, **_OPTIONS}
+    return cast(Function, _njit(**options)(function))
+
+
+def allocating(function: Function) -> Function:
+    """A kernel that makes arrays of its own."""
+    return cast(Function, _njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+
+
+def entry(signature: Any) -> Callable[[Function], Callable[[], Function]]:
+    """A kernel that Python calls. The decorated name becomes a loader: `name()(arguments)`."""
+
+    def build(function: Any, cached: bool) -> Any:
+        return _njit(signature, cache=cached, **_OPTIONS)(function)
+
+    return lambda function: _loader(function, build)
+
+
+class Part:
+    """A kernel of one model, which the shared kernels call by address."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any, allocates: bool) -> None:
+        def build(function: Any, cached: bool) -> Any:
+            return _cfunc(signature, cache=cached, error_model="numpy", _nrt=allocates)(function)
+
+        self._load = _loader(function, build)
+
+    @property
+    def address(self) -> int:
+        return int(self._load().address)
+
+
+def part(signature: Any, *, allocates: bool = False) -> Callable[[Callable[..., Any]], Part]:
+    return lambda function: Part(function, signature, allocates)
+
+
+def caller(signature: Any) -> Any:
+    """Makes `call(address, (arguments...))`, with which a kernel calls a part of this signature."""
+
+    def generate(context: Any, builder: Any, typed: Any, operands: Any) -> Any:
+        values = [
+            context.cast(builder, builder.extract_value(operands[1], position), given, wanted)
+            for position, (given, wanted) in enumerate(zip(typed.args[1], signature.args, strict=True))
+        ]
+        shape = ir.FunctionType(context.get_value_type(signature.return_type), [v.type for v in values])
+        return builder.call(builder.inttoptr(operands[0], shape.as_pointer()), values)
+
+    def call(_context: Any, address: Any, arguments: Any) -> Any:
+        return signature.return_type(address, arguments), generate
+
+    return intrinsic(call)
+
+
+def _loader(function: Any, build: Callable[[Any, bool], Any]) -> Callable[[], Any]:
+    @cache
+    def compiled() -> Any:
+        # numba names its cache files after the function and watches only the function's own file.
+        # A name that depends on every file it draws on can never find stale code.
+        function.__qualname__ = f"{function.__name__}_{_fingerprint(Path(function.__code__.co_filename))}"
+        with event.install_listener("numba:run_pass", _notice):
+            try:
+                return build(function, True)
+            except (RuntimeError, OSError):  # nowhere to keep a cache
+                return build(function, False)
+
+    @cache
+    def load() -> Any:
+        with _compiling:  # a second copy would replace the first, whose address may be in use
+            return compiled()
+
+    return load
+
+
+@cache
+def _fingerprint(source: Path) -> str:
+    """A digest of a file and of all that it imports from this package."""
+    texts: dict[Path, bytes] = {}
+    waiting = [source]
+    while waiting:
+        if (path := waiting.pop()) not in texts:
+            texts[path] = path.read_bytes()
+            for name in _OWN_IMPORT.findall(texts[path]):
+                stem = _PACKAGE.joinpath(*name.decode().split("."))
+                waiting.append(stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py"))
+    return hashlib.sha256(b"".join(texts.values())).hexdigest()[:12]
+
+
+class _Notice(event.Listener):
+    callback: Callable[[], None] | None = None
+
+    def on_start(self, event: Any) -> None:
+        callback, self.callback = self.callback, None
+        if callback is not None:
+            callback()
+
+    def on_end(self, event: Any) -> None:
+        """Only the start of a compilation is news."""
+
+
+_notice = _Notice()
+
+
+def on_compile(callback: Callable[[], None] | None) -> None:
+    """Has `callback` called once, when this process first compiles a kernel that the disk cache lacks."""
+    _notice.callback = callback

@@ -1,0 +1,75 @@
+"""From one day to the next, for the daily update and for simulation."""
+
+from tailwatch.models.kernels.compiler import (
+    COUNT,
+    INTEGERS,
+    MATRIX,
+    NOTHING,
+    READ_ONLY,
+    REAL,
+    VECTOR,
+    Floats,
+    Ints,
+    caller,
+    entry,
+    kernel,
+)
+from tailwatch.models.kernels.layout import (
+    MEAN,
+    MEAN_END,
+    MEAN_EXPECT,
+    MEMORY,
+    PAST,
+    SIGMA,
+    TAIL_START,
+    VOLATILITY_ADVANCE,
+    VOLATILITY_START,
+    orders,
+)
+from tailwatch.models.kernels.vectors import copy
+from tailwatch.models.mean.base import EXPECT
+from tailwatch.models.volatility.base import ADVANCE
+
+_expect = caller(EXPECT)
+_advance = caller(ADVANCE)
+
+
+@kernel
+def look_ahead(
+    plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats, sigma: float
+) -> None:
+    """Writes the next return's mean and σ into the state."""
+    own, past = values[: plan[MEAN_END]], state[PAST : PAST + plan[MEMORY]]
+    mean = _expect(plan[MEAN_EXPECT], (orders(plan)[0], own, returns, scale, past))
+    if plan[VOLATILITY_START] > plan[MEAN_END]:
+        mean += values[plan[MEAN_END]] * sigma
+    state[MEAN], state[SIGMA] = mean * scale, sigma * scale
+
+
+@kernel
+def _step(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats) -> None:
+    residual = (returns[-1] - state[MEAN]) / scale
+    for lag in range(plan[MEMORY] - 1, -1, -1):
+        state[PAST + lag] = state[PAST + lag - 1] if lag else residual
+    own = values[plan[VOLATILITY_START] : plan[TAIL_START]]
+    arguments = (orders(plan)[1], own, state[PAST + plan[MEMORY] :], residual)
+    look_ahead(plan, values, scale, state, returns, _advance(plan[VOLATILITY_ADVANCE], arguments))
+
+
+@entry(NOTHING(INTEGERS, VECTOR, REAL, VECTOR, READ_ONLY))
+def advance(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats) -> None:
+    """Moves the state past the last of the returns."""
+    _step(plan, values, scale, state, returns)
+
+
+@entry(NOTHING(INTEGERS, VECTOR, REAL, VECTOR, VECTOR, COUNT, MATRIX))
+def simulate(
+    plan: Ints, values: Floats, scale: float, state: Floats, history: Floats, known: int, paths: Floats
+) -> None:
+    """Replaces each row of standardised shocks with returns. `history` has room after its `known` ones."""
+    current = state.copy()
+    for path in range(paths.shape[0]):
+        copy(current, state)
+        for day in range(paths.shape[1]):
+            history[known + day] = paths[path, day] = current[MEAN] + current[SIGMA] * paths[path, day]
+            _step(plan, values, scale, current, history[: known + day + 1])

@@ -1,0 +1,86 @@
+"""Loops over whole series. Sums keep sixteen running totals, whatever the processor or the alignment."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from tailwatch.models.kernels.compiler import Floats, kernel
+
+_LANES = 16
+
+
+def _sum_blocks(_context: Any, factors: Any, blocks: Any) -> Any:
+    """Σ_t Π_i factors[i][t] over the first `blocks` whole blocks of contiguous arrays."""
+
+    def generate(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+        block = ir.VectorType(ir.DoubleType(), _LANES)
+        starts = [
+            builder.bitcast(context.make_array(kind)(context, builder, array).data, block.as_pointer())
+            for kind, array in zip(factors, cgutils.unpack_tuple(builder, operands[0]), strict=True)
+        ]
+        totals = cgutils.alloca_once_value(builder, ir.Constant(block, [0.0] * _LANES))
+        with cgutils.for_range(builder, operands[1]) as loop:
+            product, *others = [builder.load(builder.gep(start, [loop.index]), align=8) for start in starts]
+            for other in others:
+                product = builder.fmul(product, other)
+            builder.store(builder.fadd(builder.load(totals), product), totals)
+        lanes = [builder.extract_element(builder.load(totals), ir.IntType(32)(i)) for i in range(_LANES)]
+        while len(lanes) > 1:
+            lanes = [builder.fadd(a, b) for a, b in zip(lanes[::2], lanes[1::2], strict=True)]
+        return lanes[0]
+
+    return types.float64(factors, types.int64), generate
+
+
+sum_blocks: Any = intrinsic(_sum_blocks)
+
+
+@kernel
+def total(a: Floats) -> float:
+    result: float = sum_blocks((a,), a.size // _LANES)
+    for t in range(a.size - a.size % _LANES, a.size):
+        result += a[t]
+    return result
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    result: float = sum_blocks((a, b), a.size // _LANES)
+    for t in range(a.size - a.size % _LANES, a.size):
+        result += a[t] * b[t]
+    return result
+
+
+@kernel
+def fill(target: Floats, value: float) -> None:
+    for t in range(target.size):
+        target[t] = value
+
+
+@kernel
+def copy(target: Floats, source: Floats) -> None:
+    for t in range(target.size):
+        target[t] = source[t]
+
+
+@kernel
+def add_scaled(target: Floats, source: Floats, weight: float) -> None:
+    for t in range(target.size):
+        target[t] += weight * source[t]
+
+
+@kernel
+def add_before(target: Floats, lag: int, value: float) -> None:
+    """Adds `value` on the days that look back `lag` days to before the sample."""
+    for t in range(min(lag, target.size)):
+        target[t] += value
+
+
+@kernel
+def add_lagged(target: Floats, source: Floats, lag: int, before: float) -> None:
+    """target[t] += source[t − lag], where the source is `before` until the sample begins."""
+    add_before(target, lag, before)
+    add_scaled(target[lag:], source, 1.0)

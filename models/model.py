@@ -1,0 +1,140 @@
+"""A fitted model, frozen, and what it says about the next return."""
+
+import struct
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.models.engine import Engine, engine_for
+from tailwatch.models.kernels import stepping
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.layout import MEAN, SIGMA
+from tailwatch.models.parameters import Values
+from tailwatch.models.spec import Spec, parse_spec
+from tailwatch.models.tails import Distribution
+
+Side = Literal["long", "short"]
+
+
+class _Shape:
+    """A distribution of standardised residuals, with the risk figures already asked of it."""
+
+    __slots__ = ("_known", "distribution")
+
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+        self._known: dict[tuple[float, str], tuple[float, float]] = {}
+
+    def var_es(self, level: float, side: str) -> tuple[float, float]:
+        known = self._known.get((level, side))
+        if known is None:
+            if not 0.5 <= level < 1.0:
+                raise InputError(f"A level is a confidence from 0.5 to below 1, such as 0.99, not {level}.")
+            if side not in ("long", "short"):
+                raise InputError(f"A side is long or short, not {side!r}.")
+            tail = self.distribution if side == "long" else self.distribution.mirrored()
+            var = -float(tail.quantile(1.0 - level))
+            known = self._known[level, side] = var, max(var, -float(tail.mean_below(1.0 - level)))
+        return known
+
+
+class Prediction:
+    """The distribution of the next return."""
+
+    __slots__ = ("_shape", "mean", "volatility")
+
+    def __init__(self, mean: float, volatility: float, shape: _Shape) -> None:
+        self.mean, self.volatility, self._shape = mean, volatility, shape
+
+    def var_es(self, level: float, side: str = "long") -> tuple[float, float]:
+        """VaR and ES, as positive losses."""
+        var, es = self._shape.var_es(level, side)
+        gain = self.mean if side == "long" else -self.mean
+        return self.volatility * var - gain, self.volatility * es - gain
+
+    def cdf(self, x: float) -> float:
+        """The probability of a return of at most `x`."""
+        return self._shape.distribution.cdf(self._standardize(x))
+
+    def sf(self, x: float) -> float:
+        """The probability of a return above `x`, accurate far into the upper tail."""
+        return self._shape.distribution.mirrored().cdf(-self._standardize(x))
+
+    def _standardize(self, x: float) -> float:
+        return (x - self.mean) / (self.volatility or 5e-324)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A spec with its parameters. What changes from day to day is kept apart, in a small `state` array."""
+
+    spec: Spec
+    values: Values
+    scale: float
+    frozen_tail: bytes = field(default=b"", repr=False)
+    warm_fits: int = 0  # how many refits in a row have only climbed from the one before
+
+    @property
+    def params(self) -> dict[str, float]:
+        """By `arch`'s names, in the returns' unit."""
+        return self._engine.to_params(self.values, self.scale)
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """That of the standardised residual."""
+        return self.spec.tail.distribution(self.values[self._engine.tail_start :], self.frozen_tail)
+
+    def advance(self, state: Floats, returns: Floats) -> Floats:
+        """The state after the last of `returns`, a contiguous float64 window that ends with the new one."""
+        moved = self._own_copy(state)
+        if not len(returns):
+            raise InputError("The window must end with the return just observed.")
+        stepping.advance()(self._engine.plan, self._array, self.scale, moved, returns)
+        return moved
+
+    def predict(self, state: Floats, returns: Floats) -> Prediction:
+        """The next return's distribution, given the state and the window that it was advanced through."""
+        return Prediction(state.item(MEAN), state.item(SIGMA), self._shape)
+
+    def to_data(self) -> dict[str, Any]:
+        """Plain values, from which `from_data` rebuilds the model to the bit."""
+        return {
+            "spec": str(self.spec),
+            "values": struct.pack(f"<{len(self.values)}d", *self.values),
+            "scale": self.scale,
+            "tail": self.frozen_tail,
+            "warm_fits": self.warm_fits,
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Model":
+        try:
+            spec = parse_spec(data["spec"])
+            values = struct.unpack(f"<{len(engine_for(spec).names)}d", data["values"])
+            return cls(spec, values, float(data["scale"]), bytes(data["tail"]), int(data["warm_fits"]))
+        except (KeyError, TypeError, ValueError, struct.error) as error:
+            raise TailwatchError(f"A stored model is damaged or from a later release: {error}") from None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The engine holds addresses, which mean nothing to another process.
+        return Model.from_data, (self.to_data(),)
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return engine_for(self.spec)
+
+    @cached_property
+    def _array(self) -> Floats:
+        return np.array(self.values, np.float64)
+
+    @cached_property
+    def _shape(self) -> _Shape:
+        return _Shape(self.distribution)
+
+    def _own_copy(self, state: Floats) -> Floats:
+        if len(state) != self._engine.state_size:  # the kernels do not check their indices
+            raise TailwatchError(f"A state of {len(state)} numbers does not belong to {self.spec}.")
+        return state.copy()

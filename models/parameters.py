@@ -1,0 +1,47 @@
+"""What the parts of a model say about their parameters, and how they read their settings."""
+
+import math
+from typing import NamedTuple
+
+from tailwatch.errors import InputError
+
+Values = tuple[float, ...]
+
+
+class Parameter(NamedTuple):
+    """Bounds hold for returns scaled to unit variance."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+class Constraint(NamedTuple):
+    """Σ weight × parameter ≥ floor."""
+
+    weights: dict[str, float]
+    floor: float
+
+
+def lagged(name: str, count: int, lower: float = -math.inf, upper: float = math.inf) -> list[Parameter]:
+    return [Parameter(f"{name}[{lag}]", lower, upper) for lag in range(1, count + 1)]
+
+
+def whole_number(text: str, lowest: int, highest: int) -> int | None:
+    return int(text) if text.isdecimal() and lowest <= int(text) <= highest else None
+
+
+def fraction(name: str, settings: str, lowest: float, highest: float, example: float) -> float:
+    """The single setting of a part such as `ewma(0.94)`, to six decimals."""
+    try:
+        value = float(settings)
+    except ValueError:
+        value = math.nan
+    if not lowest <= value <= highest:
+        raise InputError(f"{name} takes one number from {lowest} to {highest}, as in {name}({example})")
+    return round(value, 6)
+
+
+def refuse_settings(name: str, settings: str | None) -> None:
+    if settings is not None:
+        raise InputError(f"{name} takes nothing in brackets: write {name}")

@@ -1,0 +1,74 @@
+"""Fitting for the monitor: quick, gated, and never raising because of the data."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailwatch.models.estimation.gate import sentence
+from tailwatch.models.estimation.problem import Problem, fewest_returns
+from tailwatch.models.estimation.search import CLOSE, better, search
+from tailwatch.models.estimation.verdict import Fitter, Verdict, appeal, judge
+from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.model import Model
+from tailwatch.models.spec import Spec, parse_spec
+
+FALLBACK_MODEL = "zero-ewma-normal"
+
+_SEARCH_EVERY = 10  # a warm start stays on its own hill, so every tenth refit looks at the others too
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Attempt:
+    """The outcome of a refit. `model` and `state` are there only if it was accepted."""
+
+    reason: str | None
+    fitter: Fitter
+    params: dict[str, float]
+    loglik: float | None
+    model: Model | None = None
+    state: Floats | None = None
+
+    @property
+    def accepted(self) -> bool:
+        return self.reason is None
+
+
+def refit(spec: Spec | str, returns: Floats, previous: Model | None = None) -> Attempt:
+    """Fits a window, from `previous` if that has the same spec. The state is that after the last return."""
+    spec = parse_spec(spec)
+    if len(returns) < fewest_returns(spec):
+        return Attempt(f"{spec} needs at least {fewest_returns(spec)} returns.", "native", {}, None)
+    problem = Problem(spec, np.ascontiguousarray(returns, np.float64))
+    if obstacle := problem.obstacle():
+        return Attempt(sentence(obstacle), "native", {}, None)
+    point, model, refusal, fitter = _estimate(problem, previous)
+    if refusal is None:
+        return Attempt(None, fitter, model.params, point.loglik, model, point.state)
+    return Attempt(
+        refusal.reason, fitter, model.params, point.loglik if math.isfinite(point.loglik) else None
+    )
+
+
+def fallback(returns: Floats) -> tuple[Model, Floats] | None:
+    """EWMA with a normal tail, and its state after the last return. None if the returns do not vary."""
+    spec = parse_spec(FALLBACK_MODEL)
+    if len(returns) < fewest_returns(spec):
+        return None
+    problem = Problem(spec, np.ascontiguousarray(returns, np.float64))
+    if problem.obstacle():
+        return None
+    point = problem.at(())
+    return problem.model(point), point.state
+
+
+def _estimate(problem: Problem, previous: Model | None) -> Verdict:
+    if previous is None or previous.spec != problem.spec:
+        return appeal(problem, judge(problem, search(problem, CLOSE)))
+    start = problem.engine.rescale(previous.values, previous.scale / problem.scale)
+    warm = problem.climb(start, CLOSE)
+    if previous.warm_fits + 1 < _SEARCH_EVERY:
+        verdict = judge(problem, warm, warm_fits=previous.warm_fits + 1)
+        if verdict.refusal is None:
+            return verdict
+    return appeal(problem, judge(problem, better(warm, search(problem, CLOSE))))

@@ -1,0 +1,86 @@
+"""A model's name: `[MEAN-]VOLATILITY-TAIL`."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TypeVar
+
+from tailwatch.errors import InputError
+from tailwatch.models.mean import MEANS, ConstantMean, Mean
+from tailwatch.models.tails import TAILS, Tail
+from tailwatch.models.volatility import VOLATILITIES, Volatility
+
+DEFAULT_MODEL = "gjr-t"
+
+_LONGEST = 200
+_IN_MEAN = "inmean"
+_TERM = re.compile(r"([a-z0-9]+)(?:\((.*)\))?")
+_HYPHEN_OUTSIDE_BRACKETS = re.compile(r"-(?![^(]*\))")
+_Part = TypeVar("_Part")
+
+
+@dataclass(frozen=True, repr=False)
+class Spec:
+    """Make one with `parse_spec`. `str` gives its canonical name."""
+
+    mean: Mean
+    volatility: Volatility
+    tail: Tail
+    in_mean: bool = False
+
+    @cached_property
+    def _name(self) -> str:
+        mean = [] if self.mean == ConstantMean() else [str(self.mean)]
+        prefix = "+".join(mean + [_IN_MEAN] * self.in_mean)
+        return f"{prefix}-{self.volatility}-{self.tail}".lstrip("-")
+
+    def __str__(self) -> str:
+        return self._name
+
+    def __repr__(self) -> str:
+        return f"Spec({self._name!r})"
+
+    def __hash__(self) -> int:
+        return hash(self._name)
+
+
+def parse_spec(text: str | Spec) -> Spec:
+    """Reads a name such as `gjr-t` or `arma(1,1)-aparch(1,2)-t`, in any letter case and with any spaces."""
+    if isinstance(text, Spec):
+        return text
+    if not isinstance(text, str) or len(text) > _LONGEST:
+        raise InputError(f"A model is a name of at most {_LONGEST} characters, such as {DEFAULT_MODEL}.")
+    try:
+        return _parse(text)
+    except InputError as error:
+        raise InputError(f"Model {text!r}: {error}.") from None
+
+
+@lru_cache(maxsize=512)
+def _parse(text: str) -> Spec:
+    if re.search(r"\d\s+\d", text):
+        raise InputError("put a comma between numbers, as in garch(1,2)-t")
+    terms = _HYPHEN_OUTSIDE_BRACKETS.split("".join(text.lower().split()))
+    if len(terms) not in (2, 3):
+        raise InputError(
+            "write [MEAN-]VOLATILITY-TAIL, such as gjr-t or ar(1)-garch-normal. "
+            f"Volatilities: {', '.join(VOLATILITIES)}. Tails: {', '.join(TAILS)}"
+        )
+    mean = terms[0] if len(terms) == 3 else "constant"
+    in_mean = mean.rpartition("+")[2] == _IN_MEAN
+    if in_mean:
+        mean = mean.rpartition("+")[0] or "constant"
+    return Spec(
+        _part("mean", MEANS, mean),
+        _part("volatility", VOLATILITIES, terms[-2]),
+        _part("tail", TAILS, terms[-1]),
+        in_mean,
+    )
+
+
+def _part(kind: str, known: Mapping[str, Callable[[str, str | None], _Part]], term: str) -> _Part:
+    match = _TERM.fullmatch(term)
+    if match is None or match[1] not in known:
+        raise InputError(f"{term!r} is not a {kind}. Use one of {', '.join(known)}")
+    return known[match[1]](match[1], match[2])

@@ -1,0 +1,140 @@
+"""APARCH (Ding, Granger and Engle, 1993).
+
+σ_t^δ = ω + Σ α_i (|ε_{t-i}| − γ_i ε_{t-i})^δ + Σ β_j σ_{t-j}^δ
+
+γ > 0 makes a fall raise volatility more than a rise. δ = 2, γ = 0 is GARCH.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
+from tailwatch.models.kernels.elementary import exp, log
+from tailwatch.models.kernels.vectors import add_lagged
+from tailwatch.models.parameters import Constraint, Parameter, Values, lagged
+from tailwatch.models.volatility.base import ADVANCE, FILTER
+from tailwatch.models.volatility.family import LARGEST_OMEGA, SMALLEST_OMEGA, GarchFamily
+from tailwatch.models.volatility.recursion import (
+    absorb,
+    add_first_level,
+    add_own_effects,
+    add_residual_effects,
+    begin,
+    earlier,
+    first_variance,
+    propagate_power,
+    run,
+)
+
+
+@inlined
+def _shock(residual: float, gamma: float, delta: float) -> tuple[float, float]:
+    """(|ε| − γε)^δ, and the logarithm of its base."""
+    base = abs(residual) - gamma * residual
+    logarithm = log(base)
+    return (0.0, 0.0) if base < 1e-300 else (exp(delta * logarithm), logarithm)
+
+
+@inlined
+def _sigma(level: float, delta: float) -> float:
+    return exp(log(level) * (1.0 / delta))
+
+
+@part(ADVANCE)
+def _advance(order: Ints, values: Floats, state: Floats, residual: float) -> float:
+    shocks, level, delta = order[0], state[0], values[-1]
+    for lag in range(state.size - 1):
+        news = values[1 + lag] * _shock(residual, values[1 + shocks + lag], delta)[0] if lag < shocks else 0.0
+        absorb(state, lag, news, values[1 + 2 * shocks : -1], level)
+    return _sigma(state[0], delta)
+
+
+@part(FILTER)
+def _filter(
+    order: Ints,
+    values: Floats,
+    backcast: float,
+    residuals: Floats,
+    slopes: Floats,
+    state: Floats,
+    sigma: Floats,
+    log_slopes: Floats,
+    work: Floats,
+) -> float:
+    shocks, days = order[0], residuals.size
+    betas, delta = values[1 + 2 * shocks : -1], values[-1]
+    levels, spare, powers, first_news = work[0], work[1], work[2], work[3, :shocks]
+    news, news_slopes = work[4 : 4 + shocks], work[4 + shocks : 4 + 2 * shocks]
+    own = log_slopes[log_slopes.shape[0] - values.size :]
+    variance = first_variance(residuals, backcast)
+    first_log_sigma = 0.5 * math.log(variance)
+    first_level = math.exp(delta * first_log_sigma)
+    for lag in range(shocks):
+        alpha, gamma = values[1 + lag], values[1 + shocks + lag]
+        for t in range(days):
+            powers[t], spare[t] = _shock(residuals[t], gamma, delta)
+        for t in range(days):
+            news[lag, t] = alpha * powers[t]
+            spare[t] *= news[lag, t]
+        before = earlier(powers, backcast, first_level)
+        first_news[lag] = alpha * before
+        add_lagged(own[1 + lag], powers, lag + 1, before)
+        add_lagged(own[-1], spare, lag + 1, earlier(spare, backcast, first_news[lag] * first_log_sigma))
+        fall, rise = delta / (1.0 + gamma), -delta / (1.0 - gamma)
+        for t in range(days):
+            spare[t] = (fall if residuals[t] < 0.0 else rise) * news[lag, t]
+        add_lagged(own[1 + shocks + lag], spare, lag + 1, earlier(spare, backcast, 0.0))
+        for t in range(days):
+            news_slopes[lag, t] = delta * news[lag, t] / (residuals[t] if residuals[t] != 0.0 else 1.0)
+    begin(state, values[0], first_news, betas, first_level)
+    run(state, news, betas, levels)
+    for t in range(days):
+        sigma[t] = _sigma(levels[t], delta)
+
+    per_variance = 0.5 * delta * first_level / variance
+    add_residual_effects(log_slopes, residuals, slopes, news_slopes, betas, per_variance, backcast, spare)
+    add_own_effects(own[0], own[1 + 2 * shocks : -1], levels, first_level)
+    add_first_level(own[-1], betas, first_level * first_log_sigma)
+    propagate_power(log_slopes, betas, levels, delta, work[1:])
+    delta_row = own[-1]
+    for t in range(days):
+        delta_row[t] -= log(sigma[t]) * (1.0 / delta)
+    return _sigma(state[0], delta)
+
+
+@dataclass(frozen=True)
+class Aparch(GarchFamily):
+    name = "aparch"
+    filter = _filter
+    advance = _advance
+
+    def parameters(self) -> list[Parameter]:
+        return [
+            Parameter("omega", SMALLEST_OMEGA, LARGEST_OMEGA),
+            *lagged("alpha", self.shocks, lower=0.0),
+            *lagged("gamma", self.shocks, -0.9997, 0.9997),
+            *lagged("beta", self.lags, lower=0.0),
+            Parameter("delta", 0.05, 4.0),
+        ]
+
+    def constraints(self) -> list[Constraint]:
+        weighted = lagged("alpha", self.shocks) + lagged("beta", self.lags)
+        return [Constraint({parameter.name: -1.0 for parameter in weighted}, -1.0)]
+
+    def starts_from(self, alphas: Values, betas: Values) -> list[Values]:
+        omega = 1.0 - 0.9 * math.fsum(alphas) - math.fsum(betas)
+        shapes = ((0.4, 1.3), (0.0, 2.5), (0.4, 0.5))
+        return [(omega, *alphas, *(gamma,) * self.shocks, *betas, delta) for gamma, delta in shapes]
+
+    def is_typical(self, values: Values) -> bool:
+        if (self.shocks, self.lags) != (1, 1):
+            return False
+        _, alpha, _, beta, delta = values
+        return alpha > 0.03 and beta > 0.7 and 0.8 < delta < 3.0
+
+    def rescale(self, values: Values, factor: float) -> Values:
+        return (values[0] * factor ** values[-1], *values[1:])
+
+    def arch_process(self) -> tuple[str, dict[str, Any]]:
+        return "APARCH", {"p": self.shocks, "o": self.shocks, "q": self.lags}

@@ -1,0 +1,60 @@
+"""What a volatility provides. It has two kernels, and both return the next day's σ:
+
+`advance(order, values, state, residual)` moves `state` on by one day.
+
+`filter(order, values, backcast, residuals, slopes, state, sigma, log_slopes, work)` starts `state`, from the
+variance `backcast` or, where that is `SAMPLE`, from the residuals' own means. It then runs through the
+residuals and writes each day's σ. `log_slopes` arrives zeroed, with a row for each parameter up to this
+model's last, and receives the derivatives of ln σ. `slopes` holds those of the residuals, for the first
+rows. `work` is `WORK_ROWS` of scratch space.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from tailwatch.models.kernels.compiler import INTEGERS, MATRIX, REAL, VECTOR, Part
+from tailwatch.models.parameters import Constraint, Parameter, Values
+
+FILTER = REAL(INTEGERS, VECTOR, REAL, VECTOR, MATRIX, VECTOR, VECTOR, MATRIX, MATRIX)
+ADVANCE = REAL(INTEGERS, VECTOR, VECTOR, REAL)
+SAMPLE = -1.0
+MAX_ORDER = 5
+WORK_ROWS = 3 * MAX_ORDER + 4
+
+
+@dataclass(frozen=True)
+class Volatility(ABC):
+    filter: ClassVar[Part]
+    advance: ClassVar[Part]
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+    @abstractmethod
+    def state_size(self) -> int: ...
+
+    def order(self) -> list[int]:
+        return []
+
+    def parameters(self) -> list[Parameter]:
+        return []
+
+    def constraints(self) -> list[Constraint]:
+        return []
+
+    def starts(self) -> list[Values]:
+        """Where the search may begin on returns of unit variance, the likeliest first."""
+        return [()]
+
+    def is_typical(self, values: Values) -> bool:
+        """Whether a maximum is of the kind that seldom has a better one elsewhere."""
+        return True
+
+    def rescale(self, values: Values, factor: float) -> Values:
+        """The same model for returns that are multiplied by `factor`."""
+        return values
+
+    def arch_process(self) -> tuple[str, dict[str, Any]] | None:
+        """The class in `arch.univariate` that is this model, and its arguments."""
+        return None

@@ -1,0 +1,149 @@
+"""EGARCH (Nelson, 1991).
+
+ln σ²_t = ω + Σ [α_i (|z_{t-i}| − √(2/π)) + γ_i z_{t-i}] + Σ β_j ln σ²_{t-j},  where z = ε/σ
+
+γ < 0 makes a fall raise volatility more than a rise.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
+from tailwatch.models.kernels.elementary import exp
+from tailwatch.models.kernels.vectors import add_lagged, fill
+from tailwatch.models.parameters import Constraint, Parameter, Values, lagged
+from tailwatch.models.volatility.base import ADVANCE, FILTER, SAMPLE
+from tailwatch.models.volatility.family import GarchFamily
+from tailwatch.models.volatility.recursion import (
+    absorb,
+    add_first_level,
+    add_own_effects,
+    begin,
+    earlier,
+    first_variance,
+    first_variance_slope,
+    propagate,
+)
+
+_MEAN_SIZE = math.sqrt(2 / math.pi)
+
+
+@inlined
+def _gain(values: Floats, shocks: int, lag: int, z: float) -> float:
+    """The derivative of a lag's news with respect to z."""
+    if lag >= shocks:
+        return 0.0
+    gain: float = values[1 + shocks + lag] + (values[1 + lag] if z >= 0.0 else -values[1 + lag])
+    return gain
+
+
+@inlined
+def _news(values: Floats, shocks: int, lag: int, z: float) -> float:
+    if lag >= shocks:
+        return 0.0
+    news: float = values[1 + lag] * (abs(z) - _MEAN_SIZE) + values[1 + shocks + lag] * z
+    return news
+
+
+@inlined
+def _step(values: Floats, shocks: int, betas: Floats, state: Floats, residual: float) -> None:
+    level = state[0]
+    z = residual * exp(-0.5 * level)
+    for lag in range(state.size - 1):
+        absorb(state, lag, _news(values, shocks, lag, z), betas, level)
+
+
+@part(ADVANCE)
+def _advance(order: Ints, values: Floats, state: Floats, residual: float) -> float:
+    _step(values, order[0], values[1 + 2 * order[0] :], state, residual)
+    return exp(0.5 * state[0])
+
+
+@part(FILTER)
+def _filter(
+    order: Ints,
+    values: Floats,
+    backcast: float,
+    residuals: Floats,
+    slopes: Floats,
+    state: Floats,
+    sigma: Floats,
+    log_slopes: Floats,
+    work: Floats,
+) -> float:
+    shocks, days = order[0], residuals.size
+    betas = values[1 + 2 * shocks :]
+    levels, spare, z, feedback = work[0], work[1], work[2], work[3 : 2 + state.size]
+    variance = first_variance(residuals, backcast)
+    first_z = earlier(residuals, backcast, 0.0) / math.sqrt(variance)
+    sampled = 1.0 if backcast == SAMPLE else 0.0  # a backcast assumes no news at all
+    for lag in range(shocks):
+        spare[lag] = sampled * _news(values, shocks, lag, first_z)
+    begin(state, values[0], spare[:shocks], betas, math.log(variance))
+    for t in range(days):
+        levels[t] = state[0]
+        _step(values, shocks, betas, state, residuals[t])
+    for t in range(days):
+        sigma[t] = exp(0.5 * levels[t])
+    for t in range(days):
+        z[t] = residuals[t] / sigma[t]
+
+    for k in range(slopes.shape[0]):
+        level_slope = first_variance_slope(residuals, slopes[k], backcast) / variance
+        z_slope = earlier(slopes[k], backcast, 0.0) / math.sqrt(variance) - 0.5 * first_z * level_slope
+        add_first_level(log_slopes[k], betas, level_slope)
+        for lag in range(shocks):
+            rise, fall = _gain(values, shocks, lag, 1.0), _gain(values, shocks, lag, -1.0)
+            for t in range(days):
+                spare[t] = (fall if z[t] < 0.0 else rise) * slopes[k, t] / sigma[t]
+            add_lagged(log_slopes[k], spare, lag + 1, _gain(values, shocks, lag, first_z) * z_slope)
+    own = log_slopes[log_slopes.shape[0] - values.size :]
+    add_own_effects(own[0], own[1 + 2 * shocks :], levels, math.log(variance))
+    for t in range(days):
+        spare[t] = abs(z[t]) - _MEAN_SIZE
+    for lag in range(shocks):
+        add_lagged(own[1 + lag], spare, lag + 1, sampled * (abs(first_z) - _MEAN_SIZE))
+        add_lagged(own[1 + shocks + lag], z, lag + 1, first_z)
+    for lag in range(feedback.shape[0]):
+        beta = betas[lag] if lag < betas.size else 0.0
+        rise, fall = _gain(values, shocks, lag, 1.0), _gain(values, shocks, lag, -1.0)
+        for t in range(days):
+            feedback[lag, t] = beta - 0.5 * (fall if z[t] < 0.0 else rise) * z[t]
+    fill(spare, 0.5)
+    propagate(log_slopes, feedback, spare)
+    return exp(0.5 * state[0])
+
+
+@dataclass(frozen=True)
+class Egarch(GarchFamily):
+    name = "egarch"
+    filter = _filter
+    advance = _advance
+
+    def parameters(self) -> list[Parameter]:
+        return [
+            Parameter("omega"),
+            *lagged("alpha", self.shocks),
+            *lagged("gamma", self.shocks),
+            *lagged("beta", self.lags, lower=0.0),
+        ]
+
+    def constraints(self) -> list[Constraint]:
+        weights = {parameter.name: -1.0 for parameter in lagged("beta", self.lags)}
+        return [Constraint(weights, -1.0)] if weights else []
+
+    def starts_from(self, alphas: Values, betas: Values) -> list[Values]:
+        persistence = 1.0 + math.fsum(alphas) / math.fsum(betas) if betas else 0.0
+        sizes, signs = (1.8 * alpha for alpha in alphas), (-0.6 * alpha for alpha in alphas)
+        return [(0.0, *sizes, *signs, *(persistence * beta for beta in betas))]
+
+    def is_typical(self, values: Values) -> bool:
+        return (self.shocks, self.lags) == (1, 1) and values[1] > 0.05 and values[-1] > 0.9
+
+    def rescale(self, values: Values, factor: float) -> Values:
+        forgotten = 1.0 - math.fsum(values[1 + 2 * self.shocks :])
+        return (values[0] + 2.0 * math.log(factor) * forgotten, *values[1:])
+
+    def arch_process(self) -> tuple[str, dict[str, Any]]:
+        return "EGARCH", {"p": self.shocks, "o": self.shocks, "q": self.lags}

@@ -1,0 +1,59 @@
+"""What the GARCH family shares outside its kernels: orders, and where a search begins."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tailwatch.errors import InputError
+from tailwatch.models.parameters import Values, whole_number
+from tailwatch.models.volatility.base import MAX_ORDER, Volatility
+
+SMALLEST_OMEGA = 1e-8
+LARGEST_OMEGA = 1e3
+
+# The weights of news and of the last level: usual daily returns, then the other basins that maxima lie in.
+_REACTIONS = ((0.08, 0.89), (0.015, 0.98), (0.25, 0.5), (0.2, 0.02), (0.002, 0.997))
+
+
+@dataclass(frozen=True)
+class GarchFamily(Volatility):
+    shocks: int = 1
+    lags: int = 1
+
+    name: ClassVar[str]
+
+    @classmethod
+    def parse(cls, name: str, settings: str | None) -> Volatility:
+        first, _, second = ("1,1" if settings is None else settings).partition(",")
+        shocks, lags = whole_number(first, 1, MAX_ORDER), whole_number(second, 0, MAX_ORDER)
+        if shocks is None or lags is None:
+            raise InputError(
+                f"{name} takes two orders, shocks from 1 to {MAX_ORDER} and lags from 0 to {MAX_ORDER}, "
+                f"as in {name}(1,2)"
+            )
+        return cls(shocks, lags)
+
+    def __str__(self) -> str:
+        return self.name if (self.shocks, self.lags) == (1, 1) else f"{self.name}({self.shocks},{self.lags})"
+
+    def order(self) -> list[int]:
+        return [self.shocks, self.lags]
+
+    def state_size(self) -> int:
+        return max(self.shocks, self.lags) + 1
+
+    @abstractmethod
+    def starts_from(self, alphas: Values, betas: Values) -> list[Values]:
+        """Starts that react and persist like a GARCH with these weights."""
+
+    def starts(self) -> list[Values]:
+        weights = [(_on_lag(0, self.shocks, a), _on_lag(0, self.lags, b)) for a, b in _REACTIONS]
+        for lag in range(1, max(self.shocks, self.lags)):
+            for news, carry in _REACTIONS[:3]:
+                even = (news / self.shocks,) * self.shocks
+                weights += [(even, _on_lag(lag, self.lags, carry)), (even, _on_lag(0, self.lags, carry))]
+        return list(dict.fromkeys(start for pair in weights for start in self.starts_from(*pair)))
+
+
+def _on_lag(lag: int, count: int, weight: float) -> Values:
+    return tuple(weight if position == min(lag, count - 1) else 0.0 for position in range(count))

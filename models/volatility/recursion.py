@@ -1,0 +1,131 @@
+"""The recursion of the whole GARCH family, and its derivatives.
+
+h_t = ω + Σ news_i(t − i) + Σ β_j h_{t−j}
+
+The level h is σ², σ^δ or ln σ², and each model has its own news. With m lags, `state[i]` is what is already
+known of the level i days ahead, so `state[0]` is the next level and `state[m]` is ω.
+"""
+
+from tailwatch.models.kernels.compiler import Floats, inlined, kernel
+from tailwatch.models.kernels.elementary import fused
+from tailwatch.models.kernels.vectors import add_before, add_lagged, dot, fill, total
+from tailwatch.models.volatility.base import SAMPLE
+
+
+@inlined
+def absorb(state: Floats, lag: int, news: float, betas: Floats, level: float) -> None:
+    """Passes one day's news and level on to the level `lag` + 1 days later. Call it for each lag in turn."""
+    state[lag] = fused(betas[lag] if lag < betas.size else 0.0, level, state[lag + 1] + news)
+
+
+@kernel
+def begin(state: Floats, omega: float, news: Floats, betas: Floats, level: float) -> None:
+    """The state after days that all had this level and, for each lag, this news."""
+    fill(state, omega)
+    for _ in range(state.size - 1):
+        for lag in range(state.size - 1):
+            absorb(state, lag, news[lag] if lag < news.size else 0.0, betas, level)
+
+
+@kernel
+def run(state: Floats, news: Floats, betas: Floats, levels: Floats) -> None:
+    """Fills in the levels, where the news (a row for each lag) does not depend on them."""
+    if state.size == 2:  # spelled out so that the compiler keeps the usual order in registers
+        for t in range(levels.size):
+            levels[t] = state[0]
+            absorb(state, 0, news[0, t], betas, levels[t])
+        return
+    for t in range(levels.size):
+        level = levels[t] = state[0]
+        for lag in range(state.size - 1):
+            absorb(state, lag, news[lag, t] if lag < news.shape[0] else 0.0, betas, level)
+
+
+@kernel
+def first_variance(residuals: Floats, backcast: float) -> float:
+    return dot(residuals, residuals) / residuals.size if backcast == SAMPLE else backcast
+
+
+@kernel
+def first_variance_slope(residuals: Floats, slopes: Floats, backcast: float) -> float:
+    return 2.0 * dot(residuals, slopes) / residuals.size if backcast == SAMPLE else 0.0
+
+
+@kernel
+def earlier(series: Floats, backcast: float, assumed: float) -> float:
+    """A term's value before the sample: its own mean, or what a backcast assumes."""
+    return total(series) / series.size if backcast == SAMPLE else assumed
+
+
+@kernel
+def add_first_level(row: Floats, betas: Floats, slope: float) -> None:
+    """Adds the effect of a parameter that moves the level before the sample by `slope`."""
+    for lag in range(betas.size):
+        add_before(row, lag + 1, betas[lag] * slope)
+
+
+@kernel
+def add_residual_effects(
+    rows: Floats,
+    residuals: Floats,
+    slopes: Floats,
+    news_slopes: Floats,
+    betas: Floats,
+    level_per_variance: float,
+    backcast: float,
+    spare: Floats,
+) -> None:
+    """Adds what each parameter does to the level by moving the residuals, given ∂news/∂ε for each lag."""
+    for k in range(slopes.shape[0]):
+        for lag in range(news_slopes.shape[0]):
+            for t in range(spare.size):
+                spare[t] = news_slopes[lag, t] * slopes[k, t]
+            add_lagged(rows[k], spare, lag + 1, earlier(spare, backcast, 0.0))
+        variance_slope = first_variance_slope(residuals, slopes[k], backcast)
+        add_first_level(rows[k], betas, level_per_variance * variance_slope)
+
+
+@kernel
+def add_own_effects(omega_row: Floats, beta_rows: Floats, levels: Floats, first_level: float) -> None:
+    add_before(omega_row, omega_row.size, 1.0)
+    for lag in range(beta_rows.shape[0]):
+        add_lagged(beta_rows[lag], levels, lag + 1, first_level)
+
+
+@kernel
+def propagate(rows: Floats, feedback: Floats, log_sigma_per_level: Floats) -> None:
+    """Turns each parameter's direct effects on the level into its whole effect on ln σ.
+
+    `feedback[j, t]` is the derivative of the level j + 1 days after t with respect to that at t.
+    """
+    count, days = rows.shape
+    if feedback.shape[0] == 1:
+        # Four rows at a time, since each day waits for the one before. A short last group repeats a row.
+        for k in range(0, count, 4):
+            a, b = rows[k], rows[min(k + 1, count - 1)]
+            c, d = rows[min(k + 2, count - 1)], rows[min(k + 3, count - 1)]
+            w = x = y = z = weight = 0.0
+            for t in range(days):
+                w, x = fused(weight, w, a[t]), fused(weight, x, b[t])
+                y, z = fused(weight, y, c[t]), fused(weight, z, d[t])
+                a[t], b[t], c[t], d[t] = w, x, y, z
+                weight = feedback[0, t]
+    else:
+        for t in range(days):
+            for lag in range(min(feedback.shape[0], t)):
+                weight = feedback[lag, t - 1 - lag]
+                for k in range(count):
+                    rows[k, t] += weight * rows[k, t - 1 - lag]
+    for k in range(count):
+        for t in range(days):
+            rows[k, t] *= log_sigma_per_level[t]
+
+
+@kernel
+def propagate_power(rows: Floats, betas: Floats, levels: Floats, power: float, work: Floats) -> None:
+    """`propagate`, where the level is σ^power and only the βs feed back."""
+    for lag in range(betas.size):
+        fill(work[1 + lag], betas[lag])
+    for t in range(levels.size):
+        work[0, t] = 1.0 / (power * levels[t])
+    propagate(rows, work[1 : 1 + betas.size], work[0])
