@@ -3,9 +3,28 @@
 if __name__ != "tailwatch.backtest":
     raise ImportError("Import this package as tailwatch.backtest.")
 
+from tailwatch.backtest import alarm, scores
 from tailwatch.backtest.basel import TrafficLight, traffic_light
-from tailwatch.backtest.coverage import kupiec
+from tailwatch.backtest.coverage import binomial, kupiec, time_until_first_failure
+from tailwatch.backtest.durations import duration
 from tailwatch.backtest.markov import conditional_coverage, independence
+from tailwatch.backtest.predictability import dynamic_quantile
+from tailwatch.backtest.report import Report, run_checks
 from tailwatch.backtest.result import TestResult
 
-__all__ = ["TestResult", "TrafficLight", "conditional_coverage", "independence", "kupiec", "traffic_light"]
+__all__ = [
+    "Report",
+    "TestResult",
+    "TrafficLight",
+    "alarm",
+    "binomial",
+    "conditional_coverage",
+    "duration",
+    "dynamic_quantile",
+    "independence",
+    "kupiec",
+    "run_checks",
+    "scores",
+    "time_until_first_failure",
+    "traffic_light",
+]

@@ -7,6 +7,7 @@ from tailwatch.errors import InputError
 
 Hits = NDArray[np.bool_]
 Floats = NDArray[np.float64]
+Days = NDArray[np.int64]  # places in a series, from 0, in order
 
 
 def tail_probability(level: float) -> float:

@@ -1,0 +1,112 @@
+"""Du and Escanciano's (2017) ES tests, on the cumulative violations H_t = (p − u_t)₊ / p.
+
+u_t, the pit, is the forecast distribution function at the realised return. Under a right model H is
+independent from day to day, with mean p/2.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+from scipy.special import betaln, chdtrc, ndtr, stdtr, stdtrit
+
+from tailwatch.backtest.exact import independent_violations, simulated_p_value
+from tailwatch.backtest.forecasts import Forecasts
+from tailwatch.backtest.inputs import Days, Floats
+from tailwatch.backtest.result import TestResult
+from tailwatch.errors import InputError
+
+LAGS = 5
+FEWEST_DAYS = 20
+FEWEST_VIOLATIONS = 2
+TOO_FEW = TestResult.not_defined(f"needs {FEWEST_DAYS} days and {FEWEST_VIOLATIONS} violations")
+STUDENT_TAIL = "with no pit given, each day's tail is the Student t that has its VaR and ES"
+FREEDOMS = 1 / np.linspace(0.001, 0.47, 100)
+
+
+def du_escanciano(
+    forecasts: Forecasts, pit: ArrayLike | None, simulations: int
+) -> tuple[TestResult, TestResult]:
+    """The test of H's mean (normal, two-sided), and that of its first five autocorrelations (χ²(5))."""
+    days, rate = forecasts.var.size, forecasts.rate
+    tail = _implied_tail(forecasts) if pit is None else _given_tail(pit, days, rate)
+    if isinstance(tail, str):
+        return TestResult.not_defined(tail), TestResult.not_defined(tail)
+    assumption = STUDENT_TAIL if pit is None else None
+    score, portmanteau = _statistics(*tail, days, rate)
+
+    def draw(generator: np.random.Generator) -> tuple[float, float]:
+        violated = independent_violations(generator, days, rate)
+        return _statistics(violated, generator.random(violated.size), days, rate)
+
+    def draw_portmanteau(generator: np.random.Generator) -> float | None:
+        drawn = draw(generator)[1]
+        return None if math.isnan(drawn) else drawn
+
+    exact = simulated_p_value(abs(score), lambda generator: abs(draw(generator)[0]), simulations)
+    unconditional = TestResult(score, 2 * float(ndtr(-abs(score))), exact, assumption=assumption)
+    if math.isnan(portmanteau):
+        return unconditional, TOO_FEW
+    exact = simulated_p_value(portmanteau, draw_portmanteau, simulations)
+    return unconditional, TestResult(
+        portmanteau, float(chdtrc(LAGS, portmanteau)), exact, assumption=assumption
+    )
+
+
+def _given_tail(pit: ArrayLike, days: int, rate: float) -> tuple[Days, Floats] | str:
+    """The days on which H is above zero and its values there, or why they are not known."""
+    probabilities = np.asarray(pit, dtype=np.float64)
+    if probabilities.shape != (days,):
+        raise InputError(f"pit must have {days} values, but its shape is {probabilities.shape}.")
+    if not days or np.count_nonzero(np.abs(probabilities - 0.5) <= 0.5 + 1e-9) < days:
+        return "needs a pit from 0 to 1 on every day"
+    violated = (probabilities < rate).nonzero()[0]
+    return violated, 1 - probabilities[violated] / rate
+
+
+def _implied_tail(forecasts: Forecasts) -> tuple[Days, Floats] | str:
+    """As `_given_tail`, from VaR and ES alone. It is exact for a normal or t forecast with mean zero."""
+    if forecasts.es_obstacle:
+        return forecasts.es_obstacle
+    gaps = forecasts.gaps
+    if forecasts.rate >= 0.5 or not gaps.all():
+        return "needs a pit, or else an ES above VaR and a level above 0.5"
+    quantiles, tail_means = _student_figures(forecasts.rate)
+    gap_shares = gaps / forecasts.es[forecasts.violated]
+    nearest = np.abs(gap_shares[:, None] - (1 - quantiles / tail_means)).argmin(axis=1)
+    losses = quantiles[nearest] + forecasts.beyond / gaps * (tail_means - quantiles)[nearest]
+    return forecasts.violated, 1 - stdtr(FREEDOMS[nearest], -losses) / forecasts.rate
+
+
+@lru_cache(64)
+def _student_figures(rate: float) -> tuple[Floats, Floats]:
+    """The VaR and ES of a Student t with each of FREEDOMS."""
+    quantiles = -stdtrit(FREEDOMS, rate)
+    log_kernel = (1 - FREEDOMS) / 2 * np.log1p(quantiles**2 / FREEDOMS) - betaln(FREEDOMS / 2, 0.5)
+    return quantiles, np.exp(log_kernel) * np.sqrt(FREEDOMS) / ((FREEDOMS - 1) * rate)
+
+
+@njit(cache=True)
+def _statistics(violated: Days, depths: Floats, days: int, rate: float) -> tuple[float, float]:
+    """Both statistics, from the days on which H is not zero. The second is NaN where it is not defined."""
+    mean, total = rate / 2, 0.0
+    products = np.zeros(LAGS + 1)  # Σ (H_t − mean)(H_{t-lag} − mean), less the terms in mean²
+    for place in range(violated.size):
+        day, depth = violated[place], depths[place]
+        total += depth
+        for lag in range(LAGS + 1):
+            products[lag] -= mean * depth * ((day >= lag) + (day < days - lag))
+        for earlier in range(place, -1, -1):
+            if day - violated[earlier] > LAGS:
+                break
+            products[day - violated[earlier]] += depth * depths[earlier]
+    score = (total - days * mean) / math.sqrt(days * rate * (1 / 3 - rate / 4))
+    variance = products[0] / days + mean * mean
+    if days < FEWEST_DAYS or violated.size < FEWEST_VIOLATIONS or variance <= 0:
+        return score, math.nan
+    portmanteau = 0.0
+    for lag in range(1, LAGS + 1):
+        portmanteau += days * ((products[lag] / (days - lag) + mean * mean) / variance) ** 2
+    return score, portmanteau

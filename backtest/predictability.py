@@ -1,0 +1,97 @@
+"""Can violations be predicted? Engle and Manganelli's (2004) dynamic quantile test.
+
+hit_t − p is regressed on a constant, the last four hits and VaR_t. DQ is the explained sum of squares over
+p(1 − p).
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
+
+from tailwatch.backtest.exact import independent_violations, simulated_p_value
+from tailwatch.backtest.inputs import Days, Floats, as_hits, as_series, tail_probability
+from tailwatch.backtest.result import TestResult
+
+LAGS = 4
+FEWEST_DAYS = 20
+TOO_SHORT = TestResult.not_defined(f"needs at least {FEWEST_DAYS} days")
+# The columns of the cross-product matrix. Column 0 is today's hit, and columns 1 to LAGS the earlier ones.
+VAR = LAGS + 1
+CONSTANT = LAGS + 2
+
+
+def dynamic_quantile(hits: ArrayLike, var: ArrayLike, level: float, *, simulations: int = 0) -> TestResult:
+    """χ², with a degree of freedom for each regressor that is not redundant: six as a rule.
+
+    The simulated p-value draws independent violations and keeps the VaR series as it is.
+    """
+    flags, rate = as_hits(hits), tail_probability(level)
+    forecasts = as_series("var", var, flags.size)
+    if flags.size < FEWEST_DAYS:
+        return TOO_SHORT
+    regressor = _standardised(forecasts)
+    statistic, freedom = _explained(flags.nonzero()[0], regressor, rate)
+
+    def draw(generator: np.random.Generator) -> float:
+        return _explained(independent_violations(generator, flags.size, rate), regressor, rate)[0]
+
+    return TestResult(
+        statistic, float(chdtrc(freedom, statistic)), simulated_p_value(statistic, draw, simulations)
+    )
+
+
+@njit(cache=True)
+def _standardised(var: Floats) -> Floats:
+    """VaR with mean 0 and sum of squares 1 over the regression's days, or zeros if it is constant."""
+    mean = squares = 0.0
+    for day in range(LAGS, var.size):
+        mean += var[day] - var[LAGS]
+    mean = var[LAGS] + mean / (var.size - LAGS)
+    for day in range(LAGS, var.size):
+        squares += (var[day] - mean) * (var[day] - mean)
+    scale = 1 / math.sqrt(squares) if squares > 1e-20 * mean * mean * var.size else 0.0
+    standardised = np.empty(var.size)
+    for day in range(var.size):
+        standardised[day] = (var[day] - mean) * scale
+    return standardised
+
+
+@njit(cache=True)
+def _explained(violated: Days, var: Floats, rate: float) -> tuple[float, int]:
+    """DQ and its degrees of freedom. Only days near a violation add to the cross-products."""
+    days = var.size
+    products = np.zeros((CONSTANT + 1, CONSTANT + 1))
+    products[CONSTANT, CONSTANT] = days - LAGS
+    products[VAR, VAR] = 1.0
+    varies = False
+    for day in range(LAGS, days):
+        if var[day] != 0:
+            varies = True
+            break
+    for place in range(violated.size):
+        for lag in range(LAGS + 1):
+            day = violated[place] + lag
+            if LAGS <= day < days:
+                products[CONSTANT, lag] += 1
+                products[VAR, lag] += var[day]
+                for earlier in range(place, -1, -1):
+                    if day - violated[earlier] > LAGS:
+                        break
+                    products[day - violated[earlier], lag] += 1
+
+    # Eliminates the regressors in turn from the lower triangle. After the constant, hit − p acts as hit does.
+    explained, freedom = 0.0, 0
+    for pivot in range(CONSTANT, 0, -1):
+        size = products[pivot, pivot]
+        if size < 1e-7 or (pivot == VAR and not varies):
+            continue
+        along = products[pivot, 0] - (size * rate if pivot == CONSTANT else 0.0)
+        explained += along * along / size
+        freedom += 1
+        for row in range(pivot):
+            for column in range(row + 1):
+                products[row, column] -= products[pivot, row] * products[pivot, column] / size
+    return explained / (rate * (1 - rate)), freedom

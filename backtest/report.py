@@ -1,0 +1,65 @@
+"""Every backtest on one series of forecasts."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from tailwatch.backtest.basel import TrafficLight, traffic_light
+from tailwatch.backtest.coverage import binomial, kupiec, time_until_first_failure
+from tailwatch.backtest.cumulative import du_escanciano
+from tailwatch.backtest.durations import duration
+from tailwatch.backtest.evalues import es_e_value, var_e_value
+from tailwatch.backtest.forecasts import Forecasts
+from tailwatch.backtest.markov import conditional_coverage, independence
+from tailwatch.backtest.predictability import dynamic_quantile
+from tailwatch.backtest.result import TestResult
+from tailwatch.backtest.shortfall import acerbi_szekely, mcneil_frey
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """`traffic_light` holds the zone, the plus factor and the multiplier. It is None with no observations."""
+
+    level: float
+    observations: int
+    violations: int
+    expected: float
+    traffic_light: TrafficLight | None
+    tests: dict[str, TestResult]
+
+
+def run_checks(
+    returns: ArrayLike,
+    var: ArrayLike,
+    es: ArrayLike | None,
+    level: float,
+    pit: ArrayLike | None = None,
+    *,
+    simulations: int = 0,
+) -> Report:
+    """Judges a long position's forecasts, oldest first. VaR and ES are positive losses.
+
+    `pit` is each day's forecast distribution function at the realised return. For a short position, pass
+    −returns and 1 − pit. The tests on counts always have an exact p-value; the others get one from
+    `simulations` seeded draws. Units and signs are taken on trust: see `find_mismatch`.
+    """
+    forecasts = Forecasts.of(returns, var, es, level)
+    hits, days, violations = forecasts.hits, forecasts.hits.size, forecasts.violated.size
+    unconditional, conditional = du_escanciano(forecasts, pit, simulations)
+    tests = {
+        "binomial": binomial(hits, level),
+        "kupiec": kupiec(hits, level),
+        "time_until_first_failure": time_until_first_failure(hits, level),
+        "independence": independence(hits),
+        "conditional_coverage": conditional_coverage(hits, level),
+        "duration": duration(hits, simulations=simulations),
+        "dynamic_quantile": dynamic_quantile(hits, forecasts.var, level, simulations=simulations),
+        "var_e_value": var_e_value(forecasts),
+        "mcneil_frey": mcneil_frey(forecasts, simulations),
+        "acerbi_szekely": acerbi_szekely(forecasts, simulations),
+        "du_escanciano": unconditional,
+        "du_escanciano_conditional": conditional,
+        "es_e_value": es_e_value(forecasts),
+    }
+    light = traffic_light(violations, days, level) if days else None
+    return Report(float(level), days, violations, round(days * forecasts.rate, 9), light, tests)
