@@ -1,5 +1,6 @@
 """Real servers, run by the code behind `tailwatch stack`. One Kafka and one Redis serve the whole session."""
 
+import subprocess
 import uuid
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -90,3 +91,21 @@ def kafka(kafka_server, prefix):
 @pytest.fixture
 def kafka_flags(kafka):
     return ["--broker", kafka.broker, "--prefix", kafka.prefix]
+
+
+@pytest.fixture
+def kcat(installed, kafka):
+    """`kcat("prices", "-P", input=...)` runs kcat on one of this test's topics, and gives its lines."""
+    program = installed("kcat")
+
+    def run(topic, *flags, input=b""):
+        command = [program, "-q", "-b", kafka.broker, "-t", kafka.prefix + topic, *flags]
+        return subprocess.check_output(command, input=input).splitlines()
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def start_for_module(tmp_path_factory):
+    with starter(tmp_path_factory) as start:
+        yield start

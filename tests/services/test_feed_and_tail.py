@@ -1,5 +1,4 @@
 import json
-import subprocess
 
 import pytest
 
@@ -29,24 +28,20 @@ def test_tail_prints_what_feed_sent_in_each_tickers_order(cli, kafka_flags, pric
     assert "ticker=BBCA.JK date=2024-01-02 close=102.5\n" in readable
 
 
-def test_feed_puts_each_ticker_where_another_murmur2_client_does(
-    cli, kafka, kafka_flags, price_file, installed
-):
-    kcat = [installed("kcat"), "-b", kafka.broker, "-t", kafka.prefix + "prices"]
+def test_feed_puts_each_ticker_where_another_murmur2_client_does(cli, kafka_flags, price_file, kcat):
     cli("feed", price_file, *kafka_flags, "--partitions", 7)
     keyed = "".join(f"{ticker}|from kcat\n" for ticker in TICKERS)
-    subprocess.run([*kcat, "-P", "-K|", "-Xpartitioner=murmur2"], input=keyed.encode(), check=True)
+    kcat("prices", "-P", "-K|", "-Xpartitioner=murmur2", input=keyed.encode())
 
-    places = subprocess.check_output([*kcat, "-C", "-e", "-q", "-f", r"%k %p\n"]).splitlines()
+    places = kcat("prices", "-C", "-e", "-f", r"%k %p\n")
 
     assert len(places) == 5 * len(TICKERS)
     assert len(set(places)) == len(TICKERS)
 
 
-def test_tail_shows_stray_bytes_as_text(cli, kafka, kafka_flags, price_file, installed):
+def test_tail_shows_stray_bytes_as_text(cli, kafka_flags, price_file, kcat):
     cli("feed", price_file, *kafka_flags)
-    kcat = [installed("kcat"), "-b", kafka.broker, "-t", kafka.prefix + "alerts", "-P"]
-    subprocess.run(kcat, input=b"\x1b[2J\xff\n", check=True)
+    kcat("alerts", "-P", input=b"\x1b[2J\xff\n")
     tail = ["tail", "alerts", *kafka_flags, "--from-start", "--idle-exit", 0]
 
     assert cli(*tail).out == "\\x1b[2J\\xff\n"

@@ -1,0 +1,82 @@
+"""The Faust app: group membership, rebalancing, and an agent for each stage."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import faust
+from faust.types import TP
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.chunks import SESSION_SECONDS, ChunkConsumer, ChunkSchema, ChunkTransport
+from tailwatch.streams.agents.owner import Owner
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+
+for _library in ("faust", "mode"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
+
+
+class _App(faust.App):
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
+        enable_kafka_producer = False  # its failed sends go unnoticed
+
+
+class FaustApp:
+    """`failure` gets the first exception from an agent or from Faust, which would restart and go on."""
+
+    def __init__(self, kafka: KafkaConnection, scratch: Path, failure: asyncio.Future[None]) -> None:
+        self._failure = failure
+        self._broker = kafka.broker
+        self._app: Any = _App(
+            f"{kafka.prefix}workers",
+            datadir=scratch,
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            table_standby_replicas=0,
+            stream_buffer_maxsize=16,
+            loop=asyncio.get_running_loop(),
+        )
+        self._app.transport = ChunkTransport(self._app, kafka)
+
+    @property
+    def consumer(self) -> ChunkConsumer:
+        return cast(ChunkConsumer, self._app.consumer)
+
+    def add_agent(self, owner: Owner[Any]) -> None:
+        name = owner.log.topic.name
+
+        async def agent(stream: Any) -> None:
+            events: AsyncIterable[Any] = stream.events()
+            async for event in events:
+                try:
+                    if not self._failure.done():
+                        await owner.handle(event.message.partition, event.value)
+                except Exception as error:
+                    if not self._failure.done():
+                        self._failure.set_exception(error)
+
+        async def on_revoked(_app: Any, _partitions: Iterable[TP], **_: Any) -> None:
+            await owner.revoke(SESSION_SECONDS / 2)
+
+        async def on_assigned(_app: Any, partitions: Sequence[TP], **_: Any) -> None:
+            owner.assign({partition.partition for partition in partitions if partition.topic == name})
+
+        self._app.agent(self._app.topic(name, schema=ChunkSchema(), acks=False), name=name)(agent)
+        self._app.on_partitions_revoked.connect(on_revoked)
+        self._app.on_partitions_assigned.connect(on_assigned)
+
+    async def run(self) -> None:
+        """Ends only by raising."""
+        try:
+            await self._app.start()
+            await self._app.wait_until_stopped()
+            reason = self._app.crash_reason
+        except Exception as error:
+            reason = error
+        raise TailwatchError(f"The consumer for Kafka at {self._broker} failed: {reason!r}.")
+
+    async def stop(self) -> None:
+        await self._app.stop()

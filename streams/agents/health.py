@@ -1,0 +1,42 @@
+"""Waits out a server's absence, and knows meanwhile what is wrong."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from tailwatch.streams.agents.ports import UnavailableError
+
+T = TypeVar("T")
+
+
+class Health:
+    def __init__(self, say: Callable[[str], None], retry_seconds: float = 0.5) -> None:
+        self._say = say
+        self._retry_seconds = retry_seconds
+        self._waiting: dict[object, str] = {}
+        self._said: set[str] = set()
+
+    @property
+    def trouble(self) -> str | None:
+        return next(iter(self._waiting.values()), None)
+
+    async def persist(self, attempt: Callable[[], Awaitable[T]]) -> T:
+        """Repeats `attempt` while it raises `UnavailableError`. Each cause is said once an outage."""
+        caller = object()
+        try:
+            while True:
+                try:
+                    result = await attempt()
+                    break
+                except UnavailableError as error:
+                    cause = self._waiting[caller] = str(error)
+                if cause not in self._said:
+                    self._said.add(cause)
+                    self._say(f"{cause} The worker waits, and tries again.")
+                await asyncio.sleep(self._retry_seconds)
+        finally:
+            self._waiting.pop(caller, None)
+        if self._said and not self._waiting:
+            self._said.clear()
+            self._say("The servers answer again.")
+        return result

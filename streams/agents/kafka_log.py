@@ -1,0 +1,75 @@
+"""A stage's input topic, as its owner sees it."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+from faust.types import TP
+
+from tailwatch.streams.agents.chunks import ChunkConsumer
+from tailwatch.streams.agents.offsets import LogOffsets
+from tailwatch.streams.agents.ports import UnavailableError
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
+
+REPLY_SECONDS = 5
+
+T = TypeVar("T")
+
+
+class KafkaLog:
+    def __init__(self, consumer: ChunkConsumer, topic: TopicLayout, broker: str) -> None:
+        self.topic = topic
+        self._consumer = consumer
+        self._broker = broker
+        self._committed: dict[TopicPartition, int] = {}
+
+    def read_from(self, number: int, offset: int) -> None:
+        self._consumer.read_from(TP(self.topic.name, number), offset)
+
+    def is_reading(self, number: int) -> bool:
+        return self._consumer.is_reading(TP(self.topic.name, number))
+
+    def forget(self, number: int) -> None:
+        self._consumer.forget(TP(self.topic.name, number))
+
+    def acknowledge(self, number: int, next_offset: int) -> None:
+        self._consumer.acknowledged[TP(self.topic.name, number)] = next_offset
+
+    async def offsets(self, number: int) -> LogOffsets:
+        partition = TopicPartition(self.topic.name, number)
+
+        async def ask(consumer: AIOKafkaConsumer) -> LogOffsets:
+            first = await consumer.beginning_offsets([partition])
+            end = await consumer.end_offsets([partition])
+            return LogOffsets(first[partition], end[partition], await consumer.committed(partition))
+
+        return await self._ask(ask)
+
+    async def ends(self, numbers: set[int]) -> dict[int, int]:
+        """The offset after each partition's last record, leaving out transactions that are still open."""
+        partitions = [TopicPartition(self.topic.name, number) for number in numbers]
+        ends = await self._ask(lambda consumer: consumer.end_offsets(partitions))
+        return {partition.partition: end for partition, end in ends.items()}
+
+    async def commit(self) -> None:
+        """Tells Kafka the acknowledged offsets, for tools that watch lag. A failure loses nothing."""
+        offsets = {
+            TopicPartition(*partition): offset
+            for partition, offset in self._consumer.acknowledged.items()
+            if partition.topic == self.topic.name
+        }
+        if offsets and offsets != self._committed:
+            with suppress(UnavailableError):
+                await self._ask(lambda consumer: consumer.commit(offsets))
+                self._committed = offsets
+
+    async def _ask(self, work: Callable[[AIOKafkaConsumer], Coroutine[Any, Any, T]]) -> T:
+        try:
+            return await asyncio.wait_for(self._consumer.call(work), REPLY_SECONDS)
+        except (KafkaError, OSError):
+            raise UnavailableError(
+                f"Kafka at {self._broker} does not answer for {self.topic.name}."
+            ) from None

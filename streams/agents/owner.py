@@ -1,0 +1,156 @@
+"""Keeps the partitions in memory in step with those that Kafka has assigned."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.health import Health
+from tailwatch.streams.agents.kafka_log import KafkaLog
+from tailwatch.streams.agents.offsets import resume
+from tailwatch.streams.agents.partition import Batch, Partition
+from tailwatch.streams.agents.ports import Chunk, FencedError
+from tailwatch.streams.agents.stage import StepT
+
+
+class Observer(Protocol):
+    def loaded(self, number: int, step: Any) -> None: ...
+
+    def dropped(self, number: int) -> None: ...
+
+    def committed(self, batch: Batch) -> None: ...
+
+    def lagging(self, number: int, records: int) -> None: ...
+
+
+@dataclass
+class Owner(Generic[StepT]):
+    """One operation runs at a time, so holding `_turn` means that no commit is half done."""
+
+    log: KafkaLog
+    new_partition: Callable[[int], Partition[StepT]]
+    confirm_membership: Callable[[], Awaitable[None]]
+    health: Health
+    observer: Observer
+    say: Callable[[str], None]
+    accept_gap: bool
+
+    _assigned: set[int] | None = None  # None while the group rebalances
+    _stopping: bool = False
+    _loaded: dict[int, Partition[StepT]] = field(default_factory=dict)
+    _ends: dict[int, int] = field(default_factory=dict)
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    def not_ready(self) -> str | None:
+        if self._stopping:
+            return "The worker is stopping."
+        if self.health.trouble:
+            return self.health.trouble
+        if self._assigned is None:
+            return "The worker is waiting for its partitions."
+        if missing := self._assigned - self._loaded.keys():
+            return f"The worker is loading {len(missing)} of its partitions."
+        return None
+
+    def assign(self, numbers: set[int]) -> None:
+        self._assigned = numbers
+
+    async def revoke(self, seconds: float) -> None:
+        """Lets the batch in hand finish, if it does so in time. If not, the next owner fences it out.
+
+        The partitions stay in memory, because most come straight back.
+        """
+        self._assigned = None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds), self._turn:
+                await self.log.commit()
+
+    async def drain(self) -> None:
+        self._stopping = True
+        async with self._turn:
+            await self.log.commit()
+
+    async def handle(self, number: int, chunk: Chunk) -> None:
+        while True:
+            async with self._turn:
+                partition = self._loaded.get(number)
+                if partition is None or not self._owns(number) or partition.next_offset >= chunk.end:
+                    return
+                if partition.next_offset < chunk.start:
+                    self.log.read_from(number, partition.next_offset)
+                    return
+                with self._dropping_if_fenced(number):
+                    self.observer.committed(await partition.process(chunk))
+                    self.log.acknowledge(number, partition.next_offset)
+
+    async def reconcile(self) -> None:
+        """Drops what was taken away, loads what is missing, and notices a lost hold even when idle."""
+        async with self._turn:
+            if self._assigned is None:
+                return
+            if max(self._assigned, default=0) >= self.log.topic.partitions:
+                raise TailwatchError(
+                    f"{self.log.topic.name} has gained partitions, so tickers would lose their history. "
+                    "Feed the prices again under a new --prefix."
+                )
+            for number in list(self._loaded):
+                if self._assigned is not None and not (self._owns(number) and self.log.is_reading(number)):
+                    self._drop(number)
+            for number in range(self.log.topic.partitions):
+                if self._owns(number):
+                    with self._dropping_if_fenced(number):
+                        await (self._loaded[number].check() if number in self._loaded else self._load(number))
+
+    async def measure(self) -> None:
+        """Asks Kafka how far behind each partition is, which also shows whether Kafka is there."""
+        if self._assigned is None:
+            return
+        self._ends = await self.health.persist(lambda: self.log.ends(set(self._loaded) or {0}))
+        for number, partition in self._loaded.items():
+            if number in self._ends:
+                self.observer.lagging(number, max(0, self._ends[number] - partition.next_offset))
+        await self.log.commit()
+
+    async def inject_where_caught_up(self, make_input: Callable[[], Any]) -> None:
+        async with self._turn:
+            # Asked afresh: after an outage, old figures would pass a backlog off as caught up.
+            await self.measure()
+            for number, partition in list(self._loaded.items()):
+                if (
+                    self._owns(number)
+                    and number in self._ends
+                    and partition.next_offset >= self._ends[number]
+                ):
+                    with self._dropping_if_fenced(number):
+                        self.observer.committed(await partition.inject(make_input()))
+
+    def _owns(self, number: int) -> bool:
+        return not self._stopping and number in (self._assigned or ())
+
+    async def _load(self, number: int) -> None:
+        await self.health.persist(self.confirm_membership)
+        partition = self.new_partition(number)
+        stored = await partition.load()
+        offsets = await self.health.persist(lambda: self.log.offsets(number))
+        name = f"{self.log.topic.name}, partition {number}"
+        offset, warning = resume(name, stored, offsets, accept_gap=self.accept_gap)
+        if warning:
+            self.say(warning)
+        await partition.start_at(offset)
+        self._loaded[number] = partition
+        self.observer.loaded(number, partition.step)
+        self.log.read_from(number, offset)
+
+    def _drop(self, number: int) -> None:
+        self.log.forget(number)
+        if self._loaded.pop(number, None):
+            self.observer.dropped(number)
+
+    @contextmanager
+    def _dropping_if_fenced(self, number: int) -> Iterator[None]:
+        try:
+            yield
+        except FencedError:
+            self._drop(number)

@@ -1,0 +1,157 @@
+"""The delivery protocol for one partition: nothing lost, nothing contradicted.
+
+The store is the truth. It holds the step's records, the next offset and an outbox, and changes them together.
+An event is published only after it is stored, so whoever publishes it again sends the same bytes.
+"""
+
+import asyncio
+import re
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic
+
+from tailwatch.streams.agents.health import Health
+from tailwatch.streams.agents.ports import Chunk, Message, PartitionStore, Progress, Publish, Record
+from tailwatch.streams.agents.stage import Stage, StepT
+from tailwatch.streams.events import Event, encode
+
+ORIGIN_HEADER = "tailwatch-origin"
+BATCH_SECONDS = 0.25
+
+_ORIGIN = re.compile(rb"([!-~]{1,100}) ([0-9]{1,18})")
+
+
+@dataclass
+class Batch:
+    """One commit's work."""
+
+    next_offset: int
+    arrived: dict[str, int]
+    inputs: list[Any] = field(default_factory=list)
+    events: Sequence[Event] = ()
+    writes: Mapping[str, bytes | None] = field(default_factory=dict)
+    outbox: list[Message] = field(default_factory=list)
+    first_timestamp: int | None = None
+
+
+class Partition(Generic[StepT]):
+    """Call `load`, then `start_at`. After an exception, discard it: memory may be ahead of the store."""
+
+    step: StepT
+    next_offset: int
+
+    def __init__(
+        self,
+        stage: Stage[StepT],
+        number: int,
+        store: PartitionStore,
+        publish: Publish,
+        health: Health,
+        *,
+        batch_seconds: float = BATCH_SECONDS,
+        offload: Callable[[Callable[[], Any]], Awaitable[Any]] = asyncio.to_thread,
+    ) -> None:
+        self._stage = stage
+        self._number = number
+        self._store = store
+        self._publish = publish
+        self._persist = health.persist
+        self._batch_seconds = batch_seconds
+        self._offload = offload
+        self._progress = Progress()
+
+    async def load(self) -> int | None:
+        """Takes the partition over, and gives its stored next offset.
+
+        The last owner may have died before its outbox was out, so that is published again.
+        """
+        snapshot = await self._persist(self._store.claim)
+        await self._send(snapshot.outbox)
+        self.step = await self._offload(lambda: self._stage.restore(snapshot.records))
+        self._progress = snapshot.progress
+        return snapshot.progress.next_offset
+
+    async def start_at(self, offset: int) -> None:
+        await self._commit(Batch(offset, self._progress.arrived))
+
+    async def process(self, chunk: Chunk) -> Batch:
+        """Takes one batch, bounded in time, from where the partition stands in `chunk`."""
+        if not chunk.start <= self.next_offset < chunk.end:
+            raise ValueError(f"offset {self.next_offset} is outside the chunk")
+        batch = Batch(chunk.end, dict(self._progress.arrived))
+        return await self._run(batch, self._inputs(chunk, batch))
+
+    async def inject(self, item: Any) -> Batch:
+        """Runs an input that is not in the log, such as a tick of the clock."""
+        return await self._run(Batch(self.next_offset, self._progress.arrived), iter([item]))
+
+    async def check(self) -> None:
+        await self._persist(self._store.check)
+
+    async def _run(self, batch: Batch, inputs: Iterator[Any]) -> Batch:
+        def compute() -> None:
+            batch.events = self.step.step(inputs)
+            batch.writes = self.step.take_writes()
+            batch.outbox += [Message(event.topic, event.ticker, encode(event)) for event in batch.events]
+
+        await self._offload(compute)
+        await self._commit(batch)
+        return batch
+
+    async def _commit(self, batch: Batch) -> None:
+        """What a crash leaves:
+
+        before the store commits, nothing: the next owner computes the same records again;
+        after it, the outbox, which the next owner publishes, perhaps a second time;
+        after the outbox is cleared, only an offset that Kafka has not been told, which nothing relies on.
+        """
+        progress = Progress(batch.next_offset, batch.arrived)
+        if batch.writes or batch.outbox or progress != self._progress:
+            await self._persist(lambda: self._store.commit(progress, batch.writes, batch.outbox))
+            await self._send(batch.outbox)
+        self._progress = progress
+        self.next_offset = batch.next_offset
+
+    async def _send(self, outbox: Sequence[Message]) -> None:
+        if outbox:
+            await self._persist(lambda: self._publish(outbox))
+            await self._persist(self._store.clear_outbox)
+
+    def _inputs(self, chunk: Chunk, batch: Batch) -> Iterator[Any]:
+        """The step pulls from this, so the time that it spends counts against the batch."""
+        stage = self._stage
+        deadline = time.monotonic() + self._batch_seconds
+        for record in chunk.records:
+            if record.offset < self.next_offset:
+                continue
+            if batch.first_timestamp is None:
+                batch.first_timestamp = record.timestamp
+            elif time.monotonic() >= deadline:
+                batch.next_offset = record.offset
+                return
+            if record.headers and not _note_arrival(record, batch.arrived):
+                continue
+            item = stage.decode(record.value)
+            key = stage.key_of(item)
+            if key is None or stage.home_of(key) == self._number:
+                batch.inputs.append(item)
+                yield item
+            else:
+                origin = f"{stage.log_id}/{self._number} {record.offset}".encode()
+                batch.outbox.append(Message(stage.topic, key, record.value or b"", origin))
+
+
+def _note_arrival(record: Record, arrived: dict[str, int]) -> bool:
+    """False for a forwarded record that has arrived before.
+
+    A source forwards in order and leaves no hole, so anything up to its last offset is a repeat.
+    """
+    origin = _ORIGIN.fullmatch(dict(record.headers).get(ORIGIN_HEADER) or b"")
+    if origin is None:
+        return True
+    source, offset = origin[1].decode(), int(origin[2])
+    if offset <= arrived.get(source, -1):
+        return False
+    arrived[source] = offset
+    return True

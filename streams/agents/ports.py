@@ -1,0 +1,81 @@
+"""What the delivery protocol asks of a log, a store and a publisher."""
+
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import msgspec
+
+from tailwatch.errors import TailwatchError
+
+
+class UnavailableError(TailwatchError):
+    """A server is away, or refuses for now. The call may or may not have acted, and is safe to repeat."""
+
+
+class FencedError(Exception):
+    """The stored partition is not as this worker left it: another has claimed it, or the store lost data."""
+
+
+class Record(Protocol):
+    offset: int
+    timestamp: int  # milliseconds since 1970
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Every record of a partition with `start <= offset < end`. Transactions leave offsets with no record."""
+
+    start: int
+    end: int
+    records: Sequence[Record]
+
+
+class Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A record to publish on the partition of its key. `topic` is a short name.
+
+    A forwarded input has an `origin`: its source partition and its offset there.
+    """
+
+    topic: str
+    key: str | None
+    value: bytes
+    origin: bytes | None = None
+
+
+class Progress(msgspec.Struct, frozen=True):
+    """How far a partition has come. `arrived` holds the last offset forwarded to it from each source."""
+
+    next_offset: int | None = None
+    arrived: dict[str, int] = {}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    progress: Progress
+    records: Mapping[str, bytes]
+    outbox: Sequence[Message]
+
+
+class PartitionStore(Protocol):
+    """One owner's hold on one partition. A call that raised `UnavailableError` may be made again."""
+
+    async def claim(self) -> Snapshot:
+        """Fences out every earlier owner, and reads the partition."""
+
+    async def commit(
+        self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Sequence[Message]
+    ) -> None:
+        """Writes all three or nothing. Raises `FencedError` if the hold is lost."""
+
+    async def clear_outbox(self) -> None:
+        """Does nothing if the hold is lost."""
+
+    async def check(self) -> None:
+        """Raises `FencedError` if the hold is lost."""
+
+
+# Returns once all are acknowledged. If it fails, each destination has a leading part of its messages.
+Publish = Callable[[Sequence[Message]], Awaitable[None]]

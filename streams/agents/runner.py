@@ -1,0 +1,115 @@
+"""Runs a stage on Kafka and Redis until it is told to stop, or fails."""
+
+import asyncio
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Generic
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.faust_app import FaustApp
+from tailwatch.streams.agents.health import Health
+from tailwatch.streams.agents.kafka_log import KafkaLog
+from tailwatch.streams.agents.owner import Observer, Owner
+from tailwatch.streams.agents.partition import Partition
+from tailwatch.streams.agents.publisher import KafkaPublisher
+from tailwatch.streams.agents.stage import Stage, StepT
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
+from tailwatch.streams.stores.redis_group import RedisGroup
+from tailwatch.streams.stores.redis_partition import RedisPartition
+from tailwatch.streams.stores.redis_store import RedisStore
+
+UPKEEP_SECONDS = 1
+STOP_SECONDS = 25
+
+
+class Runner(Generic[StepT]):
+    """`settings` are what every worker of the group must share."""
+
+    def __init__(
+        self,
+        stage: Stage[StepT],
+        kafka: KafkaConnection,
+        topics: Mapping[str, TopicLayout],
+        store: RedisStore,
+        *,
+        settings: Mapping[str, Any],
+        observer: Observer,
+        say: Callable[[str], None],
+        accept_gap: bool,
+    ) -> None:
+        self._say = say
+        self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._scratch = tempfile.TemporaryDirectory(prefix="tailwatch-")  # Faust insists on a folder
+        self._app = FaustApp(kafka, Path(self._scratch.name), self._ended)
+        self._publisher = KafkaPublisher(kafka, topics)
+        self._group = RedisGroup(store, topics[stage.topic], settings)
+        self._health = Health(say)
+
+        def new_partition(number: int) -> Partition[StepT]:
+            hold = RedisPartition(store, stage.topic, number)
+            return Partition(stage, number, hold, self._publisher.publish, self._health)
+
+        log = KafkaLog(self._app.consumer, topics[stage.topic], kafka.broker)
+        self.owner = Owner(log, new_partition, self._group.join, self._health, observer, say, accept_gap)
+        self._app.add_agent(self.owner)
+
+    async def run(self, *chores: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        """SIGTERM and SIGINT let the batch in hand finish. Any exception, a chore's too, ends the run."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._end)
+        await self._group.join()
+        work = [
+            self._app.run(),
+            every(UPKEEP_SECONDS, lambda: self._health.persist(self._group.join)),
+            every(UPKEEP_SECONDS, self.owner.reconcile),
+            every(UPKEEP_SECONDS, self.owner.measure),
+            *(chore() for chore in chores),
+        ]
+        tasks = [asyncio.create_task(coroutine) for coroutine in work]
+        for task in tasks:
+            task.add_done_callback(lambda task: None if task.cancelled() else self._end(task.exception()))
+        await asyncio.wait([self._ended])
+        # A thread, because Faust blocks the event loop while it waits for its own.
+        deadline = threading.Timer(STOP_SECONDS, self._give_up)
+        deadline.daemon = True
+        deadline.start()
+        try:
+            self._ended.result()
+            await self.owner.drain()
+        finally:
+            await self._shut_down(tasks)
+
+    def _end(self, error: BaseException | None = None) -> None:
+        if self._ended.done():
+            return
+        if error:
+            self._ended.set_exception(error)
+        else:
+            self._ended.set_result(None)
+
+    async def _shut_down(self, tasks: list[asyncio.Task[None]]) -> None:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        with suppress(TailwatchError):
+            await self._group.leave()
+        await self._app.stop()
+        await self._publisher.close()
+        self._scratch.cleanup()
+
+    def _give_up(self) -> None:
+        cause = self._ended.exception() or self._health.trouble or ""
+        self._say(f"Could not stop cleanly in {STOP_SECONDS} seconds; nothing is lost. {cause}".strip())
+        os._exit(1)
+
+
+async def every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        await chore()

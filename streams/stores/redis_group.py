@@ -1,0 +1,87 @@
+"""What a group's workers must agree on: the input topic for good, and the settings while any lives."""
+
+import json
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
+from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
+
+LEASE_SECONDS = 15
+
+# Gives the first field that differs and its stored value, having changed nothing; or renews the lease.
+_JOIN = """
+local member, lease, settings = ARGV[1], tonumber(ARGV[2]), ARGV[3]
+for i = 4, #ARGV, 2 do
+  local stored = redis.call('HGET', KEYS[1], ARGV[i])
+  if stored and stored ~= ARGV[i + 1] then return {ARGV[i], stored} end
+end
+local now = tonumber(redis.call('TIME')[1])
+local stored = redis.call('HGET', KEYS[1], 'settings')
+if stored and stored ~= settings and redis.call('ZCOUNT', KEYS[2], now, '+inf') > 0 then
+  return {'settings', stored}
+end
+redis.call('HSET', KEYS[1], 'settings', settings, unpack(ARGV, 4))
+redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now - 1)
+redis.call('ZADD', KEYS[2], now + lease, member)
+"""
+
+
+class RedisGroup:
+    """One worker's membership. It lapses unless `join` is called again within the lease."""
+
+    def __init__(
+        self,
+        store: RedisStore,
+        topic: TopicLayout,
+        settings: Mapping[str, Any],
+        lease_seconds: int = LEASE_SECONDS,
+    ) -> None:
+        self._store = store
+        self._topic = topic
+        self._settings = json.dumps(settings, sort_keys=True)
+        self._lease_seconds = lease_seconds
+        self._keys = self._layout, self._members = [
+            f"{store.prefix}{{group}}:{name}" for name in ("layout", "members")
+        ]
+        self._member = uuid.uuid4().hex
+
+    async def join(self) -> None:
+        name, topic_id, partitions = self._topic
+        layout = ("format", FORMAT, f"id:{name}", topic_id, f"partitions:{name}", partitions)
+        lease = (self._member, self._lease_seconds, self._settings)
+        if difference := await self._store.run(_JOIN, self._keys, *lease, *layout):
+            self._refuse(difference[0].decode().partition(":")[0], difference[1])
+
+    async def leave(self) -> None:
+        with self._store.explaining():
+            await self._store.client.zrem(self._members, self._member)
+
+    def _refuse(self, field: str, stored: bytes) -> None:
+        name, _, partitions = self._topic
+        if field == "format":
+            check_format(stored, self._layout)
+        if field == "settings":
+            raise TailwatchError(
+                f"Running workers use other model settings ({self._differences(json.loads(stored))}). "
+                "Start this one with theirs, or stop them all first; "
+                f"a worker that was killed counts for {self._lease_seconds} more seconds."
+            )
+        if field == "id":
+            problem = f"The state in Redis belongs to an earlier topic named {name}, or to another cluster."
+        else:
+            problem = (
+                f"{name} has {partitions} partitions, but the state in Redis was built on {stored.decode()}, "
+                "so tickers would lose their history."
+            )
+        raise TailwatchError(f"{problem} Feed the prices again under a new --prefix.")
+
+    def _differences(self, theirs: dict[str, Any]) -> str:
+        ours = json.loads(self._settings)
+        return "; ".join(
+            f"{name} is {json.dumps(theirs.get(name))} there and {json.dumps(ours.get(name))} here"
+            for name in sorted(ours.keys() | theirs.keys())
+            if ours.get(name) != theirs.get(name)
+        )

@@ -1,0 +1,96 @@
+"""A partition in Redis: a hash of the step's records, and a hash for the protocol's own fields."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+
+import msgspec
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.ports import FencedError, Message, Progress, Snapshot
+from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
+
+_CLAIM = """
+local format = redis.call('HGET', KEYS[1], 'format')
+if format and format ~= ARGV[2] then return {format} end
+redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'format', ARGV[2])
+return redis.call('HMGET', KEYS[1], 'format', 'version', 'progress', 'outbox')
+"""
+
+# Out of memory, Redis refuses a script's first write that can grow, and nothing after a first write.
+# So an HSET comes first: the script then does all or nothing.
+_COMMIT = """
+local held = redis.call('HMGET', KEYS[1], 'owner', 'version')
+if held[1] ~= ARGV[1] then return 0 end
+local stored, expected = tonumber(held[2] or 0), tonumber(ARGV[2])
+if stored == expected + 1 then return 1 end -- done already: the reply was lost
+if stored ~= expected then return 0 end
+redis.call('HSET', KEYS[1], 'version', expected + 1, 'progress', ARGV[3], 'outbox', ARGV[4])
+
+local function in_slices(command, first, last) -- unpack fails near 8,000 values
+  for from = first, last, 2000 do
+    redis.call(command, KEYS[2], unpack(ARGV, from, math.min(from + 1999, last)))
+  end
+end
+local last_deletion = 5 + tonumber(ARGV[5])
+in_slices('HDEL', 6, last_deletion)
+in_slices('HSET', last_deletion + 1, #ARGV)
+return 1
+"""
+
+_CLEAR_OUTBOX = """
+local held = redis.call('HMGET', KEYS[1], 'owner', 'version')
+if held[1] == ARGV[1] and held[2] == ARGV[2] then redis.call('HDEL', KEYS[1], 'outbox') end
+"""
+
+
+class RedisPartition:
+    """One owner's hold on a partition. See `PartitionStore` for what each call promises."""
+
+    def __init__(self, store: RedisStore, topic: str, number: int) -> None:
+        self._store = store
+        # The braces are a hash tag: a cluster keeps both keys on one node, as a script needs.
+        tag = f"{store.prefix}{{{topic}:{number}}}"
+        self._keys = self._head, self._records = f"{tag}:head", f"{tag}:records"
+        # Random, because a counter would repeat itself after Redis is flushed or restored.
+        self._owner = uuid.uuid4().hex.encode()
+        self._version = 0
+
+    async def claim(self) -> Snapshot:
+        found = await self._store.run(_CLAIM, self._keys, self._owner, FORMAT)
+        check_format(found[0], self._head)
+        _, version, progress, outbox = found
+        self._version = int(version or 0)
+        with self._store.explaining():
+            # In slices, so that a large partition does not stall Redis for the other workers.
+            scan = self._store.client.hscan_iter(self._records, count=1000)
+            records = {name.decode(): value async for name, value in scan}
+        await self.check()
+        try:
+            return Snapshot(
+                msgspec.json.decode(progress, type=Progress) if progress else Progress(),
+                records,
+                msgspec.msgpack.decode(outbox, type=list[Message]) if outbox else [],
+            )
+        except msgspec.DecodeError as error:
+            raise TailwatchError(
+                f"The Redis key {self._head} is damaged ({error}). Restore Redis from a copy."
+            ) from None
+
+    async def commit(
+        self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Sequence[Message]
+    ) -> None:
+        deletions = [name for name, value in writes.items() if value is None]
+        updates = [part for name, value in writes.items() if value is not None for part in (name, value)]
+        head = (self._owner, self._version, msgspec.json.encode(progress), msgspec.msgpack.encode(outbox))
+        if not await self._store.run(_COMMIT, self._keys, *head, len(deletions), *deletions, *updates):
+            raise FencedError
+        self._version += 1
+
+    async def clear_outbox(self) -> None:
+        await self._store.run(_CLEAR_OUTBOX, self._keys, self._owner, self._version)
+
+    async def check(self) -> None:
+        with self._store.explaining():
+            owner, version = await self._store.client.hmget(self._head, ["owner", "version"])
+        if (owner, int(version or 0)) != (self._owner, self._version):
+            raise FencedError

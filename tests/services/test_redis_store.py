@@ -1,0 +1,176 @@
+import asyncio
+import copy
+from contextlib import aclosing
+
+import pytest
+from redis import Redis
+from redis.crc import key_slot
+
+from tailwatch.deploy.local import LocalRedis
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.ports import FencedError, Message, Progress, Snapshot, UnavailableError
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
+from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_group import RedisGroup
+from tailwatch.streams.stores.redis_partition import RedisPartition
+from tailwatch.streams.stores.redis_store import RedisStore
+from tests.services.waiting import eventually
+
+OUTBOX = [Message("forecasts", "A", b"{}"), Message("prices", "B", b"\xff", b"log/1 7")]
+TOPIC = TopicLayout("prices", "first", 4)
+
+
+@pytest.fixture
+def run():
+    with asyncio.Runner() as runner:
+        yield runner.run
+
+
+@pytest.fixture
+def store(run, redis_server, prefix):
+    store = RedisStore(RedisConnection(redis_server.url), prefix)
+    yield store
+    run(store.aclose())
+
+
+@pytest.fixture
+def client(redis_server):
+    with Redis.from_url(redis_server.url) as client:
+        yield client
+
+
+@pytest.fixture
+def hold(run, store):
+    hold = RedisPartition(store, "prices", 0)
+    assert run(hold.claim()) == Snapshot(Progress(), {}, [])
+    return hold
+
+
+@pytest.fixture
+def take_over(run, store):
+    return lambda: run(RedisPartition(store, "prices", 0).claim())
+
+
+def test_a_new_owner_reads_the_last_commit_however_large(run, hold, take_over):
+    records = {f"日経 {{{n}}}\n": bytes([n % 256]) for n in range(20_001)}
+    deleted = list(records)[:9000]
+    run(hold.commit(Progress(5), records, []))
+    run(hold.commit(Progress(9, {"log/1": 3}), {**dict.fromkeys(deleted), "empty": b""}, OUTBOX))
+
+    kept = {**dict(list(records.items())[9000:]), "empty": b""}
+    assert take_over() == Snapshot(Progress(9, {"log/1": 3}), kept, OUTBOX)
+
+
+def test_a_new_owner_fences_out_the_old_one(run, hold, take_over):
+    run(hold.commit(Progress(1), {"A": b"1"}, OUTBOX))
+    before = take_over()
+    for call in (hold.commit(Progress(2), {"A": b"2"}, []), hold.check()):
+        with pytest.raises(FencedError):
+            run(call)
+    run(hold.clear_outbox())
+    assert take_over() == before
+
+
+def test_a_published_outbox_is_not_handed_on(run, hold, take_over):
+    run(hold.commit(Progress(1), {}, OUTBOX))
+    run(hold.clear_outbox())
+    assert take_over().outbox == []
+
+
+def test_a_commit_whose_reply_was_lost_can_be_repeated(run, hold, take_over):
+    unaware = copy.copy(hold)
+    run(hold.commit(Progress(1), {"A": b"1"}, OUTBOX))
+    run(unaware.commit(Progress(1), {"A": b"1"}, OUTBOX))
+    run(unaware.commit(Progress(2), {"B": b"2"}, []))
+    assert take_over() == Snapshot(Progress(2), {"A": b"1", "B": b"2"}, [])
+
+
+def test_a_store_restored_from_an_older_copy_fences_its_owner(run, hold, client, prefix):
+    head = prefix + "{prices:0}:head"
+    older = client.dump(head)
+    run(hold.commit(Progress(1), {"A": b"1"}, []))
+    client.restore(head, 0, older, replace=True)
+    with pytest.raises(FencedError):
+        run(hold.commit(Progress(2), {"A": b"2"}, []))
+
+
+def test_out_of_memory_a_commit_writes_all_or_nothing(run, hold, client, take_over):
+    large = {f"T{n}": bytes(1000) for n in range(8000)}
+    try:
+        client.config_set("maxmemory", client.info()["used_memory"] + 14_000_000)
+        run(hold.commit(Progress(1), large, []))  # passes the limit half way through
+        client.config_set("maxmemory", 1)
+        with pytest.raises(UnavailableError, match="out of memory"):
+            run(hold.commit(Progress(2), {"T0": None, "new": b"1"}, OUTBOX))
+    finally:
+        client.config_set("maxmemory", 0)
+    assert take_over() == Snapshot(Progress(1), large, [])
+
+
+def test_a_partitions_keys_share_a_cluster_slot(run, hold, client, prefix):
+    run(hold.commit(Progress(1), {"A": b"1"}, []))
+    keys = client.keys(prefix + "*")
+    assert (len(keys), len(set(map(key_slot, keys)))) == (2, 1)
+
+
+def test_a_newer_format_is_refused_untouched(run, store, client, prefix, take_over):
+    keys = [prefix + "{prices:0}:head", prefix + "{group}:layout"]
+    for key in keys:
+        client.hset(key, "format", 2)
+    for attempt in (take_over, lambda: run(RedisGroup(store, TOPIC, {}).join())):
+        with pytest.raises(TailwatchError, match=r"has format 2.*upgrade tailwatch"):
+            attempt()
+    assert [client.hgetall(key) for key in client.keys(prefix + "*")] == [{b"format": b"2"}] * 2
+
+
+def test_settings_can_change_only_once_every_worker_has_left(run, store):
+    old = [RedisGroup(store, TOPIC, {"window": 1000, "model": "gjr-t"}) for _ in range(2)]
+    new = RedisGroup(store, TOPIC, {"window": 500, "model": "gjr-t"})
+    for member in old:
+        run(member.join())
+    for member in old:
+        with pytest.raises(TailwatchError, match=r"\(window is 1000 there and 500 here\)"):
+            run(new.join())
+        run(member.leave())
+    run(new.join())
+
+
+def test_a_dead_workers_lease_runs_out_and_it_cannot_come_back_with_old_settings(run, store):
+    frozen = RedisGroup(store, TOPIC, {"window": 1000}, lease_seconds=1)
+    run(frozen.join())
+
+    def joins(member):
+        try:
+            run(member.join())
+        except TailwatchError:
+            return False
+        return True
+
+    eventually(lambda: joins(RedisGroup(store, TOPIC, {"window": 500}, lease_seconds=600)))
+    assert not joins(frozen)
+
+
+@pytest.mark.parametrize(
+    ("topic", "message"),
+    [
+        (TOPIC._replace(partitions=6), "has 6 partitions, but .* built on 4"),
+        (TOPIC._replace(id="2"), "earlier topic"),
+    ],
+)
+def test_another_topic_than_the_stored_one_is_refused(run, store, topic, message):
+    run(RedisGroup(store, TOPIC, {}).join())
+    with pytest.raises(TailwatchError, match=message):
+        run(RedisGroup(store, topic, {}).join())
+
+
+def test_a_redis_that_can_lose_state_is_warned_of(run, store, start):
+    careless = start(LocalRedis, settings={"appendonly": "no", "maxmemory-policy": "allkeys-lru"})
+
+    async def warnings():
+        async with aclosing(RedisStore(RedisConnection(careless.url), "")) as other:
+            return await other.durability_warnings()
+
+    no_aof, evicts = run(warnings())
+    assert "appendonly yes" in no_aof
+    assert "noeviction" in evicts
+    assert run(store.durability_warnings()) == []

@@ -1,0 +1,155 @@
+import asyncio
+import random
+from contextlib import suppress
+
+import pytest
+
+from tailwatch.streams.agents.ports import Chunk, FencedError, UnavailableError
+from tests.streams.agents.fakes import PARTITIONS, Record, Trails, World, home_of
+
+INPUTS = [f"{key}{day}" for day in range(5) for key in "ABCD"]
+EXPECTED = {event.id: event.digest for event in Trails({}).step(INPUTS)}
+STEPS = [
+    "before the claim",
+    "after the claim",
+    "before the commit",
+    "after the commit",
+    "before a message",
+    "after publishing",
+    "after clearing the outbox",
+]
+
+
+class CrashError(Exception):
+    pass
+
+
+@pytest.fixture
+def world():
+    return world_with_inputs()
+
+
+def world_with_inputs():
+    """A and B are at home. C and D are each on the other's partition."""
+    world = World()
+    for text in INPUTS:
+        world.append((home_of(text[0]) + (text[0] in "CD")) % PARTITIONS, text.encode())
+    return world
+
+
+async def run_to_the_end(world, batch_seconds=60):
+    """Starts a new owner after each crash."""
+    for number in [*range(PARTITIONS)] * 2:
+        while True:
+            with suppress(CrashError):
+                partition = await world.take_over(number, batch_seconds)
+                while partition.next_offset < len(world.logs[number]):
+                    await partition.process(world.chunk(number))
+                break
+
+
+@pytest.mark.parametrize("batch_seconds", [0, 60])
+def test_with_no_failure_each_event_is_published_once(world, batch_seconds):
+    asyncio.run(run_to_the_end(world, batch_seconds))
+    assert world.digests() == EXPECTED
+    assert len(world.published) == len(INPUTS)
+
+
+@pytest.mark.parametrize("failure", [CrashError, UnavailableError])
+@pytest.mark.parametrize("step", STEPS)
+def test_a_failure_at_each_step_loses_and_contradicts_nothing(step, failure):
+    def run_failing_at(occurrence):
+        world, seen = world_with_inputs(), []
+
+        def at_step(name):
+            seen.append(name)
+            if name == step and seen.count(step) == occurrence:
+                raise failure
+
+        world.at_step = at_step
+        asyncio.run(run_to_the_end(world))
+        assert world.digests() == EXPECTED
+        return seen.count(step)
+
+    occurrences = run_failing_at(None)
+    assert occurrences > 0
+    for occurrence in range(1, occurrences + 1):
+        run_failing_at(occurrence)
+
+
+def test_random_schedules_of_rival_owners_and_failures_lose_and_contradict_nothing():
+    async def simulate(chance):
+        world = world_with_inputs()
+
+        def at_step(_):
+            if chance.random() < 0.05:
+                raise chance.choice([CrashError, UnavailableError])
+
+        world.at_step = at_step
+        owners = []
+        for _ in range(40):
+            with suppress(CrashError, FencedError):
+                if not owners or chance.random() < 0.2:
+                    number = chance.randrange(PARTITIONS)
+                    owners.append((number, await world.take_over(number, chance.choice([0, 60]))))
+                number, partition = owners.pop(chance.randrange(len(owners)))
+                end = chance.randint(0, len(world.logs[number]))
+                if end > partition.next_offset:
+                    await partition.process(Chunk(0, end, world.logs[number][:end]))
+                owners.append((number, partition))
+        world.at_step = lambda _: None
+        await run_to_the_end(world)
+        return world.digests()
+
+    for seed in range(300):
+        assert asyncio.run(simulate(random.Random(seed))) == EXPECTED, seed
+
+
+def test_a_fenced_owner_publishes_nothing(world):
+    async def scenario():
+        old = await world.take_over(0)
+        await world.take_over(0)
+        with pytest.raises(FencedError):
+            await old.process(world.chunk(0))
+
+    asyncio.run(scenario())
+    assert world.published == []
+
+
+def test_a_store_that_lost_everything_is_rebuilt_with_the_same_events(world):
+    asyncio.run(run_to_the_end(world))
+    world.stored.clear()
+    asyncio.run(run_to_the_end(world))
+    assert world.digests() == EXPECTED
+    assert len(world.published) == 2 * len(INPUTS)
+
+
+def test_a_batch_that_runs_out_of_time_commits_only_what_it_took(world):
+    async def scenario():
+        partition = await world.take_over(0, batch_seconds=0)
+        return await partition.process(world.chunk(0))
+
+    assert asyncio.run(scenario()).inputs == ["B0"]
+    assert world.stored[0].progress.next_offset == 1
+
+
+def test_offsets_without_records_are_passed_over_but_a_missing_chunk_is_not(world):
+    async def scenario():
+        partition = await world.take_over(0)
+        await partition.process(Chunk(0, 9, [Record(3, b"B0"), Record(7, b"B1")]))
+        await partition.process(Chunk(9, 10, []))
+        with pytest.raises(ValueError, match="outside the chunk"):
+            await partition.process(Chunk(11, 12, [Record(11, b"B2")]))
+
+    asyncio.run(scenario())
+    assert world.stored[0].progress.next_offset == 10
+    assert list(world.digests()) == ["B0", "B1"]
+
+
+def test_an_injected_input_is_committed_and_leaves_the_offset(world):
+    async def scenario():
+        await (await world.take_over(0)).inject("B0")
+
+    asyncio.run(scenario())
+    assert world.digests() == {"B0": EXPECTED["B0"]}
+    assert (world.stored[0].progress.next_offset, list(world.stored[0].records)) == (0, ["B"])
