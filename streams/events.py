@@ -12,6 +12,7 @@ import msgspec
 SCHEMA = 1
 
 Side = Literal["long", "short"]
+Severity = Literal["info", "warning", "critical"]
 
 
 class Event(msgspec.Struct, tag_field="kind", frozen=True, kw_only=True):
@@ -23,15 +24,21 @@ class Event(msgspec.Struct, tag_field="kind", frozen=True, kw_only=True):
 
 
 class DatedEvent(Event, frozen=True, kw_only=True):
+    """`revision` is 0 as first published, and higher each time the date is restated."""
+
     ticker: str
     revision: int = 0
 
 
-class LevelFigures(msgspec.Struct, frozen=True):
+class LevelFigures(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The money figures are there when the ticker has a position."""
+
     level: float
     var: float
     es: float
-    side: Side = "long"
+    side: Side
+    var_money: float | None = None
+    es_money: float | None = None
 
 
 class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
@@ -45,6 +52,8 @@ class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
     mean: float
     volatility: float
     levels: tuple[LevelFigures, ...]
+    suspect: bool = False
+    """A suspect close is still unsettled, so the figure may move when it is."""
 
 
 class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
@@ -61,6 +70,21 @@ class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
     es: float
     return_: float = msgspec.field(name="return")
     excess: float
+    suspect: bool = False
+    """The close may be a fault in the feed. If it proves so, an action withdraws the violation."""
+
+
+class Score(DatedEvent, tag="score", frozen=True, kw_only=True):
+    """What became of a forecast. `hits` follows its levels, and is null when the close was not scored.
+
+    Only a replay asks for these: it pairs each forecast with its outcome.
+    """
+
+    topic = "scores"
+
+    date: dt.date
+    return_: float = msgspec.field(name="return")
+    hits: tuple[bool, ...] | None
 
 
 class Verdict(msgspec.Struct, frozen=True):
@@ -68,6 +92,7 @@ class Verdict(msgspec.Struct, frozen=True):
 
     statistic: float | None
     p_value: float | None
+    exact_p_value: float | None = None
 
 
 class Check(DatedEvent, tag="check", frozen=True, kw_only=True):
@@ -104,6 +129,53 @@ class Refit(DatedEvent, tag="refit", frozen=True, kw_only=True):
     fit_version: int
 
 
+class Alert(Event, tag="alert", frozen=True, kw_only=True):
+    """Something to act on. It fires once and resolves once; both events carry the same `key`."""
+
+    topic = "alerts"
+
+    key: str
+    name: str
+    severity: Severity
+    state: Literal["firing", "resolved"]
+    since: dt.date
+    date: dt.date
+    message: str
+
+
+class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
+    """The record of a correction, an operator's command or a ruling on a suspect close.
+
+    `withdrawn` lists the dates of published violations that no longer stand as published.
+    """
+
+    topic = "actions"
+
+    date: dt.date
+    action: str
+    by: str
+    message: str
+    note: str | None = None
+    withdrawn: tuple[dt.date, ...] = ()
+
+
+class Handover(Event, tag="handover", frozen=True, kw_only=True):
+    """A renamed ticker's history, on its way to the partition of its new name."""
+
+    topic = "prices"
+
+    ticker: str
+    source: str
+    date: dt.date
+    close: float
+    closes: int
+    variances: tuple[float, float]
+    model: str | None
+    returns: bytes
+    slots: tuple[tuple[float, Side], ...]
+    scores: bytes
+
+
 class Reject(Event, tag="reject", frozen=True, kw_only=True):
     """Input that the monitor could not use. `cause` is a short code and `message` a sentence."""
 
@@ -114,7 +186,7 @@ class Reject(Event, tag="reject", frozen=True, kw_only=True):
     input: str
 
 
-Output = Forecast | Violation | Check | Refit | Reject
+Output = Forecast | Violation | Check | Refit | Alert | Action | Reject
 
 encode = msgspec.json.Encoder().encode
 decode_event = msgspec.json.Decoder(Output).decode

@@ -3,18 +3,26 @@
 import datetime as dt
 import hashlib
 import math
+from typing import Annotated, Any, Literal
 
 import msgspec
 
-from tailwatch.streams.events import Reject
+from tailwatch.streams.events import Handover, Reject
 
 MAX_EVENT_BYTES = 16_384
+MAX_HANDOVER_BYTES = 900_000
 MAX_TICKER_LENGTH = 64
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
 
+ShortText = Annotated[str, msgspec.Meta(max_length=500)]
+
 
 class Price(msgspec.Struct, frozen=True, omit_defaults=True):
-    """One session's close. `split` is new shares for each old one; `dividend` is cash for each share."""
+    """One session's close. `split` is new shares for each old one; `dividend` is cash for each new share.
+
+    A `timestamp` with a zone decides the session where the ticker has a calendar. `correction` insists on
+    a close that the monitor would otherwise take for an outdated repeat or for re-adjusted history.
+    """
 
     ticker: str
     date: dt.date
@@ -22,32 +30,92 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     split: float | None = None
     dividend: float | None = None
     currency: str | None = None
+    timestamp: dt.datetime | None = None
+    correction: bool = False
 
 
-Input = Price | Reject
+CommandName = Literal["accept", "refuse", "split", "refit", "model", "rename", "retire", "resume"]
 
+
+class Command(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An operator's instruction. One sent twice with the same `id` is carried out once."""
+
+    ticker: str
+    command: CommandName
+    id: ShortText | None = None
+    date: dt.date | None = None
+    ratio: float | None = None
+    model: ShortText | None = None
+    to: str | None = None
+    by: ShortText = "operator"
+    note: ShortText | None = None
+
+
+class Tick(msgspec.Struct, frozen=True):
+    """The time, which the monitor learns in no other way. It never travels on a topic.
+
+    `behind` is how many seconds the oldest waiting input of `source` has waited. With it the monitor looks
+    for stale tickers and for lag; without it the tick only sets the clock.
+    """
+
+    now: dt.datetime
+    behind: float | None = None
+    source: str = "the monitor"
+
+
+Message = Price | Command | Handover | Reject
+Input = Message | Tick
+
+_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _decode_price = msgspec.json.Decoder(Price, strict=False).decode
 
 
-def decode_input(raw: bytes | None) -> Input:
+def decode_input(raw: bytes | None) -> Message:
     """Never raises: what cannot be read comes back as a reject, which the monitor publishes in order."""
     if not raw:
         return reject(b"", None, "malformed", f"The event is empty. Send JSON such as {EXAMPLE}.")
-    if len(raw) > MAX_EVENT_BYTES:
-        return reject(
-            raw, None, "too_large", f"The event has {len(raw)} bytes; the limit is {MAX_EVENT_BYTES}."
-        )
+    limit = MAX_HANDOVER_BYTES if raw.startswith(b'{"kind":"handover"') else MAX_EVENT_BYTES
+    if len(raw) > limit:
+        return reject(raw, None, "too_large", f"The event has {len(raw)} bytes; the limit is {limit}.")
     try:
         return _decode_price(raw)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        return reject(raw, _ticker_in(raw), "malformed", f"{error}. Send JSON such as {EXAMPLE}.")
+    except _UNREADABLE:
+        return _decode_other(raw)
 
 
-def encode_input(price: Price) -> bytes:
-    if math.isfinite(price.close):
-        return msgspec.json.encode(price)
-    # JSON has no NaN or infinity. As text they decode to the same close, and so to the same reject.
-    return msgspec.json.encode({**msgspec.to_builtins(price), "close": str(price.close)})
+def _decode_other(raw: bytes) -> Message:
+    fields: dict[str, Any] = {}
+    try:
+        fields = msgspec.json.decode(raw, type=dict[str, Any])
+        if "command" in fields:
+            return msgspec.convert(fields, Command, strict=False)
+        if fields.get("kind") == "handover":
+            return msgspec.convert(fields, Handover)
+        return msgspec.convert(_with_time_apart(fields), Price, strict=False)
+    except _UNREADABLE as error:
+        ticker = fields.get("ticker")
+        advice = "" if "command" in fields else f" Send JSON such as {EXAMPLE}."
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
+        message = f"The event cannot be read: {cause}.{advice}"
+        return reject(raw, ticker if isinstance(ticker, str) else None, "malformed", message)
+
+
+def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
+    try:
+        moment = dt.datetime.fromisoformat(fields["date"])
+    except (KeyError, TypeError, ValueError):
+        return fields
+    return {**fields, "date": moment.date(), "timestamp": moment if moment.tzinfo else None}
+
+
+def encode_input(message: Price | Command | Handover) -> bytes:
+    if not isinstance(message, Price) or math.isfinite(
+        message.close + (message.split or 0.0) + (message.dividend or 0.0)
+    ):
+        return msgspec.json.encode(message)
+    # JSON has no NaN or infinity. As text they decode to the same numbers, and so to the same reject.
+    fields = msgspec.to_builtins(message)
+    return msgspec.json.encode({k: str(v) if isinstance(v, float) else v for k, v in fields.items()})
 
 
 def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
@@ -63,14 +131,3 @@ def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
 
 def is_ticker(text: str) -> bool:
     return 0 < len(text) <= MAX_TICKER_LENGTH and text.isprintable() and text == text.strip()
-
-
-class _Named(msgspec.Struct):
-    ticker: str
-
-
-def _ticker_in(raw: bytes) -> str | None:
-    try:
-        return msgspec.json.decode(raw, type=_Named).ticker
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-        return None

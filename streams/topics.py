@@ -2,5 +2,5 @@
 
 DEFAULT_PREFIX = "tailwatch."
 PRICES = "prices"
-OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "rejects")
+OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actions", "rejects")
 TOPICS = (PRICES, *OUTPUT_TOPICS)

@@ -1,0 +1,10 @@
+"""The monitor's defaults, apart from it so that `--help` can show them without loading it."""
+
+MODEL = "gjr-t"
+LEVELS = (0.95, 0.975, 0.99)
+WINDOW = 1000
+REFIT_EVERY = 20
+CHECK_EVERY = 20
+CHECK_WINDOW = 250
+FALSE_ALARM_BUDGET = 0.01
+MAX_TICKERS = 1_000_000

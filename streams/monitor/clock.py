@@ -1,0 +1,63 @@
+"""What follows from the time: dates that cannot be yet, stale tickers, and lag."""
+
+import datetime as dt
+
+import numpy as np
+
+from tailwatch.streams.events import Alert, Event
+from tailwatch.streams.inputs import Tick
+from tailwatch.streams.monitor import concerns
+from tailwatch.streams.monitor.state import Concern
+from tailwatch.streams.monitor.ticker import Ticker
+
+FARTHEST_ZONE_AHEAD = dt.timedelta(hours=14)
+GRACE = dt.timedelta(hours=6)
+"""How long after a session's end its close may take to arrive."""
+WEEKDAYS_WITHOUT_CALENDAR = 3
+"""With no calendar, a ticker is stale once this many whole weekdays have had no close."""
+LAGGING_SECONDS, CAUGHT_UP_SECONDS = 300, 60
+
+
+def latest_possible_date(now: dt.datetime) -> dt.date:
+    return (now.astimezone(dt.UTC) + FARTHEST_ZONE_AHEAD).date()
+
+
+def watch_staleness(ticker: Ticker, now: dt.datetime, events: list[Event]) -> bool:
+    """True if the ticker turned stale or fresh."""
+    firing, last = ticker.standing.stale, ticker.daily.date
+    missing = None if ticker.standing.retired else _missing_since(ticker, now)
+    if bool(missing) == bool(firing):
+        return False
+    if firing:
+        events.append(concerns.resolved(firing, last, concerns.ending(ticker, "stale", firing.since)))
+        ticker.change_standing(stale=None)
+    else:
+        sentence = f"{ticker.name} has had no close since {last}, {missing}; its figures are out of date."
+        alert = concerns.fired(ticker.name, Concern("stale", last, 0, "warning", sentence), last, ticker.standing.revision)
+        events.append(alert)
+        ticker.change_standing(stale=alert)
+    return True
+
+
+def _missing_since(ticker: Ticker, now: dt.datetime) -> str | None:
+    last, calendar = ticker.daily.date, ticker.calendar
+    if calendar and (due := calendar.last_finished_session(now - GRACE)):
+        return f"though {calendar.name} has had a session since" if last < due else None
+    today = now.astimezone(dt.UTC).date()
+    if (today - last).days > WEEKDAYS_WITHOUT_CALENDAR:
+        weekdays = np.busday_count(last + dt.timedelta(1), today)
+        if weekdays >= WEEKDAYS_WITHOUT_CALENDAR:
+            return f"for {WEEKDAYS_WITHOUT_CALENDAR} weekdays or more"
+    return None
+
+
+def watch_lag(firing: Alert | None, tick: Tick, behind: float) -> Alert | None:
+    """The lag alert's next event, if it has one."""
+    today = tick.now.date()
+    if firing is None and behind > LAGGING_SECONDS:
+        sentence = f"Prices on {tick.source} have waited {behind / 60:,.0f} minutes, so its figures are behind."
+        concern = Concern("worker_lag", today, 0, "critical", sentence)
+        return concerns.fired(None, concern, today, tick.source, tick.now.time().isoformat("seconds"))
+    if firing and behind < CAUGHT_UP_SECONDS:
+        return concerns.resolved(firing, today, f"Prices on {tick.source} no longer wait: it has caught up.")
+    return None

@@ -1,0 +1,53 @@
+"""Takes an operator's command: checks it, carries it out once, and records it."""
+
+from tailwatch.streams.inputs import Command
+from tailwatch.streams.monitor import ledger, orders, renames
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.refusal import Refusal
+from tailwatch.streams.monitor.state import Order
+from tailwatch.streams.monitor.ticker import Ticker
+
+REMEMBERED_IDS = 16
+MAX_ORDERS = 100
+
+
+def take_command(ticker: Ticker, command: Command, outbox: Outbox) -> None:
+    if command.id is not None and command.id in ticker.standing.command_ids:
+        return
+    if ticker.standing.retired != (command.command == "resume"):
+        state = 'is retired; send "resume" first' if ticker.standing.retired else "is not retired"
+        raise Refusal("bad_command", f"{ticker.name} {state}.")
+    if command.command == "rename":
+        renames.require_renamable(ticker, command.to)
+        sentence = f"{ticker.name} was renamed {command.to}, which takes over its history."
+    elif command.command in ("retire", "resume"):
+        sentence = f"{ticker.name} was {command.command}d."
+    else:
+        sentence = orders.describe(ticker, command)
+        _keep_for_restatements(ticker, command)
+
+    outbox = Outbox(ticker.name, outbox.events, ticker.next_revision())
+    if command.id is not None:
+        ticker.change_standing(command_ids=(*ticker.standing.command_ids, command.id)[-REMEMBERED_IDS:])
+    ruled_out = command.date and command.command in ("refuse", "split")
+    date = command.date if command.date and command.command in orders.RULINGS else ticker.daily.date
+    withdrawn = (date,) if ruled_out else ()
+    outbox.record(command.command, date, sentence, by=command.by, note=command.note, withdrawn=withdrawn)
+
+    if command.command == "rename" and command.to:
+        outbox.events.append(renames.hand_over(ticker, command.to, outbox))
+        ticker.change_standing(retired=True, renamed_to=command.to)
+    elif command.command in ("retire", "resume"):
+        ticker.change_standing(retired=command.command == "retire", renamed_to=None)
+    else:
+        orders.carry_out(ticker, command, outbox)
+        latest = ticker.ledger.end - 1
+        ticker.ledger[latest] = ledger.entry_at(ticker, latest)._replace(revision=outbox.revision)
+
+
+def _keep_for_restatements(ticker: Ticker, command: Command) -> None:
+    oldest_day = ledger.entry_at(ticker, ticker.ledger.first).day
+    kept = [order for order in ticker.standing.orders if order.after.toordinal() >= oldest_day]
+    if len(kept) >= MAX_ORDERS:
+        raise Refusal("bad_command", f"{ticker.name} has had {MAX_ORDERS} recent commands, which is the limit.")
+    ticker.change_standing(orders=(*kept, Order(ticker.daily.date, command)))

@@ -1,0 +1,98 @@
+"""Every setting that changes the monitor's events."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from typing import Literal, TypeVar
+
+import msgspec
+
+from tailwatch.errors import InputError
+from tailwatch.models import parse_spec
+from tailwatch.streams import defaults
+from tailwatch.streams.events import Side
+from tailwatch.streams.monitor import calendars
+
+WARM_UP = 250
+"""A ticker publishes no figure until it has this many returns."""
+MAX_LEVELS = 8
+
+Slot = tuple[float, Side]
+T = TypeVar("T")
+
+
+class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
+    """`models` and `calendars` pair a ticker pattern such as `*.JK` with a value; the first match wins."""
+
+    model: str = defaults.MODEL
+    models: tuple[tuple[str, str], ...] = ()
+    levels: tuple[float, ...] = defaults.LEVELS
+    side: Literal["long", "short", "both"] = "long"
+    window: int = defaults.WINDOW
+    refit_every: int = defaults.REFIT_EVERY
+    check_every: int = defaults.CHECK_EVERY
+    check_window: int = defaults.CHECK_WINDOW
+    simple_returns: bool = False
+    position: float | None = None
+    false_alarm_budget: float = defaults.FALSE_ALARM_BUDGET
+    screen: bool = True
+    calendars: tuple[tuple[str, str], ...] = ()
+    holidays: tuple[tuple[str, dt.date], ...] = ()
+    max_tickers: int = defaults.MAX_TICKERS
+
+    def __post_init__(self) -> None:
+        # One spelling for each setting, so that equal settings give equal events.
+        canonical = {
+            "model": str(parse_spec(self.model)),
+            "models": tuple((pattern, str(parse_spec(model))) for pattern, model in self.models),
+            "levels": tuple(sorted({checked_level(level) for level in self.levels})),
+            "calendars": tuple((pattern, calendars.checked_name(name)) for pattern, name in self.calendars),
+            "holidays": tuple(sorted((calendars.checked_name(name), day) for name, day in self.holidays)),
+        }
+        for name, value in canonical.items():
+            msgspec.structs.force_setattr(self, name, value)
+        _require_count("The number of levels", len(self.levels), 1, MAX_LEVELS)
+        _require_count("The window", self.window, 100, 20_000)
+        _require_count("The refit interval", self.refit_every, 1, 1_000_000)
+        _require_count("The check interval", self.check_every, 1, 1_000_000)
+        _require_count("The check window", self.check_window, 20, 2_500)
+        _require_count("The limit on tickers", self.max_tickers, 1, 100_000_000)
+        if self.side not in ("long", "short", "both"):
+            raise InputError(f'The side must be long, short or both, not "{self.side}".')
+        if self.position is not None and not 0 < self.position < math.inf:
+            raise InputError("The position must be a positive amount; for a short one, set the side to short.")
+        if not 1e-4 <= self.false_alarm_budget <= 0.2:
+            raise InputError("The false-alarm budget must be a probability from 0.0001 to 0.2, such as 0.01.")
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        """Each level and side that a forecast holds, in order."""
+        sides: tuple[Side, ...] = ("long", "short") if self.side == "both" else (self.side,)
+        return tuple((level, side) for side in sides for level in self.levels)
+
+    def model_for(self, ticker: str) -> str:
+        return _first_match(self.models, ticker) or self.model
+
+    def calendar_for(self, ticker: str) -> "calendars.Calendar | None":
+        name = _first_match(self.calendars, ticker) or calendars.calendar_name(ticker)
+        if name is None or name == calendars.NO_CALENDAR:
+            return None
+        return calendars.load(name, tuple(day for owner, day in self.holidays if owner == name))
+
+
+def checked_level(level: float) -> float:
+    if 0.5 < level < 1:
+        return float(level)
+    meant = level / 100 if level > 1 else 1 - level
+    hint = f" Did you mean {meant:g}?" if 0.5 < meant < 1 else ""
+    raise InputError(f"A level is a confidence above 0.5 and below 1, such as 0.99, not {level:g}.{hint}")
+
+
+def _first_match(pairs: Iterable[tuple[str, T]], ticker: str) -> T | None:
+    return next((value for pattern, value in pairs if pattern == ticker or fnmatchcase(ticker, pattern)), None)
+
+
+def _require_count(what: str, value: int, lowest: int, highest: int) -> None:
+    if not (isinstance(value, int) and lowest <= value <= highest):
+        raise InputError(f"{what} must be a whole number from {lowest} to {highest:,}, not {value}.")

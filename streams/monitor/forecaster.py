@@ -1,0 +1,173 @@
+"""Keeps a ticker's model current: the daily update, the refit, and the forecast."""
+
+import math
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch import models
+from tailwatch.models import Model, Prediction
+from tailwatch.streams.events import Forecast, LevelFigures, Refit, Side
+from tailwatch.streams.monitor import concerns, screen
+from tailwatch.streams.monitor.config import WARM_UP
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.state import TRIGGERS, Fitted, Standby, Trigger
+from tailwatch.streams.monitor.ticker import Ticker
+
+
+def update(ticker: Ticker) -> None:
+    """Moves the model past the newest return."""
+    if model := ticker.model:
+        ticker.daily.model_state = model.advance(_state(ticker), ticker.window()).tobytes()
+
+
+def predict(ticker: Ticker) -> Prediction | None:
+    model = ticker.model
+    if model is None:
+        return None
+    state, window = _state(ticker), ticker.window()
+    prediction = model.predict(state, window)
+    if ticker.notes.cases and (jump := screen.held_fall(ticker)) is not None:
+        window = np.append(window[1:], math.expm1(jump) if ticker.config.simple_returns else jump)
+        if_real = model.predict(model.advance(state, window), window)
+        return if_real if prediction.volatility < if_real.volatility < math.inf else prediction
+    return prediction
+
+
+def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
+    """Refits if `trigger` or anything else calls for it, then publishes the next session's forecast."""
+    if ticker.daily.closes <= WARM_UP:
+        return
+    if not ticker.fitted.settings:
+        trigger = trigger if trigger == "rename" else "first"
+    elif ticker.fitted.settings != _settings(ticker):
+        trigger = "settings"
+    elif trigger is None and _doubt(ticker):
+        trigger = "implausible"
+    if trigger:
+        _refit(ticker, trigger, outbox)
+    _forecast(ticker, outbox)
+
+
+def _state(ticker: Ticker) -> NDArray[np.float64]:
+    return np.frombuffer(ticker.daily.model_state).copy()
+
+
+def _wanted_model(ticker: Ticker) -> str:
+    return ticker.notes.model or ticker.default_model
+
+
+def _settings(ticker: Ticker) -> str:
+    return f"{_wanted_model(ticker)} {ticker.config.window} {_unit(ticker)}"
+
+
+def _unit(ticker: Ticker) -> str:
+    return "simple" if ticker.config.simple_returns else "log"
+
+
+def _doubt(ticker: Ticker) -> str | None:
+    """Why the model in force can no longer be trusted. Nothing stands behind the fallback, so it always is."""
+    model = ticker.model
+    if model is None or ticker.fitted.fallback:
+        return None
+    window = ticker.window()
+    return models.implausible(model.predict(_state(ticker), window), window)
+
+
+def _refit(ticker: Ticker, trigger: Trigger, outbox: Outbox) -> None:
+    date, wanted, window = ticker.daily.date, _wanted_model(ticker), ticker.window()
+    attempt = models.refit(models.parse_spec(wanted), window, ticker.model)
+    ticker.fitted = msgspec.structs.replace(ticker.fitted, settings=_settings(ticker))
+    if attempt.accepted and attempt.model is not None and attempt.state is not None:
+        _install(ticker, attempt.model, attempt.state, fallback=False)
+        concerns.clear(ticker, "refit_refused")
+    else:
+        _do_without(ticker, window, past_changed=trigger == "ruling")
+        _raise_refusal(ticker, wanted, attempt.reason or "")
+    fitted = ticker.fitted
+    loglik = math.nan if attempt.loglik is None else max(attempt.loglik, -1e30)
+    ticker.refits.append((date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fitted.version, loglik))
+    outbox.events.append(
+        Refit(
+            **outbox.heading("refit", date),
+            date=date,
+            trigger=trigger,
+            model=wanted,
+            observations=len(window),
+            accepted=attempt.accepted,
+            reason=attempt.reason,
+            fitter=attempt.fitter,
+            params={name: value for name, value in attempt.params.items() if math.isfinite(value)},
+            loglik=attempt.loglik,
+            active_model=fitted.model,
+            fit_version=fitted.version,
+        )
+    )
+
+
+def _do_without(ticker: Ticker, window: NDArray[np.float64], past_changed: bool) -> None:
+    """After a refused fit: keep the last good model if there is one, and otherwise fall back on EWMA."""
+    model = ticker.model
+    if model is not None and past_changed:
+        ticker.daily.model_state = models.fix(window, model.spec, model.params).state.tobytes()
+    if (model is None or _doubt(ticker)) and (fallback := models.fallback(window)):
+        _install(ticker, *fallback, fallback=True)
+
+
+def _install(ticker: Ticker, model: Model, state: NDArray[np.float64], fallback: bool) -> None:
+    ticker.daily.model_state = state.tobytes()
+    ticker.fitted = Fitted(
+        settings=ticker.fitted.settings,
+        version=ticker.fitted.version + 1,
+        date=ticker.daily.date,
+        model=str(model.spec),
+        params=dict(model.params),
+        data=model.to_data(),
+        fallback=fallback,
+    )
+
+
+def _raise_refusal(ticker: Ticker, wanted: str, reason: str) -> None:
+    if concerns.find(ticker, "refit_refused"):
+        return
+    fitted = ticker.fitted
+    if fitted.model is None:
+        outcome = "there is no figure until one is accepted"
+    else:
+        outcome = "EWMA stands in" if fitted.fallback else f"the fit of {fitted.date} stays in force"
+    why = reason.rstrip(".")
+    sentence = f"had its {wanted} refit of {ticker.daily.date} refused ({why[:1].lower()}{why[1:]}); {outcome}."
+    concerns.add(ticker, "refit_refused", "warning" if fitted.model else "critical", sentence)
+
+
+def _forecast(ticker: Ticker, outbox: Outbox) -> None:
+    prediction = predict(ticker)
+    if prediction is None:
+        return
+    figures = tuple(prediction.var_es(level, side) for level, side in ticker.slots)
+    ticker.daily.forecast = Standby(outbox.revision, prediction.volatility, ticker.slots, figures)
+    outbox.events.append(
+        Forecast(
+            **outbox.heading("forecast", ticker.daily.date),
+            as_of=ticker.daily.date,
+            model=ticker.fitted.model or "",
+            fit_version=ticker.fitted.version,
+            mean=prediction.mean,
+            volatility=prediction.volatility,
+            levels=tuple(
+                LevelFigures(level, var, es, side, _in_money(ticker, var, side), _in_money(ticker, es, side))
+                for (level, side), (var, es) in zip(ticker.slots, figures, strict=True)
+            ),
+            suspect=any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
+        )
+    )
+
+
+def _in_money(ticker: Ticker, loss: float, side: Side) -> float | None:
+    position = ticker.config.position
+    if position is None:
+        return None
+    if ticker.config.simple_returns:
+        return position * loss
+    return -position * math.expm1(-loss) if side == "long" else position * math.expm1(min(loss, 700))

@@ -1,0 +1,116 @@
+"""A ticker's latest closes as they were given, and the restatement that follows when one changes."""
+
+import datetime as dt
+import math
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from tailwatch.streams.events import Event
+from tailwatch.streams.inputs import Price
+from tailwatch.streams.monitor import orders, session
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.state import REACH
+from tailwatch.streams.monitor.ticker import Ticker
+
+_pack = struct.Struct("<iddd").pack
+
+
+class Entry(NamedTuple):
+    """`revision` is that of the latest events published for the date."""
+
+    day: int
+    close: float
+    split: float
+    dividend: float
+    log_return: float = 0.0
+    revision: int = 0
+
+    @classmethod
+    def of(cls, price: Price) -> "Entry":
+        return cls(price.date.toordinal(), price.close, price.split or 1.0, price.dividend or 0.0)
+
+    @property
+    def date(self) -> dt.date:
+        return dt.date.fromordinal(self.day)
+
+    @property
+    def fingerprint(self) -> int:
+        return zlib.crc32(_pack(*self[:4]))
+
+    def after(self, previous_close: float) -> "Entry":
+        """The entry with its return from the previous close."""
+        ratio = (self.close + self.dividend) * self.split / previous_close
+        return Entry(*self[:4], math.log(ratio), self.revision)
+
+
+def entry_at(ticker: Ticker, number: int) -> Entry:
+    return Entry(*ticker.ledger[number])
+
+
+def place_of(ticker: Ticker, day: int) -> int:
+    """The number of the first held close on or after the day."""
+    return ticker.ledger.first + int(np.searchsorted(ticker.ledger.last()["day"], day))
+
+
+def was_seen(ticker: Ticker, entry: Entry) -> bool:
+    return bool((ticker.seen.last() == entry.fingerprint).any())
+
+
+def in_reach(ticker: Ticker, number: int) -> bool:
+    return number >= ticker.ledger.end - REACH and ticker.checkpoint_before(number) is not None
+
+
+def append(ticker: Ticker, entry: Entry, outbox: Outbox) -> None:
+    if ticker.daily.closes:
+        entry = entry.after(entry_at(ticker, ticker.ledger.end - 1).close)
+    ticker.ledger.append(entry)
+    ticker.seen.append(entry.fingerprint)
+    session.advance(ticker, entry.date, entry.close, entry.log_return, outbox)
+
+
+def insert(ticker: Ticker, number: int, entry: Entry) -> None:
+    later = [ticker.ledger[n] for n in range(number, ticker.ledger.end)]
+    ticker.ledger.truncate(number)
+    for row in (entry, *later):
+        ticker.ledger.append(row)
+
+
+def recompute_return(ticker: Ticker, number: int) -> None:
+    if ticker.ledger.first < number < ticker.ledger.end and (previous := entry_at(ticker, number - 1)).day:
+        ticker.ledger[number] = entry_at(ticker, number).after(previous.close)
+
+
+def restate(ticker: Ticker, number: int, outbox: Outbox) -> tuple[dt.date, ...]:
+    """Runs the ticker again from the close with this number, and publishes from there under a new revision.
+
+    Gives the dates that had a violation and no longer have it.
+    """
+    checkpoint = ticker.checkpoint_before(number)
+    assert checkpoint is not None, "callers test in_reach"
+    before = _hits_by_day(ticker)
+    ticker.rewind(checkpoint)
+    restated: list[Event] = []
+    for current in range(checkpoint.daily.closes, ticker.ledger.end):
+        entry = entry_at(ticker, current)
+        if current < number:
+            box = Outbox(ticker.name, [], entry.revision)
+        else:
+            box = Outbox(ticker.name, restated, outbox.revision)
+            ticker.ledger[current] = entry._replace(revision=outbox.revision)
+        session.advance(ticker, entry.date, entry.close, entry.log_return, box)
+        for order in ticker.standing.orders:
+            if order.after == entry.date:
+                orders.carry_out(ticker, order.command, box)
+    # A command publishes its day's forecast a second time; only the last one stands.
+    outbox.events.extend({event.id: event for event in restated}.values())
+    after, start = _hits_by_day(ticker), entry_at(ticker, number).day
+    lost = [day for day, hits in before.items() if day >= start and hits & ~after.get(day, 0)]
+    return tuple(map(dt.date.fromordinal, lost))
+
+
+def _hits_by_day(ticker: Ticker) -> dict[int, int]:
+    rows = ticker.scores.last()
+    return dict(zip(rows["day"].tolist(), rows["hits"].tolist(), strict=True))

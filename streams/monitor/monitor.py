@@ -1,0 +1,175 @@
+"""Routes each input to its ticker."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.events import Alert, Event, Handover, Reject
+from tailwatch.streams.inputs import MAX_TICKER_LENGTH, Command, Input, Price, Tick, encode_input, is_ticker, reject
+from tailwatch.streams.monitor import clock, commands, concerns, corrections, ledger, renames
+from tailwatch.streams.monitor.alert_log import AlertLog
+from tailwatch.streams.monitor.config import MonitorConfig
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.refusal import Refusal
+from tailwatch.streams.monitor.summary import Summary, summarise
+from tailwatch.streams.monitor.ticker import Ticker
+
+FORMAT = 1
+"""The version of the records."""
+_FORMAT_KEY = "format:"
+SMALLEST, LARGEST = 1e-100, 1e100  # so that no ratio of closes overflows
+
+
+class Monitor:
+    """(states, inputs) → (new states, events) for a set of tickers, in place.
+
+    The events depend only on each ticker's inputs and their order: not on how they are batched, nor on whether
+    the monitor was stored and loaded in between. `whole_desk` says that no ticker lives elsewhere, so a rename
+    need not travel. `with_scores` adds a `Score` event for each forecast's outcome.
+    """
+
+    def __init__(
+        self,
+        config: MonitorConfig,
+        records: Mapping[str, bytes] | None = None,
+        *,
+        whole_desk: bool = False,
+        with_scores: bool = False,
+    ) -> None:
+        self.config = config
+        self._whole_desk = whole_desk
+        self._with_scores = with_scores
+        self._latest_date = dt.date.max
+        self._changed: dict[str, Ticker] = {}
+        self._summaries: dict[str, Summary] = {}
+        self._format_stored = _format_is_stored(records or {})
+
+        by_ticker: dict[str, dict[str, bytes]] = defaultdict(dict)
+        for key, data in (records or {}).items():
+            part, _, name = key.partition(":")
+            by_ticker[name][part] = data
+        try:
+            self._alerts = AlertLog(by_ticker.pop("", {}))
+            self._tickers = {name: Ticker(name, config, parts) for name, parts in by_ticker.items()}
+        except ValueError as error:
+            raise TailwatchError(f"The stored state is damaged ({error}). Restore it from a backup.") from error
+        self._summarise(self._tickers.values())
+
+    def step(self, inputs: Iterable[Input]) -> list[Event]:
+        events: list[Event] = []
+        touched: dict[str, Ticker] = {}
+        for item in inputs:
+            if isinstance(item, Reject):
+                events.append(item)
+            elif isinstance(item, Tick):
+                self._take_tick(item, events, touched)
+            else:
+                self._take(item, events, touched)
+        self._alerts.extend(event for event in events if isinstance(event, Alert))
+        self._changed.update(touched)
+        self._summarise(touched.values())
+        return events
+
+    def take_writes(self) -> dict[str, bytes | None]:
+        """The records changed since the last call. None is a record that is gone."""
+        writes = self._alerts.take_writes()
+        for ticker in self._changed.values():
+            writes.update(ticker.take_writes())
+        self._changed.clear()
+        if writes and not self._format_stored:
+            writes[_FORMAT_KEY], self._format_stored = str(FORMAT).encode(), True
+        return writes
+
+    def summaries(self) -> list[Summary]:
+        """Each ticker as of the last step. Safe to call from another thread during a step."""
+        return list(self._summaries.values())
+
+    def _summarise(self, tickers: Iterable[Ticker]) -> None:
+        self._summaries.update({t.name: summarise(t.name, t.daily, t.fitted, t.checks, t.standing) for t in tickers})
+
+    def _take(self, item: Price | Command | Handover, events: list[Event], touched: dict[str, Ticker]) -> None:
+        start = len(events)
+        ticker = self._tickers.get(item.ticker)
+        try:
+            ticker = ticker or self._new_ticker(item)
+            outbox = Outbox(ticker.name, events, with_scores=self._with_scores)
+            if isinstance(item, Price):
+                self._take_price(ticker, item, outbox)
+            else:
+                corrections.end_resend(ticker, outbox)
+                if isinstance(item, Command):
+                    commands.take_command(ticker, item, outbox)
+                else:
+                    renames.take_over(ticker, item, outbox)
+        except Refusal as refusal:
+            events.append(reject(encode_input(item), item.ticker, refusal.cause, str(refusal)))
+        if ticker is None or not ticker.daily.closes:
+            return
+        touched[ticker.name] = self._tickers[ticker.name] = ticker
+        concerns.publish_changes(ticker, events)
+        if self._whole_desk and isinstance(item, Command):
+            for handover in [event for event in events[start:] if isinstance(event, Handover)]:
+                events.remove(handover)
+                self._take(handover, events, touched)
+
+    def _new_ticker(self, item: Price | Command | Handover) -> Ticker:
+        if not is_ticker(item.ticker):
+            rule = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
+            raise Refusal("bad_ticker", f"A ticker must be {rule}.")
+        if isinstance(item, Command):
+            raise Refusal("bad_command", f"No close of {item.ticker} has been seen. Check its spelling and case.")
+        if len(self._tickers) >= self.config.max_tickers:
+            raise Refusal("too_many_tickers", f"The limit of {self.config.max_tickers:,} tickers has been reached.")
+        return Ticker(item.ticker, self.config, {})
+
+    def _take_price(self, ticker: Ticker, price: Price, outbox: Outbox) -> None:
+        _require_sound_numbers(price)
+        if price.timestamp and price.timestamp.tzinfo and ticker.calendar:
+            price = msgspec.structs.replace(price, date=ticker.calendar.session_of(price.timestamp))
+        if price.date > self._latest_date:
+            raise Refusal("future_date", f"{price.date} is in the future. Check the date, and the sender's clock.")
+        if ticker.standing.retired:
+            renamed = ticker.standing.renamed_to
+            advice = f"Send its closes as {renamed}." if renamed else 'Send the command "resume" first.'
+            raise Refusal("retired", f"{ticker.name} is {'renamed' if renamed else 'retired'}. {advice}")
+        if price.currency and price.currency != ticker.standing.currency:
+            ticker.change_standing(currency=price.currency[:16])
+        if ticker.daily.closes and price.date <= ticker.daily.date:
+            corrections.take_past_close(ticker, price, outbox)
+        else:
+            corrections.end_resend(ticker, outbox)
+            ledger.append(ticker, ledger.Entry.of(price), outbox)
+
+    def _take_tick(self, tick: Tick, events: list[Event], touched: dict[str, Ticker]) -> None:
+        self._latest_date = clock.latest_possible_date(tick.now)
+        if tick.behind is None:
+            return
+        if alert := clock.watch_lag(self._alerts.lag, tick, tick.behind):
+            self._alerts.set_lag(alert)
+            events.append(alert)
+        if tick.behind < clock.CAUGHT_UP_SECONDS:  # otherwise the missing closes may be in the queue
+            for ticker in self._tickers.values():
+                if clock.watch_staleness(ticker, tick.now, events):
+                    touched[ticker.name] = ticker
+
+
+def _require_sound_numbers(price: Price) -> None:
+    if not SMALLEST < price.close < LARGEST:
+        rule = "positive and finite" if not 0 < price.close < float("inf") else f"from {SMALLEST} to {LARGEST}"
+        raise Refusal("bad_close", f"A close must be {rule}, not {price.close}.")
+    # Vendors write "no split" as 0.
+    if price.split and not 1e-9 < price.split < 1e9:
+        raise Refusal("bad_split", f"A split is new shares for each old one, such as 2 or 0.1, not {price.split}.")
+    if price.dividend and not 0 < price.dividend < LARGEST:
+        raise Refusal("bad_dividend", f"A dividend must be a positive amount for each share, not {price.dividend}.")
+
+
+def _format_is_stored(records: Mapping[str, bytes]) -> bool:
+    stored = records.get(_FORMAT_KEY)
+    if stored is not None and stored != str(FORMAT).encode():
+        version = stored.decode(errors="replace")
+        raise TailwatchError(f"The stored state has format {version}, and this release reads {FORMAT}. Upgrade tailwatch.")
+    return stored is not None

@@ -1,0 +1,101 @@
+"""Moves a ticker's history to its new name, which may live on another partition."""
+
+import math
+
+import numpy as np
+
+from tailwatch.errors import InputError
+from tailwatch.models import parse_spec
+from tailwatch.streams.events import Handover
+from tailwatch.streams.inputs import MAX_TICKER_LENGTH, is_ticker
+from tailwatch.streams.monitor import forecaster, ledger, session
+from tailwatch.streams.monitor.config import MAX_LEVELS
+from tailwatch.streams.monitor.ledger import Entry
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.refusal import Refusal
+from tailwatch.streams.monitor.scoring import counted
+from tailwatch.streams.monitor.screen import UNSETTLED
+from tailwatch.streams.monitor.state import LEDGER_ROW, Checks, Daily, Fitted, Notes, score_row
+from tailwatch.streams.monitor.ticker import Ticker
+
+REMEMBERED_HANDOVERS = 16
+
+
+def require_renamable(ticker: Ticker, to: str | None) -> None:
+    if to is None or not is_ticker(to) or to == ticker.name:
+        rule = f"another ticker of up to {MAX_TICKER_LENGTH} printable characters"
+        raise Refusal("bad_command", f'A rename needs "to": {rule}.')
+    for case in ticker.notes.cases:
+        if case.ruling in UNSETTLED:
+            raise Refusal("bad_command", f"Accept or refuse the suspect close of {case.date} before the rename.")
+
+
+def hand_over(ticker: Ticker, to: str, outbox: Outbox) -> Handover:
+    daily, returns, scores = ticker.daily, ticker.returns.last(ticker.config.window), ticker.scores.last()
+    return Handover(
+        id=outbox.heading("handover", daily.date)["id"],
+        ticker=to,
+        source=ticker.name,
+        date=daily.date,
+        close=daily.close,
+        closes=daily.closes,
+        variances=(daily.fast_variance, daily.slow_variance),
+        model=ticker.notes.model,
+        returns=returns[~np.isnan(returns)].tobytes(),
+        slots=ticker.slots,
+        scores=scores[counted(scores, ticker.notes.cases)].tobytes(),
+    )
+
+
+def take_over(ticker: Ticker, handover: Handover, outbox: Outbox) -> None:
+    """Closes that reached the new name before its history did are run again after it."""
+    if handover.id in ticker.standing.command_ids:
+        return
+    returns, scores = _unpack(handover)
+    held = [ledger.entry_at(ticker, number) for number in range(ticker.ledger.first, ticker.ledger.end)]
+    later = [entry for entry in held if entry.day > handover.date.toordinal()]
+    if ticker.fitted.settings and not ticker.standing.retired:
+        raise Refusal("bad_command", f"{ticker.name} has a history of its own, and keeps it.")
+    if ticker.ledger.first > 0 and len(later) == len(held):
+        raise Refusal("bad_command", f"{ticker.name} has too many closes of its own to take over a history.")
+
+    outbox = Outbox(ticker.name, outbox.events, ticker.next_revision())
+    ids = (*ticker.standing.command_ids, handover.id)[-REMEMBERED_HANDOVERS:]
+    ticker.change_standing(command_ids=ids, orders=(), resend=None, retired=False, renamed_to=None)
+    fast, slow = handover.variances
+    ticker.daily = Daily(handover.closes, handover.date, handover.close, fast_variance=fast, slow_variance=slow)
+    ticker.fitted, ticker.notes, ticker.checks = Fitted(), Notes(model=handover.model), Checks()
+    last = Entry(handover.date.toordinal(), handover.close, 1.0, 0.0, revision=outbox.revision)
+    ticker.ledger.restart(np.array([last], LEDGER_ROW), handover.closes)
+    ticker.returns.restart(returns, len(returns))
+    ticker.adopt_scores(scores, handover.slots, len(scores))
+    outbox.record("take_over", handover.date, f"{ticker.name} took over the history of {handover.source}.")
+    forecaster.refit_and_forecast(ticker, "rename", outbox)
+    ticker.even = ticker.odd = None
+    ticker.take_checkpoint()
+    for entry in later:
+        entry = entry.after(ticker.daily.close)._replace(revision=outbox.revision)
+        ticker.ledger.append(entry)
+        session.advance(ticker, entry.date, entry.close, entry.log_return, outbox)
+
+
+def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        if not 0 < len(handover.slots) <= 2 * MAX_LEVELS:
+            raise ValueError("its levels are wrong")
+        returns = np.frombuffer(handover.returns, "<f8")
+        scores = np.frombuffer(handover.scores, score_row(len(handover.slots)))
+        if handover.model is not None:
+            parse_spec(handover.model)
+        sound = (
+            len(returns) < handover.closes < 2**31
+            and 1e-100 < handover.close < 1e100
+            and all(0 <= variance < math.inf for variance in handover.variances)
+            and bool((np.abs(returns) < 2_000).all())
+            and all(np.isfinite(scores[column]).all() for column in ("return", "pit"))
+        )
+        if not sound:
+            raise ValueError("its figures are out of range")
+    except (ValueError, InputError) as error:
+        raise Refusal("malformed", f"The handover cannot be read: {error}. Only a rename should send one.") from None
+    return returns, scores

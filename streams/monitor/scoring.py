@@ -1,0 +1,121 @@
+"""Scores yesterday's forecast against today's return, and backtests the scores."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.backtest import run_checks
+from tailwatch.streams.events import Check, Score, Verdict, Violation
+from tailwatch.streams.monitor.outbox import Outbox, event_id
+from tailwatch.streams.monitor.screen import LEFT_OUT
+from tailwatch.streams.monitor.state import Case, Checks, Standby
+from tailwatch.streams.monitor.ticker import Ticker
+
+MIN_CHECKED = 20
+
+
+class Outcome(NamedTuple):
+    """`pit` is the forecast's distribution function at the return."""
+
+    forecast: Standby
+    as_of: dt.date
+    value: float
+    pit: float
+    hits: tuple[bool, ...]
+
+
+def judge(forecast: Standby, as_of: dt.date, value: float, pit: float) -> Outcome:
+    hits = tuple(
+        (-value if side == "long" else value) > var
+        for (_, side), (var, _) in zip(forecast.slots, forecast.figures, strict=True)
+    )
+    return Outcome(forecast, as_of, value, pit, hits)
+
+
+def publish(ticker: Ticker, outcome: Outcome, suspect: bool, outbox: Outbox) -> None:
+    date, forecast = ticker.daily.date, outcome.forecast
+    if not any(outcome.hits):
+        return
+    for (level, side), (var, es), hit in zip(forecast.slots, forecast.figures, outcome.hits, strict=True):
+        if hit:
+            outbox.events.append(
+                Violation(
+                    **outbox.heading("violation", date, level, side),
+                    date=date,
+                    as_of=outcome.as_of,
+                    forecast_id=event_id("forecast", ticker.name, outcome.as_of, forecast.revision),
+                    level=level,
+                    side=side,
+                    var=var,
+                    es=es,
+                    return_=outcome.value,
+                    excess=(-outcome.value if side == "long" else outcome.value) - var,
+                    suspect=suspect,
+                )
+            )
+
+
+def report(ticker: Ticker, value: float, outcome: Outcome | None, outbox: Outbox) -> None:
+    date, hits = ticker.daily.date, outcome.hits if outcome else None
+    outbox.events.append(Score(**outbox.heading("score", date), date=date, return_=value, hits=hits))
+
+
+def remember(ticker: Ticker, outcome: Outcome) -> None:
+    forecast, hits, figures = outcome.forecast, outcome.hits, outcome.forecast.figures
+    if forecast.slots != ticker.slots:  # the levels were changed overnight
+        places = [forecast.slots.index(slot) if slot in forecast.slots else None for slot in ticker.slots]
+        hits = tuple(place is not None and hits[place] for place in places)
+        figures = tuple((math.nan, math.nan) if place is None else figures[place] for place in places)
+    bits = sum(hit << index for index, hit in enumerate(hits))
+    var, es = zip(*figures, strict=True)
+    value = min(outcome.value, 1e30)
+    ticker.scores.append((ticker.daily.date.toordinal(), value, forecast.volatility, outcome.pit, bits, var, es))
+
+
+def counted(rows: NDArray[Any], cases: Iterable[Case]) -> NDArray[np.bool_]:
+    """Which score rows stand: not the blank ones, nor closes that proved to be faults."""
+    keep: NDArray[np.bool_] = rows["day"] > 0
+    for case in cases:
+        if case.ruling in LEFT_OUT:
+            keep &= rows["day"] != case.date.toordinal()
+    return keep
+
+
+def check(ticker: Ticker, slots: Iterable[int], outbox: Outbox) -> None:
+    rows = ticker.scores.last(ticker.config.check_window)
+    rows = rows[counted(rows, ticker.notes.cases)]
+    latest = {(check.level, check.side): check for check in ticker.checks.latest}
+    for index in slots:
+        scored = rows[~np.isnan(rows["var"][:, index])]
+        if len(scored) >= MIN_CHECKED:
+            latest[ticker.slots[index]] = event = _check_slot(ticker, scored, index, outbox)
+            outbox.events.append(event)
+    ticker.checks = Checks(tuple(latest[slot] for slot in ticker.slots if slot in latest))
+
+
+def _check_slot(ticker: Ticker, rows: NDArray[Any], index: int, outbox: Outbox) -> Check:
+    level, side = ticker.slots[index]
+    returns, pit = rows["return"].astype(float), rows["pit"].astype(float)
+    if side == "short":
+        returns, pit = -returns, 1 - pit
+    var, es = rows["var"][:, index].astype(float), rows["es"][:, index].astype(float)
+    # Scores are kept in single precision, which can turn the narrowest violation into a tie.
+    tied = (rows["hits"] >> index & 1).astype(bool) & (returns == -var)
+    returns[tied] = np.nextafter(returns[tied], -np.inf)
+    result = run_checks(returns, var, es, level, pit=pit)
+    return Check(
+        **outbox.heading("check", ticker.daily.date, level, side),
+        date=ticker.daily.date,
+        level=level,
+        side=side,
+        window=ticker.config.check_window,
+        observations=result.observations,
+        violations=result.violations,
+        expected=result.expected,
+        traffic_light=result.traffic_light.zone if result.traffic_light else None,
+        tests={name: Verdict(t.statistic, t.p_value, t.exact_p_value) for name, t in result.tests.items()},
+    )

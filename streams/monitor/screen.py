@@ -1,0 +1,220 @@
+"""Finds closes that may be faults in the feed, holds them out of the model, and settles them.
+
+The yardstick is the larger of a fast and a slow average of squared returns. It owes nothing to the fitted
+model, so it works during warm-up and does not change with the model.
+"""
+
+import math
+
+import msgspec
+import numpy as np
+
+from tailwatch.streams.monitor import concerns
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.state import Case, Ruling
+from tailwatch.streams.monitor.ticker import Ticker
+
+FAST_WEIGHT, SLOW_WEIGHT = 0.06, 0.01
+FIRST_RETURNS = 20  # fewer than these say too little about the usual size of a move
+SPIKE, SPIKE_SCALES = 0.10, 10.0
+HALVING, HALVING_SCALES = 0.5, 3.0
+LARGE = math.log(2.5)  # a liquid stock moves this much about once in 200,000 sessions
+LARGEST_CRASH = math.log(2.8)
+BEYOND_MARKETS = math.log(4.5)
+BEYOND_DOUBT = math.log(50)
+USUAL_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1_000, 10_000)
+CLOSES_TO_SETTLE_LARGE = 3
+CLOSES_TO_REVERSE = 30
+MAX_CASES = 64
+UNSETTLED = ("held", "open")
+LEFT_OUT = ("error", "split")
+
+
+def track_scale(ticker: Ticker, used: float) -> None:
+    daily = ticker.daily
+    even_weight = 1 / max(ticker.returns.end, 1)  # a plain mean at first, so that the start is not biased
+    daily.fast_variance += max(FAST_WEIGHT, even_weight) * (used * used - daily.fast_variance)
+    daily.slow_variance += max(SLOW_WEIGHT, even_weight) * (used * used - daily.slow_variance)
+
+
+def inspect(ticker: Ticker, move: float, sessions: int, outbox: Outbox) -> tuple[float, bool]:
+    """Adds a move over some sessions to the returns, as one session's worth, or holds it.
+
+    Gives what was added, and whether earlier returns changed.
+    """
+    per_session = move / math.sqrt(sessions)
+    if ticker.config.screen:
+        if ticker.notes.cases and (undone := _case_undone_by(ticker, move)):
+            return _undo(ticker, undone, move, outbox), True
+        scale = math.sqrt(max(ticker.daily.fast_variance, ticker.daily.slow_variance) * sessions)
+        if _is_suspect(abs(move), scale, ticker.returns.end):
+            _alert(ticker, _open_case(ticker, move, scale, "held", math.nan))
+            return math.nan, False
+    ticker.returns.append(per_session)
+    return per_session, False
+
+
+def settle_due(ticker: Ticker, outbox: Outbox) -> bool:
+    """Rules on each held close that later closes have settled. True if the returns changed."""
+    changed = False
+    for case in ticker.notes.cases:
+        waited = ticker.daily.closes - case.number
+        if case.ruling == "held" and waited >= (CLOSES_TO_SETTLE_LARGE if abs(case.jump) >= LARGE else 1):
+            changed |= _rule_and_record(ticker, case, *_verdict(ticker, case), outbox)
+    _forget_old_cases(ticker)
+    return changed
+
+
+def rule(ticker: Ticker, case: Case, ruling: Ruling, used: float, by_operator: bool = False) -> bool:
+    """Puts `used` in the place of the case's jump. True if that changed the returns."""
+    ruled = msgspec.structs.replace(case, ruling=ruling, used=used, by_operator=by_operator)
+    ticker.change_notes(cases=tuple(ruled if other.date == case.date else other for other in ticker.notes.cases))
+    ticker.returns[case.row] = used
+    if ruling not in UNSETTLED:
+        concerns.clear(ticker, "suspect_close", case.date)
+    if used == case.used or (math.isnan(used) and math.isnan(case.used)):
+        return False
+    _rebuild_scale(ticker)
+    return True
+
+
+def held_fall(ticker: Ticker) -> float | None:
+    """A held move that a market could really make against the position. The forecast must allow for it."""
+    for case in reversed(ticker.notes.cases):
+        adverse = case.jump < 0 or ticker.config.side != "long"
+        if case.ruling == "held" and adverse and abs(case.jump) < LARGEST_CRASH:
+            return case.jump
+    return None
+
+
+def _is_suspect(size: float, scale: float, returns: int) -> bool:
+    if size < SPIKE:
+        return False
+    if returns < FIRST_RETURNS:
+        return size > HALVING
+    return size >= LARGE or size > SPIKE_SCALES * scale or (size > HALVING and size > HALVING_SCALES * scale)
+
+
+def _open_case(ticker: Ticker, jump: float, scale: float, ruling: Ruling, used: float) -> Case:
+    case = Case(ticker.daily.date, ticker.daily.closes, ticker.returns.end, jump, scale, ruling, used)
+    ticker.change_notes(cases=(*ticker.notes.cases, case), last_blank=case.row)
+    ticker.returns.append(used)
+    return case
+
+
+def _alert(ticker: Ticker, case: Case) -> None:
+    ratio = _usual_ratio(case)
+    if ratio is None:
+        likeness = f"against a usual daily move of {case.scale:.1%}"
+    elif ratio >= 100:
+        likeness = f"much like a {ratio:,}× slip of unit"
+    else:
+        likeness = f"much like a {f'{ratio}:1' if case.jump < 0 else f'1:{ratio}'} split"
+    sentence = (
+        f"closed at {ticker.daily.close:g} on {case.date}, a move of {math.expm1(min(case.jump, 700)):+,.1%}, "
+        f"{likeness}; the close is suspect until later closes or an operator settle it."
+    )
+    concerns.add(ticker, "suspect_close", "critical" if abs(case.jump) > HALVING else "warning", sentence)
+
+
+def _usual_ratio(case: Case) -> int | None:
+    size = abs(case.jump)
+    ratio = min(USUAL_RATIOS, key=lambda usual: abs(math.log(usual) - size))
+    near = abs(math.log(ratio) - size) < min(max(4 * case.scale, 0.1), 0.25 * math.log(ratio))
+    return ratio if near else None
+
+
+def _without_ratio(case: Case) -> float:
+    """The day's own move beneath a split or a slip, or NaN where the ratio is not plain."""
+    ratio = _usual_ratio(case)
+    rest = case.jump - math.copysign(math.log(ratio), case.jump) if ratio else math.nan
+    return rest if abs(rest) <= 4 * case.scale else math.nan
+
+
+def _verdict(ticker: Ticker, case: Case) -> tuple[Ruling, float]:
+    """The price has stayed at its new level: was the jump real?"""
+    size = abs(case.jump)
+    if size < LARGE:
+        # Stocks really halve about as often as feeds miss a 2:1 split, so only an operator can tell.
+        return "open" if size > HALVING else "real", case.jump
+    implausible = size > BEYOND_MARKETS or _usual_ratio(case) is not None
+    if size > BEYOND_DOUBT or (implausible and _calm_since(ticker, case)):
+        return "split", _without_ratio(case)
+    return "open", case.jump
+
+
+def _calm_since(ticker: Ticker, case: Case) -> bool:
+    """A real crash is followed by wild days, and a fault in the feed by ordinary ones."""
+    later = ticker.returns.last(ticker.returns.end - case.row - 1)
+    later = later[~np.isnan(later)]
+    ordinary = max(4 * case.scale, 0.1) if abs(case.jump) >= LARGE else 2.5 * case.scale
+    return len(later) == 0 or math.sqrt(math.fsum(later * later) / len(later)) < ordinary
+
+
+def _case_undone_by(ticker: Ticker, move: float) -> Case | None:
+    """The recent jump that today's move takes back, which makes both the edges of one fault."""
+    for case in reversed(ticker.notes.cases):
+        waited = ticker.daily.closes - case.number
+        if waited > CLOSES_TO_REVERSE:
+            break
+        insisted = case.by_operator and case.ruling == "real"
+        if abs(move + case.jump) < _slack(case, waited) and not (insisted or case.paired):
+            return case if _calm_since(ticker, case) else None
+    return None
+
+
+def _slack(case: Case, waited: int) -> float:
+    """How closely a move must take a jump back. Markets rebound too, so a smaller jump needs a closer match."""
+    size = abs(case.jump)
+    if size >= LARGE:
+        return 0.25 * size
+    if case.ruling in LEFT_OUT:
+        return 0.35 * size
+    if size < 8 * case.scale or (size < HALVING and waited > 5):
+        return 0.0
+    return min(5 * case.scale, 0.35 * size) if size > 2 * SPIKE else 0.15 * size
+
+
+def _undo(ticker: Ticker, first: Case, move: float, outbox: Outbox) -> float:
+    second = msgspec.structs.replace(first, jump=move)
+    if first.row == ticker.returns.end - 1 and _usual_ratio(first) is None:
+        first_used, used = math.nan, (first.jump + move) / math.sqrt(2)  # two sessions' true move
+    else:
+        first_used, used = _without_ratio(first), _without_ratio(second)
+    if not first.by_operator:
+        _rule_and_record(ticker, first, "error", first_used, outbox)
+    second = _open_case(ticker, move, first.scale, "error", used)
+    paired = (first.date, second.date)
+    ticker.change_notes(
+        cases=tuple(msgspec.structs.replace(c, paired=True) if c.date in paired else c for c in ticker.notes.cases)
+    )
+    sentence = f"The jump of {second.date} takes back that of {first.date}, so it too is left out."
+    outbox.record("error", second.date, sentence, by="monitor", withdrawn=(second.date,))
+    return used
+
+
+def _rule_and_record(ticker: Ticker, case: Case, ruling: Ruling, used: float, outbox: Outbox) -> bool:
+    changed = rule(ticker, case, ruling, used)
+    if ruling == "open":
+        sentence = f"Prices cannot settle the jump of {case.date}; it counts as real until an operator rules."
+    else:
+        sentence = concerns.ending(ticker, "suspect_close", case.date)
+    outbox.record(ruling, case.date, sentence, by="monitor", withdrawn=(case.date,) if ruling in LEFT_OUT else ())
+    return changed
+
+
+def _rebuild_scale(ticker: Ticker) -> None:
+    returns = ticker.returns.last(min(ticker.config.window, 500))
+    squares = np.square(returns[~np.isnan(returns)])[::-1].tolist()
+    for name, weight in (("fast_variance", FAST_WEIGHT), ("slow_variance", SLOW_WEIGHT)):
+        weights = [(1 - weight) ** age for age in range(len(squares))]
+        total = math.fsum(w * square for w, square in zip(weights, squares, strict=True))
+        setattr(ticker.daily, name, total / math.fsum(weights) if squares else 0.0)
+
+
+def _forget_old_cases(ticker: Ticker) -> None:
+    cases = ticker.notes.cases
+    while cases and (len(cases) > MAX_CASES or cases[0].row < ticker.returns.end - ticker.config.window):
+        gone, cases = cases[0], cases[1:]
+        ticker.change_notes(cases=cases)
+        concerns.clear(ticker, "suspect_close", gone.date)

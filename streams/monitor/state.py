@@ -1,0 +1,157 @@
+"""A ticker's state, as plain data.
+
+`Daily`, `Fitted` and `Notes` follow from the closes and commands alone, so a correction can rewind them to a
+`Checkpoint` and run them forward again. `Standing` is what the world has been told, and is never rewound.
+Fields are stored by position: add new ones last, with a default.
+"""
+
+import datetime as dt
+from functools import cache
+from typing import Any, Literal, get_args
+
+import msgspec
+import numpy as np
+
+from tailwatch.streams.events import Alert, Check, Severity
+from tailwatch.streams.inputs import Command
+from tailwatch.streams.monitor.config import Slot
+
+REACH = 30
+"""How many of a ticker's latest closes can be corrected."""
+
+LEDGER_ROW = np.dtype(
+    [("day", "<i4"), ("close", "<f8"), ("split", "<f8"), ("dividend", "<f8"), ("return", "<f8"), ("revision", "<u4")]
+)
+REFIT_ROW = np.dtype([("day", "<i4"), ("trigger", "u1"), ("accepted", "?"), ("version", "<u4"), ("loglik", "<f4")])
+Trigger = Literal["first", "schedule", "settings", "implausible", "alarm", "ruling", "operator", "rename"]
+TRIGGERS: tuple[Trigger, ...] = get_args(Trigger)
+
+
+@cache
+def score_row(slots: int) -> np.dtype[Any]:
+    """One forecast and its outcome. `hits` has a bit for each slot; day 0 is a blank row."""
+    figures = [("var", "<f4", (slots,)), ("es", "<f4", (slots,))]
+    outcome = [("return", "<f4"), ("volatility", "<f4"), ("pit", "<f4"), ("hits", "<u2")]
+    return np.dtype([("day", "<i4"), *outcome, *figures])
+
+
+class Standby(msgspec.Struct, frozen=True, array_like=True):
+    """The forecast that waits for the next close. `figures` holds a VaR and an ES for each slot."""
+
+    revision: int
+    volatility: float
+    slots: tuple[Slot, ...]
+    figures: tuple[tuple[float, float], ...]
+
+
+class Daily(msgspec.Struct, array_like=True):
+    """What every close changes."""
+
+    closes: int = 0
+    date: dt.date = dt.date.min
+    close: float = 0.0
+    model_state: bytes = b""
+    forecast: Standby | None = None
+    fast_variance: float = 0.0
+    slow_variance: float = 0.0
+    unchanged: int = 0
+    alarm: float = 0.0
+    last_return: float | None = None
+
+
+class Fitted(msgspec.Struct, frozen=True, array_like=True):
+    """The model in force. `settings` are those of the last attempt to fit, accepted or not."""
+
+    settings: str = ""
+    version: int = 0
+    date: dt.date | None = None
+    model: str | None = None
+    params: dict[str, float] = {}
+    data: dict[str, Any] | None = None
+    fallback: bool = False
+
+
+Ruling = Literal["held", "open", "real", "error", "split"]
+
+
+class Case(msgspec.Struct, frozen=True, array_like=True):
+    """A suspect close. `used` stands at `row` of the returns in place of its `jump`; NaN leaves it out."""
+
+    date: dt.date
+    number: int
+    row: int
+    jump: float
+    scale: float
+    ruling: Ruling
+    used: float
+    by_operator: bool = False
+    paired: bool = False
+    """It is one edge of a fault whose other edge has been found."""
+
+
+class Concern(msgspec.Struct, frozen=True, array_like=True):
+    """A condition that holds now. An alert fires when it appears and resolves when it goes."""
+
+    name: str
+    since: dt.date
+    number: int
+    severity: Severity
+    message: str
+
+
+class Notes(msgspec.Struct, frozen=True, array_like=True):
+    """What changes only now and then."""
+
+    cases: tuple[Case, ...] = ()
+    concerns: tuple[Concern, ...] = ()
+    model: str | None = None
+    last_blank: int = -1
+    """No later row of the returns is NaN."""
+
+
+class Checks(msgspec.Struct, frozen=True, array_like=True):
+    """The latest check of each slot."""
+
+    latest: tuple[Check, ...] = ()
+
+
+class Checkpoint(msgspec.Struct, frozen=True, array_like=True):
+    daily: Daily
+    fitted: Fitted
+    notes: Notes
+    returns_end: int
+    scores_end: int
+    refits_end: int
+
+
+class Resend(msgspec.Struct, frozen=True, array_like=True):
+    """A run of known dates, numbered `start` to `last`, that is coming again with other closes.
+
+    `shift` is the log of the first new close over the old one, and `first` its day, close, split and dividend.
+    """
+
+    start: int
+    last: int
+    shift: float
+    in_reach: bool
+    first: tuple[int, float, float, float]
+
+
+class Order(msgspec.Struct, frozen=True, array_like=True):
+    """A command, and the close after which it came."""
+
+    after: dt.date
+    command: Command
+
+
+class Standing(msgspec.Struct, frozen=True, array_like=True):
+    slots: tuple[Slot, ...]
+    revision: int = 0
+    alerts: tuple[Alert, ...] = ()
+    stale: Alert | None = None
+    orders: tuple[Order, ...] = ()
+    command_ids: tuple[str, ...] = ()
+    resend: Resend | None = None
+    retired: bool = False
+    renamed_to: str | None = None
+    currency: str | None = None

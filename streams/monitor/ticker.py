@@ -1,0 +1,148 @@
+"""One ticker in memory, and the small records that store it.
+
+A record's key is `PART:TICKER`, or `SERIES.PAGE:TICKER` for a page of history.
+"""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.models import Model
+from tailwatch.streams.monitor import state
+from tailwatch.streams.monitor.config import MonitorConfig, Slot
+from tailwatch.streams.monitor.series import Series
+from tailwatch.streams.monitor.state import REACH, Checkpoint, Checks, Daily, Fitted, Notes, Standing
+
+REMEMBERED_CLOSES = 10_000
+"""A repeat of any of a ticker's last so many closes is known for one."""
+REMEMBERED_REFITS = 26
+MIN_SCORES = 250
+
+PARTS: dict[str, Any] = {
+    "daily": Daily,
+    "fitted": Fitted,
+    "notes": Notes,
+    "checks": Checks,
+    "standing": Standing,
+    "even": Checkpoint,
+    "odd": Checkpoint,
+}
+_SERIES = ("ledger", "returns", "scores", "refits", "seen")
+_DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def decode_part(part: str, data: bytes) -> Any:
+    return _DECODERS[part](data)
+
+
+def pages_of(series: str, records: Mapping[str, bytes]) -> dict[int, bytes]:
+    prefix = f"{series}."
+    return {int(key.removeprefix(prefix)): data for key, data in records.items() if key.startswith(prefix)}
+
+
+class Ticker:
+    """`records` are this ticker's own, keyed without the ticker."""
+
+    def __init__(self, name: str, config: MonitorConfig, records: Mapping[str, bytes]) -> None:
+        self.name = name
+        self.config = config
+        self.slots = config.slots
+        self.calendar = config.calendar_for(name)
+        self.default_model = config.model_for(name)
+        self.phase = zlib.crc32(name.encode())  # spreads the tickers' refits and checks over the days
+
+        self._stored = {part: decode_part(part, records[part]) for part in PARTS if part in records}
+        self.daily: Daily = self._stored.get("daily", Daily())
+        self.fitted: Fitted = self._stored.get("fitted", Fitted())
+        self.notes: Notes = self._stored.get("notes", Notes())
+        self.checks: Checks = self._stored.get("checks", Checks())
+        self.standing: Standing = self._stored.get("standing", Standing(self.slots))
+        self.even: Checkpoint | None = self._stored.get("even")
+        self.odd: Checkpoint | None = self._stored.get("odd")
+        self._model: tuple[object, Model] | None = None
+
+        rewind = 2 * REACH + 2
+        scored = max(config.check_window, MIN_SCORES) + rewind
+        self.ledger = Series(state.LEDGER_ROW, rewind, pages_of("ledger", records))
+        self.returns = Series("<f8", config.window + rewind, pages_of("returns", records))
+        self.scores = Series(state.score_row(len(self.standing.slots)), scored, pages_of("scores", records))
+        self.refits = Series(state.REFIT_ROW, REMEMBERED_REFITS, pages_of("refits", records))
+        self.seen = Series("<u4", REMEMBERED_CLOSES, pages_of("seen", records))
+        if self.standing.slots != self.slots:
+            self.adopt_scores(self.scores.last(), self.standing.slots, self.scores.end)
+
+    @property
+    def model(self) -> Model | None:
+        data = self.fitted.data
+        if data is None:
+            return None
+        if self._model is None or self._model[0] is not data:
+            self._model = (data, Model.from_data(data))
+        return self._model[1]
+
+    def window(self) -> NDArray[np.float64]:
+        """The returns that the model sees, oldest first."""
+        returns = self.returns.last(self.config.window)
+        if self.notes.last_blank >= self.returns.end - len(returns):
+            returns = returns[~np.isnan(returns)]
+        return np.expm1(returns) if self.config.simple_returns else returns
+
+    def change_notes(self, **changes: Any) -> None:
+        self.notes = msgspec.structs.replace(self.notes, **changes)
+
+    def change_standing(self, **changes: Any) -> None:
+        self.standing = msgspec.structs.replace(self.standing, **changes)
+
+    def next_revision(self) -> int:
+        self.change_standing(revision=self.standing.revision + 1)
+        return self.standing.revision
+
+    def adopt_scores(self, rows: NDArray[Any], slots: tuple[Slot, ...], end: int) -> None:
+        """Takes scores that were kept for other levels or sides. A new slot starts with none."""
+        adopted = np.zeros(len(rows), state.score_row(len(self.slots)))
+        for column in ("day", "return", "volatility", "pit"):
+            adopted[column] = rows[column]
+        for index, slot in enumerate(self.slots):
+            for column in ("var", "es"):
+                adopted[column][:, index] = rows[column][:, slots.index(slot)] if slot in slots else np.nan
+            if slot in slots:
+                adopted["hits"] |= (rows["hits"] >> slots.index(slot) & 1) << index
+        self.scores.restart(adopted, end)
+        self.change_standing(slots=self.slots)
+        self.checks = Checks(tuple(c for c in self.checks.latest if (c.level, c.side) in self.slots))
+
+    def take_checkpoint(self) -> None:
+        daily = msgspec.structs.replace(self.daily)
+        checkpoint = Checkpoint(daily, self.fitted, self.notes, self.returns.end, self.scores.end, self.refits.end)
+        setattr(self, "odd" if daily.closes // REACH % 2 else "even", checkpoint)
+
+    def checkpoint_before(self, number: int) -> Checkpoint | None:
+        """The latest checkpoint that had not yet seen the close with this number."""
+        earlier = [point for point in (self.even, self.odd) if point and point.daily.closes <= number]
+        return max(earlier, key=lambda point: point.daily.closes, default=None)
+
+    def rewind(self, checkpoint: Checkpoint) -> None:
+        self.daily = msgspec.structs.replace(checkpoint.daily)
+        self.fitted, self.notes = checkpoint.fitted, checkpoint.notes
+        self.returns.truncate(checkpoint.returns_end)
+        self.scores.truncate(checkpoint.scores_end)
+        self.refits.truncate(checkpoint.refits_end)
+        for case in self.notes.cases:
+            if case.row >= self.returns.first:
+                self.returns[case.row] = case.used
+
+    def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
+        """The records changed since the last call. None is a record that is gone."""
+        for part in PARTS:
+            value = getattr(self, part)
+            if value is not self._stored.get(part) or part == "daily":
+                self._stored[part] = value
+                yield f"{part}:{self.name}", None if value is None else _encode(value)
+        for series in _SERIES:
+            for page, data in getattr(self, series).take_pages().items():
+                yield f"{series}.{page}:{self.name}", data

@@ -1,0 +1,112 @@
+"""The flags that configure the monitor, shared by `replay`, `serve`, `demo`, `worker` and `stack`."""
+
+import datetime as dt
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tailwatch.cli.console import announce_compiling
+from tailwatch.cli.flag_groups import flag_group
+from tailwatch.errors import InputError
+from tailwatch.streams import defaults
+
+if TYPE_CHECKING:
+    from tailwatch.streams.monitor import MonitorConfig
+
+
+def _setting(flag: str, text: str, **more: Any) -> Any:
+    variable = "TAILWATCH_" + flag.partition("/")[0].removeprefix("--").upper().replace("-", "_")
+    return typer.Option(flag, envvar=variable, help=text, rich_help_panel="The monitor", **more)
+
+
+def _build_config(
+    model: Annotated[str, _setting("--model", "[MEAN-]VOLATILITY-TAIL, such as aparch-t.")] = defaults.MODEL,
+    model_for: Annotated[
+        list[str] | None, _setting("--model-for", "Another model for some tickers.", metavar="PATTERN=MODEL")
+    ] = None,
+    level: Annotated[
+        list[str] | None,
+        _setting("--level", "A confidence; repeat for more.", show_default=", ".join(map(str, defaults.LEVELS))),
+    ] = None,
+    side: Annotated[str, _setting("--side", "The position at risk.", metavar="long|short|both")] = "long",
+    window: Annotated[int, _setting("--window", "Returns in each fit.")] = defaults.WINDOW,
+    refit_every: Annotated[int, _setting("--refit-every", "Sessions between refits.")] = defaults.REFIT_EVERY,
+    check_every: Annotated[int, _setting("--check-every", "Sessions between checks.")] = defaults.CHECK_EVERY,
+    check_window: Annotated[int, _setting("--check-window", "Forecasts in each check.")] = defaults.CHECK_WINDOW,
+    simple_returns: Annotated[bool, _setting("--simple-returns", "Model simple returns, not log returns.")] = False,
+    position: Annotated[
+        float | None, _setting("--position", "A position's value, for VaR and ES in money.", metavar="AMOUNT")
+    ] = None,
+    false_alarm_budget: Annotated[
+        float, _setting("--false-alarm-budget", "The chance that a right model raises its alarm in 250 sessions.")
+    ] = defaults.FALSE_ALARM_BUDGET,
+    screen: Annotated[bool, _setting("--screen/--no-screen", "Hold closes that look like faults.")] = True,
+    calendar: Annotated[
+        list[str] | None,
+        _setting("--calendar", "An exchange calendar such as XNYS, or none.", metavar="[PATTERN=]NAME"),
+    ] = None,
+    holiday: Annotated[
+        list[str] | None, _setting("--holiday", "A holiday that a calendar lacks.", metavar="NAME=DATE")
+    ] = None,
+    max_tickers: Annotated[
+        int, _setting("--max-tickers", "The most tickers on a desk, or on one partition.")
+    ] = defaults.MAX_TICKERS,
+) -> "MonitorConfig":
+    from tailwatch.streams.monitor import MonitorConfig
+
+    announce_compiling()
+    return MonitorConfig(
+        model=model,
+        models=tuple(_pair("--model-for", text) for text in model_for or ()),
+        levels=parse_levels(level) or defaults.LEVELS,
+        side=side.lower(),  # type: ignore[arg-type]  # the config checks it
+        window=window,
+        refit_every=refit_every,
+        check_every=check_every,
+        check_window=check_window,
+        simple_returns=simple_returns,
+        position=position,
+        false_alarm_budget=false_alarm_budget,
+        screen=screen,
+        calendars=tuple(_pair("--calendar", text if "=" in text else f"*={text}") for text in calendar or ()),
+        holidays=tuple(_holiday(text) for text in holiday or ()),
+        max_tickers=max_tickers,
+    )
+
+
+with_model_options = flag_group("config", _build_config)
+
+
+def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
+    """The variables that give a child process the same settings."""
+    pairs = {"model_for": config.models, "calendar": config.calendars, "holiday": config.holidays}
+    settings = {name: " ".join(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
+    settings["level"] = " ".join(map(str, config.levels))
+    for name in config.__struct_fields__:
+        value = getattr(config, name)
+        if value is not None and not isinstance(value, tuple):
+            settings[name] = str(value)
+    return {f"TAILWATCH_{name.upper()}": value for name, value in settings.items() if value}
+
+
+def parse_levels(texts: list[str] | None) -> tuple[float, ...]:
+    words = [word for text in texts or () for word in text.replace(",", " ").split()]
+    try:
+        return tuple(round(float(word[:-1]) / 100, 12) if word.endswith("%") else float(word) for word in words)
+    except ValueError:
+        raise InputError(f'--level takes a confidence such as 0.99, not "{" ".join(texts or ())}".') from None
+
+
+def _pair(flag: str, text: str) -> tuple[str, str]:
+    key, _, value = text.rpartition("=")  # a ticker such as EURUSD=X has an equals sign of its own
+    if not key or not value:
+        raise InputError(f'{flag} takes two parts joined by "=", not "{text}". See --help.')
+    return key, value
+
+
+def _holiday(text: str) -> tuple[str, dt.date]:
+    name, day = _pair("--holiday", text)
+    try:
+        return name, dt.date.fromisoformat(day)
+    except ValueError:
+        raise InputError(f'--holiday takes a calendar and a date, such as XIDX=2027-03-10, not "{text}".') from None
