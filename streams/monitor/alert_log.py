@@ -35,4 +35,4 @@ class AlertLog:
 
     def take_writes(self) -> dict[str, bytes | None]:
         changes, self._changes = self._changes, {}
-        return {f"{key}:": alert and msgspec.msgpack.encode(alert) for key, alert in changes.items()}
+        return {f"{key}:": msgspec.msgpack.encode(alert) if alert else None for key, alert in changes.items()}

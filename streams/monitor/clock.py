@@ -33,7 +33,9 @@ def watch_staleness(ticker: Ticker, now: dt.datetime, events: list[Event]) -> bo
         ticker.change_standing(stale=None)
     else:
         sentence = f"{ticker.name} has had no close since {last}, {missing}; its figures are out of date."
-        alert = concerns.fired(ticker.name, Concern("stale", last, 0, "warning", sentence), last, ticker.standing.revision)
+        alert = concerns.fired(
+            ticker.name, Concern("stale", last, 0, "warning", sentence), last, ticker.standing.revision
+        )
         events.append(alert)
         ticker.change_standing(stale=alert)
     return True
@@ -55,7 +57,9 @@ def watch_lag(firing: Alert | None, tick: Tick, behind: float) -> Alert | None:
     """The lag alert's next event, if it has one."""
     today = tick.now.date()
     if firing is None and behind > LAGGING_SECONDS:
-        sentence = f"Prices on {tick.source} have waited {behind / 60:,.0f} minutes, so its figures are behind."
+        sentence = (
+            f"Prices on {tick.source} have waited {behind / 60:,.0f} minutes, so its figures are behind."
+        )
         concern = Concern("worker_lag", today, 0, "critical", sentence)
         return concerns.fired(None, concern, today, tick.source, tick.now.time().isoformat("seconds"))
     if firing and behind < CAUGHT_UP_SECONDS:

@@ -49,5 +49,7 @@ def _keep_for_restatements(ticker: Ticker, command: Command) -> None:
     oldest_day = ledger.entry_at(ticker, ticker.ledger.first).day
     kept = [order for order in ticker.standing.orders if order.after.toordinal() >= oldest_day]
     if len(kept) >= MAX_ORDERS:
-        raise Refusal("bad_command", f"{ticker.name} has had {MAX_ORDERS} recent commands, which is the limit.")
+        raise Refusal(
+            "bad_command", f"{ticker.name} has had {MAX_ORDERS} recent commands, which is the limit."
+        )
     ticker.change_standing(orders=(*kept, Order(ticker.daily.date, command)))

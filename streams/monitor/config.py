@@ -12,7 +12,7 @@ from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.streams import defaults
 from tailwatch.streams.events import Side
-from tailwatch.streams.monitor import calendars
+from tailwatch.streams.monitor.calendars import NO_CALENDAR, Calendar, calendar_name, checked_name, load
 
 WARM_UP = 250
 """A ticker publishes no figure until it has this many returns."""
@@ -47,8 +47,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             "model": str(parse_spec(self.model)),
             "models": tuple((pattern, str(parse_spec(model))) for pattern, model in self.models),
             "levels": tuple(sorted({checked_level(level) for level in self.levels})),
-            "calendars": tuple((pattern, calendars.checked_name(name)) for pattern, name in self.calendars),
-            "holidays": tuple(sorted((calendars.checked_name(name), day) for name, day in self.holidays)),
+            "calendars": tuple((pattern, checked_name(name)) for pattern, name in self.calendars),
+            "holidays": tuple(sorted((checked_name(name), day) for name, day in self.holidays)),
         }
         for name, value in canonical.items():
             msgspec.structs.force_setattr(self, name, value)
@@ -61,7 +61,9 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         if self.side not in ("long", "short", "both"):
             raise InputError(f'The side must be long, short or both, not "{self.side}".')
         if self.position is not None and not 0 < self.position < math.inf:
-            raise InputError("The position must be a positive amount; for a short one, set the side to short.")
+            raise InputError(
+                "The position must be a positive amount; for a short one, set the side to short."
+            )
         if not 1e-4 <= self.false_alarm_budget <= 0.2:
             raise InputError("The false-alarm budget must be a probability from 0.0001 to 0.2, such as 0.01.")
 
@@ -74,11 +76,11 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     def model_for(self, ticker: str) -> str:
         return _first_match(self.models, ticker) or self.model
 
-    def calendar_for(self, ticker: str) -> "calendars.Calendar | None":
-        name = _first_match(self.calendars, ticker) or calendars.calendar_name(ticker)
-        if name is None or name == calendars.NO_CALENDAR:
+    def calendar_for(self, ticker: str) -> Calendar | None:
+        name = _first_match(self.calendars, ticker) or calendar_name(ticker)
+        if name is None or name == NO_CALENDAR:
             return None
-        return calendars.load(name, tuple(day for owner, day in self.holidays if owner == name))
+        return load(name, tuple(day for owner, day in self.holidays if owner == name))
 
 
 def checked_level(level: float) -> float:
@@ -90,7 +92,9 @@ def checked_level(level: float) -> float:
 
 
 def _first_match(pairs: Iterable[tuple[str, T]], ticker: str) -> T | None:
-    return next((value for pattern, value in pairs if pattern == ticker or fnmatchcase(ticker, pattern)), None)
+    return next(
+        (value for pattern, value in pairs if pattern == ticker or fnmatchcase(ticker, pattern)), None
+    )
 
 
 def _require_count(what: str, value: int, lowest: int, highest: int) -> None:

@@ -1,7 +1,7 @@
 """Closes for dates that have already passed: repeats, late closes, corrections and re-adjusted history.
 
 After a split or a dividend a vendor sends its past closes again, all scaled alike. Taken one at a time as
-corrections they would make a jump that never happened, so a run of them changes the closes and not the returns.
+corrections they would make a jump that never happened, so a run of them changes closes and not returns.
 """
 
 import math
@@ -66,7 +66,11 @@ def end_resend(ticker: Ticker, outbox: Outbox) -> None:
     if resend.in_reach:
         _replace_close(ticker, resend.start, Entry(*resend.first))
         dates = [ledger.entry_at(ticker, number).date for number in (resend.start, resend.last)]
-        what = f"closes from {dates[0]} to {dates[1]} were" if dates[0] != dates[1] else f"close of {dates[0]} was"
+        what = (
+            f"closes from {dates[0]} to {dates[1]} were"
+            if dates[0] != dates[1]
+            else f"close of {dates[0]} was"
+        )
         _restate(ticker, resend.start, following, "correction", f"The {what} corrected", outbox)
     elif resend.last > resend.start and ledger.in_reach(ticker, following):
         known = ledger.entry_at(ticker, following)
@@ -83,7 +87,9 @@ def _makes_a_jump(ticker: Ticker, number: int, known: Entry, entry: Entry) -> bo
 
 
 def _start_resend(ticker: Ticker, number: int, known: Entry, entry: Entry, in_reach: bool) -> None:
-    ticker.change_standing(resend=Resend(number, number, math.log(entry.close / known.close), in_reach, entry[:4]))
+    ticker.change_standing(
+        resend=Resend(number, number, math.log(entry.close / known.close), in_reach, entry[:4])
+    )
 
 
 def _continues_resend(ticker: Ticker, number: int, known: Entry, entry: Entry) -> bool:
@@ -102,9 +108,15 @@ def _take_resent(ticker: Ticker, number: int, known: Entry, entry: Entry, outbox
         first = Entry(*resend.first)
         _replace_close(ticker, resend.start, first)
         ticker.seen.append(first.fingerprint)
-        sentence = f"Closes from {first.date} came again, scaled by {math.exp(resend.shift):.6g}; returns stand."
+        sentence = (
+            f"Closes from {first.date} came again, scaled by {math.exp(resend.shift):.6g}; returns stand."
+        )
         _revised(ticker, outbox).record("readjusted", first.date, sentence)
-    if resend.in_reach and known[:4] == entry[:4] and abs(known.log_return - resend.shift) > abs(known.log_return):
+    if (
+        resend.in_reach
+        and known[:4] == entry[:4]
+        and abs(known.log_return - resend.shift) > abs(known.log_return)
+    ):
         end_resend(ticker, outbox)  # the changed closes end here, and leave no split explained
         return
     _replace_close(ticker, number, entry)
@@ -112,7 +124,14 @@ def _take_resent(ticker: Ticker, number: int, known: Entry, entry: Entry, outbox
     ticker.change_standing(resend=msgspec.structs.replace(resend, last=number))
     moved = entry.after(ledger.entry_at(ticker, number - 1).close).log_return - known.log_return
     if abs(moved) > ROUNDING and ledger.in_reach(ticker, number):
-        _restate(ticker, number, number, "correction", f"Re-adjusted history changed the return of {entry.date}", outbox)
+        _restate(
+            ticker,
+            number,
+            number,
+            "correction",
+            f"Re-adjusted history changed the return of {entry.date}",
+            outbox,
+        )
 
 
 def _replace_close(ticker: Ticker, number: int, entry: Entry) -> None:
@@ -145,6 +164,6 @@ def _why_out_of_reach(ticker: Ticker, price: Price, number: int) -> str:
     if number == 0 and ledger.in_reach(ticker, number):
         return f"{price.date} is before this ticker's first close. Send closes oldest first."
     return (
-        f"{price.date} is out of order: the latest close is of {ticker.daily.date}, and only the last {REACH} "
-        "closes can be corrected. Send closes oldest first."
+        f"{price.date} is out of order: the latest close is of {ticker.daily.date}, and only the last "
+        f"{REACH} closes can be corrected. Send closes oldest first."
     )

@@ -67,7 +67,7 @@ def _unit(ticker: Ticker) -> str:
 
 
 def _doubt(ticker: Ticker) -> str | None:
-    """Why the model in force can no longer be trusted. Nothing stands behind the fallback, so it always is."""
+    """Why the model in force can no longer be trusted. The fallback has no stand-in, so it always is."""
     model = ticker.model
     if model is None or ticker.fitted.fallback:
         return None
@@ -87,7 +87,9 @@ def _refit(ticker: Ticker, trigger: Trigger, outbox: Outbox) -> None:
         _raise_refusal(ticker, wanted, attempt.reason or "")
     fitted = ticker.fitted
     loglik = math.nan if attempt.loglik is None else max(attempt.loglik, -1e30)
-    ticker.refits.append((date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fitted.version, loglik))
+    ticker.refits.append(
+        (date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fitted.version, loglik)
+    )
     outbox.events.append(
         Refit(
             **outbox.heading("refit", date),
@@ -110,7 +112,11 @@ def _do_without(ticker: Ticker, window: NDArray[np.float64], past_changed: bool)
     """After a refused fit: keep the last good model if there is one, and otherwise fall back on EWMA."""
     model = ticker.model
     if model is not None and past_changed:
-        ticker.daily.model_state = models.fix(window, model.spec, model.params).state.tobytes()
+        # A model forgets where it started, so a year's run leaves it as if the past had always been so.
+        state = _state(ticker)
+        for end in range(max(len(window) - WARM_UP, 0), len(window)):
+            state = model.advance(state, window[: end + 1])
+        ticker.daily.model_state = state.tobytes()
     if (model is None or _doubt(ticker)) and (fallback := models.fallback(window)):
         _install(ticker, *fallback, fallback=True)
 
@@ -137,7 +143,9 @@ def _raise_refusal(ticker: Ticker, wanted: str, reason: str) -> None:
     else:
         outcome = "EWMA stands in" if fitted.fallback else f"the fit of {fitted.date} stays in force"
     why = reason.rstrip(".")
-    sentence = f"had its {wanted} refit of {ticker.daily.date} refused ({why[:1].lower()}{why[1:]}); {outcome}."
+    sentence = (
+        f"had its {wanted} refit of {ticker.daily.date} refused ({why[:1].lower()}{why[1:]}); {outcome}."
+    )
     concerns.add(ticker, "refit_refused", "warning" if fitted.model else "critical", sentence)
 
 

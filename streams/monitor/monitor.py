@@ -8,7 +8,16 @@ import msgspec
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.events import Alert, Event, Handover, Reject
-from tailwatch.streams.inputs import MAX_TICKER_LENGTH, Command, Input, Price, Tick, encode_input, is_ticker, reject
+from tailwatch.streams.inputs import (
+    MAX_TICKER_LENGTH,
+    Command,
+    Input,
+    Price,
+    Tick,
+    encode_input,
+    is_ticker,
+    reject,
+)
 from tailwatch.streams.monitor import clock, commands, concerns, corrections, ledger, renames
 from tailwatch.streams.monitor.alert_log import AlertLog
 from tailwatch.streams.monitor.config import MonitorConfig
@@ -26,9 +35,9 @@ SMALLEST, LARGEST = 1e-100, 1e100  # so that no ratio of closes overflows
 class Monitor:
     """(states, inputs) → (new states, events) for a set of tickers, in place.
 
-    The events depend only on each ticker's inputs and their order: not on how they are batched, nor on whether
-    the monitor was stored and loaded in between. `whole_desk` says that no ticker lives elsewhere, so a rename
-    need not travel. `with_scores` adds a `Score` event for each forecast's outcome.
+    The events depend only on each ticker's inputs and their order: not on how they are batched, nor on
+    whether the monitor was stored and loaded in between. `whole_desk` says that no ticker lives elsewhere,
+    so a rename need not travel. `with_scores` adds a `Score` event for each forecast's outcome.
     """
 
     def __init__(
@@ -55,7 +64,9 @@ class Monitor:
             self._alerts = AlertLog(by_ticker.pop("", {}))
             self._tickers = {name: Ticker(name, config, parts) for name, parts in by_ticker.items()}
         except ValueError as error:
-            raise TailwatchError(f"The stored state is damaged ({error}). Restore it from a backup.") from error
+            raise TailwatchError(
+                f"The stored state is damaged ({error}). Restore it from a backup."
+            ) from error
         self._summarise(self._tickers.values())
 
     def step(self, inputs: Iterable[Input]) -> list[Event]:
@@ -88,9 +99,13 @@ class Monitor:
         return list(self._summaries.values())
 
     def _summarise(self, tickers: Iterable[Ticker]) -> None:
-        self._summaries.update({t.name: summarise(t.name, t.daily, t.fitted, t.checks, t.standing) for t in tickers})
+        self._summaries.update(
+            {t.name: summarise(t.name, t.daily, t.fitted, t.checks, t.standing) for t in tickers}
+        )
 
-    def _take(self, item: Price | Command | Handover, events: list[Event], touched: dict[str, Ticker]) -> None:
+    def _take(
+        self, item: Price | Command | Handover, events: list[Event], touched: dict[str, Ticker]
+    ) -> None:
         start = len(events)
         ticker = self._tickers.get(item.ticker)
         try:
@@ -120,9 +135,13 @@ class Monitor:
             rule = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
             raise Refusal("bad_ticker", f"A ticker must be {rule}.")
         if isinstance(item, Command):
-            raise Refusal("bad_command", f"No close of {item.ticker} has been seen. Check its spelling and case.")
+            raise Refusal(
+                "bad_command", f"No close of {item.ticker} has been seen. Check its spelling and case."
+            )
         if len(self._tickers) >= self.config.max_tickers:
-            raise Refusal("too_many_tickers", f"The limit of {self.config.max_tickers:,} tickers has been reached.")
+            raise Refusal(
+                "too_many_tickers", f"The limit of {self.config.max_tickers:,} tickers has been reached."
+            )
         return Ticker(item.ticker, self.config, {})
 
     def _take_price(self, ticker: Ticker, price: Price, outbox: Outbox) -> None:
@@ -130,7 +149,9 @@ class Monitor:
         if price.timestamp and price.timestamp.tzinfo and ticker.calendar:
             price = msgspec.structs.replace(price, date=ticker.calendar.session_of(price.timestamp))
         if price.date > self._latest_date:
-            raise Refusal("future_date", f"{price.date} is in the future. Check the date, and the sender's clock.")
+            raise Refusal(
+                "future_date", f"{price.date} is in the future. Check the date, and the sender's clock."
+            )
         if ticker.standing.retired:
             renamed = ticker.standing.renamed_to
             advice = f"Send its closes as {renamed}." if renamed else 'Send the command "resume" first.'
@@ -158,18 +179,26 @@ class Monitor:
 
 def _require_sound_numbers(price: Price) -> None:
     if not SMALLEST < price.close < LARGEST:
-        rule = "positive and finite" if not 0 < price.close < float("inf") else f"from {SMALLEST} to {LARGEST}"
+        rule = (
+            "positive and finite" if not 0 < price.close < float("inf") else f"from {SMALLEST} to {LARGEST}"
+        )
         raise Refusal("bad_close", f"A close must be {rule}, not {price.close}.")
     # Vendors write "no split" as 0.
     if price.split and not 1e-9 < price.split < 1e9:
-        raise Refusal("bad_split", f"A split is new shares for each old one, such as 2 or 0.1, not {price.split}.")
+        raise Refusal(
+            "bad_split", f"A split is new shares for each old one, such as 2 or 0.1, not {price.split}."
+        )
     if price.dividend and not 0 < price.dividend < LARGEST:
-        raise Refusal("bad_dividend", f"A dividend must be a positive amount for each share, not {price.dividend}.")
+        raise Refusal(
+            "bad_dividend", f"A dividend must be a positive amount for each share, not {price.dividend}."
+        )
 
 
 def _format_is_stored(records: Mapping[str, bytes]) -> bool:
     stored = records.get(_FORMAT_KEY)
     if stored is not None and stored != str(FORMAT).encode():
         version = stored.decode(errors="replace")
-        raise TailwatchError(f"The stored state has format {version}, and this release reads {FORMAT}. Upgrade tailwatch.")
+        raise TailwatchError(
+            f"The stored state has format {version}, and this release reads {FORMAT}. Upgrade tailwatch."
+        )
     return stored is not None

@@ -13,7 +13,9 @@ def event_id(kind: str, ticker: str, date: dt.date, revision: int, *detail: obje
 class Outbox:
     __slots__ = ("events", "revision", "ticker", "with_scores")
 
-    def __init__(self, ticker: str, events: list[Event], revision: int = 0, with_scores: bool = False) -> None:
+    def __init__(
+        self, ticker: str, events: list[Event], revision: int = 0, with_scores: bool = False
+    ) -> None:
         self.ticker = ticker
         self.events = events
         self.revision = revision

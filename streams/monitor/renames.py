@@ -27,7 +27,9 @@ def require_renamable(ticker: Ticker, to: str | None) -> None:
         raise Refusal("bad_command", f'A rename needs "to": {rule}.')
     for case in ticker.notes.cases:
         if case.ruling in UNSETTLED:
-            raise Refusal("bad_command", f"Accept or refuse the suspect close of {case.date} before the rename.")
+            raise Refusal(
+                "bad_command", f"Accept or refuse the suspect close of {case.date} before the rename."
+            )
 
 
 def hand_over(ticker: Ticker, to: str, outbox: Outbox) -> Handover:
@@ -63,7 +65,9 @@ def take_over(ticker: Ticker, handover: Handover, outbox: Outbox) -> None:
     ids = (*ticker.standing.command_ids, handover.id)[-REMEMBERED_HANDOVERS:]
     ticker.change_standing(command_ids=ids, orders=(), resend=None, retired=False, renamed_to=None)
     fast, slow = handover.variances
-    ticker.daily = Daily(handover.closes, handover.date, handover.close, fast_variance=fast, slow_variance=slow)
+    ticker.daily = Daily(
+        handover.closes, handover.date, handover.close, fast_variance=fast, slow_variance=slow
+    )
     ticker.fitted, ticker.notes, ticker.checks = Fitted(), Notes(model=handover.model), Checks()
     last = Entry(handover.date.toordinal(), handover.close, 1.0, 0.0, revision=outbox.revision)
     ticker.ledger.restart(np.array([last], LEDGER_ROW), handover.closes)
@@ -97,5 +101,7 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
         if not sound:
             raise ValueError("its figures are out of range")
     except (ValueError, InputError) as error:
-        raise Refusal("malformed", f"The handover cannot be read: {error}. Only a rename should send one.") from None
+        raise Refusal(
+            "malformed", f"The handover cannot be read: {error}. Only a rename should send one."
+        ) from None
     return returns, scores

@@ -73,7 +73,9 @@ def remember(ticker: Ticker, outcome: Outcome) -> None:
     bits = sum(hit << index for index, hit in enumerate(hits))
     var, es = zip(*figures, strict=True)
     value = min(outcome.value, 1e30)
-    ticker.scores.append((ticker.daily.date.toordinal(), value, forecast.volatility, outcome.pit, bits, var, es))
+    ticker.scores.append(
+        (ticker.daily.date.toordinal(), value, forecast.volatility, outcome.pit, bits, var, es)
+    )
 
 
 def counted(rows: NDArray[Any], cases: Iterable[Case]) -> NDArray[np.bool_]:

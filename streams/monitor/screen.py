@@ -68,7 +68,9 @@ def settle_due(ticker: Ticker, outbox: Outbox) -> bool:
 def rule(ticker: Ticker, case: Case, ruling: Ruling, used: float, by_operator: bool = False) -> bool:
     """Puts `used` in the place of the case's jump. True if that changed the returns."""
     ruled = msgspec.structs.replace(case, ruling=ruling, used=used, by_operator=by_operator)
-    ticker.change_notes(cases=tuple(ruled if other.date == case.date else other for other in ticker.notes.cases))
+    ticker.change_notes(
+        cases=tuple(ruled if other.date == case.date else other for other in ticker.notes.cases)
+    )
     ticker.returns[case.row] = used
     if ruling not in UNSETTLED:
         concerns.clear(ticker, "suspect_close", case.date)
@@ -103,7 +105,7 @@ def _open_case(ticker: Ticker, jump: float, scale: float, ruling: Ruling, used: 
 
 
 def _alert(ticker: Ticker, case: Case) -> None:
-    ratio = _usual_ratio(case)
+    ratio, move = _usual_ratio(case), math.expm1(case.jump)
     if ratio is None:
         likeness = f"against a usual daily move of {case.scale:.1%}"
     elif ratio >= 100:
@@ -111,7 +113,7 @@ def _alert(ticker: Ticker, case: Case) -> None:
     else:
         likeness = f"much like a {f'{ratio}:1' if case.jump < 0 else f'1:{ratio}'} split"
     sentence = (
-        f"closed at {ticker.daily.close:g} on {case.date}, a move of {math.expm1(min(case.jump, 700)):+,.1%}, "
+        f"closed at {ticker.daily.close:g} on {case.date}, a move of {move:+,.1%}, "
         f"{likeness}; the close is suspect until later closes or an operator settle it."
     )
     concerns.add(ticker, "suspect_close", "critical" if abs(case.jump) > HALVING else "warning", sentence)
@@ -164,7 +166,7 @@ def _case_undone_by(ticker: Ticker, move: float) -> Case | None:
 
 
 def _slack(case: Case, waited: int) -> float:
-    """How closely a move must take a jump back. Markets rebound too, so a smaller jump needs a closer match."""
+    """How closely a move must take a jump back. Markets rebound too, so small jumps must match well."""
     size = abs(case.jump)
     if size >= LARGE:
         return 0.25 * size
@@ -186,7 +188,9 @@ def _undo(ticker: Ticker, first: Case, move: float, outbox: Outbox) -> float:
     second = _open_case(ticker, move, first.scale, "error", used)
     paired = (first.date, second.date)
     ticker.change_notes(
-        cases=tuple(msgspec.structs.replace(c, paired=True) if c.date in paired else c for c in ticker.notes.cases)
+        cases=tuple(
+            msgspec.structs.replace(c, paired=True) if c.date in paired else c for c in ticker.notes.cases
+        )
     )
     sentence = f"The jump of {second.date} takes back that of {first.date}, so it too is left out."
     outbox.record("error", second.date, sentence, by="monitor", withdrawn=(second.date,))
@@ -199,7 +203,9 @@ def _rule_and_record(ticker: Ticker, case: Case, ruling: Ruling, used: float, ou
         sentence = f"Prices cannot settle the jump of {case.date}; it counts as real until an operator rules."
     else:
         sentence = concerns.ending(ticker, "suspect_close", case.date)
-    outbox.record(ruling, case.date, sentence, by="monitor", withdrawn=(case.date,) if ruling in LEFT_OUT else ())
+    outbox.record(
+        ruling, case.date, sentence, by="monitor", withdrawn=(case.date,) if ruling in LEFT_OUT else ()
+    )
     return changed
 
 

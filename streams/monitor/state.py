@@ -20,9 +20,18 @@ REACH = 30
 """How many of a ticker's latest closes can be corrected."""
 
 LEDGER_ROW = np.dtype(
-    [("day", "<i4"), ("close", "<f8"), ("split", "<f8"), ("dividend", "<f8"), ("return", "<f8"), ("revision", "<u4")]
+    [
+        ("day", "<i4"),
+        ("close", "<f8"),
+        ("split", "<f8"),
+        ("dividend", "<f8"),
+        ("return", "<f8"),
+        ("revision", "<u4"),
+    ]
 )
-REFIT_ROW = np.dtype([("day", "<i4"), ("trigger", "u1"), ("accepted", "?"), ("version", "<u4"), ("loglik", "<f4")])
+REFIT_ROW = np.dtype(
+    [("day", "<i4"), ("trigger", "u1"), ("accepted", "?"), ("version", "<u4"), ("loglik", "<f4")]
+)
 Trigger = Literal["first", "schedule", "settings", "implausible", "alarm", "ruling", "operator", "rename"]
 TRIGGERS: tuple[Trigger, ...] = get_args(Trigger)
 
@@ -127,7 +136,7 @@ class Checkpoint(msgspec.Struct, frozen=True, array_like=True):
 class Resend(msgspec.Struct, frozen=True, array_like=True):
     """A run of known dates, numbered `start` to `last`, that is coming again with other closes.
 
-    `shift` is the log of the first new close over the old one, and `first` its day, close, split and dividend.
+    `shift` is the log of the first new close over the old one, and `first` starts its ledger row.
     """
 
     start: int

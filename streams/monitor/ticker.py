@@ -118,7 +118,9 @@ class Ticker:
 
     def take_checkpoint(self) -> None:
         daily = msgspec.structs.replace(self.daily)
-        checkpoint = Checkpoint(daily, self.fitted, self.notes, self.returns.end, self.scores.end, self.refits.end)
+        checkpoint = Checkpoint(
+            daily, self.fitted, self.notes, self.returns.end, self.scores.end, self.refits.end
+        )
         setattr(self, "odd" if daily.closes // REACH % 2 else "even", checkpoint)
 
     def checkpoint_before(self, number: int) -> Checkpoint | None:

@@ -48,7 +48,11 @@ def _watch_for_severe(ticker: Ticker, outcome: Outcome) -> None:
 
 @cache
 def cluster_size(level: float) -> int:
-    return next(n for n in range(2, CLUSTER_CLOSES + 2) if not bdtrc(n - 1, CLUSTER_CLOSES, 1 - level) > CLUSTER_CHANCE)
+    return next(
+        n
+        for n in range(2, CLUSTER_CLOSES + 2)
+        if not bdtrc(n - 1, CLUSTER_CLOSES, 1 - level) > CLUSTER_CHANCE
+    )
 
 
 def _watch_for_cluster(ticker: Ticker) -> None:
@@ -61,8 +65,8 @@ def _watch_for_cluster(ticker: Ticker) -> None:
             concerns.clear(ticker, "violation_cluster")
     elif count >= cluster_size(level):
         sentence = (
-            f"broke its {level * 100:g}% VaR {count} times in the {len(hits)} sessions to {ticker.daily.date}, "
-            f"where {len(hits) * (1 - level):.2g} are expected."
+            f"broke its {level * 100:g}% VaR {count} times in the {len(hits)} sessions to "
+            f"{ticker.daily.date}, where {len(hits) * (1 - level):.2g} are expected."
         )
         concerns.add(ticker, "violation_cluster", "warning", sentence)
 

@@ -41,7 +41,11 @@ async def serving(
 
     app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[guard(host, token)])
     app.add_routes(
-        [web.get("/metrics", show_metrics), web.get("/healthz", show_health), web.get("/readyz", show_readiness)]
+        [
+            web.get("/metrics", show_metrics),
+            web.get("/healthz", show_health),
+            web.get("/readyz", show_readiness),
+        ]
     )
     app.add_routes(routes)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
@@ -51,7 +55,9 @@ async def serving(
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "No such address"
-            raise TailwatchError(f"Cannot serve on {host}:{port}: {cause}. Pass another --port or --host.") from None
+            raise TailwatchError(
+                f"Cannot serve on {host}:{port}: {cause}. Pass another --port or --host."
+            ) from None
         yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()

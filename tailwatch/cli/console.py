@@ -14,6 +14,12 @@ def warn(message: str) -> None:
     print(f"tailwatch: {printable(message)}", file=sys.stderr, flush=True)
 
 
+def announce_compiling() -> None:
+    from tailwatch.models import on_compile
+
+    on_compile(lambda: warn("Compiling the model for this machine. It takes some seconds, once."))
+
+
 @contextmanager
 def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """Yields a function that advances a bar. The bar shows only on a terminal."""

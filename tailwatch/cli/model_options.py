@@ -26,19 +26,26 @@ def _build_config(
     ] = None,
     level: Annotated[
         list[str] | None,
-        _setting("--level", "A confidence; repeat for more.", show_default=", ".join(map(str, defaults.LEVELS))),
+        _setting(
+            "--level", "A confidence; repeat for more.", show_default=", ".join(map(str, defaults.LEVELS))
+        ),
     ] = None,
     side: Annotated[str, _setting("--side", "The position at risk.", metavar="long|short|both")] = "long",
     window: Annotated[int, _setting("--window", "Returns in each fit.")] = defaults.WINDOW,
     refit_every: Annotated[int, _setting("--refit-every", "Sessions between refits.")] = defaults.REFIT_EVERY,
     check_every: Annotated[int, _setting("--check-every", "Sessions between checks.")] = defaults.CHECK_EVERY,
-    check_window: Annotated[int, _setting("--check-window", "Forecasts in each check.")] = defaults.CHECK_WINDOW,
-    simple_returns: Annotated[bool, _setting("--simple-returns", "Model simple returns, not log returns.")] = False,
+    check_window: Annotated[
+        int, _setting("--check-window", "Forecasts in each check.")
+    ] = defaults.CHECK_WINDOW,
+    simple_returns: Annotated[
+        bool, _setting("--simple-returns", "Model simple returns, not log returns.")
+    ] = False,
     position: Annotated[
         float | None, _setting("--position", "A position's value, for VaR and ES in money.", metavar="AMOUNT")
     ] = None,
     false_alarm_budget: Annotated[
-        float, _setting("--false-alarm-budget", "The chance that a right model raises its alarm in 250 sessions.")
+        float,
+        _setting("--false-alarm-budget", "The chance that a right model raises its alarm in 250 sessions."),
     ] = defaults.FALSE_ALARM_BUDGET,
     screen: Annotated[bool, _setting("--screen/--no-screen", "Hold closes that look like faults.")] = True,
     calendar: Annotated[
@@ -92,7 +99,9 @@ def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
 def parse_levels(texts: list[str] | None) -> tuple[float, ...]:
     words = [word for text in texts or () for word in text.replace(",", " ").split()]
     try:
-        return tuple(round(float(word[:-1]) / 100, 12) if word.endswith("%") else float(word) for word in words)
+        return tuple(
+            round(float(word[:-1]) / 100, 12) if word.endswith("%") else float(word) for word in words
+        )
     except ValueError:
         raise InputError(f'--level takes a confidence such as 0.99, not "{" ".join(texts or ())}".') from None
 
@@ -109,4 +118,6 @@ def _holiday(text: str) -> tuple[str, dt.date]:
     try:
         return name, dt.date.fromisoformat(day)
     except ValueError:
-        raise InputError(f'--holiday takes a calendar and a date, such as XIDX=2027-03-10, not "{text}".') from None
+        raise InputError(
+            f'--holiday takes a calendar and a date, such as XIDX=2027-03-10, not "{text}".'
+        ) from None

@@ -1,8 +1,11 @@
 """Flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from tailwatch.errors import InputError
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8642
@@ -18,3 +21,11 @@ Prefix = Annotated[
     str, typer.Option("--prefix", envvar="TAILWATCH_PREFIX", help="What each topic's name starts with.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def make_folder(path: Path, flag: str) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "It is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{flag} {path}: {cause}. Name a folder that you can write to.") from None

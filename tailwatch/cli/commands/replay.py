@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatch.cli.console import progress, warn
+from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.options import make_folder
+from tailwatch.cli.reading import load_prices, with_read_options
+from tailwatch.streams.connectors.files import ReadOptions
+
+if TYPE_CHECKING:
+    from tailwatch.streams.monitor import MonitorConfig
+
+
+@with_model_options
+@with_read_options
+def command(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")],
+    reading: ReadOptions,
+    config: "MonitorConfig",
+) -> None:
+    """Run history through the monitor, and write its forecasts, violations, checks and alerts."""
+    from tailwatch.cli.results import print_results
+    from tailwatch.reports.csv_files import csv_tables
+    from tailwatch.reports.tally import Tally
+    from tailwatch.streams.replay import replay_batches
+
+    prices = load_prices(files, reading)
+    make_folder(out, "--out")
+    tally = Tally()
+    with csv_tables(out, config) as tables, progress("Replaying", len(prices)) as advance:
+        for count, events in replay_batches(prices, config):
+            tables.add(events)
+            tally.add(events)
+            advance(count)
+    print_results(tally, {price.ticker for price in prices})
+    warn(f"The results are in {out}.")

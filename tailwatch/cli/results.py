@@ -1,0 +1,81 @@
+"""Prints a run's results."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from tailwatch.cli.console import printable, warn
+from tailwatch.reports.tally import Line, Tally
+from tailwatch.streams.monitor.config import WARM_UP
+
+HEADINGS = (
+    "ticker",
+    "as of",
+    "level",
+    "VaR",
+    "ES",
+    "days",
+    "violations",
+    "expected",
+    "Kupiec p",
+    "Christoffersen p",
+    "Basel",
+)
+NAMED = 10
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """The first `text_columns` line up on the left, and the rest on the right."""
+    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            c.ljust(w) if n < text_columns else c.rjust(w)
+            for n, (c, w) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def print_results(tally: Tally, tickers: Iterable[str]) -> None:
+    lines = list(tally.lines())
+    if lines:
+        in_money = lines[0].figures.var_money is not None
+        print_table([*HEADINGS, *["VaR in money"] * in_money], map(_cells, lines), text_columns=3)
+    if without := sorted(ticker for ticker in tickers if not tally.has_figures(ticker)):
+        names = ", ".join(without[:NAMED]) + (
+            f" and {len(without) - NAMED} more" if len(without) > NAMED else ""
+        )
+        warn(f"Warming up, with no figure yet: {names}. A ticker needs {WARM_UP} returns that vary.")
+    if tally.rejects:
+        warn(f"Rejected inputs: {_counts(tally.rejects)}.")
+    if tally.refused_fits:
+        warn(f"Refused fits: {tally.refused_fits:,}. The last good model, or EWMA, stood in.")
+    if suspects := tally.alerts["suspect_close"]:
+        warn(f"Suspect closes: {suspects:,}. The alerts name them.")
+
+
+def _cells(line: Line) -> list[str]:
+    figures = line.figures
+    return [
+        line.ticker,
+        line.as_of.isoformat(),
+        f"{figures.level * 100:g}%" + " short" * (figures.side == "short"),
+        f"{figures.var:.2%}",
+        f"{figures.es:.2%}",
+        f"{line.days:,}",
+        f"{line.violations:,}",
+        f"{line.days * (1 - figures.level):,.1f}",
+        _p_value(line.kupiec),
+        _p_value(line.christoffersen),
+        line.traffic_light or "-",
+        *([] if figures.var_money is None else [f"{figures.var_money:,.2f}"]),
+    ]
+
+
+def _p_value(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _counts(counts: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.most_common())

@@ -1,0 +1,79 @@
+"""Each ticker's record over a whole run, where the stream's checks see only a recent window."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tailwatch.backtest import conditional_coverage, kupiec
+from tailwatch.streams.events import Alert, Check, Event, Forecast, LevelFigures, Refit, Reject, Score
+
+
+@dataclass(frozen=True)
+class Line:
+    """One ticker at one level: its newest forecast, and how all the earlier ones did."""
+
+    ticker: str
+    as_of: dt.date
+    model: str
+    figures: LevelFigures
+    days: int
+    violations: int
+    kupiec: float | None
+    christoffersen: float | None
+    traffic_light: str | None
+
+
+@dataclass
+class _Record:
+    forecast: Forecast
+    hits: bytearray = field(default_factory=bytearray)
+    zones: dict[tuple[float, str], str | None] = field(default_factory=dict)
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._records: dict[str, _Record] = {}
+        self.rejects: Counter[str] = Counter()
+        self.alerts: Counter[str] = Counter()
+        self.refused_fits = 0
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Forecast):
+                if event.ticker in self._records:
+                    self._records[event.ticker].forecast = event
+                else:
+                    self._records[event.ticker] = _Record(event)
+            elif isinstance(event, Score) and event.hits:
+                self._records[event.ticker].hits.extend(event.hits)
+            elif isinstance(event, Check):
+                self._records[event.ticker].zones[event.level, event.side] = event.traffic_light
+            elif isinstance(event, Reject):
+                self.rejects[event.cause] += 1
+            elif isinstance(event, Alert) and event.state == "firing":
+                self.alerts[event.name] += 1
+            elif isinstance(event, Refit):
+                self.refused_fits += not event.accepted
+
+    def has_figures(self, ticker: str) -> bool:
+        return ticker in self._records
+
+    def lines(self) -> Iterator[Line]:
+        for ticker, record in sorted(self._records.items()):
+            forecast = record.forecast
+            columns = np.array(record.hits, bool).reshape(-1, len(forecast.levels)).T
+            for figures, hits in zip(forecast.levels, columns, strict=True):
+                yield Line(
+                    ticker=ticker,
+                    as_of=forecast.as_of,
+                    model=forecast.model,
+                    figures=figures,
+                    days=len(hits),
+                    violations=int(hits.sum()),
+                    kupiec=kupiec(hits, figures.level).p_value,
+                    christoffersen=conditional_coverage(hits, figures.level).p_value,
+                    traffic_light=record.zones.get((figures.level, figures.side)),
+                )
