@@ -33,6 +33,13 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     timestamp: dt.datetime | None = None
     correction: bool = False
 
+    def log_return(self, previous_close: float) -> float:
+        return log_return(previous_close, self.close, self.split or 1.0, self.dividend or 0.0)
+
+
+def log_return(previous_close: float, close: float, split: float, dividend: float) -> float:
+    return math.log((close + dividend) * split / previous_close)
+
 
 CommandName = Literal["accept", "refuse", "split", "refit", "model", "rename", "retire", "resume"]
 

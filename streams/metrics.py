@@ -11,11 +11,11 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tailwatch.streams.defaults import WORST_TICKERS
 from tailwatch.streams.events import Action, Alert, Check, Event, Forecast, Refit, Reject, Violation
 from tailwatch.streams.monitor import Monitor, Summary
 from tailwatch.streams.monitor.summary import Status
 
-WORST_TICKERS = 200
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 CHRISTOFFERSEN_TESTS = ("independence", "conditional_coverage")
 

@@ -11,7 +11,7 @@ import msgspec
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.streams import defaults
-from tailwatch.streams.events import Side
+from tailwatch.streams.events import LevelFigures, Side
 from tailwatch.streams.monitor.calendars import NO_CALENDAR, Calendar, calendar_name, checked_name, load
 
 WARM_UP = 250
@@ -72,6 +72,17 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         """Each level and side that a forecast holds, in order."""
         sides: tuple[Side, ...] = ("long", "short") if self.side == "both" else (self.side,)
         return tuple((level, side) for side in sides for level in self.levels)
+
+    def figures(self, level: float, side: Side, var: float, es: float) -> LevelFigures:
+        if self.position is None:
+            return LevelFigures(level, var, es, side)
+        var_money, es_money = (self.position * self._share_lost(loss, side) for loss in (var, es))
+        return LevelFigures(level, var, es, side, var_money, es_money)
+
+    def _share_lost(self, loss: float, side: Side) -> float:
+        if self.simple_returns:
+            return loss
+        return -math.expm1(-loss) if side == "long" else math.expm1(min(loss, 700))
 
     def model_for(self, ticker: str) -> str:
         return _first_match(self.models, ticker) or self.model

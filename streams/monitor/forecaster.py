@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tailwatch import models
 from tailwatch.models import Model, Prediction
-from tailwatch.streams.events import Forecast, LevelFigures, Refit, Side
+from tailwatch.streams.events import Forecast, Refit
 from tailwatch.streams.monitor import concerns, screen
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.monitor.outbox import Outbox
@@ -164,18 +164,9 @@ def _forecast(ticker: Ticker, outbox: Outbox) -> None:
             mean=prediction.mean,
             volatility=prediction.volatility,
             levels=tuple(
-                LevelFigures(level, var, es, side, _in_money(ticker, var, side), _in_money(ticker, es, side))
+                ticker.config.figures(level, side, var, es)
                 for (level, side), (var, es) in zip(ticker.slots, figures, strict=True)
             ),
             suspect=any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
         )
     )
-
-
-def _in_money(ticker: Ticker, loss: float, side: Side) -> float | None:
-    position = ticker.config.position
-    if position is None:
-        return None
-    if ticker.config.simple_returns:
-        return position * loss
-    return -position * math.expm1(-loss) if side == "long" else position * math.expm1(min(loss, 700))

@@ -1,7 +1,6 @@
 """A ticker's latest closes as they were given, and the restatement that follows when one changes."""
 
 import datetime as dt
-import math
 import struct
 import zlib
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailwatch.streams.events import Event
-from tailwatch.streams.inputs import Price
+from tailwatch.streams.inputs import Price, log_return
 from tailwatch.streams.monitor import orders, session
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import REACH
@@ -42,8 +41,10 @@ class Entry(NamedTuple):
 
     def after(self, previous_close: float) -> "Entry":
         """The entry with its return from the previous close."""
-        ratio = (self.close + self.dividend) * self.split / previous_close
-        return Entry(*self[:4], math.log(ratio), self.revision)
+        day, close, split, dividend, _, revision = self
+        return Entry(
+            day, close, split, dividend, log_return(previous_close, close, split, dividend), revision
+        )
 
 
 def entry_at(ticker: Ticker, number: int) -> Entry:

@@ -11,6 +11,7 @@ from tailwatch.streams.monitor.scoring import Outcome
 from tailwatch.streams.monitor.ticker import Ticker
 
 SEVERE_ONCE_IN = 2_500
+RECORD_AFTER = 500  # in a shorter window a worst loss is too common to be news
 SEVERE_CLOSES = 5
 CLUSTER_CLOSES = 10
 CLUSTER_CHANCE = 2e-4  # of a cluster in any one span, under a right model
@@ -38,12 +39,21 @@ def _tail(pit: float, side: Side) -> float:
 def _watch_for_severe(ticker: Ticker, outcome: Outcome) -> None:
     index = max(index for index, hit in enumerate(outcome.hits) if hit)
     (level, side), (var, _) = outcome.forecast.slots[index], outcome.forecast.figures[index]
+    earlier = ticker.window()[:-1]
+    worst = (
+        outcome.value < earlier.min(initial=0) if side == "long" else outcome.value > earlier.max(initial=0)
+    )
     if _tail(outcome.pit, side) * SEVERE_ONCE_IN < 1:
-        sentence = (
-            f"had a return of {outcome.value:+.2%} on {ticker.daily.date} against a {level * 100:g}% VaR of "
-            f"{var:.2%}, a loss that its model expects less than once in {SEVERE_ONCE_IN:,} sessions."
-        )
-        concerns.add(ticker, "severe_violation", "warning", sentence)
+        rarity = f"a loss that its model expects less than once in {SEVERE_ONCE_IN:,} sessions"
+    elif worst and level == ticker.config.levels[-1] and len(earlier) >= RECORD_AFTER:
+        rarity = f"its worst in {len(earlier) + 1:,} sessions"
+    else:
+        return
+    sentence = (
+        f"had a return of {outcome.value:+.2%} on {ticker.daily.date} "
+        f"against a {level * 100:g}% {'short ' * (side == 'short')}VaR of {var:.2%}, {rarity}."
+    )
+    concerns.add(ticker, "severe_violation", "warning", sentence)
 
 
 @cache
@@ -77,7 +87,8 @@ def _watch_the_model(ticker: Ticker, pit: float) -> bool:
     # Capped, so that the alert resolves soon after the model is right again.
     ticker.daily.alarm = min(alarm.advance(ticker.daily.alarm, pit), threshold)
     if concerns.find(ticker, "model_failure"):
-        if ticker.daily.alarm == 0:
+        if ticker.daily.alarm < threshold / 2:
+            ticker.daily.alarm = 0.0
             concerns.clear(ticker, "model_failure")
         return False
     if ticker.daily.alarm < threshold:

@@ -1,7 +1,7 @@
-"""Warnings and progress, both on standard error."""
+"""Tables on standard output; warnings and progress on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -12,6 +12,18 @@ def printable(text: str) -> str:
 
 def warn(message: str) -> None:
     print(f"tailwatch: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """The first `text_columns` line up on the left, and the rest on the right."""
+    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            c.ljust(w) if n < text_columns else c.rjust(w)
+            for n, (c, w) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
 
 
 def announce_compiling() -> None:

@@ -1,9 +1,9 @@
 """Prints a run's results."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from tailwatch.cli.console import printable, warn
+from tailwatch.cli.console import print_table, warn
 from tailwatch.reports.tally import Line, Tally
 from tailwatch.streams.monitor.config import WARM_UP
 
@@ -21,18 +21,6 @@ HEADINGS = (
     "Basel",
 )
 NAMED = 10
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """The first `text_columns` line up on the left, and the rest on the right."""
-    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            c.ljust(w) if n < text_columns else c.rjust(w)
-            for n, (c, w) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
 
 
 def print_results(tally: Tally, tickers: Iterable[str]) -> None:

@@ -1,0 +1,49 @@
+"""Runs a desk behind the web server until it is told to stop."""
+
+import asyncio
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.desk import Desk
+from tailwatch.streams.web import serving
+from tailwatch.streams.web.desk_api import desk_routes
+
+TICK_SECONDS = 60
+
+Feeder = Callable[[str, threading.Event], None]
+"""Runs in its own thread once the server is up, with the server's URL and an event that says when to stop."""
+
+
+def run_desk(desk: Desk, host: str, port: int, token: str | None, feeder: Feeder, *, live: bool) -> None:
+    """A desk that is not `live` shows history, so its tickers are not stale however old their closes are."""
+    asyncio.run(_run(desk, host, port, token, feeder, live))
+
+
+async def _run(desk: Desk, host: str, port: int, token: str | None, feeder: Feeder, live: bool) -> None:
+    stopping, stop_feeder = asyncio.Event(), threading.Event()
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set))
+
+    def not_ready() -> str | None:
+        return "stopping" if stopping.is_set() else desk.trouble
+
+    routes = desk_routes(desk)
+    async with serving(
+        host, port, metrics=desk.metrics, not_ready=not_ready, routes=routes, token=token
+    ) as url:
+        feeding = asyncio.create_task(asyncio.to_thread(feeder, url, stop_feeder))
+        feeding.add_done_callback(lambda task: stopping.set() if task.exception() else None)
+        try:
+            while not stopping.is_set():
+                if live:
+                    with suppress(TailwatchError):  # /readyz tells of it
+                        await asyncio.to_thread(desk.tick)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stopping.wait(), TICK_SECONDS)
+        finally:
+            stop_feeder.set()
+            await feeding

@@ -1,0 +1,65 @@
+import sys
+import tempfile
+import threading
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatch.cli.console import progress, warn
+from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.serving import Listener, with_listener_options
+
+if TYPE_CHECKING:
+    from tailwatch.streams.desk import Desk
+    from tailwatch.streams.monitor import MonitorConfig
+
+BATCH = 250
+
+
+@with_model_options
+@with_listener_options
+def command(
+    config: "MonitorConfig",
+    listener: Listener,
+    then_exit: Annotated[
+        bool, typer.Option("--exit", help="End after the summary, and serve nothing.")
+    ] = False,
+) -> None:
+    """Stream twenty years of real prices through the embedded monitor, and serve the page."""
+    from tailwatch.streams.desk import Desk
+    from tailwatch.streams.embedded import run_desk
+    from tailwatch.streams.metrics import Metrics
+
+    def feed(url: str, stop: threading.Event) -> None:
+        warn(f"The page is at {url}")
+        _stream(desk, stop)
+        warn(f"Still serving {url}. Ctrl-C stops.")
+
+    with (
+        tempfile.TemporaryDirectory(prefix="tailwatch-demo-") as folder,
+        closing(Desk(Path(folder), config, Metrics(), with_scores=True)) as desk,
+    ):
+        if then_exit:
+            _stream(desk, threading.Event())
+        else:
+            run_desk(desk, listener.host, listener.port, listener.token, feed, live=False)
+
+
+def _stream(desk: "Desk", stop: threading.Event) -> None:
+    from tailwatch.cli.results import print_results
+    from tailwatch.reports.tally import Tally
+    from tailwatch.streams.connectors.bundled import bundled_prices
+
+    prices, tally = bundled_prices(), Tally()
+    with progress("Streaming", len(prices)) as advance:
+        for start in range(0, len(prices), BATCH):
+            if stop.is_set():
+                return
+            batch = prices[start : start + BATCH]
+            tally.add(desk.ingest(batch))
+            advance(len(batch))
+    print(f"{len(prices):,} closes from {prices[0].date} to {prices[-1].date}, model {desk.config.model}\n")
+    print_results(tally, {price.ticker for price in prices})
+    sys.stdout.flush()

@@ -1,0 +1,89 @@
+"""The flags of the commands that serve HTTP."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatch.cli.flag_groups import flag_group
+from tailwatch.cli.options import DEFAULT_HOST, DEFAULT_PORT, Host, Port
+from tailwatch.errors import InputError
+from tailwatch.streams import defaults
+
+if TYPE_CHECKING:
+    from tailwatch.streams.metrics import Metrics
+
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--token-file",
+        envvar="TAILWATCH_TOKEN_FILE",
+        help="Holds the token that writes over HTTP need; or set TAILWATCH_TOKEN.",
+    ),
+]
+
+
+def read_token(file: Path | None) -> str | None:
+    if file is None:
+        return os.environ.get("TAILWATCH_TOKEN") or None
+    try:
+        token = file.read_text(encoding="utf-8-sig", errors="replace").strip()
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. Check the token file's path.") from None
+    if not token:
+        raise InputError(f"{file} is empty. It must hold the token.")
+    return token
+
+
+def _metrics(
+    watch: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--watch",
+            envvar="TAILWATCH_WATCH",
+            metavar="PATTERN",
+            help="Tickers that always have their own metrics.",
+        ),
+    ] = None,
+    worst: Annotated[
+        int,
+        typer.Option(
+            "--worst", envvar="TAILWATCH_WORST", min=0, help="How many more, the worst first, have theirs."
+        ),
+    ] = defaults.WORST_TICKERS,
+) -> "Metrics":
+    from tailwatch.streams.metrics import Metrics
+
+    return Metrics(watch or (), worst)
+
+
+@dataclass(frozen=True)
+class Listener:
+    host: str
+    port: int
+    token: str | None = field(repr=False)
+
+
+def _listener(
+    host: Host = DEFAULT_HOST,
+    port: Port = DEFAULT_PORT,
+    token_file: TokenFile = None,
+    no_token: Annotated[
+        bool,
+        typer.Option(
+            "--no-token", envvar="TAILWATCH_NO_TOKEN", help="Let anyone who reaches the server write."
+        ),
+    ] = False,
+) -> Listener:
+    from tailwatch.streams.web.access import is_loopback
+
+    token = read_token(token_file)
+    if not (token or no_token or is_loopback(host)):
+        raise InputError(f"On {host}, others could post prices. Set TAILWATCH_TOKEN, or pass --no-token.")
+    return Listener(host, port, token)
+
+
+with_metrics_options = flag_group("metrics", _metrics)
+with_listener_options = flag_group("listener", _listener)
