@@ -9,6 +9,7 @@ from tailwatch.models.kernels.compiler import on_compile
 from tailwatch.models.model import Model, Prediction, Side
 from tailwatch.models.refitting import FALLBACK_MODEL, Attempt, fallback, refit
 from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
+from tailwatch.models.tails.extreme import Pareto, ParetoCheck
 
 __all__ = [
     "DEFAULT_MODEL",
@@ -17,6 +18,8 @@ __all__ = [
     "Fit",
     "Forecast",
     "Model",
+    "Pareto",
+    "ParetoCheck",
     "Prediction",
     "Side",
     "Spec",

@@ -11,7 +11,7 @@ from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.kernels.layout import MEAN_ORDER_START, PAST, SCORES
 from tailwatch.models.parameters import Constraint, Parameter, Values
 from tailwatch.models.spec import Spec
-from tailwatch.models.volatility.base import MAX_ORDER, WORK_ROWS
+from tailwatch.models.volatility.base import WORK_ROWS
 
 
 class Engine:
@@ -34,18 +34,14 @@ class Engine:
         sizes = (self.mean_end, self.volatility_start, self.tail_start, mean.memory())
         orders = (MEAN_ORDER_START + len(mean.order()), *mean.order(), *volatility.order())
         self.plan = np.array([*(part.address for part in parts), *sizes, *orders], np.int64)
-        self.bounds, self.normals = _region(parameters, volatility.constraints())
+        self.bounds, self.normals = _region(parameters, mean.constraints() + volatility.constraints())
 
-        dynamics, shape = volatility.starts(), tail.start()
-        means = [(*start, *(0.0,) * spec.in_mean) for start in mean.starts()]
-        pairs = [(means[0], start) for start in dynamics] + [(start, dynamics[0]) for start in means[1:]]
-        self.starts = [(*first, *second, *shape) for first, second in pairs]
-        self.has_rival_means = len(means) > 1
+        self.mean_starts = [(*start, *(0.0,) * spec.in_mean) for start in mean.starts()]
+        self.volatility_starts = volatility.starts()
+        self.fewest_returns = max(30, 5 * len(parameters), tail.fewest_returns()) + mean.held_back()
 
     def new_sheet(self, days: int) -> Floats:
         moving = self.tail_start if self.spec.in_mean else self.mean_end
-        # Kernels borrow the start of a row for a value per lag, however few the days.
-        assert days >= MAX_ORDER
         return np.empty((SCORES + len(self.names) + moving + WORK_ROWS, days))
 
     def rescale(self, values: Values, factor: float) -> Values:

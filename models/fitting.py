@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from tailwatch.errors import InputError
 from tailwatch.models.estimation.backcast import start_as_arch_does
 from tailwatch.models.estimation.errors import standard_errors
@@ -13,9 +15,10 @@ from tailwatch.models.estimation.problem import Problem
 from tailwatch.models.estimation.search import EXACT, search
 from tailwatch.models.estimation.verdict import Verdict, appeal, judge
 from tailwatch.models.kernels.compiler import Floats
-from tailwatch.models.kernels.layout import RESIDUALS, SIGMAS, STANDARDIZED
+from tailwatch.models.kernels.layout import MEAN, RESIDUALS, SIGMA, SIGMAS, STANDARDIZED
 from tailwatch.models.sample import checked_problem
 from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
+from tailwatch.models.tails.extreme import ParetoCheck, SplicedDistribution
 
 Start = Literal["sample", "backcast"]
 
@@ -92,6 +95,22 @@ class Fit:
     def forecast(self, level: float = 0.99, side: str = "long") -> Forecast:
         prediction = self.model.predict(self.state, self._problem.returns)
         return Forecast(level, side, *prediction.var_es(level, side), prediction.mean, prediction.volatility)
+
+    def simulate(self, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
+        """Returns that could follow the sample, with a row for each path."""
+        return self.model.simulate(self.state, self._problem.returns, days, paths=paths, seed=seed)
+
+    def news_impact(self, residuals: Any) -> Floats:
+        """Tomorrow's σ after each of these residuals today, where earlier days had the sample's variance."""
+        shocks = np.asarray(residuals, np.float64)
+        before = self._problem.resting_state(self._point.values)
+        after = [self.model.advance(before, before[[MEAN]] + shock)[SIGMA] for shock in shocks.flat]
+        return np.reshape(after, shocks.shape)
+
+    def pareto_check(self, side: str = "long") -> ParetoCheck | None:
+        """The Pareto tail of an `evt` model, with its Kolmogorov-Smirnov test. None for any other tail."""
+        tail = self.model.predict(self.state, self._problem.returns).distribution.facing(side)
+        return tail.check() if isinstance(tail, SplicedDistribution) else None
 
     @cached_property
     def _errors(self) -> tuple[dict[str, float], dict[str, float]]:

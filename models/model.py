@@ -18,6 +18,8 @@ from tailwatch.models.tails import Distribution
 
 Side = Literal["long", "short"]
 
+_MOST_SIMULATED = 50_000_000
+
 
 class _Shape:
     """A distribution of standardised residuals, with the risk figures already asked of it."""
@@ -33,9 +35,7 @@ class _Shape:
         if known is None:
             if not 0.5 <= level < 1.0:
                 raise InputError(f"A level is a confidence from 0.5 to below 1, such as 0.99, not {level}.")
-            if side not in ("long", "short"):
-                raise InputError(f"A side is long or short, not {side!r}.")
-            tail = self.distribution if side == "long" else self.distribution.mirrored()
+            tail = self.distribution.facing(side)
             var = -float(tail.quantile(1.0 - level))
             known = self._known[level, side] = var, max(var, -float(tail.mean_below(1.0 - level)))
         return known
@@ -48,6 +48,11 @@ class Prediction:
 
     def __init__(self, mean: float, volatility: float, shape: _Shape) -> None:
         self.mean, self.volatility, self._shape = mean, volatility, shape
+
+    @property
+    def distribution(self) -> Distribution:
+        """That of the standardised return, (r − mean) / volatility."""
+        return self._shape.distribution
 
     def var_es(self, level: float, side: str = "long") -> tuple[float, float]:
         """VaR and ES, as positive losses."""
@@ -82,11 +87,6 @@ class Model:
         """By `arch`'s names, in the returns' unit."""
         return self._engine.to_params(self.values, self.scale)
 
-    @cached_property
-    def distribution(self) -> Distribution:
-        """That of the standardised residual."""
-        return self.spec.tail.distribution(self.values[self._engine.tail_start :], self.frozen_tail)
-
     def advance(self, state: Floats, returns: Floats) -> Floats:
         """The state after the last of `returns`, a contiguous float64 window that ends with the new one."""
         moved = self._own_copy(state)
@@ -97,7 +97,22 @@ class Model:
 
     def predict(self, state: Floats, returns: Floats) -> Prediction:
         """The next return's distribution, given the state and the window that it was advanced through."""
-        return Prediction(state.item(MEAN), state.item(SIGMA), self._shape)
+        mean, volatility = state.item(MEAN), state.item(SIGMA)
+        daily = self.spec.tail.daily_distribution(returns, mean, volatility)
+        return Prediction(mean, volatility, self._shape if daily is None else _Shape(daily))
+
+    def simulate(self, state: Floats, returns: Floats, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
+        """Returns that could follow the window, with a row for each path. The seed fixes them."""
+        if not (days > 0 and 0 < paths <= _MOST_SIMULATED / days):
+            raise InputError(
+                f"Days and paths must be positive, and their product at most {_MOST_SIMULATED:,}."
+            )
+        uniform = np.maximum(np.random.default_rng(seed).random((paths, days)), 2.0**-54)
+        shocks: Floats = np.ascontiguousarray(self.predict(state, returns).distribution.quantile(uniform))
+        history = np.concatenate([returns, np.zeros(days)])
+        start = self._own_copy(state)
+        stepping.simulate()(self._engine.plan, self._array, self.scale, start, history, len(returns), shocks)
+        return shocks
 
     def to_data(self) -> dict[str, Any]:
         """Plain values, from which `from_data` rebuilds the model to the bit."""
@@ -132,7 +147,7 @@ class Model:
 
     @cached_property
     def _shape(self) -> _Shape:
-        return _Shape(self.distribution)
+        return _Shape(self.spec.tail.distribution(self.values[self._engine.tail_start :], self.frozen_tail))
 
     def _own_copy(self, state: Floats) -> Floats:
         if len(state) != self._engine.state_size:  # the kernels do not check their indices

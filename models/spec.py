@@ -10,6 +10,7 @@ from tailwatch.errors import InputError
 from tailwatch.models.mean import MEANS, ConstantMean, Mean
 from tailwatch.models.tails import TAILS, Tail
 from tailwatch.models.volatility import VOLATILITIES, Volatility
+from tailwatch.models.volatility.constant import ConstantVolatility
 
 DEFAULT_MODEL = "gjr-t"
 
@@ -62,6 +63,8 @@ def _parse(text: str) -> Spec:
     if re.search(r"\d\s+\d", text):
         raise InputError("put a comma between numbers, as in garch(1,2)-t")
     terms = _HYPHEN_OUTSIDE_BRACKETS.split("".join(text.lower().split()))
+    if terms == ["hs"]:
+        terms = ["constant", "hs"]
     if len(terms) not in (2, 3):
         raise InputError(
             "write [MEAN-]VOLATILITY-TAIL, such as gjr-t or ar(1)-garch-normal. "
@@ -71,12 +74,24 @@ def _parse(text: str) -> Spec:
     in_mean = mean.rpartition("+")[2] == _IN_MEAN
     if in_mean:
         mean = mean.rpartition("+")[0] or "constant"
-    return Spec(
+    spec = Spec(
         _part("mean", MEANS, mean),
         _part("volatility", VOLATILITIES, terms[-2]),
         _part("tail", TAILS, terms[-1]),
         in_mean,
     )
+    _refuse_mismatch(spec)
+    return spec
+
+
+def _refuse_mismatch(spec: Spec) -> None:
+    is_constant = isinstance(spec.volatility, ConstantVolatility)
+    if spec.in_mean and is_constant:
+        raise InputError(f"{_IN_MEAN} needs a volatility that moves, as in {_IN_MEAN}-garch-t")
+    if spec.tail.name == "hs" and not (is_constant and isinstance(spec.mean, ConstantMean)):
+        raise InputError(
+            "hs uses the returns as they are, so write constant-hs; to filter them first, use fhs"
+        )
 
 
 def _part(kind: str, known: Mapping[str, Callable[[str, str | None], _Part]], term: str) -> _Part:

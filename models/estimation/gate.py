@@ -21,12 +21,13 @@ class Refusal(NamedTuple):
 def refusal(problem: Problem, point: Point, model: Model) -> Refusal | None:
     if not math.isfinite(point.loglik):
         return Refusal("The likelihood is not finite.")
-    flaw = problem.spec.mean.flaw(point.values) or model.distribution.flaw()
+    prediction = model.predict(point.state, problem.returns)
+    flaw = problem.spec.mean.flaw(point.values) or prediction.distribution.flaw()
     if flaw:
         return Refusal(sentence(flaw), is_final=True)
     if not point.converged:
         return Refusal("The optimiser did not converge.")
-    reason = implausible(model.predict(point.state, problem.returns), problem.returns)
+    reason = implausible(prediction, problem.returns)
     return None if reason is None else Refusal(reason)
 
 

@@ -1,6 +1,7 @@
 """One model on one sample: its likelihood at a point, and the climb from a point."""
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Problem:
 
     def obstacle(self) -> str | None:
         """Why no model can be fitted to these returns."""
-        if self.deviation <= 1e-12 * abs(self.mean) < math.inf and self.returns.min() > -_LARGEST_SCALE:
+        if self.deviation <= 1e-12 * abs(self.mean) < math.inf:
             return "the returns do not vary"
         if not _SMALLEST_SCALE < self.scale < _LARGEST_SCALE:
             return f"the returns must be finite, and between {_SMALLEST_SCALE} and {_LARGEST_SCALE} in size"
@@ -71,10 +72,12 @@ class Problem:
     def at(self, values: Values) -> Point:
         return self.climb(values, 0.0, most_passes=1)
 
+    def resting_state(self, values: Values) -> Floats:
+        """The state before any return, from a backcast of the sample's variance."""
+        empty = copy(self)
+        empty.returns, empty.days, empty.backcast = self.returns[:0], 0, 1.0
+        return empty.at(values).state
+
     def model(self, point: Point, warm_fits: int = 0) -> Model:
         frozen = self.spec.tail.freeze(point.sheet[STANDARDIZED])
         return Model(self.spec, point.values, self.scale, frozen, warm_fits)
-
-
-def fewest_returns(spec: Spec) -> int:
-    return max(30, 5 * len(engine_for(spec).names)) + spec.mean.held_back()

@@ -13,14 +13,19 @@ _NEGLIGIBLE = 1e-4
 
 
 def search(problem: Problem, tolerance: float) -> Point:
-    first, *others = problem.engine.starts
-    best = problem.climb(_centred(problem, first), tolerance)
-    if not others or _is_typical(problem, best):
-        return best
-    climbed = best
-    for start in others:
-        best = better(best, problem.climb(_centred(problem, start), CLOSE))
-    return best if best is climbed else better(problem.climb(best.values, tolerance), best)
+    engine = problem.engine
+    shape = problem.spec.tail.start()
+    mean, *other_means = (_centred(problem, start) for start in engine.mean_starts)
+    volatility, *other_volatilities = engine.volatility_starts
+    best = first = problem.climb(mean + volatility + shape, tolerance)
+    if not _is_typical(problem, first):
+        for start in other_volatilities:
+            best = better(best, problem.climb(mean + start + shape, CLOSE))
+    for start in other_means:
+        best = better(best, problem.climb(start + best.values[engine.volatility_start :], CLOSE))
+    return (
+        best if best is first or tolerance == CLOSE else better(problem.climb(best.values, tolerance), best)
+    )
 
 
 def better(incumbent: Point, rival: Point) -> Point:
@@ -39,7 +44,6 @@ def _is_typical(problem: Problem, point: Point) -> bool:
     return (
         point.converged
         and point.passes < _MANY_PASSES
-        and not engine.has_rival_means
         and problem.spec.volatility.is_typical(point.values[engine.volatility_start : engine.tail_start])
         and abs(point.sheet[STANDARDIZED]).max() < _OUTLIER
     )

@@ -28,12 +28,12 @@ def arch_model(spec: Spec, returns: Floats) -> Any:
 def fit_with_arch(problem: Problem) -> Point | None:
     """`arch`'s estimate, run through our own filter. None unless it converged within the bounds."""
     engine = problem.engine
-    model = arch_model(problem.spec, problem.returns / problem.scale)
-    if model is None or not engine.names:
-        return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(record=True):
         try:
+            model = arch_model(problem.spec, problem.returns / problem.scale) if engine.names else None
+            if model is None:
+                return None
+            warnings.simplefilter("ignore")
             result = model.fit(disp="off", show_warning=False)
         except (ArithmeticError, ValueError, RuntimeError):
             return None

@@ -43,7 +43,7 @@ _cfunc: Any = numba.cfunc
 
 
 def kernel(function: Function) -> Function:
-    """A function that only other kernels call. It allocates nothing, so it needs no reference counts."""
+    """For other kernels to call. It counts no references, so it must neither make nor return an array."""
     return cast(Function, _njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
@@ -54,7 +54,7 @@ def inlined(function: Function) -> Function:
 
 
 def allocating(function: Function) -> Function:
-    """A kernel that makes arrays of its own."""
+    """A kernel that makes or returns arrays."""
     return cast(Function, _njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
 
 

@@ -1,7 +1,5 @@
 """Where things are kept in the flat arrays that the shared kernels take."""
 
-from tailwatch.models.kernels.compiler import Ints, inlined
-
 # A plan tells the kernels which model to run: five addresses, some sizes, then the parts' own orders.
 MEAN_FILTER, MEAN_EXPECT, VOLATILITY_FILTER, VOLATILITY_ADVANCE, TAIL_DENSITY = range(5)
 # The values are the mean's, the in-mean weight if there is one, the volatility's, and the tail's.
@@ -13,9 +11,3 @@ MEAN, SIGMA, PAST = range(3)
 
 # A sheet has a column for each day. The scores have a row for each parameter, and scratch space follows.
 RESIDUALS, SIGMAS, STANDARDIZED, SCORES = range(4)
-
-
-@inlined
-def orders(plan: Ints) -> tuple[Ints, Ints]:
-    """The mean's and the volatility's."""
-    return plan[MEAN_ORDER_START : plan[VOLATILITY_ORDER_START]], plan[plan[VOLATILITY_ORDER_START] :]

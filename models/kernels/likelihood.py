@@ -10,6 +10,7 @@ from tailwatch.models.kernels.elementary import log
 from tailwatch.models.kernels.layout import (
     MEAN_END,
     MEAN_FILTER,
+    MEAN_ORDER_START,
     MEMORY,
     PAST,
     RESIDUALS,
@@ -20,8 +21,8 @@ from tailwatch.models.kernels.layout import (
     TAIL_DENSITY,
     TAIL_START,
     VOLATILITY_FILTER,
+    VOLATILITY_ORDER_START,
     VOLATILITY_START,
-    orders,
 )
 from tailwatch.models.kernels.vectors import copy, fill, total
 from tailwatch.models.mean.base import FILTER as MEAN_SIGNATURE
@@ -51,7 +52,8 @@ def evaluate(
     scores, rest = sheet[SCORES : SCORES + values.size], sheet[SCORES + values.size :]
     moving = dynamic if in_mean else plan[MEAN_END]
     slopes, work, log_slopes = rest[:moving], rest[moving:], scores[:dynamic]
-    mean_order, volatility_order = orders(plan)
+    split = plan[VOLATILITY_ORDER_START]
+    mean_order, volatility_order = plan[MEAN_ORDER_START:split], plan[split:]
     mean_values, volatility_values = values[: plan[MEAN_END]], values[plan[VOLATILITY_START] : dynamic]
     own_state = state[PAST + plan[MEMORY] :]
 

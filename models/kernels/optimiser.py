@@ -139,8 +139,8 @@ def maximise(
                 break
             pinned, age, stalls = plan[VOLATILITY_START], 0, 0
 
-    days = sheet.shape[1]
-    for lag in range(plan[MEMORY]):
-        state[PAST + lag] = sheet[RESIDUALS, days - 1 - lag] if lag < days else 0.0
+    first = sheet.shape[1] - plan[MEMORY]
+    for day in range(plan[MEMORY]):
+        state[PAST + day] = sheet[RESIDUALS, first + day] if first + day >= 0 else 0.0
     look_ahead(plan, values, scale, state, returns, state[SIGMA])
     return best, converged, passes

@@ -18,13 +18,14 @@ from tailwatch.models.kernels.layout import (
     MEAN,
     MEAN_END,
     MEAN_EXPECT,
+    MEAN_ORDER_START,
     MEMORY,
     PAST,
     SIGMA,
     TAIL_START,
     VOLATILITY_ADVANCE,
+    VOLATILITY_ORDER_START,
     VOLATILITY_START,
-    orders,
 )
 from tailwatch.models.kernels.vectors import copy
 from tailwatch.models.mean.base import EXPECT
@@ -40,7 +41,8 @@ def look_ahead(
 ) -> None:
     """Writes the next return's mean and σ into the state."""
     own, past = values[: plan[MEAN_END]], state[PAST : PAST + plan[MEMORY]]
-    mean = _expect(plan[MEAN_EXPECT], (orders(plan)[0], own, returns, scale, past))
+    order = plan[MEAN_ORDER_START : plan[VOLATILITY_ORDER_START]]
+    mean = _expect(plan[MEAN_EXPECT], (order, own, returns, scale, past))
     if plan[VOLATILITY_START] > plan[MEAN_END]:
         mean += values[plan[MEAN_END]] * sigma
     state[MEAN], state[SIGMA] = mean * scale, sigma * scale
@@ -49,10 +51,10 @@ def look_ahead(
 @kernel
 def _step(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats) -> None:
     residual = (returns[-1] - state[MEAN]) / scale
-    for lag in range(plan[MEMORY] - 1, -1, -1):
-        state[PAST + lag] = state[PAST + lag - 1] if lag else residual
+    for day in range(plan[MEMORY]):
+        state[PAST + day] = state[PAST + day + 1] if day + 1 < plan[MEMORY] else residual
     own = values[plan[VOLATILITY_START] : plan[TAIL_START]]
-    arguments = (orders(plan)[1], own, state[PAST + plan[MEMORY] :], residual)
+    arguments = (plan[plan[VOLATILITY_ORDER_START] :], own, state[PAST + plan[MEMORY] :], residual)
     look_ahead(plan, values, scale, state, returns, _advance(plan[VOLATILITY_ADVANCE], arguments))
 
 

@@ -5,7 +5,7 @@ returns to `residuals`, and their derivatives to `slopes`, which has a row for e
 them (this mean's first) or none. Both arrive holding the in-mean term.
 
 `expect(order, values, returns, scale, past)` gives the mean of the next return. `past` holds the latest
-residuals, newest first.
+residuals, oldest first.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from tailwatch.models.kernels.compiler import INTEGERS, MATRIX, READ_ONLY, REAL, VECTOR, Part
-from tailwatch.models.parameters import Parameter, Values
+from tailwatch.models.parameters import Constraint, Parameter, Values
 
 FILTER = REAL(INTEGERS, VECTOR, READ_ONLY, REAL, VECTOR, MATRIX)
 EXPECT = REAL(INTEGERS, VECTOR, READ_ONLY, REAL, VECTOR)
@@ -39,6 +39,9 @@ class Mean(ABC):
     @abstractmethod
     def arch_arguments(self) -> dict[str, Any] | None:
         """What makes `arch.univariate.ARX` this mean, or None if nothing does."""
+
+    def constraints(self) -> list[Constraint]:
+        return []
 
     def order(self) -> list[int]:
         return []

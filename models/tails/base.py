@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from tailwatch.errors import InputError
 from tailwatch.models.kernels.compiler import MATRIX, REAL, VECTOR, Floats, Part
 from tailwatch.models.parameters import Parameter, Values, refuse_settings
 
@@ -23,7 +24,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def mean_below(self, probability: float) -> float:
-        """The mean of the lowest `probability` of outcomes."""
+        """The mean of the lowest `probability` of outcomes, up to a half."""
 
     @abstractmethod
     def cdf(self, z: float) -> float: ...
@@ -31,6 +32,12 @@ class Distribution(ABC):
     def mirrored(self) -> "Distribution":
         """The distribution of −z."""
         return self
+
+    def facing(self, side: str) -> "Distribution":
+        """The distribution whose lower tail holds this side's losses."""
+        if side not in ("long", "short"):
+            raise InputError(f"A side is long or short, not {side!r}.")
+        return self if side == "long" else self.mirrored()
 
     def flaw(self) -> str | None:
         """Why it is too degenerate to forecast with."""
@@ -42,7 +49,6 @@ class Tail(ABC):
     name: ClassVar[str]
     density: ClassVar[Part]
     arch_distribution: ClassVar[str]
-    follows_window: ClassVar[bool] = False  # whether the distribution is that of the day's own window
 
     @classmethod
     def parse(cls, name: str, settings: str | None) -> "Tail":
@@ -54,6 +60,9 @@ class Tail(ABC):
 
     def parameters(self) -> list[Parameter]:
         return []
+
+    def fewest_returns(self) -> int:
+        return 0
 
     def start(self) -> Values:
         return ()
@@ -68,3 +77,7 @@ class Tail(ABC):
 
     @abstractmethod
     def distribution(self, values: Values, frozen: bytes) -> Distribution: ...
+
+    def daily_distribution(self, returns: Floats, mean: float, volatility: float) -> Distribution | None:
+        """What replaces the fitted distribution, for a tail that follows the day's own window."""
+        return None

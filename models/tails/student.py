@@ -18,7 +18,7 @@ from tailwatch.models.kernels.vectors import total
 from tailwatch.models.parameters import Parameter, Values
 from tailwatch.models.tails.base import DENSITY, Distribution, Tail
 
-FEWEST_DEGREES = 2.05
+_FEWEST_DEGREES = 2.05
 _FEWEST_SOUND_DEGREES = 2.1
 
 
@@ -84,7 +84,7 @@ class Student(Tail):
     arch_distribution = "StudentsT"
 
     def parameters(self) -> list[Parameter]:
-        return [Parameter("nu", 1 / 500, 1 / FEWEST_DEGREES)]
+        return [Parameter("nu", 1 / 500, 1 / _FEWEST_DEGREES)]
 
     def start(self) -> Values:
         return (1 / 6,)

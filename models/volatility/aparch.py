@@ -13,8 +13,8 @@ from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
 from tailwatch.models.kernels.elementary import exp, log
 from tailwatch.models.kernels.vectors import add_lagged
 from tailwatch.models.parameters import Constraint, Parameter, Values, lagged
-from tailwatch.models.volatility.base import ADVANCE, FILTER
-from tailwatch.models.volatility.family import LARGEST_OMEGA, SMALLEST_OMEGA, GarchFamily
+from tailwatch.models.volatility.base import ADVANCE, FILTER, LARGEST_VARIANCE, SMALLEST_VARIANCE
+from tailwatch.models.volatility.family import GarchFamily
 from tailwatch.models.volatility.recursion import (
     absorb,
     add_first_level,
@@ -64,8 +64,8 @@ def _filter(
 ) -> float:
     shocks, days = order[0], residuals.size
     betas, delta = values[1 + 2 * shocks : -1], values[-1]
-    levels, spare, powers, first_news = work[0], work[1], work[2], work[3, :shocks]
-    news, news_slopes = work[4 : 4 + shocks], work[4 + shocks : 4 + 2 * shocks]
+    levels, spare, powers = work[0], work[1], work[2]
+    news, news_slopes = work[3 : 3 + shocks], work[3 + shocks : 3 + 2 * shocks]
     own = log_slopes[log_slopes.shape[0] - values.size :]
     variance = first_variance(residuals, backcast)
     first_log_sigma = 0.5 * math.log(variance)
@@ -78,16 +78,16 @@ def _filter(
             news[lag, t] = alpha * powers[t]
             spare[t] *= news[lag, t]
         before = earlier(powers, backcast, first_level)
-        first_news[lag] = alpha * before
+        state[lag] = alpha * before
         add_lagged(own[1 + lag], powers, lag + 1, before)
-        add_lagged(own[-1], spare, lag + 1, earlier(spare, backcast, first_news[lag] * first_log_sigma))
+        add_lagged(own[-1], spare, lag + 1, earlier(spare, backcast, state[lag] * first_log_sigma))
         fall, rise = delta / (1.0 + gamma), -delta / (1.0 - gamma)
         for t in range(days):
             spare[t] = (fall if residuals[t] < 0.0 else rise) * news[lag, t]
         add_lagged(own[1 + shocks + lag], spare, lag + 1, earlier(spare, backcast, 0.0))
         for t in range(days):
             news_slopes[lag, t] = delta * news[lag, t] / (residuals[t] if residuals[t] != 0.0 else 1.0)
-    begin(state, values[0], first_news, betas, first_level)
+    begin(state, shocks, values[0], betas, first_level)
     run(state, news, betas, levels)
     for t in range(days):
         sigma[t] = _sigma(levels[t], delta)
@@ -111,7 +111,7 @@ class Aparch(GarchFamily):
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter("omega", SMALLEST_OMEGA, LARGEST_OMEGA),
+            Parameter("omega", SMALLEST_VARIANCE, LARGEST_VARIANCE),
             *lagged("alpha", self.shocks, lower=0.0),
             *lagged("gamma", self.shocks, -0.9997, 0.9997),
             *lagged("beta", self.lags, lower=0.0),

@@ -79,8 +79,8 @@ def _filter(
     first_z = earlier(residuals, backcast, 0.0) / math.sqrt(variance)
     sampled = 1.0 if backcast == SAMPLE else 0.0  # a backcast assumes no news at all
     for lag in range(shocks):
-        spare[lag] = sampled * _news(values, shocks, lag, first_z)
-    begin(state, values[0], spare[:shocks], betas, math.log(variance))
+        state[lag] = sampled * _news(values, shocks, lag, first_z)
+    begin(state, shocks, values[0], betas, math.log(variance))
     for t in range(days):
         levels[t] = state[0]
         _step(values, shocks, betas, state, residuals[t])

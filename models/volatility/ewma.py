@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
-from tailwatch.models.kernels.vectors import fill
 from tailwatch.models.parameters import fraction
 from tailwatch.models.volatility.base import ADVANCE, FILTER, Volatility
 from tailwatch.models.volatility.recursion import add_residual_effects, first_variance, propagate_power
@@ -44,17 +43,16 @@ def _filter(
     work: Floats,
 ) -> float:
     decay = order[0] / _MILLION
-    levels, betas, news_slopes = work[0], work[1, :1], work[2:3]
+    levels, news_slopes = work[0], work[1:2]
     level = first_variance(residuals, backcast)
     for t in range(residuals.size):
         levels[t], sigma[t] = level, math.sqrt(level)
         news_slopes[0, t] = 2.0 * (1.0 - decay) * residuals[t]
         level = _step(decay, level, residuals[t])
+    state[0] = decay  # lent as the array of βs
+    add_residual_effects(log_slopes, residuals, slopes, news_slopes, state, 1.0, backcast, work[2])
+    propagate_power(log_slopes, state, levels, 2.0, work[1:])
     state[0] = level
-    if log_slopes.shape[0]:
-        fill(betas, decay)
-        add_residual_effects(log_slopes, residuals, slopes, news_slopes, betas, 1.0, backcast, work[3])
-        propagate_power(log_slopes, betas, levels, 2.0, work[2:])
     return math.sqrt(level)
 
 

@@ -8,9 +8,6 @@ from tailwatch.errors import InputError
 from tailwatch.models.parameters import Values, whole_number
 from tailwatch.models.volatility.base import MAX_ORDER, Volatility
 
-SMALLEST_OMEGA = 1e-8
-LARGEST_OMEGA = 1e3
-
 # The weights of news and of the last level: usual daily returns, then the other basins that maxima lie in.
 _REACTIONS = ((0.08, 0.89), (0.015, 0.98), (0.25, 0.5), (0.2, 0.02), (0.002, 0.997))
 

@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
 from tailwatch.models.kernels.vectors import add_lagged
 from tailwatch.models.parameters import Constraint, Parameter, Values, lagged
-from tailwatch.models.volatility.base import ADVANCE, FILTER
-from tailwatch.models.volatility.family import LARGEST_OMEGA, SMALLEST_OMEGA, GarchFamily
+from tailwatch.models.volatility.base import ADVANCE, FILTER, LARGEST_VARIANCE, SMALLEST_VARIANCE
+from tailwatch.models.volatility.family import GarchFamily
 from tailwatch.models.volatility.recursion import (
     absorb,
     add_own_effects,
@@ -72,8 +72,8 @@ def _filter(
         for t in range(days):
             news[lag, t] = _news(residuals[t], rise, fall)
             news_slopes[lag, t] = 2.0 * (fall if residuals[t] < 0.0 else rise) * residuals[t]
-        spare[lag] = earlier(news[lag], backcast, 0.5 * (rise + fall) * variance)
-    begin(state, values[0], spare[:shocks], betas, variance)
+        state[lag] = earlier(news[lag], backcast, 0.5 * (rise + fall) * variance)
+    begin(state, shocks, values[0], betas, variance)
     run(state, news, betas, levels)
     for t in range(days):
         sigma[t] = math.sqrt(levels[t])
@@ -101,7 +101,7 @@ class Garch(GarchFamily):
 
     def parameters(self) -> list[Parameter]:
         return [
-            Parameter("omega", SMALLEST_OMEGA, LARGEST_OMEGA),
+            Parameter("omega", SMALLEST_VARIANCE, LARGEST_VARIANCE),
             *lagged("alpha", self.shocks, lower=0.0),
             *lagged("gamma", self.shocks * self.asymmetric),
             *lagged("beta", self.lags, lower=0.0),

@@ -19,22 +19,16 @@ def absorb(state: Floats, lag: int, news: float, betas: Floats, level: float) ->
 
 
 @kernel
-def begin(state: Floats, omega: float, news: Floats, betas: Floats, level: float) -> None:
-    """The state after days that all had this level and, for each lag, this news."""
-    fill(state, omega)
-    for _ in range(state.size - 1):
-        for lag in range(state.size - 1):
-            absorb(state, lag, news[lag] if lag < news.size else 0.0, betas, level)
+def begin(state: Floats, shocks: int, omega: float, betas: Floats, level: float) -> None:
+    """Starts the state after days that all had this level, and the news that is in `state[:shocks]`."""
+    state[-1] = omega
+    for lag in range(state.size - 2, -1, -1):
+        absorb(state, lag, state[lag] if lag < shocks else 0.0, betas, level)
 
 
 @kernel
 def run(state: Floats, news: Floats, betas: Floats, levels: Floats) -> None:
     """Fills in the levels, where the news (a row for each lag) does not depend on them."""
-    if state.size == 2:  # spelled out so that the compiler keeps the usual order in registers
-        for t in range(levels.size):
-            levels[t] = state[0]
-            absorb(state, 0, news[0, t], betas, levels[t])
-        return
     for t in range(levels.size):
         level = levels[t] = state[0]
         for lag in range(state.size - 1):
