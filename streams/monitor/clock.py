@@ -7,6 +7,7 @@ import numpy as np
 from tailwatch.streams.events import Alert, Event
 from tailwatch.streams.inputs import Tick
 from tailwatch.streams.monitor import concerns
+from tailwatch.streams.monitor.calendars import Calendar
 from tailwatch.streams.monitor.state import Concern
 from tailwatch.streams.monitor.ticker import Ticker
 
@@ -25,7 +26,7 @@ def latest_possible_date(now: dt.datetime) -> dt.date:
 def watch_staleness(ticker: Ticker, now: dt.datetime, events: list[Event]) -> bool:
     """True if the ticker turned stale or fresh."""
     firing, last = ticker.standing.stale, ticker.daily.date
-    missing = None if ticker.standing.retired else _missing_since(ticker, now)
+    missing = None if ticker.standing.retired else missing_since(last, ticker.calendar, now)
     if bool(missing) == bool(firing):
         return False
     if firing:
@@ -41,8 +42,8 @@ def watch_staleness(ticker: Ticker, now: dt.datetime, events: list[Event]) -> bo
     return True
 
 
-def _missing_since(ticker: Ticker, now: dt.datetime) -> str | None:
-    last, calendar = ticker.daily.date, ticker.calendar
+def missing_since(last: dt.date, calendar: Calendar | None, now: dt.datetime) -> str | None:
+    """Why a ticker whose latest close is of `last` is stale, or None if it is not."""
     if calendar and (due := calendar.last_finished_session(now - GRACE)):
         return f"though {calendar.name} has had a session since" if last < due else None
     today = now.astimezone(dt.UTC).date()

@@ -1,4 +1,8 @@
-"""A partition in Redis: a hash of the step's records, and a hash for the protocol's own fields."""
+"""A partition in Redis: a hash of the step's records, and a hash for the protocol's own fields.
+
+A sorted set scores each ticker's daily record and each alert by the version that last wrote it,
+so that the page can read what has changed and nothing else.
+"""
 
 import uuid
 from collections.abc import Mapping, Sequence
@@ -26,14 +30,21 @@ if stored == expected + 1 then return 1 end -- done already: the reply was lost
 if stored ~= expected then return 0 end
 redis.call('HSET', KEYS[1], 'version', expected + 1, 'progress', ARGV[3], 'outbox', ARGV[4])
 
-local function in_slices(command, first, last) -- unpack fails near 8,000 values
+local function in_slices(command, key, first, last) -- unpack fails near 8,000 values
   for from = first, last, 2000 do
-    redis.call(command, KEYS[2], unpack(ARGV, from, math.min(from + 1999, last)))
+    redis.call(command, key, unpack(ARGV, from, math.min(from + 1999, last)))
   end
 end
 local last_deletion = 5 + tonumber(ARGV[5])
-in_slices('HDEL', 6, last_deletion)
-in_slices('HSET', last_deletion + 1, #ARGV)
+in_slices('HDEL', KEYS[2], 6, last_deletion)
+in_slices('HSET', KEYS[2], last_deletion + 1, #ARGV)
+
+in_slices('ZREM', KEYS[3], 6, last_deletion)
+local version = tostring(expected + 1)
+for i = last_deletion + 1, #ARGV, 2 do
+  local part = string.sub(ARGV[i], 1, 6)
+  if part == 'daily:' or part == 'alert.' then redis.call('ZADD', KEYS[3], version, ARGV[i]) end
+end
 return 1
 """
 
@@ -43,14 +54,18 @@ if held[1] == ARGV[1] and held[2] == ARGV[2] then redis.call('HDEL', KEYS[1], 'o
 """
 
 
+def partition_keys(prefix: str, topic: str, number: int) -> tuple[str, str, str]:
+    # The braces are a hash tag: a cluster keeps the keys on one node, as a script needs.
+    tag = f"{prefix}{{{topic}:{number}}}"
+    return f"{tag}:head", f"{tag}:records", f"{tag}:changes"
+
+
 class RedisPartition:
     """One owner's hold on a partition. See `PartitionStore` for what each call promises."""
 
     def __init__(self, store: RedisStore, topic: str, number: int) -> None:
         self._store = store
-        # The braces are a hash tag: a cluster keeps both keys on one node, as a script needs.
-        tag = f"{store.prefix}{{{topic}:{number}}}"
-        self._keys = self._head, self._records = f"{tag}:head", f"{tag}:records"
+        self._keys = self._head, self._records, _ = partition_keys(store.prefix, topic, number)
         # Random, because a counter would repeat itself after Redis is flushed or restored.
         self._owner = uuid.uuid4().hex.encode()
         self._version = 0

@@ -1,7 +1,7 @@
 """One desk's state and event log, in a SQLite file."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -29,6 +29,7 @@ class SqliteStore:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        self.on_commit: list[Callable[[Mapping[str, bytes | None]], None]] = []
         with self._explaining():
             self._lock = _lock(folder)
             try:
@@ -50,6 +51,8 @@ class SqliteStore:
             transaction.executemany("DELETE FROM records WHERE key = ?", gone)
             rows = ((event.topic, event.ticker, encode(event).decode()) for event in events)
             transaction.executemany("INSERT INTO events (topic, ticker, body) VALUES (?, ?, ?)", rows)
+        for tell in self.on_commit:
+            tell(writes)
 
     def load(self) -> dict[str, bytes]:
         with self.reading() as reader:

@@ -108,9 +108,9 @@ def test_out_of_memory_a_commit_writes_all_or_nothing(run, hold, client, take_ov
 
 
 def test_a_partitions_keys_share_a_cluster_slot(run, hold, client, prefix):
-    run(hold.commit(Progress(1), {"A": b"1"}, []))
+    run(hold.commit(Progress(1), {"daily:A": b"1"}, []))
     keys = client.keys(prefix + "*")
-    assert (len(keys), len(set(map(key_slot, keys)))) == (2, 1)
+    assert (len(keys), len(set(map(key_slot, keys)))) == (3, 1)
 
 
 def test_a_newer_format_is_refused_untouched(run, store, client, prefix, take_over):
