@@ -1,6 +1,8 @@
 """Keeps the partitions in memory in step with those that Kafka has assigned."""
 
 import asyncio
+import math
+import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -14,13 +16,15 @@ from tailwatch.streams.agents.partition import Batch, Partition
 from tailwatch.streams.agents.ports import Chunk, FencedError
 from tailwatch.streams.agents.stage import StepT
 
+TICK_SECONDS = 60
+
 
 class Observer(Protocol):
     def loaded(self, number: int, step: Any) -> None: ...
 
     def dropped(self, number: int) -> None: ...
 
-    def committed(self, batch: Batch) -> None: ...
+    def committed(self, batch: Batch, latency: float) -> None: ...
 
     def lagging(self, number: int, records: int) -> None: ...
 
@@ -36,11 +40,13 @@ class Owner(Generic[StepT]):
     observer: Observer
     say: Callable[[str], None]
     accept_gap: bool
+    tick_seconds: float = TICK_SECONDS
 
     _assigned: set[int] | None = None  # None while the group rebalances
     _stopping: bool = False
     _loaded: dict[int, Partition[StepT]] = field(default_factory=dict)
     _ends: dict[int, int] = field(default_factory=dict)
+    _last_tick: dict[int, float] = field(default_factory=dict)
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def not_ready(self) -> str | None:
@@ -82,8 +88,16 @@ class Owner(Generic[StepT]):
                     self.log.read_from(number, partition.next_offset)
                     return
                 with self._dropping_if_fenced(number):
-                    self.observer.committed(await partition.process(chunk))
-                    self.log.acknowledge(number, partition.next_offset)
+                    await self._take_batch(number, partition, chunk)
+
+    async def _take_batch(self, number: int, partition: Partition[StepT], chunk: Chunk) -> None:
+        offset = partition.next_offset
+        behind = chunk.seconds_waited(offset, time.time())
+        if behind >= self.tick_seconds and self._tick_is_due(number):  # a shorter backlog is waited out
+            await self._tick(number, behind)
+        batch = await partition.process(chunk)
+        self.observer.committed(batch, chunk.seconds_waited(offset, time.time()))
+        self.log.acknowledge(number, partition.next_offset)
 
     async def reconcile(self) -> None:
         """Drops what was taken away, loads what is missing, and notices a lost hold even when idle."""
@@ -113,18 +127,30 @@ class Owner(Generic[StepT]):
                 self.observer.lagging(number, max(0, self._ends[number] - partition.next_offset))
         await self.log.commit()
 
-    async def inject_where_caught_up(self, make_input: Callable[[], Any]) -> None:
+    async def tick_where_caught_up(self) -> None:
+        if not self._awaiting_tick():
+            return
         async with self._turn:
-            # Asked afresh: after an outage, old figures would pass a backlog off as caught up.
-            await self.measure()
-            for number, partition in list(self._loaded.items()):
-                if (
-                    self._owns(number)
-                    and number in self._ends
-                    and partition.next_offset >= self._ends[number]
-                ):
-                    with self._dropping_if_fenced(number):
-                        self.observer.committed(await partition.inject(make_input()))
+            await self.measure()  # afresh: after an outage, old figures would hide a backlog
+            for number in self._awaiting_tick():
+                with self._dropping_if_fenced(number):
+                    await self._tick(number, 0.0)
+
+    def _awaiting_tick(self) -> list[int]:
+        return [
+            number
+            for number, partition in self._loaded.items()
+            if self._owns(number)
+            and self._tick_is_due(number)
+            and partition.next_offset >= self._ends.get(number, math.inf)
+        ]
+
+    def _tick_is_due(self, number: int) -> bool:
+        return time.monotonic() - self._last_tick[number] >= self.tick_seconds
+
+    async def _tick(self, number: int, behind: float) -> None:
+        self._last_tick[number] = time.monotonic()
+        self.observer.committed(await self._loaded[number].tick(behind), behind)
 
     def _owns(self, number: int) -> bool:
         return not self._stopping and number in (self._assigned or ())
@@ -140,6 +166,7 @@ class Owner(Generic[StepT]):
             self.say(warning)
         await partition.start_at(offset)
         self._loaded[number] = partition
+        self._last_tick[number] = time.monotonic()
         self.observer.loaded(number, partition.step)
         self.log.read_from(number, offset)
 

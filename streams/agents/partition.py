@@ -32,7 +32,6 @@ class Batch:
     events: Sequence[Event] = ()
     writes: Mapping[str, bytes | None] = field(default_factory=dict)
     outbox: list[Message] = field(default_factory=list)
-    first_timestamp: int | None = None
 
 
 class Partition(Generic[StepT]):
@@ -82,9 +81,10 @@ class Partition(Generic[StepT]):
         batch = Batch(chunk.end, dict(self._progress.arrived))
         return await self._run(batch, self._inputs(chunk, batch))
 
-    async def inject(self, item: Any) -> Batch:
-        """Runs an input that is not in the log, such as a tick of the clock."""
-        return await self._run(Batch(self.next_offset, self._progress.arrived), iter([item]))
+    async def tick(self, behind: float) -> Batch:
+        """Lets the step act on the time alone. `behind` is how long the oldest waiting record has waited."""
+        tick = self._stage.tick(self._number, behind)
+        return await self._run(Batch(self.next_offset, self._progress.arrived), iter([tick]))
 
     async def check(self) -> None:
         await self._persist(self._store.check)
@@ -122,14 +122,15 @@ class Partition(Generic[StepT]):
         """The step pulls from this, so the time that it spends counts against the batch."""
         stage = self._stage
         deadline = time.monotonic() + self._batch_seconds
+        yield stage.tick(self._number, None)
+        started = False
         for record in chunk.records:
             if record.offset < self.next_offset:
                 continue
-            if batch.first_timestamp is None:
-                batch.first_timestamp = record.timestamp
-            elif time.monotonic() >= deadline:
+            if started and time.monotonic() >= deadline:
                 batch.next_offset = record.offset
                 return
+            started = True
             if record.headers and not _note_arrival(record, batch.arrived):
                 continue
             item = stage.decode(record.value)

@@ -32,6 +32,11 @@ class Chunk:
     end: int
     records: Sequence[Record]
 
+    def seconds_waited(self, offset: int, now: float) -> float:
+        """The age of the first record from `offset` on; 0 if there is none, or if it has no timestamp."""
+        stamp = next((record.timestamp for record in self.records if record.offset >= offset), None)
+        return max(0.0, now - stamp / 1000) if stamp and stamp > 0 else 0.0
+
 
 class Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """A record to publish on the partition of its key. `topic` is a short name.

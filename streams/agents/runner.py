@@ -5,7 +5,7 @@ import os
 import signal
 import tempfile
 import threading
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic
@@ -59,17 +59,19 @@ class Runner(Generic[StepT]):
         self.owner = Owner(log, new_partition, self._group.join, self._health, observer, say, accept_gap)
         self._app.add_agent(self.owner)
 
-    async def run(self, *chores: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        """SIGTERM and SIGINT let the batch in hand finish. Any exception, a chore's too, ends the run."""
+    async def run(self, announce: Iterable[str]) -> None:
+        """SIGTERM and SIGINT let the batch in hand finish. Any exception ends the run."""
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end)
         await self._group.join()
+        for line in announce:
+            self._say(line)
         work = [
             self._app.run(),
-            every(UPKEEP_SECONDS, lambda: self._health.persist(self._group.join)),
-            every(UPKEEP_SECONDS, self.owner.reconcile),
-            every(UPKEEP_SECONDS, self.owner.measure),
-            *(chore() for chore in chores),
+            _regularly(lambda: self._health.persist(self._group.join)),
+            _regularly(self.owner.reconcile),
+            _regularly(self.owner.measure),
+            _regularly(self.owner.tick_where_caught_up),
         ]
         tasks = [asyncio.create_task(coroutine) for coroutine in work]
         for task in tasks:
@@ -109,7 +111,7 @@ class Runner(Generic[StepT]):
         os._exit(1)
 
 
-async def every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+async def _regularly(chore: Callable[[], Awaitable[None]]) -> None:
     while True:
-        await asyncio.sleep(seconds)
+        await asyncio.sleep(UPKEEP_SECONDS)
         await chore()

@@ -32,3 +32,6 @@ class Stage(Generic[StepT]):
     home_of: Callable[[str], int]
 
     restore: Callable[[Mapping[str, bytes]], StepT]
+
+    tick: Callable[[int, float | None], Any]
+    """The input that tells a partition the time and, unless None, how many seconds it is behind."""

@@ -23,6 +23,21 @@ TokenFile = Annotated[
         help="Holds the token that writes over HTTP need; or set TAILWATCH_TOKEN.",
     ),
 ]
+Watch = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--watch",
+        envvar="TAILWATCH_WATCH",
+        metavar="PATTERN",
+        help="Tickers that always have their own metrics.",
+    ),
+]
+Worst = Annotated[
+    int,
+    typer.Option(
+        "--worst", envvar="TAILWATCH_WORST", min=0, help="How many more, the worst first, have theirs."
+    ),
+]
 
 
 def read_token(file: Path | None) -> str | None:
@@ -37,23 +52,7 @@ def read_token(file: Path | None) -> str | None:
     return token
 
 
-def _metrics(
-    watch: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--watch",
-            envvar="TAILWATCH_WATCH",
-            metavar="PATTERN",
-            help="Tickers that always have their own metrics.",
-        ),
-    ] = None,
-    worst: Annotated[
-        int,
-        typer.Option(
-            "--worst", envvar="TAILWATCH_WORST", min=0, help="How many more, the worst first, have theirs."
-        ),
-    ] = defaults.WORST_TICKERS,
-) -> "Metrics":
+def _metrics(watch: Watch = None, worst: Worst = defaults.WORST_TICKERS) -> "Metrics":
     from tailwatch.streams.metrics import Metrics
 
     return Metrics(watch or (), worst)

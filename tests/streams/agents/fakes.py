@@ -29,7 +29,7 @@ class Trails:
 
     def step(self, inputs):
         events = []
-        for text in inputs:
+        for text in filter(None, inputs):
             key = text[0]
             digest = zlib.crc32(self.records.get(key, b"") + text.encode())
             self.records[key] = self.writes[key] = str(digest).encode()
@@ -45,7 +45,11 @@ def home_of(key):
     return ord(key) % PARTITIONS
 
 
-STAGE = Stage("prices", "log", bytes.decode, lambda text: text[0], home_of, Trails)
+def tick(_number, behind):
+    return None if behind is None else f"T{behind:.0f}"
+
+
+STAGE = Stage("prices", "log", bytes.decode, lambda text: text[0], home_of, Trails, tick)
 
 
 class Record(NamedTuple):
@@ -80,15 +84,18 @@ class World:
                 self.published.append(message.value)
         self.at_step("after publishing")
 
-    async def take_over(self, number, batch_seconds=60):
+    def partition(self, number, batch_seconds=60):
         async def inline(work):
             return work()
 
         health = Health(say=lambda _: None, retry_seconds=0)
         hold = Hold(self, number)
-        partition = Partition(
+        return Partition(
             STAGE, number, hold, self.publish, health, batch_seconds=batch_seconds, offload=inline
         )
+
+    async def take_over(self, number, batch_seconds=60):
+        partition = self.partition(number, batch_seconds)
         await partition.start_at(await partition.load() or 0)
         return partition
 

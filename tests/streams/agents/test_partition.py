@@ -144,12 +144,3 @@ def test_offsets_without_records_are_passed_over_but_a_missing_chunk_is_not(worl
     asyncio.run(scenario())
     assert world.stored[0].progress.next_offset == 10
     assert list(world.digests()) == ["B0", "B1"]
-
-
-def test_an_injected_input_is_committed_and_leaves_the_offset(world):
-    async def scenario():
-        await (await world.take_over(0)).inject("B0")
-
-    asyncio.run(scenario())
-    assert world.digests() == {"B0": EXPECTED["B0"]}
-    assert (world.stored[0].progress.next_offset, list(world.stored[0].records)) == (0, ["B"])

@@ -1,0 +1,91 @@
+"""The monitor as a stage, with its metrics and its HTTP server."""
+
+import datetime as dt
+from collections.abc import Callable
+from contextlib import aclosing
+from dataclasses import dataclass, field
+
+import msgspec
+
+from tailwatch.streams.agents.partition import Batch
+from tailwatch.streams.agents.runner import Runner
+from tailwatch.streams.agents.stage import Stage
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_topics import TopicLayout, ensure_topics, home_partition
+from tailwatch.streams.events import Reject
+from tailwatch.streams.inputs import Tick, decode_input
+from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_store import RedisStore
+from tailwatch.streams.topics import PRICES
+from tailwatch.streams.web import serving
+
+
+@dataclass(frozen=True)
+class WorkerSettings:
+    config: MonitorConfig
+    kafka: KafkaConnection
+    redis: RedisConnection
+    host: str
+    port: int
+    token: str | None = field(repr=False)
+    partitions: int
+    accept_gap: bool
+
+
+def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
+    return Stage(
+        topic=PRICES,
+        log_id=prices.id,
+        decode=decode_input,
+        key_of=lambda item: None if isinstance(item, Reject) else item.ticker,
+        home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
+        restore=lambda records: Monitor(config, records),
+        tick=lambda number, behind: Tick(dt.datetime.now(dt.UTC), behind, f"partition {number}"),
+    )
+
+
+class _MetricsObserver:
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
+
+    def loaded(self, number: int, step: Monitor) -> None:
+        self._metrics.watch(number, step)
+
+    def dropped(self, number: int) -> None:
+        self._metrics.forget(number)
+        self._metrics.set_lag(number, None)
+
+    def committed(self, batch: Batch, latency: float) -> None:
+        self._metrics.record(len(batch.inputs), batch.events)
+        if batch.inputs:
+            self._metrics.observe_latency(latency)
+
+    def lagging(self, number: int, records: int) -> None:
+        self._metrics.set_lag(number, records)
+
+
+async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[str], None]) -> None:
+    kafka = settings.kafka
+    async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store:
+        warnings = await store.durability_warnings()
+        topics = ensure_topics(kafka, settings.partitions)
+        runner = Runner(
+            monitor_stage(settings.config, topics[PRICES]),
+            kafka,
+            topics,
+            store,
+            settings=msgspec.to_builtins(settings.config),
+            observer=_MetricsObserver(metrics),
+            say=say,
+            accept_gap=settings.accept_gap,
+        )
+        async with serving(
+            settings.host,
+            settings.port,
+            metrics=metrics,
+            not_ready=runner.owner.not_ready,
+            token=settings.token,
+        ) as url:
+            await runner.run(announce=[*warnings, f"Reading {topics[PRICES].name}, and serving on {url}."])

@@ -1,0 +1,75 @@
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tailwatch.cli.console import warn
+from tailwatch.cli.model_options import config_to_environment, with_model_options
+from tailwatch.cli.options import DEFAULT_PORT, Port, Prefix
+from tailwatch.cli.serving import Watch, Worst
+from tailwatch.streams.defaults import WORST_TICKERS
+from tailwatch.streams.topics import DEFAULT_PREFIX
+
+if TYPE_CHECKING:
+    from tailwatch.deploy.local.stack import Stack
+    from tailwatch.streams.monitor import MonitorConfig
+
+
+def _port(service: str) -> Any:
+    return typer.Option(
+        envvar=f"TAILWATCH_{service.upper()}_PORT",
+        min=0,
+        max=65535,
+        help=f"{service}'s port; 0 takes a free one.",
+        rich_help_panel="Ports",
+    )
+
+
+@with_model_options
+def command(
+    config: "MonitorConfig",
+    data: Annotated[
+        Path, typer.Option(envvar="TAILWATCH_DATA", metavar="DIR", help="Where the services keep their data.")
+    ] = Path("tailwatch-data"),
+    prefix: Prefix = DEFAULT_PREFIX,
+    port: Port = DEFAULT_PORT,
+    watch: Watch = None,
+    worst: Worst = WORST_TICKERS,
+    kafka_port: Annotated[int, _port("Kafka")] = 9092,
+    redis_port: Annotated[int, _port("Redis")] = 6379,
+    prometheus_port: Annotated[int, _port("Prometheus")] = 9090,
+    alertmanager_port: Annotated[int, _port("Alertmanager")] = 9093,
+) -> None:
+    """Start Kafka, Redis, Prometheus, Alertmanager and a worker on this machine. Ctrl-C stops them."""
+    from tailwatch.deploy.local.stack import Ports, running_stack
+
+    ports = Ports(kafka_port, redis_port, port, alertmanager_port, prometheus_port)
+    flags = [f"--prefix={prefix}", f"--worst={worst}", *(f"--watch={pattern}" for pattern in watch or ())]
+    settings = config_to_environment(config)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), running_stack(data, ports, settings, flags, warn) as stack:
+        print(_directions(stack, prefix), flush=True)
+        while True:
+            for service in stack:
+                service.check_running()
+            time.sleep(0.5)
+
+
+def _directions(stack: "Stack", prefix: str) -> str:
+    flags = f"--broker {stack.kafka.address}" + (f" --prefix '{prefix}'" if prefix != DEFAULT_PREFIX else "")
+    return f"""\
+Kafka         {stack.kafka.address}
+Redis         {stack.redis.url}
+Worker        {stack.worker.url}
+Prometheus    {stack.prometheus.url}
+Alertmanager  {stack.alertmanager.url}
+
+In another terminal:
+  tailwatch feed prices.csv {flags}
+  tailwatch tail forecasts --from-start {flags}
+
+Ready. Ctrl-C stops everything and keeps the data."""

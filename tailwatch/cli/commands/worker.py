@@ -1,0 +1,41 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailwatch.cli.connections import Partitions, with_kafka_options, with_redis_options
+from tailwatch.cli.console import warn
+from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.serving import Listener, with_listener_options, with_metrics_options
+from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.stores.redis_connection import RedisConnection
+
+if TYPE_CHECKING:
+    from tailwatch.streams.metrics import Metrics
+    from tailwatch.streams.monitor import MonitorConfig
+
+
+@with_model_options
+@with_metrics_options
+@with_listener_options
+@with_redis_options
+@with_kafka_options
+def command(
+    kafka: KafkaConnection,
+    redis: RedisConnection,
+    config: "MonitorConfig",
+    metrics: "Metrics",
+    listener: Listener,
+    partitions: Partitions = DEFAULT_PARTITIONS,
+    accept_gap: Annotated[
+        bool, typer.Option("--accept-gap", help="Go on although Kafka has deleted prices not yet processed.")
+    ] = False,
+) -> None:
+    """Run the monitor on Kafka, with its state in Redis. Start more workers to share the partitions."""
+    import asyncio
+
+    from tailwatch.streams.agents.worker import WorkerSettings, run_worker
+
+    settings = WorkerSettings(
+        config, kafka, redis, listener.host, listener.port, listener.token, partitions, accept_gap
+    )
+    asyncio.run(run_worker(settings, metrics, warn))
