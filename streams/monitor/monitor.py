@@ -1,6 +1,7 @@
 """Routes each input to its ticker."""
 
 import datetime as dt
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -20,9 +21,10 @@ from tailwatch.streams.inputs import (
 )
 from tailwatch.streams.monitor import clock, commands, concerns, corrections, ledger, renames
 from tailwatch.streams.monitor.alert_log import AlertLog
-from tailwatch.streams.monitor.config import MonitorConfig
+from tailwatch.streams.monitor.config import MonitorConfig, Slot
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.refusal import Refusal
+from tailwatch.streams.monitor.scoring import counted
 from tailwatch.streams.monitor.summary import Summary, summarise
 from tailwatch.streams.monitor.ticker import Ticker
 
@@ -97,6 +99,24 @@ class Monitor:
     def summaries(self) -> list[Summary]:
         """Each ticker as of the last step. Safe to call from another thread during a step."""
         return list(self._summaries.values())
+
+    @property
+    def lag_alert(self) -> Alert | None:
+        return self._alerts.lag
+
+    def last_score(self, summary: Summary) -> list[tuple[Slot, float, bool]]:
+        """Each VaR that the summary's close was scored against, and whether it was a violation.
+
+        Empty if the close was not scored, or if a step in another thread has already gone past it.
+        """
+        ticker = self._tickers[summary.ticker]
+        rows = ticker.scores.last(1).copy()
+        return [
+            (slot, float(var), bool(row["hits"] >> index & 1))
+            for row in rows[counted(rows, ticker.notes.cases) & (rows["day"] == summary.date.toordinal())]
+            for index, (slot, var) in enumerate(zip(ticker.slots, row["var"], strict=True))
+            if not math.isnan(var)
+        ]
 
     def _summarise(self, tickers: Iterable[Ticker]) -> None:
         self._summaries.update(

@@ -39,6 +39,7 @@ async def serving(
         reason = not_ready()
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
 
+    metrics.watch_readiness(not_ready)
     app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[guard(host, token)])
     app.add_routes(
         [
