@@ -16,6 +16,7 @@ from tailwatch.streams.connectors.files.table import Table
 MAX_NESTING = 16
 
 _BETWEEN = re.compile(r"(?:[\s,]|//[^\r\n]*)*+")
+_TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![,\[{]),(?=\s*+[\]}])')
 _START = re.compile(r'\{|\[\s*(?:[\[{"\]\d-]|$)')
 _DECODER = json.JSONDecoder(parse_float=StoredNumber, parse_int=StoredNumber, parse_constant=StoredNumber)
 
@@ -54,6 +55,13 @@ def _skip(text: str, position: int) -> int:
 
 
 def _values(text: str) -> list[Any]:
+    try:
+        return _strict_values(text)
+    except json.JSONDecodeError:
+        return _strict_values(_TRAILING_COMMA.sub(lambda found: found[1] or " ", text))
+
+
+def _strict_values(text: str) -> list[Any]:
     values = []
     position = _skip(text, 0)
     while position < len(text):

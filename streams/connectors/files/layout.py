@@ -112,6 +112,8 @@ def _header_row(head: list[Row]) -> int | None:
 
 def _usual_kind(column: Sequence[str]) -> str:
     counts = Counter(filter(None, column))
+    if counts["date"] == 1 and counts["number"]:  # a date that heads a column of prices
+        return "number"
     return next((k for k in ("date", "number", "text") if counts[k] and 4 * counts[k] >= counts.total()), "")
 
 

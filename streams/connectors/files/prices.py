@@ -12,13 +12,15 @@ from tailwatch.streams.connectors.files import names
 from tailwatch.streams.connectors.files.actions import declared_actions
 from tailwatch.streams.connectors.files.dates import is_date
 from tailwatch.streams.connectors.files.grid import listed, quoted
-from tailwatch.streams.connectors.files.sessions import refuse_intraday, sessions, table_day
+from tailwatch.streams.connectors.files.sessions import instants, refuse_intraday, sessions, table_day
 from tailwatch.streams.connectors.files.shapes import Closes, close_columns, ticker_column
 from tailwatch.streams.connectors.files.table import Table
 from tailwatch.streams.inputs import MAX_TICKER_LENGTH, Price, is_ticker
 
+# A browser saves a second download as "AAPL (1).csv".
 _EXTENSIONS = re.compile(
-    r"(\.(csv|tsv|txt|dat|prn|jsonl?|ndjson|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip)){1,4}$", re.I
+    r"( ?\(\d\d?\))?(\.(csv|tsv|txt|dat|prn|jsonl?|ndjson|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip)){1,4}$",
+    re.I,
 )
 
 
@@ -86,8 +88,8 @@ def _long(table: Table, dated: int | None, close: int, tickers: list[str]) -> li
         refuse_intraday(table, dated, tickers, days)
     unfit = {ticker for ticker in set(tickers) if not is_ticker(ticker)}
     rows = [
-        Price(ticker, day, value) if day and value is not None and ticker not in unfit else None
-        for ticker, day, value in zip(tickers, days, closes, strict=True)
+        Price(ticker, day, value, timestamp=at) if day and value is not None and ticker not in unfit else None
+        for ticker, day, value, at in zip(tickers, days, closes, instants(table, dated), strict=True)
     ]
     causes: dict[str, list[int]] = {}
     for row in (row for row, price in enumerate(rows) if price is None):
@@ -133,9 +135,10 @@ def _wide(table: Table, dated: int | None, series: list[Closes]) -> list[Price]:
             known[beside] = _days(table, beside, [ticker] * len(table))
             if beside is not None:
                 refuse_intraday(table, beside, [ticker] * len(table), known[beside])
-        for row, (day, value) in enumerate(zip(known[beside], table.numbers(column), strict=True)):
+        cells = zip(known[beside], table.numbers(column), instants(table, beside), strict=True)
+        for row, (day, value, at) in enumerate(cells):
             if day and value is not None:
-                prices.append(Price(ticker, day, value))
+                prices.append(Price(ticker, day, value, timestamp=at))
             elif day or value is not None:
                 empty.add(row)
     if empty:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import gc
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -53,7 +54,17 @@ def _gather(tables: Iterable[Table], unnamed: str | None = None) -> PriceFile:
             prices += prices_in(table, unnamed)
             notes += table.notes
         prices.sort(key=attrgetter("date"))
-    return PriceFile(prices, notes + _disagreements(prices))
+    return PriceFile(prices, notes + _disagreements(prices) + _lookalikes(prices))
+
+
+def _lookalikes(prices: list[Price]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for ticker in sorted({price.ticker for price in prices}):
+        spellings.setdefault(unicodedata.normalize("NFKC", ticker).casefold().rstrip("."), []).append(ticker)
+    alike = [" and ".join(tickers) for tickers in spellings.values() if len(tickers) > 1]
+    return [f"{listed(alike, 3)} count as different tickers. If they are one, spell it one way."] * bool(
+        alike
+    )
 
 
 def _disagreements(prices: list[Price]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from tailwatch.errors import InputError
-from tailwatch.streams.connectors.files.dates import DateError, is_date, parse_dates
+from tailwatch.streams.connectors.files.dates import DateError, is_date, is_instant, parse_dates
 from tailwatch.streams.connectors.files.shapes import is_time_column
 from tailwatch.streams.connectors.files.table import Table
 
@@ -17,7 +17,24 @@ _DATE_IN_TEXT = re.compile(
 
 
 def sessions(table: Table, column: int, tickers: Sequence[str]) -> Sequence[dt.date | None]:
-    return table.dates(column)
+    """An instant belongs to a session of its ticker's exchange. Sydney opens on the day before, in UTC."""
+    days = table.dates(column)
+    if not table.has_zoned_times(column):
+        return days
+    from tailwatch.streams.monitor.calendars import calendar_name, session_of
+
+    for row, (ticker, moment) in enumerate(zip(tickers, instants(table, column), strict=True)):
+        if moment and (calendar := calendar_name(ticker)):
+            days[row] = session_of(calendar, moment)
+    return days
+
+
+def instants(table: Table, column: int | None) -> list[dt.datetime | None]:
+    """Each row's time, where it has a zone. The monitor may know of a calendar that the reader does not."""
+    if column is None or not table.has_zoned_times(column):
+        return [None] * len(table)
+    zoned = {cell: moment for cell, moment in table.moments(column).items() if is_instant(moment)}
+    return list(map(zoned.get, table.columns[column]))
 
 
 def refuse_intraday(

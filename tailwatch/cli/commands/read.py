@@ -16,7 +16,7 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Print the prices in files as ticker,date,close CSV, oldest first."""
-    prices = load_prices(files, reading)
+    prices = sorted(load_prices(files, reading), key=lambda price: (price.date, price.ticker))
     if any(price.split or price.dividend for price in prices):
         warn("declared splits and dividends are not printed. Give other commands the file itself.")
     if isinstance(sys.stdout, io.TextIOWrapper):
