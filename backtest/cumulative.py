@@ -8,7 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
+from numba import types
 from numpy.typing import ArrayLike
 from scipy.special import betaln, chdtrc, ndtr, stdtr, stdtrit
 
@@ -17,12 +17,13 @@ from tailwatch.backtest.forecasts import Forecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
 from tailwatch.errors import InputError
+from tailwatch.models.kernels.compiler import COUNT, INTEGERS, REAL, VECTOR, entry
 
 LAGS = 5
 FEWEST_DAYS = 20
 FEWEST_VIOLATIONS = 2
 TOO_FEW = TestResult.not_defined(f"needs {FEWEST_DAYS} days and {FEWEST_VIOLATIONS} violations")
-STUDENT_TAIL = "with no pit given, each day's tail is the Student t that has its VaR and ES"
+STUDENT_TAIL = "each day's tail is the Student t that has its VaR and ES, as no pit was given"
 FREEDOMS = 1 / np.linspace(0.001, 0.47, 100)
 
 
@@ -35,11 +36,11 @@ def du_escanciano(
     if isinstance(tail, str):
         return TestResult.not_defined(tail), TestResult.not_defined(tail)
     assumption = STUDENT_TAIL if pit is None else None
-    score, portmanteau = _statistics(*tail, days, rate)
+    score, portmanteau = _statistics()(*tail, days, rate)
 
     def draw(generator: np.random.Generator) -> tuple[float, float]:
         violated = independent_violations(generator, days, rate)
-        return _statistics(violated, generator.random(violated.size), days, rate)
+        return _statistics()(violated, generator.random(violated.size), days, rate)
 
     def draw_portmanteau(generator: np.random.Generator) -> float | None:
         drawn = draw(generator)[1]
@@ -88,7 +89,7 @@ def _student_figures(rate: float) -> tuple[Floats, Floats]:
     return quantiles, np.exp(log_kernel) * np.sqrt(FREEDOMS) / ((FREEDOMS - 1) * rate)
 
 
-@njit(cache=True)
+@entry(types.UniTuple(REAL, 2)(INTEGERS, VECTOR, COUNT, REAL))
 def _statistics(violated: Days, depths: Floats, days: int, rate: float) -> tuple[float, float]:
     """Both statistics, from the days on which H is not zero. The second is NaN where it is not defined."""
     mean, total = rate / 2, 0.0

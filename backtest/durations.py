@@ -7,13 +7,13 @@ The spells before the first violation and after the last one are censored.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from tailwatch.backtest.exact import scattered_days, simulated_p_value
 from tailwatch.backtest.inputs import Days, as_hits
 from tailwatch.backtest.result import TestResult
+from tailwatch.models.kernels.compiler import COUNT, INTEGERS, REAL, entry
 
 FEWEST_VIOLATIONS = 3
 GREATEST_SHAPE = 10.0  # equal waits would send it to infinity
@@ -30,16 +30,16 @@ def duration(hits: ArrayLike, *, simulations: int = 0) -> TestResult:
     violated, days = flags.nonzero()[0], flags.size
     if not FEWEST_VIOLATIONS <= violated.size < days:
         return TOO_FEW
-    statistic = _weibull_ratio(violated, days)
+    statistic = _weibull_ratio()(violated, days)
     exact = simulated_p_value(
         statistic,
-        lambda generator: _weibull_ratio(scattered_days(generator, days, violated.size), days),
+        lambda generator: _weibull_ratio()(scattered_days(generator, days, violated.size), days),
         simulations,
     )
     return TestResult(statistic, float(chdtrc(1, statistic)), exact)
 
 
-@njit(cache=True)
+@entry(REAL(INTEGERS, COUNT))
 def _weibull_ratio(violated: Days, days: int) -> float:
     """With the scale profiled out, log L(b) = m log b − m log Σ d^b + b Σ' log d, up to a constant.
 

@@ -8,12 +8,12 @@ at most 1/k. So the statistic is the highest M so far, and the p-value its recip
 import math
 
 import numpy as np
-from numba import njit
 
 from tailwatch.backtest.coverage import NO_OBSERVATIONS
 from tailwatch.backtest.forecasts import Forecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
+from tailwatch.models.kernels.compiler import COUNT, INTEGERS, REAL, VECTOR, entry
 
 CEILING = 1e100  # lowering an e-value keeps it valid, and keeps the figures finite
 
@@ -36,11 +36,11 @@ def es_e_value(forecasts: Forecasts) -> TestResult:
 
 
 def _result(forecasts: Forecasts, payoffs: Floats) -> TestResult:
-    wealth = _highest_wealth(forecasts.violated, payoffs, forecasts.var.size)
+    wealth = _highest_wealth()(forecasts.violated, payoffs, forecasts.var.size)
     return TestResult(wealth, 1 / wealth)
 
 
-@njit(cache=True)
+@entry(REAL(INTEGERS, VECTOR, COUNT))
 def _highest_wealth(violated: Days, payoffs: Floats, days: int) -> float:
     """`payoffs` is e on the days of violations; it is 0 on the others."""
     log_wealth = highest = gains = squares = 0.0

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch.backtest.inputs import Days, Floats, Hits, as_series, tail_probability
+from tailwatch.backtest.inputs import Days, Floats, Hits, as_series, shortfalls, tail_probability
 
 SMALLEST_ES = 1e-50  # the tests divide by it
 
@@ -28,9 +28,7 @@ class Forecasts:
 
     @classmethod
     def of(cls, returns: ArrayLike, var: ArrayLike, es: ArrayLike | None, level: float) -> Self:
-        realised = as_series("returns", returns)
-        quantile = as_series("var", var, realised.size)
-        overshoot = -realised - quantile
+        overshoot, quantile = shortfalls(returns, var)
         hits = overshoot > 0
         violated = hits.nonzero()[0]
         tail_mean, obstacle = _usable_es(es, quantile)

@@ -41,7 +41,8 @@ def as_series(name: str, values: ArrayLike, days: int | None = None) -> Floats:
     return series
 
 
-def shortfalls(returns: ArrayLike, var: ArrayLike) -> Floats:
-    """How far each day's loss went beyond its VaR. It is positive on a violation, and only then."""
+def shortfalls(returns: ArrayLike, var: ArrayLike) -> tuple[Floats, Floats]:
+    """How far each day's loss went beyond its VaR, which is positive on a violation only; and that VaR."""
     realised = as_series("returns", returns)
-    return -realised - as_series("var", var, realised.size)
+    quantile = as_series("var", var, realised.size)
+    return -realised - quantile, quantile

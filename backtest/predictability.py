@@ -7,13 +7,14 @@ p(1 − p).
 import math
 
 import numpy as np
-from numba import njit
+from numba import types
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.inputs import Days, Floats, as_hits, as_series, tail_probability
 from tailwatch.backtest.result import TestResult
+from tailwatch.models.kernels.compiler import COUNT, INTEGERS, READ_ONLY, REAL, VECTOR, entry
 
 LAGS = 4
 FEWEST_DAYS = 20
@@ -32,18 +33,18 @@ def dynamic_quantile(hits: ArrayLike, var: ArrayLike, level: float, *, simulatio
     forecasts = as_series("var", var, flags.size)
     if flags.size < FEWEST_DAYS:
         return TOO_SHORT
-    regressor = _standardised(forecasts)
-    statistic, freedom = _explained(flags.nonzero()[0], regressor, rate)
+    regressor = _standardised()(np.ascontiguousarray(forecasts))
+    statistic, freedom = _explained()(flags.nonzero()[0], regressor, rate)
 
     def draw(generator: np.random.Generator) -> float:
-        return _explained(independent_violations(generator, flags.size, rate), regressor, rate)[0]
+        return _explained()(independent_violations(generator, flags.size, rate), regressor, rate)[0]
 
     return TestResult(
         statistic, float(chdtrc(freedom, statistic)), simulated_p_value(statistic, draw, simulations)
     )
 
 
-@njit(cache=True)
+@entry(VECTOR(READ_ONLY))
 def _standardised(var: Floats) -> Floats:
     """VaR with mean 0 and sum of squares 1 over the regression's days, or zeros if it is constant."""
     mean = squares = 0.0
@@ -59,7 +60,7 @@ def _standardised(var: Floats) -> Floats:
     return standardised
 
 
-@njit(cache=True)
+@entry(types.Tuple((REAL, COUNT))(INTEGERS, VECTOR, REAL))
 def _explained(violated: Days, var: Floats, rate: float) -> tuple[float, int]:
     """DQ and its degrees of freedom. Only days near a violation add to the cross-products."""
     days = var.size

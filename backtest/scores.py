@@ -43,7 +43,7 @@ def mape(actual: ArrayLike, forecast: ArrayLike) -> float | None:
 
 def lopez_loss(returns: ArrayLike, var: ArrayLike) -> Floats:
     """Lopez II: 1 + (loss − VaR)² on a violation, and 0 on other days. It depends on the unit."""
-    beyond = shortfalls(returns, var)
+    beyond, _ = shortfalls(returns, var)
     return np.where(beyond > 0, 1 + beyond**2, 0.0)
 
 
@@ -54,7 +54,7 @@ def qps(returns: ArrayLike, var: ArrayLike, level: float) -> float:
 
 def pinball_loss(returns: ArrayLike, var: ArrayLike, level: float) -> Floats:
     """(1{loss > VaR} − p)(loss − VaR), whose expectation the true VaR minimises."""
-    beyond = shortfalls(returns, var)
+    beyond, _ = shortfalls(returns, var)
     return ((beyond > 0) - tail_probability(level)) * beyond
 
 
@@ -63,8 +63,8 @@ def fz0_loss(returns: ArrayLike, var: ArrayLike, es: ArrayLike, level: float) ->
 
     The true VaR and ES together minimise its expectation. Differences between models have no unit.
     """
-    beyond = np.maximum(shortfalls(returns, var), 0)
-    quantile, tail_mean = as_series("var", var, beyond.size), as_series("es", es, beyond.size)
+    overshoot, quantile = shortfalls(returns, var)
+    beyond, tail_mean = np.maximum(overshoot, 0), as_series("es", es, quantile.size)
     if (tail_mean <= 0).any():
         raise InputError("the FZ0 loss needs an ES above zero on every day.")
     return np.asarray((beyond / tail_probability(level) + quantile) / tail_mean + np.log(tail_mean) - 1)

@@ -12,7 +12,7 @@ from tailwatch.backtest.result import TestResult
 
 FEWEST_TO_RESAMPLE = 5
 TOO_FEW = TestResult.not_defined("needs 2 violations of different size")
-EXPONENTIAL_TAIL = "losses beyond VaR are exponential, with mean ES − VaR"
+EXPONENTIAL_TAIL = "losses beyond VaR are exponential, with the mean that ES implies"
 
 
 def _t_statistic(values: Floats) -> float | None:

@@ -1,6 +1,7 @@
 """Gathers the commands and turns errors into exit statuses."""
 
 import importlib
+import io
 import pkgutil
 import sys
 from pathlib import Path
@@ -53,6 +54,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal lacks must not end a run
     try:
         build_app()(arguments, prog_name="tailwatch")
     except TailwatchError as error:

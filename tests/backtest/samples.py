@@ -13,13 +13,13 @@ def spread_hits(violations, observations):
     return hits
 
 
-def forecasts(generator, days, level, freedom=1e6, scale=1.0, true_freedom=None):
+def forecasts(generator, days, level, freedom=1e6, scale=1.0):
     """Returns with moving volatility and the (var, es, level, pit) of a Student-t model of them.
 
-    The model is right unless `scale` widens the returns or `true_freedom` gives them another tail.
+    The model is right unless `scale` widens the returns.
     """
     volatility = 0.01 * np.exp(0.4 * np.sin(np.arange(days) / 20 + generator.uniform(0, 7)))
-    shocks = scale * generator.standard_t(true_freedom or freedom, days)
+    shocks = scale * generator.standard_t(freedom, days)
     var, es = student_figures(level, freedom)
     return volatility * shocks, volatility * var, volatility * es, level, special.stdtr(freedom, shocks)
 

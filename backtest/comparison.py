@@ -1,0 +1,110 @@
+"""Which model forecasts best? Each function takes daily losses from `scores`, on the same days."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from tailwatch.backtest.exact import SEED
+from tailwatch.backtest.inputs import Floats, as_series
+from tailwatch.backtest.result import TestResult
+from tailwatch.errors import InputError
+
+FEWEST_DAYS = 30
+RESAMPLES = 1000
+MOST_RESAMPLED_ROWS = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class Ranking:
+    """One model's standing. The 90% confidence set holds those with a `set_p_value` of 0.1 or more."""
+
+    model: str
+    mean_loss: float
+    against_best: TestResult
+    set_p_value: float | None
+
+
+def rank_models(losses: Mapping[str, ArrayLike]) -> list[Ranking]:
+    """The models from the least mean loss up, with Diebold–Mariano against the first."""
+    table = _aligned(losses)
+    order = sorted(table, key=lambda model: table[model].mean())
+    p_values = model_confidence_set(table) or {}
+    tests = [TestResult.not_defined("it is the best")]
+    tests += [diebold_mariano(table[model], table[order[0]]) for model in order[1:]]
+    return [
+        Ranking(model, float(table[model].mean()), test, p_values.get(model))
+        for model, test in zip(order, tests, strict=True)
+    ]
+
+
+def diebold_mariano(losses: ArrayLike, rival_losses: ArrayLike) -> TestResult:
+    """The mean difference in loss over its Newey–West standard error; t, two-sided.
+
+    A statistic above 0 favours the rival.
+    """
+    own = as_series("losses", losses)
+    difference = own - as_series("rival_losses", rival_losses, own.size)
+    days = difference.size
+    if days < FEWEST_DAYS:
+        return TestResult.not_defined(f"needs at least {FEWEST_DAYS} days")
+    if _is_flat(difference, own):
+        return TestResult.not_defined("the difference in loss is the same every day")
+    centred, lags = difference - difference.mean(), int(4 * (days / 100) ** (2 / 9))
+    variance = float((centred * centred).sum())
+    for lag in range(1, lags + 1):
+        variance += 2 * (1 - lag / (lags + 1)) * float((centred[lag:] * centred[:-lag]).sum())
+    statistic = float(difference.sum()) / math.sqrt(variance)
+    return TestResult(statistic, 2 * float(stdtr(days - 1, -abs(statistic))))
+
+
+def model_confidence_set(losses: Mapping[str, ArrayLike]) -> dict[str, float] | None:
+    """Each model's p-value for being among the best (Hansen, Lunde and Nason, 2011). None under 30 days."""
+    from arch.bootstrap import MCS
+
+    table = _aligned(losses)
+    if next(iter(table.values())).size < FEWEST_DAYS:
+        return None
+    # The bootstrap cannot rank two models whose losses move in step, so only the better one enters it.
+    leaders: list[str] = []
+    followers: dict[str, str] = {}
+    for model in sorted(table, key=lambda model: table[model].mean()):
+        leader = next(
+            (other for other in leaders if _is_flat(table[model] - table[other], table[other])), None
+        )
+        if leader is None:
+            leaders.append(model)
+        else:
+            followers[model] = leader
+    p_values = {leaders[0]: 1.0}
+    if len(leaders) > 1:
+        rows = _shortened(np.column_stack([table[model] for model in leaders]))
+        test = MCS(rows, size=0.1, reps=RESAMPLES, block_size=math.ceil(len(rows) ** (1 / 3)), seed=SEED)
+        test.compute()
+        found = test.pvalues["Pvalue"]
+        p_values = {model: float(found[place]) for place, model in enumerate(leaders)}
+    for model, leader in followers.items():
+        tied = math.isclose(table[model].mean(), table[leader].mean())
+        p_values[model] = p_values[leader] if tied else 0.0
+    return {model: p_values[model] for model in table}
+
+
+def _aligned(losses: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    days = np.size(next(iter(losses.values()), ()))
+    if not days:
+        raise InputError("a comparison needs the losses of at least one model on at least one day.")
+    return {model: as_series(f"the losses of {model}", values, days) for model, values in losses.items()}
+
+
+def _is_flat(difference: Floats, losses: Floats) -> bool:
+    return bool(np.ptp(difference) <= 1e-10 * np.abs(losses).max())
+
+
+def _shortened(rows: Floats) -> Floats:
+    """Sums over spans of days. arch keeps every resample in memory, and the test needs only the means."""
+    starts = np.linspace(0, len(rows), min(len(rows), MOST_RESAMPLED_ROWS), endpoint=False).astype(np.int64)
+    means = rows.mean(axis=0)
+    return np.asarray(np.add.reduceat(rows - means, starts) * (starts.size / len(rows)) + means)

@@ -1,0 +1,139 @@
+"""Checks each series' conventions, backtests it, and compares the models that forecast the same returns."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailwatch.backtest import (
+    Mismatch,
+    Ranking,
+    Report,
+    TrafficLight,
+    find_mismatch,
+    rank_models,
+    run_checks,
+    scores,
+    traffic_light,
+)
+from tailwatch.backtest.basel import BASEL_DAYS
+from tailwatch.backtest.forecasts import Forecasts
+from tailwatch.backtest.inputs import Days, Floats
+from tailwatch.backtest.mismatch import SUSPECT_FACTOR
+from tailwatch.cli.backtesting.request import Request
+from tailwatch.cli.backtesting.series import Series
+from tailwatch.errors import InputError
+
+REMEDIES = {
+    "negative": "Pass --negative-var if VaR and ES are written as returns",
+    "mixed_signs": "Write every VaR as a positive loss",
+    "var_in_percent": "Pass --percent var",
+    "returns_in_percent": "Pass --percent returns",
+    "units": "Put them in one unit, or choose other columns with --column and --var-column",
+    "es": "Write ES as VaR is written",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`basel` is the count and the light of the last 250 days. `losses` has each daily loss by name."""
+
+    series: Series
+    report: Report
+    basel: tuple[int, TrafficLight] | None
+    losses: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    first: Series
+    observations: int
+    rankings: dict[str, list[Ranking]]
+
+
+def vet(series: Series, request: Request) -> Iterator[str]:
+    """Refuses figures in the wrong sign or unit, and yields warnings about smaller oddities."""
+    title, var = series.title, series.var
+    hits = Forecasts.of(series.returns, var, None, series.level).hits
+    disputed = 0 if series.flagged is None else int(np.count_nonzero(series.flagged == ~hits))
+    # replay's units are known, and its own flags show that they were not changed since.
+    untouched = series.from_replay and series.flagged is not None and not disputed and hits.any()
+    mismatch = find_mismatch(series.returns, var, series.es, series.level)
+    if mismatch and not (request.as_is or untouched):
+        remedy = _remedy(mismatch, request)
+        raise InputError(f"{title} was not scored: {mismatch.message}. {remedy}; --as-is scores it anyway.")
+    if disputed:
+        yield f"{title}: the violation column is not used, and differs from the figures on {disputed:,} days."
+    if unprotected := int(np.count_nonzero(var <= 0)):
+        yield f"{title}: VaR is zero or negative on {unprotected:,} of {var.size:,} days."
+    elif (jumps := np.abs(np.diff(np.log(var))) > np.log(2 * SUSPECT_FACTOR)).any() and not untouched:
+        day = int(jumps.argmax()) + 1
+        when = series.dates[day] if series.dates else f"day {day + 1}"
+        yield f"{title}: VaR goes from {var[day - 1]:.3g} to {var[day]:.3g} on {when}; check its unit."
+
+
+def _remedy(mismatch: Mismatch, request: Request) -> str:
+    if mismatch.cause == "negative" and request.negative_var:
+        return "Leave out --negative-var"
+    if mismatch.cause.endswith("percent") and request.percent:
+        return f"Leave out --percent {request.percent}"
+    return REMEDIES[mismatch.cause]
+
+
+def judge(series: Series, simulations: int) -> Outcome:
+    figures = (series.returns, series.var, series.es, series.level)
+    report, forecasts = run_checks(*figures, series.pit, simulations=simulations), Forecasts.of(*figures)
+    basel = None
+    if report.observations >= BASEL_DAYS:
+        recent = int(np.count_nonzero(forecasts.hits[-BASEL_DAYS:]))
+        basel = recent, traffic_light(recent, BASEL_DAYS, series.level)
+    losses = {"pinball": scores.pinball_loss(series.returns, series.var, series.level)}
+    if not forecasts.es_obstacle:
+        losses["fz0"] = scores.fz0_loss(series.returns, series.var, forecasts.es, series.level)
+    return Outcome(series, report, basel, losses)
+
+
+def compare(outcomes: list[Outcome]) -> tuple[list[Comparison], list[str]]:
+    """A comparison for each ticker, level and side that has rival models, and why any was not made."""
+    one_ticker = len({outcome.series.ticker for outcome in outcomes} - {None}) <= 1
+    groups: defaultdict[object, list[Outcome]] = defaultdict(list)
+    for outcome in outcomes:
+        series = outcome.series
+        groups[one_ticker or series.ticker, series.level, series.side].append(outcome)
+    results = [_compare(rivals) for rivals in groups.values() if len(rivals) > 1]
+    return [r for r in results if isinstance(r, Comparison)], [r for r in results if isinstance(r, str)]
+
+
+def _compare(rivals: list[Outcome]) -> Comparison | str:
+    members = [outcome.series for outcome in rivals]
+    first, places = members[0], _shared_days(members)
+    if not places[0].size:
+        return f"{first.title} and its rivals were not compared: they have no dates in common."
+    returns = first.returns[places[0]]
+    for series, days in zip(members, places, strict=True):
+        if np.abs(series.returns[days] - returns).sum() > 0.01 * np.abs(returns).sum():  # more than rounding
+            return f"{first.title} and {series.title} were not compared: their returns differ."
+    one_file = len({series.file for series in members}) == 1
+    labels = [", ".join(filter(None, (None if one_file else s.file, s.model))) or s.file for s in members]
+    rankings = {
+        loss: rank_models(
+            {
+                label: rival.losses[loss][days]
+                for label, rival, days in zip(labels, rivals, places, strict=True)
+            }
+        )
+        for loss in rivals[0].losses
+        if all(loss in rival.losses for rival in rivals)
+    }
+    return Comparison(first, returns.size, rankings)
+
+
+def _shared_days(members: list[Series]) -> list[Days]:
+    """Where the days that all have lie in each. Without dates, only series of one length can be matched."""
+    dated = [series.dates for series in members if series.dates is not None]
+    if len(dated) < len(members):
+        lengths = {series.returns.size for series in members}
+        return [np.arange(lengths.pop() if len(lengths) == 1 else 0)] * len(members)
+    shared = set(dated[0]).intersection(*dated)
+    return [np.flatnonzero([day in shared for day in dates]) for dates in dated]
