@@ -1,0 +1,160 @@
+import json
+import socket
+from contextlib import closing
+
+import pytest
+from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
+from redis import Redis
+
+from tailwatch.deploy.local import LocalKafka, LocalRedis, free_port
+from tailwatch.streams.connectors.files import ReadOptions, read_prices
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_sink import KafkaSink
+from tailwatch.streams.connectors.kafka_topics import ensure_topics
+from tailwatch.streams.events import encode
+from tailwatch.streams.inputs import decode_input, encode_input
+from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tests.services.prices import simulated_prices
+from tests.services.waiting import eventually
+from tests.services.workers import Group, assert_same_events, by_id, get
+
+PRICES = simulated_prices()
+
+
+@pytest.fixture
+def group(start, kafka, redis_server):
+    return Group(start, kafka, redis_server.url, MonitorConfig())
+
+
+def last_words(worker):
+    assert worker.wait(240) == 1
+    return worker.log.read_text()
+
+
+def test_the_checker_fails_on_a_planted_loss_and_a_planted_contradiction():
+    config = MonitorConfig()
+    published = [encode(e) for e in Monitor(config).step(PRICES)]
+    assert_same_events(published * 2, config, PRICES)
+    with pytest.raises(AssertionError, match="1 differ"):
+        assert_same_events(published[1:], config, PRICES)
+    with pytest.raises(AssertionError, match="two events of one id differ"):
+        assert_same_events([*published, published[0] + b" "], config, PRICES)
+
+
+def test_two_workers_one_killed_and_restarted_give_the_pure_monitors_events(group, market_data):
+    prices = read_prices([market_data / "panels" / "world_indices.csv.gz"], ReadOptions()).prices
+    third = len(prices) // 3
+    victim, survivor = group.add_worker(wait=False), group.add_worker(wait=False)
+    for worker in (victim, survivor):
+        worker.wait_until_ready()
+
+    group.feed(prices[:third])
+    for worker in (victim, survivor):
+        eventually(lambda url=worker.url: "\ntailwatch_prices_total 0.0" not in get(url + "/metrics")[1])
+    with KafkaSink(group.kafka) as sink:
+        sink.deliver(prices[third : 2 * third])
+        victim.kill()
+        victim.launch()
+        sink.deliver(prices[2 * third :])
+    victim.wait_until_ready()
+
+    group.assert_published_events_of(prices)
+    for worker in (victim, survivor):
+        worker.stop()
+        assert worker.exit_status == 0
+    assert not any("Traceback" in log for log in group.logs())
+
+
+def test_kcat_can_produce_the_prices_and_read_the_forecasts(group, kcat):
+    """kcat hashes keys with CRC32, so most tickers land away from home. No worker has run yet."""
+    ensure_topics(group.kafka)
+    kcat(
+        "prices",
+        "-P",
+        "-K|",
+        input=b"".join(p.ticker.encode() + b"|" + encode_input(p) + b"\n" for p in PRICES),
+    )
+    malformed = [b"not json", b'{"ticker": "A", "date": "2024-13-01", "close": 1}', b"\xff\xfe"]
+    kcat("prices", "-P", input=b"\n".join(malformed) + b"\n")
+    with closing(group.kafka.open(KafkaProducer)) as producer:
+        producer.send(group.kafka.prefix + "prices", key=b"A", value=None).get()
+    group.add_worker()
+
+    group.assert_published_events_of([*PRICES, *map(decode_input, [*malformed, None])])
+
+    assert len(group.read("prices")) > len(PRICES) + 4, "nothing was forwarded"
+    assert [json.loads(reject)["cause"] for reject in by_id(group.read("rejects")).values()] == [
+        "malformed"
+    ] * 4
+    keyed = [line.split(b"|", 1) for line in kcat("forecasts", "-C", "-e", "-K|")]
+    assert by_id(value for _, value in keyed) == by_id(group.read("forecasts"))
+    assert all(key.decode() == json.loads(value)["ticker"] for key, value in keyed)
+
+
+def test_a_worker_outlives_its_servers_and_readyz_tells_the_truth(start):
+    kafka_server, redis_server = start(LocalKafka), start(LocalRedis)
+    group = Group(start, KafkaConnection(kafka_server.address), redis_server.url, MonitorConfig())
+    worker = group.add_worker()
+
+    def becomes_unready_over(server):
+        eventually(lambda: server.address in get(worker.url + "/readyz")[1])
+        assert get(worker.url + "/healthz")[0] == 200
+
+    group.feed(PRICES[:1600])
+    group.wait_until_processed()
+    redis_server.kill()
+    group.feed(PRICES[1600:1700])
+    becomes_unready_over(redis_server)
+
+    # The worker now commits a batch that it cannot publish.
+    kafka_server.kill()
+    redis_server.start()
+    becomes_unready_over(kafka_server)
+    kafka_server.start()
+    worker.wait_until_ready()
+    group.wait_until_processed()
+
+    with Redis.from_url(redis_server.url) as client:
+        client.flushall()
+    group.feed(PRICES[1700:])
+    group.assert_published_events_of(PRICES)
+    assert "Redis has lost its latest writes" in worker.log.read_text()
+
+
+def test_other_settings_are_refused_while_a_worker_runs_and_taken_after(group):
+    first = group.add_worker()
+    assert "(window is 1000 there and 500 here)" in last_words(
+        group.add_worker("--window", "500", wait=False)
+    )
+    first.stop()
+    assert group.add_worker("--window", "500").is_ready()
+
+
+def test_prices_deleted_before_they_were_processed_stop_the_worker(group):
+    topic = ensure_topics(group.kafka, partitions=1)["prices"]
+    group.add_worker().stop()
+    group.feed(PRICES)
+    with closing(group.kafka.open(KafkaAdminClient)) as admin:
+        admin.delete_records({TopicPartition(topic.name, 0): 12})
+
+    said = last_words(group.add_worker(wait=False))
+    assert "needs offsets 0 to 11, which Kafka no longer holds" in said.splitlines()[-1]
+
+    group.add_worker("--accept-gap")
+    group.assert_published_events_of(PRICES[12:])
+
+
+def test_an_absent_server_or_a_busy_port_gives_one_line(cli, kafka, redis_server):
+    nowhere = f"127.0.0.1:{free_port()}"
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        for broker, redis, cause in [
+            (nowhere, redis_server.url, f"Cannot reach Kafka at {nowhere}"),
+            (kafka.broker, f"redis://:hunter2@{nowhere}", f"Cannot reach Redis at {nowhere}"),
+            (kafka.broker, redis_server.url, str(port)),
+        ]:
+            flags = ["--broker", broker, "--prefix", kafka.prefix, "--redis", redis, "--port", port]
+            status, out, err = cli("worker", *flags)
+            assert (status, out, err.count("\n")) == (1, "", 1)
+            assert cause in err
+            assert "hunter2" not in err
