@@ -15,6 +15,8 @@ _ENDINGS = {
     "unchanged_price": "the price moves again, after the alert of {since}",
     "missing_sessions": "closes come without gaps again, after the gap before {since}",
     "suspect_close": "the close of {since} no longer needs a decision",
+    "index_missing": "its index has closes on its dates again, after the gap of {since}",
+    "no_index_forecast": "its index has a forecast again, after none since {since}",
     "stale": "closes are up to date again, after none since {since}",
 }
 _RULINGS = {

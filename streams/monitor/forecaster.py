@@ -47,7 +47,8 @@ def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) 
         trigger = "implausible"
     if trigger:
         _refit(ticker, trigger, outbox)
-    _forecast(ticker, outbox)
+    if prediction := predict(ticker):
+        publish(ticker, prediction, outbox)
 
 
 def _state(ticker: Ticker) -> NDArray[np.float64]:
@@ -76,16 +77,24 @@ def _doubt(ticker: Ticker) -> str | None:
 
 
 def _refit(ticker: Ticker, trigger: Trigger, outbox: Outbox) -> None:
-    date, wanted, window = ticker.daily.date, _wanted_model(ticker), ticker.window()
+    wanted, window = _wanted_model(ticker), ticker.window()
     attempt = models.refit(models.parse_spec(wanted), window, ticker.model)
     ticker.fitted = msgspec.structs.replace(ticker.fitted, settings=_settings(ticker))
     if attempt.accepted and attempt.model is not None and attempt.state is not None:
         _install(ticker, attempt.model, attempt.state, fallback=False)
-        concerns.clear(ticker, "refit_refused")
     else:
         _do_without(ticker, window, past_changed=trigger == "ruling")
+    record_refit(ticker, trigger, wanted, len(window), attempt, outbox)
+
+
+def record_refit(
+    ticker: Ticker, trigger: Trigger, wanted: str, observations: int, attempt: models.Attempt, outbox: Outbox
+) -> None:
+    if attempt.accepted:
+        concerns.clear(ticker, "refit_refused")
+    else:
         _raise_refusal(ticker, wanted, attempt.reason or "")
-    fitted = ticker.fitted
+    date, fitted = ticker.daily.date, ticker.fitted
     loglik = math.nan if attempt.loglik is None else max(attempt.loglik, -1e30)
     ticker.refits.append(
         (date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fitted.version, loglik)
@@ -96,7 +105,7 @@ def _refit(ticker: Ticker, trigger: Trigger, outbox: Outbox) -> None:
             date=date,
             trigger=trigger,
             model=wanted,
-            observations=len(window),
+            observations=observations,
             accepted=attempt.accepted,
             reason=attempt.reason,
             fitter=attempt.fitter,
@@ -149,10 +158,7 @@ def _raise_refusal(ticker: Ticker, wanted: str, reason: str) -> None:
     concerns.add(ticker, "refit_refused", "warning" if fitted.model else "critical", sentence)
 
 
-def _forecast(ticker: Ticker, outbox: Outbox) -> None:
-    prediction = predict(ticker)
-    if prediction is None:
-        return
+def publish(ticker: Ticker, prediction: Prediction, outbox: Outbox, suspect: bool = False) -> None:
     figures = tuple(prediction.var_es(level, side) for level, side in ticker.slots)
     ticker.daily.forecast = Standby(outbox.revision, prediction.volatility, ticker.slots, figures)
     outbox.events.append(
@@ -167,6 +173,6 @@ def _forecast(ticker: Ticker, outbox: Outbox) -> None:
                 ticker.config.figures(level, side, var, es)
                 for (level, side), (var, es) in zip(ticker.slots, figures, strict=True)
             ),
-            suspect=any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
+            suspect=suspect or any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
         )
     )

@@ -91,7 +91,7 @@ def restate(ticker: Ticker, number: int, outbox: Outbox) -> tuple[dt.date, ...]:
     """
     checkpoint = ticker.checkpoint_before(number)
     assert checkpoint is not None, "callers test in_reach"
-    before = _hits_by_day(ticker)
+    before = hits_by_day(ticker)
     ticker.rewind(checkpoint)
     restated: list[Event] = []
     for current in range(checkpoint.daily.closes, ticker.ledger.end):
@@ -107,11 +107,11 @@ def restate(ticker: Ticker, number: int, outbox: Outbox) -> tuple[dt.date, ...]:
                 orders.carry_out(ticker, order.command, box)
     # A command publishes its day's forecast a second time; only the last one stands.
     outbox.events.extend({event.id: event for event in restated}.values())
-    after, start = _hits_by_day(ticker), entry_at(ticker, number).day
+    after, start = hits_by_day(ticker), entry_at(ticker, number).day
     lost = [day for day, hits in before.items() if day >= start and hits & ~after.get(day, 0)]
     return tuple(map(dt.date.fromordinal, lost))
 
 
-def _hits_by_day(ticker: Ticker) -> dict[int, int]:
+def hits_by_day(ticker: Ticker) -> dict[int, int]:
     rows = ticker.scores.last()
     return dict(zip(rows["day"].tolist(), rows["hits"].tolist(), strict=True))

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import msgspec
 
@@ -39,7 +39,8 @@ class Monitor:
 
     The events depend only on each ticker's inputs and their order: not on how they are batched, nor on
     whether the monitor was stored and loaded in between. `whole_desk` says that no ticker lives elsewhere,
-    so a rename need not travel. `with_scores` adds a `Score` event for each forecast's outcome.
+    so a rename need not travel. `with_scores` adds a `Score` event for each forecast's outcome,
+    and each ticker in `members` adds a `Session` event for each close, for the second stage.
     """
 
     def __init__(
@@ -49,10 +50,12 @@ class Monitor:
         *,
         whole_desk: bool = False,
         with_scores: bool = False,
+        members: Container[str] = (),
     ) -> None:
         self.config = config
         self._whole_desk = whole_desk
         self._with_scores = with_scores
+        self._members = members
         self._latest_date = dt.date.max
         self._changed: dict[str, Ticker] = {}
         self._summaries: dict[str, Summary] = {}
@@ -130,6 +133,7 @@ class Monitor:
         ticker = self._tickers.get(item.ticker)
         try:
             ticker = ticker or self._new_ticker(item)
+            ticker.is_member = ticker.name in self._members
             outbox = Outbox(ticker.name, events, with_scores=self._with_scores)
             if isinstance(item, Price):
                 self._take_price(ticker, item, outbox)

@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
+from collections.abc import Callable
 
-from tailwatch.streams.monitor import concerns, forecaster, scoring, screen, watch
+from tailwatch.streams.monitor import concerns, forecaster, members, scoring, screen, watch
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import REACH, Trigger
 from tailwatch.streams.monitor.ticker import Ticker
@@ -34,8 +35,20 @@ def advance(ticker: Ticker, date: dt.date, close: float, log_return: float, outb
 
     past_changed = _observe(ticker, log_return, sessions, outbox) if traded else False
     past_changed |= screen.settle_due(ticker, outbox)
-    suspect = bool(ticker.notes.cases) and ticker.notes.cases[-1].date == date
+    conclude(ticker, outcome, traded, past_changed, outbox, forecaster.refit_and_forecast)
+    members.share(ticker, outbox)
 
+
+def conclude(
+    ticker: Ticker,
+    outcome: scoring.Outcome | None,
+    traded: bool,
+    past_changed: bool,
+    outbox: Outbox,
+    refit_and_forecast: Callable[[Ticker, Trigger | None, Outbox], None],
+) -> None:
+    """The rest of the day once the return is screened. A join runs it too, with a forecaster of its own."""
+    suspect = bool(ticker.notes.cases) and ticker.notes.cases[-1].date == ticker.daily.date
     trigger: Trigger | None = "ruling" if past_changed else None
     if outcome and traded:
         scoring.publish(ticker, outcome, suspect, outbox)
@@ -45,9 +58,9 @@ def advance(ticker: Ticker, date: dt.date, close: float, log_return: float, outb
     watch.expire(ticker)
 
     turn = ticker.returns.end + ticker.phase
-    if traded and (turn % ticker.config.refit_every == 0 or ticker.model is None):
+    if traded and (turn % ticker.config.refit_every == 0 or ticker.fitted.model is None):
         trigger = trigger or "schedule"
-    forecaster.refit_and_forecast(ticker, trigger, outbox)
+    refit_and_forecast(ticker, trigger, outbox)
 
     if traded and (turn % ticker.config.check_every == 0 or past_changed):
         scoring.check(ticker, range(len(ticker.slots)), outbox)

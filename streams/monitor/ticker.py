@@ -51,6 +51,7 @@ class Ticker:
     def __init__(self, name: str, config: MonitorConfig, records: Mapping[str, bytes]) -> None:
         self.name = name
         self.config = config
+        self.is_member = False  # of a join
         self.slots = config.slots
         self.calendar = config.calendar_for(name)
         self.default_model = config.model_for(name)
