@@ -7,13 +7,14 @@ from tailwatch.errors import InputError, TailwatchError
 
 if TYPE_CHECKING:
     from tailwatch.api import Run, replay
-    from tailwatch.models import Fit, fit
+    from tailwatch.fitting import fit
+    from tailwatch.models import Fit
 
 __version__ = "0.1.0"
 __all__ = ["Fit", "InputError", "Run", "TailwatchError", "fit", "replay"]
 
 # Loaded on first use, so that the command line starts without numba or pandas.
-_HOMES = {"Fit": "models", "fit": "models", "Run": "api", "replay": "api"}
+_HOMES = {"Fit": "models", "fit": "fitting", "Run": "api", "replay": "api"}
 
 
 def __getattr__(name: str) -> Any:

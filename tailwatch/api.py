@@ -3,17 +3,23 @@
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from tailwatch.capm import risk_free_from
 from tailwatch.errors import InputError
+from tailwatch.fitting import refuse_without_index
+from tailwatch.models.capm import INDEX_MODEL
+from tailwatch.reports.losses import Losses, LossScores
 from tailwatch.reports.tables import Row, Tables
 from tailwatch.streams import defaults
 from tailwatch.streams.connectors.files import ReadOptions, prices_from_frame, read_prices
 from tailwatch.streams.inputs import Command, Message, Price
+from tailwatch.streams.joins import CapmConfig
+from tailwatch.streams.joins.replay import CapmReplay
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.replay import replay_batches
 
@@ -37,6 +43,13 @@ class Run:
         return f"<Run, rows: {', '.join(f'{len(table):,} {name}' for name, table in vars(self).items())}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class CapmRun(Run):
+    """`scores` has Lopez II and QPS, for each stock and level."""
+
+    scores: pd.DataFrame
+
+
 def replay(
     prices: Any,
     model: str = defaults.MODEL,
@@ -45,6 +58,11 @@ def replay(
     window: int = defaults.WINDOW,
     refit_every: int = defaults.REFIT_EVERY,
     ticker: str | None = None,
+    index: Any = None,
+    index_model: str = INDEX_MODEL,
+    risk_free: Any = None,
+    risk_free_unit: str = "annual",
+    capm_variance: str = "conditional",
     **settings: Any,
 ) -> Run:
     """Runs closing prices through the monitor.
@@ -52,6 +70,10 @@ def replay(
     `prices` is a Series with a date index, a long or wide DataFrame, or one or more paths. It may also be a
     list of `Price` and `Command`, which are taken in the order given. `ticker` names a lone series.
     `settings` are the other fields of `MonitorConfig`.
+
+    With `index`, the prices of one index, stocks follow the Koyck-lag CAPM and the result is a `CapmRun`.
+    `risk_free` is a rate, a Series or a file, in `risk_free_unit`: annual, annual-percent, daily or
+    daily-percent.
     """
     levels = settings.pop("level", levels)
     if unknown := settings.keys() - set(MonitorConfig.__struct_fields__):
@@ -66,28 +88,47 @@ def replay(
         refit_every=refit_every,
         **settings,
     )
+    inputs, notes = _inputs(prices, ticker)
+    if index is None:
+        refuse_without_index(index_model, risk_free, risk_free_unit, capm_variance)
+        batches = replay_batches(inputs, config)
+    else:
+        if model != defaults.MODEL or config.models:
+            raise InputError("With an index a stock's model is the CAPM. Pass the index's as index_model.")
+        rates = risk_free_from(0.0 if risk_free is None else risk_free, risk_free_unit, notes.append)
+        capm = CapmConfig(index_model=index_model, variance=capm_variance, risk_free=rates)
+        closes, index_notes = _inputs(index, None)
+        joined = CapmReplay(inputs, closes, config, capm)
+        batches, notes = joined.batches(), notes + index_notes + joined.notes
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     rows: dict[str, list[Row]] = defaultdict(list)
+    losses = Losses()
     tables = Tables(config, lambda table, row: rows[table].append(row))
-    for _, events in replay_batches(_inputs(prices, ticker), config):
+    for _, events in batches:
         tables.add(events)
+        if index is not None:
+            losses.add(events)
     tables.finish()
     run = Run(**{name: _frame(rows[name], columns) for name, columns in tables.columns.items()})
+    if index is not None:
+        run = CapmRun(
+            **vars(run), scores=pd.DataFrame(list(losses.scores()), columns=list(LossScores._fields))
+        )
     if len(run.rejects):
         warnings.warn(f"{len(run.rejects):,} inputs were rejected: see the run's rejects.", stacklevel=2)
     return run
 
 
-def _inputs(prices: Any, ticker: str | None) -> Iterable[Message]:
+def _inputs(prices: Any, ticker: str | None) -> tuple[Sequence[Message], list[str]]:
     items = [prices] if isinstance(prices, str | os.PathLike) else prices
     if isinstance(items, list | tuple) and all(isinstance(item, Price | Command) for item in items):
-        return items
+        return items, []
     if isinstance(items, list | tuple) and all(isinstance(item, str | os.PathLike) for item in items):
         found = read_prices(items, ReadOptions(ticker=ticker))
     else:
         found = prices_from_frame(prices, ticker)
-    for note in found.notes:
-        warnings.warn(note, stacklevel=3)
-    return found.prices
+    return found.prices, list(found.notes)
 
 
 def _frame(rows: list[Row], columns: list[str]) -> pd.DataFrame:

@@ -1,25 +1,31 @@
+import datetime as dt
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tailwatch.cli.console import announce_compiling, print_table
+from tailwatch.cli.console import announce_compiling, print_table, printable
+from tailwatch.cli.index_options import IndexOptions, with_index_options
 from tailwatch.cli.model_options import parse_levels
 from tailwatch.cli.options import Json
 from tailwatch.cli.reading import with_read_options
-from tailwatch.cli.samples import AsReturns, From, Sample, SimpleReturns, To, load_sample
+from tailwatch.cli.samples import AsReturns, From, SimpleReturns, To, load_sample
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams import defaults
 from tailwatch.streams.connectors.files import ReadOptions
 
 if TYPE_CHECKING:
     from tailwatch.models import Fit
+    from tailwatch.models.capm import CapmFit
+    from tailwatch.streams.monitor import MonitorConfig
 
 
+@with_index_options
 @with_read_options
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Prices, or returns; - is standard input.")],
     reading: ReadOptions,
+    index: IndexOptions | None,
     model: Annotated[
         str,
         typer.Option("--model", envvar="TAILWATCH_MODEL", help="[MEAN-]VOLATILITY-TAIL, such as aparch-t."),
@@ -55,38 +61,69 @@ def command(
     config = MonitorConfig(model=model, levels=levels, **settings)
     sample = load_sample(file, reading, first, last, as_returns, simple_returns)
     announce_compiling()
-    result = fit(sample.returns, config.model, start=start)  # type: ignore[arg-type]  # fit checks it
-    described = _describe(result, sample)
-    if not result.refusal:
-        prediction = result.model.predict(result.state, sample.returns)
-        figures = [
-            config.figures(level, side, *prediction.var_es(level, side)) for level, side in config.slots
-        ]
-        described["forecast"] = {
-            "mean": prediction.mean,
-            "volatility": prediction.volatility,
-            "levels": figures,
+    result: Fit | CapmFit
+    if index:
+        from tailwatch.cli import capm
+
+        with index.reading(reading) as options:
+            market = load_sample(index.file, options, first, last, as_returns, simple_returns)
+        result = capm.fit_against(sample, market, index.config(reading), start)
+        described = _describe(result, sample.name, result.dates, config) | {
+            "as_of": result.as_of,
+            "r_squared": result.r_squared,
+            "risk_free_per_session": result.risk_free,
+            "in_sample_scores": capm.in_sample_scores(sample.name, result, config),
+            "index": _describe(result.index, market.name, result.index_dates, config)
+            | {"long_memory": capm.long_memory(result)},
         }
+    else:
+        result = fit(sample.returns, config.model, start=start)  # type: ignore[arg-type]  # fit checks it
+        described = _describe(result, sample.name, sample.dates, config)
     if as_json:
         print(msgspec.json.format(msgspec.json.encode(described)).decode())
+    elif index:
+        _print_capm(described)
     else:
         _print(described)
     if result.refusal:
-        raise TailwatchError(
-            f"The fit is refused, so it gives no forecast. {result.refusal} Try another --model."
-        )
+        advice = "Try another --index or --index-model." if index else "Try another --model."
+        raise TailwatchError(f"The fit is refused, so it gives no forecast. {result.refusal} {advice}")
 
 
-def _describe(result: "Fit", sample: Sample) -> dict[str, Any]:
+def _describe(
+    result: "Fit | CapmFit", name: str, dates: list[dt.date] | None, config: "MonitorConfig"
+) -> dict[str, Any]:
     figures = ("observations", "params", "std_errors", "robust_std_errors", "loglik", "aic", "bic")
     return {
         "model": str(result.spec),
-        "series": sample.name,
-        "from": sample.dates[0] if sample.dates else None,
-        "to": sample.dates[-1] if sample.dates else None,
+        "series": name,
+        "from": dates[0] if dates else None,
+        "to": dates[-1] if dates else None,
         **{name: getattr(result, name) for name in (*figures, "converged", "fitter", "refusal")},
-        "forecast": None,
+        "forecast": None if result.refusal else _forecast(result, config),
     }
+
+
+def _forecast(result: "Fit | CapmFit", config: "MonitorConfig") -> dict[str, Any]:
+    forecasts = {slot: result.forecast(*slot) for slot in config.slots}
+    levels = [config.figures(*slot, ahead.var, ahead.es) for slot, ahead in forecasts.items()]
+    ahead = forecasts[config.slots[0]]
+    return {"mean": ahead.mean, "volatility": ahead.volatility, "levels": levels}
+
+
+def _print_capm(fit: dict[str, Any]) -> None:
+    from tailwatch.cli.capm import print_scores
+    from tailwatch.reports.losses import LossScores
+
+    index = fit["index"]
+    print(f"The index, {printable(index['series'])}: ", end="")
+    _print(index | {"forecast": None})
+    for finding in index["long_memory"].values():
+        print(f"{finding.name}: {finding.sentence}")
+    print(f"\nThe stock, {printable(fit['series'])}: ", end="")
+    _print(fit)
+    print(f"\nR² {fit['r_squared']:.4f}   risk-free rate {_figure(fit['risk_free_per_session'])} a session")
+    print_scores("In sample", [LossScores(**row) for row in fit["in_sample_scores"]])
 
 
 def _print(fit: dict[str, Any]) -> None:

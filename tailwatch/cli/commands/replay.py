@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailwatch.cli.console import progress, warn
+from tailwatch.cli.index_options import IndexOptions, with_index_options
 from tailwatch.cli.model_options import with_model_options
 from tailwatch.cli.options import make_folder
 from tailwatch.cli.reading import load_prices, with_read_options
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.monitor import MonitorConfig
 
 
+@with_index_options
 @with_model_options
 @with_read_options
 def command(
@@ -20,20 +22,33 @@ def command(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")],
     reading: ReadOptions,
     config: "MonitorConfig",
+    index: IndexOptions | None,
 ) -> None:
     """Run history through the monitor, and write its forecasts, violations, checks and alerts."""
     from tailwatch.cli.results import print_results
     from tailwatch.reports.csv_files import csv_tables
+    from tailwatch.reports.losses import Losses
     from tailwatch.reports.tally import Tally
     from tailwatch.streams.replay import replay_batches
 
     prices = load_prices(files, reading)
+    if index:
+        from tailwatch.cli import capm
+
+        run = capm.prepare_replay(prices, index, reading, config)
+        batches, tickers = run.batches(), run.stocks
+    else:
+        batches, tickers = replay_batches(prices, config), {price.ticker for price in prices}
     make_folder(out, "--out")
-    tally = Tally()
+    tally, losses = Tally(), Losses()
     with csv_tables(out, config) as tables, progress("Replaying", len(prices)) as advance:
-        for count, events in replay_batches(prices, config):
+        for count, events in batches:
             tables.add(events)
             tally.add(events)
+            if index:
+                losses.add(events)
             advance(count)
-    print_results(tally, {price.ticker for price in prices})
+    print_results(tally, tickers)
+    if index:
+        capm.report_replay(out, list(losses.scores()), tally)
     warn(f"The results are in {out}.")

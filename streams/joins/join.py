@@ -1,0 +1,174 @@
+"""Makes each stock wait for its index, and restates it when the past of either changes."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+import msgspec
+
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.streams.events import Event
+from tailwatch.streams.joins.capm import CapmStock, Progress
+from tailwatch.streams.joins.config import CapmConfig, Link
+from tailwatch.streams.joins.inbox import Inbox
+from tailwatch.streams.monitor import MonitorConfig, concerns
+from tailwatch.streams.monitor.ledger import hits_by_day
+from tailwatch.streams.monitor.members import Session
+from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.state import REACH, Checkpoint
+
+FORMAT = b"1"
+"""The version of the records."""
+_FORMAT_KEY = "format:"
+
+
+class Deadline(msgspec.Struct, frozen=True):
+    """Stocks stop waiting for their indices' closes up to this date. One that comes later restates them."""
+
+    through: dt.date
+
+
+class _Marks(msgspec.Struct, array_like=True):
+    """What a rewind leaves as it is. `revisions` holds that of each recent date that has been restated."""
+
+    deadline: dt.date = dt.date.min
+    changed_from: dt.date | None = None
+    revisions: dict[int, int] = {}
+
+
+class CapmJoin:
+    """(states, sessions) → (new states, events) for stocks linked to indices, in place.
+
+    A link's events depend only on each member's sessions and their order: not on how the two are
+    interleaved or batched, on repeats, or on whether the state was stored and loaded in between. Only a
+    correction or a passed deadline lets the interleaving show, in which revisions come first; each date's
+    last figure is still the same, as long as the change is within the stock's last 30 closes.
+    """
+
+    def __init__(
+        self,
+        links: Iterable[Link],
+        config: MonitorConfig,
+        capm: CapmConfig,
+        records: Mapping[str, bytes] | None = None,
+        *,
+        with_scores: bool = False,
+    ) -> None:
+        records = records or {}
+        self._format_stored = _FORMAT_KEY in records
+        if records.get(_FORMAT_KEY, FORMAT) != FORMAT:
+            raise TailwatchError("The stored joins are in a format that this release cannot read. Upgrade.")
+        by_name: dict[str, dict[str, bytes]] = defaultdict(dict)
+        for key, data in records.items():
+            part, _, name = key.partition(":")
+            by_name[name][part] = data
+        self._joins: dict[str, _Join] = {}
+        self._by_member: dict[str, list[_Join]] = defaultdict(list)
+        self._changed: dict[_Join, None] = {}
+        for link in links:
+            if link.stock == link.index or link.name in self._joins:
+                raise InputError(f"{link.name} must name one link, between two different tickers.")
+            try:
+                self._joins[link.name] = join = _Join(link, config, capm, by_name[link.name], with_scores)
+            except ValueError as error:
+                message = f"The stored join of {link.name} is damaged ({error}). Restore it from a backup."
+                raise TailwatchError(message) from error
+            self._by_member[link.stock].append(join)
+            self._by_member[link.index].append(join)
+
+    def step(self, inputs: Iterable[Session | Deadline]) -> list[Event]:
+        events: list[Event] = []
+        for item in inputs:
+            joins = (
+                self._by_member.get(item.ticker, ()) if isinstance(item, Session) else self._joins.values()
+            )
+            for join in joins:
+                join.take(item, events)
+                self._changed[join] = None
+        return events
+
+    def take_writes(self) -> dict[str, bytes | None]:
+        """The records changed since the last call. None is a record that is gone."""
+        writes = {key: data for join in self._changed for key, data in join.take_writes()}
+        self._changed.clear()
+        if writes and not self._format_stored:
+            writes[_FORMAT_KEY], self._format_stored = FORMAT, True
+        return writes
+
+
+class _Join:
+    def __init__(
+        self, link: Link, config: MonitorConfig, capm: CapmConfig, records: Mapping[str, bytes], scores: bool
+    ) -> None:
+        self._link, self._with_scores = link, scores
+        self._capm = CapmStock(link, config, capm, records)
+        self._ticker = self._capm.ticker
+        self._stock, self._index = Inbox("stock", records), Inbox("index", records)
+        self._marks = (
+            msgspec.msgpack.decode(records["marks"], type=_Marks) if "marks" in records else _Marks()
+        )
+
+    def take(self, item: Session | Deadline, events: list[Event]) -> None:
+        marks, ticker = self._marks, self._ticker
+        if isinstance(item, Deadline):
+            marks.deadline = max(marks.deadline, item.through)
+        else:
+            inbox = self._stock if item.ticker == self._link.stock else self._index
+            if inbox.take(item) and item.date <= ticker.daily.date:
+                marks.changed_from = min(item.date, marks.changed_from or item.date)
+        if self._stock.is_restating or self._index.is_restating:
+            return
+        if marks.changed_from:
+            self._restate(marks.changed_from, events)
+            marks.changed_from = None
+        for close in self._stock.between(ticker.daily.date, max(self._index.last_date, marks.deadline)):
+            self._advance(close, Outbox(ticker.name, events, with_scores=self._with_scores))
+            concerns.publish_changes(ticker, events)
+            if ticker.daily.closes % REACH == 1:
+                self._forget_what_is_out_of_reach()
+
+    def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
+        yield from self._ticker.take_writes()
+        parts = [(f"pairs.{page}", data) for page, data in self._capm.pairs.take_pages().items()]
+        parts += [*self._stock.take_writes(), *self._index.take_writes()]
+        for part, data in (*parts, ("marks", msgspec.msgpack.encode(self._marks))):
+            yield f"{part}:{self._link.name}", data
+
+    def _advance(self, close: Session, outbox: Outbox) -> None:
+        self._capm.advance(close, self._index.between(self._capm.progress.index_date, close.date), outbox)
+
+    def _checkpoints(self) -> list[Checkpoint]:
+        points = (point for point in (self._ticker.even, self._ticker.odd) if point)
+        return sorted(points, key=lambda point: point.daily.closes)
+
+    def _restate(self, start: dt.date, events: list[Event]) -> None:
+        ticker, revisions, points = self._ticker, self._marks.revisions, self._checkpoints()
+        checkpoint = points[-1] if points[-1].daily.date < start else points[0]
+        through, before = ticker.daily.date, hits_by_day(ticker)
+        restated = Outbox(ticker.name, events, ticker.next_revision())
+        self._capm.rewind(checkpoint)
+        closes = self._stock.between(checkpoint.daily.date, through)
+        for close in closes:
+            day = close.date.toordinal()
+            if close.date >= start:
+                revisions[day] = restated.revision
+            self._advance(
+                close, restated if close.date >= start else Outbox(ticker.name, [], revisions.get(day, 0))
+            )
+        after, first = hits_by_day(ticker), max(start, closes[0].date)
+        lost = [day for day, hits in before.items() if day >= first.toordinal() and hits & ~after.get(day, 0)]
+        sentence = (
+            f"The record of {self._link.stock} or of {self._link.index} changed from {start}; "
+            f"figures from {first} are restated."
+        )
+        restated.record(
+            "restated", first, sentence, by="monitor", withdrawn=tuple(map(dt.date.fromordinal, lost))
+        )
+        concerns.publish_changes(ticker, events)
+
+    def _forget_what_is_out_of_reach(self) -> None:
+        oldest = self._checkpoints()[0].daily
+        self._stock.forget_before(oldest.date)
+        self._index.forget_before(Progress.of(oldest.model_state).index_date)
+        revisions = self._marks.revisions
+        self._marks.revisions = {day: n for day, n in revisions.items() if day > oldest.date.toordinal()}

@@ -1,0 +1,90 @@
+"""What `fit` and `replay` do differently with `--index`."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from tailwatch.cli.console import print_table, warn
+from tailwatch.cli.index_options import IndexOptions
+from tailwatch.cli.reading import load_prices
+from tailwatch.cli.samples import Sample
+from tailwatch.models.capm import CapmFit, fit_capm
+from tailwatch.models.diagnostics import geweke_porter_hudak, rescaled_range
+from tailwatch.reports.losses import LossScores
+from tailwatch.reports.tally import Tally
+from tailwatch.streams.connectors.files import ReadOptions, csv_text
+from tailwatch.streams.inputs import Price
+from tailwatch.streams.joins import CapmConfig
+from tailwatch.streams.joins.replay import CapmReplay
+from tailwatch.streams.monitor import MonitorConfig
+
+
+def fit_against(stock: Sample, index: Sample, capm: CapmConfig, start: Any) -> CapmFit:
+    result = fit_capm(
+        stock.returns,
+        index.returns,
+        dates=stock.dates,
+        index_dates=index.dates,
+        index_model=capm.index_model,
+        risk_free=capm.risk_free,
+        variance=capm.variance,
+        start=start,
+    )
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+def long_memory(result: CapmFit) -> dict[str, Any]:
+    return {test.__name__: test(result.index_returns) for test in (geweke_porter_hudak, rescaled_range)}
+
+
+def in_sample_scores(name: str, result: CapmFit, config: MonitorConfig) -> list[dict[str, Any]]:
+    figures = {} if result.refusal else {slot: result.in_sample_var(*slot) for slot in config.slots}
+    return [
+        LossScores.of(name, *slot, result.returns[-len(var) :], var)._asdict()
+        for slot, var in figures.items()
+        if len(var)
+    ]
+
+
+def prepare_replay(
+    prices: list[Price], index: IndexOptions, reading: ReadOptions, config: MonitorConfig
+) -> CapmReplay:
+    capm = index.config(reading)
+    with index.reading(reading) as options:
+        closes = load_prices([index.file], options)
+    run = CapmReplay(prices, closes, config, capm)
+    for note in run.notes:
+        warn(note)
+    return run
+
+
+def report_replay(folder: Path, scores: list[LossScores], tally: Tally) -> None:
+    with (folder / "scores.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(LossScores._fields)
+        writer.writerows(row._replace(ticker=csv_text(row.ticker)) for row in scores)
+    print_scores("The Koyck-lag CAPM, out of sample", scores)
+    if gaps := tally.alerts["index_missing"]:
+        warn(f"Gaps in the index: {gaps:,}. Its last forecast stood in.")
+    if spells := tally.alerts["no_index_forecast"]:
+        warn(f"Spells with no VaR, for lack of the index's forecast: {spells:,}. The alerts name them.")
+
+
+def print_scores(title: str, scores: list[LossScores]) -> None:
+    if not scores:
+        return
+    print(f"\n{title}")
+    print_table(
+        ["ticker", "level", "days", "violations", "Lopez II", "QPS"],
+        (
+            [
+                row.ticker,
+                f"{row.level * 100:g}%" + " short" * (row.side == "short"),
+                *(f"{row.days:,}", f"{row.violations:,}", f"{row.lopez:,.4f}", f"{row.qps:.6f}"),
+            ]
+            for row in scores
+        ),
+        text_columns=2,
+    )

@@ -1,0 +1,108 @@
+"""The flags that turn `fit` and `replay` to the Koyck-lag CAPM."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tailwatch.cli.console import warn
+from tailwatch.cli.flag_groups import flag_group
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import ReadOptions
+
+if TYPE_CHECKING:
+    from tailwatch.streams.joins import CapmConfig
+
+
+@dataclasses.dataclass(frozen=True)
+class IndexOptions:
+    file: str
+    ticker: str | None
+    column: str | None
+    model: str | None
+    variance: str
+    risk_free: str
+    risk_free_unit: str
+    risk_free_column: str | None
+
+    @contextmanager
+    def reading(self, of_stocks: ReadOptions) -> Iterator[ReadOptions]:
+        """How to read the index's file. Errors name the index's flags."""
+        try:
+            yield _for_another_file(of_stocks, self.ticker, self.column)
+        except InputError as error:
+            message = str(error).replace("--ticker", "--index-ticker").replace("--column", "--index-column")
+            raise InputError(f"--index: {message}") from None
+
+    def config(self, of_stocks: ReadOptions) -> "CapmConfig":
+        from tailwatch.capm import risk_free_from
+        from tailwatch.models.capm import INDEX_MODEL
+        from tailwatch.streams.joins import CapmConfig
+
+        reading = _for_another_file(of_stocks, None, self.risk_free_column)
+        return CapmConfig(
+            index_model=INDEX_MODEL if self.model is None else self.model,
+            variance=self.variance,
+            risk_free=risk_free_from(self.risk_free, self.risk_free_unit, warn, reading),
+        )
+
+
+def _for_another_file(reading: ReadOptions, ticker: str | None, column: str | None) -> ReadOptions:
+    """Only the ways of writing dates, numbers and text carry over."""
+    shared = {name: getattr(reading, name) for name in ("day_first", "decimal", "encoding")}
+    return ReadOptions(ticker=ticker, column=column, **shared)
+
+
+def _flag(name: str, metavar: str, text: str, default: str | bool = False) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=default, rich_help_panel="The CAPM")
+
+
+def _index_options(
+    context: typer.Context,
+    index_file: Annotated[
+        str | None, _flag("--index", "FILE", "An index. Stocks then follow the Koyck-lag CAPM on it.")
+    ] = None,
+    index_ticker: Annotated[str | None, _flag("--index-ticker", "T", "Names the index, or picks it.")] = None,
+    index_column: Annotated[str | None, _flag("--index-column", "C", "The index's column.")] = None,
+    index_model: Annotated[
+        str | None, _flag("--index-model", "M", "The index's own model.", "arfima(1,1)-garch-normal")
+    ] = None,
+    capm_variance: Annotated[
+        str | None, _flag("--capm-variance", "FORM", "conditional, or the paper's recursive.", "conditional")
+    ] = None,
+    risk_free: Annotated[
+        str | None, _flag("--risk-free", "RATE|FILE", "A rate such as 0.05 or 5%, or dated rates.", "0")
+    ] = None,
+    risk_free_unit: Annotated[
+        str | None,
+        _flag("--risk-free-unit", "UNIT", "annual, annual-percent, daily or daily-percent.", "annual"),
+    ] = None,
+    risk_free_column: Annotated[str | None, _flag("--risk-free-column", "C", "The rates' column.")] = None,
+) -> IndexOptions | None:
+    if index_file is None:
+        for name in context.params:
+            if name.startswith(("index_", "capm_", "risk_free")) and _was_typed(context, name):
+                raise InputError(f"--{name.replace('_', '-')} belongs to the CAPM. Pass --index FILE too.")
+        return None
+    if _was_typed(context, "model") or _was_typed(context, "model_for"):
+        raise InputError("With --index a stock's model is the CAPM. Set the index's with --index-model.")
+    return IndexOptions(
+        index_file,
+        index_ticker,
+        index_column,
+        index_model,
+        (capm_variance or "conditional").lower(),
+        "0" if risk_free is None else risk_free,
+        (risk_free_unit or "annual").lower(),
+        risk_free_column,
+    )
+
+
+def _was_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
+
+
+with_index_options = flag_group("index", _index_options)
