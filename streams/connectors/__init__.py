@@ -1,1 +1,5 @@
-"""How prices get in: files, a watched folder and pollers."""
+"""Carries prices in from files, folders and vendors, and to and from Kafka."""
+
+from tailwatch.streams.connectors.protocol import Connector, Outlet, SourceOptions
+
+__all__ = ["Connector", "Outlet", "SourceOptions"]

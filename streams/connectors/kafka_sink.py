@@ -19,6 +19,8 @@ class KafkaSink:
     def __init__(self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> None:
         self._kafka = kafka
         self._topic = ensure_topics(kafka, partitions)[PRICES]
+        self.identity = f"{self._topic.name} {self._topic.id}"
+        """Changes when the topic is made again."""
         self._producer = kafka.open(
             KafkaProducer,
             acks="all",

@@ -19,6 +19,16 @@ def _setting(flag: str, text: str, **more: Any) -> Any:
     return typer.Option(flag, envvar=variable, help=text, rich_help_panel="The monitor", **more)
 
 
+Calendars = Annotated[
+    list[str] | None,
+    _setting("--calendar", "An exchange calendar such as XNYS, or none.", metavar="[PATTERN=]NAME"),
+]
+
+
+def calendar_pairs(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
+    return tuple(_pair("--calendar", text if "=" in text else f"*={text}") for text in texts or ())
+
+
 def _build_config(
     model: Annotated[str, _setting("--model", "[MEAN-]VOLATILITY-TAIL, such as aparch-t.")] = defaults.MODEL,
     model_for: Annotated[
@@ -48,10 +58,7 @@ def _build_config(
         _setting("--false-alarm-budget", "The chance that a right model raises its alarm in 250 sessions."),
     ] = defaults.FALSE_ALARM_BUDGET,
     screen: Annotated[bool, _setting("--screen/--no-screen", "Hold closes that look like faults.")] = True,
-    calendar: Annotated[
-        list[str] | None,
-        _setting("--calendar", "An exchange calendar such as XNYS, or none.", metavar="[PATTERN=]NAME"),
-    ] = None,
+    calendar: Calendars = None,
     holiday: Annotated[
         list[str] | None, _setting("--holiday", "A holiday that a calendar lacks.", metavar="NAME=DATE")
     ] = None,
@@ -75,7 +82,7 @@ def _build_config(
         position=position,
         false_alarm_budget=false_alarm_budget,
         screen=screen,
-        calendars=tuple(_pair("--calendar", text if "=" in text else f"*={text}") for text in calendar or ()),
+        calendars=calendar_pairs(calendar),
         holidays=tuple(_holiday(text) for text in holiday or ()),
         max_tickers=max_tickers,
     )

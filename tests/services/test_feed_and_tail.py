@@ -1,6 +1,10 @@
 import json
+import subprocess
+import time
+from contextlib import closing
 
 import pytest
+from kafka import KafkaAdminClient
 
 from tailwatch.deploy.local import free_port
 
@@ -61,3 +65,38 @@ def test_an_unreachable_broker_gives_one_line(cli, price_file):
         status, out, err = cli(*command, "--broker", broker)
         assert (status, out, err.count("\n")) == (1, "", 1)
         assert f"Cannot reach Kafka at {broker}: Connection refused" in err
+
+
+def test_a_folder_is_sent_once_to_each_topic(cli, kafka, kafka_flags, price_file, tmp_path):
+    feed = ["feed", price_file.parent, "--once", "--settle", 0.01, "--data", tmp_path / "data"]
+    price_file.write_text("ticker,date,close\nA,2024-01-02,5\n")
+
+    assert cli(*feed, *kafka_flags).out.startswith("Sent 1 prices")
+    assert cli(*feed, *kafka_flags).out.startswith("Sent 0 prices")
+    with closing(kafka.open(KafkaAdminClient)) as admin:
+        admin.delete_topics([f"{kafka.prefix}prices"])
+        while f"{kafka.prefix}prices" in admin.list_topics():
+            time.sleep(0.05)
+    assert cli(*feed, *kafka_flags).out.startswith("Sent 1 prices")
+
+
+def test_feed_fails_when_the_broker_refuses_the_prices(cli, kafka, kafka_flags, price_file):
+    topic = {"num_partitions": 1, "configs": {"max.message.bytes": "70"}}
+    with closing(kafka.open(KafkaAdminClient)) as admin:
+        admin.create_topics({f"{kafka.prefix}prices": topic})
+    price_file.write_text("ticker,date,close\nA,2024-01-02,5\n")
+
+    status, out, err = cli("feed", price_file, *kafka_flags)
+
+    assert (status, out) == (1, "")
+    assert "Could not deliver every price" in err
+
+
+def test_an_interrupted_file_is_not_reported_as_sent(program, kafka_flags, price_file):
+    price_file.write_text("date,close\n2024-01-02,5\n2024-01-03,\n2024-01-04,6\n")
+    command = [*program, "feed", price_file, "--pace", "0.001", *kafka_flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as feed:
+        assert "skipped 1 row" in feed.stderr.readline()
+        feed.terminate()
+        assert (feed.stdout.read(), feed.wait()) == ("", 1)
+        assert "Stopped after" in feed.stderr.read()

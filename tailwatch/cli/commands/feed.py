@@ -1,33 +1,85 @@
+import dataclasses
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tailwatch.cli.connections import Partitions, with_kafka_options
-from tailwatch.cli.console import progress
-from tailwatch.cli.reading import load_prices, with_read_options
-from tailwatch.streams.connectors.files import ReadOptions
+from tailwatch.cli.console import progress, warn
+from tailwatch.cli.model_options import Calendars, calendar_pairs
+from tailwatch.cli.sources import SOURCES_HELP, with_source_options
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors import SourceOptions
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.inputs import Price
 from tailwatch.streams.topics import PRICES
 
-PRICES_PER_DELIVERY = 5000
 
-
-@with_read_options
+@with_source_options
 @with_kafka_options
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Price files.")],
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=SOURCES_HELP)],
     kafka: KafkaConnection,
-    reading: ReadOptions,
+    feeding: SourceOptions,
+    once: Annotated[
+        bool, typer.Option("--once", help="Take what folders and pollers have now, and end.")
+    ] = False,
+    data: Annotated[
+        Path,
+        typer.Option(
+            "--data", envvar="TAILWATCH_DATA", metavar="DIR", help="Where to note what has been sent."
+        ),
+    ] = Path("tailwatch-data"),
+    calendar: Calendars = None,
     partitions: Partitions = DEFAULT_PARTITIONS,
 ) -> None:
     """Send prices to Kafka. It succeeds only once the broker has acknowledged them all."""
     from tailwatch.streams.connectors.kafka_sink import KafkaSink
+    from tailwatch.streams.connectors.memory import Memory
+    from tailwatch.streams.connectors.registry import open_sources
+    from tailwatch.streams.connectors.running import Runner
 
-    prices = load_prices(files, reading)
-    with KafkaSink(kafka, partitions) as sink, progress("Feeding", len(prices)) as advance:
-        for start in range(0, len(prices), PRICES_PER_DELIVERY):
-            batch = prices[start : start + PRICES_PER_DELIVERY]
-            sink.deliver(batch)
-            advance(len(batch))
-    print(f"Sent {len(prices):,} prices to {kafka.prefix}{PRICES}.")
+    feeding = dataclasses.replace(feeding, once=once, calendars=_checked(calendar_pairs(calendar)))
+    files, others = open_sources(sources, feeding)
+    with (
+        KafkaSink(kafka, partitions) as sink,
+        closing(Memory(data / "feed.sqlite", sink.identity)) as memory,
+        _stop_on_signals() as stop,
+        progress("Feeding", None if others else len(files)) as advance,
+    ):
+
+        def send(prices: Sequence[Price]) -> None:
+            sink.deliver(prices)
+            advance(len(prices))
+
+        runner = Runner(send, memory, warn, stop, once=once)
+        if others and not once:
+            warn(f"Feeding {kafka.prefix}{PRICES}. Ctrl-C stops.")
+        # History goes first. Without --once, being stopped is the only way for the others to end.
+        finished = runner.run([files]) and (runner.run(others) or not once)
+    if not finished:
+        raise TailwatchError(f"Stopped after {runner.sent:,} prices. Run it again: repeats do no harm.")
+    print(f"Sent {runner.sent:,} prices to {kafka.prefix}{PRICES}.")
+
+
+def _checked(calendars: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
+    if not calendars:
+        return ()
+    from tailwatch.streams.monitor.calendars import checked_name
+
+    return tuple((pattern, checked_name(name)) for pattern, name in calendars)
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    stop = threading.Event()
+    before = {n: signal.signal(n, lambda *_: stop.set()) for n in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,3 +1,4 @@
+import dataclasses
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -9,12 +10,15 @@ from tailwatch.cli.console import warn
 from tailwatch.cli.model_options import with_model_options
 from tailwatch.cli.options import make_folder
 from tailwatch.cli.serving import Listener, with_listener_options, with_metrics_options
+from tailwatch.cli.sources import SOURCES_HELP, with_source_options
+from tailwatch.streams.connectors import SourceOptions
 
 if TYPE_CHECKING:
     from tailwatch.streams.metrics import Metrics
     from tailwatch.streams.monitor import MonitorConfig
 
 
+@with_source_options
 @with_model_options
 @with_metrics_options
 @with_listener_options
@@ -22,17 +26,29 @@ def command(
     config: "MonitorConfig",
     metrics: "Metrics",
     listener: Listener,
+    feeding: SourceOptions,
+    sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=SOURCES_HELP)] = None,
     data: Annotated[
         Path, typer.Option("--data", envvar="TAILWATCH_DATA", metavar="DIR", help="The desk's folder.")
     ] = Path("tailwatch-data"),
 ) -> None:
     """Run the monitor with no services. Its state and its events last in a SQLite file."""
+    from tailwatch.streams.connectors.desk_sink import feed_desk
+    from tailwatch.streams.connectors.memory import Memory
+    from tailwatch.streams.connectors.registry import open_sources
     from tailwatch.streams.desk import Desk
     from tailwatch.streams.embedded import run_desk
+    from tailwatch.streams.stores.sqlite_store import FILE_NAME
+
+    files, others = open_sources(sources or (), dataclasses.replace(feeding, calendars=config.calendars))
 
     def feed(url: str, stop: threading.Event) -> None:
         warn(f"Serving {url} from {data}. Post prices to {url}/api/prices. Ctrl-C stops.")
+        feed_desk(desk, files, others, memory, warn, stop)
 
     make_folder(data, "--data")
-    with closing(Desk(data, config, metrics)) as desk:
+    memory_file = data / "sources.sqlite"
+    if not (data / FILE_NAME).exists():
+        memory_file.unlink(missing_ok=True)  # a new desk needs every source from its start
+    with closing(Desk(data, config, metrics)) as desk, closing(Memory(memory_file, "desk")) as memory:
         run_desk(desk, listener.host, listener.port, listener.token, feed, live=True)

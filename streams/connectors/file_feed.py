@@ -1,0 +1,27 @@
+"""Files, at full speed or paced."""
+
+from itertools import groupby
+from operator import attrgetter
+
+from tailwatch.streams.connectors.files import read_prices
+from tailwatch.streams.connectors.protocol import Outlet, SourceOptions
+
+
+class FileFeed:
+    def __init__(self, paths: list[str], options: SourceOptions) -> None:
+        self._found = read_prices(paths, options.reading)
+        self._pace = options.pace
+
+    def __len__(self) -> int:
+        return len(self._found.prices)
+
+    def run(self, outlet: Outlet) -> None:
+        for note in self._found.notes:
+            outlet.warn(note)
+        if self._pace is None:
+            outlet.deliver(self._found.prices)
+            return
+        start = outlet.now()
+        for number, (_, prices) in enumerate(groupby(self._found.prices, attrgetter("date"))):
+            outlet.wait(number / self._pace - (outlet.now() - start).total_seconds())
+            outlet.deliver(list(prices))

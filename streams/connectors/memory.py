@@ -1,0 +1,67 @@
+"""What connectors remember between runs."""
+
+import hashlib
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tailwatch.errors import TailwatchError
+
+FORMAT = 1
+
+
+class Memory:
+    """Each destination has its own: one that is new, or was made again, gets the history from the start.
+
+    Keys are stored as digests, since a URL may hold a password. The file is made when it is first needed.
+    """
+
+    def __init__(self, path: Path, destination: str) -> None:
+        self._path = path
+        self._destination = destination
+        self._turn = threading.Lock()
+        self._database: sqlite3.Connection | None = None
+
+    def recall(self, key: str) -> bytes | None:
+        with self._open() as database:
+            row = database.execute("SELECT value FROM memory WHERE key = ?", [self._digest(key)]).fetchone()
+        return None if row is None else bytes(row[0])
+
+    def remember(self, key: str, value: bytes) -> None:
+        with self._open() as database:
+            database.execute("REPLACE INTO memory VALUES (?, ?)", [self._digest(key), value])
+
+    def close(self) -> None:
+        with self._turn:
+            if self._database is not None:
+                self._database.close()
+                self._database = None
+
+    def _digest(self, key: str) -> str:
+        return hashlib.sha256(f"{self._destination}\0{key}".encode(errors="surrogatepass")).hexdigest()
+
+    @contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        with self._turn:
+            try:
+                self._database = self._database or self._connect()
+                yield self._database
+            except (sqlite3.Error, OSError) as error:
+                raise TailwatchError(
+                    f"{self._path}: {getattr(error, 'strerror', None) or error}. "
+                    "Check --data, or delete the file to send every source from its start."
+                ) from None
+
+    def _connect(self) -> sqlite3.Connection:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        database = sqlite3.connect(self._path, timeout=30, isolation_level=None, check_same_thread=False)
+        (stored,) = database.execute("PRAGMA user_version").fetchone()
+        if stored not in (0, FORMAT):
+            raise TailwatchError(
+                f"{self._path} has format {stored}, and this release reads {FORMAT}. Upgrade tailwatch."
+            )
+        database.execute("CREATE TABLE IF NOT EXISTS memory (key TEXT PRIMARY KEY, value BLOB NOT NULL)")
+        database.execute(f"PRAGMA user_version = {FORMAT}")
+        return database

@@ -1,0 +1,1 @@
+"""Connectors that ask a vendor for closes, again and again."""

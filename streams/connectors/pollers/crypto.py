@@ -1,0 +1,89 @@
+"""Crypto exchanges' daily candles, through ccxt."""
+
+import datetime as dt
+import difflib
+from typing import Any
+
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import PriceFile
+from tailwatch.streams.connectors.pollers.http import SILENCE_SECONDS, excerpt
+from tailwatch.streams.connectors.pollers.poller import Poller
+from tailwatch.streams.connectors.pollers.vendor import (
+    Throttled,
+    Unavailable,
+    Vendor,
+    VendorError,
+    extra,
+    symbols_in,
+)
+from tailwatch.streams.connectors.protocol import SourceOptions
+from tailwatch.streams.inputs import Price
+
+_DAY = 86_400_000  # in milliseconds, as all of ccxt's times are
+_EMPTY_STEP = 100 * _DAY
+"""Some exchanges answer for a window of dates, which is empty before the pair was listed."""
+_THROTTLE_SECONDS = 60
+
+
+class Exchanges(Vendor):
+    name = "ccxt"
+    gap_seconds = 0.0  # ccxt keeps to each exchange's own limit
+
+    def __init__(self, targets: list[str]) -> None:
+        self._library = extra("ccxt", "crypto")
+        self._exchanges: dict[str, Any] = {}
+        homes: dict[str, str] = {}
+        for name, _, pairs in (target.lower().partition(":") for target in targets):
+            for pair in symbols_in(self.name, [pairs], "kraken:BTC/USD,ETH/USD"):
+                if homes.setdefault(pair, name) != name:
+                    raise InputError(f"{pair} would be one ticker from {homes[pair]} and {name}. Keep one.")
+            self._exchanges[name] = self._open(name)
+        self.symbols = [f"{name}:{pair}" for pair, name in homes.items()]
+
+    def _open(self, name: str) -> Any:
+        if name not in self._library.exchanges:
+            near = ", ".join(difflib.get_close_matches(name, self._library.exchanges)) or "kraken"
+            raise InputError(f'ccxt has no exchange "{name}". Try {near}.')
+        settings = {"enableRateLimit": True, "timeout": SILENCE_SECONDS * 1000, "requests_trust_env": True}
+        exchange = getattr(self._library, name)(settings)
+        if not exchange.has.get("fetchOHLCV") or "1d" not in (exchange.timeframes or {}):
+            raise InputError(f"{name} has no daily candles in ccxt. Choose another exchange.")
+        return exchange
+
+    def fetch(self, symbol: str, since: dt.date | None, now: dt.datetime) -> PriceFile:
+        name, _, pair = symbol.partition(":")
+        start = int(dt.datetime.combine(since or now.date(), dt.time(), dt.UTC).timestamp() * 1000)
+        newest_finished = int(now.timestamp() * 1000) - _DAY
+        try:
+            closes = _closes(self._exchanges[name], pair, start - _DAY // 2, newest_finished)
+        except (self._library.RateLimitExceeded, self._library.DDoSProtection):
+            raise Throttled("too many requests.", _THROTTLE_SECONDS) from None
+        except self._library.ExchangeError as error:
+            raise VendorError(f"ccxt says {excerpt(str(error), [])}") from None
+        except Exception as error:  # ccxt lets some errors in parsing through
+            raise Unavailable(f"no usable reply came ({type(error).__name__}).") from None
+        if not closes and start <= newest_finished:
+            raise Unavailable(f"no candles came for the days since {since}.")
+        # Some exchanges start their day at midnight in Asia, so a candle has the date of its middle.
+        prices = [
+            Price(pair, dt.datetime.fromtimestamp((opened + _DAY // 2) / 1000, dt.UTC).date(), float(close))
+            for opened, close in sorted(closes.items())
+            if opened <= newest_finished and close is not None
+        ]
+        return PriceFile(prices, [])
+
+
+def _closes(exchange: Any, pair: str, start: int, end: int) -> dict[int, float | None]:
+    """By their candles' opening times."""
+    closes: dict[int, float | None] = {}
+    while start <= end:
+        page = {row[0]: row[4] for row in exchange.fetch_ohlcv(pair, "1d", start) if row[0] >= start}
+        if closes and not page:  # it may be an error in disguise, so leave no hole: the next round goes on
+            break
+        closes |= page
+        start = max(page) + _DAY if page else start + _EMPTY_STEP
+    return closes
+
+
+def connector(targets: list[str], options: SourceOptions) -> Poller:
+    return Poller(Exchanges(targets), options)

@@ -1,0 +1,74 @@
+"""Downloads, within limits on time and size. No message holds a key or a URL's query."""
+
+import datetime as dt
+import email.utils
+import time
+from collections.abc import Iterable, Mapping
+from urllib.parse import quote, quote_plus
+
+import requests
+import urllib3
+
+from tailwatch.streams.connectors.files.limits import MAX_BYTES
+from tailwatch.streams.connectors.pollers.vendor import Throttled, Unavailable, VendorError
+
+SILENCE_SECONDS = 30
+REPLY_SECONDS = 300
+
+
+def download(url: str, query: Mapping[str, str], now: dt.datetime, limit: int = MAX_BYTES) -> bytes:
+    headers = {"User-Agent": "tailwatch"}
+    try:
+        with requests.get(url, dict(query), headers=headers, timeout=SILENCE_SECONDS, stream=True) as reply:
+            _check_status(reply, now)
+            return _body(reply, limit)
+    except requests.exceptions.SSLError:
+        raise VendorError("TLS failed. Check the server's certificate, or set REQUESTS_CA_BUNDLE.") from None
+    except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:  # their own text has the URL
+        raise Unavailable(f"no complete reply came ({type(error).__name__}).") from None
+
+
+def _check_status(reply: requests.Response, now: dt.datetime) -> None:
+    status = reply.status_code
+    if status == 200:
+        return
+    seconds = _seconds_until(reply.headers.get("Retry-After", ""), now)
+    if status == 429:
+        raise Throttled("too many requests (HTTP 429).", seconds)
+    if status == 408 or status >= 500:
+        raise Unavailable(f"the server failed (HTTP {status}).", seconds)
+    raise VendorError(f"HTTP {status}. Check the {'key' if status in (401, 403) else 'symbol or address'}.")
+
+
+def _seconds_until(retry_after: str, now: dt.datetime) -> float:
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return (email.utils.parsedate_to_datetime(retry_after) - now).total_seconds()
+    except (ValueError, TypeError, OverflowError):
+        return 0
+
+
+def _body(reply: requests.Response, limit: int) -> bytes:
+    body, deadline = bytearray(), time.monotonic() + REPLY_SECONDS
+    while chunk := reply.raw.read1(2**16, decode_content=True):
+        body += chunk
+        if len(body) > limit:
+            raise VendorError(f"the reply is over the limit of {limit / 2**20:g} MiB.")
+        if time.monotonic() > deadline:
+            raise Unavailable(f"the reply took over {REPLY_SECONDS} seconds.")
+    return bytes(body)
+
+
+def hidden(text: str, secrets: Iterable[str]) -> str:
+    """Vendors repeat the key in their complaints."""
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        for spelling in (secret, quote(secret, safe=""), quote_plus(secret)):
+            text = text.replace(spelling, "***")
+    return text
+
+
+def excerpt(text: str, secrets: Iterable[str]) -> str:
+    """The start of what a vendor said."""
+    words = " ".join(hidden(text[:10_000], secrets).split())
+    return f'"{words}"' if len(words) <= 200 else f'"{words[:197]}..."'

@@ -1,0 +1,109 @@
+"""Asks a vendor for each symbol in turn, and sends what is new."""
+
+import datetime as dt
+import random
+from operator import attrgetter
+
+import msgspec
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.files import PriceFile
+from tailwatch.streams.connectors.files.grid import listed
+from tailwatch.streams.connectors.pollers.reconcile import History, reconcile
+from tailwatch.streams.connectors.pollers.vendor import Throttled, Unavailable, Vendor, VendorError
+from tailwatch.streams.connectors.protocol import Outlet, SourceOptions
+from tailwatch.streams.inputs import Price
+
+BACKOFF_SECONDS = (2, 8, 32)
+LONGEST_RETRY_SECONDS = 120
+"""A vendor that asks for a longer wait is left until a later round."""
+_LONGEST_PAUSE_SECONDS = 86_400
+
+
+class Poller:
+    def __init__(self, vendor: Vendor, options: SourceOptions) -> None:
+        self._vendor = vendor
+        self._options = options
+        self._queue = list(vendor.symbols)
+        self._asked: dt.datetime | None = None
+        self._said: set[str] = set()
+
+    def run(self, outlet: Outlet) -> None:
+        while True:
+            failed, pause = self._round(outlet)
+            if self._options.once:
+                break
+            outlet.wait(max(self._options.every, min(pause, _LONGEST_PAUSE_SECONDS)))
+        if failed:
+            labels = listed(map(self._vendor.label, failed), 5)
+            raise TailwatchError(f"No prices came for {len(failed):,} of {len(self._queue):,}: {labels}.")
+
+    def _round(self, outlet: Outlet) -> tuple[list[str], float]:
+        """The symbols that failed, and how long the vendor asked to be left alone."""
+        failed: list[str] = []
+        pause = 0.0
+        for place, symbol in enumerate(self._queue):
+            try:
+                self._poll(symbol, outlet)
+            except Throttled as error:
+                # The next round starts with the others, so that a quota does not always starve the same ones.
+                failed += self._queue[place:]
+                self._queue = self._queue[place + 1 :] + self._queue[: place + 1]
+                outlet.warn(f"{self._vendor.label(symbol)}: {error} The round ends here.")
+                return failed, max(pause, error.seconds)
+            except VendorError as error:
+                failed.append(symbol)
+                pause = max(pause, error.seconds if isinstance(error, Unavailable) else 0)
+                outlet.warn(f"{self._vendor.label(symbol)}: {error}")
+        return failed, pause
+
+    def _poll(self, symbol: str, outlet: Outlet) -> None:
+        key, label = f"{self._vendor.name}:{symbol}", self._vendor.label(symbol)
+        stored = outlet.recall(key)
+        histories = msgspec.json.decode(stored, type=dict[str, History]) if stored else {}
+        latest = min((history.latest for history in histories.values()), default=None)
+        if latest and not self._vendor.has_news(symbol, latest, outlet.now()):
+            return
+        backfill = self._vendor.backfill
+        first = self._options.since or (outlet.now().date() - backfill if backfill else None)
+        resume = min((history.sent[0].date for history in histories.values() if history.sent), default=first)
+        found = self._fetch(symbol, resume, outlet)
+        for note in found.notes:
+            if note not in self._said:
+                self._said.add(note)
+                outlet.warn(note)
+
+        replies: dict[str, list[Price]] = {}
+        for price in found.prices:
+            if first is None or price.date >= first or price.ticker in histories:
+                replies.setdefault(price.ticker, []).append(price)
+        if not replies and not histories:
+            outlet.warn(f"{label}: no finished session {f'since {first}' if first else 'yet'}.")
+        news: list[Price] = []
+        for ticker, reply in replies.items():
+            prices, histories[ticker] = reconcile(histories.get(ticker, History()), reply)
+            news += prices
+        if news:
+            outlet.deliver(sorted(news, key=attrgetter("date")))
+            outlet.remember(key, msgspec.json.encode(histories))
+
+    def _fetch(self, symbol: str, since: dt.date | None, outlet: Outlet) -> PriceFile:
+        for backoff in BACKOFF_SECONDS:
+            try:
+                return self._ask(symbol, since, outlet)
+            except Unavailable as error:
+                if error.seconds > LONGEST_RETRY_SECONDS:
+                    raise
+                seconds = max(error.seconds, backoff * random.uniform(1, 1.25))
+                outlet.warn(f"{self._vendor.label(symbol)}: {error} Trying again in {seconds:.0f} s.")
+                outlet.wait(seconds)
+        return self._ask(symbol, since, outlet)
+
+    def _ask(self, symbol: str, since: dt.date | None, outlet: Outlet) -> PriceFile:
+        if self._asked is not None:
+            gap = self._vendor.gap_seconds
+            outlet.wait(min(gap, gap - (outlet.now() - self._asked).total_seconds()))
+        try:
+            return self._vendor.fetch(symbol, since, outlet.now())
+        finally:
+            self._asked = outlet.now()

@@ -1,0 +1,57 @@
+"""Stooq's CSV download. Its closes are adjusted for splits and dividends."""
+
+import datetime as dt
+import os
+
+from tailwatch.streams.connectors.files import PriceFile, ReadOptions
+from tailwatch.streams.connectors.pollers.finished import last_finished, up_to
+from tailwatch.streams.connectors.pollers.http import download, excerpt
+from tailwatch.streams.connectors.pollers.poller import Poller
+from tailwatch.streams.connectors.pollers.replies import prices_in_reply
+from tailwatch.streams.connectors.pollers.vendor import Throttled, Vendor, VendorError, symbols_in
+from tailwatch.streams.connectors.protocol import SourceOptions
+
+URL = "https://stooq.com/q/d/l/"
+KEY_VARIABLE = "TAILWATCH_STOOQ_KEY"
+_CALENDARS = {"US": "XNYS", "UK": "XLON", "DE": "XETR", "JP": "XTKS", "HK": "XHKG", "HU": "XBUD"}
+_QUOTA_SECONDS = 3 * 3600
+
+
+class Stooq(Vendor):
+    name = "stooq"
+
+    def __init__(self, targets: list[str], options: SourceOptions) -> None:
+        self.symbols = symbols_in(self.name, targets, "aapl.us,^spx")
+        self._options = options
+        self._key = os.environ.get(KEY_VARIABLE, "").strip()
+
+    def has_news(self, symbol: str, latest: dt.date, now: dt.datetime) -> bool:
+        return latest < self._last_finished(symbol, now)
+
+    def fetch(self, symbol: str, since: dt.date | None, now: dt.datetime) -> PriceFile:
+        last = self._last_finished(symbol, now)
+        query = {"s": symbol.lower(), "i": "d"}
+        query |= {"d1": f"{since:%Y%m%d}", "d2": f"{last:%Y%m%d}"} if since else {}
+        body = download(URL, query | ({"apikey": self._key} if self._key else {}), now)
+        self._check(body[:2000].decode("utf-8-sig", errors="replace"))
+        return up_to(last, prices_in_reply(body, self.label(symbol), ReadOptions(ticker=symbol), [self._key]))
+
+    def _check(self, text: str) -> None:
+        """Every complaint comes with status 200."""
+        words = text.lower()
+        if words.startswith("date,"):
+            return
+        if "hits limit" in words:
+            raise Throttled("the daily limit on downloads is used up.", _QUOTA_SECONDS)
+        if "apikey" in words:
+            raise VendorError(f"Stooq wants a valid key. Get one from its site, and set {KEY_VARIABLE}.")
+        if words.strip() == "no data":
+            raise VendorError('Stooq has "No data". Check the symbol: US stocks end in .us.')
+        raise VendorError(f"the reply has no prices: {excerpt(text, [self._key])}")
+
+    def _last_finished(self, symbol: str, now: dt.datetime) -> dt.date:
+        return last_finished(symbol, _CALENDARS.get(symbol.partition(".")[2]), self._options, now)
+
+
+def connector(targets: list[str], options: SourceOptions) -> Poller:
+    return Poller(Stooq(targets, options), options)

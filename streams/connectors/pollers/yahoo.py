@@ -1,0 +1,73 @@
+"""Yahoo Finance, through yfinance. It sends the adjusted close, as the file reader does."""
+
+import datetime as dt
+import logging
+import re
+from typing import Any
+
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import PriceFile
+from tailwatch.streams.connectors.pollers.finished import AFTER_THE_BELL
+from tailwatch.streams.connectors.pollers.http import SILENCE_SECONDS, excerpt
+from tailwatch.streams.connectors.pollers.poller import Poller
+from tailwatch.streams.connectors.pollers.vendor import (
+    Throttled,
+    Unavailable,
+    Vendor,
+    VendorError,
+    extra,
+    symbols_in,
+)
+from tailwatch.streams.connectors.protocol import SourceOptions
+from tailwatch.streams.inputs import Price
+
+_SYMBOL = re.compile(r"[\w^][\w.^=&-]*")  # yfinance writes it into the URL's path as it is
+_THROTTLE_SECONDS = 60
+
+
+class Yahoo(Vendor):
+    name = "yahoo"
+
+    def __init__(self, targets: list[str]) -> None:
+        self.symbols = symbols_in(self.name, targets, "BBCA.JK,^GSPC")
+        for symbol in (symbol for symbol in self.symbols if not _SYMBOL.fullmatch(symbol)):
+            raise InputError(f'"{symbol}" is not a Yahoo symbol. They look like BRK-B, ^GSPC or EURUSD=X.')
+        self._library = extra("yfinance", "yahoo")
+        self._library.config.debug.hide_exceptions = False  # or a failure is an empty table
+        logging.getLogger("yfinance").addHandler(logging.NullHandler())
+
+    def fetch(self, symbol: str, since: dt.date | None, now: dt.datetime) -> PriceFile:
+        errors = self._library.exceptions
+        # yfinance keeps its first reply on a symbol, even an error page, and would fail on it for ever.
+        self._library.data.YfData.cache_get.cache_clear()
+        try:
+            ticker = self._library.Ticker(symbol)
+            table = ticker.history(start=str(since), auto_adjust=False, timeout=SILENCE_SECONDS)
+            about = ticker.get_history_metadata()
+            last = _last_finished(about["currentTradingPeriod"]["regular"], now)
+            closes = table["Adj Close"].dropna()
+        except errors.YFRateLimitError:
+            raise Throttled("too many requests.", _THROTTLE_SECONDS) from None
+        except errors.YFTickerMissingError as error:
+            raise VendorError(
+                f"Yahoo has no prices: {excerpt(error.rationale, [])}. Check the symbol."
+            ) from None
+        except Exception as error:  # a page in place of JSON surfaces as almost any error
+            raise Unavailable(f"no usable reply came ({type(error).__name__}).") from None
+        prices = [
+            Price(symbol, day.date(), float(close), currency=about["currency"])
+            for day, close in closes.items()
+        ]
+        return PriceFile([price for price in prices if price.date <= last], [])
+
+
+def _last_finished(session: dict[str, Any], now: dt.datetime) -> dt.date:
+    """`session` is the current one, or the next, in the exchange's zone. Yahoo lists it while it trades."""
+    day: dt.date = (session["end"] - dt.timedelta(seconds=1)).date()
+    if now >= session["end"] + AFTER_THE_BELL:
+        return day
+    return day - dt.timedelta(days=1)
+
+
+def connector(targets: list[str], options: SourceOptions) -> Poller:
+    return Poller(Yahoo(targets), options)

@@ -1,0 +1,55 @@
+"""What a connector is given, and what it must do."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from tailwatch.streams.connectors.files.options import DEFAULTS, ReadOptions
+from tailwatch.streams.inputs import Price
+
+POLL_SECONDS = 3600.0
+SETTLE_SECONDS = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    reading: ReadOptions = DEFAULTS
+    once: bool = False
+    """Take what there is now, and return."""
+    every: float = POLL_SECONDS
+    since: dt.date | None = None
+    """Where a poller's first run starts."""
+    pace: float | None = None
+    """Dates a second, for files."""
+    settle: float = SETTLE_SECONDS
+    calendars: tuple[tuple[str, str], ...] = ()
+    """Ticker patterns and their exchange calendars; the first match wins."""
+
+
+class Outlet(Protocol):
+    """A connector's whole world. When it is time to stop, `deliver` and `wait` raise, and so end `run`."""
+
+    def deliver(self, prices: Sequence[Price]) -> None:
+        """Returns once every price is safe, in Kafka or on the desk's disk. Give them oldest first."""
+
+    def recall(self, key: str) -> bytes | None:
+        """What was remembered under the key for this destination, in this run or an earlier one."""
+
+    def remember(self, key: str, value: bytes) -> None:
+        """Call it after `deliver`, so that a crash repeats prices and never loses them."""
+
+    def warn(self, message: str) -> None: ...
+
+    def wait(self, seconds: float) -> None: ...
+
+    def now(self) -> dt.datetime: ...
+
+
+class Connector(Protocol):
+    def run(self, outlet: Outlet) -> None:
+        """Delivers prices until there are no more. Raises TailwatchError if some could not be had."""
+
+
+ConnectorFactory = Callable[[list[str], SourceOptions], Connector]
+"""Takes what followed `SCHEME:` in each source of its scheme. Raises InputError for a bad one."""
