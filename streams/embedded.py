@@ -8,8 +8,11 @@ from contextlib import suppress
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.desk import Desk
+from tailwatch.streams.view import DeskView
+from tailwatch.streams.view.sqlite_shard import SqliteShard
 from tailwatch.streams.web import serving
 from tailwatch.streams.web.desk_api import desk_routes
+from tailwatch.streams.web.page import page_routes
 
 TICK_SECONDS = 60
 
@@ -31,7 +34,8 @@ async def _run(desk: Desk, host: str, port: int, token: str | None, feeder: Feed
     def not_ready() -> str | None:
         return "stopping" if stopping.is_set() else desk.trouble
 
-    routes = desk_routes(desk)
+    view = DeskView([SqliteShard(desk.store)], desk.config, live=live)
+    routes = [*desk_routes(desk), *page_routes(view, not_ready)]
     async with serving(
         host, port, metrics=desk.metrics, not_ready=not_ready, routes=routes, token=token
     ) as url:

@@ -19,7 +19,10 @@ from tailwatch.streams.monitor import Monitor, MonitorConfig
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_store import RedisStore
 from tailwatch.streams.topics import PRICES
+from tailwatch.streams.view import DeskView
+from tailwatch.streams.view.redis_shard import RedisShard
 from tailwatch.streams.web import serving
+from tailwatch.streams.web.page import page_routes
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,13 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
             say=say,
             accept_gap=settings.accept_gap,
         )
+        shards = [RedisShard(store, number) for number in range(topics[PRICES].partitions)]
         async with serving(
             settings.host,
             settings.port,
             metrics=metrics,
             not_ready=runner.owner.not_ready,
+            routes=page_routes(DeskView(shards, settings.config), runner.owner.not_ready),
             token=settings.token,
         ) as url:
             await runner.run(announce=[*warnings, f"Reading {topics[PRICES].name}, and serving on {url}."])

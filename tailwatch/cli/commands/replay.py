@@ -24,10 +24,12 @@ def command(
     config: "MonitorConfig",
     index: IndexOptions | None,
 ) -> None:
-    """Run history through the monitor, and write its forecasts, violations, checks and alerts."""
+    """Run history through the monitor, and write its forecasts, violations, checks, alerts and a report."""
     from tailwatch.cli.results import print_results
     from tailwatch.reports.csv_files import csv_tables
     from tailwatch.reports.losses import Losses
+    from tailwatch.reports.replay_report import write_report
+    from tailwatch.reports.run_record import RunRecord
     from tailwatch.reports.tally import Tally
     from tailwatch.streams.replay import replay_batches
 
@@ -40,14 +42,16 @@ def command(
     else:
         batches, tickers = replay_batches(prices, config), {price.ticker for price in prices}
     make_folder(out, "--out")
-    tally, losses = Tally(), Losses()
+    tally, losses, record = Tally(), Losses(), RunRecord(config)
     with csv_tables(out, config) as tables, progress("Replaying", len(prices)) as advance:
         for count, events in batches:
             tables.add(events)
             tally.add(events)
+            record.add(events)
             if index:
                 losses.add(events)
             advance(count)
+    write_report(out / "report.html", record, tally, tickers)
     print_results(tally, tickers)
     if index:
         capm.report_replay(out, list(losses.scores()), tally)

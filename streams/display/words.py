@@ -1,0 +1,65 @@
+"""How figures and names are written. A missing figure is a dash, never a zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tailwatch.streams.monitor.config import Slot
+
+MISSING = "–"
+
+_TESTS = {
+    "binomial": "Binomial",
+    "kupiec": "Kupiec",
+    "time_until_first_failure": "Time until first failure",
+    "independence": "Christoffersen independence",
+    "conditional_coverage": "Christoffersen conditional coverage",
+    "duration": "Christoffersen–Pelletier duration",
+    "dynamic_quantile": "Engle–Manganelli dynamic quantile",
+    "var_e_value": "VaR e-value",
+    "mcneil_frey": "McNeil–Frey (ES)",
+    "acerbi_szekely": "Acerbi–Szekely (ES)",
+    "du_escanciano": "Du–Escanciano (ES)",
+    "du_escanciano_conditional": "Du–Escanciano conditional (ES)",
+    "es_e_value": "ES e-value",
+}
+
+
+def number(value: float | None, form: str = ",") -> str:
+    if value is None:
+        return MISSING
+    text = format(value, form)
+    return f"−{text[1:]}" if text.startswith("-") else text
+
+
+def percent(value: float | None) -> str:
+    return number(value, ",.2%")
+
+
+def change(value: float | None) -> str:
+    return number(value, "+,.2%")
+
+
+def price(value: float) -> str:
+    return number(value, ",.2f" if 10 <= value < 1e12 else ".6g")
+
+
+def p_value(value: float | None) -> str:
+    return "<0.001" if value is not None and value < 0.001 else number(value, ".3f")
+
+
+def level(slot: Slot) -> str:
+    return f"{slot[0] * 100:g}%" + " short" * (slot[1] == "short")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def backtest_title(name: str) -> str:
+    return _TESTS.get(name) or name.replace("_", " ").capitalize()
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    write.__name__: write
+    for write in (number, percent, change, price, p_value, level, counted, backtest_title)
+}

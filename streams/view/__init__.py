@@ -1,0 +1,5 @@
+"""A read-only view of the whole desk, made from the stored records."""
+
+from tailwatch.streams.view.desk_view import DeskView
+
+__all__ = ["DeskView"]

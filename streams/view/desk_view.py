@@ -1,0 +1,148 @@
+"""Keeps a row for every ticker in step with the store, by reading only what has changed."""
+
+import asyncio
+import datetime as dt
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import islice
+
+import msgspec
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.events import Alert
+from tailwatch.streams.monitor import MonitorConfig, Summary, alert_log
+from tailwatch.streams.monitor.state import Checks, Fitted
+from tailwatch.streams.monitor.summary import summarise
+from tailwatch.streams.monitor.ticker import decode_part
+from tailwatch.streams.view.detail import Detail, detail_of, read_records
+from tailwatch.streams.view.freshness import Freshness
+from tailwatch.streams.view.rows import Row, row_of
+from tailwatch.streams.view.shard import DAILY, Shard
+from tailwatch.streams.view.snapshot import Snapshot
+
+_ROW_PARTS = ("daily", "fitted", "checks", "standing")
+_SLICE = 250  # keeps each call short, for Redis and for the event loop
+_KEPT_DETAILS = 300
+
+
+@dataclass
+class _Mirror:
+    """What has been read from a shard. `unread` outlives a failed read, so no change is missed."""
+
+    shard: Shard
+    rows: dict[str, Row] = field(default_factory=dict)
+    log: dict[int, Alert] = field(default_factory=dict)
+    lag: Alert | None = None
+    unread: set[str] = field(default_factory=set)
+
+
+class DeskView:
+    """It reads nothing until asked. A desk that is not `live` shows history, so no ticker goes stale."""
+
+    def __init__(
+        self,
+        shards: Sequence[Shard],
+        config: MonitorConfig,
+        *,
+        live: bool = True,
+        now: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
+    ) -> None:
+        self.config = config
+        self.is_live = live
+        self.snapshot = Snapshot()
+        self._mirrors = [_Mirror(shard) for shard in shards]
+        self._freshness = Freshness(config, now if live else None)
+        self._details: dict[str, tuple[Row, Detail]] = {}
+        self._changed = False
+        self._turn = asyncio.Lock()
+
+    async def refresh(self) -> Snapshot:
+        """The desk with every commit made so far. After an error, `snapshot` is the last good one."""
+        async with self._turn:
+            if self._freshness.advance():
+                for mirror in self._mirrors:
+                    overdue = await asyncio.to_thread(self._freshness.newly_stale, mirror.rows.values())
+                    mirror.unread.update(DAILY + ticker for ticker in overdue)
+            with _explaining_damage():
+                for mirror in self._mirrors:
+                    await self._follow(mirror)
+            if self._changed:
+                self.snapshot, self._changed = self._take_snapshot(), False
+            return self.snapshot
+
+    async def detail(self, ticker: str) -> Detail | None:
+        """At least as new as the last refresh. None for a ticker that it did not have."""
+        mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
+        if mirror is None:
+            return None
+        row, kept = mirror.rows[ticker], self._details.pop(ticker, None)
+        if kept is None or kept[0] is not row:
+            with _explaining_damage():
+                records = await read_records(mirror.shard, ticker, self.config)
+                if not records:
+                    return None
+                kept = row, detail_of(self._summarise(ticker, records), records, self.config)
+        self._details[ticker] = kept
+        if len(self._details) > _KEPT_DETAILS:
+            del self._details[next(iter(self._details))]
+        return kept[1]
+
+    async def _follow(self, mirror: _Mirror) -> None:
+        changes = await mirror.shard.changes()
+        if changes.complete:
+            mirror.rows, mirror.log, mirror.unread, self._changed = {}, {}, set(), True
+        mirror.unread.update(changes.keys)
+        if changes.complete or changes.keys:  # the lag alert changes only with the log
+            mirror.unread.add(f"{alert_log.LAG}:")
+        unread = iter(list(mirror.unread))
+        while keys := list(islice(unread, _SLICE)):
+            self._changed = True
+            await self._read_rows(mirror, [key.removeprefix(DAILY) for key in keys if key.startswith(DAILY)])
+            await self._read_alerts(mirror, [key for key in keys if not key.startswith(DAILY)])
+            mirror.unread.difference_update(keys)
+
+    async def _read_rows(self, mirror: _Mirror, tickers: list[str]) -> None:
+        def decode(values: Iterator[bytes | None]) -> dict[str, Row]:
+            rows = {}
+            for ticker in tickers:
+                records = {part: data for part in _ROW_PARTS if (data := next(values)) is not None}
+                if records:
+                    rows[ticker] = row_of(self._summarise(ticker, records), self.config)
+            return rows
+
+        if tickers:
+            values = await mirror.shard.read([f"{part}:{name}" for name in tickers for part in _ROW_PARTS])
+            mirror.rows.update(await asyncio.to_thread(decode, iter(values)))
+
+    async def _read_alerts(self, mirror: _Mirror, keys: list[str]) -> None:
+        for key, data in zip(keys, await mirror.shard.read(keys) if keys else (), strict=True):
+            alert = alert_log.decode_alert(data) if data else None
+            if not key.startswith(alert_log.PREFIX):
+                mirror.lag = alert
+            elif alert:
+                mirror.log[int(key.removeprefix(alert_log.PREFIX).rstrip(":"))] = alert
+        mirror.log = dict(sorted(mirror.log.items())[-alert_log.KEPT :])
+
+    def _summarise(self, ticker: str, records: Mapping[str, bytes]) -> Summary:
+        parts = {part: decode_part(part, records[part]) for part in _ROW_PARTS if part in records}
+        fitted, checks = parts.get("fitted", Fitted()), parts.get("checks", Checks())
+        summary = summarise(ticker, parts["daily"], fitted, checks, parts["standing"])
+        overdue = self._freshness.has_gone_stale(summary)
+        return msgspec.structs.replace(summary, status="stale") if overdue else summary
+
+    def _take_snapshot(self) -> Snapshot:
+        rows: dict[str, Row] = {}
+        for mirror in self._mirrors:
+            rows |= mirror.rows
+        lags = [mirror.lag for mirror in self._mirrors if mirror.lag]
+        log = [alert for mirror in self._mirrors for alert in mirror.log.values()]
+        return Snapshot(self.snapshot.version + 1, rows, lags, log)
+
+
+@contextmanager
+def _explaining_damage() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError) as error:
+        raise TailwatchError(f"The stored state is damaged ({error}). Restore it from a backup.") from error

@@ -1,0 +1,33 @@
+"""One partition's records in Redis, whichever worker owns it."""
+
+from collections.abc import Sequence
+
+from tailwatch.streams.stores.redis_partition import partition_keys
+from tailwatch.streams.stores.redis_store import RedisStore
+from tailwatch.streams.topics import PRICES
+from tailwatch.streams.view.shard import Changes
+
+# A flush or a restore can repeat a version, but is always followed by a new owner.
+_CHANGES = """
+local held = redis.call('HMGET', KEYS[1], 'owner', 'version')
+local owner, version = held[1] or '', tonumber(held[2] or 0)
+local complete = owner ~= ARGV[1] or version < tonumber(ARGV[2])
+local keys = redis.call('ZRANGEBYSCORE', KEYS[3], complete and '-inf' or '(' .. ARGV[2], '+inf')
+return {owner, version, complete and 1 or 0, keys}
+"""
+
+
+class RedisShard:
+    def __init__(self, store: RedisStore, number: int) -> None:
+        self._store = store
+        self._keys = _, self._records, _ = partition_keys(store.prefix, PRICES, number)
+        self._owner, self._version = b"", 0
+
+    async def changes(self) -> Changes:
+        reply = await self._store.run(_CHANGES, self._keys, self._owner, self._version)
+        self._owner, self._version, complete, keys = reply
+        return Changes([key.decode() for key in keys], bool(complete))
+
+    async def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        with self._store.explaining():
+            return list(await self._store.client.hmget(self._records, keys))

@@ -1,0 +1,119 @@
+"""A ticker as the list shows it: small enough to keep for every ticker of a large desk."""
+
+import datetime as dt
+from typing import Literal, get_args
+
+import msgspec
+
+from tailwatch.streams.events import Alert, Check, LevelFigures, Side
+from tailwatch.streams.monitor import MonitorConfig, Summary
+from tailwatch.streams.monitor.config import Slot
+from tailwatch.streams.monitor.summary import Status
+
+Condition = Literal["critical", "warning", "stale", "warming_up", "ok", "retired"]
+CONDITIONS: tuple[Condition, ...] = get_args(Condition)
+"""From the worst."""
+ZONES = (None, "green", "yellow", "red")
+_SEVERITIES = (None, "info", "warning", "critical")
+
+
+class Figures(msgspec.Struct, frozen=True, gc=False):
+    """The standing forecast and the latest check, at one level and side."""
+
+    level: float
+    side: Side
+    var: float | None = None
+    es: float | None = None
+    var_money: float | None = None
+    es_money: float | None = None
+    checked_on: dt.date | None = None
+    observations: int | None = None
+    violations: int | None = None
+    expected: float | None = None
+    kupiec_p_value: float | None = None
+    christoffersen_p_value: float | None = None
+    traffic_light: str | None = None
+
+
+class Row(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    """A lower `rank` is worse."""
+
+    ticker: str
+    condition: Condition
+    status: Status
+    date: dt.date
+    close: float
+    last_return: float | None
+    returns: int
+    model: str | None
+    volatility: float | None
+    levels: tuple[Figures, ...]
+    alerts: tuple[Alert, ...]
+    rank: tuple[int, int, int, float, float, str]
+
+    def at(self, slot: Slot) -> Figures:
+        for figures in self.levels:
+            if (figures.level, figures.side) == slot:
+                return figures
+        return Figures(*slot)
+
+    def is_in(self, condition: str) -> bool:
+        """A stale ticker with a critical alert is both."""
+        return condition in (self.condition, self.status)
+
+
+def row_of(summary: Summary, config: MonitorConfig) -> Row:
+    stuck = any(alert.name == "unchanged_price" for alert in summary.alerts)
+    current = summary.status in ("live", "fallback") and not stuck
+    forecasts = {(f.level, f.side): config.figures(f.level, f.side, f.var, f.es) for f in summary.levels}
+    checks = {(check.level, check.side): check for check in summary.checks}
+    severity = max((_SEVERITIES.index(alert.severity) for alert in summary.alerts), default=0)
+    condition = _condition(summary, _SEVERITIES[severity])
+    top = max(summary.checks, key=lambda check: (check.level, check.violations), default=None)
+    excess = top.violations - top.expected if top else 0.0
+    zone = ZONES.index(summary.traffic_light)
+    return Row(
+        ticker=summary.ticker,
+        condition=condition,
+        status=summary.status,
+        date=summary.date,
+        close=summary.close,
+        last_return=summary.last_return,
+        returns=summary.returns,
+        model=summary.model,
+        volatility=summary.volatility,
+        levels=tuple(
+            _figures(slot, forecasts.get(slot), checks.get(slot), current) for slot in forecasts | checks
+        ),
+        alerts=summary.alerts,
+        rank=(CONDITIONS.index(condition), -severity, -zone, -excess, -summary.alarm, summary.ticker),
+    )
+
+
+def _condition(summary: Summary, severity: str | None) -> Condition:
+    if summary.status == "retired":
+        return "retired"
+    if severity == "critical" or summary.traffic_light == "red" or summary.status == "no_model":
+        return "critical"
+    if summary.status == "stale":
+        return "stale"
+    if severity == "warning" or summary.traffic_light == "yellow" or summary.status == "fallback":
+        return "warning"
+    return "ok" if summary.traffic_light == "green" else "warming_up"
+
+
+def _figures(slot: Slot, forecast: LevelFigures | None, check: Check | None, current: bool) -> Figures:
+    losses = (forecast.var, forecast.es, forecast.var_money, forecast.es_money) if forecast else (None,) * 4
+    figures = Figures(*slot, *losses)
+    if check is None:
+        return figures
+    return msgspec.structs.replace(
+        figures,
+        checked_on=check.date,
+        observations=check.observations,
+        violations=check.violations,
+        expected=check.expected,
+        kupiec_p_value=check.tests["kupiec"].p_value,
+        christoffersen_p_value=check.tests["conditional_coverage"].p_value,
+        traffic_light=check.traffic_light if current else None,
+    )

@@ -1,0 +1,54 @@
+"""The embedded desk's records. Its only writer is in this process, and tells of each commit."""
+
+import asyncio
+import threading
+from collections.abc import Mapping, Sequence
+
+from tailwatch.streams.stores.sqlite_store import SqliteStore
+from tailwatch.streams.view.shard import FOLLOWED, Changes
+
+_KEYS_A_QUERY = 500
+
+
+class SqliteShard:
+    def __init__(self, store: SqliteStore) -> None:
+        self._store = store
+        self._listed = False
+        self._written: set[str] = set()
+        self._turn = threading.Lock()
+
+    async def changes(self) -> Changes:
+        if not self._listed:
+            # Listen first, so that no commit falls between the list and the news.
+            if self._note not in self._store.on_commit:
+                self._store.on_commit.append(self._note)
+            keys = await asyncio.to_thread(self._list)
+            self._listed = True
+            return Changes(keys, complete=True)
+        with self._turn:
+            written, self._written = self._written, set()
+        return Changes(list(written), complete=False)
+
+    async def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        return await asyncio.to_thread(self._read, keys)
+
+    def _note(self, writes: Mapping[str, bytes | None]) -> None:
+        with self._turn:
+            for key, value in writes.items():
+                if key.startswith(FOLLOWED):
+                    (self._written.discard if value is None else self._written.add)(key)
+
+    def _list(self) -> list[str]:
+        query = "SELECT key FROM records WHERE key GLOB ?"
+        with self._store.reading() as reader:
+            return [key for start in FOLLOWED for (key,) in reader.execute(query, (f"{start}*",))]
+
+    def _read(self, keys: Sequence[str]) -> list[bytes | None]:
+        found: dict[str, bytes] = {}
+        with self._store.reading() as reader:
+            reader.execute("BEGIN")
+            for start in range(0, len(keys), _KEYS_A_QUERY):
+                some = keys[start : start + _KEYS_A_QUERY]
+                marks = ",".join("?" * len(some))
+                found.update(reader.execute(f"SELECT key, value FROM records WHERE key IN ({marks})", some))
+        return [found.get(key) for key in keys]

@@ -1,0 +1,137 @@
+"""The page. The server draws it; a small script asks for it again and puts in what has changed."""
+
+import asyncio
+import uuid
+import zlib
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from aiohttp import web
+
+from tailwatch.backtest import alarm
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.display import STATIC, templates
+from tailwatch.streams.monitor.config import WARM_UP
+from tailwatch.streams.view import DeskView
+from tailwatch.streams.view.history import History
+from tailwatch.streams.view.snapshot import Snapshot
+from tailwatch.streams.web.query import Query
+from tailwatch.streams.web.view_api import api_routes, asked_detail, status_of
+
+ROWS = 25
+FEATURED = 3
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_FILE_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TEMPLATES = templates(Path(__file__).parent / "templates")
+
+Context = dict[str, Any]
+Gather = Callable[[web.Request, Snapshot, Query], Awaitable[Context]]
+
+
+def page_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
+    """The page and its API. `not_ready` says why this server's monitor is not working, if it is not."""
+    page = _Page(view, not_ready)
+    return [
+        web.get("/", partial(page.show, "desk.html", page.desk)),
+        web.get("/ticker", partial(page.show, "ticker.html", page.ticker)),
+        web.get("/alerts", partial(page.show, "alerts.html", page.alerts)),
+        *(_file_route(file) for file in STATIC.iterdir() if file.suffix in _FILE_TYPES),
+        *api_routes(view, not_ready),
+    ]
+
+
+class _Page:
+    def __init__(self, view: DeskView, not_ready: Callable[[], str | None]) -> None:
+        self._view = view
+        self._not_ready = not_ready
+        self._name = uuid.uuid4().hex  # another server, or this one restarted, counts versions afresh
+
+    async def show(self, template: str, gather: Gather, request: web.Request) -> web.Response:
+        view, trouble, status = self._view, self._not_ready(), 200
+        try:
+            await view.refresh()
+        except TailwatchError as error:
+            trouble = str(error)
+        desk = view.snapshot
+        tag = f'"{self._name}-{desk.version}-{zlib.crc32(repr(trouble).encode())}"'
+        if request.headers.get("If-None-Match") == tag:
+            return web.Response(status=304, headers={"ETag": tag})
+        try:
+            query = replace(Query.parse(request.query, view.config), limit=ROWS)
+            context = {"query": query, **await gather(request, desk, query)}
+        except TailwatchError as error:
+            template, context, status = "error.html", {"error": str(error)}, status_of(error)
+        html = await asyncio.to_thread(
+            _TEMPLATES.get_template(template).render,
+            context,
+            desk=desk,
+            config=view.config,
+            is_live=view.is_live,
+            trouble=trouble,
+            given=request.query,
+            link=partial(_link, request.query),
+            ticker_address=partial(_ticker_address, request.query),
+        )
+        headers = {**_HEADERS, "ETag": tag} if status == 200 else _HEADERS
+        return web.Response(text=html, status=status, content_type="text/html", headers=headers)
+
+    async def desk(self, _request: web.Request, desk: Snapshot, query: Query) -> Context:
+        found = await asyncio.to_thread(query.tickers, desk)
+        listed = _page_of(found, query)
+        featured = [row for row in desk.worst_first[: 10 * FEATURED] if row.at(query.slot).checked_on]
+        histories: dict[str, History] = {}
+        try:
+            for row in (*featured[:FEATURED], *listed["items"]):
+                if detail := await self._view.detail(row.ticker):
+                    histories[row.ticker] = detail.history(query.slot)
+        except TailwatchError:
+            pass  # the list is worth showing without its charts, and the next refresh says what is wrong
+        return {**listed, "featured": featured[:FEATURED], "histories": histories, "warm_up": WARM_UP}
+
+    async def ticker(self, request: web.Request, desk: Snapshot, query: Query) -> Context:
+        detail = await asked_detail(self._view, request)
+        return {
+            "detail": detail,
+            "history": detail.history(query.slot),
+            "check": next((c for c in detail.summary.checks if (c.level, c.side) == query.slot), None),
+            "past_alerts": [a for a in desk.recent if a.ticker == detail.row.ticker and a.state == "firing"],
+            "threshold": await asyncio.to_thread(alarm.threshold, self._view.config.false_alarm_budget),
+            "warm_up": WARM_UP,
+        }
+
+    async def alerts(self, _request: web.Request, desk: Snapshot, query: Query) -> Context:
+        return _page_of(await asyncio.to_thread(query.alerts, desk), query)
+
+
+def _page_of(found: Sequence[Any], query: Query) -> Context:
+    """A list that has shrunk below the offset shows its last page."""
+    offset = query.offset if query.offset < len(found) else max(len(found) - 1, 0) // ROWS * ROWS
+    return {"items": replace(query, offset=offset).cut(found), "offset": offset, "total": len(found)}
+
+
+def _link(given: Mapping[str, str], path: str = "", **changes: object) -> str:
+    """This page's URL with some changes, back at the first row. Relative, so a proxy may add a prefix."""
+    merged = {**given, "offset": None, **changes}
+    return f"{path}?{urlencode({name: value for name, value in merged.items() if value})}"
+
+
+def _ticker_address(given: Mapping[str, str], ticker: str) -> str:
+    return _link({}, "ticker", name=ticker, level=given.get("level"), side=given.get("side"))
+
+
+def _file_route(file: Path) -> web.RouteDef:
+    async def send(_request: web.Request) -> web.FileResponse:
+        headers = {"Content-Type": f"{_FILE_TYPES[file.suffix]}; charset=utf-8", "Cache-Control": "no-cache"}
+        return web.FileResponse(file, headers=headers)
+
+    return web.get(f"/static/{file.name}", send)

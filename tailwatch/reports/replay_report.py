@@ -1,0 +1,133 @@
+"""A replay's report.html: one file that needs no other, and whose size is bounded however large the run."""
+
+import base64
+import datetime as dt
+import hashlib
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tailwatch.backtest import run_checks, traffic_light
+from tailwatch.reports.run_record import RunRecord, TickerRecord
+from tailwatch.reports.tally import Line, Tally
+from tailwatch.streams.display import STATIC, templates
+from tailwatch.streams.display.calendar_chart import calendar_chart
+from tailwatch.streams.monitor.clock import missing_since
+from tailwatch.streams.monitor.config import WARM_UP, Slot
+from tailwatch.streams.monitor.scoring import MIN_CHECKED
+from tailwatch.streams.view.history import History
+from tailwatch.streams.view.snapshot import most_severe_first
+
+LISTED = 1_000
+CHARTED = 40
+SHOWN_ALERTS = 50
+SHOWN_YEARS = 60
+_TEMPLATES = Path(__file__).parent / "templates"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A ticker at the highest level, on one side. `levels` holds its line at every level of that side.
+
+    It is `stale` if its closes stop before the others', or its price is stuck at the end.
+    """
+
+    line: Line
+    levels: list[Line]
+    record: TickerRecord
+    stale: bool
+
+    @property
+    def slot(self) -> Slot:
+        return self.line.figures.level, self.line.figures.side
+
+    @property
+    def rank(self) -> tuple[bool, float, str]:
+        """The worst has the most standard deviations of violations beyond those expected."""
+        line, rate = self.line, 1 - self.slot[0]
+        excess = (line.violations - line.days * rate) / max(line.days * rate * (1 - rate), 1e-9) ** 0.5
+        return line.days < MIN_CHECKED, -excess, line.ticker
+
+
+def write_report(path: Path, run: RunRecord, tally: Tally, tickers: Collection[str]) -> None:
+    """The file takes its name only when it is complete."""
+    draft = path.with_name(f"{path.name}.partial")
+    try:
+        draft.write_text(_render(run, tally, tickers), encoding="utf-8", newline="\n")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _render(run: RunRecord, tally: Tally, tickers: Collection[str]) -> str:
+    entries = sorted(_entries(run, tally), key=lambda entry: entry.rank)
+    scored = [entry for entry in entries if entry.line.days]
+    charted = [_chapter(entry, run.history(entry.line.ticker, entry.slot)) for entry in scored[:CHARTED]]
+    anchors = {chapter["entry"].line.ticker: f"#t{n}" for n, chapter in reversed(list(enumerate(charted)))}
+    style = "".join(_read(STATIC / name) for name in ("style.css", "page.css"))
+    script = _read(STATIC / "plots.js") + _read(_TEMPLATES / "tables.js")
+    return (
+        templates(_TEMPLATES)
+        .get_template("replay.html")
+        .render(
+            style=style,
+            script=script,
+            policy=f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
+            "img-src data:; base-uri 'none'; form-action 'none'",
+            config=run.config,
+            tally=tally,
+            tickers=len(tickers),
+            waiting=sorted(ticker for ticker in tickers if not tally.has_figures(ticker)),
+            entries=entries,
+            listed=LISTED,
+            charted=charted,
+            uncharted=len(scored) - len(charted),
+            anchor=anchors.get,
+            calendar=calendar_chart(run.history(entry.line.ticker, entry.slot) for entry in scored),
+            firing=most_severe_first(a for record in run.tickers.values() for a in record.firing.values()),
+            shown_alerts=SHOWN_ALERTS,
+            min_checked=MIN_CHECKED,
+            warm_up=WARM_UP,
+        )
+    )
+
+
+def _entries(run: RunRecord, tally: Tally) -> list[Entry]:
+    by_side: dict[tuple[str, str], list[Line]] = defaultdict(list)
+    for line in tally.lines():
+        by_side[line.ticker, line.figures.side].append(line)
+    last_day = max((lines[0].as_of for lines in by_side.values()), default=dt.date.min)
+    end = dt.datetime.combine(last_day, dt.time(), dt.UTC)
+    entries = []
+    for (ticker, _), lines in by_side.items():
+        record = run.tickers[ticker]
+        stale = bool(missing_since(lines[0].as_of, run.config.calendar_for(ticker), end)) or any(
+            alert.name == "unchanged_price" for alert in record.firing.values()
+        )
+        shown = [replace(line, traffic_light=None) for line in lines] if stale else lines
+        entries.append(Entry(shown[-1], shown, record, stale))
+    return entries
+
+
+def _chapter(entry: Entry, history: History) -> dict[str, Any]:
+    level, side = history.slot
+    gains = history.returns if side == "long" else -history.returns
+    years = np.array([history.date(index).year for index in range(len(history))])
+    by_year = []
+    for year in np.unique(years)[-SHOWN_YEARS:].tolist():
+        hits = history.hits[years == year]
+        by_year.append((year, int(hits.sum()), traffic_light(int(hits.sum()), hits.size, level).zone))
+    tests = run_checks(gains, history.var, history.es, level).tests
+    return {"entry": entry, "history": history, "years": by_year, "tests": tests}
+
+
+def _read(file: Path) -> str:
+    return file.read_text(encoding="utf-8")
+
+
+def _digest(inline: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(inline.encode()).digest()).decode()}'"

@@ -1,0 +1,52 @@
+import html
+import re
+
+import pandas as pd
+import pytest
+
+from tailwatch.reports import replay_report
+from tests.reports.replayed import replay_to_html
+from tests.streams.view.sample import calm_returns, desk_prices, prices_of
+
+
+def listed(text):
+    """The cells of the table of tickers, by row."""
+    body = re.search(r'id="tickers".*?<tbody>(.*?)</tbody>', text, re.S)[1]
+    return [
+        [html.unescape(re.sub("<.*?>", "", cell)) for cell in re.findall("<t[hd].*?>(.*?)</t[hd]>", row)]
+        for row in body.split("<tr>")[1:]
+    ]
+
+
+@pytest.mark.parametrize("flags", [(), ("--side", "both", "--position", "1000000")])
+def test_the_report_agrees_with_forecasts_csv(cli, tmp_path, flags):
+    text = replay_to_html(cli, tmp_path, desk_prices(), *flags).read_text()
+    forecasts = pd.read_csv(tmp_path / "out" / "forecasts.csv").query("level == 0.99")
+    names = forecasts.ticker + (" " + forecasts.side if flags else "")
+    rows = {row[0]: row for row in listed(text)}
+    assert rows.keys() == set(names) and next(iter(rows)).startswith("WILD")
+    for name, own in forecasts.groupby(names):
+        assert rows[name][2:4] == [f"{own.violation.count()}", f"{own.violation.sum():.0f}"]
+        assert rows[name][9] == f"{own['var'].iloc[-1]:.2%}"
+    assert text.count("<circle") == forecasts.violation.sum()
+
+
+def test_stale_and_warming_up_tickers_are_not_green(cli, tmp_path):
+    text = replay_to_html(cli, tmp_path, desk_prices()).read_text()
+    zones = {row[0]: row[-1] for row in listed(text)}
+    assert zones == {"WILD": "Red", "CALM": "Green", "OLD": "Stale", "STUCK": "Stale", "YOUNG": "–"}
+    assert "with no figure:</b> <bdi>NEW</bdi>." in text
+
+
+def test_a_run_too_short_for_any_figure_says_so(cli, tmp_path):
+    text = replay_to_html(cli, tmp_path, prices_of("A", calm_returns(10))).read_text()
+    assert "No forecast was scored" in text and "<bdi>A</bdi>" in text
+
+
+def test_a_large_panel_lists_and_charts_only_the_worst_and_says_so(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(replay_report, "LISTED", 3)
+    monkeypatch.setattr(replay_report, "CHARTED", 2)
+    text = replay_to_html(cli, tmp_path, desk_prices()).read_text()
+    assert (len(listed(text)), text.count("data-readings=")) == (3, 2)
+    assert "The worst 3 of 5" in text and "The worst 2 are charted" in text
+    assert set(re.findall('href="#(.*?)"', text)) == set(re.findall(r'id="(t\d+)"', text))
