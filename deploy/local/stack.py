@@ -38,8 +38,9 @@ def running_stack(
     worker_settings: Mapping[str, str],
     worker_flags: Sequence[str],
     say: Callable[[str], None],
+    webhook: str | None = None,
 ) -> Iterator[Stack]:
-    stack = _plan(folder, ports, worker_settings, worker_flags)
+    stack = _plan(folder, ports, worker_settings, worker_flags, webhook)
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "stack.lock").open("w") as lock, ExitStack() as running:
         try:
@@ -60,7 +61,11 @@ def running_stack(
 
 
 def _plan(
-    folder: Path, ports: Ports, worker_settings: Mapping[str, str], worker_flags: Sequence[str]
+    folder: Path,
+    ports: Ports,
+    worker_settings: Mapping[str, str],
+    worker_flags: Sequence[str],
+    webhook: str | None,
 ) -> Stack:
     chosen = [port for port in ports if port]
     if len(set(chosen)) < len(chosen):
@@ -71,7 +76,7 @@ def _plan(
     worker = LocalWorker(
         folder / "worker", ports.worker, settings={**worker_settings, **servers}, flags=worker_flags
     )
-    alertmanager = LocalAlertmanager(folder / "alertmanager", ports.alertmanager)
+    alertmanager = LocalAlertmanager(folder / "alertmanager", ports.alertmanager, webhook=webhook)
     prometheus = LocalPrometheus(
         folder / "prometheus",
         ports.prometheus,

@@ -1,3 +1,4 @@
+import re
 import signal
 import time
 from contextlib import suppress
@@ -10,6 +11,7 @@ from tailwatch.cli.console import warn
 from tailwatch.cli.model_options import config_to_environment, with_model_options
 from tailwatch.cli.options import DEFAULT_PORT, Port, Prefix
 from tailwatch.cli.serving import Watch, Worst
+from tailwatch.errors import InputError
 from tailwatch.streams.defaults import WORST_TICKERS
 from tailwatch.streams.topics import DEFAULT_PREFIX
 
@@ -38,6 +40,10 @@ def command(
     port: Port = DEFAULT_PORT,
     watch: Watch = None,
     worst: Worst = WORST_TICKERS,
+    webhook: Annotated[
+        str | None,
+        typer.Option(envvar="TAILWATCH_WEBHOOK", metavar="URL", help="Where Alertmanager posts the alerts."),
+    ] = None,
     kafka_port: Annotated[int, _port("Kafka")] = 9092,
     redis_port: Annotated[int, _port("Redis")] = 6379,
     prometheus_port: Annotated[int, _port("Prometheus")] = 9090,
@@ -46,12 +52,14 @@ def command(
     """Start Kafka, Redis, Prometheus, Alertmanager and a worker on this machine. Ctrl-C stops them."""
     from tailwatch.deploy.local.stack import Ports, running_stack
 
+    if webhook and not re.fullmatch(r"https?://[^\s/]\S*", webhook):
+        raise InputError("--webhook must be a URL that starts with http:// or https://.")
     ports = Ports(kafka_port, redis_port, port, alertmanager_port, prometheus_port)
     flags = [f"--prefix={prefix}", f"--worst={worst}", *(f"--watch={pattern}" for pattern in watch or ())]
     settings = config_to_environment(config)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), running_stack(data, ports, settings, flags, warn) as stack:
+    with suppress(KeyboardInterrupt), running_stack(data, ports, settings, flags, warn, webhook) as stack:
         print(_directions(stack, prefix), flush=True)
         while True:
             for service in stack:

@@ -1,0 +1,49 @@
+"""The compose file's demo feed: the bundled prices, moved forward in time so that one arrives each day."""
+
+import argparse
+import datetime as dt
+import sys
+import time
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.bundled import bundled_prices
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_sink import KafkaSink
+from tailwatch.streams.inputs import Price
+from tailwatch.streams.topics import DEFAULT_PREFIX
+
+SHIFT = dt.timedelta(weeks=950)
+"""Whole weeks keep weekdays as they were. It is fixed, so that a restart sends the same closes again."""
+PAUSE_SECONDS = 600
+
+
+def demo_prices(today: dt.date) -> list[Price]:
+    """The closes before `today`. Their names keep them from being taken for the real markets'."""
+    moved = (Price(f"DEMO-{price.ticker}", price.date + SHIFT, price.close) for price in bundled_prices())
+    return [price for price in moved if price.date < today]
+
+
+def _feed(kafka: KafkaConnection) -> None:
+    sent = 0
+    while True:
+        if due := demo_prices(dt.datetime.now(dt.UTC).date())[sent:]:
+            with KafkaSink(kafka) as sink:
+                sink.deliver(due)
+            sent += len(due)
+            print(f"Sent {len(due):,} closes, up to {due[-1].date}.", flush=True)
+        time.sleep(PAUSE_SECONDS)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m tailwatch.deploy.demo_feed", description=__doc__)
+    parser.add_argument("--broker", required=True, metavar="HOST:PORT")
+    parser.add_argument("--prefix", default=DEFAULT_PREFIX)
+    flags = parser.parse_args()
+    try:
+        _feed(KafkaConnection(flags.broker, flags.prefix))
+    except TailwatchError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,145 @@
+# Written by `python -m tailwatch.deploy.generate`. Edit deploy/generate/, not this file.
+groups:
+- name: tailwatch-desk
+  rules:
+  - alert: TailwatchSevereViolation
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="severe_violation"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="severe_violation"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="severe_violation"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchsevereviolation
+  - alert: TailwatchViolationCluster
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="violation_cluster"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="violation_cluster"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="violation_cluster"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchviolationcluster
+  - alert: TailwatchModelFailure
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="model_failure"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="model_failure"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="model_failure"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchmodelfailure
+  - alert: TailwatchRefitRefused
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="refit_refused"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="refit_refused"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="refit_refused"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchrefitrefused
+  - alert: TailwatchSuspectClose
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="suspect_close"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="suspect_close"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="suspect_close"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchsuspectclose
+  - alert: TailwatchUnchangedPrice
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="unchanged_price"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="unchanged_price"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="unchanged_price"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchunchangedprice
+  - alert: TailwatchMissingSessions
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="missing_sessions"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="missing_sessions"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="missing_sessions"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchmissingsessions
+  - alert: TailwatchStale
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="stale"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="stale"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="stale"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchstale
+  - alert: TailwatchOtherAlert
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|worker_lag"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchotheralert
+  - alert: TailwatchBriefAlert
+    expr: time() - max by (alert) (tailwatch_last_brief_alert_timestamp_seconds{severity!="info"}) < 15 * 60
+    labels:
+      scope: desk
+      severity: warning
+    annotations:
+      summary: '{{ $labels.alert }} alerts fired and resolved at once, as when history or a backlog is read; the alerts topic has them.'
+      runbook: docs/runbook.md#tailwatchbriefalert
+- name: tailwatch-pipeline
+  rules:
+  - alert: TailwatchNoWorker
+    expr: absent(up{job="tailwatch"} == 1)
+    for: 2m
+    labels:
+      scope: pipeline
+      severity: critical
+    annotations:
+      summary: No worker answers, so no price is being watched.
+      runbook: docs/runbook.md#tailwatchnoworker
+  - alert: TailwatchWorkerDown
+    expr: up{job="tailwatch"} == 0
+    for: 2m
+    labels:
+      scope: pipeline
+      severity: warning
+    annotations:
+      summary: The worker at {{ $labels.instance }} does not answer.
+      runbook: docs/runbook.md#tailwatchworkerdown
+  - alert: TailwatchWorkerNotReady
+    expr: tailwatch_ready == 0
+    for: 2m
+    labels:
+      scope: pipeline
+      severity: critical
+    annotations:
+      summary: The worker at {{ $labels.instance }} runs but takes no prices; its /readyz says why.
+      runbook: docs/runbook.md#tailwatchworkernotready
+  - alert: TailwatchWorkerStalled
+    expr: sum by (instance) (tailwatch_consumer_lag) > 0 and on (instance) rate(tailwatch_prices_total[2m]) == 0
+    for: 5m
+    labels:
+      scope: pipeline
+      severity: critical
+    annotations:
+      summary: '{{ $value | printf "%.0f" }} records wait for the worker at {{ $labels.instance }}, which takes none.'
+      runbook: docs/runbook.md#tailwatchworkerstalled
+  - alert: TailwatchWorkerLag
+    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="worker_lag"}[2m]))
+    labels:
+      scope: pipeline
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchworkerlag
+  - alert: TailwatchWorkerRestarting
+    expr: changes(tailwatch_process_start_time_seconds[30m]) >= 3
+    labels:
+      scope: pipeline
+      severity: warning
+    annotations:
+      summary: The worker at {{ $labels.instance }} has restarted {{ $value }} times in 30 minutes.
+      runbook: docs/runbook.md#tailwatchworkerrestarting
+  - alert: TailwatchSlowForecasts
+    expr: histogram_quantile(0.99, sum by (le) (rate(tailwatch_latency_seconds_bucket[5m]))) > 60
+    for: 10m
+    labels:
+      scope: pipeline
+      severity: warning
+    annotations:
+      summary: Forecasts have come more than 60 seconds after their prices for 10 minutes.
+      runbook: docs/runbook.md#tailwatchslowforecasts
+  - alert: TailwatchRejects
+    expr: time() - max by (cause) (tailwatch_last_reject_timestamp_seconds) < 15 * 60
+    labels:
+      scope: pipeline
+      severity: warning
+    annotations:
+      summary: Input was rejected as {{ $labels.cause }} in the last 15 minutes; the rejects topic has it.
+      runbook: docs/runbook.md#tailwatchrejects

@@ -1,0 +1,318 @@
+# promtool test rules tests/deploy/rules_test.yml
+rule_files: [../../deploy/prometheus/rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: each of the monitor's alerts reaches its own rule, with its sentence and severity
+    interval: 1m
+    input_series:
+      - series: tailwatch_alert_info{ticker="A",alert="severe_violation",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="violation_cluster",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="model_failure",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="refit_refused",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="suspect_close",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="unchanged_price",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="missing_sessions",severity="info",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="stale",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="a_new_kind",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{alert="worker_lag",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+    alert_rule_test:
+      - {alertname: TailwatchSevereViolation, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchSevereViolation
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: severe_violation, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchsevereviolation
+      - {alertname: TailwatchViolationCluster, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchViolationCluster
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: violation_cluster, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchviolationcluster
+      - {alertname: TailwatchModelFailure, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchModelFailure
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: model_failure, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchmodelfailure
+      - {alertname: TailwatchRefitRefused, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchRefitRefused
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: refit_refused, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchrefitrefused
+      - {alertname: TailwatchSuspectClose, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchSuspectClose
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: suspect_close, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchsuspectclose
+      - {alertname: TailwatchUnchangedPrice, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchUnchangedPrice
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: unchanged_price, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchunchangedprice
+      - {alertname: TailwatchMissingSessions, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchMissingSessions
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: missing_sessions, severity: info, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchmissingsessions
+      - {alertname: TailwatchStale, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchStale
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: stale, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchstale
+      - {alertname: TailwatchOtherAlert, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchOtherAlert
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: a_new_kind, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchotheralert
+      - {alertname: TailwatchWorkerLag, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchWorkerLag
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, alert: worker_lag, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchworkerlag
+
+  - name: an alert is one alert while its partition moves, and ends once its series has gone
+    interval: 1m
+    input_series:
+      - series: tailwatch_alert_info{instance="old",ticker="A",alert="model_failure",severity="critical",since="2020-03-09",message="Look."}
+        values: 1 1 stale
+      - series: tailwatch_alert_info{instance="new",ticker="A",alert="model_failure",severity="critical",since="2020-03-09",message="Look."}
+        values: _ _ _ 1 1 stale
+    alert_rule_test:
+      - alertname: TailwatchModelFailure
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: model_failure, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchmodelfailure
+      - alertname: TailwatchModelFailure
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: model_failure, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchmodelfailure
+      - {alertname: TailwatchModelFailure, eval_time: 7m, exp_alerts: []}
+
+  - name: alerts of tickers with no series are counted over the workers
+    interval: 1m
+    input_series:
+      - series: tailwatch_alerts_unlisted{instance="a",alert="stale",severity="warning"}
+        values: 300 stale
+      - series: tailwatch_alerts_unlisted{instance="b",alert="stale",severity="warning"}
+        values: 45 stale
+    alert_rule_test:
+      - alertname: TailwatchStale
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {scope: desk, alert: stale, severity: warning}
+            exp_annotations:
+              summary: 345 more stale alerts fire for tickers with no series of their own; the alerts topic names them.
+              runbook: docs/runbook.md#tailwatchstale
+      - alertname: TailwatchStale
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, alert: stale, severity: warning}
+            exp_annotations:
+              summary: 300 more stale alerts fire for tickers with no series of their own; the alerts topic names them.
+              runbook: docs/runbook.md#tailwatchstale
+      - {alertname: TailwatchStale, eval_time: 3m, exp_alerts: []}
+
+  - name: a reject, and an alert that came and went, are news for a quarter of an hour
+    interval: 1m
+    input_series:
+      - series: tailwatch_last_brief_alert_timestamp_seconds{alert="model_failure",severity="critical"}
+        values: _ 60x20
+      - series: tailwatch_last_brief_alert_timestamp_seconds{alert="missing_sessions",severity="info"}
+        values: _ 60x20
+      - series: tailwatch_last_reject_timestamp_seconds{cause="bad_close"}
+        values: _ 60x20
+    alert_rule_test:
+      - alertname: TailwatchBriefAlert
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {scope: desk, alert: model_failure, severity: warning}
+            exp_annotations:
+              summary: model_failure alerts fired and resolved at once, as when history or a backlog is read; the alerts topic has them.
+              runbook: docs/runbook.md#tailwatchbriefalert
+      - {alertname: TailwatchBriefAlert, eval_time: 16m, exp_alerts: []}
+      - alertname: TailwatchRejects
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, cause: bad_close, severity: warning}
+            exp_annotations:
+              summary: Input was rejected as bad_close in the last 15 minutes; the rejects topic has it.
+              runbook: docs/runbook.md#tailwatchrejects
+      - {alertname: TailwatchRejects, eval_time: 16m, exp_alerts: []}
+
+  - name: one worker goes down, and then the other
+    interval: 1m
+    input_series:
+      - series: up{job="tailwatch",instance="a"}
+        values: 1 0x10
+      - series: up{job="tailwatch",instance="b"}
+        values: 1x4 0x5
+      - series: up{job="alertmanager",instance="c"}
+        values: 0x3 1x6
+    alert_rule_test:
+      - {alertname: TailwatchWorkerDown, eval_time: 2m, exp_alerts: []}
+      - alertname: TailwatchWorkerDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: warning, instance: a, job: tailwatch}
+            exp_annotations:
+              summary: The worker at a does not answer.
+              runbook: docs/runbook.md#tailwatchworkerdown
+      - {alertname: TailwatchNoWorker, eval_time: 6m, exp_alerts: []}
+      - alertname: TailwatchNoWorker
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical}
+            exp_annotations:
+              summary: No worker answers, so no price is being watched.
+              runbook: docs/runbook.md#tailwatchnoworker
+
+  - name: the last worker leaves service discovery
+    interval: 1m
+    input_series:
+      - series: up{job="tailwatch",instance="a"}
+        values: 1 stale
+    alert_rule_test:
+      - alertname: TailwatchNoWorker
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical}
+            exp_annotations:
+              summary: No worker answers, so no price is being watched.
+              runbook: docs/runbook.md#tailwatchnoworker
+
+  - name: a rebalance is quiet, and an outage is not
+    interval: 1m
+    input_series:
+      - series: tailwatch_ready{instance="a"}
+        values: 0 0 1 0x5
+    alert_rule_test:
+      - {alertname: TailwatchWorkerNotReady, eval_time: 1m, exp_alerts: []}
+      - {alertname: TailwatchWorkerNotReady, eval_time: 4m, exp_alerts: []}
+      - alertname: TailwatchWorkerNotReady
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical, instance: a}
+            exp_annotations:
+              summary: The worker at a runs but takes no prices; its /readyz says why.
+              runbook: docs/runbook.md#tailwatchworkernotready
+
+  - name: a stuck worker is told from a busy one and an idle one
+    interval: 1m
+    input_series:
+      - series: tailwatch_consumer_lag{instance="a",partition="0"}
+        values: 40x10
+      - series: tailwatch_prices_total{instance="a"}
+        values: 7x10
+      - series: tailwatch_consumer_lag{instance="busy",partition="0"}
+        values: 40x10
+      - series: tailwatch_prices_total{instance="busy"}
+        values: 0+100x10
+      - series: tailwatch_consumer_lag{instance="idle",partition="0"}
+        values: 0x10
+      - series: tailwatch_prices_total{instance="idle"}
+        values: 7x10
+    alert_rule_test:
+      - {alertname: TailwatchWorkerStalled, eval_time: 5m, exp_alerts: []}
+      - alertname: TailwatchWorkerStalled
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical, instance: a}
+            exp_annotations:
+              summary: 40 records wait for the worker at a, which takes none.
+              runbook: docs/runbook.md#tailwatchworkerstalled
+
+  - name: a third restart is a loop
+    interval: 1m
+    input_series:
+      - series: tailwatch_process_start_time_seconds{instance="a"}
+        values: 0 50 110 170x40
+    alert_rule_test:
+      - {alertname: TailwatchWorkerRestarting, eval_time: 2m, exp_alerts: []}
+      - alertname: TailwatchWorkerRestarting
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: warning, instance: a}
+            exp_annotations:
+              summary: The worker at a has restarted 3 times in 30 minutes.
+              runbook: docs/runbook.md#tailwatchworkerrestarting
+      - {alertname: TailwatchWorkerRestarting, eval_time: 35m, exp_alerts: []}
+
+  - name: forecasts are quick for 15 minutes, and then slow
+    interval: 1m
+    input_series:
+      - series: tailwatch_latency_seconds_bucket{le="60.0"}
+        values: 0+10x15 150x15
+      - series: tailwatch_latency_seconds_bucket{le="300.0"}
+        values: 0+10x31
+      - series: tailwatch_latency_seconds_bucket{le="+Inf"}
+        values: 0+10x31
+    alert_rule_test:
+      - {alertname: TailwatchSlowForecasts, eval_time: 15m, exp_alerts: []}
+      - {alertname: TailwatchSlowForecasts, eval_time: 25m, exp_alerts: []}
+      - alertname: TailwatchSlowForecasts
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: warning}
+            exp_annotations:
+              summary: Forecasts have come more than 60 seconds after their prices for 10 minutes.
+              runbook: docs/runbook.md#tailwatchslowforecasts
+
+  - name: a healthy worker with tiny p-values and a red light pages nobody
+    interval: 1m
+    input_series:
+      - series: up{job="tailwatch",instance="a"}
+        values: 1x60
+      - series: tailwatch_ready{instance="a"}
+        values: 1x60
+      - series: tailwatch_kupiec_pvalue{ticker="A",level="0.99"}
+        values: 0.0001x60
+      - series: tailwatch_christoffersen_pvalue{ticker="A",level="0.99"}
+        values: 0.0001x60
+      - series: tailwatch_traffic_light{ticker="A"}
+        values: 2x60
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[1h])", eval_time: 60m, exp_samples: []}
