@@ -81,9 +81,12 @@ def decode_input(raw: bytes | None) -> Message:
     """Never raises: what cannot be read comes back as a reject, which the monitor publishes in order."""
     if not raw:
         return reject(b"", None, "malformed", f"The event is empty. Send JSON such as {EXAMPLE}.")
-    limit = MAX_HANDOVER_BYTES if raw.startswith(b'{"kind":"handover"') else MAX_EVENT_BYTES
+    is_handover = raw.startswith(b'{"kind":"handover"')
+    limit = MAX_HANDOVER_BYTES if is_handover else MAX_EVENT_BYTES
     if len(raw) > limit:
         return reject(raw, None, "too_large", f"The event has {len(raw)} bytes; the limit is {limit}.")
+    if is_handover or b'"command"' in raw:  # either may have a price's fields too
+        return _decode_other(raw)
     try:
         return _decode_price(raw)
     except _UNREADABLE:

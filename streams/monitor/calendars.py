@@ -97,6 +97,6 @@ def load(name: str, holidays: tuple[dt.date, ...] = ()) -> Calendar:
         start=max(_FIRST_DAY, earliest.date()) if earliest else _FIRST_DAY,
         end=min(_LAST_DAY, latest.date()) if latest else _LAST_DAY,
     )
-    schedule = source.schedule[~source.schedule.index.isin([str(day) for day in holidays])]
+    schedule = source.schedule[[day not in holidays for day in source.schedule.index.date]]
     opens, closes = (schedule[edge].dt.as_unit("s").astype("int64").tolist() for edge in ("open", "close"))
     return Calendar(name, source.tz, [day.toordinal() for day in schedule.index.date], opens, closes)

@@ -4,6 +4,7 @@ After a split or a dividend a vendor sends its past closes again, all scaled ali
 corrections they would make a jump that never happened, so a run of them changes closes and not returns.
 """
 
+import datetime as dt
 import math
 
 import msgspec
@@ -20,6 +21,7 @@ ROUNDING = 2e-3
 """Returns that differ by less than this are the same return, from closes rounded another way."""
 SMALLEST_REBASE = 0.02
 """A correction that would make a jump of this size waits to see if the next dates follow it."""
+PLAIN_JUMP_SCALES = 3
 
 
 def take_past_close(ticker: Ticker, price: Price, outbox: Outbox) -> None:
@@ -52,6 +54,8 @@ def take_past_close(ticker: Ticker, price: Price, outbox: Outbox) -> None:
     else:
         ticker.ledger[number] = entry._replace(revision=known.revision)
         _restate(ticker, number, number + 1, "correction", _change(known, entry), outbox)
+        if not price.correction and not _removes_a_jump(ticker, known, entry):
+            _start_resend(ticker, number, known, entry, in_reach=True, applied=True)
 
 
 def end_resend(ticker: Ticker, outbox: Outbox) -> None:
@@ -61,7 +65,7 @@ def end_resend(ticker: Ticker, outbox: Outbox) -> None:
         return
     ticker.change_standing(resend=None)
     following = resend.last + 1
-    if following == ticker.ledger.end:
+    if following == ticker.ledger.end or resend.applied:
         return
     if resend.in_reach:
         _replace_close(ticker, resend.start, Entry(*resend.first))
@@ -80,16 +84,23 @@ def end_resend(ticker: Ticker, outbox: Outbox) -> None:
 
 
 def _makes_a_jump(ticker: Ticker, number: int, known: Entry, entry: Entry) -> bool:
-    if number + 1 == ticker.ledger.end:
-        return False
-    shift = math.log(entry.close / known.close)
+    return number + 1 < ticker.ledger.end and _makes_a_jump_of(math.log(entry.close / known.close), known)
+
+
+def _makes_a_jump_of(shift: float, known: Entry) -> bool:
     return abs(shift) > SMALLEST_REBASE and abs(known.log_return + shift) > abs(known.log_return)
 
 
-def _start_resend(ticker: Ticker, number: int, known: Entry, entry: Entry, in_reach: bool) -> None:
-    ticker.change_standing(
-        resend=Resend(number, number, math.log(entry.close / known.close), in_reach, entry[:4])
-    )
+def _removes_a_jump(ticker: Ticker, known: Entry, entry: Entry) -> bool:
+    shrinks = abs(known.log_return + math.log(entry.close / known.close)) < abs(known.log_return)
+    return shrinks and abs(known.log_return) > PLAIN_JUMP_SCALES * math.sqrt(ticker.daily.slow_variance)
+
+
+def _start_resend(
+    ticker: Ticker, number: int, known: Entry, entry: Entry, in_reach: bool, applied: bool = False
+) -> None:
+    shift = math.log(entry.close / known.close)
+    ticker.change_standing(resend=Resend(number, number, shift, in_reach, entry[:4], applied))
 
 
 def _continues_resend(ticker: Ticker, number: int, known: Entry, entry: Entry) -> bool:
@@ -111,17 +122,17 @@ def _take_resent(ticker: Ticker, number: int, known: Entry, entry: Entry, outbox
         sentence = (
             f"Closes from {first.date} came again, scaled by {math.exp(resend.shift):.6g}; returns stand."
         )
-        _revised(ticker, outbox).record("readjusted", first.date, sentence)
-    if (
-        resend.in_reach
-        and known[:4] == entry[:4]
-        and abs(known.log_return - resend.shift) > abs(known.log_return)
-    ):
-        end_resend(ticker, outbox)  # the changed closes end here, and leave no split explained
+        revised = _revised(ticker, outbox)
+        withdrawn = _take_back_correction(ticker, resend, revised) if resend.applied else ()
+        revised.record("readjusted", first.date, sentence, withdrawn=withdrawn)
+        resend, known = msgspec.structs.replace(resend, applied=False), ledger.entry_at(ticker, number)
+    ends_here = resend.in_reach and known[:4] == entry[:4]
+    if ends_here and _makes_a_jump_of(-resend.shift, known):
+        end_resend(ticker, outbox)  # no split or dividend explains the changed closes
         return
     _replace_close(ticker, number, entry)
     ticker.seen.append(entry.fingerprint)
-    ticker.change_standing(resend=msgspec.structs.replace(resend, last=number))
+    ticker.change_standing(resend=None if ends_here else msgspec.structs.replace(resend, last=number))
     moved = entry.after(ledger.entry_at(ticker, number - 1).close).log_return - known.log_return
     if abs(moved) > ROUNDING and ledger.in_reach(ticker, number):
         _restate(
@@ -132,6 +143,13 @@ def _take_resent(ticker: Ticker, number: int, known: Entry, entry: Entry, outbox
             f"Re-adjusted history changed the return of {entry.date}",
             outbox,
         )
+
+
+def _take_back_correction(ticker: Ticker, resend: Resend, outbox: Outbox) -> tuple[dt.date, ...]:
+    for number, shift in ((resend.start, -resend.shift), (resend.start + 1, resend.shift)):
+        entry = ledger.entry_at(ticker, number)
+        ticker.ledger[number] = entry._replace(log_return=entry.log_return + shift)
+    return ledger.restate(ticker, resend.start, outbox)
 
 
 def _replace_close(ticker: Ticker, number: int, entry: Entry) -> None:

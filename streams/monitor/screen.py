@@ -148,8 +148,9 @@ def _verdict(ticker: Ticker, case: Case) -> tuple[Ruling, float]:
 def _calm_since(ticker: Ticker, case: Case) -> bool:
     """A real crash is followed by wild days, and a fault in the feed by ordinary ones."""
     later = ticker.returns.last(ticker.returns.end - case.row - 1)
-    later = later[~np.isnan(later)]
-    ordinary = max(4 * case.scale, 0.1) if abs(case.jump) >= LARGE else 2.5 * case.scale
+    if np.isnan(later).any():  # another suspect close
+        return False
+    ordinary = min(max(4 * case.scale, 0.1), 0.2) if abs(case.jump) >= LARGE else 2.5 * case.scale
     return len(later) == 0 or math.sqrt(math.fsum(later * later) / len(later)) < ordinary
 
 
@@ -172,7 +173,7 @@ def _slack(case: Case, waited: int) -> float:
         return 0.25 * size
     if case.ruling in LEFT_OUT:
         return 0.35 * size
-    if size < 8 * case.scale or (size < HALVING and waited > 5):
+    if size < 8 * case.scale or (size < HALVING and waited > 1):
         return 0.0
     return min(5 * case.scale, 0.35 * size) if size > 2 * SPIKE else 0.15 * size
 

@@ -137,6 +137,7 @@ class Resend(msgspec.Struct, frozen=True, array_like=True):
     """A run of known dates, numbered `start` to `last`, that is coming again with other closes.
 
     `shift` is the log of the first new close over the old one, and `first` starts its ledger row.
+    `applied` says that the first was taken as a correction, before the second showed it to be a run.
     """
 
     start: int
@@ -144,6 +145,7 @@ class Resend(msgspec.Struct, frozen=True, array_like=True):
     shift: float
     in_reach: bool
     first: tuple[int, float, float, float]
+    applied: bool = False
 
 
 class Order(msgspec.Struct, frozen=True, array_like=True):
