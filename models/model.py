@@ -54,6 +54,9 @@ class Prediction:
         """That of the standardised return, (r − mean) / volatility."""
         return self._shape.distribution
 
+    def with_volatility(self, volatility: float) -> "Prediction":
+        return Prediction(self.mean, volatility, self._shape)
+
     def var_es(self, level: float, side: str = "long") -> tuple[float, float]:
         """VaR and ES, as positive losses."""
         var, es = self._shape.var_es(level, side)

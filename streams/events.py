@@ -157,6 +157,7 @@ class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
     message: str
     note: str | None = None
     withdrawn: tuple[dt.date, ...] = ()
+    command_id: str | None = None
 
 
 class Handover(Event, tag="handover", frozen=True, kw_only=True):

@@ -1,7 +1,7 @@
 """Reads a topic without joining a group, so that it disturbs no other consumer."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
@@ -11,12 +11,16 @@ from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 
 
 def follow(
-    kafka: KafkaConnection, topic: str, *, from_start: bool, idle_seconds: float | None
-) -> Iterator[list[bytes]]:
+    kafka: KafkaConnection,
+    *topics: str,
+    from_start: bool,
+    idle_seconds: float | None,
+    when_ready: Callable[[], None] = lambda: None,
+) -> Generator[list[bytes], None, None]:
     """Yields values as they come. Ends when all has been read and nothing has come for `idle_seconds`."""
-    name = kafka.prefix + topic
+    names = [kafka.prefix + topic for topic in topics]
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
-        if name not in admin.list_topics():
+        for name in sorted(set(names) - set(admin.list_topics())):
             raise TailwatchError(
                 f"Kafka at {kafka.broker} has no topic {name}. Check --prefix, or start a worker or a feed."
             )
@@ -28,12 +32,13 @@ def follow(
         allow_auto_create_topics=False,
         max_poll_records=5000,
     )
-    with closing(consumer), kafka.explaining(f"read {name}"):
-        partitions = [TopicPartition(name, number) for number in consumer.partitions_for_topic(name)]
+    with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
+        partitions = [TopicPartition(name, n) for name in names for n in consumer.partitions_for_topic(name)]
         consumer.assign(partitions)
         starts = consumer.beginning_offsets(partitions) if from_start else consumer.end_offsets(partitions)
         for partition, offset in starts.items():
             consumer.seek(partition, offset)
+        when_ready()
         last_seen = time.monotonic()
         while True:
             if fetched := consumer.poll(timeout_ms=200):

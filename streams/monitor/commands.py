@@ -1,5 +1,7 @@
 """Takes an operator's command: checks it, carries it out once, and records it."""
 
+from typing import Any
+
 from tailwatch.streams.inputs import Command
 from tailwatch.streams.monitor import ledger, orders, renames
 from tailwatch.streams.monitor.outbox import Outbox
@@ -32,7 +34,8 @@ def take_command(ticker: Ticker, command: Command, outbox: Outbox) -> None:
     ruled_out = command.date and command.command in ("refuse", "split")
     date = command.date if command.date and command.command in orders.RULINGS else ticker.daily.date
     withdrawn = (date,) if ruled_out else ()
-    outbox.record(command.command, date, sentence, by=command.by, note=command.note, withdrawn=withdrawn)
+    signed: dict[str, Any] = {"by": command.by, "note": command.note, "command_id": command.id}
+    outbox.record(command.command, date, sentence, withdrawn=withdrawn, **signed)
 
     if command.command == "rename" and command.to:
         outbox.events.append(renames.hand_over(ticker, command.to, outbox))

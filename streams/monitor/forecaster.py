@@ -28,11 +28,14 @@ def predict(ticker: Ticker) -> Prediction | None:
         return None
     state, window = _state(ticker), ticker.window()
     prediction = model.predict(state, window)
-    if ticker.notes.cases and (jump := screen.held_fall(ticker)) is not None:
+    if not ticker.notes.cases:
+        return prediction
+    if (jump := screen.held_fall(ticker)) is not None:
         window = np.append(window[1:], math.expm1(jump) if ticker.config.simple_returns else jump)
         if_real = model.predict(model.advance(state, window), window)
-        return if_real if prediction.volatility < if_real.volatility < math.inf else prediction
-    return prediction
+        prediction = if_real if prediction.volatility < if_real.volatility < math.inf else prediction
+    least = screen.least_volatility(ticker)
+    return prediction.with_volatility(least) if prediction.volatility < least else prediction
 
 
 def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:

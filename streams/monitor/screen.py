@@ -83,10 +83,22 @@ def rule(ticker: Ticker, case: Case, ruling: Ruling, used: float, by_operator: b
 def held_fall(ticker: Ticker) -> float | None:
     """A held move that a market could really make against the position. The forecast must allow for it."""
     for case in reversed(ticker.notes.cases):
-        adverse = case.jump < 0 or ticker.config.side != "long"
-        if case.ruling == "held" and adverse and abs(case.jump) < LARGEST_CRASH:
+        if case.ruling == "held" and _is_adverse(ticker, case) and abs(case.jump) < LARGEST_CRASH:
             return case.jump
     return None
+
+
+def least_volatility(ticker: Ticker) -> float:
+    """A floor while a recent fall may be real, since a model fitted to calm years may barely react to it."""
+    fast = ticker.daily.fast_variance
+    if (jump := held_fall(ticker)) is not None:
+        return math.sqrt(fast + FAST_WEIGHT * (jump * jump - fast))
+    recent = (case for case in ticker.notes.cases if ticker.daily.closes - case.number <= CLOSES_TO_REVERSE)
+    return math.sqrt(fast) if any(c.ruling == "open" and _is_adverse(ticker, c) for c in recent) else 0.0
+
+
+def _is_adverse(ticker: Ticker, case: Case) -> bool:
+    return case.jump < 0 or ticker.config.side != "long"
 
 
 def _is_suspect(size: float, scale: float, returns: int) -> bool:

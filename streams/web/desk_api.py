@@ -8,13 +8,13 @@ from aiohttp import web
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.connectors.files import ReadOptions, read_bytes
 from tailwatch.streams.desk import Desk
-from tailwatch.streams.events import Reject
+from tailwatch.streams.events import Action, Reject
 from tailwatch.streams.inputs import Message, decode_input
 from tailwatch.streams.topics import OUTPUT_TOPICS
 
 MAX_POSTED = 1_000_000
 MAX_PAGE = 10_000
-SHOWN_REJECTS = 100
+SHOWN_EVENTS = 100
 MAX_UNPACKED_BYTES = 256 * 2**20
 _UNNAMED = "the body"
 
@@ -32,7 +32,8 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
             "received": len(messages),
             "accepted": len(messages) - len(rejects),
             "rejected": len(rejects),
-            "rejects": rejects[:SHOWN_REJECTS],
+            "rejects": rejects[:SHOWN_EVENTS],
+            "actions": [event for event in events if isinstance(event, Action)][:SHOWN_EVENTS],
             "notes": notes,
         }
         return _json(reply, 422 if rejects and len(rejects) == len(messages) else 200)

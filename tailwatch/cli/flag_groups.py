@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
 
 
 def flag_group(name: str, build: Callable[..., Any]) -> Callable[[Command], Command]:
@@ -14,9 +14,9 @@ def flag_group(name: str, build: Callable[..., Any]) -> Callable[[Command], Comm
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_flags(**arguments: Any) -> None:
+        def with_flags(**arguments: Any) -> Any:
             built = build(**{flag: arguments.pop(flag) for flag in flags})
-            command(**arguments, **{name: built})
+            return command(**arguments, **{name: built})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
         parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]

@@ -17,7 +17,11 @@ def test_a_refit_is_recorded_and_carried_out_once():
     action, refit, forecast = run([*BEFORE, command, command])[len(run(BEFORE)) :]
     assert (action.action, action.by, action.note) == ("refit", "risk desk", "after results")
     assert (refit.trigger, refit.accepted) == ("operator", True)
-    assert (forecast.as_of, forecast.revision, forecast.fit_version) == (BEFORE[-1].date, 1, refit.fit_version)
+    assert (forecast.as_of, forecast.revision, forecast.fit_version) == (
+        BEFORE[-1].date,
+        1,
+        refit.fit_version,
+    )
 
 
 def test_a_change_of_model_lasts_through_a_correction_until_it_is_undone():

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -47,8 +48,7 @@ def troubled_feeds(draw):
 
 def run_with_restarts(inputs, cuts):
     records, events = {}, []
-    edges = [0, *sorted(cuts), len(inputs)]
-    for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+    for start, stop in pairwise([0, *sorted(cuts), len(inputs)]):
         monitor = Monitor(MonitorConfig(**SETTINGS), records, whole_desk=True)
         events += monitor.step(decode_input(encode_input(item)) for item in inputs[start:stop])
         records = {k: v for k, v in (records | monitor.take_writes()).items() if v is not None}

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -76,7 +77,7 @@ def test_an_undeclared_two_for_one_split_stays_open_until_one_command_undoes_it(
     assert f"on {day}" in alert.message and "2:1 split" in alert.message
     assert not alerts(before, "suspect_close", "resolved")
     right = figures(run(clean, refit_every=1))
-    assert figures(before)[day] > 3 * right[day]  # it leans to the higher risk
+    assert all(figures(before)[p.date] > 3 * right[p.date] for p in clean[350:360])  # the higher risk
     assert only(Forecast, before)[-1].suspect
 
     events = run([*halved[:360], Command("AAA", "split", date=day, ratio=2), *halved[360:]], refit_every=1)
@@ -123,7 +124,7 @@ def test_on_the_panels_few_closes_are_held_and_no_crash_goes_unscored(market_dat
         held += len(alerts(events, "suspect_close"))
         assert not [action for action in only(Action, events) if action.withdrawn]
         var, violated = figures(events), {violation.date for violation in only(Violation, events)}
-        for before, after in zip(prices, prices[1:], strict=False):  # noqa: RUF007
+        for before, after in pairwise(prices):
             in_crisis = (after.date.year, after.date.month) in ((2008, 10), (2020, 3))
             if in_crisis and math.log(after.close / before.close) < -var.get(before.date, math.inf):
                 falls += 1

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -68,7 +69,7 @@ def test_violations_are_exactly_the_losses_beyond_yesterdays_var(simple):
     events = run(prices, side="both", simple_returns=simple)
     forecasts = {forecast.as_of: forecast for forecast in only(Forecast, events)}
     expected = {}
-    for before, after in zip(prices[250:], prices[251:], strict=False):
+    for before, after in pairwise(prices[250:]):
         move = after.close / before.close - 1 if simple else math.log(after.close / before.close)
         for level in forecasts[before.date].levels:
             loss = -move if level.side == "long" else move

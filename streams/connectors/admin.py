@@ -1,0 +1,97 @@
+"""Sends an operator's command to the monitor, and waits to hear what became of it."""
+
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from urllib.parse import urlsplit
+
+import msgspec
+
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_sink import KafkaSink
+from tailwatch.streams.connectors.kafka_tail import follow
+from tailwatch.streams.events import Action, Event, Reject, decode_event
+from tailwatch.streams.inputs import Command, encode_input
+from tailwatch.streams.web.access import is_loopback
+
+
+class _Reply(msgspec.Struct):
+    actions: list[Action]
+    rejects: list[Reject]
+
+
+def send_through_kafka(command: Command, kafka: KafkaConnection, wait_seconds: float) -> Action:
+    def send() -> None:
+        with KafkaSink(kafka) as sink:
+            sink.deliver([command])
+
+    deadline = time.monotonic() + wait_seconds
+    replies = follow(
+        kafka, "actions", "rejects", from_start=False, idle_seconds=wait_seconds, when_ready=send
+    )
+    with closing(replies):
+        for values in replies:
+            if action := _answer_to(command, _events_in(values)):
+                return action
+            if time.monotonic() > deadline:
+                break
+    raise TailwatchError(
+        f"Kafka has the command, but no worker answered in {wait_seconds:g} s. It will be carried out in its "
+        "turn, so do not send it again: watch `tailwatch tail actions` and `tailwatch tail rejects`."
+    )
+
+
+def send_to_desk(command: Command, url: str, token: str | None, wait_seconds: float) -> Action:
+    reply = _post(url if "://" in url else f"http://{url}", encode_input(command), token, wait_seconds)
+    if action := _answer_to(command, [*reply.actions, *reply.rejects]):
+        return action
+    raise TailwatchError(f"{url} took the command and recorded nothing. Check that it is `tailwatch serve`.")
+
+
+def _events_in(values: Iterable[bytes]) -> Iterable[Event]:
+    for value in values:
+        with suppress(msgspec.DecodeError):  # anyone can write to a topic
+            yield decode_event(value)
+
+
+def _answer_to(command: Command, events: Iterable[Event]) -> Action | None:
+    sent, found = encode_input(command).decode(), None
+    for event in events:
+        if isinstance(event, Reject) and (event.input == sent or _is_refused_rename(command, event)):
+            raise InputError(event.message)
+        if isinstance(event, Action) and event.command_id == command.id:
+            found = event
+    return found
+
+
+def _is_refused_rename(command: Command, reject: Reject) -> bool:
+    return command.to is not None and reject.ticker == command.to and '"handover"' in reject.input
+
+
+def _post(url: str, body: bytes, token: str | None, seconds: float) -> _Reply:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise InputError("--url must be the address of `tailwatch serve`, such as http://127.0.0.1:8642.")
+    request = urllib.request.Request(
+        f"{url.rstrip('/')}/api/prices", body, {"Content-Type": "application/json"}
+    )
+    if token:
+        request.add_unredirected_header("Authorization", f"Bearer {token}")
+    proxies = urllib.request.ProxyHandler({} if is_loopback(parts.hostname) else None)
+    try:
+        with urllib.request.build_opener(proxies).open(request, timeout=seconds) as response:
+            status, text = response.status, response.read()
+    except urllib.error.HTTPError as refusal:
+        status, text = refusal.code, refusal.read()
+    except OSError as error:
+        cause = getattr(error, "reason", error)
+        raise TailwatchError(f"No answer from {url}: {cause}. Check --url, or pass --broker.") from None
+    try:
+        return msgspec.json.decode(text, type=_Reply)
+    except msgspec.DecodeError:
+        advice = "Set TAILWATCH_TOKEN." if status == 401 else "For workers, pass --broker in place of --url."
+        said = text[:200].decode(errors="replace").strip()
+        raise TailwatchError(f"{url} answered {status}: {said} {advice}") from None

@@ -1,0 +1,131 @@
+import datetime as dt
+import getpass
+import uuid
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from tailwatch.cli.connections import with_optional_kafka_options
+from tailwatch.cli.console import printable
+from tailwatch.cli.flag_groups import flag_group
+from tailwatch.cli.options import DEFAULT_HOST, DEFAULT_PORT
+from tailwatch.cli.serving import TokenFile, read_token
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.inputs import Command
+
+command = typer.Typer(
+    help="Send an operator's command to the monitor, which records it.", no_args_is_help=True
+)
+
+Send = Callable[..., None]
+Day = Annotated[dt.datetime, typer.Argument(formats=["%Y-%m-%d"], help="The suspect close's date.")]
+DEFAULT_URL = f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
+
+
+@with_optional_kafka_options
+def _sender(
+    kafka: KafkaConnection | None,
+    url: Annotated[
+        str | None,
+        typer.Option(
+            envvar="TAILWATCH_URL", help="The address of `serve`, with no --broker.", show_default=DEFAULT_URL
+        ),
+    ] = None,
+    token_file: TokenFile = None,
+    by: Annotated[str | None, typer.Option(help="Who decided.", show_default="your login")] = None,
+    note: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
+    wait: Annotated[float, typer.Option(min=1, metavar="SECONDS", help="How long to await the answer.")] = 60,
+) -> Send:
+    def send(ticker: str, name: str, **fields: Any) -> None:
+        from tailwatch.streams.connectors.admin import send_through_kafka, send_to_desk
+
+        record = {"id": uuid.uuid4().hex, "by": by or _login(), "note": note}
+        try:
+            order = msgspec.convert({"ticker": ticker, "command": name, **record, **fields}, Command)
+        except msgspec.ValidationError as error:
+            raise InputError(f"The command cannot be sent: {error}.") from None
+        if kafka and url:
+            raise InputError("Both --broker and --url are set. Pass the one that holds the ticker.")
+        if kafka:
+            action = send_through_kafka(order, kafka, wait)
+        else:
+            action = send_to_desk(order, url or DEFAULT_URL, read_token(token_file), wait)
+        print(printable(f"{action.ticker}: {action.message}"))
+
+    return send
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "operator"
+
+
+def _order(function: Callable[..., None]) -> None:
+    command.command()(flag_group("send", _sender)(function))
+
+
+@_order
+def accept(ticker: str, date: Day, send: Send) -> None:
+    """Rule that a suspect move was real, and put it in the variance."""
+    send(ticker, "accept", date=date.date())
+
+
+@_order
+def refuse(ticker: str, date: Day, send: Send) -> None:
+    """Rule that a suspect move was a fault in the feed, and leave it out."""
+    send(ticker, "refuse", date=date.date())
+
+
+@_order
+def split(
+    ticker: str,
+    date: Day,
+    ratio: Annotated[str, typer.Argument(help="New shares for each old one: 2, 2:1 or 1:10.")],
+    send: Send,
+) -> None:
+    """Rule that a suspect move was a split, and keep the day's own return."""
+    new, _, old = ratio.replace("/", ":").partition(":")
+    try:
+        send_ratio = float(new) / float(old or 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f'A ratio is new shares for each old one, such as 2 or 1:10, not "{ratio}".'
+        ) from None
+    send(ticker, "split", date=date.date(), ratio=send_ratio)
+
+
+@_order
+def refit(ticker: str, send: Send) -> None:
+    """Fit the ticker's model again now."""
+    send(ticker, "refit")
+
+
+@_order
+def model(
+    ticker: str, spec: Annotated[str, typer.Argument(help='A model, or "default".')], send: Send
+) -> None:
+    """Change the ticker's model. It is fitted to the stored history at once."""
+    send(ticker, "model", model=spec)
+
+
+@_order
+def rename(ticker: str, to: str, send: Send) -> None:
+    """Move the ticker's history to a new name."""
+    send(ticker, "rename", to=to)
+
+
+@_order
+def retire(ticker: str, send: Send) -> None:
+    """Stop a delisted ticker: its alerts resolve, and its closes are rejected."""
+    send(ticker, "retire")
+
+
+@_order
+def resume(ticker: str, send: Send) -> None:
+    """Take closes for a retired ticker again."""
+    send(ticker, "resume")

@@ -1,0 +1,45 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import sys, contextlib\nfrom tailwatch.cli.app import main\n"
+        "with contextlib.suppress(SystemExit): main(['--help'])\n"
+        "print('loaded:', *{'numba', 'pandas', 'faust', 'scipy', 'kafka'} & sys.modules.keys())"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "replay" in output
+    assert output.splitlines()[-1] == "loaded:"
+
+
+def test_demo_prints_each_tickers_results(cli):
+    outcome = cli("demo", "--exit")
+    rows = [line.split() for line in outcome.out.splitlines() if " 99% " in line]
+    assert outcome.status == 0
+    assert [row[0] for row in rows][:3] == ["NASDAQ", "SP500", "WTI"]
+    for row in rows[:3]:
+        days, violations = int(row[5].replace(",", "")), int(row[6])
+        assert days > 4_700
+        assert 0.005 < violations / days < 0.02
+
+
+def test_fit_prints_the_published_benchmark(cli, market_data):
+    file = market_data / "benchmarks" / "dmbp_returns.csv"
+    outcome = cli("fit", file, "--model", "garch-normal", "--returns", "--column", "rate", "--json")
+    fit = json.loads(outcome.out)
+    published = {"mu": -0.00619041, "omega": 0.0107613, "alpha[1]": 0.153134, "beta[1]": 0.805974}
+    assert fit["params"] == pytest.approx(published, rel=5e-5)
+    assert fit["loglik"] == pytest.approx(-1106.60788, abs=1e-3)
+    assert fit["std_errors"]["beta[1]"] == pytest.approx(0.0335527, rel=5e-4)
+    assert fit["robust_std_errors"]["beta[1]"] == pytest.approx(0.0724614, rel=5e-4)
+    assert fit["converged"] and fit["aic"] < fit["bic"]
+
+
+def test_a_missing_file_is_bad_input(cli, tmp_path):
+    outcome = cli("fit", tmp_path / "none.csv", "--model", "garch-t")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert "none.csv" in outcome.err
