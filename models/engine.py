@@ -27,6 +27,7 @@ class Engine:
         parameters += volatility.parameters()
         self.tail_start = len(parameters)
         parameters += tail.parameters()
+        self.moving = self.tail_start if spec.in_mean else self.mean_end  # how many move the residuals
         self.names = [parameter.name for parameter in parameters]
         self.state_size = PAST + mean.memory() + volatility.state_size()
 
@@ -38,11 +39,9 @@ class Engine:
 
         self.mean_starts = [(*start, *(0.0,) * spec.in_mean) for start in mean.starts()]
         self.volatility_starts = volatility.starts()
-        self.fewest_returns = max(30, 5 * len(parameters), tail.fewest_returns()) + mean.held_back()
 
     def new_sheet(self, days: int) -> Floats:
-        moving = self.tail_start if self.spec.in_mean else self.mean_end
-        return np.empty((SCORES + len(self.names) + moving + WORK_ROWS, days))
+        return np.empty((SCORES + len(self.names) + self.moving + WORK_ROWS, days))
 
     def rescale(self, values: Values, factor: float) -> Values:
         """The same model for returns that are multiplied by `factor`."""

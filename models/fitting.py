@@ -103,7 +103,9 @@ class Fit:
     def news_impact(self, residuals: Any) -> Floats:
         """Tomorrow's σ after each of these residuals today, where earlier days had the sample's variance."""
         shocks = np.asarray(residuals, np.float64)
-        before = self._problem.resting_state(self._point.values)
+        before = (
+            self._problem.resting_state(self._point.values) if self.spec.volatility.forgets else self.state
+        )
         after = [self.model.advance(before, before[[MEAN]] + shock)[SIGMA] for shock in shocks.flat]
         return np.reshape(after, shocks.shape)
 

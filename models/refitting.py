@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailwatch.models.engine import engine_for
 from tailwatch.models.estimation.gate import sentence
 from tailwatch.models.estimation.problem import Problem
-from tailwatch.models.estimation.search import CLOSE, better, search
+from tailwatch.models.estimation.search import CLOSE, best_of, search
 from tailwatch.models.estimation.verdict import Fitter, Verdict, appeal, judge
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.model import Model
@@ -38,7 +37,7 @@ class Attempt:
 def refit(spec: Spec | str, returns: Floats, previous: Model | None = None) -> Attempt:
     """Fits a window, from `previous` if that has the same spec. The state is that after the last return."""
     spec = parse_spec(spec)
-    if len(returns) < (fewest := engine_for(spec).fewest_returns):
+    if len(returns) < (fewest := spec.fewest_returns):
         return Attempt(f"The model needs at least {fewest} returns.", "native", {}, None)
     problem = Problem(spec, np.ascontiguousarray(returns, np.float64))
     if obstacle := problem.obstacle():
@@ -54,7 +53,7 @@ def refit(spec: Spec | str, returns: Floats, previous: Model | None = None) -> A
 def fallback(returns: Floats) -> tuple[Model, Floats] | None:
     """EWMA with a normal tail, and its state after the last return. None if the returns do not vary."""
     spec = parse_spec(FALLBACK_MODEL)
-    if len(returns) < engine_for(spec).fewest_returns:
+    if len(returns) < spec.fewest_returns:
         return None
     problem = Problem(spec, np.ascontiguousarray(returns, np.float64))
     if problem.obstacle():
@@ -72,4 +71,4 @@ def _estimate(problem: Problem, previous: Model | None) -> Verdict:
         verdict = judge(problem, warm, warm_fits=previous.warm_fits + 1)
         if verdict.refusal is None:
             return verdict
-    return appeal(problem, judge(problem, better(warm, search(problem, CLOSE))))
+    return appeal(problem, judge(problem, best_of(problem, [warm, search(problem, CLOSE)])))

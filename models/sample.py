@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from tailwatch.errors import InputError
-from tailwatch.models.engine import engine_for
 from tailwatch.models.estimation.problem import Problem
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.kernels.moments import mean_and_deviation
@@ -14,7 +13,7 @@ from tailwatch.models.spec import Spec
 
 def checked_problem(spec: Spec, returns: Any) -> Problem:
     values = _finite(_numbers(returns))
-    if values.size < (fewest := engine_for(spec).fewest_returns):
+    if values.size < (fewest := spec.fewest_returns):
         raise InputError(
             f"{spec} needs at least {fewest} returns, and there are {values.size}. "
             "Give a longer series; 250 or more is best."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
@@ -36,6 +37,13 @@ class Spec:
         prefix = "+".join(mean + [_IN_MEAN] * self.in_mean)
         return f"{prefix}-{self.volatility}-{self.tail}".lstrip("-")
 
+    @cached_property
+    def fewest_returns(self) -> int:
+        """The shortest sample that can be fitted."""
+        estimated = sum(len(part.parameters()) for part in (self.mean, self.volatility, self.tail))
+        enough = max(30, 5 * (estimated + self.in_mean), self.tail.fewest_returns())
+        return max(enough + self.mean.held_back(), self.mean.fewest_returns())
+
     def __str__(self) -> str:
         return self._name
 
@@ -65,7 +73,8 @@ def _parse(text: str) -> Spec:
     terms = _HYPHEN_OUTSIDE_BRACKETS.split("".join(text.lower().split()))
     if terms == ["hs"]:
         terms = ["constant", "hs"]
-    if len(terms) not in (2, 3):
+    lacks_tail = terms[-1].partition("(")[0] in VOLATILITIES
+    if len(terms) not in (2, 3) or lacks_tail or text.count("(") != text.count(")"):
         raise InputError(
             "write [MEAN-]VOLATILITY-TAIL, such as gjr-t or ar(1)-garch-normal. "
             f"Volatilities: {', '.join(VOLATILITIES)}. Tails: {', '.join(TAILS)}"
@@ -97,5 +106,9 @@ def _refuse_mismatch(spec: Spec) -> None:
 def _part(kind: str, known: Mapping[str, Callable[[str, str | None], _Part]], term: str) -> _Part:
     match = _TERM.fullmatch(term)
     if match is None or match[1] not in known:
-        raise InputError(f"{term!r} is not a {kind}. Use one of {', '.join(known)}")
+        names = [*known, *[_IN_MEAN] * (kind == "mean")]
+        guess = "".join(
+            f"Did you mean {name}? " for name in get_close_matches(term.partition("(")[0], names, 1)
+        )
+        raise InputError(f"{term!r} is not a {kind}. {guess}Use one of {', '.join(names)}")
     return known[match[1]](match[1], match[2])

@@ -9,7 +9,9 @@ from tailwatch.models.estimation.problem import Point, Problem
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.parameters import Values
 
-_STEP = 1e-4  # in standard errors
+# In standard errors. |ε| creases the likelihood wherever a residual is zero, and maxima often lie on one.
+# A move that changes the residuals must be wide, or it would take that one crease for the whole curvature.
+_NARROW, _WIDE = 1e-4, 0.5
 _ON_EDGE = 1e-9
 
 
@@ -25,15 +27,19 @@ def standard_errors(problem: Problem, point: Point) -> tuple[dict[str, float], d
         return unknown, dict(unknown)
     free = free / np.sqrt(np.einsum("ki,ij,kj->k", free, outer, free))[:, None]
 
-    def along(function: Callable[[Values], Floats]) -> Floats:
-        ends = [(tuple((values + step).tolist()), tuple((values - step).tolist())) for step in _STEP * free]
-        return np.array([function(up) - function(down) for up, down in ends]) / (2 * _STEP)
+    moves_residuals = free[:, : engine.moving].any(axis=1)
 
-    information = -along(lambda moved: problem.at(moved).scores.sum(axis=1)) @ free.T
+    def along(function: Callable[[Values], Floats], steps: Floats) -> Floats:
+        ends = [(tuple((values + m).tolist()), tuple((values - m).tolist())) for m in steps[:, None] * free]
+        return np.array([function(up) - function(down) for up, down in ends]) / (2 * steps[:, None])
+
+    steps = np.where(moves_residuals, _WIDE, _NARROW)
+    information = -along(lambda moved: problem.at(moved).scores.sum(axis=1), steps) @ free.T
     information = (information + information.T) / 2
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
         return unknown, dict(unknown)
-    reported = along(lambda moved: np.array([*engine.to_params(moved, problem.scale).values()]))
+    narrow = np.full(len(free), _NARROW)
+    reported = along(lambda moved: np.array([*engine.to_params(moved, problem.scale).values()]), narrow)
     weights = np.linalg.solve(information, reported)
     classic = np.einsum("ki,ki->i", reported, weights)
     robust = np.einsum("ki,kl,li->i", weights, free @ outer @ free.T, weights)

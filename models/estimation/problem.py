@@ -16,7 +16,7 @@ from tailwatch.models.parameters import Values
 from tailwatch.models.spec import Spec
 from tailwatch.models.volatility.base import SAMPLE
 
-_MOST_PASSES = 400
+MOST_PASSES = 400
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-50, 1e50
 
 
@@ -50,7 +50,7 @@ class Problem:
             return f"the returns must be finite, and between {_SMALLEST_SCALE} and {_LARGEST_SCALE} in size"
         return None
 
-    def climb(self, start: Values, tolerance: float, most_passes: int = _MOST_PASSES) -> Point:
+    def climb(self, start: Values, tolerance: float, most_passes: int = MOST_PASSES) -> Point:
         engine = self.engine
         values, sheet, state = np.array(start), engine.new_sheet(self.days), np.zeros(engine.state_size)
         loglik, converged, passes = maximise()(

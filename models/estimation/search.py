@@ -1,6 +1,6 @@
 """The search for the highest maximum. One climb finds it on most series; doubtful ones get many."""
 
-from tailwatch.models.estimation.problem import Point, Problem
+from tailwatch.models.estimation.problem import MOST_PASSES, Point, Problem
 from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.parameters import Values
 
@@ -17,22 +17,33 @@ def search(problem: Problem, tolerance: float) -> Point:
     shape = problem.spec.tail.start()
     mean, *other_means = (_centred(problem, start) for start in engine.mean_starts)
     volatility, *other_volatilities = engine.volatility_starts
-    best = first = problem.climb(mean + volatility + shape, tolerance)
+    first = problem.climb(mean + volatility + shape, tolerance)
+    ends = [first]
     if not _is_typical(problem, first):
-        for start in other_volatilities:
-            best = better(best, problem.climb(mean + start + shape, CLOSE))
-    for start in other_means:
-        best = better(best, problem.climb(start + best.values[engine.volatility_start :], CLOSE))
-    return (
-        best if best is first or tolerance == CLOSE else better(problem.climb(best.values, tolerance), best)
-    )
+        ends += [problem.climb(mean + start + shape, CLOSE) for start in other_volatilities]
+    if other_means:
+        rest = best_of(problem, ends).values[engine.volatility_start :]
+        ends += [problem.climb(start + rest, CLOSE) for start in other_means]
+    highest = max(ends, key=lambda end: end.loglik)
+    if highest.passes >= MOST_PASSES:  # still climbing, as on the long ridges of a stock that seldom trades
+        ends.append(problem.climb(highest.values, CLOSE, 5 * MOST_PASSES))
+    best = best_of(problem, ends)
+    if best is first or tolerance == CLOSE:
+        return best
+    return best_of(problem, [problem.climb(best.values, tolerance), best])
 
 
-def better(incumbent: Point, rival: Point) -> Point:
-    """A maximum beats a point where the optimiser gave up. Then the higher wins."""
-    if incumbent.converged != rival.converged:
-        return incumbent if incumbent.converged else rival
-    return rival if rival.loglik > incumbent.loglik + _NEGLIGIBLE else incumbent
+def best_of(problem: Problem, ends: list[Point]) -> Point:
+    """A maximum beats a point where the optimiser gave up. Then the highest wins, and of equals the first."""
+    best, *rivals = [end for end in ends if end.converged] or ends
+    for rival in rivals:
+        if _merit(problem, rival) > _merit(problem, best) + _NEGLIGIBLE:
+            best = rival
+    return best
+
+
+def _merit(problem: Problem, point: Point) -> float:
+    return point.loglik - problem.spec.mean.handicap(point.values)
 
 
 def _centred(problem: Problem, start: Values) -> Values:

@@ -4,8 +4,11 @@ import warnings
 from typing import Any
 
 from tailwatch.models.estimation.problem import Point, Problem
+from tailwatch.models.estimation.search import CLOSE
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.spec import Spec
+
+_MOST_LEFT = 0.5  # of log-likelihood: arch starts the recursion differently, so its maximum is not quite ours
 
 
 def arch_model(spec: Spec, returns: Floats) -> Any:
@@ -26,7 +29,7 @@ def arch_model(spec: Spec, returns: Floats) -> Any:
 
 
 def fit_with_arch(problem: Problem) -> Point | None:
-    """`arch`'s estimate, run through our own filter. None unless it converged within the bounds."""
+    """`arch`'s estimate, run through our own filter. None unless it claims a maximum within the bounds."""
     engine = problem.engine
     with warnings.catch_warnings(record=True):
         try:
@@ -44,4 +47,8 @@ def fit_with_arch(problem: Problem) -> Point | None:
     if "mu" in params:
         params["mu"] /= 1.0 - persistence  # arch reports the intercept
     values = engine.from_params(params, 1.0)
-    return None if engine.violation(values) else problem.at(values)._replace(converged=True)
+    if engine.violation(values):
+        return None
+    claimed, reached = problem.at(values), problem.climb(values, CLOSE)
+    # arch can report success far from any maximum.
+    return reached if reached.loglik > claimed.loglik + _MOST_LEFT else claimed._replace(converged=True)

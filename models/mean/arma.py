@@ -19,12 +19,14 @@ from tailwatch.models.mean.base import EXPECT, FILTER, Mean
 from tailwatch.models.mean.constant import ConstantMean
 from tailwatch.models.parameters import Constraint, Parameter, Values, whole_number
 
-# Together these reach back less than the 250 returns that a window always holds.
+# Together these reach back less than the 250 returns with which the monitor begins.
 TRUNCATION = 200
 MAX_LAG = 40
 MAX_TERMS = 10
 
 _EDGE = 0.999
+_NEAR_UNIT_ROOT = 1.005
+_CHANCE_GAIN = 3.96**2 / 2  # from the 1% point of the Dickey-Fuller statistic with a trend
 _LAGS = r"(\d+|\[[\d,]*\])"
 
 
@@ -186,14 +188,22 @@ class Arma(Mean):
     def held_back(self) -> int:
         return 0 if self.arch_arguments() is None else max(self.ar)
 
+    def fewest_returns(self) -> int:
+        return TRUNCATION * self.fractional + max(self.ar, default=0)
+
+    def handicap(self, values: Values) -> float:
+        # A unit root in the moving average makes prices revert to a fitted trend, and a random walk seems to.
+        return 0.0 if _is_stable(self._moving_average(values), _NEAR_UNIT_ROOT) else _CHANCE_GAIN
+
     def flaw(self, values: Values) -> str | None:
         if not _is_stable(dict(zip(self.ar, values[1:], strict=False))):
             return "the autoregression is not stationary"
-        if not _is_stable(
-            {lag: -theta for lag, theta in zip(self.ma, values[1 + len(self.ar) :], strict=False)}
-        ):
+        if not _is_stable(self._moving_average(values)):
             return "the moving average is not invertible"
         return None
+
+    def _moving_average(self, values: Values) -> dict[int, float]:
+        return {lag: -theta for lag, theta in zip(self.ma, values[1 + len(self.ar) :], strict=False)}
 
 
 def _read_lags(text: str) -> tuple[int, ...] | None:
@@ -213,9 +223,9 @@ def _on(chosen: int | None, lags: tuple[int, ...], weight: float) -> Values:
     return tuple(weight if lag == chosen else 0.0 for lag in lags)
 
 
-def _is_stable(weights: dict[int, float]) -> bool:
-    """Whether 1 − Σ w L^lag has all its roots outside the unit circle, by its partial autocorrelations."""
-    dense = [weights.get(lag, 0.0) for lag in range(1, max(weights, default=0) + 1)]
+def _is_stable(weights: dict[int, float], radius: float = 1.0) -> bool:
+    """Whether 1 − Σ w L^lag has all its roots beyond this radius, by its partial autocorrelations."""
+    dense = [weights.get(lag, 0.0) * radius**lag for lag in range(1, max(weights, default=0) + 1)]
     while dense:
         last = dense.pop()
         if not abs(last) < 1.0:

@@ -54,5 +54,12 @@ class Mean(ABC):
         """How many returns `arch` sets aside as lags."""
         return 0
 
+    def fewest_returns(self) -> int:
+        return 0
+
+    def handicap(self, values: Values) -> float:
+        """By how much log-likelihood a maximum here must beat one elsewhere."""
+        return 0.0
+
     def flaw(self, values: Values) -> str | None:
         return None

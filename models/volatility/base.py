@@ -28,6 +28,7 @@ WORK_ROWS = 2 * MAX_ORDER + 3
 class Volatility(ABC):
     filter: ClassVar[Part]
     advance: ClassVar[Part]
+    forgets: ClassVar[bool] = True  # whether old days fade from the state
 
     @abstractmethod
     def __str__(self) -> str: ...

@@ -67,6 +67,7 @@ class Historical(Volatility):
 
     filter = _filter
     advance = _advance
+    forgets = False
 
     @classmethod
     def parse(cls, name: str, settings: str | None) -> Volatility:

@@ -54,6 +54,9 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             msgspec.structs.force_setattr(self, name, value)
         _require_count("The number of levels", len(self.levels), 1, MAX_LEVELS)
         _require_count("The window", self.window, 100, 20_000)
+        for model in (self.model, *dict(self.models).values()):
+            if self.window < (fewest := parse_spec(model).fewest_returns):
+                raise InputError(f"{model} needs a window of at least {fewest} returns, not {self.window}.")
         _require_count("The refit interval", self.refit_every, 1, 1_000_000)
         _require_count("The check interval", self.check_every, 1, 1_000_000)
         _require_count("The check window", self.check_window, 20, 2_500)
