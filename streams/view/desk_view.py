@@ -54,7 +54,7 @@ class DeskView:
         self._mirrors = [_Mirror(shard) for shard in shards]
         self._freshness = Freshness(config, now if live else None)
         self._details: dict[str, tuple[Row, Detail]] = {}
-        self._changed = False
+        self._changed = True
         self._turn = asyncio.Lock()
 
     async def refresh(self) -> Snapshot:
@@ -91,7 +91,10 @@ class DeskView:
     async def _follow(self, mirror: _Mirror) -> None:
         changes = await mirror.shard.changes()
         if changes.complete:
-            mirror.rows, mirror.log, mirror.unread, self._changed = {}, {}, set(), True
+            # Rows that are about to be read again stay meanwhile, so `detail` still finds their tickers.
+            stored = set(changes.keys)
+            mirror.rows = {name: row for name, row in mirror.rows.items() if DAILY + name in stored}
+            mirror.log, mirror.unread = {}, set()
         mirror.unread.update(changes.keys)
         if changes.complete or changes.keys:  # the lag alert changes only with the log
             mirror.unread.add(f"{alert_log.LAG}:")

@@ -30,7 +30,10 @@ _SEVERITY_ORDER = {"critical": 0, "warning": 1, "info": 2}
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`lags` are the lag alerts that fire now, and `log` holds the latest alert events, oldest first."""
+    """Version 0 stands for a desk not yet read.
+
+    `lags` are the lag alerts that fire now, and `log` holds the latest alert events, oldest first.
+    """
 
     version: int = 0
     rows: Mapping[str, Row] = field(default_factory=dict)

@@ -24,6 +24,7 @@ from tailwatch.streams.web.view_api import api_routes, asked_detail, status_of
 
 ROWS = 25
 FEATURED = 3
+PATIENCE_SECONDS = 4
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -55,18 +56,17 @@ class _Page:
         self._view = view
         self._not_ready = not_ready
         self._name = uuid.uuid4().hex  # another server, or this one restarted, counts versions afresh
+        self._refreshing: asyncio.Task[str | None] | None = None
 
     async def show(self, template: str, gather: Gather, request: web.Request) -> web.Response:
-        view, trouble, status = self._view, self._not_ready(), 200
-        try:
-            await view.refresh()
-        except TailwatchError as error:
-            trouble = str(error)
-        desk = view.snapshot
+        trouble = await self._refresh_in_time() or self._not_ready()
+        view, desk, status = self._view, self._view.snapshot, 200
         tag = f'"{self._name}-{desk.version}-{zlib.crc32(repr(trouble).encode())}"'
         if request.headers.get("If-None-Match") == tag:
             return web.Response(status=304, headers={"ETag": tag})
         try:
+            if not desk.version:
+                raise TailwatchError("The desk will show here as soon as it has been read.")
             query = replace(Query.parse(request.query, view.config), limit=ROWS)
             context = {"query": query, **await gather(request, desk, query)}
         except TailwatchError as error:
@@ -84,6 +84,22 @@ class _Page:
         )
         headers = {**_HEADERS, "ETag": tag} if status == 200 else _HEADERS
         return web.Response(text=html, status=status, content_type="text/html", headers=headers)
+
+    async def _refresh_in_time(self) -> str | None:
+        """Why the snapshot is not the latest, if it is not. A long refresh goes on for a later request."""
+
+        async def refresh() -> str | None:
+            try:
+                await self._view.refresh()
+            except TailwatchError as error:
+                return str(error)
+            return None
+
+        if self._refreshing is None or self._refreshing.done():
+            self._refreshing = asyncio.create_task(refresh())
+        task = self._refreshing
+        await asyncio.wait([task], timeout=PATIENCE_SECONDS)
+        return task.result() if task.done() else "The stored state is still being read."
 
     async def desk(self, _request: web.Request, desk: Snapshot, query: Query) -> Context:
         found = await asyncio.to_thread(query.tickers, desk)

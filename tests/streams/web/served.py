@@ -7,14 +7,14 @@ import urllib.error
 import urllib.request
 from contextlib import AsyncExitStack, closing, contextmanager
 from dataclasses import dataclass
+from unittest import mock
 from urllib.parse import urlencode
 
 from tailwatch.streams.desk import Desk
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.sqlite_shard import SqliteShard
-from tailwatch.streams.web import serving
-from tailwatch.streams.web.page import page_routes
+from tailwatch.streams.web import page, serving
 
 
 def fetch(url, headers=None, **query):
@@ -43,7 +43,7 @@ class Served:
     def start(self):
         """After `stop`, on the same port."""
         self._running, desk = AsyncExitStack(), self.desk
-        routes = page_routes(DeskView([SqliteShard(desk.store)], desk.config), lambda: desk.trouble)
+        routes = page.page_routes(DeskView([SqliteShard(desk.store)], desk.config), lambda: desk.trouble)
         port = int(self.url.rpartition(":")[2])
         server = serving("127.0.0.1", port, metrics=desk.metrics, not_ready=lambda: None, routes=routes)
         self.url = self._wait(self._running.enter_async_context(server))
@@ -57,7 +57,11 @@ class Served:
 
 @contextmanager
 def served(folder, config):
-    with closing(Desk(folder, config, Metrics())) as desk, closing(asyncio.new_event_loop()) as loop:
+    with (
+        mock.patch.object(page, "PATIENCE_SECONDS", 120),  # a busy machine must not pass for a large desk
+        closing(Desk(folder, config, Metrics())) as desk,
+        closing(asyncio.new_event_loop()) as loop,
+    ):
         thread = threading.Thread(target=loop.run_forever)
         thread.start()
         site = Served(desk, loop)

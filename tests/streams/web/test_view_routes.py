@@ -1,12 +1,16 @@
+import asyncio
 import csv
 import io
 import json
 
 import pytest
 
+from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.files.csv_text import plain_text
 from tailwatch.streams.inputs import Command, Price
 from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.view.sqlite_shard import SqliteShard
+from tailwatch.streams.web import page
 from tests.streams.view.sample import HOSTILE, TODAY, WORST_FIRST, calm_returns, desk_prices, prices_of
 from tests.streams.web.served import fetch, fetch_json, served
 
@@ -111,10 +115,10 @@ def test_alerts_come_most_severe_first_and_can_be_searched(site):
     ],
 )
 def test_a_bad_url_says_what_to_do(site, path, query, status, words):
-    page, api = (fetch(f"{site.url}/{where}", **query) for where in (path, f"api/{path or 'tickers'}"))
-    assert (page[0], api[0]) == (status, status)
+    html, api = (fetch(f"{site.url}/{where}", **query) for where in (path, f"api/{path or 'tickers'}"))
+    assert (html[0], api[0]) == (status, status)
     assert words in json.loads(api[2])["error"]
-    assert words in page[2].decode() and "<b>calm" not in page[2].decode()
+    assert words in html[2].decode() and "<b>calm" not in html[2].decode()
 
 
 def test_csv_keeps_hostile_names_as_text(empty):
@@ -138,6 +142,31 @@ def test_the_page_is_sent_again_only_after_a_change(empty):
     assert b"The disk is full." in fetch(empty.url, unchanged)[2]
     empty.desk.ingest([Price("FIRST", TODAY, 1.0)])
     assert b"FIRST" in fetch(empty.url, unchanged)[2]
+
+
+def test_a_slow_or_failed_read_is_said_and_never_shown_as_an_empty_desk(empty, monkeypatch):
+    empty.desk.ingest([Price("FIRST", TODAY, 1.0)])
+    released, read = asyncio.Event(), SqliteShard.read
+
+    async def slow(shard, keys):
+        await released.wait()
+        return await read(shard, keys)
+
+    async def failing(_shard):
+        raise TailwatchError("The store is away.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(SqliteShard, "read", slow)
+        patch.setattr(page, "PATIENCE_SECONDS", 0)
+        status, _, body = fetch(empty.url)
+        assert status == 503 and b"still being read" in body and b"No prices yet" not in body
+        empty.loop.call_soon_threadsafe(released.set)
+    assert b"FIRST" in fetch(empty.url)[2]
+
+    monkeypatch.setattr(SqliteShard, "changes", failing)
+    body = fetch(empty.url)[2]
+    assert b"FIRST" in body and b"may be behind:</b> The store is away." in body
+    assert fetch(empty.url + "/api/tickers")[::2] == (503, b'{"error":"The store is away."}')
 
 
 def test_every_kind_of_ticker_has_a_page_on_either_side(empty):

@@ -1,0 +1,64 @@
+"""The server's CPU time for the page on a large desk, beside that of loading the monitor from the same store.
+
+python -m tests.benchmarks.page [TICKERS]
+
+The tickers are copies of two real states. Only the worst hundred, which the page draws, have their history.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tests.streams.view.sample import calm_returns, prices_of, wild_returns
+from tests.streams.web.served import fetch, served
+
+WITH_HISTORY = 100
+CHANGED = 2_000
+
+
+def records_of(returns):
+    monitor = Monitor(MonitorConfig())
+    monitor.step(prices_of("X", returns))
+    return {key[:-2]: data for key, data in monitor.take_writes().items() if key.endswith(":X") and data}
+
+
+def copies(records, numbers):
+    return {f"{part}:T{number}": data for number in numbers for part, data in records.items()}
+
+
+def cpu_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def main(tickers=50_000):
+    wild, calm = records_of(wild_returns()), records_of(calm_returns())
+    listed = {part: calm[part] for part in ("daily", "fitted", "checks", "standing")}
+    with tempfile.TemporaryDirectory() as folder, served(Path(folder), MonitorConfig()) as site:
+        store = site.desk.store
+        store.commit(copies(wild, range(WITH_HISTORY)) | copies(listed, range(WITH_HISTORY, tickers)), [])
+        tag = {}
+
+        def get(path="/", headers=None, **query):
+            status, received, _ = fetch(site.url + path, headers, **query)
+            assert status == (304 if headers else 200)
+            tag["If-None-Match"] = received["ETag"]
+
+        times = {"first request": cpu_seconds(lambda: (get("/api/desk"), get()))}
+        times["poll, nothing new"] = cpu_seconds(lambda: get("/", tag))
+        store.commit(copies(listed, range(tickers - CHANGED, tickers)), [])
+        times[f"poll, {CHANGED:,} tickers changed"] = cpu_seconds(lambda: (get("/api/desk"), get()))
+        times["search"] = cpu_seconds(lambda: get(q="t49"))
+        times["sort by VaR"] = cpu_seconds(lambda: get(sort="var", order="desc"))
+        times["ticker view"] = cpu_seconds(lambda: get("/ticker", name="T77"))
+        times["CSV of every ticker"] = cpu_seconds(lambda: get("/api/tickers.csv"))
+        peer = times["loading the monitor"] = cpu_seconds(lambda: Monitor(site.desk.config, store.load()))
+    for name, seconds in times.items():
+        print(f"{name:30}{seconds:8.3f} s{seconds / peer:9.4f}×")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
