@@ -159,7 +159,10 @@ def fit_capm(
     if len(stock) < len(whole):
         notes.append(f"The index has none of the stock's dates after {span[1]}, so the sample ends there.")
     if dates is not None and (unpaired := len(stock) - 1 - result.observations):
-        notes.append(f"Left out, with no return of the index between the same dates: {unpaired:,} returns.")
+        lacking = "the index or a risk-free rate" if rates.is_dated else "the index"
+        notes.append(
+            f"Left out {unpaired:,} of the stock's returns, for lack of {lacking} on the same dates."
+        )
     result.notes = notes
     return result
 
