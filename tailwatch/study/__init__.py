@@ -1,0 +1,7 @@
+"""From a series of returns to a defended model: describe, test, fit, rank, backtest and recommend."""
+
+from tailwatch.study.plan import Plan
+from tailwatch.study.procedure import run_study
+from tailwatch.study.result import Study
+
+__all__ = ["Plan", "Study", "run_study"]

@@ -1,0 +1,91 @@
+"""Tests of the returns and of a fit's residuals, and warnings about the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tailwatch.backtest.inputs import Floats
+from tailwatch.models import Fit, ParetoCheck, diagnostics
+from tailwatch.models.diagnostics import Correlogram, Finding
+from tailwatch.models.diagnostics.finding import conclude, not_defined
+from tailwatch.streams.monitor.config import WARM_UP
+from tailwatch.study.plan import Plan
+
+LAGS = 10
+MOST_UNCHANGED = 0.2
+FAULT_SIZE = 25  # in typical moves; the crash of 1987 was 40, and a two-for-one split is 50 or more
+
+
+def series_tests(returns: Floats, symmetric: Fit | None) -> dict[str, Finding]:
+    """Sign bias is tested on a symmetric GARCH's residuals, as on returns any clustering shows as bias."""
+    centred = returns - returns.mean()
+    return {
+        "jarque_bera": diagnostics.jarque_bera(returns),
+        "dickey_fuller": diagnostics.dickey_fuller(returns),
+        "adf": diagnostics.adf(returns),
+        "box_cox": diagnostics.box_cox(returns),
+        "ljung_box": diagnostics.ljung_box(returns, LAGS),
+        "ljung_box_squares": diagnostics.ljung_box(centred, LAGS, squared=True),
+        "arch_lm": diagnostics.arch_lm(centred, LAGS),
+        "arch_f": diagnostics.arch_f(centred),
+        "sign_bias": diagnostics.sign_bias(symmetric.standardized_residuals)
+        if symmetric
+        else not_defined("Sign bias", "it needs a garch-normal fit, and that was refused"),
+        "rescaled_range": diagnostics.rescaled_range(returns),
+        "geweke_porter_hudak": diagnostics.geweke_porter_hudak(returns),
+    }
+
+
+def correlograms(returns: Floats, chosen: Fit) -> dict[str, Correlogram]:
+    return {
+        "returns": diagnostics.correlogram(returns),
+        "squares": diagnostics.correlogram(returns - returns.mean(), squared=True),
+        "residual_squares": diagnostics.correlogram(chosen.standardized_residuals, squared=True),
+    }
+
+
+def residual_tests(fit: Fit, plan: Plan) -> dict[str, Finding]:
+    residuals = fit.standardized_residuals
+    coefficients = sum(name.startswith(("ar[", "ma[")) for name in fit.params)
+    tests = {
+        "ljung_box": diagnostics.ljung_box(residuals, max(LAGS, 2 * coefficients), fitted=coefficients),
+        "ljung_box_squares": diagnostics.ljung_box(residuals, LAGS, squared=True),
+        "arch_lm": diagnostics.arch_lm(residuals, LAGS),
+        "sign_bias": diagnostics.sign_bias(residuals),
+    }
+    for _, side in plan.top_slots:
+        if check := fit.pareto_check(side):
+            tests[f"pareto_{side}"] = _pareto_finding(check, "lower" if side == "long" else "upper")
+    return tests
+
+
+def _pareto_finding(check: ParetoCheck, which: str) -> Finding:
+    tail = check.tail
+    subject = f"The {tail.exceedances} residuals in the {which} tail"
+    pareto = f"a Pareto tail of shape {tail.shape:.3f} and scale {tail.scale:.3f} beyond {tail.threshold:.3f}"
+    return conclude(
+        f"Kolmogorov-Smirnov, {which} tail",
+        check.statistic,
+        check.p_value,
+        rejected=f"{subject} do not follow {pareto}",
+        kept=f"{subject} are consistent with {pareto}",
+        details=tail._asdict(),
+    )
+
+
+def data_warnings(plan: Plan) -> Iterator[str]:
+    """A study takes returns as they are, where the monitor would screen them."""
+    sizes = np.abs(plan.returns)
+    if plan.test_start < WARM_UP:
+        yield f"Only {plan.test_start} returns precede the test sample; a steady fit needs {WARM_UP}."
+    if (unchanged := float(np.mean(sizes == 0))) > MOST_UNCHANGED:
+        yield f"The price is unchanged on {unchanged:.0%} of days, which none of these models describes well."
+    typical = np.median(sizes[sizes > 0])
+    if (count := np.count_nonzero(sizes > FAULT_SIZE * typical)) > 0:
+        day = int(sizes.argmax())
+        when = plan.dates[day] if plan.dates else f"day {day + 1:,}"
+        others = f", and {count - 1:,} more exceed {FAULT_SIZE} times" if count > 1 else ""
+        yield (
+            f"The return of {when}, {plan.returns[day]:.3g}, is {sizes[day] / typical:.0f} times the typical "
+            f"move{others}. It is used as it stands; check that it is not a split or a fault of the feed."
+        )

@@ -1,0 +1,56 @@
+"""Fits the candidates, ranks them, and picks those that go on to the backtest."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.models import Fit, fit, parse_spec
+from tailwatch.study.plan import Plan
+
+GRID = tuple(
+    str(parse_spec("-".join(parts)))
+    for parts in product(
+        ("constant", "ar(1)"), ("garch", "gjr", "egarch", "aparch"), ("normal", "t", "skewt", "ged")
+    )
+)
+BASELINES = ("zero-ewma-normal", "constant-hs")
+RESIDUAL_TAILS = ("evt", "fhs")
+
+
+class Field(NamedTuple):
+    """`ranked` and `finalists` are in order of AIC."""
+
+    ranked: list[Fit]
+    refused: list[Fit]
+    finalists: list[Fit]
+
+
+def fit_candidates(plan: Plan, on_fit: Callable[[], None]) -> Field:
+    """Named models are all finalists. The grid sends its best with each tail, as AIC says little of VaR."""
+
+    def fitted(model: str) -> Fit:
+        try:
+            return fit(plan.fit_returns, model)
+        except InputError as error:
+            raise InputError(f"{plan.name}, the sample to fit: {error}") from None
+        finally:
+            on_fit()
+
+    if plan.models:
+        fits = finalists = list(map(fitted, dict.fromkeys(str(parse_spec(model)) for model in plan.models)))
+    else:
+        fits = list(map(fitted, GRID))
+        best = {each.spec.tail.name: each for each in reversed(_ranked(fits))}
+        # These tails are fitted to a normal model's residuals, so its best filter is theirs too.
+        filters = [str(best["normal"].spec).removesuffix("normal")] if "normal" in best else []
+        others = list(map(fitted, [*map("".join, product(filters, RESIDUAL_TAILS)), *BASELINES]))
+        fits, finalists = fits + others, [*best.values(), *others]
+    if not _ranked(fits):
+        refusals = " ".join(f"{each.spec}: {each.refusal}" for each in fits[:3])
+        raise TailwatchError(f"No candidate could be fitted to {plan.name}. {refusals} Try another --model.")
+    return Field(_ranked(fits), [each for each in fits if each.refusal], _ranked(finalists))
+
+
+def _ranked(fits: list[Fit]) -> list[Fit]:
+    return sorted((each for each in fits if not each.refusal), key=lambda each: each.aic)

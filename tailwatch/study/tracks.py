@@ -1,0 +1,109 @@
+"""A model's daily forecasts: those of one fit on its own sample, and those of a walk through later days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailwatch import models
+from tailwatch.backtest.inputs import Floats
+from tailwatch.errors import InputError
+from tailwatch.models import Fit, Model, Prediction, Spec
+from tailwatch.streams.monitor.config import Slot
+from tailwatch.study.plan import Plan
+
+
+@dataclass(frozen=True)
+class Track:
+    """Each day's return and the forecast of it. `risk` has a row of VaR and a row of ES for each slot."""
+
+    returns: Floats
+    mean: Floats
+    volatility: Floats
+    risk: dict[Slot, Floats]
+
+    def gains(self, slot: Slot) -> Floats:
+        return self.returns if slot[1] == "long" else -self.returns
+
+
+@dataclass(frozen=True)
+class Walk:
+    """`upcoming` is the forecast for the day after the last, which `last_model` made."""
+
+    track: Track
+    pit: Floats
+    upcoming: Prediction
+    last_model: Spec
+    refits: int
+    refused_refits: int
+    fallback_days: int
+
+
+def in_sample(fit: Fit, plan: Plan) -> Track:
+    returns, volatility = plan.fit_returns, fit.volatility
+    mean, last = returns - fit.residuals, fit.model.predict(fit.state, returns)
+    risk = {}
+    for level, side in plan.config.slots:
+        sign = 1 if side == "long" else -1
+        standardised = (np.array(last.var_es(level, side)) + sign * last.mean) / last.volatility
+        risk[level, side] = np.outer(standardised, volatility) - sign * mean
+    return Track(returns, mean, volatility, risk)
+
+
+def walk_forward(spec: Spec, plan: Plan) -> Walk:
+    """Forecasts each test day from the window before it alone, and refits as the monitor does."""
+    returns, config, start = np.ascontiguousarray(plan.returns), plan.config, plan.test_start
+    slots, rows, risks = config.slots, [], []
+    forecaster = _Forecaster(spec)
+    fallback_days = 0
+    for day in range(start, returns.size + 1):
+        window = returns[max(0, day - config.window) : day]
+        prediction = forecaster.after(window, refit=(day - start) % config.refit_every == 0)
+        if day < returns.size:
+            rows.append((prediction.mean, prediction.volatility, prediction.cdf(returns.item(day))))
+            risks.append([prediction.var_es(*slot) for slot in slots])
+            fallback_days += forecaster.is_fallback
+    mean, volatility, pit = np.array(rows).T
+    risk = dict(zip(slots, np.array(risks).transpose(1, 2, 0), strict=True))
+    assert forecaster.model
+    return Walk(
+        Track(plan.test_returns, mean, volatility, risk),
+        pit,
+        prediction,
+        forecaster.model.spec,
+        forecaster.refits,
+        forecaster.refused,
+        fallback_days,
+    )
+
+
+class _Forecaster:
+    """Sees one window a day, and never the return that it forecasts."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.model: Model | None = None
+        self.state: Floats = np.empty(0)
+        self.is_fallback = False
+        self.refits = self.refused = 0
+
+    def after(self, window: Floats, refit: bool) -> Prediction:
+        standing = None
+        if self.model:
+            self.state = self.model.advance(self.state, window)
+            standing = self.model.predict(self.state, window)
+        usable = standing is not None and (self.is_fallback or not models.implausible(standing, window))
+        if standing and usable and not refit:
+            return standing
+        attempt = models.refit(self.spec, window, self.model)
+        self.refits += 1
+        self.refused += not attempt.accepted
+        if attempt.model and attempt.state is not None:
+            self.model, self.state, self.is_fallback = attempt.model, attempt.state, False
+        elif not usable and (fallback := models.fallback(window)):
+            (self.model, self.state), self.is_fallback = fallback, True
+        if self.model is None:
+            raise InputError(
+                f"The price does not move in the {window.size:,} days before the test sample. "
+                "Choose another --test-from, or a longer --window."
+            )
+        return self.model.predict(self.state, window)
