@@ -2,5 +2,6 @@
 
 DEFAULT_PREFIX = "tailwatch."
 PRICES = "prices"
+WORKERS_GROUP = "workers"
 OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actions", "rejects")
 TOPICS = (PRICES, *OUTPUT_TOPICS)

@@ -47,7 +47,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             session_timeout_ms=SESSION_SECONDS * 1000,
             rebalance_timeout_ms=3 * SESSION_SECONDS * 1000,
             heartbeat_interval_ms=1000,
-            metadata_max_age_ms=30_000,
+            metadata_max_age_ms=10_000,
         )
 
 
@@ -121,6 +121,12 @@ class ChunkTransport(driver.Transport):
     def __init__(self, app: faust.App, kafka: KafkaConnection) -> None:
         super().__init__([URL("kafka://")], app)
         self.kafka = kafka
+
+
+async def committed(consumer: AIOKafkaConsumer, partition: TopicPartition) -> tuple[int | None, str]:
+    """The group's offset and its metadata, which the consumer's own `committed` leaves out."""
+    found = (await consumer._coordinator.fetch_committed_offsets([partition])).get(partition)
+    return (found.offset, found.metadata or "") if found and found.offset >= 0 else (None, "")
 
 
 async def _fetch(consumer: AIOKafkaConsumer, starts: Mapping[TP, int], seconds: float) -> dict[TP, Chunk]:

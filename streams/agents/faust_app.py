@@ -13,6 +13,7 @@ from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.chunks import SESSION_SECONDS, ChunkConsumer, ChunkSchema, ChunkTransport
 from tailwatch.streams.agents.owner import Owner
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.topics import WORKERS_GROUP
 
 for _library in ("faust", "mode"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
@@ -30,7 +31,7 @@ class FaustApp:
         self._failure = failure
         self._broker = kafka.broker
         self._app: Any = _App(
-            f"{kafka.prefix}workers",
+            kafka.prefix + WORKERS_GROUP,
             datadir=scratch,
             web_enabled=False,
             topic_allow_declare=False,

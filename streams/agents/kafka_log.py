@@ -9,7 +9,8 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.types import TP
 
-from tailwatch.streams.agents.chunks import ChunkConsumer
+from tailwatch.streams.agents.chunks import ChunkConsumer, committed
+from tailwatch.streams.agents.lineage import Mark
 from tailwatch.streams.agents.offsets import LogOffsets
 from tailwatch.streams.agents.ports import UnavailableError
 from tailwatch.streams.connectors.kafka_topics import TopicLayout
@@ -24,7 +25,11 @@ class KafkaLog:
         self.topic = topic
         self._consumer = consumer
         self._broker = broker
-        self._committed: dict[TopicPartition, int] = {}
+        self._committed: dict[TopicPartition, tuple[int, str]] = {}
+        self._marks: dict[int, Mark] = {}
+
+    def set_mark(self, number: int, mark: Mark) -> None:
+        self._marks[number] = mark
 
     def read_from(self, number: int, offset: int) -> None:
         self._consumer.read_from(TP(self.topic.name, number), offset)
@@ -37,6 +42,8 @@ class KafkaLog:
 
     def acknowledge(self, number: int, next_offset: int) -> None:
         self._consumer.acknowledged[TP(self.topic.name, number)] = next_offset
+        lineage, published = self._marks[number]
+        self._marks[number] = Mark(lineage, max(published, next_offset))
 
     async def offsets(self, number: int) -> LogOffsets:
         partition = TopicPartition(self.topic.name, number)
@@ -44,7 +51,8 @@ class KafkaLog:
         async def ask(consumer: AIOKafkaConsumer) -> LogOffsets:
             first = await consumer.beginning_offsets([partition])
             end = await consumer.end_offsets([partition])
-            return LogOffsets(first[partition], end[partition], await consumer.committed(partition))
+            offset, metadata = await committed(consumer, partition)
+            return LogOffsets(first[partition], end[partition], offset, Mark.parse(metadata))
 
         return await self._ask(ask)
 
@@ -55,9 +63,9 @@ class KafkaLog:
         return {partition.partition: end for partition, end in ends.items()}
 
     async def commit(self) -> None:
-        """Tells Kafka the acknowledged offsets, for tools that watch lag. A failure loses nothing."""
+        """Tells Kafka the acknowledged offsets and their marks. A failure loses nothing."""
         offsets = {
-            TopicPartition(*partition): offset
+            TopicPartition(*partition): (offset, str(self._marks[partition.partition]))
             for partition, offset in self._consumer.acknowledged.items()
             if partition.topic == self.topic.name
         }

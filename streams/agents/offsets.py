@@ -1,8 +1,11 @@
 """Where to resume a partition, given what the store remembers and what the log still holds."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.lineage import Mark, continued, has_a_past
+from tailwatch.streams.agents.ports import Progress
 
 
 class LogOffsets(NamedTuple):
@@ -11,29 +14,59 @@ class LogOffsets(NamedTuple):
     first: int
     end: int
     committed: int | None
+    mark: Mark | None = None
 
 
 class Resumption(NamedTuple):
     offset: int
-    warning: str | None = None
+    mark: Mark
+    warning: str | None
 
 
-def resume(name: str, stored: int | None, log: LogOffsets, *, accept_gap: bool) -> Resumption:
-    if stored is None and log.committed is None:
-        return Resumption(log.first)
-    needed = stored or 0
-    if needed > log.end:
-        raise TailwatchError(
-            f"{name} ends at offset {log.end}, but Redis has processed it up to {needed}: Kafka has lost "
-            "records. Restore Kafka, or feed the prices again under a new --prefix."
-        )
-    if needed < log.first:
-        gap = f"{name}: Redis needs offsets {needed} to {log.first - 1}, which Kafka no longer holds."
-        if not accept_gap:
-            raise TailwatchError(
-                f"{gap} Restore a newer copy of Redis, or pass --accept-gap to go on without those prices."
+@dataclass(frozen=True)
+class Resumer:
+    """`settings` is a digest of all that decides this worker's events."""
+
+    settings: str
+    accept_gap: bool = False
+    accept_rebuild: bool = False
+
+    def resume(self, name: str, stored: Progress, log: LogOffsets) -> Resumption:
+        offset, warning = self._offset(name, stored.next_offset, log)
+        lineage = continued(stored.lineage, self.settings, offset)
+        earlier = log.mark or Mark(lineage, 0)
+        if earlier.lineage == lineage:
+            return Resumption(offset, Mark(lineage, max(offset, earlier.published)), warning)
+        if offset < earlier.published or (stored.next_offset is None and has_a_past(earlier.lineage)):
+            problem = (
+                f"{name}: Redis has lost state that reading again would not bring back, because it was built "
+                "with other settings, by another release or on a restored backup."
             )
-        return Resumption(log.first, f"{gap} Going on without those prices.")
-    if needed < (log.committed or 0):
-        return Resumption(needed, f"{name}: Redis has lost its latest writes. Reading again from {needed}.")
-    return Resumption(needed)
+            if not self.accept_rebuild:
+                raise TailwatchError(
+                    f"{problem} Restore a newer backup, or pass --accept-rebuild to publish events that may "
+                    "differ from earlier ones with the same id."
+                )
+            warning = f"{problem} Reading again from {offset} all the same."
+        return Resumption(offset, Mark(lineage, offset), warning)
+
+    def _offset(self, name: str, stored: int | None, log: LogOffsets) -> tuple[int, str | None]:
+        if stored is None and log.committed is None:
+            late = f"{name}: Kafka has deleted the records below offset {log.first}. Starting there."
+            return log.first, late if log.first else None
+        needed = stored or 0
+        if needed > log.end:
+            raise TailwatchError(
+                f"{name} ends at offset {log.end}, but Redis has processed it up to {needed}: Kafka has lost "
+                "records. Restore Kafka, or feed the prices again under a new --prefix."
+            )
+        if needed < log.first:
+            gap = f"{name}: Redis needs offsets {needed} to {log.first - 1}, which Kafka no longer holds."
+            if not self.accept_gap:
+                raise TailwatchError(
+                    f"{gap} Restore a newer backup, or pass --accept-gap to go on without those prices."
+                )
+            return log.first, f"{gap} Going on without those prices."
+        if needed < (log.committed or 0):
+            return needed, f"{name}: Redis has lost its latest writes. Reading again from {needed}."
+        return needed, None

@@ -11,9 +11,9 @@ from typing import Any, Generic, Protocol
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.health import Health
 from tailwatch.streams.agents.kafka_log import KafkaLog
-from tailwatch.streams.agents.offsets import resume
+from tailwatch.streams.agents.offsets import Resumer
 from tailwatch.streams.agents.partition import Batch, Partition
-from tailwatch.streams.agents.ports import Chunk, FencedError
+from tailwatch.streams.agents.ports import MOVE_THE_STATE, Chunk, FencedError
 from tailwatch.streams.agents.stage import StepT
 
 TICK_SECONDS = 60
@@ -39,7 +39,7 @@ class Owner(Generic[StepT]):
     health: Health
     observer: Observer
     say: Callable[[str], None]
-    accept_gap: bool
+    resumer: Resumer
     tick_seconds: float = TICK_SECONDS
 
     _assigned: set[int] | None = None  # None while the group rebalances
@@ -107,7 +107,7 @@ class Owner(Generic[StepT]):
             if max(self._assigned, default=0) >= self.log.topic.partitions:
                 raise TailwatchError(
                     f"{self.log.topic.name} has gained partitions, so tickers would lose their history. "
-                    "Feed the prices again under a new --prefix."
+                    + MOVE_THE_STATE
                 )
             for number in list(self._loaded):
                 if self._assigned is not None and not (self._owns(number) and self.log.is_reading(number)):
@@ -161,13 +161,14 @@ class Owner(Generic[StepT]):
         stored = await partition.load()
         offsets = await self.health.persist(lambda: self.log.offsets(number))
         name = f"{self.log.topic.name}, partition {number}"
-        offset, warning = resume(name, stored, offsets, accept_gap=self.accept_gap)
+        offset, mark, warning = self.resumer.resume(name, stored, offsets)
         if warning:
             self.say(warning)
-        await partition.start_at(offset)
+        await partition.start_at(offset, mark.lineage)
         self._loaded[number] = partition
         self._last_tick[number] = time.monotonic()
         self.observer.loaded(number, partition.step)
+        self.log.set_mark(number, mark)
         self.log.read_from(number, offset)
 
     def _drop(self, number: int) -> None:

@@ -12,7 +12,15 @@ from dataclasses import dataclass, field
 from typing import Any, Generic
 
 from tailwatch.streams.agents.health import Health
-from tailwatch.streams.agents.ports import Chunk, Message, PartitionStore, Progress, Publish, Record
+from tailwatch.streams.agents.ports import (
+    BROKER_TIME,
+    Chunk,
+    Message,
+    PartitionStore,
+    Progress,
+    Publish,
+    Record,
+)
 from tailwatch.streams.agents.stage import Stage, StepT
 from tailwatch.streams.events import Event, encode
 
@@ -59,9 +67,10 @@ class Partition(Generic[StepT]):
         self._batch_seconds = batch_seconds
         self._offload = offload
         self._progress = Progress()
+        self._lineage = ""
 
-    async def load(self) -> int | None:
-        """Takes the partition over, and gives its stored next offset.
+    async def load(self) -> Progress:
+        """Takes the partition over, and says how far it had come.
 
         The last owner may have died before its outbox was out, so that is published again.
         """
@@ -69,9 +78,10 @@ class Partition(Generic[StepT]):
         await self._send(snapshot.outbox)
         self.step = await self._offload(lambda: self._stage.restore(snapshot.records))
         self._progress = snapshot.progress
-        return snapshot.progress.next_offset
+        return snapshot.progress
 
-    async def start_at(self, offset: int) -> None:
+    async def start_at(self, offset: int, lineage: str) -> None:
+        self._lineage = lineage
         await self._commit(Batch(offset, self._progress.arrived))
 
     async def process(self, chunk: Chunk) -> Batch:
@@ -106,7 +116,7 @@ class Partition(Generic[StepT]):
         after it, the outbox, which the next owner publishes, perhaps a second time;
         after the outbox is cleared, only an offset that Kafka has not been told, which nothing relies on.
         """
-        progress = Progress(batch.next_offset, batch.arrived)
+        progress = Progress(batch.next_offset, batch.arrived, self._lineage)
         if batch.writes or batch.outbox or progress != self._progress:
             await self._persist(lambda: self._store.commit(progress, batch.writes, batch.outbox))
             await self._send(batch.outbox)
@@ -119,10 +129,14 @@ class Partition(Generic[StepT]):
             await self._persist(self._store.clear_outbox)
 
     def _inputs(self, chunk: Chunk, batch: Batch) -> Iterator[Any]:
-        """The step pulls from this, so the time that it spends counts against the batch."""
+        """The step pulls from this, so the time that it spends counts against the batch.
+
+        The clock is the broker's stamp on each record, where there is one: read again days later, a close
+        that was refused as being in the future is then refused again.
+        """
         stage = self._stage
         deadline = time.monotonic() + self._batch_seconds
-        yield stage.tick(self._number, None)
+        now, clock = time.time(), None
         started = False
         for record in chunk.records:
             if record.offset < self.next_offset:
@@ -136,6 +150,9 @@ class Partition(Generic[StepT]):
             item = stage.decode(record.value)
             key = stage.key_of(item)
             if key is None or stage.home_of(key) == self._number:
+                arrival = record.timestamp / 1000 if record.timestamp_type == BROKER_TIME else now
+                if arrival != clock:
+                    yield stage.clock(clock := arrival)
                 batch.inputs.append(item)
                 yield item
             else:

@@ -8,6 +8,9 @@ import msgspec
 
 from tailwatch.errors import TailwatchError
 
+BROKER_TIME = 1
+MOVE_THE_STATE = "Move the state with `tailwatch backup`, then `tailwatch restore --replace`."
+
 
 class UnavailableError(TailwatchError):
     """A server is away, or refuses for now. The call may or may not have acted, and is safe to repeat."""
@@ -20,6 +23,7 @@ class FencedError(Exception):
 class Record(Protocol):
     offset: int
     timestamp: int  # milliseconds since 1970
+    timestamp_type: int  # BROKER_TIME, or 0 for a time that the producer chose
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
 
@@ -55,6 +59,7 @@ class Progress(msgspec.Struct, frozen=True):
 
     next_offset: int | None = None
     arrived: dict[str, int] = {}
+    lineage: str = ""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.faust_app import FaustApp
 from tailwatch.streams.agents.health import Health
 from tailwatch.streams.agents.kafka_log import KafkaLog
+from tailwatch.streams.agents.offsets import Resumer
 from tailwatch.streams.agents.owner import Observer, Owner
 from tailwatch.streams.agents.partition import Partition
 from tailwatch.streams.agents.publisher import KafkaPublisher
@@ -41,7 +42,7 @@ class Runner(Generic[StepT]):
         settings: Mapping[str, Any],
         observer: Observer,
         say: Callable[[str], None],
-        accept_gap: bool,
+        resumer: Resumer,
     ) -> None:
         self._say = say
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -56,7 +57,7 @@ class Runner(Generic[StepT]):
             return Partition(stage, number, hold, self._publisher.publish, self._health)
 
         log = KafkaLog(self._app.consumer, topics[stage.topic], kafka.broker)
-        self.owner = Owner(log, new_partition, self._group.join, self._health, observer, say, accept_gap)
+        self.owner = Owner(log, new_partition, self._group.join, self._health, observer, say, resumer)
         self._app.add_agent(self.owner)
 
     async def run(self, announce: Iterable[str]) -> None:

@@ -33,5 +33,8 @@ class Stage(Generic[StepT]):
 
     restore: Callable[[Mapping[str, bytes]], StepT]
 
-    tick: Callable[[int, float | None], Any]
-    """The input that tells a partition the time and, unless None, how many seconds it is behind."""
+    clock: Callable[[float], Any]
+    """The input that sets the time, given in seconds since 1970."""
+
+    tick: Callable[[int, float], Any]
+    """The input that has a partition act on the time, and on how many seconds it is behind."""

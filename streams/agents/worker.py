@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 import msgspec
 
+from tailwatch.streams.agents.lineage import digest
+from tailwatch.streams.agents.offsets import Resumer
 from tailwatch.streams.agents.partition import Batch
 from tailwatch.streams.agents.runner import Runner
 from tailwatch.streams.agents.stage import Stage
@@ -27,6 +29,7 @@ from tailwatch.streams.web.page import page_routes
 
 @dataclass(frozen=True)
 class WorkerSettings:
+    release: str
     config: MonitorConfig
     kafka: KafkaConnection
     redis: RedisConnection
@@ -35,6 +38,7 @@ class WorkerSettings:
     token: str | None = field(repr=False)
     partitions: int
     accept_gap: bool
+    accept_rebuild: bool
 
 
 def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
@@ -45,6 +49,7 @@ def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
         key_of=lambda item: None if isinstance(item, Reject) else item.ticker,
         home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
         restore=lambda records: Monitor(config, records),
+        clock=lambda seconds: Tick(dt.datetime.fromtimestamp(seconds, dt.UTC)),
         tick=lambda number, behind: Tick(dt.datetime.now(dt.UTC), behind, f"partition {number}"),
     )
 
@@ -71,6 +76,7 @@ class _MetricsObserver:
 
 async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[str], None]) -> None:
     kafka = settings.kafka
+    behaviour = digest(msgspec.json.encode([settings.release, settings.config]))
     async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store:
         warnings = await store.durability_warnings()
         topics = ensure_topics(kafka, settings.partitions)
@@ -82,7 +88,7 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
             settings=msgspec.to_builtins(settings.config),
             observer=_MetricsObserver(metrics),
             say=say,
-            accept_gap=settings.accept_gap,
+            resumer=Resumer(behaviour, settings.accept_gap, settings.accept_rebuild),
         )
         shards = [RedisShard(store, number) for number in range(topics[PRICES].partitions)]
         async with serving(

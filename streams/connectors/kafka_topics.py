@@ -14,6 +14,9 @@ from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, Ka
 from tailwatch.streams.topics import PRICES, TOPICS
 
 _CREATE_SECONDS = 60
+# Prices are kept for good: they are small, and every other thing can be rebuilt from them.
+# The broker's stamp on each is the monitor's clock, so that a rebuild gives the same events.
+_PRICES_CONFIGS = {"retention.ms": "-1", "message.timestamp.type": "LogAppendTime"}
 
 
 class TopicLayout(NamedTuple):
@@ -51,11 +54,10 @@ def ensure_topics(kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) 
 
 
 def _create(admin: Any, prefix: str, topics: list[str], partitions: int) -> None:
-    # Prices are kept for good: they are small, and every other thing can be rebuilt from them.
     wanted = {
         prefix + topic: {
             "num_partitions": partitions,
-            "configs": {"retention.ms": "-1"} if topic == PRICES else {},
+            "configs": _PRICES_CONFIGS if topic == PRICES else {},
         }
         for topic in topics
     }

@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tailwatch import __version__
 from tailwatch.cli.connections import Partitions, with_kafka_options, with_redis_options
 from tailwatch.cli.console import warn
 from tailwatch.cli.model_options import with_model_options
@@ -29,6 +30,12 @@ def command(
     accept_gap: Annotated[
         bool, typer.Option("--accept-gap", help="Go on although Kafka has deleted prices not yet processed.")
     ] = False,
+    accept_rebuild: Annotated[
+        bool,
+        typer.Option(
+            "--accept-rebuild", help="Compute lost state again although its events may come out otherwise."
+        ),
+    ] = False,
 ) -> None:
     """Run the monitor on Kafka, with its state in Redis. Start more workers to share the partitions."""
     import asyncio
@@ -36,6 +43,15 @@ def command(
     from tailwatch.streams.agents.worker import WorkerSettings, run_worker
 
     settings = WorkerSettings(
-        config, kafka, redis, listener.host, listener.port, listener.token, partitions, accept_gap
+        __version__,
+        config,
+        kafka,
+        redis,
+        listener.host,
+        listener.port,
+        listener.token,
+        partitions,
+        accept_gap,
+        accept_rebuild,
     )
     asyncio.run(run_worker(settings, metrics, warn))

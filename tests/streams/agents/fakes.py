@@ -6,9 +6,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from tailwatch.streams.agents.health import Health
+from tailwatch.streams.agents.offsets import LogOffsets
 from tailwatch.streams.agents.partition import ORIGIN_HEADER, Partition
 from tailwatch.streams.agents.ports import Chunk, FencedError, Progress, Snapshot
 from tailwatch.streams.agents.stage import Stage
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
 from tailwatch.streams.events import Event
 
 PARTITIONS = 2
@@ -45,11 +47,16 @@ def home_of(key):
     return ord(key) % PARTITIONS
 
 
-def tick(_number, behind):
-    return None if behind is None else f"T{behind:.0f}"
-
-
-STAGE = Stage("prices", "log", bytes.decode, lambda text: text[0], home_of, Trails, tick)
+STAGE = Stage(
+    "prices",
+    "log",
+    bytes.decode,
+    lambda text: text[0],
+    home_of,
+    Trails,
+    clock=lambda _seconds: None,
+    tick=lambda _number, behind: f"T{behind:.0f}",
+)
 
 
 class Record(NamedTuple):
@@ -57,6 +64,7 @@ class Record(NamedTuple):
     value: bytes
     headers: tuple = ()
     timestamp: int = 0
+    timestamp_type: int = 0
 
 
 class World:
@@ -67,7 +75,11 @@ class World:
         self.published = []
         self.stored = defaultdict(lambda: Snapshot(Progress(), {}, []))
         self.owners = {}
+        self.committed = {}
         self.at_step = lambda name: None
+
+    async def step(self, name):
+        self.at_step(name)
 
     def append(self, number, value, headers=()):
         self.logs[number].append(Record(len(self.logs[number]), value, headers))
@@ -77,26 +89,26 @@ class World:
 
     async def publish(self, outbox):
         for message in outbox:
-            self.at_step("before a message")
+            await self.step("before a message")
             if message.topic == "prices":
                 self.append(home_of(message.key), message.value, ((ORIGIN_HEADER, message.origin),))
             else:
                 self.published.append(message.value)
-        self.at_step("after publishing")
+        await self.step("after publishing")
 
-    def partition(self, number, batch_seconds=60):
+    def partition(self, number, batch_seconds=60, stage=STAGE):
         async def inline(work):
             return work()
 
         health = Health(say=lambda _: None, retry_seconds=0)
         hold = Hold(self, number)
         return Partition(
-            STAGE, number, hold, self.publish, health, batch_seconds=batch_seconds, offload=inline
+            stage, number, hold, self.publish, health, batch_seconds=batch_seconds, offload=inline
         )
 
     async def take_over(self, number, batch_seconds=60):
         partition = self.partition(number, batch_seconds)
-        await partition.start_at(await partition.load() or 0)
+        await partition.start_at((await partition.load()).next_offset or 0, "")
         return partition
 
     def digests(self):
@@ -107,29 +119,70 @@ class World:
 
 
 class Hold:
+    """Follows the Redis scripts: `world.owners` holds each partition's owner and version."""
+
     def __init__(self, world, number):
         self.world = world
         self.number = number
+        self.version = 0
 
     async def claim(self):
-        self.world.at_step("before the claim")
-        self.world.owners[self.number] = self
-        self.world.at_step("after the claim")
-        return self.world.stored[self.number]
+        await self.world.step("before the claim")
+        _, self.version = self.world.owners.get(self.number, (None, 0))
+        self.world.owners[self.number] = (self, self.version)
+        snapshot = self.world.stored[self.number]
+        await self.world.step("after the claim")
+        return snapshot
 
     async def commit(self, progress, writes, outbox):
-        self.world.at_step("before the commit")
-        await self.check()
-        records = {**self.world.stored[self.number].records, **writes}
-        self.world.stored[self.number] = Snapshot(progress, records, list(outbox))
-        self.world.at_step("after the commit")
+        await self.world.step("before the commit")
+        if not self.holds(self.version + 1):
+            await self.check()
+            records = {**self.world.stored[self.number].records, **writes}
+            self.world.stored[self.number] = Snapshot(progress, records, list(outbox))
+            self.world.owners[self.number] = (self, self.version + 1)
+        await self.world.step("after the commit")
+        self.version += 1
 
     async def clear_outbox(self):
-        if self.world.owners[self.number] is self:
+        if self.holds(self.version):
             stored = self.world.stored[self.number]
             self.world.stored[self.number] = Snapshot(stored.progress, stored.records, [])
-        self.world.at_step("after clearing the outbox")
+        await self.world.step("after clearing the outbox")
 
     async def check(self):
-        if self.world.owners[self.number] is not self:
+        if not self.holds(self.version):
             raise FencedError
+
+    def holds(self, version):
+        return self.world.owners.get(self.number) == (self, version)
+
+
+class Log:
+    topic = TopicLayout("prices", "log", PARTITIONS)
+
+    def __init__(self, world):
+        self.world = world
+        self.reading = {}
+        self.acknowledged = {}
+        self.is_reading = self.reading.__contains__
+        self.acknowledge = self.acknowledged.__setitem__
+
+    def read_from(self, number, offset):
+        self.reading[number] = self.acknowledged[number] = offset
+
+    def forget(self, number):
+        self.reading.pop(number, None)
+        self.acknowledged.pop(number, None)
+
+    def set_mark(self, number, mark):
+        pass
+
+    async def offsets(self, number):
+        return LogOffsets(0, len(self.world.logs[number]), self.world.committed.get(number))
+
+    async def ends(self, numbers):
+        return {number: len(self.world.logs[number]) for number in numbers}
+
+    async def commit(self):
+        self.world.committed.update(self.acknowledged)

@@ -1,14 +1,29 @@
 import pytest
 
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.agents.offsets import LogOffsets, resume
+from tailwatch.streams.agents.lineage import Mark, starting_from
+from tailwatch.streams.agents.offsets import LogOffsets, Resumer
+from tailwatch.streams.agents.ports import Progress
+
+EMPTY = Progress()
+
+
+def resume(name, stored, log, accept_gap):
+    return Resumer("a", accept_gap).resume(name, Progress(stored), log)
+
+
+def run(settings, stored, mark, up_to, **consent):
+    """A worker takes over and works up to an offset. Gives what Redis and Kafka then hold."""
+    log = LogOffsets(0, 99, mark and mark.published, mark and Mark.parse(str(mark)))
+    lineage, published = Resumer(settings, **consent).resume("p", stored, log).mark
+    return Progress(up_to, {}, lineage), Mark(lineage, max(published, up_to))
 
 
 @pytest.mark.parametrize(
     ("stored", "log", "offset", "warns"),
     [
         pytest.param(None, LogOffsets(0, 9, None), 0, False, id="first start"),
-        pytest.param(None, LogOffsets(4, 9, None), 4, False, id="first start on an old topic"),
+        pytest.param(None, LogOffsets(4, 9, None), 4, True, id="first start on an old topic"),
         pytest.param(7, LogOffsets(0, 9, 5), 7, False, id="ahead of the committed offset"),
         pytest.param(9, LogOffsets(9, 9, None), 9, False, id="all processed, then deleted"),
         pytest.param(3, LogOffsets(0, 9, 5), 3, True, id="restored from an older copy"),
@@ -31,3 +46,40 @@ def test_records_that_are_gone_stop_the_worker_unless_accepted(stored):
 def test_a_log_shorter_than_the_store_remembers_always_stops_the_worker():
     with pytest.raises(TailwatchError, match="Kafka has lost records"):
         resume("p", 10, LogOffsets(0, 9, 5), accept_gap=True)
+
+
+def test_lost_state_is_rebuilt_only_with_the_settings_that_built_it():
+    _, mark = run("a", EMPTY, None, up_to=50)
+    with pytest.raises(TailwatchError, match="--accept-rebuild"):
+        run("b", EMPTY, mark, up_to=50)
+    half_rebuilt, mark = run("a", EMPTY, mark, up_to=20)
+    with pytest.raises(TailwatchError, match="--accept-rebuild"):
+        run("b", half_rebuilt, mark, up_to=50)
+
+
+def test_a_rebuild_may_not_reach_back_past_a_change_of_settings():
+    before, mark = run("a", EMPTY, None, up_to=20)
+    at_the_change, mark = run("a", before, mark, up_to=30)
+    after, mark = run("b", at_the_change, mark, up_to=40)
+    _, mark = run("b", after, mark, up_to=50)
+    for copy in (at_the_change, after):
+        assert run("b", copy, mark, up_to=50)[1] == mark
+    for copy in (EMPTY, before):
+        for settings in "ab":
+            with pytest.raises(TailwatchError, match="--accept-rebuild"):
+                run(settings, copy, mark, up_to=50)
+    rebuilt, mark = run("b", EMPTY, mark, up_to=10, accept_rebuild=True)
+    assert run("b", rebuilt, mark, up_to=50)[1] == run("b", EMPTY, None, up_to=50)[1]
+
+
+def test_state_from_a_backup_is_not_silently_replaced_by_none():
+    restored = Progress(0, {}, starting_from(b"backup"))
+    for mark in (Mark(restored.lineage, 0), run("a", restored, None, up_to=50)[1]):
+        with pytest.raises(TailwatchError, match="restored backup"):
+            run("a", EMPTY, mark, up_to=50)
+        assert run("a", restored, mark, up_to=50)[1].published == 50
+
+
+def test_settings_that_never_met_a_price_leave_no_trace():
+    _, mark = run("b", *run("a", EMPTY, None, up_to=0), up_to=50)
+    assert run("b", EMPTY, mark, up_to=50)[1] == mark

@@ -6,35 +6,10 @@ import pytest
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.health import Health
-from tailwatch.streams.agents.offsets import LogOffsets
+from tailwatch.streams.agents.offsets import Resumer
 from tailwatch.streams.agents.owner import Owner
 from tailwatch.streams.agents.ports import Chunk
-from tailwatch.streams.connectors.kafka_topics import TopicLayout
-from tests.streams.agents.fakes import PARTITIONS, Record, World
-
-
-class Log:
-    topic = TopicLayout("prices", "log", PARTITIONS)
-
-    def __init__(self, world):
-        self.world = world
-        self.reading = {}
-        self.acknowledged = {}
-        self.read_from = self.reading.__setitem__
-        self.is_reading = self.reading.__contains__
-        self.acknowledge = self.acknowledged.__setitem__
-
-    def forget(self, number):
-        self.reading.pop(number, None)
-
-    async def offsets(self, number):
-        return LogOffsets(0, len(self.world.logs[number]), None)
-
-    async def ends(self, numbers):
-        return {number: len(self.world.logs[number]) for number in numbers}
-
-    async def commit(self):
-        pass
+from tests.streams.agents.fakes import PARTITIONS, Log, Record, World
 
 
 @pytest.fixture
@@ -53,7 +28,9 @@ def run():
 
 @pytest.fixture
 def owner(world, run):
-    owner = Owner(Log(world), world.partition, lambda: asyncio.sleep(0), Health(print), Mock(), print, False)
+    owner = Owner(
+        Log(world), world.partition, lambda: asyncio.sleep(0), Health(print), Mock(), print, Resumer("a")
+    )
     assert "waiting for its partitions" in owner.not_ready()
     owner.assign({0})
     assert "loading 1" in owner.not_ready()

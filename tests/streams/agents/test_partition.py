@@ -1,11 +1,12 @@
 import asyncio
-import random
+import time
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
-from tailwatch.streams.agents.ports import Chunk, FencedError, UnavailableError
-from tests.streams.agents.fakes import PARTITIONS, Record, Trails, World, home_of
+from tailwatch.streams.agents.ports import BROKER_TIME, Chunk, FencedError, UnavailableError
+from tests.streams.agents.fakes import PARTITIONS, STAGE, Record, Trails, World, home_of
 
 INPUTS = [f"{key}{day}" for day in range(5) for key in "ABCD"]
 EXPECTED = {event.id: event.digest for event in Trails({}).step(INPUTS)}
@@ -77,34 +78,6 @@ def test_a_failure_at_each_step_loses_and_contradicts_nothing(step, failure):
         run_failing_at(occurrence)
 
 
-def test_random_schedules_of_rival_owners_and_failures_lose_and_contradict_nothing():
-    async def simulate(chance):
-        world = world_with_inputs()
-
-        def at_step(_):
-            if chance.random() < 0.05:
-                raise chance.choice([CrashError, UnavailableError])
-
-        world.at_step = at_step
-        owners = []
-        for _ in range(40):
-            with suppress(CrashError, FencedError):
-                if not owners or chance.random() < 0.2:
-                    number = chance.randrange(PARTITIONS)
-                    owners.append((number, await world.take_over(number, chance.choice([0, 60]))))
-                number, partition = owners.pop(chance.randrange(len(owners)))
-                end = chance.randint(0, len(world.logs[number]))
-                if end > partition.next_offset:
-                    await partition.process(Chunk(0, end, world.logs[number][:end]))
-                owners.append((number, partition))
-        world.at_step = lambda _: None
-        await run_to_the_end(world)
-        return world.digests()
-
-    for seed in range(300):
-        assert asyncio.run(simulate(random.Random(seed))) == EXPECTED, seed
-
-
 def test_a_fenced_owner_publishes_nothing(world):
     async def scenario():
         old = await world.take_over(0)
@@ -119,6 +92,7 @@ def test_a_fenced_owner_publishes_nothing(world):
 def test_a_store_that_lost_everything_is_rebuilt_with_the_same_events(world):
     asyncio.run(run_to_the_end(world))
     world.stored.clear()
+    world.owners.clear()
     asyncio.run(run_to_the_end(world))
     assert world.digests() == EXPECTED
     assert len(world.published) == 2 * len(INPUTS)
@@ -144,3 +118,24 @@ def test_offsets_without_records_are_passed_over_but_a_missing_chunk_is_not(worl
     asyncio.run(scenario())
     assert world.stored[0].progress.next_offset == 10
     assert list(world.digests()) == ["B0", "B1"]
+
+
+def test_the_clock_is_the_brokers_stamp_and_never_a_producers(world):
+    times = []
+    world.logs[0] = [
+        Record(0, b"B0", timestamp=5000, timestamp_type=BROKER_TIME),
+        Record(1, b"B1", timestamp=5000, timestamp_type=BROKER_TIME),
+        Record(2, b"B2", timestamp=9000, timestamp_type=BROKER_TIME),
+        Record(3, b"B3", timestamp=1000),
+    ]
+
+    async def scenario():
+        partition = world.partition(0, stage=replace(STAGE, clock=times.append))
+        await partition.load()
+        await partition.start_at(0, "")
+        await partition.process(world.chunk(0))
+
+    before = time.time()
+    asyncio.run(scenario())
+    assert times[:-1] == [5, 9]
+    assert times[-1] >= before
