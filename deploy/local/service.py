@@ -54,6 +54,10 @@ class LocalService(ABC):
     def is_ready(self) -> bool: ...
 
     @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    @property
     def exit_status(self) -> int | None:
         """None until the server has been launched and has ended."""
         return self._process.poll() if self._process else None

@@ -71,6 +71,10 @@ def test_prometheus_scrapes_replays_p_values_and_a_second_run_reopens_the_data(
         eventually(lambda: query(addresses, "tailwatch_prices_total") == [len(prices)])
         for expression, p_value in expected.items():
             assert query(addresses, expression) == [p_value]
+        (violations,) = query(addresses, 'tailwatch_violations_total{level="0.99"}')
+        (forecasts,) = query(addresses, "tailwatch_forecasts_total")
+        print(f"{violations:.0f} violations of {forecasts:.0f} forecasts")
+        assert 0.005 < violations / forecasts < 0.025
         metrics = get(addresses["Worker"] + "/metrics")[1]
         subprocess.run([installed("promtool"), "check", "metrics"], input=metrics, text=True, check=True)
         alertmanager = addresses["Alertmanager"]

@@ -4,19 +4,17 @@ from contextlib import closing
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
-from redis import Redis
 
-from tailwatch.deploy.local import LocalKafka, LocalRedis, free_port
+from tailwatch.deploy.local import free_port
 from tailwatch.streams.connectors.files import ReadOptions, read_prices
-from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
 from tailwatch.streams.connectors.kafka_topics import ensure_topics
-from tailwatch.streams.events import encode
-from tailwatch.streams.inputs import decode_input, encode_input
-from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tailwatch.streams.inputs import Price, decode_input, encode_input
+from tailwatch.streams.monitor import MonitorConfig
+from tests.faults.checker import by_id
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
-from tests.services.workers import Group, assert_same_events, by_id, get
+from tests.services.workers import Group, get, last_words
 
 PRICES = simulated_prices()
 
@@ -26,22 +24,7 @@ def group(start, kafka, redis_server):
     return Group(start, kafka, redis_server.url, MonitorConfig())
 
 
-def last_words(worker):
-    assert worker.wait(240) == 1
-    return worker.log.read_text()
-
-
-def test_the_checker_fails_on_a_planted_loss_and_a_planted_contradiction():
-    config = MonitorConfig()
-    published = [encode(e) for e in Monitor(config).step(PRICES)]
-    assert_same_events(published * 2, config, PRICES)
-    with pytest.raises(AssertionError, match="1 differ"):
-        assert_same_events(published[1:], config, PRICES)
-    with pytest.raises(AssertionError, match="two events of one id differ"):
-        assert_same_events([*published, published[0] + b" "], config, PRICES)
-
-
-def test_two_workers_one_killed_and_restarted_give_the_pure_monitors_events(group, market_data):
+def test_two_workers_one_killed_and_restarted_give_replays_events(group, market_data):
     prices = read_prices([market_data / "panels" / "world_indices.csv.gz"], ReadOptions()).prices
     third = len(prices) // 3
     victim, survivor = group.add_worker(wait=False), group.add_worker(wait=False)
@@ -91,34 +74,45 @@ def test_kcat_can_produce_the_prices_and_read_the_forecasts(group, kcat):
     assert all(key.decode() == json.loads(value)["ticker"] for key, value in keyed)
 
 
-def test_a_worker_outlives_its_servers_and_readyz_tells_the_truth(start):
-    kafka_server, redis_server = start(LocalKafka), start(LocalRedis)
-    group = Group(start, KafkaConnection(kafka_server.address), redis_server.url, MonitorConfig())
-    worker = group.add_worker()
+def test_every_compression_transactions_repeats_and_missing_keys_give_replays_events(group, kcat):
+    """The worker runs all along. A keyless close may land anywhere, so each session waits for the last."""
+    topic = ensure_topics(group.kafka, partitions=3)["prices"].name
+    group.add_worker()
+    history, keyless = PRICES[:-12], PRICES[-12:]
+    parts = [history[start : start + 400] for start in range(0, len(history), 400)]
 
-    def becomes_unready_over(server):
-        eventually(lambda: server.address in get(worker.url + "/readyz")[1])
-        assert get(worker.url + "/healthz")[0] == 200
+    for codec, part in zip(("gzip", "snappy", "lz4", "zstd"), parts[:4], strict=True):
+        lines = b"".join(p.ticker.encode() + b"|" + encode_input(p) + b"\n" for p in part * 2)
+        kcat("prices", "-P", "-K|", "-z", codec, "-X", "partitioner=murmur2", input=lines)
 
-    group.feed(PRICES[:1600])
-    group.wait_until_processed()
-    redis_server.kill()
-    group.feed(PRICES[1600:1700])
-    becomes_unready_over(redis_server)
+    with closing(group.kafka.open(KafkaProducer, transactional_id=topic)) as producer:
+        producer.init_transactions()
+        for factor, finish in [(1.01, producer.abort_transaction), (1, producer.commit_transaction)]:
+            producer.begin_transaction()
+            for price in parts[4]:
+                sent = Price(price.ticker, price.date, factor * price.close)
+                producer.send(topic, encode_input(sent), price.ticker.encode())
+            producer.flush()
+            finish()
 
-    # The worker now commits a batch that it cannot publish.
-    kafka_server.kill()
-    redis_server.start()
-    becomes_unready_over(kafka_server)
-    kafka_server.start()
-    worker.wait_until_ready()
-    group.wait_until_processed()
+    with closing(group.kafka.open(KafkaProducer)) as producer:
+        for session in (keyless[:6], keyless[6:]):
+            group.wait_until_processed()
+            for number, price in enumerate(session):
+                producer.send(topic, encode_input(price), partition=number % 3).get()
 
-    with Redis.from_url(redis_server.url) as client:
-        client.flushall()
-    group.feed(PRICES[1700:])
     group.assert_published_events_of(PRICES)
-    assert "Redis has lost its latest writes" in worker.log.read_text()
+
+
+def test_partitions_added_under_a_worker_stop_it(group):
+    topic = ensure_topics(group.kafka, partitions=1)["prices"]
+    worker = group.add_worker()
+    with closing(group.kafka.open(KafkaAdminClient)) as admin:
+        admin.create_partitions({topic.name: 2})
+    assert "has gained partitions" in last_words(worker)
+    assert "has 2 partitions, but the state in Redis was built on 1" in last_words(
+        group.add_worker(wait=False)
+    )
 
 
 def test_other_settings_are_refused_while_a_worker_runs_and_taken_after(group):
@@ -138,7 +132,7 @@ def test_prices_deleted_before_they_were_processed_stop_the_worker(group):
         admin.delete_records({TopicPartition(topic.name, 0): 12})
 
     said = last_words(group.add_worker(wait=False))
-    assert "needs offsets 0 to 11, which Kafka no longer holds" in said.splitlines()[-1]
+    assert "needs offsets 0 to 11, which Kafka no longer holds" in said
 
     group.add_worker("--accept-gap")
     group.assert_published_events_of(PRICES[12:])

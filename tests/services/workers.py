@@ -1,6 +1,5 @@
-"""A group of real workers, and a checker that compares its topics with the pure monitor."""
+"""A group of real workers."""
 
-import json
 import urllib.error
 import urllib.request
 from contextlib import closing
@@ -12,12 +11,9 @@ from tailwatch.deploy.local import LocalWorker
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
 from tailwatch.streams.connectors.kafka_tail import follow
 from tailwatch.streams.connectors.kafka_topics import ensure_topics
-from tailwatch.streams.events import encode
-from tailwatch.streams.monitor import Monitor
 from tailwatch.streams.topics import OUTPUT_TOPICS
+from tests.faults.checker import assert_same_events
 from tests.services.waiting import eventually
-
-CLOCK_ALERTS = ("stale", "worker_lag")  # a run of the pure monitor has no clock
 
 
 def get(url):
@@ -29,29 +25,14 @@ def get(url):
         return reply.code, reply.read().decode()
 
 
-def by_id(values):
-    """Drops repeats. Fails if two events of one id differ."""
-    events = {}
-    for value in values:
-        assert events.setdefault(json.loads(value)["id"], value) == value, "two events of one id differ"
-    return events
-
-
-def assert_same_events(published, config, inputs):
-    events = Monitor(config, whole_desk=True).step(inputs)
-    expected = by_id(encode(event) for event in events)
-    found = {
-        id_: value
-        for id_, value in by_id(published).items()
-        if json.loads(value).get("name") not in CLOCK_ALERTS
-    }
-    assert any(event.topic == "forecasts" for event in events), "too few prices to show anything"
-    wrong = sorted(id_ for id_ in expected.keys() | found.keys() if expected.get(id_) != found.get(id_))
-    assert not wrong, f"{len(wrong)} differ; first {expected.get(wrong[0])} became {found.get(wrong[0])}"
+def last_words(worker):
+    assert worker.wait(240) == 1
+    return worker.log.read_text().splitlines()[-1]
 
 
 class Group:
-    def __init__(self, start, kafka, redis_url, config):
+    def __init__(self, start, kafka, redis_url, config, worker_class=LocalWorker):
+        self._worker_class = worker_class
         self.kafka = kafka
         self.config = config
         self.workers = []
@@ -64,25 +45,30 @@ class Group:
 
     def add_worker(self, *flags, wait=True, **settings):
         settings = {**self._servers, **config_to_environment(self.config), **settings}
-        self.workers.append(self._start(LocalWorker, settings=settings, flags=flags, wait=wait))
+        self.workers.append(self._start(self._worker_class, settings=settings, flags=flags, wait=wait))
         return self.workers[-1]
 
     def feed(self, prices):
         with KafkaSink(self.kafka) as sink:
             sink.deliver(prices)
 
-    def wait_until_processed(self, records=None):
-        """Until the group has acknowledged that many offsets, or all: their events are then published."""
+    def wait_until_processed(self, with_later_ones=True):
+        """Until the group has acknowledged every record: their events are then published."""
         topic = ensure_topics(self.kafka)["prices"]
         partitions = [TopicPartition(topic.name, number) for number in range(topic.partitions)]
         group = self.kafka.prefix + "workers"
         with closing(self.kafka.open(KafkaAdminClient)) as admin:
+            at_first = admin.list_partition_offsets(dict.fromkeys(partitions, -1))
 
             def done():
                 assert any(worker.exit_status is None for worker in self.workers), self.logs()
-                offsets = admin.list_group_offsets(group)[group].values()
-                ends = admin.list_partition_offsets(dict.fromkeys(partitions, -1)).values()
-                return sum(o.offset for o in offsets) >= (records or sum(end.offset for end in ends))
+                offsets = admin.list_group_offsets(group)[group]
+                now = admin.list_partition_offsets(dict.fromkeys(partitions, -1))
+                ends = now if with_later_ones else at_first
+                return all(
+                    (offsets[partition].offset if partition in offsets else 0) >= end.offset
+                    for partition, end in ends.items()
+                )
 
             eventually(done)
 

@@ -1,0 +1,43 @@
+"""Compares what was published with `replay`."""
+
+import json
+
+from tailwatch.streams.events import Score, encode
+from tailwatch.streams.replay import replay_batches
+
+CLOCK_ALERTS = ("stale", "worker_lag")  # these follow from the time, which a replay does not watch
+
+
+def replayed(config, inputs):
+    batches = replay_batches(inputs, config)
+    return [encode(event) for _, events in batches for event in events if not isinstance(event, Score)]
+
+
+def by_id(values):
+    """Drops repeats. Fails if two events of one id differ."""
+    events = {}
+    for value in dict.fromkeys(values):
+        event = json.loads(value)
+        if event.get("name") not in CLOCK_ALERTS:
+            first = events.setdefault(event["id"], value)
+            assert first == value, f"contradicted: {first} and {value}"
+    return events
+
+
+def assert_same_events(published, config, inputs):
+    """The same bytes under the same ids, and each ticker's forecasts first seen in the same order."""
+    expected, found = by_id(replayed(config, inputs)), by_id(published)
+    assert any(id_.startswith("forecast:") for id_ in expected), "too few prices to show anything"
+    for fault, ids in {
+        "lost": expected.keys() - found.keys(),
+        "invented": found.keys() - expected.keys(),
+        "changed": {id_ for id_ in expected.keys() & found.keys() if expected[id_] != found[id_]},
+    }.items():
+        assert not ids, f"{len(ids)} {fault}, such as {min(ids)}"
+    in_order = _forecasts_by_ticker(found) == _forecasts_by_ticker(expected)
+    assert in_order, "out of order"
+
+
+def _forecasts_by_ticker(events):
+    forecasts = (json.loads(value) for id_, value in events.items() if id_.startswith("forecast:"))
+    return [event["id"] for event in sorted(forecasts, key=lambda event: event["ticker"])]

@@ -1,0 +1,134 @@
+"""Kafka, Redis and a group of workers, under a steady load, for faults to be done to."""
+
+import itertools
+import threading
+import zlib
+from contextlib import ExitStack, closing
+
+from kafka import KafkaProducer
+from kafka.errors import KafkaError
+
+from tailwatch.deploy.local import LocalKafka, LocalRedis, LocalWorker, free_port
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_topics import ensure_topics, home_partition
+from tailwatch.streams.inputs import encode_input
+from tailwatch.streams.monitor import MonitorConfig
+from tests.faults import tripwire
+from tests.faults.market import TICKERS, sessions
+from tests.faults.relay import Relay
+from tests.services.waiting import eventually
+from tests.services.workers import Group
+
+PARTITIONS = 4
+WARM_UP_SESSIONS = 260
+SECONDS_A_SESSION = 0.3
+
+
+class WiredWorker(LocalWorker):
+    def prepare(self):
+        python, _, _, *arguments = super().prepare()
+        return [python, tripwire.__file__, *arguments]
+
+
+class Load(threading.Thread):
+    """Sends each session until Kafka has it. Half the tickers go to the partition that librdkafka picks."""
+
+    def __init__(self, kafka, seed):
+        super().__init__(daemon=True)
+        self.sent = []
+        self.finishing = threading.Event()
+        self._kafka = kafka
+        self._sessions = sessions(seed)
+
+    def run(self):
+        inputs = list(itertools.chain(*itertools.islice(self._sessions, WARM_UP_SESSIONS)))
+        while inputs:
+            try:
+                with closing(self._kafka.open(KafkaProducer, max_in_flight_requests_per_connection=1)) as out:
+                    while inputs:
+                        for receipt in [self._send(out, item) for item in inputs]:
+                            receipt.get()
+                        self.sent += inputs
+                        inputs = [] if self.finishing.wait(SECONDS_A_SESSION) else next(self._sessions)
+            except (KafkaError, TailwatchError):
+                threading.Event().wait(1)
+
+    def _send(self, producer, item):
+        key = item.ticker.encode()
+        astray = item.ticker in TICKERS[::2]
+        partition = zlib.crc32(key) % PARTITIONS if astray else home_partition(key, PARTITIONS)
+        return producer.send(f"{self._kafka.prefix}prices", encode_input(item), key, partition=partition)
+
+
+class Rig(ExitStack):
+    """The workers reach both servers through relays. The load and the checker reach them directly."""
+
+    def __init__(self, start, folder, seed):
+        super().__init__()
+        self.folder = folder
+        self.wires = folder / "wires"
+        self.wires.mkdir()
+        self.redis = start(LocalRedis)
+        self.redis_relay = self.enter_context(closing(Relay(self.redis.port)))
+        self.kafka_relay = self.enter_context(closing(Relay(relayed := free_port())))
+        self.kafka = start(LocalKafka, port := free_port(), settings=self._listeners(port, relayed))
+        kafka = KafkaConnection(self.kafka.address)
+        ensure_topics(kafka, PARTITIONS)
+        config = MonitorConfig(refit_every=10, check_every=10)
+        self.group = Group(start, kafka, f"redis://{self.redis_relay.address}", config, WiredWorker)
+        self.workers = []
+        self.add_worker()
+        self.add_worker()
+        self.load = Load(kafka, seed)
+        self.callback(self.load.finishing.set)
+        self.load.start()
+        self.wait_until_healed()
+
+    def _listeners(self, port, relayed):
+        direct, controller = f"PLAINTEXT://127.0.0.1:{port}", f"127.0.0.1:{free_port()}"
+        return {
+            "listeners": f"{direct},RELAYED://127.0.0.1:{relayed},CONTROLLER://{controller}",
+            "advertised.listeners": f"{direct},RELAYED://{self.kafka_relay.address}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,RELAYED:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "controller.quorum.voters": f"1@{controller}",
+            "group.min.session.timeout.ms": "1000",
+        }
+
+    def add_worker(self):
+        settings = {"TRIPWIRE": str(self.wires), "TAILWATCH_BROKER": self.kafka_relay.address}
+        self.workers.append(self.group.add_worker(wait=False, **settings))
+
+    def set_wire(self, step, signal):
+        (self.wires / "draft").write_text(str(int(signal)))
+        (self.wires / "draft").rename(self.wires / step)
+
+    def tripped_worker(self):
+        """Waits for a worker to reach the wire."""
+        wire = eventually(lambda: next(self.wires.glob("tripped *"), None))
+        wire.unlink()
+        return next(worker for worker in self.workers if wire.name == f"tripped {worker.pid}")
+
+    def wait_for_progress(self):
+        """Until a session that has not been sent yet is through."""
+        sent = len(self.load.sent)
+        eventually(lambda: len(self.load.sent) > sent)
+        self.group.wait_until_processed(with_later_ones=False)
+
+    def wait_until_healed(self):
+        """No worker may have ended by itself."""
+        for worker in self.workers:
+            worker.wait_until_ready()
+        self.wait_for_progress()
+        for worker in self.workers:
+            worker.check_running()
+
+    def check(self):
+        self.load.finishing.set()
+        self.load.join()
+        self.group.assert_published_events_of(self.load.sent)
+        for worker in self.workers:
+            worker.stop()
+            assert worker.exit_status == 0
+        for log in self.group.logs():
+            assert all(line.startswith("tailwatch: ") for line in log.splitlines()), log

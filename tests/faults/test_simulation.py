@@ -1,0 +1,88 @@
+import os
+from collections import Counter
+
+import pytest
+
+from tailwatch.streams.agents import partition
+from tailwatch.streams.agents.partition import Partition
+from tailwatch.streams.agents.ports import Progress, Snapshot
+from tests.faults.simulation import EXPECTED, Simulation
+from tests.streams.agents.fakes import Hold
+
+SCHEDULES = int(os.environ.get("CHAOS_SCHEDULES", 300))
+
+
+def is_sound(simulation):
+    try:
+        return simulation.run() == EXPECTED
+    except (AssertionError, TimeoutError):
+        return False
+
+
+@pytest.mark.timeout(0)
+def test_no_schedule_loses_or_contradicts_an_event():
+    faults = Counter()
+    for seed in range(SCHEDULES):
+        simulation = Simulation(seed)
+        assert is_sound(simulation), f"seed {seed}"
+        faults += simulation.faults
+    print(f"\n{SCHEDULES:,} schedules with {faults.total():,} faults: {dict(faults)}")
+    assert len(faults) == 6
+
+
+def test_a_seed_gives_the_same_run_every_time():
+    runs = [Simulation(seed) for seed in (1, 1, 2)]
+    for simulation in runs:
+        simulation.run()
+    assert runs[0].published == runs[1].published != runs[2].published
+
+
+def forget_the_outbox(patch):
+    claim = Hold.claim
+
+    async def without_outbox(self):
+        found = await claim(self)
+        return Snapshot(found.progress, found.records, [])
+
+    patch.setattr(Hold, "claim", without_outbox)
+
+
+def leave_old_owners_unfenced(patch):
+    patch.setattr(Hold, "holds", lambda self, version: version == self.version)
+
+
+def clear_the_outbox_before_publishing(patch):
+    async def send(self, outbox):
+        await self._persist(self._store.clear_outbox)
+        await self._persist(lambda: self._publish(outbox))
+
+    patch.setattr(Partition, "_send", send)
+
+
+def take_forwarded_repeats(patch):
+    patch.setattr(partition, "_note_arrival", lambda *_: True)
+
+
+def store_the_offset_apart_from_the_state(patch):
+    commit = Hold.commit
+
+    async def in_two_steps(self, progress, writes, outbox):
+        await commit(self, Progress(progress.next_offset), {}, [])
+        await commit(self, progress, writes, outbox)
+
+    patch.setattr(Hold, "commit", in_two_steps)
+
+
+@pytest.mark.parametrize(
+    "break_a_rule",
+    [
+        forget_the_outbox,
+        leave_old_owners_unfenced,
+        clear_the_outbox_before_publishing,
+        take_forwarded_repeats,
+        store_the_offset_apart_from_the_state,
+    ],
+)
+def test_the_simulation_finds_a_broken_rule(monkeypatch, break_a_rule):
+    break_a_rule(monkeypatch)
+    assert not all(is_sound(Simulation(seed)) for seed in range(1000))

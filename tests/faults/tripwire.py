@@ -1,0 +1,60 @@
+"""`python tripwire.py ARGUMENTS` is tailwatch, but signals itself at a chosen step of a commit.
+
+A file in the folder $TRIPWIRE, named after the step and holding a signal's number, sets it off once.
+"""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+STEPS = ("claimed", "computed", "stored", "half published", "published", "cleared")
+SESSION_SECONDS = 4  # so that a fault costs less waiting than with the worker's own
+
+
+def reach(step):
+    wire = Path(os.environ["TRIPWIRE"]) / step
+    with suppress(FileNotFoundError):
+        number = int(wire.read_text())
+        wire.rename(wire.with_name(f"tripped {os.getpid()}"))  # only one worker can
+        os.kill(os.getpid(), number)
+
+
+def surround(owner, name, before, after, applies=lambda *_: True):
+    original = getattr(owner, name)
+
+    async def wired(*arguments):
+        if before and applies(*arguments):
+            reach(before)
+        result = await original(*arguments)
+        if applies(*arguments):
+            reach(after)
+        return result
+
+    setattr(owner, name, wired)
+
+
+def main():
+    from tailwatch.cli.app import main
+    from tailwatch.streams.agents import chunks, publisher
+    from tailwatch.streams.stores.redis_partition import RedisPartition
+
+    chunks.SESSION_SECONDS = SESSION_SECONDS
+    surround(RedisPartition, "claim", None, "claimed")
+    surround(RedisPartition, "commit", "computed", "stored", lambda *arguments: arguments[-1])
+    surround(RedisPartition, "clear_outbox", "published", "cleared")
+    send = publisher._send
+
+    async def send_in_halves(producer, topic, partition, messages):
+        if len(messages) > 1 and (Path(os.environ["TRIPWIRE"]) / "half published").exists():
+            await send(producer, topic, partition, messages[: len(messages) // 2])
+            reach("half published")
+            messages = messages[len(messages) // 2 :]
+        await send(producer, topic, partition, messages)
+
+    publisher._send = send_in_halves
+    main(sys.argv[1:])
+
+
+if __name__ == "__main__":
+    main()
