@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.ports import MOVE_THE_STATE
 from tailwatch.streams.connectors.kafka_topics import TopicLayout
 from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
 
 LEASE_SECONDS = 15
+UNFINISHED_RESTORE = "unfinished"
 
 # Gives the first field that differs and its stored value, having changed nothing; or renews the lease.
 _JOIN = """
@@ -29,6 +31,16 @@ redis.call('ZADD', KEYS[2], now + lease, member)
 """
 
 
+def group_keys(prefix: str) -> tuple[str, str]:
+    return f"{prefix}{{group}}:layout", f"{prefix}{{group}}:members"
+
+
+def layout_fields(topic: TopicLayout) -> dict[str, bytes | str | int]:
+    """What the layout must hold for a worker on this topic to join."""
+    name, topic_id, partitions = topic
+    return {"format": FORMAT, "restore": "none", f"id:{name}": topic_id, f"partitions:{name}": partitions}
+
+
 class RedisGroup:
     """One worker's membership. It lapses unless `join` is called again within the lease."""
 
@@ -43,14 +55,11 @@ class RedisGroup:
         self._topic = topic
         self._settings = json.dumps(settings, sort_keys=True)
         self._lease_seconds = lease_seconds
-        self._keys = self._layout, self._members = [
-            f"{store.prefix}{{group}}:{name}" for name in ("layout", "members")
-        ]
+        self._keys = self._layout, self._members = group_keys(store.prefix)
         self._member = uuid.uuid4().hex
 
     async def join(self) -> None:
-        name, topic_id, partitions = self._topic
-        layout = ("format", FORMAT, f"id:{name}", topic_id, f"partitions:{name}", partitions)
+        layout = [part for field in layout_fields(self._topic).items() for part in field]
         lease = (self._member, self._lease_seconds, self._settings)
         if difference := await self._store.run(_JOIN, self._keys, *lease, *layout):
             self._refuse(difference[0].decode().partition(":")[0], difference[1])
@@ -63,6 +72,8 @@ class RedisGroup:
         name, _, partitions = self._topic
         if field == "format":
             check_format(stored, self._layout)
+        if field == "restore":
+            raise TailwatchError("A restore into Redis has not finished. Wait for it, or run it again.")
         if field == "settings":
             raise TailwatchError(
                 f"Running workers use other model settings ({self._differences(json.loads(stored))}). "
@@ -76,7 +87,7 @@ class RedisGroup:
                 f"{name} has {partitions} partitions, but the state in Redis was built on {stored.decode()}, "
                 "so tickers would lose their history."
             )
-        raise TailwatchError(f"{problem} Feed the prices again under a new --prefix.")
+        raise TailwatchError(f"{problem} {MOVE_THE_STATE}")
 
     def _differences(self, theirs: dict[str, Any]) -> str:
         ours = json.loads(self._settings)

@@ -60,6 +60,21 @@ def partition_keys(prefix: str, topic: str, number: int) -> tuple[str, str, str]
     return f"{tag}:head", f"{tag}:records", f"{tag}:changes"
 
 
+def decode_snapshot(
+    head: str, progress: bytes | None, records: Mapping[str, bytes], outbox: bytes | None
+) -> Snapshot:
+    try:
+        return Snapshot(
+            msgspec.json.decode(progress, type=Progress) if progress else Progress(),
+            records,
+            msgspec.msgpack.decode(outbox, type=list[Message]) if outbox else [],
+        )
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise TailwatchError(
+            f"The Redis key {head} is damaged ({error}). Restore it from a backup."
+        ) from None
+
+
 class RedisPartition:
     """One owner's hold on a partition. See `PartitionStore` for what each call promises."""
 
@@ -80,16 +95,7 @@ class RedisPartition:
             scan = self._store.client.hscan_iter(self._records, count=1000)
             records = {name.decode(): value async for name, value in scan}
         await self.check()
-        try:
-            return Snapshot(
-                msgspec.json.decode(progress, type=Progress) if progress else Progress(),
-                records,
-                msgspec.msgpack.decode(outbox, type=list[Message]) if outbox else [],
-            )
-        except msgspec.DecodeError as error:
-            raise TailwatchError(
-                f"The Redis key {self._head} is damaged ({error}). Restore Redis from a copy."
-            ) from None
+        return decode_snapshot(self._head, progress, records, outbox)
 
     async def commit(
         self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Sequence[Message]

@@ -31,7 +31,7 @@ class SqliteStore:
         self.path = folder / FILE_NAME
         self.on_commit: list[Callable[[Mapping[str, bytes | None]], None]] = []
         with self._explaining():
-            self._lock = _lock(folder)
+            self._lock = lock_folder(folder)
             try:
                 self._writer = self._open()
             except BaseException:
@@ -106,7 +106,7 @@ class SqliteStore:
             raise TailwatchError(f"{self.path}: {error}. Restore it from a backup.") from error
 
 
-def _lock(folder: Path) -> sqlite3.Connection:
+def lock_folder(folder: Path) -> sqlite3.Connection:
     """SQLite's own lock works on every platform, and ends with the process however that ends."""
     connection = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None, check_same_thread=False)
     try:

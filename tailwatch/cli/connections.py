@@ -1,6 +1,5 @@
 """The flags that say how to reach Kafka and Redis. No flag takes a password: `ps` would show it."""
 
-import inspect
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -95,15 +94,7 @@ def _secret(file: Path | None, variable: str) -> str | None:
         raise InputError(f"{file} is not UTF-8 text. It must hold only the password.") from None
 
 
-def _kafka_if_named(broker: str | None, **flags: Any) -> KafkaConnection | None:
-    return _kafka(broker, **flags) if broker else None
-
-
-_broker, *_other_flags = inspect.signature(_kafka).parameters.values()
-_kafka_if_named.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-    [_broker.replace(default=""), *_other_flags]
-)
-
 with_kafka_options = flag_group("kafka", _kafka)
-with_optional_kafka_options = flag_group("kafka", _kafka_if_named)
+with_optional_kafka_options = flag_group("kafka", _kafka, optional=True)
 with_redis_options = flag_group("redis", _redis)
+with_optional_redis_options = flag_group("redis", _redis, optional=True)

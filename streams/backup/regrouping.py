@@ -1,0 +1,61 @@
+"""Joins the partitions' records into one desk's, and deals a desk's out to partitions."""
+
+from collections.abc import Iterable, Mapping
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.kafka_topics import home_partition
+from tailwatch.streams.events import Alert
+from tailwatch.streams.monitor import alert_log
+from tailwatch.streams.monitor.monitor import FORMAT
+
+Records = dict[str, bytes]
+
+_FORMAT_KEY = "format:"
+_LAG_KEY = f"{alert_log.LAG}:"
+
+
+def own_records(records: Mapping[str, bytes]) -> Records:
+    """Those that belong to no ticker."""
+    return {key: value for key, value in records.items() if not _ticker_of(key)}
+
+
+def joined(partitions: Iterable[Mapping[str, bytes]]) -> Records:
+    whole: Records = {}
+    alerts: list[Alert] = []
+    for records in partitions:
+        alerts += _alerts_in(records)
+        whole.update((key, value) for key, value in records.items() if _ticker_of(key))
+    return _completed(whole, sorted(alerts, key=lambda alert: alert.date))
+
+
+def dealt(records: Mapping[str, bytes], partitions: int) -> list[Records]:
+    hands: list[Records] = [{} for _ in range(partitions)]
+    alerts: list[list[Alert]] = [[] for _ in range(partitions)]
+    for alert in _alerts_in(records):
+        alerts[home_partition((alert.ticker or "").encode(), partitions)].append(alert)
+    for key, value in records.items():
+        if ticker := _ticker_of(key):
+            hands[home_partition(ticker.encode(), partitions)][key] = value
+    return [_completed(hand, its_alerts) for hand, its_alerts in zip(hands, alerts, strict=True)]
+
+
+def _ticker_of(key: str) -> str:
+    return key.partition(":")[2]
+
+
+def _alerts_in(records: Mapping[str, bytes]) -> list[Alert]:
+    """Oldest first. Refuses records that it would not know where to put."""
+    own = own_records(records)
+    own.pop(_LAG_KEY, None)  # it is about a partition, and ends with it
+    known_format = own.pop(_FORMAT_KEY, None) in (None, str(FORMAT).encode())
+    if not (known_format and all(key.startswith(alert_log.PREFIX) for key in own)):
+        raise TailwatchError("The state has a format that this release cannot move. Upgrade tailwatch.")
+    in_order = sorted(own, key=lambda key: int(key[len(alert_log.PREFIX) : -1]))
+    return [alert_log.decode_alert(own[key]) for key in in_order]
+
+
+def _completed(records: Records, alerts: list[Alert]) -> Records:
+    log = alert_log.AlertLog({})
+    log.extend(alerts)
+    records.update((key, value) for key, value in log.take_writes().items() if value)
+    return {**records, _FORMAT_KEY: str(FORMAT).encode()} if records else {}

@@ -1,0 +1,118 @@
+import asyncio
+from contextlib import aclosing, closing
+
+import pytest
+from redis import Redis
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.connectors.kafka_topics import ensure_topics
+from tailwatch.streams.desk import Desk
+from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_copies import RedisCopier
+from tailwatch.streams.stores.redis_group import RedisGroup
+from tailwatch.streams.stores.redis_store import RedisStore
+from tailwatch.streams.topics import OUTPUT_TOPICS
+from tests.faults.checker import assert_same_events
+from tests.services.prices import simulated_prices
+from tests.services.workers import Group, last_words
+
+CONFIG, PRICES = MonitorConfig(), simulated_prices(360)
+
+
+def stretch(number):
+    return PRICES[6 * (240 + 20 * number) if number else 0 : 6 * (260 + 20 * number)]
+
+
+def through_a_desk(folder, prices):
+    folder.mkdir(exist_ok=True)
+    with closing(Desk(folder, CONFIG, Metrics())) as desk:
+        desk.ingest(prices)
+        return [body.encode() for _, body in desk.store.events()]
+
+
+@pytest.fixture
+def servers(kafka_flags, redis_server):
+    return [*kafka_flags, "--redis", redis_server.url]
+
+
+@pytest.fixture
+def file(cli, tmp_path):
+    through_a_desk(tmp_path / "first", stretch(0))
+    assert cli("backup", tmp_path / "file", "--data", tmp_path / "first").status == 0
+    return tmp_path / "file"
+
+
+def test_a_desk_moves_to_workers_to_more_partitions_and_back(
+    cli, start, kafka, redis_server, servers, file, tmp_path
+):
+    group = Group(start, kafka, redis_server.url, CONFIG)
+    assert "on 2 partitions" in cli("restore", file, *servers, "--partitions", 2).out
+    worker = group.add_worker()
+    group.feed(stretch(1))
+    group.wait_until_processed()
+    assert "Workers are running" in cli("restore", file, *servers, "--replace").err
+
+    # A backup made on the run mends a loss that reading the topic again cannot.
+    assert cli("backup", file, *servers, "--replace").status == 0
+    group.feed(stretch(2))
+    group.wait_until_processed()
+    with Redis.from_url(redis_server.url) as client:
+        client.delete(*client.keys(kafka.prefix + "*"))
+    assert "reading again would not bring back" in last_words(worker)
+    assert "is 120 prices or events behind" in cli("restore", file, *servers, "--partitions", 5).err
+    assert cli("restore", file, *servers).status == 0
+    worker = group.add_worker()
+    group.feed(stretch(3))
+    group.wait_until_processed()
+    worker.stop()
+
+    assert cli("backup", file, *servers, "--replace").out == f"Backed up 6 tickers to {file}.\n"
+    assert "holds state" in cli("restore", file, *servers, "--partitions", 5).err
+    assert "cannot take any away" in cli("restore", file, *servers, "--replace", "--partitions", 1).err
+    assert cli("restore", file, *servers, "--replace", "--partitions", 5).status == 0
+    assert ensure_topics(kafka)["prices"].partitions == 5
+    group.feed(stretch(4))
+    group.add_worker()
+    group.wait_until_processed()
+
+    assert cli("backup", file, *servers, "--replace").status == 0
+    assert cli("restore", file, "--data", tmp_path / "last").status == 0
+    first, last = through_a_desk(tmp_path / "first", []), through_a_desk(tmp_path / "last", stretch(5))
+    assert_same_events([*first, *group.read(*OUTPUT_TOPICS), *last], CONFIG, PRICES)
+
+
+def test_state_is_not_moved_away_from_prices_that_wait(
+    cli, start, kafka, redis_server, servers, file, tmp_path
+):
+    assert "holds no state" in cli("backup", tmp_path / "none", *servers).err
+    assert cli("restore", file, *servers).status == 0
+    Group(start, kafka, redis_server.url, CONFIG).feed(stretch(1))
+    assert "120 prices or events were still on their way" in cli("backup", file, *servers, "--replace").out
+    for place in (
+        ["--data", tmp_path / "desk"],
+        [*servers, "--prefix", f"{kafka.prefix}2.", "--partitions", 1],
+    ):
+        assert "would be left behind" in cli("restore", file, *place).err
+        assert "Restored 6 tickers" in cli("restore", file, *place, "--accept-backlog").out
+
+
+def test_a_restore_that_breaks_off_keeps_workers_out_until_it_is_run_again(
+    cli, kafka, redis_server, servers, file, monkeypatch
+):
+    async def join():
+        async with aclosing(RedisStore(RedisConnection(redis_server.url), kafka.prefix)) as store:
+            await RedisGroup(store, ensure_topics(kafka)["prices"], {}).join()
+
+    async def break_off(*_):
+        raise TailwatchError("broken off")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RedisCopier, "end_restore", break_off)
+        assert cli("restore", file, *servers).status == 1
+    with pytest.raises(TailwatchError, match="has not finished"):
+        asyncio.run(join())
+    assert "has not finished" in cli("backup", file, *servers, "--replace").err
+    assert cli("restore", file, *servers).status == 0
+    asyncio.run(join())
