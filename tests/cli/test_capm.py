@@ -1,5 +1,7 @@
 import json
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from pytest import approx
 import tailwatch
 from tests.models.capm.market import QUICK, closes, log_returns, ols, params_of, simulate
 
+PAGE = (Path(__file__).parents[2] / "docs/papers.md").read_text(encoding="utf-8")
 MARKET = simulate(320, seed=7)
 AGAINST = ("--index", "IDX.csv", "--index-model", QUICK)
 
@@ -103,10 +106,11 @@ def test_bad_usage_exits_with_2_and_writes_nothing(cli, tmp_path, command, flags
 
 
 @pytest.mark.parametrize("stock", ["INDF", "DEWA", "AALI", "LSIP", "ASII", "BMRI", "UNTR", "BBRI"])
-def test_the_papers_stocks_agree_with_statsmodels_on_their_shared_dates(cli, market_data, stock):
+def test_the_papers_stocks_agree_with_statsmodels_and_with_the_docs(cli, market_data, stock):
     paths = [market_data / "papers" / f"{name}.csv" for name in (stock, "JKSE")]
     span = ("--column", "Close", "--from", "2006-05-24", "--to", "2009-11-13")
-    found = fitted(cli, paths[0], "--index", paths[1], *span)
+    papers = ("--capm-variance", "recursive", "--level", "0.95")
+    found = fitted(cli, paths[0], "--index", paths[1], *span, *papers)
     own, index = (
         pd.read_csv(path, index_col="Date").Close["2006-05-24":"2009-11-13"].dropna() for path in paths
     )
@@ -116,3 +120,10 @@ def test_the_papers_stocks_agree_with_statsmodels_on_their_shared_dates(cli, mar
     assert found["index"]["model"] == "arfima(1,1)-garch-normal" and found["forecast"]
     assert found["observations"] == expected.nobs
     assert found["params"] == approx(params_of(expected))
+
+    params, var = found["params"], found["forecast"]["levels"][0]["var"]
+    ours = [params["phi"], params["lambda"], found["r_squared"], params["sigma2"], var]
+    ours.append(found["in_sample_scores"][0]["qps"])
+    row = next(line for line in PAGE.replace("−", "-").splitlines() if line.startswith(f"| {stock} |"))
+    for value, shown in zip(ours, re.findall(r", (\S+) \|", row), strict=True):
+        assert value == approx(float(shown), abs=0.6 * 10 ** -len(shown.partition(".")[2]))
