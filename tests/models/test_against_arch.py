@@ -12,7 +12,8 @@ from tests.models.samples import daily_returns, panel_returns
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:arch")
 
 RETURNS = 100 * daily_returns()
-SLOW_SPECS = ("inmean-egarch-normal", "aparch(1,2)-t", "aparch(2,2)-normal")  # whole series take 40 s
+# These take a minute on whole series, which `tests/benchmarks/likelihoods.py` runs.
+SLOW_SPECS = ("aparch-skewt", "aparch-ged", "aparch(1,2)-t", "aparch(2,2)-normal")
 PARAMS = {
     "mu": 0.04, "ar[1]": 0.1, "ar[2]": -0.08, "ar[5]": 0.05, "kappa": 0.07, "sigma2": 1.1, "omega": 0.04,
     "alpha[1]": 0.06, "alpha[2]": 0.03, "gamma[1]": 0.08, "gamma[2]": -0.02, "beta[1]": 0.6, "beta[2]": 0.25,
