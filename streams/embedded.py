@@ -11,6 +11,7 @@ from tailwatch.streams.desk import Desk
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.sqlite_shard import SqliteShard
 from tailwatch.streams.web import serving
+from tailwatch.streams.web.access import Access
 from tailwatch.streams.web.desk_api import desk_routes
 from tailwatch.streams.web.page import page_routes
 
@@ -20,12 +21,12 @@ Feeder = Callable[[str, threading.Event], None]
 """Runs in its own thread once the server is up, with the server's URL and an event that says when to stop."""
 
 
-def run_desk(desk: Desk, host: str, port: int, token: str | None, feeder: Feeder, *, live: bool) -> None:
+def run_desk(desk: Desk, host: str, port: int, access: Access, feeder: Feeder, *, live: bool) -> None:
     """A desk that is not `live` shows history, so its tickers are not stale however old their closes are."""
-    asyncio.run(_run(desk, host, port, token, feeder, live))
+    asyncio.run(_run(desk, host, port, access, feeder, live))
 
 
-async def _run(desk: Desk, host: str, port: int, token: str | None, feeder: Feeder, live: bool) -> None:
+async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder, live: bool) -> None:
     stopping, stop_feeder = asyncio.Event(), threading.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -37,7 +38,13 @@ async def _run(desk: Desk, host: str, port: int, token: str | None, feeder: Feed
     view = DeskView([SqliteShard(desk.store)], desk.config, live=live)
     routes = [*desk_routes(desk), *page_routes(view, not_ready)]
     async with serving(
-        host, port, metrics=desk.metrics, not_ready=not_ready, routes=routes, token=token
+        host,
+        port,
+        metrics=desk.metrics,
+        not_ready=not_ready,
+        routes=routes,
+        access=access,
+        shows_positions=desk.config.position is not None,
     ) as url:
         feeding = asyncio.create_task(asyncio.to_thread(feeder, url, stop_feeder))
         feeding.add_done_callback(lambda task: stopping.set() if task.exception() else None)

@@ -1,4 +1,5 @@
 import os
+import socket
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -57,6 +58,14 @@ def market_data():
     if not SHARED_DATA.is_dir():
         pytest.skip(f"no market data at {SHARED_DATA}; set MARKET_DATA_DIR")
     return SHARED_DATA
+
+
+@pytest.fixture
+def nowhere():
+    """HOST:PORT of a port that this test holds, and on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 class Outcome(NamedTuple):

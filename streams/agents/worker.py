@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable
 from contextlib import aclosing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import msgspec
 
@@ -24,6 +24,7 @@ from tailwatch.streams.topics import PRICES
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.redis_shard import RedisShard
 from tailwatch.streams.web import serving
+from tailwatch.streams.web.access import Access
 from tailwatch.streams.web.page import page_routes
 
 
@@ -35,7 +36,7 @@ class WorkerSettings:
     redis: RedisConnection
     host: str
     port: int
-    token: str | None = field(repr=False)
+    access: Access
     partitions: int
     accept_gap: bool
     accept_rebuild: bool
@@ -97,6 +98,7 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
             metrics=metrics,
             not_ready=runner.owner.not_ready,
             routes=page_routes(DeskView(shards, settings.config), runner.owner.not_ready),
-            token=settings.token,
+            access=settings.access,
+            shows_positions=settings.config.position is not None,
         ) as url:
             await runner.run(announce=[*warnings, f"Reading {topics[PRICES].name}, and serving on {url}."])

@@ -1,11 +1,24 @@
-"""Keeps foreign web pages out, and asks for the token on writes."""
+"""Keeps foreign web pages out, and asks for the token on writes and on what shows a position."""
 
+import base64
 import hmac
 import ipaddress
+import socket
+from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
+
+_NEVER_PRIVATE = ("/healthz", "/readyz", "/metrics")
+
+
+@dataclass(frozen=True)
+class Access:
+    """`host_names` are further names by which the server is reached."""
+
+    token: str | None = field(default=None, repr=False)
+    host_names: tuple[str, ...] = ()
 
 
 def is_loopback(host: str) -> bool:
@@ -15,24 +28,48 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def guard(host: str, token: str | None) -> Middleware:
+def guard(host: str, access: Access, *, shows_positions: bool) -> Middleware:
+    names = {name.lower() for name in access.host_names}
+    if not is_loopback(host):
+        names |= {host.lower(), socket.gethostname().lower()}
+
+    def is_ours(name: str) -> bool:
+        """A web page reaches a private server by having its own site's name resolve to it."""
+        return name in names or (is_loopback(name) if is_loopback(host) else _is_no_site(name))
+
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # A foreign name that resolves to loopback is how a web page reaches a local server.
-        if is_loopback(host) and not is_loopback(_host_name(f"//{request.host}")):
-            raise web.HTTPForbidden(text="This server is on loopback: reach it as localhost or 127.0.0.1.\n")
+        has_token = _has_token(request, access.token)
+        if not (is_ours(_host_name(f"//{request.host}")) or has_token):
+            text = (
+                "This server does not go by that name. Use its address, or start it with --allow-host NAME.\n"
+            )
+            raise web.HTTPForbidden(text=text)
         origin = request.headers.get("Origin")
         if origin is not None and origin.partition("://")[2] != request.host:
             raise web.HTTPForbidden(text="Pages from other sites may not use this server.\n")
-        if token and request.method not in ("GET", "HEAD") and not _has_token(request, token):
-            text = "Send the token in a header: Authorization: Bearer TOKEN.\n"
-            raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
+        if access.token and not has_token:
+            if request.method not in ("GET", "HEAD"):
+                text = "Send the token in a header: Authorization: Bearer TOKEN.\n"
+                raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
+            if shows_positions and request.path not in _NEVER_PRIVATE:
+                text = "This desk has positions. Give the token as the password, or as a Bearer token.\n"
+                raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": 'Basic realm="tailwatch"'})
         response = await handler(request)
         if not response.prepared:
             response.headers["X-Content-Type-Options"] = "nosniff"
         return response
 
     return check
+
+
+def _is_no_site(name: str) -> bool:
+    """An address, or a name with no dot, such as a container's."""
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return bool(name) and "." not in name
+    return True
 
 
 def _host_name(url: str) -> str:
@@ -42,6 +79,14 @@ def _host_name(url: str) -> str:
         return ""
 
 
-def _has_token(request: web.Request, token: str) -> bool:
-    given = request.headers.get("Authorization", "").encode(errors="replace")
-    return hmac.compare_digest(given, f"Bearer {token}".encode())
+def _has_token(request: web.Request, token: str | None) -> bool:
+    """A browser sends a remembered password unasked, so that form is good only for reading."""
+    scheme, _, given = request.headers.get("Authorization", "").encode(errors="replace").partition(b" ")
+    if scheme.lower() == b"basic" and request.method in ("GET", "HEAD"):
+        try:
+            given = base64.b64decode(given).partition(b":")[2]
+        except ValueError:
+            return False
+    elif scheme.lower() != b"bearer":
+        return False
+    return bool(token) and hmac.compare_digest(given, (token or "").encode())

@@ -10,7 +10,8 @@ from prometheus_client.exposition import choose_encoder
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.web.access import guard
+from tailwatch.streams.web.access import Access, guard
+from tailwatch.streams.web.rate import rate_limit
 
 MAX_BODY_BYTES = 64 * 2**20
 
@@ -23,7 +24,8 @@ async def serving(
     metrics: Metrics,
     not_ready: Callable[[], str | None],
     routes: Iterable[web.AbstractRouteDef] = (),
-    token: str | None = None,
+    access: Access | None = None,
+    shows_positions: bool = False,
 ) -> AsyncIterator[str]:
     """Serves until the block ends, and gives the server's URL. `not_ready` says why, or None when ready."""
 
@@ -40,7 +42,8 @@ async def serving(
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
 
     metrics.watch_readiness(not_ready)
-    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[guard(host, token)])
+    checks = [rate_limit(), guard(host, access or Access(), shows_positions=shows_positions)]
+    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
     app.add_routes(
         [
             web.get("/metrics", show_metrics),

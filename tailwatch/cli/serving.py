@@ -1,7 +1,7 @@
 """The flags of the commands that serve HTTP."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,13 +14,14 @@ from tailwatch.streams import defaults
 
 if TYPE_CHECKING:
     from tailwatch.streams.metrics import Metrics
+    from tailwatch.streams.web.access import Access
 
 TokenFile = Annotated[
     Path | None,
     typer.Option(
         "--token-file",
         envvar="TAILWATCH_TOKEN_FILE",
-        help="Holds the token that writes over HTTP need; or set TAILWATCH_TOKEN.",
+        help="Holds the token that writes and positions need; or set TAILWATCH_TOKEN.",
     ),
 ]
 Watch = Annotated[
@@ -62,7 +63,7 @@ def _metrics(watch: Watch = None, worst: Worst = defaults.WORST_TICKERS) -> "Met
 class Listener:
     host: str
     port: int
-    token: str | None = field(repr=False)
+    access: "Access"
 
 
 def _listener(
@@ -75,13 +76,22 @@ def _listener(
             "--no-token", envvar="TAILWATCH_NO_TOKEN", help="Let anyone who reaches the server write."
         ),
     ] = False,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--allow-host",
+            envvar="TAILWATCH_ALLOW_HOST",
+            metavar="NAME",
+            help="A DNS name by which the server is reached.",
+        ),
+    ] = None,
 ) -> Listener:
-    from tailwatch.streams.web.access import is_loopback
+    from tailwatch.streams.web.access import Access, is_loopback
 
     token = read_token(token_file)
     if not (token or no_token or is_loopback(host)):
         raise InputError(f"On {host}, others could post prices. Set TAILWATCH_TOKEN, or pass --no-token.")
-    return Listener(host, port, token)
+    return Listener(host, port, Access(token, tuple(allow_host or ())))
 
 
 with_metrics_options = flag_group("metrics", _metrics)

@@ -9,7 +9,7 @@ from tailwatch.deploy.local import LocalKafka, LocalRedis, free_port
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.monitor import MonitorConfig
 from tests.services.prices import simulated_prices
-from tests.services.workers import Group
+from tests.services.workers import Group, get
 
 PASSWORD = "correct-horse"
 JAAS = "listener.name.sasl_ssl.{}.sasl.jaas.config"
@@ -34,14 +34,18 @@ def secure_kafka(start_for_module, certificate):
     settings = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": str(certificate.with_name("keystore.pem")),
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
         JAAS.format("plain"): f'{security}.plain.PlainLoginModule required user_desk="{PASSWORD}";',
+        JAAS.format("scram-sha-256"): f"{security}.scram.ScramLoginModule required;",
         JAAS.format("scram-sha-512"): f"{security}.scram.ScramLoginModule required;",
     }
     server = start_for_module(LocalKafka, listeners={"SASL_SSL": port}, settings=settings)
     with closing(KafkaConnection(server.address).open(KafkaAdminClient)) as admin:
         admin.alter_user_scram_credentials(
             [UserScramCredentialUpsertion("desk", ScramMechanism.SCRAM_SHA_512, PASSWORD)]
+        )
+        admin.alter_user_scram_credentials(
+            [UserScramCredentialUpsertion("desk", ScramMechanism.SCRAM_SHA_256, PASSWORD)]
         )
     return server.address, f"127.0.0.1:{port}"
 
@@ -65,7 +69,7 @@ def sasl_flags(address, certificate, mechanism):
     return ["--broker", address, "--kafka-ca-file", str(certificate), *login]
 
 
-def test_feed_worker_and_tail_work_over_tls_with_passwords(
+def test_every_command_works_over_tls_with_passwords(
     cli, start, secure_kafka, secure_redis, certificate, prefix, tmp_path
 ):
     plain, secure = secure_kafka
@@ -94,7 +98,18 @@ def test_feed_worker_and_tail_work_over_tls_with_passwords(
     group.assert_published_events_of(prices)
     tailed = cli("tail", "forecasts", "--from-start", "--json", "--idle-exit", 0, *flags).out
     assert sorted(tailed.encode().splitlines()) == sorted(group.read("forecasts"))
-    assert PASSWORD not in worker.log.read_text()
+    assert cli("admin", "refit", "A", *flags, "--kafka-sasl", "SCRAM-SHA-256").status == 0
+
+    redis = ["--redis", secure_redis, "--redis-ca-file", certificate, "--redis-password-file", password_file]
+    backup = tmp_path / "backup"
+    assert cli("backup", backup, *flags, *redis).status == 0
+    elsewhere = ["--prefix", f"{prefix}2.", "--partitions", 1, "--accept-backlog"]
+    assert cli("restore", backup, *flags, *redis, *elsewhere).status == 0
+
+    pages = [get(worker.url + path) for path in ("/", "/metrics", "/readyz")]
+    assert [status for status, _ in pages] == [200] * 3
+    assert PASSWORD not in f"{pages}{worker.log.read_text()}{backup.read_bytes()}"
+    assert {get(worker.url + path)[0] for path in ("/graph/", "/router/", "/table/", "/assignment/")} == {404}
 
 
 def test_a_wrong_password_or_an_unknown_certificate_gives_one_line_without_the_password(
@@ -119,17 +134,17 @@ def test_a_wrong_password_or_an_unknown_certificate_gives_one_line_without_the_p
 @pytest.mark.parametrize(
     "flags",
     [
-        ["--redis", "redis://:hunter2/x@127.0.0.1:1"],
-        ["--redis", "redis://user:1#hunter2@127.0.0.1:1"],
-        ["--redis", "hunter2@127.0.0.1:1"],
-        ["--redis", "redis://127.0.0.1:1?passwrd=hunter2"],
-        ["--broker", "kafka://desk:hunter2@127.0.0.1:1"],
+        ["--redis", "redis://:hunter2/x@{nowhere}"],
+        ["--redis", "redis://user:1#hunter2@{nowhere}"],
+        ["--redis", "hunter2@{nowhere}"],
+        ["--redis", "redis://{nowhere}?passwrd=hunter2"],
+        ["--broker", "kafka://desk:hunter2@{nowhere}"],
         ["--kafka-sasl", "PLAIN"],
         ["--prefix", "{desk}"],
     ],
 )
-def test_a_malformed_setting_is_refused_without_being_echoed(cli, flags):
-    nowhere = f"127.0.0.1:{free_port()}"
+def test_a_malformed_setting_is_refused_without_being_echoed(cli, flags, nowhere):
+    flags = [word.replace("{nowhere}", nowhere) for word in flags]
     status, _, err = cli("worker", "--broker", nowhere, "--redis", f"redis://{nowhere}", *flags)
     assert (status, err.count("\n")) == (2, 1)
     assert flags[0] in err

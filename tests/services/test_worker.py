@@ -5,7 +5,6 @@ from contextlib import closing
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
-from tailwatch.deploy.local import free_port
 from tailwatch.streams.connectors.files import ReadOptions, read_prices
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
 from tailwatch.streams.connectors.kafka_topics import ensure_topics
@@ -138,8 +137,7 @@ def test_prices_deleted_before_they_were_processed_stop_the_worker(group):
     group.assert_published_events_of(PRICES[12:])
 
 
-def test_an_absent_server_or_a_busy_port_gives_one_line(cli, kafka, redis_server):
-    nowhere = f"127.0.0.1:{free_port()}"
+def test_an_absent_server_or_a_busy_port_gives_one_line(cli, kafka, redis_server, nowhere):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         for broker, redis, cause in [

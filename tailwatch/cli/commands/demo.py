@@ -44,7 +44,7 @@ def command(
         if then_exit:
             _stream(desk, threading.Event())
         else:
-            run_desk(desk, listener.host, listener.port, listener.token, feed, live=False)
+            run_desk(desk, listener.host, listener.port, listener.access, feed, live=False)
 
 
 def _stream(desk: "Desk", stop: threading.Event) -> None:

@@ -51,4 +51,4 @@ def command(
     if not (data / FILE_NAME).exists():
         memory_file.unlink(missing_ok=True)  # a new desk needs every source from its start
     with closing(Desk(data, config, metrics)) as desk, closing(Memory(memory_file, "desk")) as memory:
-        run_desk(desk, listener.host, listener.port, listener.token, feed, live=True)
+        run_desk(desk, listener.host, listener.port, listener.access, feed, live=True)

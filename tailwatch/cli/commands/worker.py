@@ -49,7 +49,7 @@ def command(
         redis,
         listener.host,
         listener.port,
-        listener.token,
+        listener.access,
         partitions,
         accept_gap,
         accept_rebuild,

@@ -87,13 +87,15 @@ def test_a_damaged_or_newer_backup_is_refused_and_nothing_is_touched(cli, file, 
         ("old/tailwatch.sqlite --data old --replace", "the desk's own folder"),
         ("missing/x --data old", "No such folder"),
         ("x --data missing", "holds no desk"),
-        ("x --redis redis://127.0.0.1:1", "both --redis and --broker"),
-        ("x --data old --redis redis://127.0.0.1:1", "Name one store"),
+        ("x --redis redis://{}", "both --redis and --broker"),
+        ("x --data old --redis redis://{}", "Name one store"),
     ],
 )
-def test_a_mistaken_backup_is_refused_in_one_line(cli, file, tmp_path, monkeypatch, arguments, words):
+def test_a_mistaken_backup_is_refused_in_one_line(
+    cli, file, tmp_path, monkeypatch, nowhere, arguments, words
+):
     monkeypatch.chdir(tmp_path)
-    status, _, err = cli("backup", *arguments.split())
+    status, _, err = cli("backup", *arguments.format(nowhere).split())
     assert (status, err.count("\n"), words in err) == (2, 1, True)
     assert sorted(path.name for path in tmp_path.iterdir()) == [file.name, "old"]
 
