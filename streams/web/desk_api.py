@@ -11,6 +11,7 @@ from tailwatch.streams.desk import Desk
 from tailwatch.streams.events import Action, Reject
 from tailwatch.streams.inputs import Message, decode_input
 from tailwatch.streams.topics import OUTPUT_TOPICS
+from tailwatch.streams.web.query import whole_number
 
 MAX_POSTED = 1_000_000
 MAX_PAGE = 10_000
@@ -43,8 +44,8 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
         try:
             if topic not in (None, *OUTPUT_TOPICS):
                 raise InputError(f"topic must be one of {', '.join(OUTPUT_TOPICS)}.")
-            after = _whole_number(request, "after", 0, 2**62)
-            limit = _whole_number(request, "limit", 1_000, MAX_PAGE)
+            after = whole_number(request.query, "after", 0, 2**62)
+            limit = whole_number(request.query, "limit", 1_000, MAX_PAGE)
         except InputError as error:
             return _json({"error": str(error)}, 400)
         rows = await asyncio.to_thread(desk.store.events, topic, ticker, after, limit)
@@ -57,13 +58,6 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
 
 def _json(value: object, status: int = 200) -> web.Response:
     return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")
-
-
-def _whole_number(request: web.Request, name: str, default: int, highest: int) -> int:
-    text = request.query.get(name, str(default))
-    if not (text.isascii() and text.isdecimal() and len(text) < 20 and int(text) <= highest):
-        raise InputError(f"{name} must be a whole number from 0 to {highest}.")
-    return int(text)
 
 
 def _read_options(request: web.Request) -> ReadOptions:

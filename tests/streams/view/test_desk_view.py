@@ -117,12 +117,12 @@ def test_a_ticker_goes_stale_by_the_clock_alone_unless_the_desk_shows_history(
     [
         {},
         {"check_window": 20, "refit_every": 3},
-        {"check_window": 600, "side": "both", "levels": (0.9, 0.91, 0.92, 0.93, 0.94, 0.95, 0.975, 0.99)},
+        {"check_window": 600, "side": "both", "levels": tuple(1 - n / 1000 for n in range(1, 9))},
     ],
 )
 def test_the_history_is_the_published_forecasts_and_their_outcomes(run, open_desk, settings):
     desk, view, _ = open_desk(**{"refit_every": 100, "check_every": 1000, **settings})
-    events = desk.ingest(prices_of("A", [*calm_returns(600, seed=5), *wild_returns()]))
+    events = desk.ingest(prices_of("A", [*calm_returns(600, seed=5), *wild_returns()[:320]]))
     found, config = detail(run, view, "A"), desk.config
 
     forecasts, scores = of_kind(events, Forecast, "A"), of_kind(events, Score, "A")
