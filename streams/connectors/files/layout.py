@@ -41,6 +41,8 @@ def table_in(grid: Grid, name: str, options: ReadOptions) -> Table:
 
     at = _header_row([row[:_HEAD_COLUMNS] for row in rows[:_HEAD_ROWS]])
     start = _first_valued(rows) if at is None else at + 1
+    if at is not None and start < len(rows) and _closes_repeat(rows[at]) and not has_values(rows[start]):
+        start += 1  # the tickers, however the row begins
     while at is not None and start < min(len(rows), at + 1 + _MOST_LABEL_ROWS) and _is_label(rows[start]):
         start += 1
     header, groups, used = ([], [], set[int]()) if at is None else _header(rows[:start], at)
@@ -136,14 +138,22 @@ def _header(top: list[Row], at: int) -> tuple[list[str], list[str], set[int]]:
         if len(named) == 1 and names.key(named[0][1]) in names.DATE and named[0][0] < len(header):
             header[named[0][0]] = named[0][1]
             used.add(below)
-    closes = Counter(key for key in map(names.key, header) if key in names.ADJUSTED + names.CLOSE)
-    repeated = max(closes.values(), default=0) > 1
+    closes, repeated = _closes_in(header), _closes_repeat(header)
     for near in [*range(at + 1, len(top)), *range(at - 1, max(at - 3, -1), -1)]:
         labels = [plain_text(cell.strip()) for cell in top[near]]
         declared = names.key(labels[0]) in ("ticker", "tickers", "symbol", "symbols")
         if near not in used and closes and (declared or (repeated and len(set(labels) - {""}) > 1)):
             return header, _spread(["", *labels[1:]] if declared else labels, len(header)), used | {near}
     return header, [], used
+
+
+def _closes_in(header: Row) -> list[str]:
+    return [key for key in map(names.key, header) if key in names.ADJUSTED + names.CLOSE]
+
+
+def _closes_repeat(header: Row) -> bool:
+    closes = _closes_in(header)
+    return len(set(closes)) < len(closes)
 
 
 def _spread(labels: list[str], width: int) -> list[str]:

@@ -44,6 +44,7 @@ TWO_TICKERS = {
         "Ticker,AA,AA,BB,BB\nPrice,Open,Close,Open,Close\nDate,,,,\n"
         "2024-01-15,1,10.5,2,20\n2024-01-16,1,11,2,21.5\n"
     ),
+    "dates last": "Close,Close,Price\nAA,BB,Ticker\n,,Date\n10.5,20,2024-01-15\n11,21.5,2024-01-16\n",
     "side by side": "Date,AA,Date,BB\n2024-01-15,10.5,2024-01-16,21.5\n2024-01-16,11,2024-01-15,20\n",
 }
 
