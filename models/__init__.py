@@ -7,7 +7,7 @@ from tailwatch.models.estimation.gate import implausible
 from tailwatch.models.fitting import Fit, Forecast, fit, fix
 from tailwatch.models.kernels.compiler import on_compile
 from tailwatch.models.model import Model, Prediction, Side
-from tailwatch.models.refitting import FALLBACK_MODEL, Attempt, fallback, refit
+from tailwatch.models.refitting import FALLBACK_MODEL, Attempt, fallback, refit, standardized_residuals
 from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
 from tailwatch.models.tails.extreme import Pareto, ParetoCheck
 
@@ -30,4 +30,5 @@ __all__ = [
     "on_compile",
     "parse_spec",
     "refit",
+    "standardized_residuals",
 ]

@@ -10,6 +10,7 @@ from tailwatch.models.estimation.problem import Problem
 from tailwatch.models.estimation.search import CLOSE, best_of, search
 from tailwatch.models.estimation.verdict import Fitter, Verdict, appeal, judge
 from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.model import Model
 from tailwatch.models.spec import Spec, parse_spec
 
@@ -60,6 +61,18 @@ def fallback(returns: Floats) -> tuple[Model, Floats] | None:
         return None
     point = problem.at(())
     return problem.model(point), point.state
+
+
+def standardized_residuals(model: Model, returns: Floats) -> Floats:
+    """Those of a window under a fitted model."""
+    problem = Problem(model.spec, np.ascontiguousarray(returns, np.float64))
+    if problem.obstacle():
+        return np.empty(0)
+    values = model.values
+    if problem.scale != model.scale:
+        values = problem.engine.rescale(values, model.scale / problem.scale)
+    residuals: Floats = problem.at(values).sheet[STANDARDIZED]
+    return residuals
 
 
 def _estimate(problem: Problem, previous: Model | None) -> Verdict:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.events import Event, Score
+from tailwatch.streams.events import Event
 from tailwatch.streams.inputs import Input, Message, Tick
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.pipeline import Pipeline
 from tailwatch.streams.stores.sqlite_store import SqliteStore
 
 BATCH = 2_000
@@ -29,7 +30,7 @@ class Desk:
         self.trouble: str | None = None
         self._turn = threading.Lock()
         self._waiting_since: dict[object, float] = {}
-        self._monitor: Monitor | None = None
+        self._pipeline: Pipeline | None = None
         try:
             self._load()
         except BaseException:
@@ -60,27 +61,25 @@ class Desk:
         behind = now - min(list(self._waiting_since.values()), default=now)
         return self._commit([Tick(dt.datetime.now(dt.UTC), behind, "the desk")], 0)
 
-    def _load(self) -> Monitor:
-        self._monitor = Monitor(
-            self.config, self.store.load(), whole_desk=True, with_scores=self._with_scores
-        )
-        self.metrics.watch("desk", self._monitor)
-        return self._monitor
+    def _load(self) -> Pipeline:
+        self._pipeline = Pipeline(self.config, self.store.load(), with_scores=self._with_scores)
+        self.metrics.watch("desk", self._pipeline.monitor)
+        return self._pipeline
 
     def _commit(self, inputs: list[Input], prices: int) -> list[Event]:
         with self._turn:
             try:
-                monitor = self._monitor or self._load()
+                pipeline = self._pipeline or self._load()
                 # Until the commit, memory is ahead of the disk. After a failure, start from the disk.
-                self._monitor = None
-                events = monitor.step(inputs)
-                writes = monitor.take_writes()
-                self.store.commit(writes, (event for event in events if not isinstance(event, Score)))
+                self._pipeline = None
+                events = pipeline.step(inputs)
+                writes = pipeline.take_writes()
+                self.store.commit(writes, (event for event in events if event.topic != "scores"))
             except TailwatchError as error:
                 self.trouble = str(error)
                 self._load()
                 raise
-            self._monitor = monitor
+            self._pipeline = pipeline
             if writes:
                 self.trouble = None
         self.metrics.record(prices, events)

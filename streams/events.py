@@ -95,11 +95,10 @@ class Verdict(msgspec.Struct, frozen=True):
     exact_p_value: float | None = None
 
 
-class Check(DatedEvent, tag="check", frozen=True, kw_only=True):
-    """Backtests of one level, over the last `observations` scored forecasts up to `date`."""
-
+class _Backtests(Event, frozen=True, kw_only=True):
     topic = "checks"
 
+    revision: int = 0
     date: dt.date
     level: float
     side: Side
@@ -109,6 +108,12 @@ class Check(DatedEvent, tag="check", frozen=True, kw_only=True):
     expected: float
     traffic_light: str | None
     tests: dict[str, Verdict]
+
+
+class Check(_Backtests, tag="check", frozen=True, kw_only=True):
+    """Backtests of one level, over the last `observations` scored forecasts up to `date`."""
+
+    ticker: str
 
 
 class Refit(DatedEvent, tag="refit", frozen=True, kw_only=True):
@@ -141,6 +146,7 @@ class Alert(Event, tag="alert", frozen=True, kw_only=True):
     since: dt.date
     date: dt.date
     message: str
+    book: str | None = None
 
 
 class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
@@ -173,6 +179,7 @@ class Handover(Event, tag="handover", frozen=True, kw_only=True):
     variances: tuple[float, float]
     model: str | None
     returns: bytes
+    days: bytes
     slots: tuple[tuple[float, Side], ...]
     scores: bytes
 
@@ -187,7 +194,128 @@ class Reject(Event, tag="reject", frozen=True, kw_only=True):
     input: str
 
 
-Output = Forecast | Violation | Check | Refit | Alert | Action | Reject
+class BookEvent(Event, frozen=True, kw_only=True):
+    """Its figures are money, in the book's base currency."""
+
+    ticker: None = None
+    book: str
+    revision: int = 0
+
+
+class Change(msgspec.Struct, frozen=True):
+    """The parts of VaR's change since the book's last figure, which add up to it."""
+
+    positions: float
+    prices: float
+    volatility: float
+
+
+class BookFigures(msgspec.Struct, frozen=True):
+    """`undiversified` is the sum of each position's own VaR."""
+
+    level: float
+    var: float
+    es: float
+    undiversified: float
+    change: Change | None
+
+
+class Contribution(msgspec.Struct, frozen=True):
+    """A position, and its part of the book's VaR and ES at each level. A null ticker is all the rest."""
+
+    ticker: str | None
+    quantity: float | None
+    value: float
+    var: tuple[float, ...]
+    es: tuple[float, ...]
+
+
+class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
+    """A book's risk over the next session, known at the closes of `as_of`.
+
+    It is not `complete` when a close or a rate is `missing`: an earlier one then stands in, or the position
+    is left out if there is none. Positions in `proxied` have too little history, and bear a stated charge.
+    """
+
+    topic = "books"
+
+    as_of: dt.date
+    currency: str | None
+    value: float
+    gross: float
+    scenarios: int
+    complete: bool
+    missing: tuple[str, ...]
+    proxied: tuple[str, ...]
+    suspect: bool
+    levels: tuple[BookFigures, ...]
+    positions: tuple[Contribution, ...]
+
+
+class BookViolation(BookEvent, tag="book_violation", frozen=True, kw_only=True):
+    """The positions of `as_of`, at the prices of `date`, lost more than their VaR, by `excess`."""
+
+    topic = "violations"
+
+    date: dt.date
+    as_of: dt.date
+    forecast_id: str
+    level: float
+    currency: str | None
+    var: float
+    es: float
+    pnl: float
+    excess: float
+    suspect: bool
+
+
+class BookScore(BookEvent, tag="book_score", frozen=True, kw_only=True):
+    """As `Score`, for the book's forecast of `as_of`."""
+
+    topic = "scores"
+
+    date: dt.date
+    as_of: dt.date
+    pnl: float
+    hits: tuple[bool, ...]
+
+
+class BookCheck(_Backtests, tag="book_check", frozen=True, kw_only=True):
+    """A book's backtests at one level, on its hypothetical profit and loss."""
+
+    ticker: None = None
+    book: str
+
+
+class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
+    """The record of a restatement, or of violations that no longer stand."""
+
+    topic = "actions"
+
+    date: dt.date
+    action: str
+    message: str
+    withdrawn: tuple[dt.date, ...] = ()
+
+
+def key_of(event: Event) -> str | None:
+    """What an event is keyed by on its topic."""
+    return event.ticker or getattr(event, "book", None)
+
+
+Output = (
+    Forecast
+    | Violation
+    | Check
+    | Refit
+    | Alert
+    | Action
+    | Reject
+    | BookForecast
+    | BookViolation
+    | BookCheck
+    | BookAction
+)
 
 encode = msgspec.json.Encoder().encode
 decode_event = msgspec.json.Decoder(Output).decode

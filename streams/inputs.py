@@ -12,6 +12,9 @@ from tailwatch.streams.events import Handover, Reject
 MAX_EVENT_BYTES = 16_384
 MAX_HANDOVER_BYTES = 900_000
 MAX_TICKER_LENGTH = 64
+TICKER_RULE = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
+MAX_BOOK_DEPTH = 8
+MAX_QUANTITY = 1e18
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
 
 ShortText = Annotated[str, msgspec.Meta(max_length=500)]
@@ -58,6 +61,22 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True):
     note: ShortText | None = None
 
 
+class Position(msgspec.Struct, frozen=True, omit_defaults=True):
+    """How much of a ticker a book holds from the close of `date` on, or from its latest close. 0 closes it.
+
+    A book named `firm/desk` is also part of `firm`. `currency` is that of the ticker's price. Positions that
+    share a `group` take effect together, once all `group_size` of them have come.
+    """
+
+    book: str
+    ticker: str
+    quantity: float
+    currency: ShortText | None = None
+    date: dt.date | None = None
+    group: ShortText | None = None
+    group_size: Annotated[int, msgspec.Meta(ge=1)] = 1
+
+
 class Tick(msgspec.Struct, frozen=True):
     """The time, which the monitor learns in no other way. It never travels on a topic.
 
@@ -70,7 +89,7 @@ class Tick(msgspec.Struct, frozen=True):
     source: str = "the monitor"
 
 
-Message = Price | Command | Handover | Reject
+Message = Price | Command | Position | Handover | Reject
 Input = Message | Tick
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -85,7 +104,7 @@ def decode_input(raw: bytes | None) -> Message:
     limit = MAX_HANDOVER_BYTES if is_handover else MAX_EVENT_BYTES
     if len(raw) > limit:
         return reject(raw, None, "too_large", f"The event has {len(raw)} bytes; the limit is {limit}.")
-    if is_handover or b'"command"' in raw:  # either may have a price's fields too
+    if is_handover or b'"command"' in raw or b'"book"' in raw:  # each may have a price's fields too
         return _decode_other(raw)
     try:
         return _decode_price(raw)
@@ -99,12 +118,14 @@ def _decode_other(raw: bytes) -> Message:
         fields = msgspec.json.decode(raw, type=dict[str, Any])
         if "command" in fields:
             return msgspec.convert(fields, Command, strict=False)
+        if "book" in fields:
+            return msgspec.convert(fields, Position, strict=False)
         if fields.get("kind") == "handover":
             return msgspec.convert(fields, Handover)
         return msgspec.convert(_with_time_apart(fields), Price, strict=False)
     except _UNREADABLE as error:
         ticker = fields.get("ticker")
-        advice = "" if "command" in fields else f" Send JSON such as {EXAMPLE}."
+        advice = "" if "command" in fields or "book" in fields else f" Send JSON such as {EXAMPLE}."
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
         message = f"The event cannot be read: {cause}.{advice}"
         return reject(raw, ticker if isinstance(ticker, str) else None, "malformed", message)
@@ -118,7 +139,7 @@ def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
     return {**fields, "date": moment.date(), "timestamp": moment if moment.tzinfo else None}
 
 
-def encode_input(message: Price | Command | Handover) -> bytes:
+def encode_input(message: Price | Command | Position | Handover) -> bytes:
     if not isinstance(message, Price) or math.isfinite(
         message.close + (message.split or 0.0) + (message.dividend or 0.0)
     ):
@@ -137,6 +158,23 @@ def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
         message=message,
         input=raw[:MAX_EVENT_BYTES].decode(errors="backslashreplace"),
     )
+
+
+def position_flaw(position: Position) -> str | None:
+    """Why a position cannot be taken, if it cannot."""
+    names, currency = position.book.split("/"), position.currency or "USD"
+    if not (is_ticker(position.book) and all(map(is_ticker, names)) and len(names) <= MAX_BOOK_DEPTH):
+        return (
+            f'A book is up to {MAX_BOOK_DEPTH} names joined by "/", {MAX_TICKER_LENGTH} printable characters '
+            "in all, with no space at either end of a name."
+        )
+    if not is_ticker(position.ticker):
+        return f"A ticker must be {TICKER_RULE}."
+    if not abs(position.quantity) < MAX_QUANTITY:
+        return f"A quantity must be a number below {MAX_QUANTITY:g} in size, not {position.quantity}."
+    if not (len(currency) == 3 and currency.isascii() and currency.isalpha()):
+        return f'A currency is three letters, such as USD, not "{currency}".'
+    return None
 
 
 def is_ticker(text: str) -> bool:

@@ -3,5 +3,5 @@
 DEFAULT_PREFIX = "tailwatch."
 PRICES = "prices"
 WORKERS_GROUP = "workers"
-OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actions", "rejects")
+OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actions", "rejects", "books")
 TOPICS = (PRICES, *OUTPUT_TOPICS)

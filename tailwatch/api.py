@@ -17,11 +17,13 @@ from tailwatch.reports.losses import Losses, LossScores
 from tailwatch.reports.tables import Row, Tables
 from tailwatch.streams import defaults
 from tailwatch.streams.connectors.files import ReadOptions, prices_from_frame, read_prices
-from tailwatch.streams.inputs import Command, Message, Price
+from tailwatch.streams.connectors.files.frames import frame_table
+from tailwatch.streams.connectors.files.positions import PositionFile, grouped, positions_in, read_positions
+from tailwatch.streams.inputs import Command, Message, Position, Price
 from tailwatch.streams.joins import CapmConfig
 from tailwatch.streams.joins.replay import CapmReplay
 from tailwatch.streams.monitor import MonitorConfig
-from tailwatch.streams.replay import replay_batches
+from tailwatch.streams.replay import replay_batches, with_rates_among
 
 _DATE_COLUMNS = {"as_of", "date", "since"}
 
@@ -38,6 +40,12 @@ class Run:
     actions: pd.DataFrame
     rejects: pd.DataFrame
     restated: pd.DataFrame
+    books: pd.DataFrame
+    book_figures: pd.DataFrame
+    contributions: pd.DataFrame
+    book_violations: pd.DataFrame
+    book_checks: pd.DataFrame
+    book_actions: pd.DataFrame
 
     def __repr__(self) -> str:
         return f"<Run, rows: {', '.join(f'{len(table):,} {name}' for name, table in vars(self).items())}>"
@@ -58,6 +66,7 @@ def replay(
     window: int = defaults.WINDOW,
     refit_every: int = defaults.REFIT_EVERY,
     ticker: str | None = None,
+    positions: Any = None,
     index: Any = None,
     index_model: str = INDEX_MODEL,
     risk_free: Any = None,
@@ -69,6 +78,7 @@ def replay(
 
     `prices` is a Series with a date index, a long or wide DataFrame, or one or more paths. It may also be a
     list of `Price` and `Command`, which are taken in the order given. `ticker` names a lone series.
+    `positions` is a DataFrame, a path or a list of `Position`.
     `settings` are the other fields of `MonitorConfig`.
 
     With `index`, the prices of one index, stocks follow the Koyck-lag CAPM and the result is a `CapmRun`.
@@ -89,6 +99,11 @@ def replay(
         **settings,
     )
     inputs, notes = _inputs(prices, ticker)
+    if positions is not None:
+        if index is not None:
+            raise InputError("positions and index need a run each.")
+        held, config = _positions(positions), with_rates_among(config, inputs)
+        inputs, notes = [*held.positions, *inputs], notes + held.notes
     if index is None:
         refuse_without_index(index_model, risk_free, risk_free_unit, capm_variance)
         batches = replay_batches(inputs, config)
@@ -104,7 +119,7 @@ def replay(
         warnings.warn(note, stacklevel=2)
     rows: dict[str, list[Row]] = defaultdict(list)
     losses = Losses()
-    tables = Tables(config, lambda table, row: rows[table].append(row))
+    tables = Tables(config, lambda table, row: rows[table].append(row), with_books=True)
     for _, events in batches:
         tables.add(events)
         if index is not None:
@@ -122,7 +137,9 @@ def replay(
 
 def _inputs(prices: Any, ticker: str | None) -> tuple[Sequence[Message], list[str]]:
     items = [prices] if isinstance(prices, str | os.PathLike) else prices
-    if isinstance(items, list | tuple) and all(isinstance(item, Price | Command) for item in items):
+    if isinstance(items, list | tuple) and all(
+        isinstance(item, Price | Command | Position) for item in items
+    ):
         return items, []
     if isinstance(items, list | tuple) and all(isinstance(item, str | os.PathLike) for item in items):
         found = read_prices(items, ReadOptions(ticker=ticker))
@@ -131,8 +148,16 @@ def _inputs(prices: Any, ticker: str | None) -> tuple[Sequence[Message], list[st
     return found.prices, list(found.notes)
 
 
+def _positions(given: Any) -> PositionFile:
+    if isinstance(given, str | os.PathLike):
+        return read_positions(os.fspath(given))
+    if isinstance(given, list | tuple) and all(isinstance(item, Position) for item in given):
+        return PositionFile(grouped(given), [])
+    return positions_in(frame_table(given, "positions", ReadOptions()))
+
+
 def _frame(rows: list[Row], columns: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame.from_records(rows, columns=columns)
     for column in _DATE_COLUMNS.intersection(columns):
         frame[column] = pd.to_datetime(frame[column])
-    return frame.astype({column: float for column in ("return", "violation") if column in columns})
+    return frame.astype({column: float for column in ("return", "pnl", "violation") if column in columns})

@@ -22,7 +22,7 @@ from tailwatch.streams.agents.ports import (
     Record,
 )
 from tailwatch.streams.agents.stage import Stage, StepT
-from tailwatch.streams.events import Event, encode
+from tailwatch.streams.events import Event, encode, key_of
 
 ORIGIN_HEADER = "tailwatch-origin"
 BATCH_SECONDS = 0.25
@@ -103,7 +103,7 @@ class Partition(Generic[StepT]):
         def compute() -> None:
             batch.events = self.step.step(inputs)
             batch.writes = self.step.take_writes()
-            batch.outbox += [Message(event.topic, event.ticker, encode(event)) for event in batch.events]
+            batch.outbox += [Message(event.topic, key_of(event), encode(event)) for event in batch.events]
 
         await self._offload(compute)
         await self._commit(batch)

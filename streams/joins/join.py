@@ -16,6 +16,7 @@ from tailwatch.streams.monitor.ledger import hits_by_day
 from tailwatch.streams.monitor.members import Session
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import REACH, Checkpoint
+from tailwatch.streams.monitor.ticker import phase_of
 
 FORMAT = b"1"
 """The version of the records."""
@@ -26,6 +27,8 @@ class Deadline(msgspec.Struct, frozen=True):
     """Stocks stop waiting for their indices' closes up to this date. One that comes later restates them."""
 
     through: dt.date
+    only_waiting: bool = False
+    """It passes for the closes that have come, and any later ones wait again."""
 
 
 class _Marks(msgspec.Struct, array_like=True):
@@ -103,6 +106,7 @@ class _Join:
         self._link, self._with_scores = link, scores
         self._capm = CapmStock(link, config, capm, records)
         self._ticker = self._capm.ticker
+        self._ticker.phase = phase_of(link.stock)  # so that the link's name does not move its refits
         self._stock, self._index = Inbox("stock", records), Inbox("index", records)
         self._marks = (
             msgspec.msgpack.decode(records["marks"], type=_Marks) if "marks" in records else _Marks()
@@ -111,7 +115,8 @@ class _Join:
     def take(self, item: Session | Deadline, events: list[Event]) -> None:
         marks, ticker = self._marks, self._ticker
         if isinstance(item, Deadline):
-            marks.deadline = max(marks.deadline, item.through)
+            through = min(item.through, self._stock.last_date) if item.only_waiting else item.through
+            marks.deadline = max(marks.deadline, through)
         else:
             inbox = self._stock if item.ticker == self._link.stock else self._index
             if inbox.take(item) and item.date <= ticker.daily.date:

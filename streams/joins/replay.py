@@ -13,9 +13,9 @@ from tailwatch.streams.events import Action, Alert, Event, Refit, Reject
 from tailwatch.streams.inputs import MAX_TICKER_LENGTH, Message, Price
 from tailwatch.streams.joins.config import CapmConfig, Link
 from tailwatch.streams.joins.join import CapmJoin, Deadline
-from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.monitor import Monitor, MonitorConfig
 from tailwatch.streams.monitor.members import Session
-from tailwatch.streams.replay import replay_batches
+from tailwatch.streams.replay import Batches, in_batches
 
 _OF_A_POSITION = ("severe_violation", "violation_cluster")
 _OF_A_MODEL = ("model_failure", "refit_refused")
@@ -55,9 +55,14 @@ class CapmReplay:
         of_index, reached = deque(self._index_events()), dt.date.min
         # The monitor only screens the stocks, so it gets the least that it can be asked to do besides.
         screening = replace(
-            self._config, model=FALLBACK_MODEL, levels=(1 - 1e-15,), refit_every=_NEVER, check_every=_NEVER
+            self._config,
+            model=FALLBACK_MODEL,
+            limits=(),
+            levels=(1 - 1e-15,),
+            refit_every=_NEVER,
+            check_every=_NEVER,
         )
-        for count, published in replay_batches(self.inputs, screening, members=self.stocks):
+        for count, published in _first_stage(self.inputs, screening, self.stocks):
             events: list[Event] = []
             for event in published:
                 if isinstance(event, Session) and event.date > reached:
@@ -74,7 +79,7 @@ class CapmReplay:
 
     def _index_events(self) -> Iterator[Event]:
         config = replace(self._config, model=self._capm.index_model, check_every=_NEVER)
-        for _, events in replay_batches(self._index, config, members={self._index[0].ticker}):
+        for _, events in _first_stage(self._index, config, {self._index[0].ticker}):
             yield from (e for e in events if isinstance(e, Refit) or _is_kept(e, _OF_A_POSITION))
 
     def _tell_apart(
@@ -96,6 +101,10 @@ class CapmReplay:
             return [item for item in inputs if item.ticker != name], index
         other = "index-" + name[6 - MAX_TICKER_LENGTH :]  # its suffix may give it a calendar
         return inputs, [replace(price, ticker=other) for price in index]
+
+
+def _first_stage(inputs: Sequence[Message], config: MonitorConfig, members: set[str]) -> Batches:
+    return in_batches(Monitor(config, whole_desk=True, with_scores=True, members=members).step, inputs)
 
 
 def _is_kept(event: Event, dropped_alerts: tuple[str, ...]) -> bool:

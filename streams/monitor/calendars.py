@@ -43,6 +43,12 @@ class Calendar:
         between = bisect_left(self.days, later.toordinal()) - bisect_right(self.days, earlier.toordinal())
         return max(between, 0)
 
+    def session_after(self, date: dt.date) -> dt.date | None:
+        """None where the calendar does not reach."""
+        if not self.covers(date):
+            return None
+        return dt.date.fromordinal(self.days[bisect_right(self.days, date.toordinal())])
+
     def session_of(self, moment: dt.datetime) -> dt.date:
         """The session whose close a zoned timestamp stands for."""
         if not self.covers(moment.date()):

@@ -14,6 +14,8 @@ MAX_ORDERS = 100
 
 
 def take_command(ticker: Ticker, command: Command, outbox: Outbox) -> None:
+    if not ticker.daily.closes:
+        raise Refusal("bad_command", f"No close of {ticker.name} has been seen. Check its spelling and case.")
     if command.id is not None and command.id in ticker.standing.command_ids:
         return
     if ticker.standing.retired != (command.command == "resume"):

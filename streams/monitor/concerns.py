@@ -17,6 +17,10 @@ _ENDINGS = {
     "suspect_close": "the close of {since} no longer needs a decision",
     "index_missing": "its index has closes on its dates again, after the gap of {since}",
     "no_index_forecast": "its index has a forecast again, after none since {since}",
+    "unknown_ticker": "every position has a price and a rate again, after the alert of {since}",
+    "incomplete_book": "every member has closed again, after the gap of {since}",
+    "limit_warning": "risk is below its warning levels again, after the alert of {since}",
+    "limit_breach": "risk is within its limits again, after the breach of {since}",
     "stale": "closes are up to date again, after none since {since}",
 }
 _RULINGS = {
@@ -33,9 +37,11 @@ def find(ticker: Ticker, name: str, since: dt.date | None = None) -> Concern | N
     return None
 
 
-def add(ticker: Ticker, name: str, severity: Severity, sentence: str) -> None:
-    """Raises a concern at the ticker's latest close."""
-    concern = Concern(name, ticker.daily.date, ticker.daily.closes, severity, f"{ticker.name} {sentence}")
+def add(ticker: Ticker, name: str, severity: Severity, sentence: str, since: dt.date | None = None) -> None:
+    """Raises a concern at the ticker's latest close, unless `since` says otherwise."""
+    concern = Concern(
+        name, since or ticker.daily.date, ticker.daily.closes, severity, f"{ticker.name} {sentence}"
+    )
     ticker.change_notes(concerns=(*ticker.notes.concerns, concern))
 
 
@@ -44,7 +50,7 @@ def clear(ticker: Ticker, name: str, since: dt.date | None = None) -> None:
         ticker.change_notes(concerns=tuple(other for other in ticker.notes.concerns if other is not concern))
 
 
-def publish_changes(ticker: Ticker, events: list[Event]) -> None:
+def publish_changes(ticker: Ticker, events: list[Event], date: dt.date | None = None) -> None:
     """Fires an alert for each new concern, and resolves each alert whose concern has gone."""
     standing = ticker.standing
     concerns = {} if standing.retired else {(c.name, c.since): c for c in ticker.notes.concerns}
@@ -52,10 +58,10 @@ def publish_changes(ticker: Ticker, events: list[Event]) -> None:
     if concerns.keys() == firing.keys():
         return
     for key in [key for key in firing if key not in concerns]:
-        events.append(resolved(firing.pop(key), ticker.daily.date, ending(ticker, *key)))
+        events.append(resolved(firing.pop(key), date or ticker.daily.date, ending(ticker, *key)))
     for key, concern in concerns.items():
         if key not in firing:
-            firing[key] = fired(ticker.name, concern, ticker.daily.date, standing.revision)
+            firing[key] = fired(ticker.name, concern, date or ticker.daily.date, standing.revision)
             events.append(firing[key])
     ticker.change_standing(alerts=tuple(firing.values()))
 

@@ -10,8 +10,10 @@ import msgspec
 
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
+from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
 from tailwatch.streams import defaults
 from tailwatch.streams.events import LevelFigures, Side
+from tailwatch.streams.monitor.book_config import Limit, checked_currency, checked_rate
 from tailwatch.streams.monitor.calendars import NO_CALENDAR, Calendar, calendar_name, checked_name, load
 
 WARM_UP = 250
@@ -40,6 +42,14 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     calendars: tuple[tuple[str, str], ...] = ()
     holidays: tuple[tuple[str, dt.date], ...] = ()
     max_tickers: int = defaults.MAX_TICKERS
+    base_currencies: tuple[tuple[str, str], ...] = ()
+    rates: tuple[str, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    book_deadline: float = defaults.BOOK_DEADLINE_HOURS
+    capm: tuple[tuple[str, str], ...] = ()
+    """Stocks, each with the index on which it also runs the Koyck-lag CAPM."""
+    capm_variance: str = "conditional"
+    capm_risk_free: float = 0.0
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
@@ -49,6 +59,10 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             "levels": tuple(sorted({checked_level(level) for level in self.levels})),
             "calendars": tuple((pattern, checked_name(name)) for pattern, name in self.calendars),
             "holidays": tuple(sorted((checked_name(name), day) for name, day in self.holidays)),
+            "base_currencies": tuple((books, checked_currency(code)) for books, code in self.base_currencies),
+            "capm": tuple(sorted({(stock, index) for stock, index in self.capm})),
+            "rates": tuple(dict.fromkeys(map(checked_rate, self.rates))),
+            "limits": tuple(Limit.parse(limit) if isinstance(limit, str) else limit for limit in self.limits),
         }
         for name, value in canonical.items():
             msgspec.structs.force_setattr(self, name, value)
@@ -69,6 +83,13 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             )
         if not 1e-4 <= self.false_alarm_budget <= 0.2:
             raise InputError("The false-alarm budget must be a probability from 0.0001 to 0.2, such as 0.01.")
+        if not 0 <= self.book_deadline <= 240:
+            raise InputError("The books' deadline must be from 0 to 240 hours after the day's end in UTC.")
+        model_name(self.capm_variance)
+        RiskFree.constant(self.capm_risk_free)
+        for limit in self.limits:
+            if limit.level not in self.levels:
+                raise InputError(f"The limit {limit} needs the level {limit.level}. Add it with --level.")
 
     @property
     def slots(self) -> tuple[Slot, ...]:
@@ -88,7 +109,11 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         return -math.expm1(-loss) if side == "long" else math.expm1(min(loss, 700))
 
     def model_for(self, ticker: str) -> str:
-        return _first_match(self.models, ticker) or self.model
+        is_index = any(ticker == index for _, index in self.capm)
+        return _first_match(self.models, ticker) or (str(parse_spec(INDEX_MODEL)) if is_index else self.model)
+
+    def base_currency_of(self, book: str) -> str | None:
+        return _first_match(self.base_currencies, book)
 
     def calendar_for(self, ticker: str) -> Calendar | None:
         name = _first_match(self.calendars, ticker) or calendar_name(ticker)

@@ -10,7 +10,7 @@ import math
 import msgspec
 
 from tailwatch.streams.inputs import Price
-from tailwatch.streams.monitor import ledger
+from tailwatch.streams.monitor import ledger, splits
 from tailwatch.streams.monitor.ledger import Entry
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.refusal import Refusal
@@ -22,6 +22,7 @@ ROUNDING = 2e-3
 SMALLEST_REBASE = 0.02
 """A correction that would make a jump of this size waits to see if the next dates follow it."""
 PLAIN_JUMP_SCALES = 3
+_DAY = dt.timedelta(1)
 
 
 def take_past_close(ticker: Ticker, price: Price, outbox: Outbox) -> None:
@@ -79,6 +80,7 @@ def end_resend(ticker: Ticker, outbox: Outbox) -> None:
     elif resend.last > resend.start and ledger.in_reach(ticker, following):
         known = ledger.entry_at(ticker, following)
         if abs(known.after(ledger.entry_at(ticker, resend.last).close).log_return) < abs(known.log_return):
+            splits.note_rebase(ticker, known.date, resend.shift)
             sentence = f"Re-adjusted history explains the move of {known.date}"
             _restate(ticker, following, following, "correction", sentence, outbox)
 
@@ -132,7 +134,12 @@ def _take_resent(ticker: Ticker, number: int, known: Entry, entry: Entry, outbox
         return
     _replace_close(ticker, number, entry)
     ticker.seen.append(entry.fingerprint)
-    ticker.change_standing(resend=None if ends_here else msgspec.structs.replace(resend, last=number))
+    ticker.change_standing(
+        resend=None if known[:4] == entry[:4] else msgspec.structs.replace(resend, last=number)
+    )
+    unchanged = known[:4] == entry[:4]
+    if unchanged or number + 1 == ticker.ledger.end:
+        splits.note_rebase(ticker, entry.date if unchanged else entry.date + _DAY, resend.shift)
     moved = entry.after(ledger.entry_at(ticker, number - 1).close).log_return - known.log_return
     if abs(moved) > ROUNDING and ledger.in_reach(ticker, number):
         _restate(

@@ -69,7 +69,7 @@ def append(ticker: Ticker, entry: Entry, outbox: Outbox) -> None:
         entry = entry.after(entry_at(ticker, ticker.ledger.end - 1).close)
     ticker.ledger.append(entry)
     ticker.seen.append(entry.fingerprint)
-    session.advance(ticker, entry.date, entry.close, entry.log_return, outbox)
+    session.advance(ticker, entry.date, entry.close, entry.log_return, entry.split, outbox)
 
 
 def insert(ticker: Ticker, number: int, entry: Entry) -> None:
@@ -101,7 +101,7 @@ def restate(ticker: Ticker, number: int, outbox: Outbox) -> tuple[dt.date, ...]:
         else:
             box = Outbox(ticker.name, restated, outbox.revision)
             ticker.ledger[current] = entry._replace(revision=outbox.revision)
-        session.advance(ticker, entry.date, entry.close, entry.log_return, box)
+        session.advance(ticker, entry.date, entry.close, entry.log_return, entry.split, box)
         for order in ticker.standing.orders:
             if order.after == entry.date:
                 orders.carry_out(ticker, order.command, box)

@@ -3,7 +3,7 @@
 import datetime as dt
 
 from tailwatch.streams.events import DatedEvent
-from tailwatch.streams.monitor import concerns, forecaster
+from tailwatch.streams.monitor import concerns, forecaster, marks
 from tailwatch.streams.monitor.outbox import Outbox, event_id
 from tailwatch.streams.monitor.state import Ruling
 from tailwatch.streams.monitor.ticker import Ticker
@@ -30,9 +30,14 @@ class Session(DatedEvent, tag="session", frozen=True, kw_only=True):
 
 
 def share(ticker: Ticker, outbox: Outbox) -> None:
+    if ticker.membership:
+        marks.send_mark(ticker, outbox.events)
+    if ticker.is_member and ticker.daily.closes > 1:
+        _send_session(ticker, outbox)
+
+
+def _send_session(ticker: Ticker, outbox: Outbox) -> None:
     daily, revision = ticker.daily, ticker.standing.revision
-    if not ticker.is_member or daily.closes < 2:
-        return
     closes, prediction = ticker.ledger.last(), forecaster.predict(ticker)
     outbox.events.append(
         Session(

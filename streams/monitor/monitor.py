@@ -3,23 +3,24 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import msgspec
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.events import Alert, Event, Handover, Reject
 from tailwatch.streams.inputs import (
-    MAX_TICKER_LENGTH,
+    TICKER_RULE,
     Command,
     Input,
+    Position,
     Price,
     Tick,
     encode_input,
     is_ticker,
     reject,
 )
-from tailwatch.streams.monitor import clock, commands, concerns, corrections, ledger, renames
+from tailwatch.streams.monitor import clock, commands, concerns, corrections, ledger, marks, renames
 from tailwatch.streams.monitor.alert_log import AlertLog
 from tailwatch.streams.monitor.config import MonitorConfig, Slot
 from tailwatch.streams.monitor.outbox import Outbox
@@ -50,12 +51,12 @@ class Monitor:
         *,
         whole_desk: bool = False,
         with_scores: bool = False,
-        members: Container[str] = (),
+        members: Iterable[str] = (),
     ) -> None:
         self.config = config
         self._whole_desk = whole_desk
         self._with_scores = with_scores
-        self._members = members
+        self._members = {*members, *(name for link in config.capm for name in link)}
         self._latest_date = dt.date.max
         self._changed: dict[str, Ticker] = {}
         self._summaries: dict[str, Summary] = {}
@@ -123,11 +124,15 @@ class Monitor:
 
     def _summarise(self, tickers: Iterable[Ticker]) -> None:
         self._summaries.update(
-            {t.name: summarise(t.name, t.daily, t.fitted, t.checks, t.standing) for t in tickers}
+            {
+                t.name: summarise(t.name, t.daily, t.fitted, t.checks, t.standing)
+                for t in tickers
+                if t.daily.closes
+            }
         )
 
     def _take(
-        self, item: Price | Command | Handover, events: list[Event], touched: dict[str, Ticker]
+        self, item: Price | Command | Position | Handover, events: list[Event], touched: dict[str, Ticker]
     ) -> None:
         start = len(events)
         ticker = self._tickers.get(item.ticker)
@@ -135,8 +140,12 @@ class Monitor:
             ticker = ticker or self._new_ticker(item)
             ticker.is_member = ticker.name in self._members
             outbox = Outbox(ticker.name, events, with_scores=self._with_scores)
+            if ticker.membership is None and ticker.name in self.config.rates:
+                marks.enrol(ticker, events)
             if isinstance(item, Price):
                 self._take_price(ticker, item, outbox)
+            elif isinstance(item, Position):
+                marks.take_position(ticker, item, events)
             else:
                 corrections.end_resend(ticker, outbox)
                 if isinstance(item, Command):
@@ -145,7 +154,7 @@ class Monitor:
                     renames.take_over(ticker, item, outbox)
         except Refusal as refusal:
             events.append(reject(encode_input(item), item.ticker, refusal.cause, str(refusal)))
-        if ticker is None or not ticker.daily.closes:
+        if ticker is None or not (ticker.daily.closes or ticker.membership):
             return
         touched[ticker.name] = self._tickers[ticker.name] = ticker
         concerns.publish_changes(ticker, events)
@@ -154,14 +163,9 @@ class Monitor:
                 events.remove(handover)
                 self._take(handover, events, touched)
 
-    def _new_ticker(self, item: Price | Command | Handover) -> Ticker:
+    def _new_ticker(self, item: Price | Command | Position | Handover) -> Ticker:
         if not is_ticker(item.ticker):
-            rule = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
-            raise Refusal("bad_ticker", f"A ticker must be {rule}.")
-        if isinstance(item, Command):
-            raise Refusal(
-                "bad_command", f"No close of {item.ticker} has been seen. Check its spelling and case."
-            )
+            raise Refusal("bad_ticker", f"A ticker must be {TICKER_RULE}.")
         if len(self._tickers) >= self.config.max_tickers:
             raise Refusal(
                 "too_many_tickers", f"The limit of {self.config.max_tickers:,} tickers has been reached."
@@ -197,7 +201,7 @@ class Monitor:
             events.append(alert)
         if tick.behind < clock.CAUGHT_UP_SECONDS:  # otherwise the missing closes may be in the queue
             for ticker in self._tickers.values():
-                if clock.watch_staleness(ticker, tick.now, events):
+                if ticker.daily.closes and clock.watch_staleness(ticker, tick.now, events):
                     touched[ticker.name] = ticker
 
 

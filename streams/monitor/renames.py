@@ -8,7 +8,7 @@ from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.streams.events import Handover
 from tailwatch.streams.inputs import MAX_TICKER_LENGTH, is_ticker
-from tailwatch.streams.monitor import forecaster, ledger, session
+from tailwatch.streams.monitor import forecaster, ledger, members, session
 from tailwatch.streams.monitor.config import MAX_LEVELS
 from tailwatch.streams.monitor.ledger import Entry
 from tailwatch.streams.monitor.outbox import Outbox
@@ -44,6 +44,7 @@ def hand_over(ticker: Ticker, to: str, outbox: Outbox) -> Handover:
         variances=(daily.fast_variance, daily.slow_variance),
         model=ticker.notes.model,
         returns=returns[~np.isnan(returns)].tobytes(),
+        days=ticker.window_days().tobytes(),
         slots=ticker.slots,
         scores=scores[counted(scores, ticker.notes.cases)].tobytes(),
     )
@@ -72,15 +73,17 @@ def take_over(ticker: Ticker, handover: Handover, outbox: Outbox) -> None:
     last = Entry(handover.date.toordinal(), handover.close, 1.0, 0.0, revision=outbox.revision)
     ticker.ledger.restart(np.array([last], LEDGER_ROW), handover.closes)
     ticker.returns.restart(returns, len(returns))
+    ticker.days.restart(np.frombuffer(handover.days, "<u2"), len(returns))
     ticker.adopt_scores(scores, handover.slots, len(scores))
     outbox.record("take_over", handover.date, f"{ticker.name} took over the history of {handover.source}.")
     forecaster.refit_and_forecast(ticker, "rename", outbox)
+    members.share(ticker, outbox)
     ticker.even = ticker.odd = None
     ticker.take_checkpoint()
     for entry in later:
         entry = entry.after(ticker.daily.close)._replace(revision=outbox.revision)
         ticker.ledger.append(entry)
-        session.advance(ticker, entry.date, entry.close, entry.log_return, outbox)
+        session.advance(ticker, entry.date, entry.close, entry.log_return, entry.split, outbox)
 
 
 def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
@@ -93,6 +96,7 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
             parse_spec(handover.model)
         sound = (
             len(returns) < handover.closes < 2**31
+            and len(handover.days) == 2 * len(returns)
             and 1e-100 < handover.close < 1e100
             and all(0 <= variance < math.inf for variance in handover.variances)
             and bool((np.abs(returns) < 2_000).all())

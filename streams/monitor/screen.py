@@ -9,7 +9,7 @@ import math
 import msgspec
 import numpy as np
 
-from tailwatch.streams.monitor import concerns
+from tailwatch.streams.monitor import concerns, splits
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import Case, Ruling
 from tailwatch.streams.monitor.ticker import Ticker
@@ -72,6 +72,7 @@ def rule(ticker: Ticker, case: Case, ruling: Ruling, used: float, by_operator: b
         cases=tuple(ruled if other.date == case.date else other for other in ticker.notes.cases)
     )
     ticker.returns[case.row] = used
+    splits.note_ruling(ticker, ruled)
     if ruling not in UNSETTLED:
         concerns.clear(ticker, "suspect_close", case.date)
     if used == case.used or (math.isnan(used) and math.isnan(case.used)):
@@ -113,6 +114,7 @@ def _open_case(ticker: Ticker, jump: float, scale: float, ruling: Ruling, used: 
     case = Case(ticker.daily.date, ticker.daily.closes, ticker.returns.end, jump, scale, ruling, used)
     ticker.change_notes(cases=(*ticker.notes.cases, case), last_blank=case.row)
     ticker.returns.append(used)
+    splits.note_ruling(ticker, case)
     return case
 
 
@@ -199,6 +201,7 @@ def _undo(ticker: Ticker, first: Case, move: float, outbox: Outbox) -> float:
     if not first.by_operator:
         _rule_and_record(ticker, first, "error", first_used, outbox)
     second = _open_case(ticker, move, first.scale, "error", used)
+    splits.note_reversal(ticker, first.date, second.date)
     paired = (first.date, second.date)
     ticker.change_notes(
         cases=tuple(

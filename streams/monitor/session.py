@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable
 
-from tailwatch.streams.monitor import concerns, forecaster, members, scoring, screen, watch
+from tailwatch.streams.monitor import concerns, forecaster, members, scoring, screen, splits, watch
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import REACH, Trigger
 from tailwatch.streams.monitor.ticker import Ticker
@@ -14,7 +14,9 @@ UNCHANGED_COUNTED = 2
 UNCHANGED_ALERT = 5
 
 
-def advance(ticker: Ticker, date: dt.date, close: float, log_return: float, outbox: Outbox) -> None:
+def advance(
+    ticker: Ticker, date: dt.date, close: float, log_return: float, split: float, outbox: Outbox
+) -> None:
     """Takes the ticker through its next close."""
     daily = ticker.daily
     if daily.closes % REACH == 0:
@@ -23,7 +25,10 @@ def advance(ticker: Ticker, date: dt.date, close: float, log_return: float, outb
     daily.date, daily.close = date, close
     daily.closes += 1
     if daily.closes == 1:
+        members.share(ticker, outbox)
         return
+    if split != 1:
+        splits.note(ticker, date, split)
 
     sessions = _count_sessions(ticker, previous)
     traded = _note_trading(ticker, log_return)
@@ -79,6 +84,7 @@ def _judge(ticker: Ticker, as_of: dt.date, value: float) -> scoring.Outcome | No
 def _observe(ticker: Ticker, log_return: float, sessions: int, outbox: Outbox) -> bool:
     """Shows the return to the model, unless the screen holds it. True if earlier returns changed."""
     used, past_changed = screen.inspect(ticker, log_return, sessions, outbox)
+    ticker.days.append(ticker.daily.date.toordinal() & 0xFFFF)
     if not math.isnan(used):
         screen.track_scale(ticker, used)
         forecaster.update(ticker)

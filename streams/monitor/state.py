@@ -116,6 +116,8 @@ class Notes(msgspec.Struct, frozen=True, array_like=True):
     model: str | None = None
     last_blank: int = -1
     """No later row of the returns is NaN."""
+    splits: tuple[tuple[dt.date, float], ...] = ()
+    """Each date on which one share became so many, as declared or as ruled."""
 
 
 class Checks(msgspec.Struct, frozen=True, array_like=True):
@@ -155,6 +157,13 @@ class Order(msgspec.Struct, frozen=True, array_like=True):
     command: Command
 
 
+class Membership(msgspec.Struct, frozen=True, array_like=True):
+    """Books are told of a ticker's closes from `since` on, in `sent` numbered messages so far."""
+
+    since: dt.date
+    sent: int = 0
+
+
 class Standing(msgspec.Struct, frozen=True, array_like=True):
     slots: tuple[Slot, ...]
     revision: int = 0
@@ -166,3 +175,5 @@ class Standing(msgspec.Struct, frozen=True, array_like=True):
     retired: bool = False
     renamed_to: str | None = None
     currency: str | None = None
+    rebases: tuple[tuple[dt.date, float], ...] = ()
+    """The splits that only re-adjusted history has shown."""

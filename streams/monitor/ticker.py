@@ -15,7 +15,16 @@ from tailwatch.models import Model
 from tailwatch.streams.monitor import state
 from tailwatch.streams.monitor.config import MonitorConfig, Slot
 from tailwatch.streams.monitor.series import Series
-from tailwatch.streams.monitor.state import REACH, Checkpoint, Checks, Daily, Fitted, Notes, Standing
+from tailwatch.streams.monitor.state import (
+    REACH,
+    Checkpoint,
+    Checks,
+    Daily,
+    Fitted,
+    Membership,
+    Notes,
+    Standing,
+)
 
 REMEMBERED_CLOSES = 10_000
 """A repeat of any of a ticker's last so many closes is known for one."""
@@ -30,8 +39,9 @@ PARTS: dict[str, Any] = {
     "standing": Standing,
     "even": Checkpoint,
     "odd": Checkpoint,
+    "membership": Membership,
 }
-_SERIES = ("ledger", "returns", "scores", "refits", "seen")
+_SERIES = ("ledger", "returns", "days", "scores", "refits", "seen")
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -45,6 +55,11 @@ def pages_of(series: str, records: Mapping[str, bytes]) -> dict[int, bytes]:
     return {int(key.removeprefix(prefix)): data for key, data in records.items() if key.startswith(prefix)}
 
 
+def phase_of(ticker: str) -> int:
+    """Spreads the tickers' refits and checks over the days."""
+    return zlib.crc32(ticker.encode())
+
+
 class Ticker:
     """`records` are this ticker's own, keyed without the ticker."""
 
@@ -55,7 +70,7 @@ class Ticker:
         self.slots = config.slots
         self.calendar = config.calendar_for(name)
         self.default_model = config.model_for(name)
-        self.phase = zlib.crc32(name.encode())  # spreads the tickers' refits and checks over the days
+        self.phase = phase_of(name)
 
         self._stored = {part: decode_part(part, records[part]) for part in PARTS if part in records}
         self.daily: Daily = self._stored.get("daily", Daily())
@@ -65,12 +80,14 @@ class Ticker:
         self.standing: Standing = self._stored.get("standing", Standing(self.slots))
         self.even: Checkpoint | None = self._stored.get("even")
         self.odd: Checkpoint | None = self._stored.get("odd")
+        self.membership: Membership | None = self._stored.get("membership")
         self._model: tuple[object, Model] | None = None
 
         rewind = 2 * REACH + 2
         scored = max(config.check_window, MIN_SCORES) + rewind
         self.ledger = Series(state.LEDGER_ROW, rewind, pages_of("ledger", records))
         self.returns = Series("<f8", config.window + rewind, pages_of("returns", records))
+        self.days = Series("<u2", self.returns.keep, pages_of("days", records))  # of the returns, modulo 2¹⁶
         self.scores = Series(state.score_row(len(self.standing.slots)), scored, pages_of("scores", records))
         self.refits = Series(state.REFIT_ROW, REMEMBERED_REFITS, pages_of("refits", records))
         self.seen = Series("<u4", REMEMBERED_CLOSES, pages_of("seen", records))
@@ -92,6 +109,12 @@ class Ticker:
         if self.notes.last_blank >= self.returns.end - len(returns):
             returns = returns[~np.isnan(returns)]
         return np.expm1(returns) if self.config.simple_returns else returns
+
+    def window_days(self) -> NDArray[np.uint16]:
+        """The day of each return in the window, modulo 2¹⁶."""
+        return np.extract(
+            ~np.isnan(self.returns.last(self.config.window)), self.days.last(self.config.window)
+        )
 
     def change_notes(self, **changes: Any) -> None:
         self.notes = msgspec.structs.replace(self.notes, **changes)
@@ -133,6 +156,7 @@ class Ticker:
         self.daily = msgspec.structs.replace(checkpoint.daily)
         self.fitted, self.notes = checkpoint.fitted, checkpoint.notes
         self.returns.truncate(checkpoint.returns_end)
+        self.days.truncate(min(checkpoint.returns_end, self.days.end))
         self.scores.truncate(checkpoint.scores_end)
         self.refits.truncate(checkpoint.refits_end)
         for case in self.notes.cases:
@@ -141,7 +165,8 @@ class Ticker:
 
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
         """The records changed since the last call. None is a record that is gone."""
-        for part in PARTS:
+        # A ticker with no close is only a name that a book holds, and must not show among the others.
+        for part in PARTS if self.daily.closes or not self.membership else ("membership",):
             value = getattr(self, part)
             if value is not self._stored.get(part) or part == "daily":
                 self._stored[part] = value

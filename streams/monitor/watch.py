@@ -95,7 +95,7 @@ def _watch_the_model(ticker: Ticker, pit: float) -> bool:
         return False
     sentence = (
         f"moves more than its {ticker.fitted.model} model allows: on {ticker.daily.date} the evidence "
-        f"reached {threshold:.1f}, which a right model does in {budget * 100:g}% of years; a refit follows."
+        f"reached {threshold:.1f}, which a right model does in {budget * 100:g}% of years."
     )
     concerns.add(ticker, "model_failure", "critical", sentence)
     return True

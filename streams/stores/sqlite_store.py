@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.events import Event, encode
+from tailwatch.streams.events import Event, encode, key_of
 
 FORMAT = 1
 APPLICATION_ID = 0x54575348
@@ -49,7 +49,7 @@ class SqliteStore:
             gone = ((key,) for key, value in writes.items() if value is None)
             transaction.executemany("INSERT OR REPLACE INTO records VALUES (?, ?)", kept)
             transaction.executemany("DELETE FROM records WHERE key = ?", gone)
-            rows = ((event.topic, event.ticker, encode(event).decode()) for event in events)
+            rows = ((event.topic, key_of(event), encode(event).decode()) for event in events)
             transaction.executemany("INSERT INTO events (topic, ticker, body) VALUES (?, ?, ?)", rows)
         for tell in self.on_commit:
             tell(writes)

@@ -6,7 +6,10 @@ import msgspec
 from aiohttp import web
 
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.connectors.files import ReadOptions, read_bytes
+from tailwatch.streams.connectors.files import ReadOptions
+from tailwatch.streams.connectors.files.loading import table_from_bytes
+from tailwatch.streams.connectors.files.positions import holds_positions, positions_in
+from tailwatch.streams.connectors.files.reading import gather
 from tailwatch.streams.desk import Desk
 from tailwatch.streams.events import Action, Reject
 from tailwatch.streams.inputs import Message, decode_input
@@ -77,7 +80,11 @@ def _messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list
     """JSON is read as events, just as on the topic. Anything else is read as a file."""
     text = body.removeprefix(b"\xef\xbb\xbf").strip()
     if not text.startswith((b"{", b"[")):
-        found = read_bytes(body, _UNNAMED, options)
+        table = table_from_bytes(body, _UNNAMED, options)
+        if holds_positions(table):
+            held = positions_in(table)
+            return list(held.positions), held.notes
+        found = gather([table])
         if any(price.ticker == _UNNAMED for price in found.prices[:1]):
             raise InputError("The body has no ticker column. Add one, or add ?ticker=NAME to the URL.")
         return list(found.prices), found.notes

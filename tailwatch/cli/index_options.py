@@ -31,7 +31,7 @@ class IndexOptions:
     def reading(self, of_stocks: ReadOptions) -> Iterator[ReadOptions]:
         """How to read the index's file. Errors name the index's flags."""
         try:
-            yield _for_another_file(of_stocks, self.ticker, self.column)
+            yield of_stocks.for_another_file(self.ticker, self.column)
         except InputError as error:
             message = str(error).replace("--ticker", "--index-ticker").replace("--column", "--index-column")
             raise InputError(f"--index: {message}") from None
@@ -41,18 +41,12 @@ class IndexOptions:
         from tailwatch.models.capm import INDEX_MODEL
         from tailwatch.streams.joins import CapmConfig
 
-        reading = _for_another_file(of_stocks, None, self.risk_free_column)
+        reading = of_stocks.for_another_file(None, self.risk_free_column)
         return CapmConfig(
             index_model=INDEX_MODEL if self.model is None else self.model,
             variance=self.variance,
             risk_free=risk_free_from(self.risk_free, self.risk_free_unit, warn, reading),
         )
-
-
-def _for_another_file(reading: ReadOptions, ticker: str | None, column: str | None) -> ReadOptions:
-    """Only the ways of writing dates, numbers and text carry over."""
-    shared = {name: getattr(reading, name) for name in ("day_first", "decimal", "encoding")}
-    return ReadOptions(ticker=ticker, column=column, **shared)
 
 
 def _flag(name: str, metavar: str, text: str, default: str | bool = False) -> Any:

@@ -4,6 +4,7 @@ import datetime as dt
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from msgspec.structs import replace
 
 from tailwatch.cli.console import announce_compiling
 from tailwatch.cli.flag_groups import flag_group
@@ -14,9 +15,17 @@ if TYPE_CHECKING:
     from tailwatch.streams.monitor import MonitorConfig
 
 
-def _setting(flag: str, text: str, **more: Any) -> Any:
+def _setting(flag: str, text: str, panel: str = "The monitor", **more: Any) -> Any:
     variable = "TAILWATCH_" + flag.partition("/")[0].removeprefix("--").upper().replace("-", "_")
-    return typer.Option(flag, envvar=variable, help=text, rich_help_panel="The monitor", **more)
+    return typer.Option(flag, envvar=variable, help=text, rich_help_panel=panel, **more)
+
+
+def _of_books(flag: str, text: str, metavar: str) -> Any:
+    return _setting(flag, text, "Books", metavar=metavar)
+
+
+def _of_the_capm(flag: str, text: str, metavar: str) -> Any:
+    return _setting(flag, text, "The CAPM", metavar=metavar)
 
 
 Calendars = Annotated[
@@ -65,8 +74,22 @@ def _build_config(
     max_tickers: Annotated[
         int, _setting("--max-tickers", "The most tickers on a desk, or on one partition.")
     ] = defaults.MAX_TICKERS,
+    base_currency: Annotated[
+        list[str] | None, _of_books("--base-currency", "The currency of books' figures.", "[BOOK=]CCY")
+    ] = None,
+    rate: Annotated[
+        list[str] | None, _of_books("--rate", "A ticker that is an exchange rate, such as EURUSD.", "TICKER")
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        _of_books("--limit", "Such as desk:var:0.99=800000/1000000: warning/breach.", "LIMIT"),
+    ] = None,
+    book_deadline: Annotated[
+        float, _of_books("--book-deadline", "How long after midnight UTC a book waits for a close.", "HOURS")
+    ] = defaults.BOOK_DEADLINE_HOURS,
 ) -> "MonitorConfig":
     from tailwatch.streams.monitor import MonitorConfig
+    from tailwatch.streams.monitor.book_config import Limit
 
     announce_compiling()
     return MonitorConfig(
@@ -85,17 +108,47 @@ def _build_config(
         calendars=calendar_pairs(calendar),
         holidays=tuple(_holiday(text) for text in holiday or ()),
         max_tickers=max_tickers,
+        base_currencies=tuple(
+            _pair("--base-currency", text if "=" in text else f"*={text}") for text in base_currency or ()
+        ),
+        rates=tuple(rate or ()),
+        limits=tuple(map(Limit.parse, limit or ())),
+        book_deadline=book_deadline,
     )
 
 
 with_model_options = flag_group("config", _build_config)
 
 
+@with_model_options
+def _add_capm(
+    config: "MonitorConfig",
+    capm: Annotated[
+        list[str] | None,
+        _of_the_capm("--capm", "Also publish its CAPM figures, under this name.", "STOCK@INDEX"),
+    ] = None,
+    capm_variance: Annotated[
+        str, _of_the_capm("--capm-variance", "conditional, or the paper's recursive.", "FORM")
+    ] = "conditional",
+    capm_risk_free: Annotated[
+        float, _of_the_capm("--capm-risk-free", "The yearly risk-free rate, such as 0.05.", "RATE")
+    ] = 0.0,
+) -> "MonitorConfig":
+    links = tuple(_pair("--capm", text, "@") for text in capm or ())
+    return replace(config, capm=links, capm_variance=capm_variance, capm_risk_free=capm_risk_free)
+
+
+with_live_model_options = flag_group("config", _add_capm)
+
+
 def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
     """The variables that give a child process the same settings."""
     pairs = {"model_for": config.models, "calendar": config.calendars, "holiday": config.holidays}
+    pairs["base_currency"] = config.base_currencies
     settings = {name: " ".join(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
-    settings["level"] = " ".join(map(str, config.levels))
+    links = [f"{stock}@{index}" for stock, index in config.capm]
+    lists = {"level": config.levels, "rate": config.rates, "limit": config.limits, "capm": links}
+    settings |= {name: " ".join(map(str, items)) for name, items in lists.items()}
     for name in config.__struct_fields__:
         value = getattr(config, name)
         if value is not None and not isinstance(value, tuple):
@@ -113,10 +166,10 @@ def parse_levels(texts: list[str] | None) -> tuple[float, ...]:
         raise InputError(f'--level takes a confidence such as 0.99, not "{" ".join(texts or ())}".') from None
 
 
-def _pair(flag: str, text: str) -> tuple[str, str]:
-    key, _, value = text.rpartition("=")  # a ticker such as EURUSD=X has an equals sign of its own
+def _pair(flag: str, text: str, joint: str = "=") -> tuple[str, str]:
+    key, _, value = text.rpartition(joint)  # a ticker such as EURUSD=X has an equals sign of its own
     if not key or not value:
-        raise InputError(f'{flag} takes two parts joined by "=", not "{text}". See --help.')
+        raise InputError(f'{flag} takes two parts joined by "{joint}", not "{text}". See --help.')
     return key, value
 
 

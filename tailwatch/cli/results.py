@@ -1,9 +1,10 @@
 """Prints a run's results."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from tailwatch.cli.console import print_table, warn
+from tailwatch.reports.book_tally import BookLine
 from tailwatch.reports.tally import Line, Tally
 from tailwatch.streams.monitor.config import WARM_UP
 
@@ -28,11 +29,20 @@ def print_results(tally: Tally, tickers: Iterable[str]) -> None:
     if lines:
         in_money = lines[0].figures.var_money is not None
         print_table([*HEADINGS, *["VaR in money"] * in_money], map(_cells, lines), text_columns=3)
+    if books := list(tally.books.lines()):
+        print()
+        print_table(["book", *HEADINGS[1:]], map(_book_cells, books), text_columns=3)
+    for forecast in {line.forecast.book: line.forecast for line in books}.values():
+        if forecast.missing:
+            warn(f"The last figure of {forecast.book} is incomplete: it lacks {_named(forecast.missing)}.")
+        if forecast.proxied:
+            warn(f"In {forecast.book}, a proxy stands in for the history of {_named(forecast.proxied)}.")
+    if unknown := tally.alerts["unknown_ticker"]:
+        warn(f"Alerts on positions with no price or no rate, which figures leave out: {unknown:,}.")
     if without := sorted(ticker for ticker in tickers if not tally.has_figures(ticker)):
-        names = ", ".join(without[:NAMED]) + (
-            f" and {len(without) - NAMED} more" if len(without) > NAMED else ""
+        warn(
+            f"Warming up, with no figure yet: {_named(without)}. A ticker needs {WARM_UP} returns that vary."
         )
-        warn(f"Warming up, with no figure yet: {names}. A ticker needs {WARM_UP} returns that vary.")
     if tally.rejects:
         warn(f"Rejected inputs: {_counts(tally.rejects)}.")
     if tally.refused_fits:
@@ -49,14 +59,36 @@ def _cells(line: Line) -> list[str]:
         f"{figures.level * 100:g}%" + " short" * (figures.side == "short"),
         f"{figures.var:.2%}",
         f"{figures.es:.2%}",
+        *_record_cells(line),
+        *([] if figures.var_money is None else [f"{figures.var_money:,.2f}"]),
+    ]
+
+
+def _book_cells(line: BookLine) -> list[str]:
+    forecast, figures = line.forecast, line.figures
+    money = (f"{amount:,.0f} {forecast.currency or ''}".rstrip() for amount in (figures.var, figures.es))
+    return [
+        forecast.book,
+        forecast.as_of.isoformat(),
+        f"{figures.level * 100:g}%",
+        *money,
+        *_record_cells(line),
+    ]
+
+
+def _record_cells(line: Line | BookLine) -> list[str]:
+    return [
         f"{line.days:,}",
         f"{line.violations:,}",
-        f"{line.days * (1 - figures.level):,.1f}",
+        f"{line.days * (1 - line.figures.level):,.1f}",
         _p_value(line.kupiec),
         _p_value(line.christoffersen),
         line.traffic_light or "-",
-        *([] if figures.var_money is None else [f"{figures.var_money:,.2f}"]),
     ]
+
+
+def _named(names: Sequence[str]) -> str:
+    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")
 
 
 def _p_value(value: float | None) -> str:

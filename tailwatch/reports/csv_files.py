@@ -15,12 +15,12 @@ _AS_TEXT: dict[type, Any] = {
     str: csv_text,
     bool: int,
     dict: json.dumps,
-    tuple: lambda dates: " ".join(map(str, dates)),
+    tuple: lambda items: csv_text(" ".join(map(str, items))),
 }
 
 
 @contextmanager
-def csv_tables(folder: Path, config: MonitorConfig) -> Iterator[Tables]:
+def csv_tables(folder: Path, config: MonitorConfig, with_books: bool = False) -> Iterator[Tables]:
     """The files take their names only when all are complete, so a failed run leaves an earlier one whole."""
     writers: dict[str, Any] = {}
 
@@ -29,7 +29,7 @@ def csv_tables(folder: Path, config: MonitorConfig) -> Iterator[Tables]:
             [_AS_TEXT[type(cell)](cell) if type(cell) in _AS_TEXT else cell for cell in row]
         )
 
-    tables = Tables(config, write)
+    tables = Tables(config, write, with_books)
     drafts = {table: folder / f"{table}.csv.partial" for table in tables.columns}
     try:
         with ExitStack() as files:

@@ -6,7 +6,20 @@ from typing import Any
 import numpy as np
 
 from tailwatch.backtest import run_checks
-from tailwatch.streams.events import Action, Alert, Check, Event, Forecast, Refit, Reject, Score, Violation
+from tailwatch.reports.book_tables import BookTables
+from tailwatch.streams.events import (
+    Action,
+    Alert,
+    BookCheck,
+    BookEvent,
+    Check,
+    Event,
+    Forecast,
+    Refit,
+    Reject,
+    Score,
+    Violation,
+)
 from tailwatch.streams.monitor import MonitorConfig
 
 Row = tuple[Any, ...]
@@ -16,7 +29,7 @@ _FIELDS: dict[type[Event], str] = {
     Violation: "ticker date as_of level side var es return excess suspect revision forecast_id id",
     Refit: "ticker date trigger model observations accepted reason fitter loglik active_model fit_version "
     "params revision id",
-    Alert: "ticker date name severity state since message id",
+    Alert: "ticker date name severity state since message id book",
     Action: "ticker date action by message note withdrawn revision id",
     Reject: "ticker cause message input id",
 }
@@ -31,7 +44,7 @@ class Tables:
     version: those that a correction published later, and those replaced before any close scored them.
     """
 
-    def __init__(self, config: MonitorConfig, write: WriteRow) -> None:
+    def __init__(self, config: MonitorConfig, write: WriteRow, with_books: bool = False) -> None:
         self._write = write
         self._waiting: dict[str, Forecast] = {}
         self._tests = list(run_checks(np.empty(0), np.empty(0), np.empty(0), config.levels[0]).tests)
@@ -45,6 +58,8 @@ class Tables:
             "checks": [*_CHECK_FIELDS, *verdicts, "revision", "id"],
             **{kind.topic: fields.split() for kind, fields in _FIELDS.items()},
         }
+        self._books = BookTables(write, self.columns["checks"])
+        self.columns |= self._books.columns if with_books else {}
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -58,6 +73,10 @@ class Tables:
                     self._write("forecasts", row)
             elif isinstance(event, Check):
                 self._write("checks", self._check_row(event))
+            elif isinstance(event, BookCheck):
+                self._write("book_checks", (event.book, *self._check_row(event)[1:]))
+            elif isinstance(event, BookEvent):
+                self._books.add(event)
             else:
                 self._write(
                     event.topic, tuple(getattr(event, name) for name in self._attributes[type(event)])
@@ -69,6 +88,7 @@ class Tables:
             for row in self._forecast_rows(forecast, None):
                 self._write("forecasts", row)
         self._waiting.clear()
+        self._books.finish()
 
     def _forecast_rows(self, forecast: Forecast, score: Score | None) -> Iterable[Row]:
         date, value, hits = (score.date, score.return_, score.hits) if score else (None, None, None)
@@ -79,6 +99,6 @@ class Tables:
                 *(getattr(figures, name) for name in self._extras),
             )
 
-    def _check_row(self, check: Check) -> Row:
+    def _check_row(self, check: Check | BookCheck) -> Row:
         verdicts = (getattr(check.tests[test], field) for test in self._tests for field in _VERDICT_FIELDS)
         return (*(getattr(check, name) for name in _CHECK_FIELDS), *verdicts, check.revision, check.id)

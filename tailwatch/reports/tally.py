@@ -2,12 +2,13 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tailwatch.backtest import conditional_coverage, kupiec
+from tailwatch.reports.book_tally import BookTally
 from tailwatch.streams.events import Alert, Check, Event, Forecast, LevelFigures, Refit, Reject, Score
 
 
@@ -39,8 +40,10 @@ class Tally:
         self.rejects: Counter[str] = Counter()
         self.alerts: Counter[str] = Counter()
         self.refused_fits = 0
+        self.books = BookTally()
 
-    def add(self, events: Iterable[Event]) -> None:
+    def add(self, events: Sequence[Event]) -> None:
+        self.books.add(events)
         for event in events:
             if isinstance(event, Forecast):
                 if event.ticker in self._records:

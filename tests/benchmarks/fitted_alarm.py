@@ -21,6 +21,4 @@ def share_of_years_with_an_alarm(budget):
 if __name__ == "__main__":
     for budget in (0.01, 0.001):
         shares = share_of_years_with_an_alarm(budget)
-        print(
-            f"budget {budget}: {shares[:2].mean():.1%} on 250 to 750 returns, {shares[3:].mean():.1%} on 1,000"
-        )
+        print(f"{budget}: {shares[:2].mean():.1%} on 250 to 750 returns, {shares[3:].mean():.1%} on 1,000")

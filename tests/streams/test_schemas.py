@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from tailwatch.streams.connectors.bundled import bundled_prices
 from tailwatch.streams.events import encode
-from tailwatch.streams.inputs import Command, decode_input, encode_input
+from tailwatch.streams.inputs import Command, Position, decode_input, encode_input
 from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tailwatch.streams.pipeline import Pipeline
 from tailwatch.streams.topics import PRICES, TOPICS
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "schemas"
@@ -40,6 +41,8 @@ def traffic():
     )
     inputs = [*prices[:-1], replace(last, close=last.close * 100), last, Command("SP500", "rename", to="SPX")]
     events = Monitor(MonitorConfig(side="both", position=1e6)).step([*inputs, decode_input(b"{")])
+    inputs.insert(0, Position("desk", "SP500", 10, "USD", prices[0].date))
+    events += Pipeline(MonitorConfig()).step(inputs)
     found = {topic: [json.loads(encode(e)) for e in events if e.topic == topic] for topic in TOPICS}
     found[PRICES] += [json.loads(encode_input(item)) for item in inputs]
     return found

@@ -3,6 +3,7 @@
 from tailwatch.streams.connectors.files.csv_text import csv_text
 from tailwatch.streams.connectors.files.loading import read_table
 from tailwatch.streams.connectors.files.options import ReadOptions
+from tailwatch.streams.connectors.files.positions import read_positions
 from tailwatch.streams.connectors.files.reading import (
     PriceFile,
     prices_from_frame,
@@ -19,6 +20,7 @@ __all__ = [
     "csv_text",
     "prices_from_frame",
     "read_bytes",
+    "read_positions",
     "read_prices",
     "read_returns",
     "read_table",

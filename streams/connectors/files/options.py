@@ -33,5 +33,10 @@ class ReadOptions:
                 f"A ticker is 1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end."
             )
 
+    def for_another_file(self, ticker: str | None = None, column: str | None = None) -> "ReadOptions":
+        """Only the ways of writing dates, numbers and text carry over."""
+        shared = {name: getattr(self, name) for name in ("day_first", "decimal", "encoding")}
+        return ReadOptions(ticker=ticker, column=column, **shared)
+
 
 DEFAULTS = ReadOptions()

@@ -31,22 +31,22 @@ class PriceFile:
 def read_prices(paths: Iterable[str | Path] | str | Path, options: ReadOptions = DEFAULTS) -> PriceFile:
     """The prices in these files. `-` is standard input."""
     paths = [paths] if isinstance(paths, str | Path) else paths
-    return _gather(read_table(path, options) for path in paths)
+    return gather(read_table(path, options) for path in paths)
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = DEFAULTS) -> PriceFile:
     """The prices in a request or a reply. `name` does what a file's name would."""
-    return _gather(table_from_bytes(body, name, options) for body in [data])
+    return gather(table_from_bytes(body, name, options) for body in [data])
 
 
 def prices_from_frame(data: Any, ticker: str | None = None) -> PriceFile:
     """The prices in a pandas Series with a date index, or in a long, wide or yfinance DataFrame."""
     table = frame_table(data, "prices", ReadOptions(ticker=ticker))
     label = table.header[-1] if table.header else ""
-    return _gather([table], label if len(table.header) == 2 and not names.is_known(label) else None)
+    return gather([table], label if len(table.header) == 2 and not names.is_known(label) else None)
 
 
-def _gather(tables: Iterable[Table], unnamed: str | None = None) -> PriceFile:
+def gather(tables: Iterable[Table], unnamed: str | None = None) -> PriceFile:
     prices: list[Price] = []
     notes: list[str] = []
     with _no_garbage_collection():

@@ -11,8 +11,9 @@ import typer
 from tailwatch.cli.connections import Partitions, with_kafka_options
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.model_options import Calendars, calendar_pairs
+from tailwatch.cli.positions import PositionsFile, load_positions
 from tailwatch.cli.sources import SOURCES_HELP, with_source_options
-from tailwatch.errors import TailwatchError
+from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.connectors import SourceOptions
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.inputs import Price
@@ -22,9 +23,10 @@ from tailwatch.streams.topics import PRICES
 @with_source_options
 @with_kafka_options
 def command(
-    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=SOURCES_HELP)],
     kafka: KafkaConnection,
     feeding: SourceOptions,
+    sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE...", help=SOURCES_HELP)] = None,
+    positions: PositionsFile = None,
     once: Annotated[
         bool, typer.Option("--once", help="Take what folders and pollers have now, and end.")
     ] = False,
@@ -44,7 +46,10 @@ def command(
     from tailwatch.streams.connectors.running import Runner
 
     feeding = dataclasses.replace(feeding, once=once, calendars=_checked(calendar_pairs(calendar)))
-    files, others = open_sources(sources, feeding)
+    if not (sources or positions):
+        raise InputError("Name a source of prices, or pass --positions.")
+    held = load_positions(positions, feeding.reading)
+    files, others = open_sources(sources or (), feeding)
     with (
         KafkaSink(kafka, partitions) as sink,
         closing(Memory(data / "feed.sqlite", sink.identity)) as memory,
@@ -56,6 +61,9 @@ def command(
             sink.deliver(prices)
             advance(len(prices))
 
+        if held:
+            sink.deliver(held)
+            print(f"Sent {len(held):,} positions to {kafka.prefix}{PRICES}.")
         runner = Runner(send, memory, warn, stop, once=once)
         if others and not once:
             warn(f"Feeding {kafka.prefix}{PRICES}. Ctrl-C stops.")

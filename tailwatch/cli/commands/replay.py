@@ -7,7 +7,9 @@ from tailwatch.cli.console import progress, warn
 from tailwatch.cli.index_options import IndexOptions, with_index_options
 from tailwatch.cli.model_options import with_model_options
 from tailwatch.cli.options import make_folder
+from tailwatch.cli.positions import PositionsFile, load_positions
 from tailwatch.cli.reading import load_prices, with_read_options
+from tailwatch.errors import InputError
 from tailwatch.streams.connectors.files import ReadOptions
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ def command(
     reading: ReadOptions,
     config: "MonitorConfig",
     index: IndexOptions | None,
+    positions: PositionsFile = None,
 ) -> None:
     """Run history through the monitor, and write its forecasts, violations, checks, alerts and a report."""
     from tailwatch.cli.results import print_results
@@ -31,19 +34,25 @@ def command(
     from tailwatch.reports.replay_report import write_report
     from tailwatch.reports.run_record import RunRecord
     from tailwatch.reports.tally import Tally
-    from tailwatch.streams.replay import replay_batches
+    from tailwatch.streams.replay import replay_batches, with_rates_among
 
-    prices = load_prices(files, reading)
+    if positions and index:
+        raise InputError("--positions and --index need a run each.")
+    held, prices = load_positions(positions, reading), load_prices(files, reading)
+    config = with_rates_among(config, prices) if held else config
     if index:
         from tailwatch.cli import capm
 
         run = capm.prepare_replay(prices, index, reading, config)
         batches, tickers = run.batches(), run.stocks
     else:
-        batches, tickers = replay_batches(prices, config), {price.ticker for price in prices}
+        batches, tickers = replay_batches([*held, *prices], config), {price.ticker for price in prices}
     make_folder(out, "--out")
     tally, losses, record = Tally(), Losses(), RunRecord(config)
-    with csv_tables(out, config) as tables, progress("Replaying", len(prices)) as advance:
+    with (
+        csv_tables(out, config, bool(held)) as tables,
+        progress("Replaying", len(held) + len(prices)) as advance,
+    ):
         for count, events in batches:
             tables.add(events)
             tally.add(events)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailwatch.cli.console import warn
-from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.model_options import with_live_model_options
 from tailwatch.cli.options import make_folder
+from tailwatch.cli.positions import PositionsFile, load_positions
 from tailwatch.cli.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.cli.sources import SOURCES_HELP, with_source_options
 from tailwatch.streams.connectors import SourceOptions
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @with_source_options
-@with_model_options
+@with_live_model_options
 @with_metrics_options
 @with_listener_options
 def command(
@@ -31,6 +32,7 @@ def command(
     data: Annotated[
         Path, typer.Option("--data", envvar="TAILWATCH_DATA", metavar="DIR", help="The desk's folder.")
     ] = Path("tailwatch-data"),
+    positions: PositionsFile = None,
 ) -> None:
     """Run the monitor with no services. Its state and its events last in a SQLite file."""
     from tailwatch.streams.connectors.desk_sink import feed_desk
@@ -40,6 +42,7 @@ def command(
     from tailwatch.streams.embedded import run_desk
     from tailwatch.streams.stores.sqlite_store import FILE_NAME
 
+    held = load_positions(positions, feeding.reading)
     files, others = open_sources(sources or (), dataclasses.replace(feeding, calendars=config.calendars))
 
     def feed(url: str, stop: threading.Event) -> None:
@@ -51,4 +54,5 @@ def command(
     if not (data / FILE_NAME).exists():
         memory_file.unlink(missing_ok=True)  # a new desk needs every source from its start
     with closing(Desk(data, config, metrics)) as desk, closing(Memory(memory_file, "desk")) as memory:
+        desk.ingest(held)
         run_desk(desk, listener.host, listener.port, listener.access, feed, live=True)

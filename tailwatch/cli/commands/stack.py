@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tailwatch.cli.console import warn
-from tailwatch.cli.model_options import config_to_environment, with_model_options
+from tailwatch.cli.model_options import config_to_environment, with_live_model_options
 from tailwatch.cli.options import DEFAULT_PORT, Port, Prefix
 from tailwatch.cli.serving import Watch, Worst
 from tailwatch.errors import InputError
@@ -30,7 +30,7 @@ def _port(service: str) -> Any:
     )
 
 
-@with_model_options
+@with_live_model_options
 def command(
     config: "MonitorConfig",
     data: Annotated[

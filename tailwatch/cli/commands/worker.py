@@ -5,7 +5,7 @@ import typer
 from tailwatch import __version__
 from tailwatch.cli.connections import Partitions, with_kafka_options, with_redis_options
 from tailwatch.cli.console import warn
-from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.model_options import with_live_model_options
 from tailwatch.cli.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.stores.redis_connection import RedisConnection
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.monitor import MonitorConfig
 
 
-@with_model_options
+@with_live_model_options
 @with_metrics_options
 @with_listener_options
 @with_redis_options

@@ -1,0 +1,60 @@
+"""The alerts that only a book has: positions without a price, closes that are missing, and limits."""
+
+import datetime as dt
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import msgspec
+
+from tailwatch.streams.events import Alert, BookForecast, Event, Severity
+from tailwatch.streams.monitor import concerns
+from tailwatch.streams.monitor.book_config import Limit
+from tailwatch.streams.monitor.ticker import Ticker
+
+NAMED = 10
+
+
+def watch_members(ticker: Ticker, unpriced: Sequence[str], missing: Sequence[str], date: dt.date) -> None:
+    unknown = (
+        f"has no close for {_listed(unpriced)}, so the positions that need one are not in its figure; "
+        "check the spelling, the feed and --rate."
+    )
+    _hold(ticker, "unknown_ticker", "critical", unknown if unpriced else None, date)
+    late = [name for name in missing if name not in unpriced]
+    gap = f"has no close of {date} for {_listed(late)}, so an earlier one stands in."
+    _hold(ticker, "incomplete_book", "warning", gap if late else None, date)
+
+
+def watch_limits(ticker: Ticker, forecast: BookForecast, limits: Sequence[Limit]) -> None:
+    warning = breach = None
+    for limit in limits:
+        if limit.books == forecast.book or fnmatchcase(forecast.book, limit.books):
+            figures = next(figures for figures in forecast.levels if figures.level == limit.level)
+            risk = getattr(figures, limit.measure)
+            start = (
+                f"has a {limit.level * 100:g}% {'VaR' if limit.measure == 'var' else 'ES'} of {risk:,.0f}"
+                f"{' ' + forecast.currency if forecast.currency else ''} on {forecast.as_of}, above its"
+            )
+            if risk > limit.breach:
+                breach = breach or f"{start} limit of {limit.breach:,.0f}."
+            if risk > limit.warning:
+                warning = warning or f"{start} warning level of {limit.warning:,.0f}."
+    _hold(ticker, "limit_warning", "warning", warning, forecast.as_of)
+    _hold(ticker, "limit_breach", "critical", breach, forecast.as_of)
+
+
+def publish_changes(book: str, ticker: Ticker, events: list[Event], date: dt.date | None = None) -> None:
+    changes: list[Event] = []
+    concerns.publish_changes(ticker, changes, date)
+    events += (msgspec.structs.replace(a, ticker=None, book=book) for a in changes if isinstance(a, Alert))
+
+
+def _hold(ticker: Ticker, name: str, severity: Severity, sentence: str | None, date: dt.date) -> None:
+    if sentence is None:
+        concerns.clear(ticker, name)
+    elif not concerns.find(ticker, name):
+        concerns.add(ticker, name, severity, sentence, date)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED:,} more" if len(names) > NAMED else "")

@@ -1,0 +1,74 @@
+"""Reads a table of positions: `book,ticker,quantity[,currency][,date]`."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import names
+from tailwatch.streams.connectors.files.grid import is_missing
+from tailwatch.streams.connectors.files.loading import read_table
+from tailwatch.streams.connectors.files.options import DEFAULTS, ReadOptions
+from tailwatch.streams.connectors.files.table import Table
+from tailwatch.streams.inputs import Position, position_flaw
+
+BOOK = ("book", "portfolio", "account", "desk", "fund", "buku", "portofolio")
+QUANTITY = ("quantity", "qty", "shares", "units", "position", "holding", "jumlah", "kuantitas", "lembar")
+CURRENCY = ("currency", "ccy", "mata uang")
+DATE = ("effective date", "effective", "as of", *names.DATE)
+_ADVICE = "Positions need book, ticker and quantity columns."
+
+
+@dataclass(frozen=True)
+class PositionFile:
+    positions: list[Position]
+    notes: list[str]
+
+
+def read_positions(path: str | Path, options: ReadOptions = DEFAULTS) -> PositionFile:
+    return positions_in(read_table(path, options))
+
+
+def holds_positions(table: Table) -> bool:
+    return table.find(*BOOK) is not None and table.find(*QUANTITY) is not None
+
+
+def positions_in(table: Table) -> PositionFile:
+    """Rows for one book, ticker and date are added up, as lots are."""
+    books = table.texts(table.require(*BOOK, advice=_ADVICE))
+    tickers = table.texts(table.require("ticker", *names.TICKER, advice=_ADVICE))
+    quantities = table.numbers(table.require(*QUANTITY, advice=_ADVICE))
+    currency, date = table.find(*CURRENCY), table.find(*DATE)
+    currencies = [""] * len(table) if currency is None else table.texts(currency)
+    dates = [None] * len(table) if date is None else table.dates(date)
+
+    found: dict[object, Position] = {}
+    rows = zip(books, tickers, quantities, currencies, dates, strict=True)
+    for row, (book, ticker, quantity, code, day) in enumerate(rows):
+        if quantity is None:
+            raise InputError(f"{table.where(row)}: there is no quantity. Write 0 for a closed position.")
+        position = Position(book, ticker, quantity, None if is_missing(code) else code, day)
+        if flaw := position_flaw(position):
+            raise InputError(f"{table.where(row)}: {flaw}")
+        if earlier := found.get(key := (book, ticker, day)):
+            if (earlier.currency or "").upper() != (position.currency or "").upper():
+                raise InputError(f"{table.where(row)}: an earlier row gives {ticker} another currency.")
+            position = msgspec.structs.replace(position, quantity=earlier.quantity + quantity)
+        found[key] = position
+    if not found:
+        raise InputError(f"{table.name} has no positions. {_ADVICE}")
+    if added := len(table) - len(found):
+        table.note(
+            f"added {added:,} row{'s' * (added > 1)} to earlier ones of the same book, ticker and date."
+        )
+    return PositionFile(grouped(found.values()), table.notes)
+
+
+def grouped(positions: Iterable[Position]) -> list[Position]:
+    """Marks positions to take effect together."""
+    members = list(positions)
+    group = hashlib.blake2b(msgspec.json.encode(members), digest_size=8).hexdigest()
+    return [msgspec.structs.replace(p, group=group, group_size=len(members)) for p in members]

@@ -1,0 +1,45 @@
+"""Both stages in one process, as `replay` and `serve` run them."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+
+from tailwatch.streams.events import Event
+from tailwatch.streams.inputs import Input, Tick
+from tailwatch.streams.joins.join import Deadline
+from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tailwatch.streams.second_stage import Joined, SecondStage, is_own_record
+
+
+class Pipeline:
+    """Events come in the order of their causes, so that batching does not show."""
+
+    def __init__(
+        self, config: MonitorConfig, records: Mapping[str, bytes] | None = None, *, with_scores: bool = False
+    ) -> None:
+        first: dict[str, bytes] = {}
+        second: dict[str, bytes] = {}
+        for key, data in (records or {}).items():
+            (second if is_own_record(key) else first)[key] = data
+        self.monitor = Monitor(config, first, whole_desk=True, with_scores=with_scores)
+        self.second = SecondStage(config, second, with_scores=with_scores)
+
+    def step(self, inputs: Iterable[Input]) -> list[Event]:
+        events: list[Event] = []
+        for are_ticks, run in groupby(inputs, lambda item: isinstance(item, Tick)):
+            items = list(run)
+            for event in self.monitor.step(items):
+                if isinstance(event, Joined):
+                    events += self.second.step([event])
+                else:
+                    events.append(event)
+            if are_ticks:
+                events += self.second.step(item for item in items if isinstance(item, Tick))
+        return events
+
+    def finish(self) -> list[Event]:
+        """No more input will come, so nothing waits for it."""
+        return self.second.step([Deadline(dt.date.max)])
+
+    def take_writes(self) -> dict[str, bytes | None]:
+        return self.monitor.take_writes() | self.second.take_writes()

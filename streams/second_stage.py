@@ -1,0 +1,100 @@
+"""The second stage: whatever needs several tickers. Like the monitor, it has no I/O and no clock."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.books import Books
+from tailwatch.streams.events import Event, Reject
+from tailwatch.streams.inputs import Tick, reject
+from tailwatch.streams.joins.join import CapmJoin, Deadline
+from tailwatch.streams.joins.links import capm_config, links
+from tailwatch.streams.monitor import MonitorConfig, clock
+from tailwatch.streams.monitor.marks import Holding, Mark
+from tailwatch.streams.monitor.members import Session
+
+FORMAT = b"1"
+"""The version of the records."""
+QUIET = dt.timedelta(minutes=10)
+"""No deadline passes until closes have stopped coming for this long, so a backfill is waited out."""
+_FORMAT_KEY, _CAPM = "joins/format:", "capm/"
+
+Joined = Mark | Holding | Session
+_decode = msgspec.json.Decoder(Joined).decode
+
+
+def decode_joined(raw: bytes | None) -> Joined | Reject:
+    try:
+        message: Joined = _decode(raw or b"")
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return reject(raw or b"", None, "malformed", "Only workers may write to the joins topic.")
+    return message
+
+
+def is_own_record(key: str) -> bool:
+    """The monitor's keys have no slash before their colon."""
+    return "/" in key.partition(":")[0]
+
+
+class SecondStage:
+    def __init__(
+        self, config: MonitorConfig, records: Mapping[str, bytes] | None = None, *, with_scores: bool = False
+    ) -> None:
+        records = records or {}
+        self.config = config
+        self._format_stored = _FORMAT_KEY in records
+        if records.get(_FORMAT_KEY, FORMAT) != FORMAT:
+            raise TailwatchError("The stored books are in a format that this release cannot read. Upgrade.")
+        of_capm = {key.removeprefix(_CAPM): data for key, data in records.items() if key.startswith(_CAPM)}
+        self._capm = CapmJoin(links(config), config, capm_config(config), of_capm, with_scores=with_scores)
+        try:
+            self.books = Books(config, records, with_scores)
+        except (ValueError, KeyError) as error:
+            raise TailwatchError(f"The stored books are damaged ({error}). Restore a backup.") from error
+        self._now: dt.datetime | None = None
+        self._last_input: dt.datetime | None = None
+        self._passed: dt.date | None = None
+
+    def step(self, inputs: Iterable[Joined | Reject | Tick | Deadline]) -> list[Event]:
+        events: list[Event] = []
+        for item in inputs:
+            if isinstance(item, Tick):
+                self._take_tick(item, events)
+            elif isinstance(item, Deadline):
+                self._pass_deadline(item.through, events)
+            elif isinstance(item, Reject):
+                events.append(item)
+            else:
+                self._last_input, self._passed = self._now, None
+                if isinstance(item, Session):
+                    events += self._capm.step([item])
+                else:
+                    self.books.take(item, events)
+        return events
+
+    def take_writes(self) -> dict[str, bytes | None]:
+        """The records changed since the last call. None is a record that is gone."""
+        writes = self.books.take_writes() | {_CAPM + k: data for k, data in self._capm.take_writes().items()}
+        if writes and not self._format_stored:
+            writes[_FORMAT_KEY], self._format_stored = FORMAT, True
+        return writes
+
+    def _take_tick(self, tick: Tick, events: list[Event]) -> None:
+        self._now = tick.now
+        self._last_input = self._last_input or tick.now
+        if (
+            tick.behind is None
+            or tick.behind >= clock.CAUGHT_UP_SECONDS
+            or tick.now - self._last_input < QUIET
+        ):
+            return
+        through = (tick.now.astimezone(dt.UTC) - dt.timedelta(1, hours=self.config.book_deadline)).date()
+        if through != self._passed:
+            self._pass_deadline(through, events)
+
+    def _pass_deadline(self, through: dt.date, events: list[Event]) -> None:
+        self._passed = through
+        self.books.pass_deadline(through, events)
+        events += self._capm.step([Deadline(through, only_waiting=True)])
