@@ -18,7 +18,7 @@ from tailwatch.streams.monitor.ticker import decode_part
 from tailwatch.streams.view.detail import Detail, detail_of, read_records
 from tailwatch.streams.view.freshness import Freshness
 from tailwatch.streams.view.rows import Row, row_of
-from tailwatch.streams.view.shard import DAILY, Shard
+from tailwatch.streams.view.shard import BOOK_STANDING, DAILY, JOINED, Shard
 from tailwatch.streams.view.snapshot import Snapshot
 
 _ROW_PARTS = ("daily", "fitted", "checks", "standing")
@@ -34,6 +34,7 @@ class _Mirror:
     rows: dict[str, Row] = field(default_factory=dict)
     log: dict[int, Alert] = field(default_factory=dict)
     lag: Alert | None = None
+    joined: dict[str, list[Alert]] = field(default_factory=dict)
     unread: set[str] = field(default_factory=set)
 
 
@@ -94,7 +95,7 @@ class DeskView:
             # Rows that are about to be read again stay meanwhile, so `detail` still finds their tickers.
             stored = set(changes.keys)
             mirror.rows = {name: row for name, row in mirror.rows.items() if DAILY + name in stored}
-            mirror.log, mirror.unread = {}, set()
+            mirror.log, mirror.joined, mirror.unread = {}, {}, set()
         mirror.unread.update(changes.keys)
         if changes.complete or changes.keys:  # the lag alert changes only with the log
             mirror.unread.add(f"{alert_log.LAG}:")
@@ -120,11 +121,12 @@ class DeskView:
 
     async def _read_alerts(self, mirror: _Mirror, keys: list[str]) -> None:
         for key, data in zip(keys, await mirror.shard.read(keys) if keys else (), strict=True):
-            alert = alert_log.decode_alert(data) if data else None
-            if not key.startswith(alert_log.PREFIX):
-                mirror.lag = alert
-            elif alert:
-                mirror.log[int(key.removeprefix(alert_log.PREFIX).rstrip(":"))] = alert
+            if key.startswith(JOINED):
+                mirror.joined[key] = _alerts_of_join(key, data) if data else []
+            elif not key.startswith(alert_log.PREFIX):
+                mirror.lag = alert_log.decode_alert(data) if data else None
+            elif data:
+                mirror.log[int(key.removeprefix(alert_log.PREFIX).rstrip(":"))] = alert_log.decode_alert(data)
         mirror.log = dict(sorted(mirror.log.items())[-alert_log.KEPT :])
 
     def _summarise(self, ticker: str, records: Mapping[str, bytes]) -> Summary:
@@ -140,7 +142,16 @@ class DeskView:
             rows |= mirror.rows
         lags = [mirror.lag for mirror in self._mirrors if mirror.lag]
         log = [alert for mirror in self._mirrors for alert in mirror.log.values()]
-        return Snapshot(self.snapshot.version + 1, rows, lags, log)
+        joined = [alert for mirror in self._mirrors for alerts in mirror.joined.values() for alert in alerts]
+        return Snapshot(self.snapshot.version + 1, rows, lags, log, joined)
+
+
+def _alerts_of_join(key: str, standing: bytes) -> list[Alert]:
+    """As they were published: a book's name the book, and no ticker."""
+    alerts = list(decode_part("standing", standing).alerts)
+    if not key.startswith(BOOK_STANDING):
+        return alerts
+    return [msgspec.structs.replace(a, ticker=None, book=key.removeprefix(BOOK_STANDING)) for a in alerts]
 
 
 @contextmanager

@@ -6,7 +6,9 @@ from typing import NamedTuple, Protocol
 from tailwatch.streams.monitor import alert_log
 
 DAILY = "daily:"
-FOLLOWED = (DAILY, alert_log.PREFIX)
+BOOK_STANDING = "book/standing:"
+JOINED = (BOOK_STANDING, "capm/standing:")
+FOLLOWED = (DAILY, alert_log.PREFIX, *JOINED)
 """The starts of the keys whose changes a shard reports. Any change to a ticker rewrites its daily record."""
 
 

@@ -32,13 +32,15 @@ _SEVERITY_ORDER = {"critical": 0, "warning": 1, "info": 2}
 class Snapshot:
     """Version 0 stands for a desk not yet read.
 
-    `lags` are the lag alerts that fire now, and `log` holds the latest alert events, oldest first.
+    `lags` are the lag alerts that fire now, and `joined` those of books and CAPM links.
+    `log` holds the tickers' latest alert events, oldest first.
     """
 
     version: int = 0
     rows: Mapping[str, Row] = field(default_factory=dict)
     lags: Sequence[Alert] = ()
     log: Sequence[Alert] = ()
+    joined: Sequence[Alert] = ()
 
     @cached_property
     def worst_first(self) -> list[Row]:
@@ -57,7 +59,8 @@ class Snapshot:
 
     @cached_property
     def firing(self) -> list[Alert]:
-        return most_severe_first([*self.lags, *(alert for row in self.worst_first for alert in row.alerts)])
+        of_tickers = (alert for row in self.worst_first for alert in row.alerts)
+        return most_severe_first([*self.lags, *self.joined, *of_tickers])
 
     @cached_property
     def recent(self) -> list[Alert]:

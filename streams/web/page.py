@@ -80,7 +80,7 @@ class _Page:
             trouble=trouble,
             given=request.query,
             link=partial(_link, request.query),
-            ticker_address=partial(_ticker_address, request.query),
+            ticker_address=partial(_ticker_address, request.query, desk),
         )
         headers = {**_HEADERS, "ETag": tag} if status == 200 else _HEADERS
         return web.Response(text=html, status=status, content_type="text/html", headers=headers)
@@ -141,7 +141,9 @@ def _link(given: Mapping[str, str], path: str = "", **changes: object) -> str:
     return f"{path}?{urlencode({name: value for name, value in merged.items() if value})}"
 
 
-def _ticker_address(given: Mapping[str, str], ticker: str) -> str:
+def _ticker_address(given: Mapping[str, str], desk: Snapshot, ticker: str) -> str | None:
+    if ticker not in desk.rows:
+        return None
     return _link({}, "ticker", name=ticker, level=given.get("level"), side=given.get("side"))
 
 

@@ -19,7 +19,7 @@ from tailwatch.streams.web.query import Query
 _ROW_FIELDS = (
     "ticker", "condition", "status", "date", "close", "last_return", "returns", "model", "volatility",
 )  # fmt: skip
-_ALERT_FIELDS = ("ticker", "date", "name", "severity", "state", "since", "message", "id")
+_ALERT_FIELDS = ("ticker", "date", "name", "severity", "state", "since", "message", "id", "book")
 
 
 class UnknownTickerError(InputError):

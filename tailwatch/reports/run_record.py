@@ -35,6 +35,7 @@ class RunRecord:
     def __init__(self, config: MonitorConfig) -> None:
         self.config = config
         self.tickers: dict[str, TickerRecord] = {}
+        self._books = TickerRecord()  # for their alerts alone
         slots = len(config.slots)
         self._pack = struct.Struct(f"<iH{2 + 2 * slots}d").pack
         outcome = [("day", "<i4"), ("hits", "<u2"), ("return", "<f8"), ("volatility", "<f8")]
@@ -52,8 +53,11 @@ class RunRecord:
                 record.refused += not event.accepted
                 if event.accepted:
                     record.fit = event
-            elif isinstance(event, Alert) and event.ticker:
-                self._add_alert(self._of(event.ticker), event)
+            elif isinstance(event, Alert):
+                self._add_alert(self._of(event.ticker) if event.ticker else self._books, event)
+
+    def firing(self) -> list[Alert]:
+        return [alert for record in (self._books, *self.tickers.values()) for alert in record.firing.values()]
 
     def history(self, ticker: str, slot: Slot) -> History:
         return History.of(np.frombuffer(self.tickers[ticker].scores, self._row), self.config.slots, slot)

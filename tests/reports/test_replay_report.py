@@ -9,9 +9,9 @@ from tests.reports.replayed import replay_to_html
 from tests.streams.view.sample import calm_returns, desk_prices, prices_of
 
 
-def listed(text):
-    """The cells of the table of tickers, by row."""
-    body = re.search(r'id="tickers".*?<tbody>(.*?)</tbody>', text, re.S)[1]
+def listed(text, table="tickers"):
+    """The cells of a table, by row."""
+    body = re.search(rf'id="{table}".*?<tbody>(.*?)</tbody>', text, re.S)[1]
     return [
         [html.unescape(re.sub("<.*?>", "", cell)) for cell in re.findall("<t[hd].*?>(.*?)</t[hd]>", row)]
         for row in body.split("<tr>")[1:]
@@ -36,6 +36,16 @@ def test_stale_and_warming_up_tickers_are_not_green(cli, tmp_path):
     zones = {row[0]: row[-1] for row in listed(text)}
     assert zones == {"WILD": "Red", "CALM": "Green", "OLD": "Stale", "STUCK": "Stale", "YOUNG": "–"}
     assert "with no figure:</b> <bdi>NEW</bdi>." in text
+
+
+def test_a_book_and_its_breach_are_in_the_report(cli, tmp_path):
+    (tmp_path / "held.csv").write_text("book,ticker,quantity\n<desk>,A,1000\n")
+    flags = ("--positions", tmp_path / "held.csv", "--limit", "*:var:0.99=10/20")
+    text = replay_to_html(cli, tmp_path, prices_of("A", calm_returns(280)), *flags).read_text()
+    figures = pd.read_csv(tmp_path / "out" / "books.csv").query("level == 0.99")
+    [row] = listed(text, "books")
+    assert (row[0], row[2], row[9]) == ("<desk>", "30", f"{figures['var'].iloc[-1]:,.0f}")
+    assert "above its limit of 20." in text and "<desk>" not in text
 
 
 def test_a_run_too_short_for_any_figure_says_so(cli, tmp_path):

@@ -9,9 +9,10 @@ import pytest
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.desk import Desk
 from tailwatch.streams.events import Alert, Check, Forecast, Refit, Score, Violation
-from tailwatch.streams.inputs import Command, Price, Tick
+from tailwatch.streams.inputs import Command, Position, Price, Tick
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import Monitor, MonitorConfig, alert_log
+from tailwatch.streams.monitor.book_config import Limit
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.sqlite_shard import SqliteShard
 from tests.streams.view.sample import (
@@ -237,6 +238,20 @@ def test_every_firing_alert_is_listed_though_the_log_keeps_only_the_latest(run, 
     [resolved] = [event for event in desk.tick() if isinstance(event, Alert)]
     snapshot = run(view.refresh())
     assert (len(snapshot.firing), snapshot.resolved) == (count - 1, {resolved.key: TODAY})
+
+
+def test_a_books_alerts_are_listed_as_published_until_they_resolve(run, open_desk):
+    desk, view, _ = open_desk(limits=(Limit.parse("desk:var:0.99=10/20"),))
+    *prices, last = prices_of("A", calm_returns(260))
+    events = desk.ingest([Position("desk", "A", 1000), *prices])
+    published = {event for event in events if isinstance(event, Alert)}
+    assert set(run(view.refresh()).firing) == published
+    assert {(alert.book, alert.name) for alert in published} == {
+        ("desk", "limit_breach"),
+        ("desk", "limit_warning"),
+    }
+    desk.ingest([Position("desk", "A", 0.001, date=last.date), last])
+    assert run(view.refresh()).firing == []
 
 
 def test_the_lag_alert_comes_and_goes(run, open_desk):
