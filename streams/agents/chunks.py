@@ -6,6 +6,7 @@ Both are pinned, and no other file touches them.
 """
 
 import asyncio
+import math
 from collections.abc import Callable, Coroutine, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -47,6 +48,9 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             session_timeout_ms=SESSION_SECONDS * 1000,
             rebalance_timeout_ms=3 * SESSION_SECONDS * 1000,
             heartbeat_interval_ms=1000,
+            # Past this, aiokafka leaves the group and will not rejoin until it is polled, while Faust will
+            # not poll until it has rejoined. A long wait for Redis would never end.
+            max_poll_interval_ms=math.inf,
             metadata_max_age_ms=10_000,
         )
 

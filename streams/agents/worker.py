@@ -13,7 +13,12 @@ from tailwatch.streams.agents.partition import Batch
 from tailwatch.streams.agents.runner import Runner
 from tailwatch.streams.agents.stage import Stage
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
-from tailwatch.streams.connectors.kafka_topics import TopicLayout, ensure_topics, home_partition
+from tailwatch.streams.connectors.kafka_topics import (
+    TopicLayout,
+    ensure_topics,
+    home_partition,
+    prices_warnings,
+)
 from tailwatch.streams.events import Reject
 from tailwatch.streams.inputs import Tick, decode_input
 from tailwatch.streams.metrics import Metrics
@@ -81,6 +86,7 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
     async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store:
         warnings = await store.durability_warnings()
         topics = ensure_topics(kafka, settings.partitions)
+        warnings += prices_warnings(kafka)
         runner = Runner(
             monitor_stage(settings.config, topics[PRICES]),
             kafka,

@@ -135,7 +135,7 @@ FAULTS = {
     "cut a fetch's reply": partial(cut, "kafka", b'{"ticker":"^BRAVO"'),
 }
 
-# Longer than any of the clients' own timeouts, of which the longest is five minutes.
+# Past the five minutes after which a Kafka client, by default, leaves its group.
 LONG_FAULTS = {
     "Kafka away for minutes": partial(take_away, "kafka", 320),
     "Redis away for minutes": partial(take_away, "redis", 320),
