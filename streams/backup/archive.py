@@ -42,8 +42,9 @@ class Archive(NamedTuple):
     digest: bytes
 
     @property
-    def tickers(self) -> int:
-        return sum(key.startswith("daily:") for key in self.records)
+    def contents(self) -> str:
+        tickers = sum(key.startswith("daily:") for key in self.records)
+        return "1 ticker" if tickers == 1 else f"{tickers:,} tickers"
 
     def require_no_backlog(self) -> None:
         if self.origin.backlog:

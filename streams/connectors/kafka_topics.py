@@ -6,6 +6,7 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient
+from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import NoError, TopicAlreadyExistsError, for_code
 from kafka.partitioner.default import murmur2
 
@@ -16,7 +17,12 @@ from tailwatch.streams.topics import PRICES, TOPICS
 _CREATE_SECONDS = 60
 # Prices are kept for good: they are small, and every other thing can be rebuilt from them.
 # The broker's stamp on each is the monitor's clock, so that a rebuild gives the same events.
-_PRICES_CONFIGS = {"retention.ms": "-1", "message.timestamp.type": "LogAppendTime"}
+_PRICES_CONFIGS = {
+    "cleanup.policy": "delete",
+    "retention.ms": "-1",
+    "retention.bytes": "-1",
+    "message.timestamp.type": "LogAppendTime",
+}
 
 
 class TopicLayout(NamedTuple):
@@ -51,6 +57,22 @@ def ensure_topics(kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) 
                 }
             time.sleep(0.1)
     raise TailwatchError(f"Kafka at {kafka.broker} does not show the {kafka.prefix}* topics. Check its ACLs.")
+
+
+def prices_warnings(kafka: KafkaConnection) -> list[str]:
+    """For a prices topic that someone else has created, or changed."""
+    name = kafka.prefix + PRICES
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining(f"describe {name}"):
+        described = admin.describe_configs(
+            [ConfigResource(ConfigResourceType.TOPIC, name)], config_filter="all"
+        )
+    found = described["topic"][name]  # empty if an ACL hides it
+    return [
+        f"{name} has {setting}={found[setting]['value']}, "
+        f"so lost state may not be rebuilt as it was. Set it to {wanted}."
+        for setting, wanted in _PRICES_CONFIGS.items()
+        if setting in found and found[setting]["value"] != wanted
+    ]
 
 
 def _create(admin: Any, prefix: str, topics: list[str], partitions: int) -> None:

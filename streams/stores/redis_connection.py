@@ -49,6 +49,8 @@ class RedisConnection:
         from redis.backoff import NoBackoff
 
         trust: dict[str, Any] = {"ssl_ca_certs": str(self.ca_file)} if self.ca_file else {}
+        if urlsplit(self.url).scheme == "rediss":
+            trust["ssl_check_hostname"] = True  # not the default before redis-py 6
         try:
             client: Redis = Redis.from_url(
                 self.url,

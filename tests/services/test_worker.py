@@ -1,13 +1,14 @@
 import json
 import socket
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
 from tailwatch.streams.connectors.files import ReadOptions, read_prices
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
-from tailwatch.streams.connectors.kafka_topics import ensure_topics
+from tailwatch.streams.connectors.kafka_topics import ensure_topics, prices_warnings
 from tailwatch.streams.inputs import Price, decode_input, encode_input
 from tailwatch.streams.monitor import MonitorConfig
 from tests.faults.checker import by_id
@@ -135,6 +136,17 @@ def test_prices_deleted_before_they_were_processed_stop_the_worker(group):
 
     group.add_worker("--accept-gap")
     group.assert_published_events_of(PRICES[12:])
+
+
+def test_a_prices_topic_that_can_lose_closes_is_warned_of(kafka):
+    ensure_topics(kafka, partitions=1)
+    assert prices_warnings(kafka) == []
+    other = replace(kafka, prefix=kafka.prefix + "2.")
+    with closing(kafka.open(KafkaAdminClient)) as admin:
+        admin.create_topics({other.prefix + "prices": {"configs": {"cleanup.policy": "compact"}}})
+    ensure_topics(other, partitions=1)
+    warned = [line.split()[2].partition("=")[0] for line in prices_warnings(other)]
+    assert warned == ["cleanup.policy", "retention.ms", "message.timestamp.type"]
 
 
 def test_an_absent_server_or_a_busy_port_gives_one_line(cli, kafka, redis_server, nowhere):

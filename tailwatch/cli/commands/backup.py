@@ -39,4 +39,4 @@ def command(
     archive = backup.opened(file)
     backlog = archive.origin.backlog
     waiting = f" {backlog:,} prices or events were still on their way." if backlog else ""
-    print(f"Backed up {archive.tickers:,} tickers to {file}.{waiting}")
+    print(f"Backed up {archive.contents} to {file}.{waiting}")

@@ -55,4 +55,4 @@ def command(
             )
         )
         place = f"Redis at {store.redis.address}, on {count} partitions"
-    print(f"Restored {archive.tickers:,} tickers to {place}.")
+    print(f"Restored {archive.contents} to {place}.")

@@ -56,6 +56,9 @@ def command(
         raise InputError("--webhook must be a URL that starts with http:// or https://.")
     ports = Ports(kafka_port, redis_port, port, alertmanager_port, prometheus_port)
     flags = [f"--prefix={prefix}", f"--worst={worst}", *(f"--watch={pattern}" for pattern in watch or ())]
+    # As flags too, because a variable is split at spaces, which a ticker may hold.
+    flags += [f"--model-for={pattern}={model}" for pattern, model in config.models]
+    flags += [f"--calendar={pattern}={name}" for pattern, name in config.calendars]
     settings = config_to_environment(config)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
