@@ -61,7 +61,8 @@ class SecondStage:
         events: list[Event] = []
         for item in inputs:
             if isinstance(item, Tick):
-                self._take_tick(item, events)
+                if through := self.deadline_due(item):
+                    self._pass_deadline(through, events)
             elif isinstance(item, Deadline):
                 self._pass_deadline(item.through, events)
             elif isinstance(item, Reject):
@@ -81,7 +82,8 @@ class SecondStage:
             writes[_FORMAT_KEY], self._format_stored = FORMAT, True
         return writes
 
-    def _take_tick(self, tick: Tick, events: list[Event]) -> None:
+    def deadline_due(self, tick: Tick) -> dt.date | None:
+        """Sets the clock, and gives the last date that is overdue if that has not been dealt with."""
         self._now = tick.now
         self._last_input = self._last_input or tick.now
         if (
@@ -89,10 +91,9 @@ class SecondStage:
             or tick.behind >= clock.CAUGHT_UP_SECONDS
             or tick.now - self._last_input < QUIET
         ):
-            return
+            return None
         through = (tick.now.astimezone(dt.UTC) - dt.timedelta(1, hours=self.config.book_deadline)).date()
-        if through != self._passed:
-            self._pass_deadline(through, events)
+        return None if through == self._passed else through
 
     def _pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         self._passed = through

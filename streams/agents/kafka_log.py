@@ -56,6 +56,9 @@ class KafkaLog:
 
         return await self._ask(ask)
 
+    async def all_offsets(self) -> list[LogOffsets]:
+        return [await self.offsets(number) for number in range(self.topic.partitions)]
+
     async def ends(self, numbers: set[int]) -> dict[int, int]:
         """The offset after each partition's last record, leaving out transactions that are still open."""
         partitions = [TopicPartition(self.topic.name, number) for number in numbers]

@@ -15,6 +15,7 @@ from tailwatch.streams.agents.offsets import Resumer
 from tailwatch.streams.agents.partition import Batch, Partition
 from tailwatch.streams.agents.ports import MOVE_THE_STATE, Chunk, FencedError
 from tailwatch.streams.agents.stage import StepT
+from tailwatch.streams.agents.upstream import Upstream
 
 TICK_SECONDS = 60
 
@@ -41,6 +42,8 @@ class Owner(Generic[StepT]):
     say: Callable[[str], None]
     resumer: Resumer
     tick_seconds: float = TICK_SECONDS
+    upstream: Upstream | None = None
+    """While it is behind, so is this stage, however short its own log."""
 
     _assigned: set[int] | None = None  # None while the group rebalances
     _stopping: bool = False
@@ -129,6 +132,8 @@ class Owner(Generic[StepT]):
 
     async def tick_where_caught_up(self) -> None:
         if not self._awaiting_tick():
+            return
+        if self.upstream and not await self.health.persist(self.upstream.has_caught_up):
             return
         async with self._turn:
             await self.measure()  # afresh: after an outage, old figures would hide a backlog

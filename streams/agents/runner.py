@@ -1,4 +1,4 @@
-"""Runs a stage on Kafka and Redis until it is told to stop, or fails."""
+"""Runs the stages on Kafka and Redis until it is told to stop, or fails."""
 
 import asyncio
 import os
@@ -8,7 +8,7 @@ import threading
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Generic
+from typing import Any
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.faust_app import FaustApp
@@ -19,46 +19,59 @@ from tailwatch.streams.agents.owner import Observer, Owner
 from tailwatch.streams.agents.partition import Partition
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.agents.stage import Stage, StepT
+from tailwatch.streams.agents.upstream import Upstream
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.connectors.kafka_topics import TopicLayout
 from tailwatch.streams.stores.redis_group import RedisGroup
 from tailwatch.streams.stores.redis_partition import RedisPartition
 from tailwatch.streams.stores.redis_store import RedisStore
+from tailwatch.streams.topics import STAGE_TOPICS
 
 UPKEEP_SECONDS = 1
 STOP_SECONDS = 25
 
 
-class Runner(Generic[StepT]):
+class Runner:
     """`settings` are what every worker of the group must share."""
 
     def __init__(
         self,
-        stage: Stage[StepT],
         kafka: KafkaConnection,
         topics: Mapping[str, TopicLayout],
         store: RedisStore,
         *,
         settings: Mapping[str, Any],
-        observer: Observer,
         say: Callable[[str], None],
         resumer: Resumer,
     ) -> None:
-        self._say = say
+        self._kafka, self._topics, self._store = kafka, topics, store
+        self._say, self._resumer = say, resumer
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._scratch = tempfile.TemporaryDirectory(prefix="tailwatch-")  # Faust insists on a folder
         self._app = FaustApp(kafka, Path(self._scratch.name), self._ended)
-        self._publisher = KafkaPublisher(kafka, topics)
-        self._group = RedisGroup(store, topics[stage.topic], settings)
+        self._group = RedisGroup(store, [topics[name] for name in STAGE_TOPICS], settings)
         self._health = Health(say)
+        self._owners: list[Owner[Any]] = []
+        self._publishers: list[KafkaPublisher] = []
+
+    def add(self, stage: Stage[StepT], observer: Observer) -> None:
+        """Each stage is fed by the one added before it."""
+        publisher = KafkaPublisher(self._kafka, self._topics)  # its own, since a failure closes it
 
         def new_partition(number: int) -> Partition[StepT]:
-            hold = RedisPartition(store, stage.topic, number)
-            return Partition(stage, number, hold, self._publisher.publish, self._health)
+            hold = RedisPartition(self._store, stage.topic, number)
+            return Partition(stage, number, hold, publisher.publish, self._health)
 
-        log = KafkaLog(self._app.consumer, topics[stage.topic], kafka.broker)
-        self.owner = Owner(log, new_partition, self._group.join, self._health, observer, say, resumer)
-        self._app.add_agent(self.owner)
+        log = KafkaLog(self._app.consumer, self._topics[stage.topic], self._kafka.broker)
+        owner = Owner(log, new_partition, self._group.join, self._health, observer, self._say, self._resumer)
+        if self._owners:
+            owner.upstream = Upstream(self._owners[-1].log.all_offsets)
+        self._app.add_agent(owner)
+        self._owners.append(owner)
+        self._publishers.append(publisher)
+
+    def not_ready(self) -> str | None:
+        return next(filter(None, (owner.not_ready() for owner in self._owners)), None)
 
     async def run(self, announce: Iterable[str]) -> None:
         """SIGTERM and SIGINT let the batch in hand finish. Any exception ends the run."""
@@ -67,13 +80,9 @@ class Runner(Generic[StepT]):
         await self._group.join()
         for line in announce:
             self._say(line)
-        work = [
-            self._app.run(),
-            _regularly(lambda: self._health.persist(self._group.join)),
-            _regularly(self.owner.reconcile),
-            _regularly(self.owner.measure),
-            _regularly(self.owner.tick_where_caught_up),
-        ]
+        work = [self._app.run(), _regularly(lambda: self._health.persist(self._group.join))]
+        for owner in self._owners:
+            work += map(_regularly, (owner.reconcile, owner.measure, owner.tick_where_caught_up))
         tasks = [asyncio.create_task(coroutine) for coroutine in work]
         for task in tasks:
             task.add_done_callback(lambda task: None if task.cancelled() else self._end(task.exception()))
@@ -84,7 +93,7 @@ class Runner(Generic[StepT]):
         deadline.start()
         try:
             self._ended.result()
-            await self.owner.drain()
+            await asyncio.gather(*(owner.drain() for owner in self._owners))
         finally:
             await self._shut_down(tasks)
 
@@ -103,7 +112,8 @@ class Runner(Generic[StepT]):
         with suppress(TailwatchError):
             await self._group.leave()
         await self._app.stop()
-        await self._publisher.close()
+        for publisher in self._publishers:
+            await publisher.close()
         self._scratch.cleanup()
 
     def _give_up(self) -> None:

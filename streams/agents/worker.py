@@ -1,4 +1,4 @@
-"""The monitor as a stage, with its metrics and its HTTP server."""
+"""Both stages in a worker, with its HTTP server."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import msgspec
 
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.joins import joins_stage
 from tailwatch.streams.agents.lineage import digest
+from tailwatch.streams.agents.observers import JoinsObserver, MonitorObserver
 from tailwatch.streams.agents.offsets import Resumer
-from tailwatch.streams.agents.partition import Batch
 from tailwatch.streams.agents.runner import Runner
 from tailwatch.streams.agents.stage import Stage
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
@@ -25,7 +27,7 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import Monitor, MonitorConfig
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_store import RedisStore
-from tailwatch.streams.topics import PRICES
+from tailwatch.streams.topics import JOINS, PRICES
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.redis_shard import RedisShard
 from tailwatch.streams.web import serving
@@ -60,26 +62,6 @@ def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
     )
 
 
-class _MetricsObserver:
-    def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
-
-    def loaded(self, number: int, step: Monitor) -> None:
-        self._metrics.watch(number, step)
-
-    def dropped(self, number: int) -> None:
-        self._metrics.forget(number)
-        self._metrics.set_lag(number, None)
-
-    def committed(self, batch: Batch, latency: float) -> None:
-        self._metrics.record(len(batch.inputs), batch.events)
-        if batch.inputs:
-            self._metrics.observe_latency(latency)
-
-    def lagging(self, number: int, records: int) -> None:
-        self._metrics.set_lag(number, records)
-
-
 async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[str], None]) -> None:
     kafka = settings.kafka
     behaviour = digest(msgspec.json.encode([settings.release, settings.config]))
@@ -87,23 +69,28 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
         warnings = await store.durability_warnings()
         topics = ensure_topics(kafka, settings.partitions)
         warnings += prices_warnings(kafka)
+        if topics[JOINS].partitions != 1:
+            raise TailwatchError(
+                f"{topics[JOINS].name} has {topics[JOINS].partitions} partitions, and must have one. "
+                "Delete it, and a worker will create it."
+            )
         runner = Runner(
-            monitor_stage(settings.config, topics[PRICES]),
             kafka,
             topics,
             store,
             settings=msgspec.to_builtins(settings.config),
-            observer=_MetricsObserver(metrics),
             say=say,
             resumer=Resumer(behaviour, settings.accept_gap, settings.accept_rebuild),
         )
+        runner.add(monitor_stage(settings.config, topics[PRICES]), MonitorObserver(metrics))
+        runner.add(joins_stage(settings.config, topics[JOINS]), JoinsObserver(metrics))
         shards = [RedisShard(store, number) for number in range(topics[PRICES].partitions)]
         async with serving(
             settings.host,
             settings.port,
             metrics=metrics,
-            not_ready=runner.owner.not_ready,
-            routes=page_routes(DeskView(shards, settings.config), runner.owner.not_ready),
+            not_ready=runner.not_ready,
+            routes=page_routes(DeskView(shards, settings.config), runner.not_ready),
             access=settings.access,
             shows_positions=settings.config.position is not None,
         ) as url:

@@ -12,9 +12,10 @@ from kafka.partitioner.default import murmur2
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
-from tailwatch.streams.topics import PRICES, TOPICS
+from tailwatch.streams.topics import JOINS, PRICES, STAGE_TOPICS, TOPICS
 
 _CREATE_SECONDS = 60
+_ALL = (*TOPICS, JOINS)
 # Prices are kept for good: they are small, and every other thing can be rebuilt from them.
 # The broker's stamp on each is the monitor's clock, so that a rebuild gives the same events.
 _PRICES_CONFIGS = {
@@ -43,11 +44,11 @@ def ensure_topics(kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) 
     """Creates the topics that are missing, and describes them all by their short names."""
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("create the topics"):
         present = set(admin.list_topics())
-        if missing := [topic for topic in TOPICS if kafka.prefix + topic not in present]:
+        if missing := [topic for topic in _ALL if kafka.prefix + topic not in present]:
             _create(admin, kafka.prefix, missing, partitions)
         deadline = time.monotonic() + _CREATE_SECONDS
         while time.monotonic() < deadline:
-            described = admin.describe_topics([kafka.prefix + topic for topic in TOPICS])
+            described = admin.describe_topics([kafka.prefix + topic for topic in _ALL])
             if all(topic["partitions"] for topic in described):
                 return {
                     topic["name"].removeprefix(kafka.prefix): TopicLayout(
@@ -78,8 +79,8 @@ def prices_warnings(kafka: KafkaConnection) -> list[str]:
 def _create(admin: Any, prefix: str, topics: list[str], partitions: int) -> None:
     wanted = {
         prefix + topic: {
-            "num_partitions": partitions,
-            "configs": _PRICES_CONFIGS if topic == PRICES else {},
+            "num_partitions": 1 if topic == JOINS else partitions,  # all books share one table of members
+            "configs": _PRICES_CONFIGS if topic in STAGE_TOPICS else {},
         }
         for topic in topics
     }

@@ -108,7 +108,7 @@ class Metrics:
             elif just_fired:
                 self._last_brief_alert.labels(alert.name, alert.severity).set_to_current_time()
 
-    def set_lag(self, partition: int, records: int | None) -> None:
+    def set_lag(self, partition: int | str, records: int | None) -> None:
         """None says that the partition has gone to another worker."""
         self._lag.labels(partition).set(records or 0)
         if records is None:

@@ -71,7 +71,7 @@ class RedisCopier:
 
     async def end_restore(self, topic: TopicLayout) -> None:
         with self._store.explaining():
-            await self._store.client.hset(self._layout, mapping=layout_fields(topic))
+            await self._store.client.hset(self._layout, mapping=layout_fields([topic]))
 
     async def _layout_fields(self) -> dict[str, str]:
         with self._store.explaining():

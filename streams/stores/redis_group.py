@@ -1,8 +1,8 @@
-"""What a group's workers must agree on: the input topic for good, and the settings while any lives."""
+"""What a group's workers must agree on: the input topics for good, and the settings while any lives."""
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tailwatch.errors import TailwatchError
@@ -35,10 +35,12 @@ def group_keys(prefix: str) -> tuple[str, str]:
     return f"{prefix}{{group}}:layout", f"{prefix}{{group}}:members"
 
 
-def layout_fields(topic: TopicLayout) -> dict[str, bytes | str | int]:
-    """What the layout must hold for a worker on this topic to join."""
-    name, topic_id, partitions = topic
-    return {"format": FORMAT, "restore": "none", f"id:{name}": topic_id, f"partitions:{name}": partitions}
+def layout_fields(topics: Iterable[TopicLayout]) -> dict[str, bytes | str | int]:
+    """What the layout must hold for a worker on these topics to join."""
+    fields: dict[str, bytes | str | int] = {"format": FORMAT, "restore": "none"}
+    for name, topic_id, partitions in topics:
+        fields |= {f"id:{name}": topic_id, f"partitions:{name}": partitions}
+    return fields
 
 
 class RedisGroup:
@@ -47,29 +49,29 @@ class RedisGroup:
     def __init__(
         self,
         store: RedisStore,
-        topic: TopicLayout,
+        topics: Iterable[TopicLayout],
         settings: Mapping[str, Any],
         lease_seconds: int = LEASE_SECONDS,
     ) -> None:
         self._store = store
-        self._topic = topic
+        self._topics = {topic.name: topic for topic in topics}
         self._settings = json.dumps(settings, sort_keys=True)
         self._lease_seconds = lease_seconds
         self._keys = self._layout, self._members = group_keys(store.prefix)
         self._member = uuid.uuid4().hex
 
     async def join(self) -> None:
-        layout = [part for field in layout_fields(self._topic).items() for part in field]
+        layout = [part for field in layout_fields(self._topics.values()).items() for part in field]
         lease = (self._member, self._lease_seconds, self._settings)
         if difference := await self._store.run(_JOIN, self._keys, *lease, *layout):
-            self._refuse(difference[0].decode().partition(":")[0], difference[1])
+            field, _, name = difference[0].decode().partition(":")
+            self._refuse(field, name, difference[1])
 
     async def leave(self) -> None:
         with self._store.explaining():
             await self._store.client.zrem(self._members, self._member)
 
-    def _refuse(self, field: str, stored: bytes) -> None:
-        name, _, partitions = self._topic
+    def _refuse(self, field: str, name: str, stored: bytes) -> None:
         if field == "format":
             check_format(stored, self._layout)
         if field == "restore":
@@ -83,6 +85,7 @@ class RedisGroup:
         if field == "id":
             problem = f"The state in Redis belongs to an earlier topic named {name}, or to another cluster."
         else:
+            partitions = self._topics[name].partitions
             problem = (
                 f"{name} has {partitions} partitions, but the state in Redis was built on {stored.decode()}, "
                 "so tickers would lose their history."

@@ -18,9 +18,9 @@ return {owner, version, complete and 1 or 0, keys}
 
 
 class RedisShard:
-    def __init__(self, store: RedisStore, number: int) -> None:
+    def __init__(self, store: RedisStore, number: int, topic: str = PRICES) -> None:
         self._store = store
-        self._keys = _, self._records, _ = partition_keys(store.prefix, PRICES, number)
+        self._keys = _, self._records, _ = partition_keys(store.prefix, topic, number)
         self._owner, self._version = b"", 0
 
     async def changes(self) -> Changes:

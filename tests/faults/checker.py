@@ -2,7 +2,7 @@
 
 import json
 
-from tailwatch.streams.events import Score, encode
+from tailwatch.streams.events import encode
 from tailwatch.streams.replay import replay_batches
 
 CLOCK_ALERTS = ("stale", "worker_lag")  # these follow from the time, which a replay does not watch
@@ -10,7 +10,7 @@ CLOCK_ALERTS = ("stale", "worker_lag")  # these follow from the time, which a re
 
 def replayed(config, inputs):
     batches = replay_batches(inputs, config)
-    return [encode(event) for _, events in batches for event in events if not isinstance(event, Score)]
+    return [encode(event) for _, events in batches for event in events if event.topic != "scores"]
 
 
 def by_id(values):

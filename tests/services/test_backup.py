@@ -103,7 +103,7 @@ def test_a_restore_that_breaks_off_keeps_workers_out_until_it_is_run_again(
 ):
     async def join():
         async with aclosing(RedisStore(RedisConnection(redis_server.url), kafka.prefix)) as store:
-            await RedisGroup(store, ensure_topics(kafka)["prices"], {}).join()
+            await RedisGroup(store, [ensure_topics(kafka)["prices"]], {}).join()
 
     async def break_off(*_):
         raise TailwatchError("broken off")

@@ -117,15 +117,15 @@ def test_a_newer_format_is_refused_untouched(run, store, client, prefix, take_ov
     keys = [prefix + "{prices:0}:head", prefix + "{group}:layout"]
     for key in keys:
         client.hset(key, "format", 2)
-    for attempt in (take_over, lambda: run(RedisGroup(store, TOPIC, {}).join())):
+    for attempt in (take_over, lambda: run(RedisGroup(store, [TOPIC], {}).join())):
         with pytest.raises(TailwatchError, match=r"has format 2.*upgrade tailwatch"):
             attempt()
     assert [client.hgetall(key) for key in client.keys(prefix + "*")] == [{b"format": b"2"}] * 2
 
 
 def test_settings_can_change_only_once_every_worker_has_left(run, store):
-    old = [RedisGroup(store, TOPIC, {"window": 1000, "model": "gjr-t"}) for _ in range(2)]
-    new = RedisGroup(store, TOPIC, {"window": 500, "model": "gjr-t"})
+    old = [RedisGroup(store, [TOPIC], {"window": 1000, "model": "gjr-t"}) for _ in range(2)]
+    new = RedisGroup(store, [TOPIC], {"window": 500, "model": "gjr-t"})
     for member in old:
         run(member.join())
     for member in old:
@@ -136,7 +136,7 @@ def test_settings_can_change_only_once_every_worker_has_left(run, store):
 
 
 def test_a_dead_workers_lease_runs_out_and_it_cannot_come_back_with_old_settings(run, store):
-    frozen = RedisGroup(store, TOPIC, {"window": 1000}, lease_seconds=1)
+    frozen = RedisGroup(store, [TOPIC], {"window": 1000}, lease_seconds=1)
     run(frozen.join())
 
     def joins(member):
@@ -146,7 +146,7 @@ def test_a_dead_workers_lease_runs_out_and_it_cannot_come_back_with_old_settings
             return False
         return True
 
-    eventually(lambda: joins(RedisGroup(store, TOPIC, {"window": 500}, lease_seconds=600)))
+    eventually(lambda: joins(RedisGroup(store, [TOPIC], {"window": 500}, lease_seconds=600)))
     assert not joins(frozen)
 
 
@@ -158,9 +158,9 @@ def test_a_dead_workers_lease_runs_out_and_it_cannot_come_back_with_old_settings
     ],
 )
 def test_another_topic_than_the_stored_one_is_refused(run, store, topic, message):
-    run(RedisGroup(store, TOPIC, {}).join())
+    run(RedisGroup(store, [TOPIC], {}).join())
     with pytest.raises(TailwatchError, match=message):
-        run(RedisGroup(store, topic, {}).join())
+        run(RedisGroup(store, [topic], {}).join())
 
 
 def test_a_redis_that_can_lose_state_is_warned_of(run, store, start):

@@ -11,7 +11,7 @@ from tailwatch.deploy.local import LocalWorker
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
 from tailwatch.streams.connectors.kafka_tail import follow
 from tailwatch.streams.connectors.kafka_topics import ensure_topics
-from tailwatch.streams.topics import OUTPUT_TOPICS
+from tailwatch.streams.topics import OUTPUT_TOPICS, STAGE_TOPICS
 from tests.faults.checker import assert_same_events
 from tests.services.waiting import eventually
 
@@ -53,8 +53,11 @@ class Group:
             sink.deliver(prices)
 
     def wait_until_processed(self, with_later_ones=True):
-        """Until the group has acknowledged every record: their events are then published."""
-        topic = ensure_topics(self.kafka)["prices"]
+        """Until the group has acknowledged every record, in both stages: their events are then published."""
+        for topic in STAGE_TOPICS:
+            self._wait_for(ensure_topics(self.kafka)[topic], with_later_ones)
+
+    def _wait_for(self, topic, with_later_ones):
         partitions = [TopicPartition(topic.name, number) for number in range(topic.partitions)]
         group = self.kafka.prefix + "workers"
         with closing(self.kafka.open(KafkaAdminClient)) as admin:
