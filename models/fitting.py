@@ -112,7 +112,7 @@ class Fit:
     def pareto_check(self, side: str = "long") -> ParetoCheck | None:
         """The Pareto tail of an `evt` model, with its Kolmogorov-Smirnov test. None for any other tail."""
         tail = self.model.predict(self.state, self._problem.returns).distribution.facing(side)
-        return tail.check() if isinstance(tail, SplicedDistribution) else None
+        return tail.check() if isinstance(tail, SplicedDistribution) and not self.spec.is_auto else None
 
     @cached_property
     def _errors(self) -> tuple[dict[str, float], dict[str, float]]:

@@ -76,7 +76,7 @@ def standardized_residuals(model: Model, returns: Floats) -> Floats:
 
 
 def _estimate(problem: Problem, previous: Model | None) -> Verdict:
-    if previous is None or previous.spec != problem.spec:
+    if previous is None or previous.spec != problem.spec or problem.spec.is_auto:
         return appeal(problem, judge(problem, search(problem, CLOSE)))
     start = problem.engine.rescale(previous.values, previous.scale / problem.scale)
     warm = problem.climb(start, CLOSE)

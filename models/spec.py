@@ -1,4 +1,4 @@
-"""A model's name: `[MEAN-]VOLATILITY-TAIL`."""
+"""A model's name: `[MEAN-]VOLATILITY-TAIL`, or `auto`."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -8,12 +8,15 @@ from functools import cached_property, lru_cache
 from typing import TypeVar
 
 from tailwatch.errors import InputError
+from tailwatch.models.auto.blend import Blend
+from tailwatch.models.auto.tail import PooledTail
 from tailwatch.models.mean import MEANS, ConstantMean, Mean
 from tailwatch.models.tails import TAILS, Tail
 from tailwatch.models.volatility import VOLATILITIES, Volatility
 from tailwatch.models.volatility.constant import ConstantVolatility
 
-DEFAULT_MODEL = "gjr-t"
+AUTO = "auto"
+DEFAULT_MODEL = AUTO
 
 _LONGEST = 200
 _IN_MEAN = "inmean"
@@ -31,8 +34,14 @@ class Spec:
     tail: Tail
     in_mean: bool = False
 
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(self.volatility, Blend)
+
     @cached_property
     def _name(self) -> str:
+        if self.is_auto:
+            return AUTO
         mean = [] if self.mean == ConstantMean() else [str(self.mean)]
         prefix = "+".join(mean + [_IN_MEAN] * self.in_mean)
         return f"{prefix}-{self.volatility}-{self.tail}".lstrip("-")
@@ -41,7 +50,8 @@ class Spec:
     def fewest_returns(self) -> int:
         """The shortest sample that can be fitted."""
         estimated = sum(len(part.parameters()) for part in (self.mean, self.volatility, self.tail))
-        enough = max(30, 5 * (estimated + self.in_mean), self.tail.fewest_returns())
+        estimated = 0 if self.is_auto else estimated + self.in_mean  # auto leans on its priors
+        enough = max(30, 5 * estimated, self.tail.fewest_returns())
         return max(enough + self.mean.held_back(), self.mean.fewest_returns())
 
     def __str__(self) -> str:
@@ -71,12 +81,14 @@ def _parse(text: str) -> Spec:
     if re.search(r"\d\s+\d", text):
         raise InputError("put a comma between numbers, as in garch(1,2)-t")
     terms = _HYPHEN_OUTSIDE_BRACKETS.split("".join(text.lower().split()))
+    if terms == [AUTO]:
+        return Spec(ConstantMean(estimated=False), Blend(), PooledTail())
     if terms == ["hs"]:
         terms = ["constant", "hs"]
     lacks_tail = terms[-1].partition("(")[0] in VOLATILITIES
     if len(terms) not in (2, 3) or lacks_tail or text.count("(") != text.count(")"):
         raise InputError(
-            "write [MEAN-]VOLATILITY-TAIL, such as gjr-t or ar(1)-garch-normal. "
+            "write [MEAN-]VOLATILITY-TAIL, such as gjr-t or ar(1)-garch-normal, or auto. "
             f"Volatilities: {', '.join(VOLATILITIES)}. Tails: {', '.join(TAILS)}"
         )
     mean = terms[0] if len(terms) == 3 else "constant"

@@ -1,6 +1,6 @@
 """The monitor's defaults, apart from it so that `--help` can show them without loading it."""
 
-MODEL = "gjr-t"
+MODEL = "auto"
 LEVELS = (0.95, 0.975, 0.99)
 WINDOW = 1000
 REFIT_EVERY = 20

@@ -19,7 +19,7 @@ def standard_errors(problem: Problem, point: Point) -> tuple[dict[str, float], d
     """Both kinds. A parameter that sits on a bound has none (NaN), and the others take it as given."""
     engine, values, scores = problem.engine, np.array(point.values), point.scores
     unknown = dict.fromkeys(engine.names, math.nan)
-    if not (engine.names and math.isfinite(point.loglik)):
+    if problem.spec.is_auto or not (engine.names and math.isfinite(point.loglik)):
         return unknown, dict(unknown)
     outer = np.einsum("it,jt->ij", scores, scores)
     free = _free_directions(problem, values, np.diag(outer))

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 from tailwatch.models.estimation.problem import Point, Problem
 from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.kernels.moments import recent_volatility
 from tailwatch.models.model import Model, Prediction
 
 _MONTH, _YEAR = 20, 250
 _WIDEST_RATIO = 5.0
 _CALMEST_MONTH = 0.25  # of the year's volatility: a calmer month is taken for a lack of trading
+_LEVEL = 0.99
+_MOST_BREAKS, _FEWEST_BREAKS = 0.04, 10  # Basel's red zone: ten in 250 days
 
 
 class Refusal(NamedTuple):
@@ -23,6 +26,8 @@ def refusal(problem: Problem, point: Point, model: Model) -> Refusal | None:
         return Refusal("The likelihood is not finite.")
     prediction = model.predict(point.state, problem.returns)
     flaw = problem.spec.mean.flaw(point.values) or prediction.distribution.flaw()
+    if not flaw and point.converged and problem.spec.tail.parameters():
+        flaw = _too_narrow(prediction, point.sheet[STANDARDIZED])
     if flaw:
         return Refusal(sentence(flaw), is_final=True)
     if not point.converged:
@@ -46,6 +51,19 @@ def implausible(prediction: Prediction, returns: Floats) -> str | None:
         return f"The forecast volatility is only {sigma / low:.2g} of the recent volatility."
     if abs(mean) > _WIDEST_RATIO * high:
         return f"The forecast mean is {abs(mean) / high:.3g} times the recent volatility."
+    # A degenerate tail can hide behind a sound volatility, so the figure itself is looked at too.
+    narrowest = min(prediction.var_es(_LEVEL, "long")[0] + mean, prediction.var_es(_LEVEL, "short")[0] - mean)
+    if narrowest < 2 * low and narrowest < (usual := float(abs(returns[-_YEAR:]).mean())):
+        return f"The 99% VaR is only {narrowest / usual:.2g} of an average day's move."
+    return None
+
+
+def _too_narrow(prediction: Prediction, standardized: Floats) -> str | None:
+    """Unchanged closes draw a fitted shape into a spike at zero, which leaves the real moves outside."""
+    lowest, highest = (prediction.distribution.quantile(chance) for chance in (1 - _LEVEL, _LEVEL))
+    breaks = int(max((standardized < lowest).sum(), (standardized > highest).sum()))
+    if breaks >= max(_FEWEST_BREAKS, _MOST_BREAKS * standardized.size):
+        return f"the tail is degenerate: its 99% VaR is broken on {breaks} of {standardized.size} days"
     return None
 
 

@@ -1,5 +1,6 @@
 """The search for the highest maximum. One climb finds it on most series; doubtful ones get many."""
 
+from tailwatch.models.auto.blend import weigh
 from tailwatch.models.estimation.problem import MOST_PASSES, Point, Problem
 from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.parameters import Values
@@ -13,6 +14,9 @@ _NEGLIGIBLE = 1e-4
 
 
 def search(problem: Problem, tolerance: float) -> Point:
+    if problem.spec.is_auto:  # its weights follow from a formula
+        weights = weigh(problem.returns / problem.scale, problem.backcast)
+        return problem.at(weights)._replace(converged=True)
     engine = problem.engine
     shape = problem.spec.tail.start()
     mean, *other_means = (_centred(problem, start) for start in engine.mean_starts)

@@ -39,7 +39,7 @@ def calendar_pairs(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
 
 
 def _build_config(
-    model: Annotated[str, _setting("--model", "[MEAN-]VOLATILITY-TAIL, such as aparch-t.")] = defaults.MODEL,
+    model: Annotated[str, _setting("--model", "auto, or [MEAN-]VOLATILITY-TAIL.")] = defaults.MODEL,
     model_for: Annotated[
         list[str] | None, _setting("--model-for", "Another model for some tickers.", metavar="PATTERN=MODEL")
     ] = None,

@@ -28,7 +28,7 @@ def command(
     index: IndexOptions | None,
     model: Annotated[
         str,
-        typer.Option("--model", envvar="TAILWATCH_MODEL", help="[MEAN-]VOLATILITY-TAIL, such as aparch-t."),
+        typer.Option("--model", envvar="TAILWATCH_MODEL", help="auto, or [MEAN-]VOLATILITY-TAIL."),
     ] = defaults.MODEL,
     as_returns: AsReturns = False,
     simple_returns: SimpleReturns = False,

@@ -117,11 +117,12 @@ def test_var_does_not_collapse_during_a_halt(model):
     assert len(alerts(events, "unchanged_price")) == len(alerts(events, "unchanged_price", "resolved")) == 1
 
 
-@pytest.mark.parametrize("traded", [0.1, 0.6])
-def test_var_does_not_collapse_on_a_stock_that_seldom_trades(traded):
+@pytest.mark.parametrize("traded", [0.1, 0.3, 0.6])
+@pytest.mark.parametrize("model", ["auto", "gjr-t"])
+def test_var_does_not_collapse_on_a_stock_that_seldom_trades(traded, model):
     returns = 2 * garch_returns(900, seed=3)
     returns[abs(garch_returns(900, seed=9)).argsort().argsort() > traded * 900] = 0
-    var = figures(run(prices_of(returns)))
+    var = figures(run(prices_of(returns), model=model))
     assert len(var) > 600
     assert 0.5 * returns.std() < min(var.values()) <= max(var.values()) < 50 * returns.std()
 
