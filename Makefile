@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: demo test check chaos services lock
+.PHONY: demo test check bench-quality chaos services lock
 
 demo: .venv/.runtime ## Stream real prices through the monitor and print the results
 	$(BIN)/tailwatch demo --exit
@@ -18,6 +18,9 @@ check: .venv/.dev ## Lint, types and the import contract
 
 chaos: .venv/.dev ## Over 200 faults on real Kafka, Redis and workers; takes most of an hour
 	CHAOS_ROUNDS=8 CHAOS_SCHEDULES=5000 $(BIN)/python -m pytest --no-skips --capture=no tests/faults
+
+bench-quality: .venv/.dev ## Score every model's VaR on the shared panels
+	$(BIN)/python -m tests.benchmarks.quality $(BENCH_FLAGS)
 
 services: .venv/.runtime ## Install Kafka, Redis, Prometheus and the rest, without Docker
 	$(BIN)/python -m tailwatch.deploy.install

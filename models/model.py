@@ -21,7 +21,7 @@ Side = Literal["long", "short"]
 _MOST_SIMULATED = 50_000_000
 
 
-class _Shape:
+class Shape:
     """A distribution of standardised residuals, with the risk figures already asked of it."""
 
     __slots__ = ("_known", "distribution")
@@ -46,7 +46,7 @@ class Prediction:
 
     __slots__ = ("_shape", "mean", "volatility")
 
-    def __init__(self, mean: float, volatility: float, shape: _Shape) -> None:
+    def __init__(self, mean: float, volatility: float, shape: Shape) -> None:
         self.mean, self.volatility, self._shape = mean, volatility, shape
 
     @property
@@ -90,6 +90,11 @@ class Model:
         """By `arch`'s names, in the returns' unit."""
         return self._engine.to_params(self.values, self.scale)
 
+    @cached_property
+    def members(self) -> dict[str, float]:
+        """The weight of each of `auto`'s members. Other models have none."""
+        return self.params if self.spec.is_auto else {}
+
     def advance(self, state: Floats, returns: Floats) -> Floats:
         """The state after the last of `returns`, a contiguous float64 window that ends with the new one."""
         moved = self._own_copy(state)
@@ -102,7 +107,7 @@ class Model:
         """The next return's distribution, given the state and the window that it was advanced through."""
         mean, volatility = state.item(MEAN), state.item(SIGMA)
         daily = self.spec.tail.daily_distribution(returns, mean, volatility)
-        return Prediction(mean, volatility, self._shape if daily is None else _Shape(daily))
+        return Prediction(mean, volatility, self._shape if daily is None else Shape(daily))
 
     def simulate(self, state: Floats, returns: Floats, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
         """Returns that could follow the window, with a row for each path. The seed fixes them."""
@@ -112,7 +117,11 @@ class Model:
             )
         uniform = np.maximum(np.random.default_rng(seed).random((paths, days)), 2.0**-54)
         shocks: Floats = np.ascontiguousarray(self.predict(state, returns).distribution.quantile(uniform))
-        history = np.concatenate([returns, np.zeros(days)])
+        return self.follow(state, returns, shocks)
+
+    def follow(self, state: Floats, returns: Floats, shocks: Floats) -> Floats:
+        """Overwrites each row of standardised shocks with the returns that they lead to."""
+        history = np.concatenate([returns, np.zeros(shocks.shape[1])])
         start = self._own_copy(state)
         stepping.simulate()(self._engine.plan, self._array, self.scale, start, history, len(returns), shocks)
         return shocks
@@ -149,8 +158,8 @@ class Model:
         return np.array(self.values, np.float64)
 
     @cached_property
-    def _shape(self) -> _Shape:
-        return _Shape(self.spec.tail.distribution(self.values[self._engine.tail_start :], self.frozen_tail))
+    def _shape(self) -> Shape:
+        return Shape(self.spec.tail.distribution(self.values[self._engine.tail_start :], self.frozen_tail))
 
     def _own_copy(self, state: Floats) -> Floats:
         if len(state) != self._engine.state_size:  # the kernels do not check their indices

@@ -69,7 +69,7 @@ def parse_spec(text: str | Spec) -> Spec:
     if isinstance(text, Spec):
         return text
     if not isinstance(text, str) or len(text) > _LONGEST:
-        raise InputError(f"A model is a name of at most {_LONGEST} characters, such as {DEFAULT_MODEL}.")
+        raise InputError(f"A model is a name of at most {_LONGEST} characters, such as gjr-t.")
     try:
         return _parse(text)
     except InputError as error:

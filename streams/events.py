@@ -31,7 +31,7 @@ class DatedEvent(Event, frozen=True, kw_only=True):
 
 
 class LevelFigures(msgspec.Struct, frozen=True, omit_defaults=True):
-    """The money figures are there when the ticker has a position."""
+    """The money figures are there when the ticker has a position, and the last three with a horizon."""
 
     level: float
     var: float
@@ -39,6 +39,9 @@ class LevelFigures(msgspec.Struct, frozen=True, omit_defaults=True):
     side: Side
     var_money: float | None = None
     es_money: float | None = None
+    horizon_var: float | None = None
+    horizon_es: float | None = None
+    stressed_es: float | None = None
 
 
 class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
@@ -54,6 +57,10 @@ class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
     levels: tuple[LevelFigures, ...]
     suspect: bool = False
     """A suspect close is still unsettled, so the figure may move when it is."""
+    members: dict[str, float] = {}
+    """The weight of each of `auto`'s members in the volatility."""
+    horizon: int = 1
+    """The sessions that `horizon_var`, `horizon_es` and `stressed_es` span."""
 
 
 class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
@@ -95,6 +102,23 @@ class Verdict(msgspec.Struct, frozen=True):
     exact_p_value: float | None = None
 
 
+class Contender(msgspec.Struct, frozen=True, kw_only=True):
+    """One model in a comparison by quantile loss. Diebold–Mariano tests it against the one with the least.
+
+    `fallback_days` counts the days when its fit was refused and EWMA stood in.
+    """
+
+    model: str
+    published: bool
+    observations: int
+    violations: int
+    fallback_days: int
+    mean_loss: float
+    diebold_mariano_p_value: float | None
+    confidence_set_p_value: float | None
+    in_confidence_set: bool
+
+
 class _Backtests(Event, frozen=True, kw_only=True):
     topic = "checks"
 
@@ -108,6 +132,8 @@ class _Backtests(Event, frozen=True, kw_only=True):
     expected: float
     traffic_light: str | None
     tests: dict[str, Verdict]
+    comparison: tuple[Contender, ...] = ()
+    """At the highest level, the published model and its challengers, from the least loss up."""
 
 
 class Check(_Backtests, tag="check", frozen=True, kw_only=True):

@@ -40,6 +40,7 @@ class Run:
     actions: pd.DataFrame
     rejects: pd.DataFrame
     restated: pd.DataFrame
+    comparisons: pd.DataFrame
     books: pd.DataFrame
     book_figures: pd.DataFrame
     contributions: pd.DataFrame

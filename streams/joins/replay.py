@@ -28,6 +28,8 @@ class CapmReplay:
     def __init__(
         self, inputs: Sequence[Message], index: Sequence[Message], config: MonitorConfig, capm: CapmConfig
     ) -> None:
+        if config.challengers or config.horizon > 1:
+            raise InputError("The CAPM has no challengers and no horizon. Leave them out, or the index.")
         self._config, self._capm = replace(config, models=()), capm
         self.notes: list[str] = []
         market = sorted((item for item in index if isinstance(item, Price)), key=attrgetter("date"))

@@ -11,6 +11,7 @@ import msgspec
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
+from tailwatch.models.horizon import HIGHEST_LEVEL, LONGEST
 from tailwatch.streams import defaults
 from tailwatch.streams.events import LevelFigures, Side
 from tailwatch.streams.monitor.book_config import Limit, checked_currency, checked_rate
@@ -19,13 +20,17 @@ from tailwatch.streams.monitor.calendars import NO_CALENDAR, Calendar, calendar_
 WARM_UP = 250
 """A ticker publishes no figure until it has this many returns."""
 MAX_LEVELS = 8
+MAX_CHALLENGERS = 4
 
 Slot = tuple[float, Side]
 T = TypeVar("T")
 
 
 class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
-    """`models` and `calendars` pair a ticker pattern such as `*.JK` with a value; the first match wins."""
+    """`models` and `calendars` pair a ticker pattern such as `*.JK` with a value; the first match wins.
+
+    `challengers` pairs patterns with models too, and every match counts. A bare model is for all tickers.
+    """
 
     model: str = defaults.MODEL
     models: tuple[tuple[str, str], ...] = ()
@@ -50,12 +55,15 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     """Stocks, each with the index on which it also runs the Koyck-lag CAPM."""
     capm_variance: str = "conditional"
     capm_risk_free: float = 0.0
+    challengers: tuple[tuple[str, str], ...] = ()
+    horizon: int = defaults.HORIZON
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
         canonical = {
             "model": str(parse_spec(self.model)),
             "models": tuple((pattern, str(parse_spec(model))) for pattern, model in self.models),
+            "challengers": _checked_challengers(self.challengers),
             "levels": tuple(sorted({checked_level(level) for level in self.levels})),
             "calendars": tuple((pattern, checked_name(name)) for pattern, name in self.calendars),
             "holidays": tuple(sorted((checked_name(name), day) for name, day in self.holidays)),
@@ -68,13 +76,19 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             msgspec.structs.force_setattr(self, name, value)
         _require_count("The number of levels", len(self.levels), 1, MAX_LEVELS)
         _require_count("The window", self.window, 100, 20_000)
-        for model in (self.model, *dict(self.models).values()):
+        for model in (self.model, *(model for _, model in self.models + self.challengers)):
             if self.window < (fewest := parse_spec(model).fewest_returns):
                 raise InputError(f"{model} needs a window of at least {fewest} returns, not {self.window}.")
         _require_count("The refit interval", self.refit_every, 1, 1_000_000)
         _require_count("The check interval", self.check_every, 1, 1_000_000)
         _require_count("The check window", self.check_window, 20, 2_500)
         _require_count("The limit on tickers", self.max_tickers, 1, 100_000_000)
+        _require_count("The horizon", self.horizon, 1, LONGEST)
+        if self.horizon > 1 and self.levels[-1] > HIGHEST_LEVEL:
+            raise InputError(
+                f"With a horizon the highest level is {HIGHEST_LEVEL}: too few simulated paths pass "
+                f"{self.levels[-1]}. Drop that level, or the horizon."
+            )
         if self.side not in ("long", "short", "both"):
             raise InputError(f'The side must be long, short or both, not "{self.side}".')
         if self.position is not None and not 0 < self.position < math.inf:
@@ -97,11 +111,11 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         sides: tuple[Side, ...] = ("long", "short") if self.side == "both" else (self.side,)
         return tuple((level, side) for side in sides for level in self.levels)
 
-    def figures(self, level: float, side: Side, var: float, es: float) -> LevelFigures:
+    def figures(self, level: float, side: Side, var: float, es: float, *longer: float | None) -> LevelFigures:
         if self.position is None:
-            return LevelFigures(level, var, es, side)
+            return LevelFigures(level, var, es, side, None, None, *longer)
         var_money, es_money = (self.position * self._share_lost(loss, side) for loss in (var, es))
-        return LevelFigures(level, var, es, side, var_money, es_money)
+        return LevelFigures(level, var, es, side, var_money, es_money, *longer)
 
     def _share_lost(self, loss: float, side: Side) -> float:
         if self.simple_returns:
@@ -114,6 +128,9 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
 
     def base_currency_of(self, book: str) -> str | None:
         return _first_match(self.base_currencies, book)
+
+    def challengers_for(self, ticker: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(model for pattern, model in self.challengers if _matches(pattern, ticker)))
 
     def calendar_for(self, ticker: str) -> Calendar | None:
         name = _first_match(self.calendars, ticker) or calendar_name(ticker)
@@ -131,9 +148,20 @@ def checked_level(level: float) -> float:
 
 
 def _first_match(pairs: Iterable[tuple[str, T]], ticker: str) -> T | None:
-    return next(
-        (value for pattern, value in pairs if pattern == ticker or fnmatchcase(ticker, pattern)), None
-    )
+    return next((value for pattern, value in pairs if _matches(pattern, ticker)), None)
+
+
+def _matches(pattern: str, ticker: str) -> bool:
+    return pattern == ticker or fnmatchcase(ticker, pattern)
+
+
+def _checked_challengers(given: str | Iterable[str | tuple[str, str]]) -> tuple[tuple[str, str], ...]:
+    items = [given] if isinstance(given, str) else given
+    pairs = [("*", item) if isinstance(item, str) else item for item in items]
+    checked = tuple(dict.fromkeys((pattern, str(parse_spec(model))) for pattern, model in pairs))
+    if (count := len({model for _, model in checked})) > MAX_CHALLENGERS:
+        raise InputError(f"At most {MAX_CHALLENGERS} different models can be challengers, not {count}.")
+    return checked
 
 
 def _require_count(what: str, value: int, lowest: int, highest: int) -> None:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from tailwatch import models
 from tailwatch.models import Model, Prediction
 from tailwatch.streams.events import Forecast, Refit
-from tailwatch.streams.monitor import concerns, screen
+from tailwatch.streams.monitor import challengers, concerns, outlook, screen
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.monitor.outbox import Outbox
-from tailwatch.streams.monitor.state import TRIGGERS, Fitted, Standby, Trigger
+from tailwatch.streams.monitor.state import TRIGGERS, Fitted, Longer, Standby, Trigger
 from tailwatch.streams.monitor.ticker import Ticker
 
 
@@ -20,22 +20,12 @@ def update(ticker: Ticker) -> None:
     """Moves the model past the newest return."""
     if model := ticker.model:
         ticker.daily.model_state = model.advance(_state(ticker), ticker.window()).tobytes()
+    challengers.update(ticker)
 
 
 def predict(ticker: Ticker) -> Prediction | None:
     model = ticker.model
-    if model is None:
-        return None
-    state, window = _state(ticker), ticker.window()
-    prediction = model.predict(state, window)
-    if not ticker.notes.cases:
-        return prediction
-    if (jump := screen.held_fall(ticker)) is not None:
-        window = np.append(window[1:], math.expm1(jump) if ticker.config.simple_returns else jump)
-        if_real = model.predict(model.advance(state, window), window)
-        prediction = if_real if prediction.volatility < if_real.volatility < math.inf else prediction
-    least = screen.least_volatility(ticker)
-    return prediction.with_volatility(least) if prediction.volatility < least else prediction
+    return None if model is None else outlook.look(ticker, model, _state(ticker)).prediction
 
 
 def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
@@ -50,12 +40,16 @@ def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) 
         trigger = "implausible"
     if trigger:
         _refit(ticker, trigger, outbox)
-    if prediction := predict(ticker):
-        publish(ticker, prediction, outbox)
+    if model := ticker.model:
+        view = outlook.look(ticker, model, _state(ticker))
+        longer = outlook.look_further(ticker, view) if ticker.config.horizon > 1 else ()
+        publish(ticker, view.prediction, outbox, longer=longer)
+        if ticker.challengers or ticker.notes.contest:
+            challengers.refit_and_forecast(ticker, _wanted_model(ticker), trigger, outbox)
 
 
 def _state(ticker: Ticker) -> NDArray[np.float64]:
-    return np.frombuffer(ticker.daily.model_state).copy()
+    return outlook.thawed(ticker.daily.model_state)
 
 
 def _wanted_model(ticker: Ticker) -> str:
@@ -75,8 +69,7 @@ def _doubt(ticker: Ticker) -> str | None:
     model = ticker.model
     if model is None or ticker.fitted.fallback:
         return None
-    window = ticker.window()
-    return models.implausible(model.predict(_state(ticker), window), window)
+    return outlook.doubt(model, _state(ticker), ticker.window())
 
 
 def _refit(ticker: Ticker, trigger: Trigger, outbox: Outbox) -> None:
@@ -124,11 +117,7 @@ def _do_without(ticker: Ticker, window: NDArray[np.float64], past_changed: bool)
     """After a refused fit: keep the last good model if there is one, and otherwise fall back on EWMA."""
     model = ticker.model
     if model is not None and past_changed:
-        # A model forgets where it started, so a year's run leaves it as if the past had always been so.
-        state = _state(ticker)
-        for end in range(max(len(window) - WARM_UP, 0), len(window)):
-            state = model.advance(state, window[: end + 1])
-        ticker.daily.model_state = state.tobytes()
+        ticker.daily.model_state = outlook.caught_up(model, _state(ticker), window).tobytes()
     if (model is None or _doubt(ticker)) and (fallback := models.fallback(window)):
         _install(ticker, *fallback, fallback=True)
 
@@ -161,9 +150,18 @@ def _raise_refusal(ticker: Ticker, wanted: str, reason: str) -> None:
     concerns.add(ticker, "refit_refused", "warning" if fitted.model else "critical", sentence)
 
 
-def publish(ticker: Ticker, prediction: Prediction, outbox: Outbox, suspect: bool = False) -> None:
+def publish(
+    ticker: Ticker,
+    prediction: Prediction,
+    outbox: Outbox,
+    suspect: bool = False,
+    longer: tuple[Longer, ...] = (),
+) -> None:
     figures = tuple(prediction.var_es(level, side) for level, side in ticker.slots)
-    ticker.daily.forecast = Standby(outbox.revision, prediction.volatility, ticker.slots, figures)
+    model, horizon = ticker.model, ticker.config.horizon if longer else 1
+    ticker.daily.forecast = Standby(
+        outbox.revision, prediction.volatility, ticker.slots, figures, horizon, longer
+    )
     outbox.events.append(
         Forecast(
             **outbox.heading("forecast", ticker.daily.date),
@@ -173,9 +171,11 @@ def publish(ticker: Ticker, prediction: Prediction, outbox: Outbox, suspect: boo
             mean=prediction.mean,
             volatility=prediction.volatility,
             levels=tuple(
-                ticker.config.figures(level, side, var, es)
-                for (level, side), (var, es) in zip(ticker.slots, figures, strict=True)
+                ticker.config.figures(*slot, *pair, *(longer[index] if longer else ()))
+                for index, (slot, pair) in enumerate(zip(ticker.slots, figures, strict=True))
             ),
             suspect=suspect or any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
+            members=model.members if model else {},
+            horizon=horizon,
         )
     )

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.backtest import run_checks
-from tailwatch.streams.events import Check, Score, Verdict, Violation
+from tailwatch.streams.events import Check, Contender, Score, Verdict, Violation
+from tailwatch.streams.monitor import challengers
 from tailwatch.streams.monitor.outbox import Outbox, event_id
 from tailwatch.streams.monitor.screen import LEFT_OUT
 from tailwatch.streams.monitor.state import Case, Checks, Standby
@@ -76,6 +77,7 @@ def remember(ticker: Ticker, outcome: Outcome) -> None:
     ticker.scores.append(
         (ticker.daily.date.toordinal(), value, forecast.volatility, outcome.pit, bits, var, es)
     )
+    challengers.remember(ticker, outcome.value)
 
 
 def counted(rows: NDArray[Any], cases: Iterable[Case]) -> NDArray[np.bool_]:
@@ -109,6 +111,10 @@ def _check_slot(ticker: Ticker, rows: NDArray[Any], index: int, outbox: Outbox) 
     tied = (rows["hits"] >> index & 1).astype(bool) & (returns == -var)
     returns[tied] = np.nextafter(returns[tied], -np.inf)
     result = run_checks(returns, var, es, level, pit=pit)
+    comparison: tuple[Contender, ...] = ()
+    if ticker.notes.contest and level == ticker.config.levels[-1]:
+        days = challengers.recent(ticker)
+        comparison = challengers.compare(ticker, days[counted(days, ticker.notes.cases)], side)
     return Check(
         **outbox.heading("check", ticker.daily.date, level, side),
         date=ticker.daily.date,
@@ -120,4 +126,5 @@ def _check_slot(ticker: Ticker, rows: NDArray[Any], index: int, outbox: Outbox) 
         expected=result.expected,
         traffic_light=result.traffic_light.zone if result.traffic_light else None,
         tests={name: Verdict(t.statistic, t.p_value, t.exact_p_value) for name, t in result.tests.items()},
+        comparison=comparison,
     )

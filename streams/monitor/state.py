@@ -7,14 +7,14 @@ Fields are stored by position: add new ones last, with a default.
 
 import datetime as dt
 from functools import cache
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import msgspec
 import numpy as np
 
 from tailwatch.streams.events import Alert, Check, Severity
 from tailwatch.streams.inputs import Command
-from tailwatch.streams.monitor.config import Slot
+from tailwatch.streams.monitor.config import MAX_CHALLENGERS, Slot
 
 REACH = 30
 """How many of a ticker's latest closes can be corrected."""
@@ -32,6 +32,10 @@ LEDGER_ROW = np.dtype(
 REFIT_ROW = np.dtype(
     [("day", "<i4"), ("trigger", "u1"), ("accepted", "?"), ("version", "<u4"), ("loglik", "<f4")]
 )
+CONTEST_ROW = np.dtype(
+    [("day", "<i4"), ("return", "<f4"), ("fallbacks", "u1"), ("var", "<f4", (2, 1 + MAX_CHALLENGERS))]
+)
+"""A day's VaRs at the highest level, long and short, of the published model and then of its challengers."""
 Trigger = Literal["first", "schedule", "settings", "implausible", "alarm", "ruling", "operator", "rename"]
 TRIGGERS: tuple[Trigger, ...] = get_args(Trigger)
 
@@ -44,6 +48,14 @@ def score_row(slots: int) -> np.dtype[Any]:
     return np.dtype([("day", "<i4"), *outcome, *figures])
 
 
+class Longer(NamedTuple):
+    """A slot's figures over the horizon. None is one that overflowed."""
+
+    horizon_var: float | None
+    horizon_es: float | None
+    stressed_es: float | None
+
+
 class Standby(msgspec.Struct, frozen=True, array_like=True):
     """The forecast that waits for the next close. `figures` holds a VaR and an ES for each slot."""
 
@@ -51,6 +63,16 @@ class Standby(msgspec.Struct, frozen=True, array_like=True):
     volatility: float
     slots: tuple[Slot, ...]
     figures: tuple[tuple[float, float], ...]
+    horizon: int = 1
+    longer: tuple[Longer, ...] = ()
+
+
+class Entries(msgspec.Struct, frozen=True, array_like=True):
+    """Each challenger's state, and the part of a `CONTEST_ROW` that waits for the next close."""
+
+    states: tuple[bytes, ...]
+    var: bytes = b""
+    fallbacks: int = 0
 
 
 class Daily(msgspec.Struct, array_like=True):
@@ -66,6 +88,7 @@ class Daily(msgspec.Struct, array_like=True):
     unchanged: int = 0
     alarm: float = 0.0
     last_return: float | None = None
+    entries: Entries | None = None
 
 
 class Fitted(msgspec.Struct, frozen=True, array_like=True):
@@ -108,6 +131,23 @@ class Concern(msgspec.Struct, frozen=True, array_like=True):
     message: str
 
 
+class Shadow(msgspec.Struct, frozen=True, array_like=True):
+    """A challenger, and the fit in force for it."""
+
+    model: str
+    data: dict[str, Any] | None = None
+    fallback: bool = False
+
+
+class Contest(msgspec.Struct, frozen=True, array_like=True):
+    """A comparison of models under these `settings`, whose first row is numbered `since`."""
+
+    settings: str
+    since: int
+    published: str
+    shadows: tuple[Shadow, ...]
+
+
 class Notes(msgspec.Struct, frozen=True, array_like=True):
     """What changes only now and then."""
 
@@ -118,6 +158,7 @@ class Notes(msgspec.Struct, frozen=True, array_like=True):
     """No later row of the returns is NaN."""
     splits: tuple[tuple[dt.date, float], ...] = ()
     """Each date on which one share became so many, as declared or as ruled."""
+    contest: Contest | None = None
 
 
 class Checks(msgspec.Struct, frozen=True, array_like=True):
@@ -133,6 +174,7 @@ class Checkpoint(msgspec.Struct, frozen=True, array_like=True):
     returns_end: int
     scores_end: int
     refits_end: int
+    contest_end: int = 0
 
 
 class Resend(msgspec.Struct, frozen=True, array_like=True):

@@ -29,6 +29,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     alarm: float
     checks: tuple[Check, ...]
     alerts: tuple[Alert, ...]
+    horizon: int = 1
 
     @property
     def traffic_light(self) -> str | None:
@@ -49,6 +50,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
 def summarise(ticker: str, daily: Daily, fitted: Fitted, checks: Checks, standing: Standing) -> Summary:
     forecast = None if standing.retired else daily.forecast
     figures = zip(forecast.slots, forecast.figures, strict=True) if forecast else ()
+    longer = dict(zip(forecast.slots, forecast.longer, strict=False)) if forecast else {}
     return Summary(
         ticker=ticker,
         status=_status(fitted, standing),
@@ -61,10 +63,14 @@ def summarise(ticker: str, daily: Daily, fitted: Fitted, checks: Checks, standin
         fit_date=fitted.date,
         params=fitted.params,
         volatility=forecast.volatility if forecast else None,
-        levels=tuple(LevelFigures(level, var, es, side) for (level, side), (var, es) in figures),
+        levels=tuple(
+            LevelFigures(level, var, es, side, None, None, *longer.get((level, side), ()))
+            for (level, side), (var, es) in figures
+        ),
         alarm=daily.alarm,
         checks=checks.latest,
         alerts=(*standing.alerts, standing.stale) if standing.stale else standing.alerts,
+        horizon=forecast.horizon if forecast else 1,
     )
 
 

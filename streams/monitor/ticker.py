@@ -41,7 +41,7 @@ PARTS: dict[str, Any] = {
     "odd": Checkpoint,
     "membership": Membership,
 }
-_SERIES = ("ledger", "returns", "days", "scores", "refits", "seen")
+_SERIES = ("ledger", "returns", "days", "scores", "refits", "seen", "contest")
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -70,6 +70,7 @@ class Ticker:
         self.slots = config.slots
         self.calendar = config.calendar_for(name)
         self.default_model = config.model_for(name)
+        self.challengers = config.challengers_for(name)
         self.phase = phase_of(name)
 
         self._stored = {part: decode_part(part, records[part]) for part in PARTS if part in records}
@@ -82,6 +83,7 @@ class Ticker:
         self.odd: Checkpoint | None = self._stored.get("odd")
         self.membership: Membership | None = self._stored.get("membership")
         self._model: tuple[object, Model] | None = None
+        self._shadows: tuple[object, list[Model | None]] = (None, [])
 
         rewind = 2 * REACH + 2
         scored = max(config.check_window, MIN_SCORES) + rewind
@@ -91,6 +93,7 @@ class Ticker:
         self.scores = Series(state.score_row(len(self.standing.slots)), scored, pages_of("scores", records))
         self.refits = Series(state.REFIT_ROW, REMEMBERED_REFITS, pages_of("refits", records))
         self.seen = Series("<u4", REMEMBERED_CLOSES, pages_of("seen", records))
+        self.contest = Series(state.CONTEST_ROW, scored, pages_of("contest", records))
         if self.standing.slots != self.slots:
             self.adopt_scores(self.scores.last(), self.standing.slots, self.scores.end)
 
@@ -102,6 +105,14 @@ class Ticker:
         if self._model is None or self._model[0] is not data:
             self._model = (data, Model.from_data(data))
         return self._model[1]
+
+    @property
+    def shadow_models(self) -> list[Model | None]:
+        contest = self.notes.contest
+        if self._shadows[0] is not contest:
+            shadows = contest.shadows if contest else ()
+            self._shadows = (contest, [Model.from_data(each.data) if each.data else None for each in shadows])
+        return self._shadows[1]
 
     def window(self) -> NDArray[np.float64]:
         """The returns that the model sees, oldest first."""
@@ -143,7 +154,13 @@ class Ticker:
     def take_checkpoint(self) -> None:
         daily = msgspec.structs.replace(self.daily)
         checkpoint = Checkpoint(
-            daily, self.fitted, self.notes, self.returns.end, self.scores.end, self.refits.end
+            daily,
+            self.fitted,
+            self.notes,
+            self.returns.end,
+            self.scores.end,
+            self.refits.end,
+            self.contest.end,
         )
         setattr(self, "odd" if daily.closes // REACH % 2 else "even", checkpoint)
 
@@ -159,6 +176,8 @@ class Ticker:
         self.days.truncate(min(checkpoint.returns_end, self.days.end))
         self.scores.truncate(checkpoint.scores_end)
         self.refits.truncate(checkpoint.refits_end)
+        if checkpoint.contest_end < self.contest.end:
+            self.contest.truncate(checkpoint.contest_end)
         for case in self.notes.cases:
             if case.row >= self.returns.first:
                 self.returns[case.row] = case.used

@@ -35,7 +35,7 @@ Calendars = Annotated[
 
 
 def calendar_pairs(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
-    return tuple(_pair("--calendar", text if "=" in text else f"*={text}") for text in texts or ())
+    return tuple(_for_all_unless_paired("--calendar", text) for text in texts or ())
 
 
 def _build_config(
@@ -43,6 +43,13 @@ def _build_config(
     model_for: Annotated[
         list[str] | None, _setting("--model-for", "Another model for some tickers.", metavar="PATTERN=MODEL")
     ] = None,
+    challenger: Annotated[
+        list[str] | None,
+        _setting("--challenger", "A model to run in shadow and compare.", metavar="[PATTERN=]MODEL"),
+    ] = None,
+    horizon: Annotated[
+        int, _setting("--horizon", "Also give VaR, ES and stressed ES over so many sessions.")
+    ] = defaults.HORIZON,
     level: Annotated[
         list[str] | None,
         _setting(
@@ -109,11 +116,13 @@ def _build_config(
         holidays=tuple(_holiday(text) for text in holiday or ()),
         max_tickers=max_tickers,
         base_currencies=tuple(
-            _pair("--base-currency", text if "=" in text else f"*={text}") for text in base_currency or ()
+            _for_all_unless_paired("--base-currency", text) for text in base_currency or ()
         ),
         rates=tuple(rate or ()),
         limits=tuple(map(Limit.parse, limit or ())),
         book_deadline=book_deadline,
+        challengers=tuple(_for_all_unless_paired("--challenger", text) for text in challenger or ()),
+        horizon=horizon,
     )
 
 
@@ -144,7 +153,7 @@ with_live_model_options = flag_group("config", _add_capm)
 def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
     """The variables that give a child process the same settings."""
     pairs = {"model_for": config.models, "calendar": config.calendars, "holiday": config.holidays}
-    pairs["base_currency"] = config.base_currencies
+    pairs |= {"base_currency": config.base_currencies, "challenger": config.challengers}
     settings = {name: " ".join(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
     links = [f"{stock}@{index}" for stock, index in config.capm]
     lists = {"level": config.levels, "rate": config.rates, "limit": config.limits, "capm": links}
@@ -171,6 +180,10 @@ def _pair(flag: str, text: str, joint: str = "=") -> tuple[str, str]:
     if not key or not value:
         raise InputError(f'{flag} takes two parts joined by "{joint}", not "{text}". See --help.')
     return key, value
+
+
+def _for_all_unless_paired(flag: str, text: str) -> tuple[str, str]:
+    return _pair(flag, text if "=" in text else f"*={text}")
 
 
 def _holiday(text: str) -> tuple[str, dt.date]:

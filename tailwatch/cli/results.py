@@ -21,6 +21,17 @@ HEADINGS = (
     "Christoffersen p",
     "Basel",
 )
+COMPARISON_HEADINGS = (
+    "ticker",
+    "level",
+    "model",
+    "days",
+    "violations",
+    "loss",
+    "DM p",
+    "in 90% set",
+    "days on EWMA",
+)
 NAMED = 10
 
 
@@ -29,6 +40,8 @@ def print_results(tally: Tally, tickers: Iterable[str]) -> None:
     if lines:
         in_money = lines[0].figures.var_money is not None
         print_table([*HEADINGS, *["VaR in money"] * in_money], map(_cells, lines), text_columns=3)
+        _print_horizon(lines)
+        _print_comparisons(lines)
     if books := list(tally.books.lines()):
         print()
         print_table(["book", *HEADINGS[1:]], map(_book_cells, books), text_columns=3)
@@ -51,12 +64,43 @@ def print_results(tally: Tally, tickers: Iterable[str]) -> None:
         warn(f"Suspect closes: {suspects:,}. The alerts name them.")
 
 
+def _print_horizon(lines: list[Line]) -> None:
+    if lines[0].horizon > 1:
+        print(f"\nOver the next {lines[0].horizon} sessions")
+        rows = (
+            [line.ticker, _level(line), *("-" if loss is None else f"{loss:.2%}" for loss in losses)]
+            for line in lines
+            for losses in [(line.figures.horizon_var, line.figures.horizon_es, line.figures.stressed_es)]
+        )
+        print_table(["ticker", "level", "VaR", "ES", "stressed ES"], rows, text_columns=2)
+
+
+def _print_comparisons(lines: list[Line]) -> None:
+    rows = [
+        [
+            *(line.ticker, _level(line), each.model + " (published)" * each.published),
+            *(f"{each.observations:,}", f"{each.violations:,}", f"{each.mean_loss:.4%}"),
+            *(_p_value(each.diebold_mariano_p_value), "yes" if each.in_confidence_set else "no"),
+            f"{each.fallback_days:,}",
+        ]
+        for line in lines
+        for each in line.comparison
+    ]
+    if rows:
+        print("\nChallengers at the latest check, from the least quantile loss up")
+        print_table(COMPARISON_HEADINGS, rows, text_columns=3)
+
+
+def _level(line: Line) -> str:
+    return f"{line.figures.level * 100:g}%" + " short" * (line.figures.side == "short")
+
+
 def _cells(line: Line) -> list[str]:
     figures = line.figures
     return [
         line.ticker,
         line.as_of.isoformat(),
-        f"{figures.level * 100:g}%" + " short" * (figures.side == "short"),
+        _level(line),
         f"{figures.var:.2%}",
         f"{figures.es:.2%}",
         *_record_cells(line),

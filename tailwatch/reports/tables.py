@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple
 
 from tailwatch.backtest import run_checks
 from tailwatch.reports.book_tables import BookTables
@@ -13,6 +14,7 @@ from tailwatch.streams.events import (
     BookCheck,
     BookEvent,
     Check,
+    Contender,
     Event,
     Forecast,
     Refit,
@@ -21,6 +23,7 @@ from tailwatch.streams.events import (
     Violation,
 )
 from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.monitor.state import Longer
 
 Row = tuple[Any, ...]
 WriteRow = Callable[[str, Row], None]
@@ -49,13 +52,17 @@ class Tables:
         self._waiting: dict[str, Forecast] = {}
         self._tests = list(run_checks(np.empty(0), np.empty(0), np.empty(0), config.levels[0]).tests)
         self._extras = ["side"] * (config.side != "long") + ["var_money", "es_money"] * bool(config.position)
+        self._horizon = [config.horizon] if config.horizon > 1 else []
+        self._extras += Longer._fields * len(self._horizon)
         self._attributes = {kind: f.replace("return", "return_").split() for kind, f in _FIELDS.items()}
         forecast = "ticker as_of date level var es volatility return violation model".split() + self._extras  # noqa: SIM905
+        forecast += ["horizon"] * len(self._horizon)
         verdicts = [f"{test}_{field}" for test in self._tests for field in _VERDICT_FIELDS]
         self.columns = {
             "forecasts": forecast,
             "restated": [*forecast, "revision"],
             "checks": [*_CHECK_FIELDS, *verdicts, "revision", "id"],
+            "comparisons": [*_CHECK_FIELDS[:4], *Contender.__struct_fields__, "revision"],
             **{kind.topic: fields.split() for kind, fields in _FIELDS.items()},
         }
         self._books = BookTables(write, self.columns["checks"])
@@ -73,6 +80,9 @@ class Tables:
                     self._write("forecasts", row)
             elif isinstance(event, Check):
                 self._write("checks", self._check_row(event))
+                for contender in event.comparison:
+                    heading = (event.ticker, event.date, event.level, event.side)
+                    self._write("comparisons", (*heading, *astuple(contender), event.revision))
             elif isinstance(event, BookCheck):
                 self._write("book_checks", (event.book, *self._check_row(event)[1:]))
             elif isinstance(event, BookEvent):
@@ -97,6 +107,7 @@ class Tables:
                 *(forecast.ticker, forecast.as_of, date, figures.level, figures.var, figures.es),
                 *(forecast.volatility, value, int(hits[index]) if hits else None, forecast.model),
                 *(getattr(figures, name) for name in self._extras),
+                *self._horizon,
             )
 
     def _check_row(self, check: Check | BookCheck) -> Row:

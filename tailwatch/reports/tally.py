@@ -9,7 +9,17 @@ import numpy as np
 
 from tailwatch.backtest import conditional_coverage, kupiec
 from tailwatch.reports.book_tally import BookTally
-from tailwatch.streams.events import Alert, Check, Event, Forecast, LevelFigures, Refit, Reject, Score
+from tailwatch.streams.events import (
+    Alert,
+    Check,
+    Contender,
+    Event,
+    Forecast,
+    LevelFigures,
+    Refit,
+    Reject,
+    Score,
+)
 
 
 @dataclass(frozen=True)
@@ -25,13 +35,15 @@ class Line:
     kupiec: float | None
     christoffersen: float | None
     traffic_light: str | None
+    horizon: int
+    comparison: tuple[Contender, ...]
 
 
 @dataclass
 class _Record:
     forecast: Forecast
     hits: bytearray = field(default_factory=bytearray)
-    zones: dict[tuple[float, str], str | None] = field(default_factory=dict)
+    checks: dict[tuple[float, str], Check] = field(default_factory=dict)
 
 
 class Tally:
@@ -53,7 +65,7 @@ class Tally:
             elif isinstance(event, Score) and event.hits:
                 self._records[event.ticker].hits.extend(event.hits)
             elif isinstance(event, Check):
-                self._records[event.ticker].zones[event.level, event.side] = event.traffic_light
+                self._records[event.ticker].checks[event.level, event.side] = event
             elif isinstance(event, Reject):
                 self.rejects[event.cause] += 1
             elif isinstance(event, Alert) and event.state == "firing":
@@ -69,6 +81,7 @@ class Tally:
             forecast = record.forecast
             columns = np.array(record.hits, bool).reshape(-1, len(forecast.levels)).T
             for figures, hits in zip(forecast.levels, columns, strict=True):
+                check = record.checks.get((figures.level, figures.side))
                 yield Line(
                     ticker=ticker,
                     as_of=forecast.as_of,
@@ -78,5 +91,7 @@ class Tally:
                     violations=int(hits.sum()),
                     kupiec=kupiec(hits, figures.level).p_value,
                     christoffersen=conditional_coverage(hits, figures.level).p_value,
-                    traffic_light=record.zones.get((figures.level, figures.side)),
+                    traffic_light=check.traffic_light if check else None,
+                    horizon=forecast.horizon,
+                    comparison=check.comparison if check else (),
                 )

@@ -14,8 +14,8 @@ def prediction_of(spec, params):
 
 
 def test_a_var_below_an_ordinary_move_is_implausible():
-    sound = prediction_of("zero-constant-normal", {"sigma2": 0.005**2})
-    collapsed = prediction_of("zero-constant-t", {"sigma2": 0.005**2, "nu": 2.15})
+    sound = prediction_of("zero-constant-normal", {"sigma2": 0.004**2})
+    collapsed = prediction_of("zero-constant-t", {"sigma2": 0.004**2, "nu": 2.15})
     assert sound.volatility == pytest.approx(collapsed.volatility)
     assert models.implausible(sound, RETURNS) is None
     assert "99% VaR is only" in models.implausible(collapsed, RETURNS)

@@ -87,7 +87,7 @@ def test_a_series_that_cannot_be_fitted_says_why(returns, spec, advice):
 def test_lists_series_frames_and_strided_arrays_give_the_same_fit():
     differenced = pd.Series(np.append(np.nan, RETURNS))
     for given in (RETURNS.tolist(), differenced, differenced.to_frame(), RETURNS.repeat(2)[::2]):
-        assert tailwatch.fit(given).params == models.fit(RETURNS, "gjr-t").params
+        assert tailwatch.fit(given, "gjr-t").params == models.fit(RETURNS, "gjr-t").params
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,7 @@ def test_the_weights_have_no_standard_errors_and_the_tail_no_test():
     [
         pytest.param(np.where(np.arange(1000) % 10, 0, RETURNS), id="trades one day in ten"),
         pytest.param(np.concatenate([np.zeros(700), RETURNS[:300]]), id="wakes after years"),
-        pytest.param(RETURNS + 0.01, id="seldom falls"),
+        pytest.param(RETURNS + 0.005, id="seldom falls"),
         pytest.param(-abs(RETURNS), id="only falls"),
         pytest.param(np.tile([0.02, -0.02], 500), id="bounces by a tick"),
         pytest.param(np.insert(RETURNS, 900, -0.9), id="one crash"),

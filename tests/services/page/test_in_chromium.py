@@ -23,7 +23,7 @@ from tests.streams.web.served import served
 
 @pytest.fixture
 def site(tmp_path):
-    with served(tmp_path, MonitorConfig()) as site:
+    with served(tmp_path, MonitorConfig(model="gjr-t")) as site:
         yield site
 
 

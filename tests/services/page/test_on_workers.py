@@ -15,7 +15,7 @@ from tests.services.workers import Group, get
 from tests.streams.view.sample import HOSTILE, TODAY, WORST_FIRST, desk_prices
 from tests.streams.web.served import fetch_json
 
-CONFIG = MonitorConfig()
+CONFIG = MonitorConfig(model="gjr-t")
 TAKEN = "tailwatch_prices_total "
 
 

@@ -54,7 +54,8 @@ def test_a_rename_carries_the_history(early):
 
 
 def test_a_rename_across_partitions_gives_the_same_events():
-    old, new, rename = Monitor(MonitorConfig()), Monitor(MonitorConfig()), Command("AAA", "rename", to="BBB")
+    config = MonitorConfig(model="gjr-t")
+    old, new, rename = Monitor(config), Monitor(config), Command("AAA", "rename", to="BBB")
     (handover,) = only(Handover, old.step([*BEFORE, rename]))
     sent = decode_input(encode_input(handover))
     whole = [event for event in run([*BEFORE, rename, *RENAMED]) if event.ticker == "BBB"]

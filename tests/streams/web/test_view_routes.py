@@ -19,7 +19,7 @@ MARKUP = str.maketrans('<>"', "   ")
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    with served(tmp_path_factory.mktemp("desk"), MonitorConfig()) as site:
+    with served(tmp_path_factory.mktemp("desk"), MonitorConfig(model="gjr-t")) as site:
         site.desk.ingest(desk_prices())
         site.desk.tick()
         yield site
