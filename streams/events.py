@@ -246,7 +246,7 @@ class BookFigures(msgspec.Struct, frozen=True):
     change: Change | None
 
 
-class Contribution(msgspec.Struct, frozen=True):
+class Contribution(msgspec.Struct, frozen=True, gc=False):
     """A position, and its part of the book's VaR and ES at each level. A null ticker is all the rest."""
 
     ticker: str | None

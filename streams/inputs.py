@@ -13,6 +13,8 @@ MAX_EVENT_BYTES = 16_384
 MAX_HANDOVER_BYTES = 900_000
 MAX_TICKER_LENGTH = 64
 TICKER_RULE = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
+LARGEST_DIVIDEND = 1.15
+"""History re-adjusted by less than this factor is taken for a dividend, and by more for a split."""
 MAX_BOOK_DEPTH = 8
 MAX_QUANTITY = 1e18
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'

@@ -8,10 +8,17 @@ import msgspec
 import numpy as np
 
 from tailwatch.streams.books import scenarios, watch
-from tailwatch.streams.books.holdings import History, Lot
+from tailwatch.streams.books.holdings import History, Holdings, Lot
 from tailwatch.streams.books.risk import Risk, Simulation
 from tailwatch.streams.books.scoring import Standpoint, score
-from tailwatch.streams.books.valuation import Exposure, Market, Valuation, currency_of, value_positions
+from tailwatch.streams.books.valuation import (
+    Exposure,
+    Market,
+    Valuation,
+    currencies_in,
+    names_in,
+    value_positions,
+)
 from tailwatch.streams.events import BookFigures, BookForecast, Change, Contribution, Event
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.monitor.outbox import event_id
@@ -32,9 +39,7 @@ class Book:
         self.name = name
         self.config = config
         self.market = market
-        self.histories: dict[tuple[str, str], History] = {}
-        """By ticker, and by the book whose own position it is."""
-        self._in_order: list[History] | None = None
+        self.holdings = Holdings()
         as_ticker = msgspec.structs.replace(config, side="long", calendars=(("*", "none"),))
         self.ticker = Ticker(f"Book {name}", as_ticker, records)
         self.standpoint = Standpoint.of(self.ticker.daily.model_state)
@@ -43,20 +48,13 @@ class Book:
     def date(self) -> dt.date:
         return self.ticker.daily.date
 
-    def hold(self, history: History) -> None:
-        self.histories[history.ticker, history.book] = history
-        self._in_order = None
-
     def lots_at(self, date: dt.date) -> list[tuple[History, Lot]]:
-        """In one order however the positions came, so that their sums are the same to the bit."""
-        if self._in_order is None:
-            self._in_order = [self.histories[key] for key in sorted(self.histories)]
-        return [(history, lot) for history in self._in_order if (lot := history.at(date))]
+        return self.holdings.at(date).lots
 
     def base_currency(self, lots: Sequence[tuple[History, Lot]], date: dt.date) -> str | None:
         if chosen := self.config.base_currency_of(self.name) or self.standpoint.currency:
             return chosen
-        found = {currency_of(lot, self.market(history.ticker).at(date))[0] for history, lot in lots} - {None}
+        found = currencies_in(lots, date, self.market) - {None}
         return MIXED_BASE if len(found) > 1 else next(iter(found), None)
 
     def advance(self, date: dt.date, revision: int, events: list[Event], with_scores: bool = False) -> None:
@@ -90,7 +88,7 @@ class Book:
         config, base, before = self.config, self.base_currency(lots, date), self.standpoint
         now = value_positions(lots, date, base, config.rates, self.market)
         earlier_lots = self.lots_at(previous)
-        unchanged = len(lots) == len(earlier_lots) and lots == earlier_lots
+        unchanged = lots is earlier_lots
         untraded = now if unchanged else value_positions(earlier_lots, date, base, config.rates, self.market)
         then = {(e.ticker, e.route): e for e in before.exposures}
         every = then | untraded.exposures | now.exposures
@@ -118,7 +116,7 @@ class Book:
             changes = [Change(*parts[::-1]) for parts in np.diff(steps, axis=0).T.tolist()]
 
         held = [(column, now.exposures[key]) for column, key in enumerate(keys) if key in now.exposures]
-        names = sorted({name for _, e in held for name in (e.ticker, *dict(e.route))})
+        names = sorted(set(names_in(list(now.exposures.values()))))
         missing = sorted({*now.unpriced, *(name for name in names if self.market(name).lacks(date))})
         columns = (config.levels, risk.var.tolist(), risk.es.tolist(), risk.undiversified.tolist(), changes)
         forecast = BookForecast(
@@ -156,13 +154,13 @@ def _standpoint(forecast: BookForecast, exposures: list[Exposure], now: Valuatio
 
 
 def _contributions(held: list[tuple[int, Exposure]], risk: Risk) -> tuple[Contribution, ...]:
-    var, es = risk.var_parts.T.tolist(), risk.es_parts.T.tolist()
+    var, es = (list(zip(*parts.tolist(), strict=True)) for parts in (risk.var_parts, risk.es_parts))
     most = EVENT_BYTES // (150 + 50 * len(risk.var))
     rest: list[tuple[int, Exposure]] = []
     if len(held) > most:
         by_size = sorted(held, key=lambda item: -abs(var[item[0]][-1]))
         held, rest = sorted(by_size[:most], key=lambda item: item[0]), by_size[most:]
-    listed = [Contribution(e.ticker, e.quantity, e.value, tuple(var[n]), tuple(es[n])) for n, e in held]
+    listed = [Contribution(e.ticker, e.quantity, e.value, var[n], es[n]) for n, e in held]
     if rest:
         columns = [column for column, _ in rest]
         totals = (tuple(parts[:, columns].sum(axis=1).tolist()) for parts in (risk.var_parts, risk.es_parts))

@@ -9,6 +9,7 @@ import msgspec
 from tailwatch.streams.books.holdings import History, Lot, lineage
 from tailwatch.streams.books.join import Join
 from tailwatch.streams.books.member import Member
+from tailwatch.streams.books.valuation import Market
 from tailwatch.streams.events import Event
 from tailwatch.streams.inputs import encode_input, reject
 from tailwatch.streams.monitor import MonitorConfig
@@ -17,6 +18,11 @@ from tailwatch.streams.monitor.state import REACH
 
 MAX_BOOKS = 10_000
 _encode = msgspec.msgpack.Encoder().encode
+
+
+class _Members(dict[str, Member]):
+    def __missing__(self, ticker: str) -> Member:
+        return self.setdefault(ticker, Member(ticker, {}))
 
 
 class Books:
@@ -35,7 +41,8 @@ class Books:
     ) -> None:
         self._config, self._with_scores = config, with_scores
         self.joins: dict[str, Join] = {}
-        self._members: dict[str, Member] = {}
+        self._members = _Members()
+        self.market: Market = self._members.__getitem__
         self._holders: dict[str, dict[str, Join]] = defaultdict(dict)
         self._groups: dict[str, list[Holding]] = {}
         self._changed_members: set[str] = set()
@@ -47,16 +54,13 @@ class Books:
             kind, _, rest = key.partition("/")
             part, _, name = rest.partition(":")
             stored[kind][name][part] = data
-        self._members = {name: Member(name, parts) for name, parts in stored["member"].items()}
+        self._members.update((name, Member(name, parts)) for name, parts in stored["member"].items())
         self.joins = {name: self._new_join(name, parts) for name, parts in stored["book"].items()}
         for parts in stored["held"].values():
             self._register(msgspec.msgpack.decode(parts["lots"], type=History))
         for name, parts in stored["group"].items():
             waiting = sorted(parts.items(), key=lambda item: int(item[0]))
             self._groups[name] = [msgspec.msgpack.decode(data, type=Holding) for _, data in waiting]
-
-    def market(self, ticker: str) -> Member:
-        return self._members.get(ticker) or self._members.setdefault(ticker, Member(ticker, {}))
 
     def take(self, item: Mark | Holding, events: list[Event]) -> None:
         member = self.market(item.ticker)
@@ -77,6 +81,8 @@ class Books:
 
     def pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         """Books stop waiting, this once, for the rest of any group and for closes up to the date."""
+        if through == dt.date.max:  # so that an alert has a real date
+            through = max((m.marks[-1].date for m in self._members.values() if m.marks), default=through)
         for name in sorted(self._groups):
             self._close_group(name, events)
         self._proceed(self._in_order(self.joins), events, through)
@@ -97,7 +103,7 @@ class Books:
     def _register(self, history: History) -> None:
         for name in lineage(history.book):
             join = self.joins.get(name) or self.joins.setdefault(name, self._new_join(name, {}))
-            join.book.hold(history)
+            join.book.holdings.histories[history.ticker, history.book] = history
             self._holders[history.ticker][name] = join
 
     def _concerned_with(self, ticker: str) -> list[Join]:
@@ -154,9 +160,9 @@ class Books:
         return self._in_order(changed)
 
     def _history(self, book: str, ticker: str) -> History:
-        if book not in self.joins or (ticker, book) not in self.joins[book].book.histories:
+        if book not in self.joins or (ticker, book) not in self.joins[book].book.holdings.histories:
             self._register(History(book, ticker))
-        return self.joins[book].book.histories[ticker, book]
+        return self.joins[book].book.holdings.histories[ticker, book]
 
     def _store(self, history: History) -> None:
         self._writes[f"held/lots:{history.book}\n{history.ticker}"] = _encode(history)

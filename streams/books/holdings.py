@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from bisect import bisect_right, insort
 from operator import attrgetter
+from typing import NamedTuple
 
 import msgspec
 
@@ -55,6 +56,40 @@ class History(msgspec.Struct, array_like=True):
         self.lots = [other for other in self.lots if other.effective != lot.effective]
         insort(self.lots, lot, key=_effective)
         return True
+
+
+class Era(NamedTuple):
+    """A book's open positions between two changes, and those that open later, with their first dates."""
+
+    lots: list[tuple[History, Lot]]
+    tickers: frozenset[str]
+    later: list[tuple[str, dt.date]]
+
+
+class Holdings:
+    """A book's positions, its own and those of the books within it."""
+
+    def __init__(self) -> None:
+        self.histories: dict[tuple[str, str], History] = {}
+        """By ticker, and by the book whose own position it is."""
+        self._changes: list[dt.date] | None = None
+        self._eras: dict[int, Era] = {}
+
+    def note_change(self) -> None:
+        self._changes, self._eras = None, {}
+
+    def at(self, date: dt.date) -> Era:
+        """In one order however the positions came, so that their sums are the same to the bit."""
+        if self._changes is None:
+            self._changes = sorted({lot.effective for h in self.histories.values() for lot in h.lots})
+        number = bisect_right(self._changes, date)
+        if number not in self._eras:
+            histories = [self.histories[key] for key in sorted(self.histories)]
+            lots = [(history, lot) for history in histories if (lot := history.at(date))]
+            later = [(h.ticker, start) for h in histories if (start := h.first_open(date)) and start > date]
+            self._eras = {n: era for n, era in self._eras.items() if len(self._eras) < 8}
+            self._eras[number] = Era(lots, frozenset(history.ticker for history, _ in lots), later)
+        return self._eras[number]
 
 
 def lineage(book: str) -> list[str]:

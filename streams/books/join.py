@@ -7,7 +7,7 @@ import msgspec
 
 from tailwatch.streams.books import watch
 from tailwatch.streams.books.book import Book
-from tailwatch.streams.books.valuation import Market, currency_of, route_between
+from tailwatch.streams.books.valuation import Market, currencies_in, route_between
 from tailwatch.streams.events import BookAction, BookForecast, Event
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.monitor.ledger import hits_by_day
@@ -48,12 +48,16 @@ class Join:
 
     def may_need(self, ticker: str | None) -> bool:
         """Whether the book holds the ticker, or with none anything, on any date that it can still come to."""
-        oldest = self.oldest_date
-        return any(ticker in (None, h.ticker) and h.first_open(oldest) for h in self.book.histories.values())
+        era = self.book.holdings.at(self.oldest_date)
+        if ticker is None:
+            return bool(era.tickers or era.later)
+        return ticker in era.tickers or any(ticker == name for name, _ in era.later)
 
     def notice(self, date: dt.date, ticker: str | None = None) -> None:
         """A ticker's close of this date has come, or with no ticker, the positions change from it."""
         book = self.book
+        if ticker is None:
+            book.holdings.note_change()
         if (
             book.ticker.daily.closes
             and date <= book.date
@@ -93,12 +97,10 @@ class Join:
             self._latest = None
 
     def _next_date(self) -> dt.date | None:
-        book, dates = self.book, []
-        for history in book.histories.values():
-            start = history.first_open(book.date)
-            if start and (date := self._market(history.ticker).first_date_from(max(start, book.date + _DAY))):
-                dates.append(date)
-        return min(dates, default=None)
+        era, tomorrow = self.book.holdings.at(self.book.date), self.book.date + _DAY
+        dates = {self._market(ticker).first_date_from(tomorrow) for ticker in era.tickers}
+        dates |= {self._market(ticker).first_date_from(start) for ticker, start in era.later}
+        return min(filter(None, dates), default=None)
 
     def _must_wait(self, previous: dt.date, date: dt.date, overdue: dt.date) -> bool:
         if date <= overdue:
@@ -109,12 +111,14 @@ class Join:
 
     def _needed(self, previous: dt.date, date: dt.date) -> set[str]:
         book = self.book
-        lots = book.lots_at(date)
-        names = {history.ticker for history, _ in lots + book.lots_at(previous)}
+        lots, names = (
+            book.lots_at(date),
+            {*book.holdings.at(date).tickers, *book.holdings.at(previous).tickers},
+        )
         if not book.config.rates:
             return names
         base = book.base_currency(lots, date)
-        currencies = {currency_of(lot, self._market(history.ticker).at(date))[0] for history, lot in lots}
+        currencies = currencies_in(lots, date, self._market)
         routes = [route_between(currency, base, book.config.rates) or () for currency in currencies]
         routes += {exposure.route for exposure in book.standpoint.exposures}
         return names | {rate for route in routes for rate, _ in route}
@@ -123,7 +127,7 @@ class Join:
         book = self.book
         if ticker in book.config.rates and ticker in self._needed(date - _DAY, book.date):
             return True
-        held = (h for h in book.histories.values() if h.ticker == ticker)
+        held = (h for h in book.holdings.histories.values() if h.ticker == ticker)
         return any((history.first_open(date - _DAY) or dt.date.max) <= book.date for history in held)
 
     def _advance(self, date: dt.date, revision: int, events: list[Event], with_scores: bool = False) -> None:
@@ -168,7 +172,7 @@ class Join:
         """A book with no figure has no day on which to raise the alert."""
         book = self.book
         unknown = sorted({h.ticker for h, _ in book.lots_at(date) if not self._market(h.ticker).marks})
-        date, count = book.date if date == dt.date.max else date, len(events)
+        count = len(events)
         watch.watch_members(book.ticker, unknown, (), date)
         watch.publish_changes(book.name, book.ticker, events, date)
         self.has_changed |= len(events) > count

@@ -87,20 +87,21 @@ class Simulation:
 
     def _parts(self, values: Floats, columns: np.ndarray, total: float) -> Floats:
         """Each position's mean loss in those scenarios, with what remains of the total shared by size."""
-        losses: Floats = -values * self._growth[:, columns].mean(axis=1)
+        losses: Floats = -values * self._growth[:, columns].mean(axis=1, dtype=float)
         sizes = np.abs(losses)
         losses += (total - losses.sum()) * sizes / (sizes.sum() or 1.0)
         return losses
 
     def _standalone(self, values: Floats) -> Floats:
-        ascending = np.sort(self._growth, axis=1)
-        count = ascending.shape[1]
+        count = self._growth.shape[1]
         places = EmpiricalDistribution(np.arange(count, dtype=float)).quantile(1 - np.array(self._levels))
         below = places.astype(int)
         above, share = np.minimum(below + 1, count - 1), places - below
-        lower = ascending[:, below] * (1 - share) + ascending[:, above] * share
-        upper = ascending[:, -1 - below] * (1 - share) + ascending[:, -1 - above] * share
-        total: Floats = -(np.where(values[:, None] < 0, upper, lower) * values[:, None]).sum(axis=0)
+        gains = self._growth * np.sign(values).astype(np.float32)[:, None]
+        gains.partition(above.max(), axis=1)
+        worst = np.sort(gains[:, : above.max() + 1], axis=1)
+        quantiles = worst[:, below] * (1 - share) + worst[:, above] * share
+        total: Floats = -(quantiles * np.abs(values)[:, None]).sum(axis=0)
         return total
 
     def _charges(self, values: Floats) -> tuple[Floats, Floats]:

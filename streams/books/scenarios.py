@@ -8,43 +8,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.streams.books.member import Residuals
-from tailwatch.streams.books.valuation import Exposure, Market
+from tailwatch.streams.books.valuation import Exposure, Market, names_in
 from tailwatch.streams.monitor.config import WARM_UP
 
 Floats = NDArray[np.float64]
 
 FEWEST_RESIDUALS = 100
 """A ticker that traded on fewer of the scenario days has too little history."""
-_LARGEST_MOVE = 30.0
+_LARGEST_MOVE = 10.0
 
 
 class Scenarios(NamedTuple):
     """`growth` has a row for each exposure and a column for each day: the share of its value gained.
 
-    An exposure with a ticker or a rate in `thin` has a row of zeros.
+    An exposure with a ticker or a rate in `thin` has a row of zeros. Seven digits are far more than a sample
+    quantile has, and half the bytes take half the time.
     """
 
     days: NDArray[np.int64]
-    growth: Floats
+    growth: NDArray[np.float32]
     thin: frozenset[str]
 
 
 def build(
     exposures: Sequence[Exposure], date: dt.date, market: Market, window: int, simple_returns: bool
 ) -> Scenarios:
-    names = [e.ticker for e in exposures] + sorted({rate for e in exposures for rate, _ in e.route})
+    names = names_in(exposures)
     histories = [market(name).residuals_at(date) for name in names]
     days, shocks = _aligned(histories, window)
 
-    traded = shocks == shocks
-    thin = np.count_nonzero(traded, axis=1) < min(FEWEST_RESIDUALS, window // 2)
+    idle = np.isnan(shocks)
+    thin = days.size - idle.sum(axis=1, dtype=np.uint16) < min(FEWEST_RESIDUALS, window // 2)
     marks = [market(name).at(date) for name in names]
-    forecasts = np.array([mark.forecast if mark and mark.forecast else (0.0, 0.0) for mark in marks])
-    moves = shocks * forecasts[:, 1:]
-    moves += forecasts[:, :1]
-    moves[~traded] = 0.0  # on a holiday the price stays, and the next session holds the move
+    forecasts = np.array(
+        [mark.forecast if mark and mark.forecast else (0.0, 0.0) for mark in marks], np.float32
+    )
+    moves = np.multiply(shocks, forecasts.reshape(-1, 2)[:, 1:], out=shocks)
+    moves += forecasts.reshape(-1, 2)[:, :1]
+    moves[idle] = 0.0  # on a holiday the price stays, and the next session holds the move
     if simple_returns:
-        np.log1p(np.maximum(moves, np.expm1(-_LARGEST_MOVE)), out=moves)
+        np.log1p(np.maximum(moves, -0.999_999), out=moves)
 
     rows = {name: row for row, name in enumerate(names)}
     thin_names = frozenset(name for name, is_thin in zip(names, thin.tolist(), strict=True) if is_thin)
@@ -54,8 +57,16 @@ def build(
             growth[row] += sign * moves[rows[rate]]
         if thin_names and is_thin(exposure, thin_names):
             growth[row] = 0.0
-    np.expm1(np.minimum(growth, _LARGEST_MOVE, out=growth), out=growth)
-    return Scenarios(days, growth, thin_names)
+    return Scenarios(days, _revalue(growth), thin_names)
+
+
+def _revalue(moves: NDArray[np.float32]) -> NDArray[np.float32]:
+    """exp(x) − 1 in place, as 2t / (1 − t) with t = tanh(x / 2): numpy vectorises tanh, but not expm1."""
+    moves *= 0.5
+    np.tanh(np.minimum(moves, _LARGEST_MOVE / 2, out=moves), out=moves)
+    moves /= 1 - moves
+    moves *= 2
+    return moves
 
 
 def is_thin(exposure: Exposure, thin: frozenset[str]) -> bool:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from tailwatch.streams.books.risk import place_among
-from tailwatch.streams.books.valuation import Exposure, Market, profit
+from tailwatch.streams.books.valuation import Exposure, Market, names_in, profit
 from tailwatch.streams.events import BookAction, BookCheck, BookScore, BookViolation, Check, Event
 from tailwatch.streams.monitor import scoring, watch
 from tailwatch.streams.monitor.outbox import Outbox, event_id
@@ -48,9 +48,9 @@ def score(
     if standby is None:
         return
     pnl = profit(then.exposures, as_of, date, market)
-    names = {name for e in then.exposures for name in (e.ticker, *dict(e.route))}
-    marks = [(market(name).at(as_of), market(name).at(date)) for name in names]
-    suspect = any(now.suspect and now.used is None for _, now in marks if now and now.date > as_of)
+    members = (market(name) for name in names_in(then.exposures))
+    marks = [(m.at(as_of), now) for m in members if (now := m.at(date)) and (now.suspect or now.left_out)]
+    suspect = any(now.suspect and now.used is None for _, now in marks if now.date > as_of)
     hits = tuple(pnl < -var for var, _ in then.figures)
     if with_scores:
         heading = event_id("book_score", book, date, revision)
@@ -82,7 +82,7 @@ def score(
     scoring.remember(ticker, outcome)
     if not suspect:
         watch.watch_losses(ticker, outcome)
-    faults = {day for old, new in marks if old and new for day in new.left_out if day not in old.left_out}
+    faults = {day for old, new in marks if old for day in new.left_out if day not in old.left_out}
     withdrew = _withdraw(book, ticker, sorted(day for day in faults if day < date), revision, events)
     if withdrew or any(hits) or (ticker.returns.end + ticker.phase) % ticker.config.check_every == 0:
         _check(book, ticker, revision, events)

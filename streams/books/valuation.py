@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
 import msgspec
@@ -19,7 +19,7 @@ Market = Callable[[str], Member]
 _CENTS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS"}  # as exchanges quote them
 
 
-class Exposure(msgspec.Struct, array_like=True):
+class Exposure(msgspec.Struct, array_like=True, gc=False):
     """A net position. Its value moves with its ticker and with each rate of its route."""
 
     ticker: str
@@ -35,12 +35,18 @@ class Valuation(msgspec.Struct):
     unpriced: list[str]
 
 
-def currency_of(lot: Lot, mark: Mark | None) -> tuple[str | None, float]:
+def currency_of(code: str | None) -> tuple[str | None, float]:
     """The currency of a position's price, and how much of it one unit of that price is."""
-    code = lot.currency or (mark.currency if mark else None)
     if code in _CENTS:
         return _CENTS[code], 0.01
     return code and code.upper(), 1.0
+
+
+def currencies_in(lots: Iterable[tuple[History, Lot]], date: dt.date, market: Market) -> set[str | None]:
+    codes = {
+        lot.currency or ((mark := market(h.ticker).at(date)) and mark.currency) or None for h, lot in lots
+    }
+    return {currency_of(code)[0] for code in codes}
 
 
 @cache
@@ -66,24 +72,18 @@ def value_positions(
 ) -> Valuation:
     exposures: dict[tuple[str, Route], Exposure] = {}
     unpriced: set[str] = set()
+    conversions: dict[str | None, tuple[Route, float] | None] = {}
     for history, lot in lots:
         mark = market(history.ticker).at(date)
         if mark is None:
             unpriced.add(history.ticker)
             continue
-        currency, price = currency_of(lot, mark)
-        route = route_between(currency, base, rates)
-        if route is None:
-            unpriced.add(f"{currency}{base}")
+        code = lot.currency or mark.currency
+        if code not in conversions:
+            conversions[code] = _conversion(*currency_of(code), base, rates, date, market, unpriced)
+        if (conversion := conversions[code]) is None:
             continue
-        price *= mark.close
-        for rate, sign in route:
-            fixing = market(rate).at(date)
-            price *= _in_first_unit(fixing) ** sign if fixing else math.nan
-            unpriced.update(() if fixing else (rate,))
-        if math.isnan(price):
-            continue
-        shares = lot.shares_at(mark)
+        route, price, shares = conversion[0], conversion[1] * mark.close, lot.shares_at(mark)
         if known := exposures.get((history.ticker, route)):
             known.quantity += shares
             known.value += shares * price
@@ -92,21 +92,47 @@ def value_positions(
     return Valuation(exposures, sorted(unpriced))
 
 
+def _conversion(
+    currency: str | None,
+    factor: float,
+    base: str | None,
+    rates: tuple[str, ...],
+    date: dt.date,
+    market: Market,
+    unpriced: set[str],
+) -> tuple[Route, float] | None:
+    """A route to the base currency, and what it multiplies by. Whatever it lacks is added to `unpriced`."""
+    route = route_between(currency, base, rates)
+    if route is None:
+        unpriced.add(f"{currency}{base}")
+        return None
+    for rate, sign in route:
+        fixing = market(rate).at(date)
+        factor *= _in_first_unit(fixing) ** sign if fixing else math.nan
+        unpriced.update(() if fixing else (rate,))
+    return None if math.isnan(factor) else (route, factor)
+
+
+def names_in(exposures: Sequence[Exposure]) -> list[str]:
+    """Each exposure's ticker in order, then the rates of their routes."""
+    routes = {exposure.route for exposure in exposures}
+    return [e.ticker for e in exposures] + sorted({rate for route in routes for rate, _ in route})
+
+
 def _in_first_unit(fixing: Mark) -> float:
     """A rate has no quantity to adjust, so a slip in its unit is taken out of the rate itself."""
     return fixing.close * math.prod(ratio for _, ratio in fixing.splits)
 
 
-def profit(exposures: Iterable[Exposure], after: dt.date, through: dt.date, market: Market) -> float:
+def profit(exposures: Sequence[Exposure], after: dt.date, through: dt.date, market: Market) -> float:
     """Hypothetical profit and loss: what the positions of one date have made by another, dividends too."""
 
     def move(ticker: str) -> float:
         return sum(map(_true_return, market(ticker).between(after, through)))
 
-    return math.fsum(
-        e.value * math.expm1(min(move(e.ticker) + sum(sign * move(rate) for rate, sign in e.route), 200))
-        for e in exposures
-    )
+    routes = {exposure.route for exposure in exposures}
+    of_rates = {route: sum(sign * move(rate) for rate, sign in route) for route in routes}
+    return math.fsum([e.value * math.expm1(min(move(e.ticker) + of_rates[e.route], 200)) for e in exposures])
 
 
 def _true_return(mark: Mark) -> float:

@@ -34,7 +34,7 @@ class Holding(ToBooks, tag="holding", frozen=True, kw_only=True):
     earliest: dt.date
 
 
-class Mark(ToBooks, tag="mark", frozen=True, kw_only=True, omit_defaults=True):
+class Mark(ToBooks, tag="mark", frozen=True, kw_only=True, omit_defaults=True, gc=False):
     """A ticker after one close. It replaces what was said of this date and of all later ones."""
 
     date: dt.date

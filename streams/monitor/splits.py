@@ -3,11 +3,11 @@
 import datetime as dt
 import math
 
+from tailwatch.streams.inputs import LARGEST_DIVIDEND
 from tailwatch.streams.monitor.state import Case
 from tailwatch.streams.monitor.ticker import Ticker
 
 KEPT = 64
-SMALLEST_REBASE = math.log(1.15)  # history re-adjusted by less is taken for a dividend
 _RULED_OUT = ("error", "split")
 
 
@@ -31,7 +31,7 @@ def note_reversal(ticker: Ticker, first: dt.date, second: dt.date) -> None:
 
 def note_rebase(ticker: Ticker, date: dt.date, shift: float) -> None:
     """The closes before `date` have come again, with their logarithms moved by `shift`."""
-    if abs(shift) > SMALLEST_REBASE:
+    if abs(shift) > math.log(LARGEST_DIVIDEND):
         ticker.change_standing(rebases=(*ticker.standing.rebases, (date, math.exp(-shift)))[-KEPT:])
 
 

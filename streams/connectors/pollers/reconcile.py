@@ -1,8 +1,8 @@
 """What to send, so that the monitor's returns are the vendor's, whatever the vendor does to its past.
 
 After a split or a dividend a vendor rescales its earlier closes, while the monitor holds them as they were
-sent. The next close then carries that factor in `split`, which makes its return the vendor's with nothing
-sent twice. A past close goes again only when its return has changed.
+sent. The next close then carries that as a split or a dividend, which makes its return the vendor's with
+nothing sent twice. A past close goes again only when its return has changed.
 """
 
 import datetime as dt
@@ -12,7 +12,7 @@ from decimal import Decimal
 import msgspec
 from msgspec.structs import replace
 
-from tailwatch.streams.inputs import Price
+from tailwatch.streams.inputs import LARGEST_DIVIDEND, Price
 
 OVERLAP = 20
 """How many sent closes are compared with each reply. The monitor can correct more than this."""
@@ -123,12 +123,14 @@ def _is_sound(price: Price) -> bool:
 
 
 def _price(offered: Price, row: Sent, old: Sent | None) -> Price:
-    split = row.split * row.rescale
+    split, dividend = row.split * row.rescale, row.dividend
+    if 1 < row.rescale < LARGEST_DIVIDEND:  # as a split, it would change the quantities in books
+        split, dividend = row.split, (row.close + row.dividend) * row.rescale - row.close
     # A correction states its split even when it is 1, or the monitor would keep the one that it has.
     return replace(
         offered,
         close=row.close,
         split=split if split != 1 or old else None,
-        dividend=row.dividend or None,
+        dividend=dividend or None,
         correction=old is not None,
     )
