@@ -64,6 +64,7 @@ class Desk:
     def _load(self) -> Pipeline:
         self._pipeline = Pipeline(self.config, self.store.load(), with_scores=self._with_scores)
         self.metrics.watch("desk", self._pipeline.monitor)
+        self.metrics.watch_joins(self._pipeline.second)
         return self._pipeline
 
     def _commit(self, inputs: list[Input], prices: int) -> list[Event]:

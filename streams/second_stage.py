@@ -7,11 +7,12 @@ import msgspec
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.books import Books
-from tailwatch.streams.events import Event, Reject
+from tailwatch.streams.events import Alert, Event, Reject
 from tailwatch.streams.inputs import Tick, reject
 from tailwatch.streams.joins.join import CapmJoin, Deadline
 from tailwatch.streams.joins.links import capm_config, links
 from tailwatch.streams.monitor import MonitorConfig, clock
+from tailwatch.streams.monitor.alert_log import AlertLog
 from tailwatch.streams.monitor.marks import Holding, Mark
 from tailwatch.streams.monitor.members import Session
 
@@ -19,7 +20,9 @@ FORMAT = b"1"
 """The version of the records."""
 QUIET = dt.timedelta(minutes=10)
 """No deadline passes until closes have stopped coming for this long, so a backfill is waited out."""
-_FORMAT_KEY, _CAPM = "joins/format:", "capm/"
+BOOKS, CAPM, OWN = "book/", "capm/", "joins/"
+"""What the keys start with: of books' figures and scores, of the CAPM's, and of the stage's own records."""
+_FORMAT_KEY = f"{OWN}format:"
 
 Joined = Mark | Holding | Session
 _decode = msgspec.json.Decoder(Joined).decode
@@ -47,8 +50,12 @@ class SecondStage:
         self._format_stored = _FORMAT_KEY in records
         if records.get(_FORMAT_KEY, FORMAT) != FORMAT:
             raise TailwatchError("The stored books are in a format that this release cannot read. Upgrade.")
-        of_capm = {key.removeprefix(_CAPM): data for key, data in records.items() if key.startswith(_CAPM)}
-        self._capm = CapmJoin(links(config), config, capm_config(config), of_capm, with_scores=with_scores)
+        of_capm, own = (
+            {key.removeprefix(start): data for key, data in records.items() if key.startswith(start)}
+            for start in (CAPM, OWN)
+        )
+        self._alerts = AlertLog({key.rstrip(":"): data for key, data in own.items()})
+        self.capm = CapmJoin(links(config), config, capm_config(config), of_capm, with_scores=with_scores)
         try:
             self.books = Books(config, records, with_scores)
         except (ValueError, KeyError) as error:
@@ -70,14 +77,16 @@ class SecondStage:
             else:
                 self._last_input, self._passed = self._now, None
                 if isinstance(item, Session):
-                    events += self._capm.step([item])
+                    events += self.capm.step([item])
                 else:
                     self.books.take(item, events)
+        self._alerts.extend(event for event in events if isinstance(event, Alert))
         return events
 
     def take_writes(self) -> dict[str, bytes | None]:
         """The records changed since the last call. None is a record that is gone."""
-        writes = self.books.take_writes() | {_CAPM + k: data for k, data in self._capm.take_writes().items()}
+        writes = self.books.take_writes() | {CAPM + k: data for k, data in self.capm.take_writes().items()}
+        writes |= {OWN + key: data for key, data in self._alerts.take_writes().items()}
         if writes and not self._format_stored:
             writes[_FORMAT_KEY], self._format_stored = FORMAT, True
         return writes
@@ -98,4 +107,4 @@ class SecondStage:
     def _pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         self._passed = through
         self.books.pass_deadline(through, events)
-        events += self._capm.step([Deadline(through, only_waiting=True)])
+        events += self.capm.step([Deadline(through, only_waiting=True)])

@@ -14,7 +14,10 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 DATASOURCE = options.DataSourceRef(type_val="prometheus", uid="tailwatch-prometheus")
 PLAIN, GREY = "text", "#8e8e8e"
-TICKER_LINK = "/d/tailwatch-ticker?var-ticker=${__value.raw:percentencode}"
+LINKS = {
+    "ticker": "/d/tailwatch-ticker?var-ticker=${__value.raw:percentencode}",
+    "book": "/d/tailwatch-books?var-book=${__value.raw:percentencode}",
+}
 
 AnyPanel = stat.Panel | table.Panel | timeseries.Panel
 PanelT = TypeVar("PanelT", stat.Panel, table.Panel, timeseries.Panel)
@@ -136,8 +139,8 @@ def rows(
     arranged = {"excludeByName": {"Time": True}, "indexByName": order, "renameByName": names}
     panel.with_transformation(model.DataTransformerConfig("merge", options={}))
     panel.with_transformation(model.DataTransformerConfig("organize", options=arranged))
-    if "ticker" in labels:
-        panel.override_by_name("Ticker", properties({"links": [{"title": "Open", "url": TICKER_LINK}]}))
+    for label in filter(LINKS.__contains__, labels):
+        panel.override_by_name(names[label], properties({"links": [{"title": "Open", "url": LINKS[label]}]}))
     if worst_first:
         panel.sort_by([common.TableSortByFieldState().display_name(worst_first).desc(True)])
     return panel

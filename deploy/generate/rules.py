@@ -20,6 +20,12 @@ DESK_ALERTS = (
     "unchanged_price",
     "missing_sessions",
     "stale",
+    "unknown_ticker",
+    "incomplete_book",
+    "limit_warning",
+    "limit_breach",
+    "index_missing",
+    "no_index_forecast",
 )
 LAG_ALERT = "worker_lag"
 
@@ -46,16 +52,17 @@ def _rule(name: str, severity: str | None, expression: str, summary: str, minute
 
 
 def _relay(name: str, matcher: str) -> Rule:
-    """One alert for each listed ticker, with the monitor's sentence and severity, and one for the rest."""
+    """An alert for each listed ticker or book, with its sentence and severity, and one for the rest."""
     held = f"{{{matcher}}}[{limit.HOLD_MINUTES}m]"
-    listed = f"max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{held}))"
+    labels = "ticker, book, alert, severity, since, message"
+    listed = f"max by ({labels}) (last_over_time(tailwatch_alert_info{held}))"
     # The count is the one of now. Only its presence is held, since two workers may report one partition.
     unlisted = f"sum by (alert, severity) (tailwatch_alerts_unlisted{{{matcher}}})"
     was_unlisted = f"max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{held}))"
     summary = (
         "{{ if $labels.message }}{{ $labels.message }}{{ else }}"
-        '{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of '
-        "their own; the alerts topic names them.{{ end }}"
+        '{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no '
+        "series of their own; the alerts topic names them.{{ end }}"
     )
     return _rule(name, None, f"{listed} or {unlisted} or {was_unlisted}", summary)
 

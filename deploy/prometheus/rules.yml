@@ -3,67 +3,109 @@ groups:
 - name: tailwatch-desk
   rules:
   - alert: TailwatchSevereViolation
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="severe_violation"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="severe_violation"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="severe_violation"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="severe_violation"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="severe_violation"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="severe_violation"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchsevereviolation
   - alert: TailwatchViolationCluster
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="violation_cluster"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="violation_cluster"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="violation_cluster"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="violation_cluster"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="violation_cluster"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="violation_cluster"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchviolationcluster
   - alert: TailwatchModelFailure
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="model_failure"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="model_failure"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="model_failure"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="model_failure"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="model_failure"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="model_failure"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchmodelfailure
   - alert: TailwatchRefitRefused
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="refit_refused"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="refit_refused"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="refit_refused"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="refit_refused"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="refit_refused"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="refit_refused"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchrefitrefused
   - alert: TailwatchSuspectClose
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="suspect_close"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="suspect_close"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="suspect_close"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="suspect_close"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="suspect_close"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="suspect_close"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchsuspectclose
   - alert: TailwatchUnchangedPrice
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="unchanged_price"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="unchanged_price"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="unchanged_price"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="unchanged_price"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="unchanged_price"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="unchanged_price"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchunchangedprice
   - alert: TailwatchMissingSessions
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="missing_sessions"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="missing_sessions"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="missing_sessions"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="missing_sessions"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="missing_sessions"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="missing_sessions"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchmissingsessions
   - alert: TailwatchStale
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="stale"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="stale"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="stale"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="stale"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="stale"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="stale"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchstale
-  - alert: TailwatchOtherAlert
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|worker_lag"}[2m]))
+  - alert: TailwatchUnknownTicker
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="unknown_ticker"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="unknown_ticker"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="unknown_ticker"}[2m]))
     labels:
       scope: desk
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchunknownticker
+  - alert: TailwatchIncompleteBook
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="incomplete_book"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="incomplete_book"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="incomplete_book"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchincompletebook
+  - alert: TailwatchLimitWarning
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="limit_warning"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="limit_warning"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="limit_warning"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchlimitwarning
+  - alert: TailwatchLimitBreach
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="limit_breach"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="limit_breach"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="limit_breach"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchlimitbreach
+  - alert: TailwatchIndexMissing
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="index_missing"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="index_missing"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="index_missing"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchindexmissing
+  - alert: TailwatchNoIndexForecast
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="no_index_forecast"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="no_index_forecast"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="no_index_forecast"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchnoindexforecast
+  - alert: TailwatchOtherAlert
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|unknown_ticker|incomplete_book|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|unknown_ticker|incomplete_book|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|stale|unknown_ticker|incomplete_book|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchotheralert
   - alert: TailwatchBriefAlert
     expr: time() - max by (alert) (tailwatch_last_brief_alert_timestamp_seconds{severity!="info"}) < 15 * 60
@@ -112,11 +154,11 @@ groups:
       summary: '{{ $value | printf "%.0f" }} records wait for the worker at {{ $labels.instance }}, which takes none.'
       runbook: docs/runbook.md#tailwatchworkerstalled
   - alert: TailwatchWorkerLag
-    expr: max by (ticker, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="worker_lag"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="worker_lag"}[2m]))
     labels:
       scope: pipeline
     annotations:
-      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers with no series of their own; the alerts topic names them.{{ end }}'
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchworkerlag
   - alert: TailwatchWorkerRestarting
     expr: changes(tailwatch_process_start_time_seconds[30m]) >= 3

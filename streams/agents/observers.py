@@ -34,9 +34,11 @@ class JoinsObserver:
         self._metrics = metrics
 
     def loaded(self, number: int, step: LoggedJoins) -> None:
+        self._metrics.watch_joins(step.second)
         self._metrics.set_lag(JOINS, 0)
 
     def dropped(self, number: int) -> None:
+        self._metrics.watch_joins(None)
         self._metrics.set_lag(JOINS, None)
 
     def committed(self, batch: Batch, latency: float) -> None:

@@ -31,7 +31,10 @@ EVENT_BYTES = 800_000  # Kafka's default limit is about a megabyte
 
 
 class Book:
-    """Its scores, checks and alerts are kept as a ticker's are, with profit as a share of gross value."""
+    """Its scores, checks and alerts are kept as a ticker's are, with profit as a share of gross value.
+
+    The gross value stands in place of a ticker's volatility, so that the scores can be shown in money.
+    """
 
     def __init__(
         self, name: str, config: MonitorConfig, market: Market, records: Mapping[str, bytes]
@@ -73,7 +76,7 @@ class Book:
         self.ticker.fitted = self.ticker.fitted if self.ticker.fitted.model else Fitted(model="simulation")
         if gross := forecast.gross:
             shares = tuple((figures.var / gross, figures.es / gross) for figures in forecast.levels)
-            daily.forecast = Standby(revision, 0.0, self.ticker.slots, shares)
+            daily.forecast = Standby(revision, min(gross, 1e30), self.ticker.slots, shares)
         watch.watch_members(self.ticker, self.standpoint.unpriced, forecast.missing, date)
         watch.watch_limits(self.ticker, forecast, self.config.limits)
 

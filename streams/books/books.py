@@ -9,6 +9,7 @@ import msgspec
 from tailwatch.streams.books.holdings import History, Lot, lineage
 from tailwatch.streams.books.join import Join
 from tailwatch.streams.books.member import Member
+from tailwatch.streams.books.summary import BookSummary, summarise_book
 from tailwatch.streams.books.valuation import Market
 from tailwatch.streams.events import Event
 from tailwatch.streams.inputs import encode_input, reject
@@ -61,6 +62,11 @@ class Books:
         for name, parts in stored["group"].items():
             waiting = sorted(parts.items(), key=lambda item: int(item[0]))
             self._groups[name] = [msgspec.msgpack.decode(data, type=Holding) for _, data in waiting]
+        self._summaries = {name: self._summarise(name) for name in self.joins}
+
+    def summaries(self) -> list[BookSummary]:
+        """Each book as last written. Safe to call from another thread during a step."""
+        return list(self._summaries.values())
 
     def take(self, item: Mark | Holding, events: list[Event]) -> None:
         member = self.market(item.ticker)
@@ -93,9 +99,13 @@ class Books:
             writes |= {f"member/{part}:{name}": data for part, data in self._members[name].take_writes()}
         for name in self._changed_books:
             writes |= {f"book/{part}:{name}": data for part, data in self.joins[name].take_writes()}
+            self._summaries[name] = self._summarise(name)
         self._changed_members.clear()
         self._changed_books.clear()
         return writes
+
+    def _summarise(self, name: str) -> BookSummary:
+        return summarise_book(name, self.joins[name].figure, self.joins[name].book.ticker, self._config)
 
     def _new_join(self, name: str, records: Mapping[str, bytes]) -> Join:
         return Join(name, self._config, self.market, records, self._with_scores)

@@ -7,6 +7,7 @@ import msgspec
 
 from tailwatch.streams.books import watch
 from tailwatch.streams.books.book import Book
+from tailwatch.streams.books.summary import decode_figure
 from tailwatch.streams.books.valuation import Market, currencies_in, route_between
 from tailwatch.streams.events import BookAction, BookForecast, Event
 from tailwatch.streams.monitor import MonitorConfig
@@ -36,7 +37,7 @@ class Join:
         self.book = Book(name, config, market, records)
         self._market, self._with_scores = market, scores
         self._marks = msgspec.msgpack.decode(records["join"], type=_Marks) if "join" in records else _Marks()
-        self._latest: BookForecast | None = None
+        self.figure = self._stored_figure = decode_figure(records["figure"]) if "figure" in records else None
         self.has_changed = not records
         # Only spares the book a look at every member for each close that comes.
         self._awaited: tuple[dt.date, set[str]] | None = None
@@ -92,9 +93,9 @@ class Join:
             yield key.partition(":")[0], data
         yield "join", _encode(self._marks)
         self.has_changed = False
-        if self._latest:
-            yield "figure", _encode(self._latest)
-            self._latest = None
+        if self.figure is not self._stored_figure:
+            yield "figure", _encode(self.figure)
+            self._stored_figure = self.figure
 
     def _next_date(self) -> dt.date | None:
         era, tomorrow = self.book.holdings.at(self.book.date), self.book.date + _DAY
@@ -134,7 +135,7 @@ class Join:
         self.book.advance(date, revision, events, with_scores)
         self.has_changed = True
         if events and isinstance(last := events[-1], BookForecast) and last.book == self.book.name:
-            self._latest = last
+            self.figure = last
 
     def _checkpoints(self) -> list[Checkpoint]:
         points = (point for point in (self.book.ticker.even, self.book.ticker.odd) if point)

@@ -1,11 +1,11 @@
 """The alerts that only a book has: positions without a price, closes that are missing, and limits."""
 
 import datetime as dt
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
+from tailwatch.streams.books.limits import limit_uses
 from tailwatch.streams.events import Alert, BookForecast, Event, Severity
 from tailwatch.streams.monitor import concerns
 from tailwatch.streams.monitor.book_config import Limit
@@ -27,18 +27,15 @@ def watch_members(ticker: Ticker, unpriced: Sequence[str], missing: Sequence[str
 
 def watch_limits(ticker: Ticker, forecast: BookForecast, limits: Sequence[Limit]) -> None:
     warning = breach = None
-    for limit in limits:
-        if limit.books == forecast.book or fnmatchcase(forecast.book, limit.books):
-            figures = next(figures for figures in forecast.levels if figures.level == limit.level)
-            risk = getattr(figures, limit.measure)
-            start = (
-                f"has a {limit.level * 100:g}% {'VaR' if limit.measure == 'var' else 'ES'} of {risk:,.0f}"
-                f"{' ' + forecast.currency if forecast.currency else ''} on {forecast.as_of}, above its"
-            )
-            if risk > limit.breach:
-                breach = breach or f"{start} limit of {limit.breach:,.0f}."
-            if risk > limit.warning:
-                warning = warning or f"{start} warning level of {limit.warning:,.0f}."
+    for limit in limit_uses(forecast, limits):
+        start = (
+            f"has a {limit.title} of {limit.risk:,.0f}"
+            f"{' ' + forecast.currency if forecast.currency else ''} on {forecast.as_of}, above its"
+        )
+        if limit.state == "breach":
+            breach = breach or f"{start} limit of {limit.breach:,.0f}."
+        if limit.state != "ok":
+            warning = warning or f"{start} warning level of {limit.warning:,.0f}."
     _hold(ticker, "limit_warning", "warning", warning, forecast.as_of)
     _hold(ticker, "limit_breach", "critical", breach, forecast.as_of)
 
@@ -46,7 +43,12 @@ def watch_limits(ticker: Ticker, forecast: BookForecast, limits: Sequence[Limit]
 def publish_changes(book: str, ticker: Ticker, events: list[Event], date: dt.date | None = None) -> None:
     changes: list[Event] = []
     concerns.publish_changes(ticker, changes, date)
-    events += (msgspec.structs.replace(a, ticker=None, book=book) for a in changes if isinstance(a, Alert))
+    events += as_published(book, changes)
+
+
+def as_published(book: str, alerts: Iterable[Event]) -> tuple[Alert, ...]:
+    """They are raised and stored as a ticker's."""
+    return tuple(msgspec.structs.replace(a, ticker=None, book=book) for a in alerts if isinstance(a, Alert))
 
 
 def _hold(ticker: Ticker, name: str, severity: Severity, sentence: str | None, date: dt.date) -> None:

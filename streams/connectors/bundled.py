@@ -1,8 +1,25 @@
 """The real daily prices that come with the `arch` package."""
 
-from tailwatch.streams.inputs import Price
+import datetime as dt
+
+from tailwatch.streams.connectors.files.positions import grouped
+from tailwatch.streams.inputs import Position, Price
 
 FIRST_YEAR = "1999"
+BOOK = "macro"
+# The book starts late, since each of its days costs several of a ticker's.
+_TRADES = (
+    ("SP500", 4_000, dt.date(2016, 1, 4)),
+    ("NASDAQ", -600, dt.date(2016, 1, 4)),
+    ("WTI", 30_000, dt.date(2016, 1, 4)),
+    ("WTI", 45_000, dt.date(2018, 10, 1)),
+    ("SP500", 4_400, dt.date(2018, 12, 31)),
+)
+
+
+def bundled_positions() -> list[Position]:
+    """A made-up book: long the S&P 500 and oil, and short the NASDAQ."""
+    return grouped(Position(BOOK, ticker, quantity, "USD", date) for ticker, quantity, date in _TRADES)
 
 
 def bundled_prices() -> list[Price]:

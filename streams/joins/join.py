@@ -16,6 +16,7 @@ from tailwatch.streams.monitor.ledger import hits_by_day
 from tailwatch.streams.monitor.members import Session
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import REACH, Checkpoint
+from tailwatch.streams.monitor.summary import Summary, summarise
 from tailwatch.streams.monitor.ticker import phase_of
 
 FORMAT = b"1"
@@ -78,6 +79,12 @@ class CapmJoin:
                 raise TailwatchError(message) from error
             self._by_member[link.stock].append(join)
             self._by_member[link.index].append(join)
+        self._summaries: dict[str, Summary] = {}
+        self._summarise(self._joins.values())
+
+    def summaries(self) -> list[Summary]:
+        """Each link that has had a close, as last written. Safe to call from another thread during a step."""
+        return list(self._summaries.values())
 
     def step(self, inputs: Iterable[Session | Deadline]) -> list[Event]:
         events: list[Event] = []
@@ -93,10 +100,15 @@ class CapmJoin:
     def take_writes(self) -> dict[str, bytes | None]:
         """The records changed since the last call. None is a record that is gone."""
         writes = {key: data for join in self._changed for key, data in join.take_writes()}
+        self._summarise(self._changed)
         self._changed.clear()
         if writes and not self._format_stored:
             writes[_FORMAT_KEY], self._format_stored = FORMAT, True
         return writes
+
+    def _summarise(self, joins: Iterable["_Join"]) -> None:
+        for t in (join.ticker for join in joins if join.ticker.daily.closes):
+            self._summaries[t.name] = summarise(t.name, t.daily, t.fitted, t.checks, t.standing)
 
 
 class _Join:
@@ -105,15 +117,15 @@ class _Join:
     ) -> None:
         self._link, self._with_scores = link, scores
         self._capm = CapmStock(link, config, capm, records)
-        self._ticker = self._capm.ticker
-        self._ticker.phase = phase_of(link.stock)  # so that the link's name does not move its refits
+        self.ticker = self._capm.ticker
+        self.ticker.phase = phase_of(link.stock)  # so that the link's name does not move its refits
         self._stock, self._index = Inbox("stock", records), Inbox("index", records)
         self._marks = (
             msgspec.msgpack.decode(records["marks"], type=_Marks) if "marks" in records else _Marks()
         )
 
     def take(self, item: Session | Deadline, events: list[Event]) -> None:
-        marks, ticker = self._marks, self._ticker
+        marks, ticker = self._marks, self.ticker
         if isinstance(item, Deadline):
             through = min(item.through, self._stock.last_date) if item.only_waiting else item.through
             marks.deadline = max(marks.deadline, through)
@@ -133,7 +145,7 @@ class _Join:
                 self._forget_what_is_out_of_reach()
 
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
-        yield from self._ticker.take_writes()
+        yield from self.ticker.take_writes()
         parts = [(f"pairs.{page}", data) for page, data in self._capm.pairs.take_pages().items()]
         parts += [*self._stock.take_writes(), *self._index.take_writes()]
         for part, data in (*parts, ("marks", msgspec.msgpack.encode(self._marks))):
@@ -143,11 +155,11 @@ class _Join:
         self._capm.advance(close, self._index.between(self._capm.progress.index_date, close.date), outbox)
 
     def _checkpoints(self) -> list[Checkpoint]:
-        points = (point for point in (self._ticker.even, self._ticker.odd) if point)
+        points = (point for point in (self.ticker.even, self.ticker.odd) if point)
         return sorted(points, key=lambda point: point.daily.closes)
 
     def _restate(self, start: dt.date, events: list[Event]) -> None:
-        ticker, revisions, points = self._ticker, self._marks.revisions, self._checkpoints()
+        ticker, revisions, points = self.ticker, self._marks.revisions, self._checkpoints()
         checkpoint = points[-1] if points[-1].daily.date < start else points[0]
         through, before = ticker.daily.date, hits_by_day(ticker)
         restated = Outbox(ticker.name, events, ticker.next_revision())

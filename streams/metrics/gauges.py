@@ -1,12 +1,15 @@
 """The gauges that are read from the monitors at each scrape."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from tailwatch.streams.events import Check
+
 LIGHTS = {"none": -1, "green": 0, "yellow": 1, "red": 2}
 
-_SLOT = "ticker level side"
+_SLOT, _BOOK = "ticker level side", "book level"
 _LABELS_AND_HELP = {
     "ready": ("", "1 while /readyz answers 200."),
     "partitions": ("", "Partitions held. A desk without Kafka counts as one."),
@@ -14,8 +17,11 @@ _LABELS_AND_HELP = {
     "tickers_by_light": ("light", "Tickers by Basel traffic light at the highest level."),
     "tickers_unlisted": ("", "Tickers that have no series of their own."),
     "alerts_firing": ("", "Alerts that fire now."),
-    "alerts_unlisted": ("alert severity", "Alerts that fire for tickers with no series of their own."),
-    "alert_info": ("ticker alert severity since message", "1 for each alert that fires."),
+    "alerts_unlisted": (
+        "alert severity",
+        "Alerts that fire for tickers or books with no series of their own.",
+    ),
+    "alert_info": ("ticker book alert severity since message", "1 for each alert that fires."),
     "ticker_info": ("ticker status model", "1, with the ticker's status and the model in force."),
     "traffic_light": ("ticker", "Basel zone at the highest level: 0 green, 1 yellow, 2 red, -1 none."),
     "var": (_SLOT, "The next session's VaR, as a decimal loss."),
@@ -34,6 +40,31 @@ _LABELS_AND_HELP = {
     "check_pvalue": (f"{_SLOT} test", "Each test's p-value: the exact one where there is one."),
     "kupiec_pvalue": (_SLOT, "The chi-squared p-value of Kupiec's test."),
     "christoffersen_pvalue": (f"{_SLOT} test", "The chi-squared p-values of Christoffersen's tests."),
+    "books": ("status", "Books by status."),
+    "books_unlisted": ("", "Open books that have no series of their own."),
+    "book_info": ("book status currency", "1, with the book's status and its base currency."),
+    "book_traffic_light": ("book", "Basel zone at the highest level: 0 green, 1 yellow, 2 red, -1 none."),
+    "book_var": (_BOOK, "The next session's VaR, in the base currency."),
+    "book_es": (_BOOK, "The next session's ES, in the base currency."),
+    "book_undiversified_var": (_BOOK, "The sum of each position's own VaR."),
+    "book_var_change": (f"{_BOOK} cause", "A part of VaR's change since the last figure."),
+    "book_var_contribution": ("book position", "One of the largest parts of VaR at the highest level."),
+    "book_value": ("book", "The net value of the positions."),
+    "book_gross_value": ("book", "The value of the positions, with short ones added."),
+    "book_complete": ("book", "1 if the figure has every close and rate that it needs."),
+    "book_missing": ("book", "Closes and rates that the figure lacks."),
+    "book_proxied": ("book", "Tickers with too little history, which bear a stated charge."),
+    "book_limit": ("book measure level threshold", "A limit's warning or breach level, in money."),
+    "book_limit_use_ratio": ("book measure level", "VaR or ES over its limit. Above 1 is a breach."),
+    "book_pnl": ("book", "The latest day's hypothetical profit and loss, in single precision."),
+    "book_scored_var": (_BOOK, "The VaR that the latest day was scored against, in single precision."),
+    "book_violated": (_BOOK, "1 if the latest day was a violation, and 0 if it was scored and was not."),
+    "book_last_close_timestamp_seconds": ("book", "The date of the figure, at midnight UTC."),
+    "book_model_alarm_ratio": ("book", "The evidence that the model has failed. The alarm fires at 1."),
+    "book_check_observations": (_BOOK, "Scored figures in the latest check."),
+    "book_check_violations": (_BOOK, "Violations in the latest check."),
+    "book_check_expected_violations": (_BOOK, "Violations that a right model would have in that check."),
+    "book_check_pvalue": (f"{_BOOK} test", "Each test's p-value: the exact one where there is one."),
 }
 
 
@@ -53,3 +84,16 @@ class Gauges:
 
     def __iter__(self) -> Iterator[Metric]:
         return iter(self._families.values())
+
+
+def add_check(gauges: Gauges, family: str, check: Check, *labels: str) -> None:
+    gauges.add(f"{family}_observations", check.observations, *labels)
+    gauges.add(f"{family}_violations", check.violations, *labels)
+    gauges.add(f"{family}_expected_violations", check.expected, *labels)
+    for name, verdict in check.tests.items():
+        best = verdict.p_value if verdict.exact_p_value is None else verdict.exact_p_value
+        gauges.add(f"{family}_pvalue", best, *labels, name)
+
+
+def midnight(date: dt.date | None) -> float | None:
+    return dt.datetime.combine(date, dt.time(), dt.UTC).timestamp() if date else None

@@ -6,23 +6,40 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
 
 from tailwatch.streams.defaults import WORST_TICKERS
-from tailwatch.streams.events import Action, Alert, Event, Forecast, Refit, Reject, Violation
+from tailwatch.streams.events import Action, Alert, BookViolation, Event, Forecast, Refit, Reject, Violation
 from tailwatch.streams.metrics.snapshot import Snapshot
 from tailwatch.streams.monitor import Monitor, Summary
+from tailwatch.streams.second_stage import SecondStage
 
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
 BRIEF_SECONDS = 60
 """An alert that resolves this soon after it fires may fall between two scrapes."""
 
 
-class Metrics:
-    """Tickers that match `watch_list` have their own series, and so do the `worst` of the rest."""
+class _Scrape(Collector):
+    def __init__(self, counters: CollectorRegistry, snapshot: Snapshot, *, names_books: bool) -> None:
+        self._counters, self._snapshot, self._names_books = counters, snapshot, names_books
 
-    def __init__(self, watch_list: Sequence[str] = (), worst: int = WORST_TICKERS) -> None:
-        self.registry = registry = CollectorRegistry()
-        self._snapshot = Snapshot(watch_list, worst)
+    def collect(self) -> Iterable[Metric]:
+        return [*self._counters.collect(), *self._snapshot.collect(self._names_books)]
+
+
+class Metrics:
+    """Tickers that match `watch_list` have their own series, and so do the `worst` of the rest.
+
+    `registry` holds everything. `without_books` only counts books and their alerts, so it shows no position.
+    A desk that is not `live` shows history, so no book goes stale.
+    """
+
+    def __init__(
+        self, watch_list: Sequence[str] = (), worst: int = WORST_TICKERS, *, live: bool = True
+    ) -> None:
+        registry = CollectorRegistry()
+        self._snapshot = Snapshot(watch_list, worst, live)
         self._just_fired: OrderedDict[str, float] = OrderedDict()
         self._just_fired_lock = threading.Lock()
 
@@ -35,6 +52,7 @@ class Metrics:
         self._prices = counter("prices", "Input events taken, rejected and repeated ones too.")
         self._forecasts = counter("forecasts", "Forecasts published.")
         self._violations = counter("violations", "Losses beyond VaR, as first published.", "level", "side")
+        self._book_violations = counter("book_violations", "Books' violations, as first published.", "level")
         self._refits = counter("refits", "Attempts to fit a model.", "outcome")
         self._rejects = counter("rejects", "Inputs that could not be used.", "cause")
         self._alerts = counter("alerts", "Alerts fired.", "alert", "severity")
@@ -60,12 +78,19 @@ class Metrics:
             self._refits.labels(outcome)
         self._rejects.labels("malformed")
         ProcessCollector(namespace="tailwatch", registry=registry)
-        registry.register(self._snapshot)
+        self.registry = _Scrape(registry, self._snapshot, names_books=True)
+        self.without_books = _Scrape(registry, self._snapshot, names_books=False)
 
     def watch(self, name: object, monitor: Monitor) -> None:
         self._snapshot.monitors[name] = monitor
         for level, side in monitor.config.slots:
             self._violations.labels(level, side)
+
+    def watch_joins(self, stage: SecondStage | None) -> None:
+        """None says that the stage has gone to another worker."""
+        self._snapshot.joins = stage
+        for level in stage.config.levels if stage else ():
+            self._book_violations.labels(level)
 
     def forget(self, name: object) -> None:
         self._snapshot.monitors.pop(name, None)
@@ -84,6 +109,8 @@ class Metrics:
                 forecasts += 1
             elif isinstance(event, Violation) and not event.revision:
                 self._violations.labels(event.level, event.side).inc()
+            elif isinstance(event, BookViolation) and not event.revision:
+                self._book_violations.labels(event.level).inc()
             elif isinstance(event, Refit):
                 self._refits.labels("accepted" if event.accepted else "refused").inc()
             elif isinstance(event, Reject):

@@ -21,6 +21,10 @@ class Access:
     host_names: tuple[str, ...] = ()
 
 
+def may_see_positions(request: web.Request, access: Access) -> bool:
+    return not access.token or _has_token(request, access.token)
+
+
 def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback

@@ -10,7 +10,7 @@ from prometheus_client.exposition import choose_encoder
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.web.access import Access, guard
+from tailwatch.streams.web.access import Access, guard, may_see_positions
 from tailwatch.streams.web.rate import rate_limit
 
 MAX_BODY_BYTES = 64 * 2**20
@@ -28,10 +28,12 @@ async def serving(
     shows_positions: bool = False,
 ) -> AsyncIterator[str]:
     """Serves until the block ends, and gives the server's URL. `not_ready` says why, or None when ready."""
+    access = access or Access()
 
     async def show_metrics(request: web.Request) -> web.Response:
         encoder, content_type = choose_encoder(request.headers.get("Accept", ""))
-        body = await asyncio.to_thread(encoder, metrics.registry)
+        shown = metrics.registry if may_see_positions(request, access) else metrics.without_books
+        body = await asyncio.to_thread(encoder, shown)
         return web.Response(body=body, headers={"Content-Type": content_type})
 
     async def show_health(_request: web.Request) -> web.Response:
@@ -42,7 +44,7 @@ async def serving(
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
 
     metrics.watch_readiness(not_ready)
-    checks = [rate_limit(), guard(host, access or Access(), shows_positions=shows_positions)]
+    checks = [rate_limit(), guard(host, access, shows_positions=shows_positions)]
     app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
     app.add_routes(
         [

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from tailwatch.cli.console import print_table, warn
 from tailwatch.reports.book_tally import BookLine
 from tailwatch.reports.tally import Line, Tally
+from tailwatch.streams.books.limits import LimitUse, limit_uses
+from tailwatch.streams.monitor.book_config import Limit
 from tailwatch.streams.monitor.config import WARM_UP
 
 HEADINGS = (
@@ -32,10 +34,11 @@ COMPARISON_HEADINGS = (
     "in 90% set",
     "days on EWMA",
 )
+LIMIT_HEADINGS = ("limit on", "risk", "warning", "breach", "used", "state")
 NAMED = 10
 
 
-def print_results(tally: Tally, tickers: Iterable[str]) -> None:
+def print_results(tally: Tally, tickers: Iterable[str], limits: Sequence[Limit] = ()) -> None:
     lines = list(tally.lines())
     if lines:
         in_money = lines[0].figures.var_money is not None
@@ -45,7 +48,11 @@ def print_results(tally: Tally, tickers: Iterable[str]) -> None:
     if books := list(tally.books.lines()):
         print()
         print_table(["book", *HEADINGS[1:]], map(_book_cells, books), text_columns=3)
-    for forecast in {line.forecast.book: line.forecast for line in books}.values():
+    forecasts = {line.forecast.book: line.forecast for line in books}.values()
+    if uses := [[f.book, *limit_cells(use)] for f in forecasts for use in limit_uses(f, limits)]:
+        print()
+        print_table(["book", *LIMIT_HEADINGS], uses, text_columns=2)
+    for forecast in forecasts:
         if forecast.missing:
             warn(f"The last figure of {forecast.book} is incomplete: it lacks {_named(forecast.missing)}.")
         if forecast.proxied:
@@ -118,6 +125,11 @@ def _book_cells(line: BookLine) -> list[str]:
         *money,
         *_record_cells(line),
     ]
+
+
+def limit_cells(use: LimitUse) -> list[str]:
+    amounts = (f"{amount:,.0f}" for amount in (use.risk, use.warning, use.breach))
+    return [use.title, *amounts, f"{use.use:.0%}", use.state]
 
 
 def _record_cells(line: Line | BookLine) -> list[str]:

@@ -25,6 +25,10 @@ def test_demo_prints_each_tickers_results(cli):
         days, violations = int(row[5].replace(",", "")), int(row[6])
         assert days > 4_700
         assert 0.005 < violations / days < 0.02
+    book, limit = rows[3:]
+    assert book[:3] == ["macro", "2018-12-31", "99%"]
+    assert limit[:6] == ["macro", "99%", "VaR", book[3], "400,000", "500,000"]
+    assert limit[6] == f"{int(book[3].replace(',', '')) / 500_000:.0%}"
 
 
 def test_fit_prints_the_published_benchmark(cli, market_data):

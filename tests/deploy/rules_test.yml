@@ -108,6 +108,86 @@ tests:
               summary: Look.
               runbook: docs/runbook.md#tailwatchworkerlag
 
+  - name: the alerts of books and of the CAPM reach their own rules, and name their book or ticker
+    interval: 1m
+    input_series:
+      - series: tailwatch_alert_info{book="A",alert="unknown_ticker",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{book="A",alert="incomplete_book",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{book="A",alert="limit_warning",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{book="A",alert="limit_breach",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="index_missing",severity="info",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="no_index_forecast",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+    alert_rule_test:
+      - {alertname: TailwatchOtherAlert, eval_time: 1m, exp_alerts: []}
+      - {alertname: TailwatchUnknownTicker, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchUnknownTicker
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: unknown_ticker, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchunknownticker
+      - {alertname: TailwatchIncompleteBook, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchIncompleteBook
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: incomplete_book, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchincompletebook
+      - {alertname: TailwatchLimitWarning, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchLimitWarning
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: limit_warning, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchlimitwarning
+      - {alertname: TailwatchLimitBreach, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchLimitBreach
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: limit_breach, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchlimitbreach
+      - {alertname: TailwatchIndexMissing, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchIndexMissing
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: index_missing, severity: info, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchindexmissing
+      - {alertname: TailwatchNoIndexForecast, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchNoIndexForecast
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: no_index_forecast, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchnoindexforecast
+
+  - name: a breach is sent even when Prometheus lacks the token, and so sees no book's name
+    interval: 1m
+    input_series:
+      - series: tailwatch_alerts_unlisted{alert="limit_breach",severity="critical"}
+        values: "2"
+    alert_rule_test:
+      - alertname: TailwatchLimitBreach
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {scope: desk, alert: limit_breach, severity: critical}
+            exp_annotations:
+              summary: 2 more limit_breach alerts fire for tickers or books with no series of their own; the alerts topic names them.
+              runbook: docs/runbook.md#tailwatchlimitbreach
+
   - name: an alert is one alert while its partition moves, and ends once its series has gone
     interval: 1m
     input_series:
@@ -145,14 +225,14 @@ tests:
         exp_alerts:
           - exp_labels: {scope: desk, alert: stale, severity: warning}
             exp_annotations:
-              summary: 345 more stale alerts fire for tickers with no series of their own; the alerts topic names them.
+              summary: 345 more stale alerts fire for tickers or books with no series of their own; the alerts topic names them.
               runbook: docs/runbook.md#tailwatchstale
       - alertname: TailwatchStale
         eval_time: 1m
         exp_alerts:
           - exp_labels: {scope: desk, alert: stale, severity: warning}
             exp_annotations:
-              summary: 300 more stale alerts fire for tickers with no series of their own; the alerts topic names them.
+              summary: 300 more stale alerts fire for tickers or books with no series of their own; the alerts topic names them.
               runbook: docs/runbook.md#tailwatchstale
       - {alertname: TailwatchStale, eval_time: 3m, exp_alerts: []}
 

@@ -49,7 +49,7 @@ def test_the_manual_lists_every_metric():
     assert not names - listed
 
 
-@pytest.mark.parametrize("name", ["desk", "ticker", "pipeline"])
+@pytest.mark.parametrize("name", ["desk", "ticker", "books", "pipeline"])
 def test_panels_use_the_provisioned_source_and_do_not_overlap(name):
     (source,) = load(DEPLOY / "grafana" / "provisioning" / "datasources" / "prometheus.yml")["datasources"]
     cells = []

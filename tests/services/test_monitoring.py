@@ -21,6 +21,7 @@ from tailwatch.deploy.local.service import LocalHttpService
 from tailwatch.streams.connectors.files import ReadOptions, read_prices
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.connectors.kafka_topics import home_partition
+from tailwatch.streams.inputs import Position
 from tailwatch.streams.monitor import MonitorConfig
 from tests.deploy.files import ROOT, dashboards, load, panel_queries
 from tests.services.waiting import eventually
@@ -28,7 +29,7 @@ from tests.services.workers import Group, get
 from tests.streams.metrics.desks import CRASH, closes
 
 FIRST_DAY, MID_MARCH = dt.date(2015, 1, 1), dt.date(2020, 3, 13)
-VARIABLES = {"ticker": "LOSS", "level": "0.99", "side": "long", "__rate_interval": "10m"}
+VARIABLES = {"ticker": "LOSS", "book": "desk", "level": "0.99", "side": "long", "__rate_interval": "10m"}
 
 
 class Webhook(LocalHttpService):
@@ -66,7 +67,7 @@ def answer(prometheus, target, **variables):
 def desk(start_for_module, kafka_server, redis_server, market_data):
     start = start_for_module
     kafka = KafkaConnection(kafka_server.address, f"test-{uuid.uuid4().hex[:8]}.tailwatch.")
-    group = Group(start, kafka, redis_server.url, MonitorConfig())
+    group = Group(start, kafka, redis_server.url, MonitorConfig(limits=("desk:var:0.99=10/20",)))
     worker = group.add_worker(wait=False)
     webhook = start(Webhook)
     alertmanager = start(LocalAlertmanager, webhook=webhook.url)
@@ -75,6 +76,7 @@ def desk(start_for_module, kafka_server, redis_server, market_data):
     jakarta = read_prices([market_data / "papers" / "JKSE.csv"], ReadOptions()).prices
     yesterday = dt.datetime.now(dt.UTC).date() - dt.timedelta(1)
     prices = [
+        Position("desk", "LOSS", 100),
         *(price for price in jakarta if FIRST_DAY <= price.date <= MID_MARCH),
         *closes("LOSS", last_return=CRASH, last_day=yesterday),
         *closes("NEW", days=100, last_day=yesterday),
@@ -115,6 +117,15 @@ def test_march_2020_in_jakarta_reaches_a_consumer_a_rule_and_a_webhook(desk):
     assert posted["summary"] == event["message"]
 
 
+def test_a_books_breach_reaches_the_webhook(desk):
+    def is_the_breach(alert):
+        return alert.get("alert") == "limit_breach"
+
+    (event,) = [e for e in map(json.loads, desk.group.read("alerts")) if e["name"] == "limit_breach"]
+    posted = eventually(lambda: next(filter(is_the_breach, desk.webhook.alerts()), None))
+    assert (posted["book"], posted["severity"], posted["summary"]) == ("desk", "critical", event["message"])
+
+
 def test_every_panel_has_an_answer(desk):
     eventually(lambda: now(desk.prometheus, "rate(alertmanager_notifications_total[10m])"))
     queries = panel_queries()
@@ -128,7 +139,7 @@ def test_every_panel_has_an_answer(desk):
 
 
 def test_every_dashboard_variable_offers_the_value_that_the_panels_were_run_with(desk):
-    for name in ("desk", "ticker"):
+    for name in ("desk", "ticker", "books"):
         variables = dashboards()[name]["templating"]["list"]
         for variable in variables:
             metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()

@@ -34,7 +34,7 @@ def desk() -> Dashboard:
             f'tailwatch_{m}{{severity="{severity}"}}' for m in ("alert_info", "alerts_unlisted")
         )
         figure = Figure(title, f"sum({both}) or 0 * sum(tailwatch_alerts_firing)", steps={1: colour})
-        return number(figure, f"The monitor's {severity} alerts that fire now, over every ticker.")
+        return number(figure, f"The monitor's {severity} alerts that fire now, over every ticker and book.")
 
     def lit(light: str, colour: str) -> AnyPanel:
         query = f'sum(tailwatch_tickers_by_light{{light="{light}"}})'
@@ -66,7 +66,7 @@ def desk() -> Dashboard:
             "Tickers that the totals count and the tables leave out. Add some with --watch.",
         ),
         pipeline_alerts(3),
-        alert_table("What needs attention", ""),
+        alert_table("What needs attention", "", ["ticker", "book"]),
         rows(
             "Tickers",
             "The watch list and the worst of the rest, at the chosen level and side.",

@@ -1,5 +1,7 @@
 """What more than one dashboard shows."""
 
+from collections.abc import Sequence
+
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from tailwatch.deploy.generate import thresholds as limit
@@ -38,20 +40,27 @@ def pipeline_alerts(width: int) -> AnyPanel:
     return number(Figure("Pipeline alerts", query, steps={1: "red"}), description, width)
 
 
-def alert_table(title: str, matchers: str, height: int = 8) -> AnyPanel:
+def alert_table(
+    title: str, matchers: str, subjects: Sequence[str] = ("ticker",), height: int = 8
+) -> AnyPanel:
     ranked = " or ".join(
-        f"{rank} * max by (ticker, alert, since, message) "
+        f"{rank} * max by ({', '.join(subjects)}, alert, since, message) "
         f'(tailwatch_alert_info{{{matchers}severity="{name}"}})'
         for rank, (name, _) in _SEVERITIES.items()
     )
     panel = rows(
         title,
         "The monitor's alerts that fire now. docs/runbook.md says what to do about each.",
-        ["ticker", "alert", "since", "message"],
+        [*subjects, "alert", "since", "message"],
         [Figure("Severity", ranked, words=_SEVERITIES)],
         worst_first="Severity",
         height=height,
     )
-    for name, width in {"Ticker": 130, "Alert": 150, "Since": 110, "Severity": 110}.items():
+    widths = {subject.capitalize(): 130 for subject in subjects} | {
+        "Alert": 150,
+        "Since": 110,
+        "Severity": 110,
+    }
+    for name, width in widths.items():
         panel.override_by_name(name, properties({"custom.width": width}))
     return panel.override_by_name("Message", properties({"custom.inspect": True}))

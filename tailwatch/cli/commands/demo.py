@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.monitor import MonitorConfig
 
 BATCH = 250
+WARNING, BREACH = 400_000, 500_000
 
 
 @with_model_options
@@ -27,10 +28,18 @@ def command(
         bool, typer.Option("--exit", help="End after the summary, and serve nothing.")
     ] = False,
 ) -> None:
-    """Stream twenty years of real prices through the embedded monitor, and serve the page."""
+    """Stream twenty years of real prices and a book through the embedded monitor, and serve the page."""
+    from msgspec.structs import replace
+
+    from tailwatch.streams.connectors.bundled import BOOK
     from tailwatch.streams.desk import Desk
     from tailwatch.streams.embedded import run_desk
     from tailwatch.streams.metrics import Metrics
+    from tailwatch.streams.monitor.book_config import Limit
+
+    config = replace(
+        config, limits=config.limits or (Limit(BOOK, "var", config.levels[-1], WARNING, BREACH),)
+    )
 
     def feed(url: str, stop: threading.Event) -> None:
         warn(f"The page is at {url}")
@@ -39,7 +48,7 @@ def command(
 
     with (
         tempfile.TemporaryDirectory(prefix="tailwatch-demo-") as folder,
-        closing(Desk(Path(folder), config, Metrics(), with_scores=True)) as desk,
+        closing(Desk(Path(folder), config, Metrics(live=False), with_scores=True)) as desk,
     ):
         if then_exit:
             _stream(desk, threading.Event())
@@ -50,9 +59,10 @@ def command(
 def _stream(desk: "Desk", stop: threading.Event) -> None:
     from tailwatch.cli.results import print_results
     from tailwatch.reports.tally import Tally
-    from tailwatch.streams.connectors.bundled import bundled_prices
+    from tailwatch.streams.connectors.bundled import bundled_positions, bundled_prices
 
     prices, tally = bundled_prices(), Tally()
+    tally.add(desk.ingest(bundled_positions()))
     with progress("Streaming", len(prices)) as advance:
         for start in range(0, len(prices), BATCH):
             if stop.is_set():
@@ -61,5 +71,5 @@ def _stream(desk: "Desk", stop: threading.Event) -> None:
             tally.add(desk.ingest(batch))
             advance(len(batch))
     print(f"{len(prices):,} closes from {prices[0].date} to {prices[-1].date}, model {desk.config.model}\n")
-    print_results(tally, {price.ticker for price in prices})
+    print_results(tally, {price.ticker for price in prices}, desk.config.limits)
     sys.stdout.flush()

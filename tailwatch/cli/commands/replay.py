@@ -61,7 +61,7 @@ def command(
                 losses.add(events)
             advance(count)
     write_report(out / "report.html", record, tally, tickers)
-    print_results(tally, tickers)
+    print_results(tally, tickers, config.limits)
     if index:
         capm.report_replay(out, list(losses.scores()), tally)
     warn(f"The results are in {out}.")

@@ -1,0 +1,42 @@
+"""How much of its limits a book uses."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+import msgspec
+
+from tailwatch.streams.events import BookForecast
+from tailwatch.streams.monitor.book_config import Limit
+
+
+class LimitUse(msgspec.Struct, frozen=True):
+    """`use` is `risk` over `breach`. `state` is `ok`, `warning` or `breach`."""
+
+    measure: str
+    level: float
+    warning: float
+    breach: float
+    risk: float
+    use: float
+    state: str
+
+    @property
+    def title(self) -> str:
+        return f"{self.level * 100:g}% {'VaR' if self.measure == 'var' else 'ES'}"
+
+
+def limit_uses(forecast: BookForecast, limits: Iterable[Limit]) -> list[LimitUse]:
+    """Of several limits on one measure and level, the lowest amounts count."""
+    by_level = {figures.level: figures for figures in forecast.levels}
+    lowest: dict[tuple[str, float], tuple[float, float]] = {}
+    for limit in limits:
+        applies = limit.books == forecast.book or fnmatchcase(forecast.book, limit.books)
+        if applies and limit.level in by_level:  # a stored figure may be older than the settings
+            warning, breach = lowest.get((limit.measure, limit.level), (limit.warning, limit.breach))
+            lowest[limit.measure, limit.level] = min(warning, limit.warning), min(breach, limit.breach)
+    uses = []
+    for (measure, level), (warning, breach) in lowest.items():
+        risk = getattr(by_level[level], measure)
+        state = "breach" if risk > breach else "warning" if risk > warning else "ok"
+        uses.append(LimitUse(measure, level, warning, breach, risk, risk / breach, state))
+    return uses

@@ -1,0 +1,95 @@
+"""A book at a glance, for metrics and the page."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.streams.books.limits import LimitUse, limit_uses
+from tailwatch.streams.books.watch import as_published
+from tailwatch.streams.events import Alert, BookForecast, Check
+from tailwatch.streams.monitor import MonitorConfig, clock
+from tailwatch.streams.monitor.calendars import Calendar
+from tailwatch.streams.monitor.ticker import Ticker
+
+BookStatus = Literal["warming_up", "live", "incomplete", "stale", "closed"]
+
+decode_figure = msgspec.msgpack.Decoder(BookForecast).decode
+
+
+class LastScore(NamedTuple):
+    """The latest day's profit and, for each level, the VaR forecast for it and whether that was broken."""
+
+    pnl: float
+    levels: list[tuple[float, float, bool]]
+
+
+@dataclass(frozen=True)
+class BookSummary:
+    book: str
+    figure: BookForecast | None
+    checks: tuple[Check, ...]
+    alerts: tuple[Alert, ...]
+    alarm: float
+    config: MonitorConfig
+    last_score: LastScore | None = None
+
+    @cached_property
+    def limits(self) -> list[LimitUse]:
+        return limit_uses(self.figure, self.config.limits) if self.figure else []
+
+    def status(self, now: dt.datetime | None) -> BookStatus:
+        """With no `now`, nothing is stale."""
+        figure = self.figure
+        if figure is None:
+            return "warming_up"
+        if figure.complete and not figure.positions:
+            return "closed"
+        if now and self._is_overdue(figure.as_of, now):
+            return "stale"
+        return "live" if figure.complete else "incomplete"
+
+    def traffic_light(self, status: BookStatus, level: float | None = None) -> str | None:
+        """By default at the highest level. Only a figure that is current and complete has one."""
+        zones = {check.level: check.traffic_light for check in self.checks if status == "live"}
+        return zones.get(level or self.config.levels[-1])
+
+    def _is_overdue(self, as_of: dt.date, now: dt.datetime) -> bool:
+        """Once every member is late for a later close, or any has been since the deadline."""
+        waited = dt.timedelta(1, hours=self.config.book_deadline) - clock.GRACE
+        return all(clock.missing_since(as_of, calendar, now) for calendar in self._calendars) or any(
+            clock.missing_since(as_of, calendar, now - waited) for calendar in self._calendars
+        )
+
+    @cached_property
+    def _calendars(self) -> list[Calendar | None]:
+        positions = self.figure.positions if self.figure else ()
+        found = (self.config.calendar_for(position.ticker) for position in positions if position.ticker)
+        return list({calendar and calendar.name: calendar for calendar in found}.values()) or [None]
+
+
+def summarise_book(
+    name: str, figure: BookForecast | None, ticker: Ticker, config: MonitorConfig
+) -> BookSummary:
+    score = None
+    for row in in_money(ticker.scores.last(1)):
+        if row["day"] == ticker.daily.date.toordinal():
+            pairs = enumerate(zip(ticker.config.levels, row["var"].tolist(), strict=True))
+            levels = [(at, var, bool(row["hits"] >> n & 1)) for n, (at, var) in pairs if not math.isnan(var)]
+            score = LastScore(float(row["return"]), levels)
+    alerts = as_published(name, ticker.standing.alerts)
+    return BookSummary(name, figure, ticker.checks.latest, alerts, ticker.daily.alarm, config, score)
+
+
+def in_money(scores: NDArray[Any]) -> NDArray[Any]:
+    """A book's scores are shares of its gross value, which they hold in place of a volatility."""
+    rows, gross = scores.copy(), scores["volatility"]
+    rows["return"] *= gross
+    for column in ("var", "es"):
+        rows[column] *= gross[:, np.newaxis]
+    return rows

@@ -1,0 +1,93 @@
+"""The gauges of books. Counts cover every book; a bounded set also has series of its own."""
+
+import datetime as dt
+import heapq
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import get_args
+
+from msgspec.structs import asdict
+
+from tailwatch.backtest import alarm
+from tailwatch.streams.books.summary import BookStatus, BookSummary
+from tailwatch.streams.events import BookForecast
+from tailwatch.streams.metrics.gauges import LIGHTS, Gauges, add_check, midnight
+
+MAX_LISTED = 200
+CONTRIBUTORS = 10
+
+
+def add_books(
+    gauges: Gauges,
+    books: Sequence[BookSummary],
+    now: dt.datetime | None,
+    is_watched: Callable[[str], bool],
+    *,
+    are_current: bool,
+    by_name: bool,
+) -> set[str]:
+    """Gives the books that have series of their own: none unless `by_name`."""
+    statuses = {summary.book: summary.status(now) for summary in books}
+    lights = {s.book: (are_current and s.traffic_light(statuses[s.book])) or "none" for s in books}
+    counts = Counter(statuses.values())
+    for status in get_args(BookStatus):
+        gauges.add("books", counts[status], status)
+
+    def rank(summary: BookSummary) -> tuple[object, ...]:
+        name, severities = summary.book, {alert.severity for alert in summary.alerts}
+        trouble = ("critical" in severities, "warning" in severities, LIGHTS[lights[name]])
+        return is_watched(name), *trouble, -name.count("/"), name
+
+    active = [summary for summary in books if statuses[summary.book] != "closed"]
+    listed = heapq.nlargest(MAX_LISTED if by_name else 0, active, key=rank)
+    gauges.add("books_unlisted", len(active) - len(listed))
+    for summary in listed:
+        name, figure = summary.book, summary.figure
+        gauges.add("book_info", 1, name, statuses[name], (figure and figure.currency) or "")
+        gauges.add("book_traffic_light", LIGHTS[lights[name]], name)
+        if figure:
+            _add_figure(gauges, figure)
+            _add_record(gauges, summary)
+    return {summary.book for summary in listed}
+
+
+def _add_figure(gauges: Gauges, figure: BookForecast) -> None:
+    name = figure.book
+    gauges.add("book_last_close_timestamp_seconds", midnight(figure.as_of), name)
+    gauges.add("book_value", figure.value, name)
+    gauges.add("book_gross_value", figure.gross, name)
+    gauges.add("book_complete", figure.complete, name)
+    gauges.add("book_missing", len(figure.missing), name)
+    gauges.add("book_proxied", len(figure.proxied), name)
+    for figures in figure.levels:
+        level = str(figures.level)
+        gauges.add("book_var", figures.var, name, level)
+        gauges.add("book_es", figures.es, name, level)
+        gauges.add("book_undiversified_var", figures.undiversified, name, level)
+        for cause, amount in asdict(figures.change).items() if figures.change else ():
+            gauges.add("book_var_change", amount, name, level, cause)
+    parts: dict[str, float] = {}
+    for position in figure.positions:
+        if position.ticker:  # one that is held in two currencies has two rows
+            parts[position.ticker] = parts.get(position.ticker, 0.0) + position.var[-1]
+    for ticker in heapq.nlargest(CONTRIBUTORS, parts, key=lambda ticker: abs(parts[ticker])):
+        gauges.add("book_var_contribution", parts[ticker], name, ticker)
+
+
+def _add_record(gauges: Gauges, summary: BookSummary) -> None:
+    name = summary.book
+    threshold = alarm.threshold(summary.config.false_alarm_budget)
+    gauges.add("book_model_alarm_ratio", summary.alarm / threshold, name)
+    for limit in summary.limits:
+        labels = (name, limit.measure, str(limit.level))
+        gauges.add("book_limit_use_ratio", limit.use, *labels)
+        gauges.add("book_limit", limit.warning, *labels, "warning")
+        gauges.add("book_limit", limit.breach, *labels, "breach")
+    if summary.last_score:
+        pnl, levels = summary.last_score
+        gauges.add("book_pnl", pnl, name)
+        for level, var, violated in levels:
+            gauges.add("book_scored_var", var, name, str(level))
+            gauges.add("book_violated", violated, name, str(level))
+    for check in summary.checks:
+        add_check(gauges, "book_check", check, name, str(check.level))
