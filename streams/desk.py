@@ -12,6 +12,7 @@ from tailwatch.streams.inputs import Input, Message, Tick
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.pipeline import Pipeline
+from tailwatch.streams.record.journal import Settings, to_lines
 from tailwatch.streams.stores.sqlite_store import SqliteStore
 
 BATCH = 2_000
@@ -31,8 +32,10 @@ class Desk:
         self._turn = threading.Lock()
         self._waiting_since: dict[object, float] = {}
         self._pipeline: Pipeline | None = None
+        self._unjournalled = [Settings.of(config)]
         try:
             self._load()
+            self.store.begin_journal()
         except BaseException:
             self.store.close()
             raise
@@ -75,12 +78,15 @@ class Desk:
                 self._pipeline = None
                 events = pipeline.step(inputs)
                 writes = pipeline.take_writes()
-                self.store.commit(writes, (event for event in events if event.topic != "scores"))
+                journal = to_lines([*self._unjournalled, *inputs]) if prices else b""
+                self.store.commit(writes, (event for event in events if event.topic != "scores"), journal)
             except TailwatchError as error:
                 self.trouble = str(error)
                 self._load()
                 raise
             self._pipeline = pipeline
+            if journal:
+                self._unjournalled = []
             if writes:
                 self.trouble = None
         self.metrics.record(prices, events)

@@ -8,11 +8,13 @@ from contextlib import suppress
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.desk import Desk
+from tailwatch.streams.record.desk_source import DeskSource
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.sqlite_shard import SqliteShard
 from tailwatch.streams.web import serving
 from tailwatch.streams.web.access import Access
 from tailwatch.streams.web.desk_api import desk_routes
+from tailwatch.streams.web.exceptions_api import exception_routes
 from tailwatch.streams.web.page import page_routes
 
 TICK_SECONDS = 60
@@ -37,6 +39,7 @@ async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder,
 
     view = DeskView([SqliteShard(desk.store)], desk.config, live=live)
     routes = [*desk_routes(desk), *page_routes(view, not_ready)]
+    routes += exception_routes(DeskSource(desk.store.path), lambda note: desk.ingest([note])[-1])
     async with serving(
         host,
         port,

@@ -61,6 +61,8 @@ class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
     """The weight of each of `auto`'s members in the volatility."""
     horizon: int = 1
     """The sessions that `horizon_var`, `horizon_es` and `stressed_es` span."""
+    scored_return: float | None = None
+    """The return of `as_of`, if it scored the forecast before this one."""
 
 
 class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
@@ -176,7 +178,7 @@ class Alert(Event, tag="alert", frozen=True, kw_only=True):
 
 
 class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
-    """The record of a correction, an operator's command or a ruling on a suspect close.
+    """The record of a correction, an operator's command, a ruling on a suspect close or a note.
 
     `withdrawn` lists the dates of published violations that no longer stand as published.
     """
@@ -190,6 +192,7 @@ class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
     note: str | None = None
     withdrawn: tuple[dt.date, ...] = ()
     command_id: str | None = None
+    cause: str | None = None
 
 
 class Handover(Event, tag="handover", frozen=True, kw_only=True):
@@ -276,6 +279,8 @@ class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
     suspect: bool
     levels: tuple[BookFigures, ...]
     positions: tuple[Contribution, ...]
+    scored_pnl: float | None = None
+    """The hypothetical profit of `as_of`, if it scored the figure before this one."""
 
 
 class BookViolation(BookEvent, tag="book_violation", frozen=True, kw_only=True):
@@ -314,7 +319,7 @@ class BookCheck(_Backtests, tag="book_check", frozen=True, kw_only=True):
 
 
 class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
-    """The record of a restatement, or of violations that no longer stand."""
+    """The record of a restatement, of violations that no longer stand, or of a note on one."""
 
     topic = "actions"
 
@@ -322,6 +327,10 @@ class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
     action: str
     message: str
     withdrawn: tuple[dt.date, ...] = ()
+    by: str = "monitor"
+    note: str | None = None
+    command_id: str | None = None
+    cause: str | None = None
 
 
 def key_of(event: Event) -> str | None:

@@ -17,6 +17,7 @@ LARGEST_DIVIDEND = 1.15
 """History re-adjusted by less than this factor is taken for a dividend, and by more for a split."""
 MAX_BOOK_DEPTH = 8
 MAX_QUANTITY = 1e18
+MAX_CAUSE_LENGTH, MAX_COMMENT_LENGTH = 100, 2_000
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
 
 ShortText = Annotated[str, msgspec.Meta(max_length=500)]
@@ -63,6 +64,33 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True):
     note: ShortText | None = None
 
 
+class Annotate(
+    msgspec.Struct,
+    tag_field="command",
+    tag="annotate",
+    frozen=True,
+    omit_defaults=True,
+    kw_only=True,
+    forbid_unknown_fields=True,
+):
+    """A cause or a comment for the violations that a ticker, or a book, had on `date`.
+
+    One sent twice is recorded once. To say the same thing again, give it a new `id`.
+    """
+
+    ticker: str = ""
+    book: str = ""
+    date: dt.date
+    cause: str | None = None
+    comment: str | None = None
+    by: str = "operator"
+    id: ShortText | None = None
+
+    @property
+    def name(self) -> str:
+        return self.ticker or self.book
+
+
 class Position(msgspec.Struct, frozen=True, omit_defaults=True):
     """How much of a ticker a book holds from the close of `date` on, or from its latest close. 0 closes it.
 
@@ -91,7 +119,7 @@ class Tick(msgspec.Struct, frozen=True):
     source: str = "the monitor"
 
 
-Message = Price | Command | Position | Handover | Reject
+Message = Price | Command | Annotate | Position | Handover | Reject
 Input = Message | Tick
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -118,6 +146,8 @@ def _decode_other(raw: bytes) -> Message:
     fields: dict[str, Any] = {}
     try:
         fields = msgspec.json.decode(raw, type=dict[str, Any])
+        if fields.get("command") == "annotate":
+            return msgspec.convert(fields, Annotate)
         if "command" in fields:
             return msgspec.convert(fields, Command, strict=False)
         if "book" in fields:
@@ -141,7 +171,7 @@ def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
     return {**fields, "date": moment.date(), "timestamp": moment if moment.tzinfo else None}
 
 
-def encode_input(message: Price | Command | Position | Handover) -> bytes:
+def encode_input(message: Price | Command | Annotate | Position | Handover) -> bytes:
     if not isinstance(message, Price) or math.isfinite(
         message.close + (message.split or 0.0) + (message.dividend or 0.0)
     ):
@@ -160,6 +190,24 @@ def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
         message=message,
         input=raw[:MAX_EVENT_BYTES].decode(errors="backslashreplace"),
     )
+
+
+def annotation_flaw(order: Annotate) -> str | None:
+    """Why a note cannot be taken, if it cannot."""
+    if (order.ticker and order.book) or not is_ticker(order.name):
+        return f'A note names a "ticker" or a "book", in {TICKER_RULE}.'
+    if not any(text.strip() for text in (order.cause, order.comment) if text):
+        return "A note needs a cause or a comment."
+    for what, text, longest in (
+        ("cause", order.cause, MAX_CAUSE_LENGTH),
+        ("comment", order.comment, MAX_COMMENT_LENGTH),
+        ("author", order.by, MAX_CAUSE_LENGTH),
+    ):
+        if text is not None and not (text.strip() and len(text) <= longest):
+            return f"A note's {what} must be 1 to {longest:,} characters, and not all spaces."
+        if any("\ud800" <= char <= "\udfff" for char in text or ""):
+            return f"A note's {what} must be valid Unicode. Check the terminal's encoding."
+    return None
 
 
 def position_flaw(position: Position) -> str | None:

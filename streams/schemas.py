@@ -6,7 +6,7 @@ from typing import Any, get_args
 import msgspec
 
 from tailwatch.streams.events import SCHEMA, Handover, Output
-from tailwatch.streams.inputs import Command, Position, Price
+from tailwatch.streams.inputs import Annotate, Command, Position, Price
 from tailwatch.streams.topics import DEFAULT_PREFIX, PRICES, TOPICS
 
 Document = dict[str, Any]
@@ -14,7 +14,7 @@ Document = dict[str, Any]
 
 def _kinds_on(topic: str) -> list[type]:
     if topic == PRICES:
-        return [Price, Command, Position, Handover]
+        return [Price, Command, Annotate, Position, Handover]
     return [kind for kind in get_args(Output) if kind.topic == topic]
 
 

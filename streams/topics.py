@@ -8,3 +8,5 @@ STAGE_TOPICS = (PRICES, JOINS)
 WORKERS_GROUP = "workers"
 OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actions", "rejects", "books")
 TOPICS = (PRICES, *OUTPUT_TOPICS)
+KEPT_TOPICS = ("forecasts", "books", "violations", "actions", "refits", "alerts")
+"""The topics that the record is made of. They are kept for good."""

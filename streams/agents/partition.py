@@ -145,7 +145,7 @@ class Partition(Generic[StepT]):
                 batch.next_offset = record.offset
                 return
             started = True
-            if record.headers and not _note_arrival(record, batch.arrived):
+            if record.headers and not note_arrival(record, batch.arrived):
                 continue
             item = stage.decode(record.value)
             key = stage.key_of(item)
@@ -160,7 +160,7 @@ class Partition(Generic[StepT]):
                 batch.outbox.append(Message(stage.topic, key, record.value or b"", origin))
 
 
-def _note_arrival(record: Record, arrived: dict[str, int]) -> bool:
+def note_arrival(record: Record, arrived: dict[str, int]) -> bool:
     """False for a forwarded record that has arrived before.
 
     A source forwards in order and leaves no hole, so anything up to its last offset is a repeat.

@@ -73,11 +73,12 @@ class Runner:
     def not_ready(self) -> str | None:
         return next(filter(None, (owner.not_ready() for owner in self._owners)), None)
 
-    async def run(self, announce: Iterable[str]) -> None:
+    async def run(self, announce: Iterable[str], joined: Callable[[], Awaitable[None]]) -> None:
         """SIGTERM and SIGINT let the batch in hand finish. Any exception ends the run."""
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end)
         await self._group.join()
+        await joined()
         for line in announce:
             self._say(line)
         work = [self._app.run(), _regularly(lambda: self._health.persist(self._group.join))]

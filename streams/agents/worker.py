@@ -14,6 +14,7 @@ from tailwatch.streams.agents.observers import JoinsObserver, MonitorObserver
 from tailwatch.streams.agents.offsets import Resumer
 from tailwatch.streams.agents.runner import Runner
 from tailwatch.streams.agents.stage import Stage
+from tailwatch.streams.connectors.admin import send_through_kafka
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.connectors.kafka_topics import (
     TopicLayout,
@@ -22,17 +23,23 @@ from tailwatch.streams.connectors.kafka_topics import (
     prices_warnings,
 )
 from tailwatch.streams.events import Reject
-from tailwatch.streams.inputs import Tick, decode_input
+from tailwatch.streams.inputs import Annotate, Tick, decode_input
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import Monitor, MonitorConfig
+from tailwatch.streams.record.journal import Settings
+from tailwatch.streams.record.kafka_source import KafkaSource
 from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_eras import begin_era
 from tailwatch.streams.stores.redis_store import RedisStore
 from tailwatch.streams.topics import JOINS, PRICES
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.redis_shard import RedisShard
 from tailwatch.streams.web import serving
 from tailwatch.streams.web.access import Access
+from tailwatch.streams.web.exceptions_api import exception_routes
 from tailwatch.streams.web.page import page_routes
+
+ANSWER_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
         topic=PRICES,
         log_id=prices.id,
         decode=decode_input,
-        key_of=lambda item: None if isinstance(item, Reject) else item.ticker,
+        key_of=lambda item: None if isinstance(item, Reject | Annotate) else item.ticker,
         home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
         restore=lambda records: Monitor(config, records),
         clock=lambda seconds: Tick(dt.datetime.fromtimestamp(seconds, dt.UTC)),
@@ -64,6 +71,7 @@ def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
 
 async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[str], None]) -> None:
     kafka = settings.kafka
+    in_force = msgspec.json.encode(Settings(settings.release, settings.config))
     behaviour = digest(msgspec.json.encode([settings.release, settings.config]))
     async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store:
         warnings = await store.durability_warnings()
@@ -90,8 +98,16 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
             settings.port,
             metrics=metrics,
             not_ready=runner.not_ready,
-            routes=page_routes(DeskView(shards, settings.config), runner.not_ready),
+            routes=[
+                *page_routes(DeskView(shards, settings.config), runner.not_ready),
+                *exception_routes(
+                    KafkaSource(kafka), lambda note: send_through_kafka(note, kafka, ANSWER_SECONDS)
+                ),
+            ],
             access=settings.access,
             shows_positions=settings.config.position is not None,
         ) as url:
-            await runner.run(announce=[*warnings, f"Reading {topics[PRICES].name}, and serving on {url}."])
+            await runner.run(
+                announce=[*warnings, f"Reading {topics[PRICES].name}, and serving on {url}."],
+                joined=lambda: begin_era(store, topics[PRICES].partitions, in_force),
+            )

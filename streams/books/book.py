@@ -20,7 +20,7 @@ from tailwatch.streams.books.valuation import (
     value_positions,
 )
 from tailwatch.streams.events import BookFigures, BookForecast, Change, Contribution, Event
-from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.monitor import MonitorConfig, witness
 from tailwatch.streams.monitor.outbox import event_id
 from tailwatch.streams.monitor.state import REACH, Checkpoint, Fitted, Standby
 from tailwatch.streams.monitor.ticker import Ticker
@@ -66,9 +66,11 @@ class Book:
             self.ticker.take_checkpoint()
         previous, daily.date = daily.date, date
         daily.closes += 1
-        score(self.name, self.ticker, self.standpoint, previous, self.market, revision, events, with_scores)
+        pnl = score(
+            self.name, self.ticker, self.standpoint, previous, self.market, revision, events, with_scores
+        )
 
-        forecast, self.standpoint = self.forecast(date, self.lots_at(date), previous, revision)
+        forecast, self.standpoint = self.forecast(date, self.lots_at(date), previous, revision, pnl)
         daily.model_state, daily.forecast = msgspec.msgpack.encode(self.standpoint), None
         if forecast is None:
             return
@@ -85,7 +87,12 @@ class Book:
         self.standpoint = Standpoint.of(checkpoint.daily.model_state)
 
     def forecast(
-        self, date: dt.date, lots: Sequence[tuple[History, Lot]], previous: dt.date, revision: int = 0
+        self,
+        date: dt.date,
+        lots: Sequence[tuple[History, Lot]],
+        previous: dt.date,
+        revision: int = 0,
+        pnl: float | None = None,
     ) -> tuple[BookForecast | None, Standpoint]:
         """The figure for these positions, which changes nothing. None while no ticker has left warm-up."""
         config, base, before = self.config, self.base_currency(lots, date), self.standpoint
@@ -137,7 +144,9 @@ class Book:
             suspect=any(mark.suspect for name in names if (mark := self.market(name).at(date))),
             levels=tuple(BookFigures(*row) for row in zip(*columns, strict=True)),
             positions=_contributions(held, risk),
+            scored_pnl=pnl,
         )
+        witness.tell(forecast, self.market, exposures, values, found)
         return forecast, _standpoint(forecast, [exposure for _, exposure in held], now, risk)
 
 

@@ -42,11 +42,12 @@ def score(
     revision: int,
     events: list[Event],
     with_scores: bool,
-) -> None:
+) -> float | None:
+    """Gives the profit, if there was a figure to score."""
     date, standby = ticker.daily.date, ticker.daily.forecast
     watch.expire(ticker)
     if standby is None:
-        return
+        return None
     pnl = profit(then.exposures, as_of, date, market)
     members = (market(name) for name in names_in(then.exposures))
     marks = [(m.at(as_of), now) for m in members if (now := m.at(date)) and (now.suspect or now.left_out)]
@@ -86,6 +87,7 @@ def score(
     withdrew = _withdraw(book, ticker, sorted(day for day in faults if day < date), revision, events)
     if withdrew or any(hits) or (ticker.returns.end + ticker.phase) % ticker.config.check_every == 0:
         _check(book, ticker, revision, events)
+    return pnl
 
 
 def _withdraw(book: str, ticker: Ticker, faults: list[dt.date], revision: int, events: list[Event]) -> bool:

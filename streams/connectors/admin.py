@@ -13,17 +13,23 @@ from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
 from tailwatch.streams.connectors.kafka_tail import follow
-from tailwatch.streams.events import Action, Event, Reject, decode_event
-from tailwatch.streams.inputs import Command, encode_input
+from tailwatch.streams.events import Action, BookAction, Event, Reject, decode_event
+from tailwatch.streams.inputs import Annotate, Command, encode_input
 from tailwatch.streams.web.access import is_loopback
 
 
 class _Reply(msgspec.Struct):
-    actions: list[Action]
-    rejects: list[Reject]
+    actions: list[Action | BookAction]
+    rejects: list[Reject] = []
 
 
-def send_through_kafka(command: Command, kafka: KafkaConnection, wait_seconds: float) -> Action:
+class _Refusal(msgspec.Struct):
+    error: str
+
+
+def send_through_kafka(
+    command: Command | Annotate, kafka: KafkaConnection, wait_seconds: float
+) -> Action | BookAction:
     def send() -> None:
         with KafkaSink(kafka) as sink:
             sink.deliver([command])
@@ -44,8 +50,11 @@ def send_through_kafka(command: Command, kafka: KafkaConnection, wait_seconds: f
     )
 
 
-def send_to_desk(command: Command, url: str, token: str | None, wait_seconds: float) -> Action:
-    reply = _post(url if "://" in url else f"http://{url}", encode_input(command), token, wait_seconds)
+def send_to_desk(
+    command: Command | Annotate, url: str, token: str | None, wait_seconds: float
+) -> Action | BookAction:
+    path = "/api/exceptions" if isinstance(command, Annotate) else "/api/prices"
+    reply = _post(url if "://" in url else f"http://{url}", path, encode_input(command), token, wait_seconds)
     if action := _answer_to(command, [*reply.actions, *reply.rejects]):
         return action
     raise TailwatchError(f"{url} took the command and recorded nothing. Check that it is `tailwatch serve`.")
@@ -57,27 +66,26 @@ def _events_in(values: Iterable[bytes]) -> Iterable[Event]:
             yield decode_event(value)
 
 
-def _answer_to(command: Command, events: Iterable[Event]) -> Action | None:
+def _answer_to(command: Command | Annotate, events: Iterable[Event]) -> Action | BookAction | None:
     sent, found = encode_input(command).decode(), None
     for event in events:
         if isinstance(event, Reject) and (event.input == sent or _is_refused_rename(command, event)):
             raise InputError(event.message)
-        if isinstance(event, Action) and event.command_id == command.id:
+        if isinstance(event, Action | BookAction) and event.command_id == command.id:
             found = event
     return found
 
 
-def _is_refused_rename(command: Command, reject: Reject) -> bool:
-    return command.to is not None and reject.ticker == command.to and '"handover"' in reject.input
+def _is_refused_rename(command: Command | Annotate, reject: Reject) -> bool:
+    to = command.to if isinstance(command, Command) else None
+    return to is not None and reject.ticker == to and '"handover"' in reject.input
 
 
-def _post(url: str, body: bytes, token: str | None, seconds: float) -> _Reply:
+def _post(url: str, path: str, body: bytes, token: str | None, seconds: float) -> _Reply:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise InputError("--url must be the address of `tailwatch serve`, such as http://127.0.0.1:8642.")
-    request = urllib.request.Request(
-        f"{url.rstrip('/')}/api/prices", body, {"Content-Type": "application/json"}
-    )
+    request = urllib.request.Request(f"{url.rstrip('/')}{path}", body, {"Content-Type": "application/json"})
     if token:
         request.add_unredirected_header("Authorization", f"Bearer {token}")
     proxies = urllib.request.ProxyHandler({} if is_loopback(parts.hostname) else None)
@@ -92,6 +100,9 @@ def _post(url: str, body: bytes, token: str | None, seconds: float) -> _Reply:
     try:
         return msgspec.json.decode(text, type=_Reply)
     except msgspec.DecodeError:
+        with suppress(msgspec.DecodeError):
+            cause = msgspec.json.decode(text, type=_Refusal).error
+            raise (InputError if status == 400 else TailwatchError)(cause) from None
         advice = "Set TAILWATCH_TOKEN." if status == 401 else "For workers, pass --broker in place of --url."
         said = text[:200].decode(errors="replace").strip()
         raise TailwatchError(f"{url} answered {status}: {said} {advice}") from None

@@ -7,7 +7,7 @@ from kafka import KafkaProducer
 
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.connectors.kafka_topics import ensure_topics, home_partition
-from tailwatch.streams.inputs import Command, Position, Price, encode_input
+from tailwatch.streams.inputs import Annotate, Command, Position, Price, encode_input
 from tailwatch.streams.topics import PRICES
 
 DELIVERY_SECONDS = 60
@@ -32,7 +32,7 @@ class KafkaSink:
             allow_auto_create_topics=False,
         )
 
-    def deliver(self, prices: Sequence[Price | Command | Position]) -> None:
+    def deliver(self, prices: Sequence[Price | Command | Annotate | Position]) -> None:
         """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
         name, _, partitions = self._topic
         with self._kafka.explaining("deliver every price"):

@@ -12,18 +12,15 @@ from kafka.partitioner.default import murmur2
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
-from tailwatch.streams.topics import JOINS, PRICES, STAGE_TOPICS, TOPICS
+from tailwatch.streams.topics import JOINS, KEPT_TOPICS, PRICES, STAGE_TOPICS, TOPICS
 
 _CREATE_SECONDS = 60
 _ALL = (*TOPICS, JOINS)
 # Prices are kept for good: they are small, and every other thing can be rebuilt from them.
 # The broker's stamp on each is the monitor's clock, so that a rebuild gives the same events.
-_PRICES_CONFIGS = {
-    "cleanup.policy": "delete",
-    "retention.ms": "-1",
-    "retention.bytes": "-1",
-    "message.timestamp.type": "LogAppendTime",
-}
+_FOR_GOOD = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_PRICES_CONFIGS = {**_FOR_GOOD, "message.timestamp.type": "LogAppendTime"}
+_CONFIGS = dict.fromkeys(STAGE_TOPICS, _PRICES_CONFIGS) | dict.fromkeys(KEPT_TOPICS, _FOR_GOOD)
 
 
 class TopicLayout(NamedTuple):
@@ -80,7 +77,7 @@ def _create(admin: Any, prefix: str, topics: list[str], partitions: int) -> None
     wanted = {
         prefix + topic: {
             "num_partitions": 1 if topic == JOINS else partitions,  # all books share one table of members
-            "configs": _PRICES_CONFIGS if topic in STAGE_TOPICS else {},
+            "configs": _CONFIGS.get(topic, {}),
         }
         for topic in topics
     }

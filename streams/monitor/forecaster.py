@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tailwatch import models
 from tailwatch.models import Model, Prediction
 from tailwatch.streams.events import Forecast, Refit
-from tailwatch.streams.monitor import challengers, concerns, outlook, screen
+from tailwatch.streams.monitor import challengers, concerns, outlook, screen, witness
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import TRIGGERS, Fitted, Longer, Standby, Trigger
@@ -177,5 +177,7 @@ def publish(
             suspect=suspect or any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
             members=model.members if model else {},
             horizon=horizon,
+            scored_return=ticker.daily.last_return if ticker.was_scored else None,
         )
     )
+    witness.tell(outbox.events[-1], ticker, prediction)

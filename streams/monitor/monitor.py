@@ -11,6 +11,7 @@ from tailwatch.errors import TailwatchError
 from tailwatch.streams.events import Alert, Event, Handover, Reject
 from tailwatch.streams.inputs import (
     TICKER_RULE,
+    Annotate,
     Command,
     Input,
     Position,
@@ -20,7 +21,16 @@ from tailwatch.streams.inputs import (
     is_ticker,
     reject,
 )
-from tailwatch.streams.monitor import clock, commands, concerns, corrections, ledger, marks, renames
+from tailwatch.streams.monitor import (
+    annotations,
+    clock,
+    commands,
+    concerns,
+    corrections,
+    ledger,
+    marks,
+    renames,
+)
 from tailwatch.streams.monitor.alert_log import AlertLog
 from tailwatch.streams.monitor.config import MonitorConfig, Slot
 from tailwatch.streams.monitor.outbox import Outbox
@@ -83,6 +93,8 @@ class Monitor:
                 events.append(item)
             elif isinstance(item, Tick):
                 self._take_tick(item, events, touched)
+            elif isinstance(item, Annotate):
+                events.append(annotations.record(item))
             else:
                 self._take(item, events, touched)
         self._alerts.extend(event for event in events if isinstance(event, Alert))

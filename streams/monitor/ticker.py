@@ -114,6 +114,12 @@ class Ticker:
             self._shadows = (contest, [Model.from_data(each.data) if each.data else None for each in shadows])
         return self._shadows[1]
 
+    @property
+    def was_scored(self) -> bool:
+        """Whether the latest close scored a forecast."""
+        days = self.scores.last(1)["day"]
+        return bool(days.size) and days.item() == self.daily.date.toordinal()
+
     def window(self) -> NDArray[np.float64]:
         """The returns that the model sees, oldest first."""
         returns = self.returns.last(self.config.window)

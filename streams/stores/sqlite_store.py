@@ -22,6 +22,13 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+# `opening` is the state that was there before the first journalled input, as after a move from workers.
+_JOURNAL = """
+BEGIN;
+CREATE TABLE IF NOT EXISTS journal (position INTEGER PRIMARY KEY, lines BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS opening AS SELECT key, value FROM records;
+COMMIT;
+"""
 
 
 class SqliteStore:
@@ -42,7 +49,13 @@ class SqliteStore:
         self._writer.close()
         self._lock.close()
 
-    def commit(self, writes: Mapping[str, bytes | None], events: Iterable[Event]) -> None:
+    def begin_journal(self) -> None:
+        with self._explaining():
+            self._writer.executescript(_JOURNAL)
+
+    def commit(
+        self, writes: Mapping[str, bytes | None], events: Iterable[Event], journal: bytes = b""
+    ) -> None:
         """All or nothing, and on disk when this returns: a crash leaves no state without its events."""
         with self._explaining(), self._writer as transaction:
             kept = ((key, value) for key, value in writes.items() if value is not None)
@@ -51,6 +64,8 @@ class SqliteStore:
             transaction.executemany("DELETE FROM records WHERE key = ?", gone)
             rows = ((event.topic, key_of(event), encode(event).decode()) for event in events)
             transaction.executemany("INSERT INTO events (topic, ticker, body) VALUES (?, ?, ?)", rows)
+            if journal:
+                transaction.execute("INSERT INTO journal (lines) VALUES (?)", (journal,))
         for tell in self.on_commit:
             tell(writes)
 

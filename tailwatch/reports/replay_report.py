@@ -26,7 +26,7 @@ LISTED = 1_000
 CHARTED = 40
 SHOWN_ALERTS = 50
 SHOWN_YEARS = 60
-_TEMPLATES = Path(__file__).parent / "templates"
+TEMPLATES = Path(__file__).parent / "templates"
 
 
 @dataclass(frozen=True)
@@ -68,16 +68,11 @@ def _render(run: RunRecord, tally: Tally, tickers: Collection[str]) -> str:
     scored = [entry for entry in entries if entry.line.days]
     charted = [_chapter(entry, run.history(entry.line.ticker, entry.slot)) for entry in scored[:CHARTED]]
     anchors = {chapter["entry"].line.ticker: f"#t{n}" for n, chapter in reversed(list(enumerate(charted)))}
-    style = "".join(_read(STATIC / name) for name in ("style.css", "page.css"))
-    script = _read(STATIC / "plots.js") + _read(_TEMPLATES / "tables.js")
     return (
-        templates(_TEMPLATES)
+        templates(TEMPLATES)
         .get_template("replay.html")
         .render(
-            style=style,
-            script=script,
-            policy=f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
-            "img-src data:; base-uri 'none'; form-action 'none'",
+            **page_assets(),
             config=run.config,
             tally=tally,
             tickers=len(tickers),
@@ -95,6 +90,17 @@ def _render(run: RunRecord, tally: Tally, tickers: Collection[str]) -> str:
             warm_up=WARM_UP,
         )
     )
+
+
+def page_assets() -> dict[str, str]:
+    """A report's inline style and script, and the policy that allows nothing else."""
+    style = "".join(_read(STATIC / name) for name in ("style.css", "page.css"))
+    script = _read(STATIC / "plots.js") + _read(TEMPLATES / "tables.js")
+    policy = (
+        f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    return {"style": style, "script": script, "policy": policy}
 
 
 def _entries(run: RunRecord, tally: Tally) -> list[Entry]:

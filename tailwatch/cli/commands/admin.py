@@ -23,26 +23,29 @@ command = typer.Typer(
 Send = Callable[..., None]
 Day = Annotated[dt.datetime, typer.Argument(formats=["%Y-%m-%d"], help="The suspect close's date.")]
 DEFAULT_URL = f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
+Url = Annotated[
+    str | None,
+    typer.Option(
+        envvar="TAILWATCH_URL", help="The address of `serve`, with no --broker.", show_default=DEFAULT_URL
+    ),
+]
+By = Annotated[str | None, typer.Option(help="Who decided.", show_default="your login")]
+Wait = Annotated[float, typer.Option(min=1, metavar="SECONDS", help="How long to await the answer.")]
 
 
 @with_optional_kafka_options
 def _sender(
     kafka: KafkaConnection | None,
-    url: Annotated[
-        str | None,
-        typer.Option(
-            envvar="TAILWATCH_URL", help="The address of `serve`, with no --broker.", show_default=DEFAULT_URL
-        ),
-    ] = None,
+    url: Url = None,
     token_file: TokenFile = None,
-    by: Annotated[str | None, typer.Option(help="Who decided.", show_default="your login")] = None,
+    by: By = None,
     note: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
-    wait: Annotated[float, typer.Option(min=1, metavar="SECONDS", help="How long to await the answer.")] = 60,
+    wait: Wait = 60,
 ) -> Send:
     def send(ticker: str, name: str, **fields: Any) -> None:
         from tailwatch.streams.connectors.admin import send_through_kafka, send_to_desk
 
-        record = {"id": uuid.uuid4().hex, "by": by or _login(), "note": note}
+        record = {"id": uuid.uuid4().hex, "by": by or login(), "note": note}
         try:
             order = msgspec.convert({"ticker": ticker, "command": name, **record, **fields}, Command)
         except msgspec.ValidationError as error:
@@ -58,7 +61,7 @@ def _sender(
     return send
 
 
-def _login() -> str:
+def login() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):

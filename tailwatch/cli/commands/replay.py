@@ -34,6 +34,7 @@ def command(
     from tailwatch.reports.replay_report import write_report
     from tailwatch.reports.run_record import RunRecord
     from tailwatch.reports.tally import Tally
+    from tailwatch.streams.record.replay_source import recording
     from tailwatch.streams.replay import replay_batches, with_rates_among
 
     if positions and index:
@@ -51,10 +52,12 @@ def command(
     tally, losses, record = Tally(), Losses(), RunRecord(config)
     with (
         csv_tables(out, config, bool(held)) as tables,
+        recording(out, config, None if index else [*held, *prices]) as keep,
         progress("Replaying", len(held) + len(prices)) as advance,
     ):
         for count, events in batches:
             tables.add(events)
+            keep(events)
             tally.add(events)
             record.add(events)
             if index:

@@ -1,0 +1,1 @@
+"""What was published, what it was made from, and what people have said of it since."""

@@ -1,0 +1,1 @@
+"""Computes a published figure again from its inputs, and shows the working."""

@@ -1,0 +1,50 @@
+"""What the actions of one ticker or book say of each of its days."""
+
+import datetime as dt
+from collections import defaultdict
+
+from tailwatch.streams.events import Action, BookAction
+from tailwatch.streams.monitor.annotations import ANNOTATE
+
+AnyAction = Action | BookAction
+
+_LEAVE_OUT = ("error", "split", "refuse")
+_SETTLE = (*_LEAVE_OUT, "real", "accept")
+
+
+class Rulings:
+    def __init__(self) -> None:
+        self.notes: dict[dt.date, list[AnyAction]] = defaultdict(list)
+        self._rulings: dict[dt.date, AnyAction] = {}
+        self._restatements: dict[dt.date, AnyAction] = {}
+
+    def add(self, action: AnyAction) -> None:
+        """In the order of publication."""
+        if action.action == ANNOTATE:
+            self.notes[action.date].append(action)
+        elif action.action in (*_SETTLE, "open"):
+            for date in action.withdrawn or (action.date,):
+                # A restatement repeats the monitor's ruling aloud, and then an operator's in silence.
+                earlier = self._rulings.get(date)
+                if not (earlier and _by_operator(earlier) and not _by_operator(action)):
+                    self._rulings[date] = action
+        else:
+            self._restatements.update(dict.fromkeys(action.withdrawn, action))
+
+    def leaving_out(self, date: dt.date, revision: int, suspect: bool) -> AnyAction | None:
+        """The ruling that the close was a fault, unless a later revision has a close that is not suspect."""
+        ruling = self._rulings.get(date)
+        holds = ruling and ruling.action in _LEAVE_OUT and (suspect or ruling.revision >= revision)
+        return ruling if holds else None
+
+    def withdrawing(self, date: dt.date, revision: int) -> AnyAction | None:
+        """The restatement that did not publish this revision's violation again."""
+        restatement = self._restatements.get(date)
+        return restatement if restatement and restatement.revision > revision else None
+
+    def has_settled(self, date: dt.date) -> bool:
+        return date in self._rulings and self._rulings[date].action in _SETTLE
+
+
+def _by_operator(action: AnyAction) -> bool:
+    return action.by != "monitor"

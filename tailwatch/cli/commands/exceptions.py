@@ -1,0 +1,121 @@
+import csv
+import sys
+import uuid
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from tailwatch.cli.commands.admin import DEFAULT_URL, By, Url, Wait, login
+from tailwatch.cli.connections import with_optional_kafka_options
+from tailwatch.cli.console import print_table, printable, warn
+from tailwatch.cli.options import Json
+from tailwatch.cli.records import date_from, with_source
+from tailwatch.cli.serving import TokenFile, read_token
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import csv_text
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.inputs import Annotate, annotation_flaw
+
+if TYPE_CHECKING:
+    from tailwatch.streams.record.register import Entry
+    from tailwatch.streams.record.source import Source
+
+command = typer.Typer(help="The register of violations, with their causes.", no_args_is_help=True)
+
+
+@command.command("list")
+@with_source
+def list_(
+    source: "Source",
+    name: Annotated[str | None, typer.Argument(metavar="[TICKER|BOOK]")] = None,
+    first: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last date.")] = None,
+    level: Annotated[float | None, typer.Option(help="Only this level, such as 0.99.")] = None,
+    unexplained: Annotated[bool, typer.Option("--unexplained", help="Only those that lack a cause.")] = False,
+    json: Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """List every violation, oldest first. Withdrawn and restated ones stay, and are marked."""
+    from tailwatch.streams.record.register import Selection, list_exceptions
+    from tailwatch.streams.record.source import gaps_in
+
+    if json and as_csv:
+        raise InputError("Pass --json or --csv, not both.")
+    start, end = (date_from(text) if text else None for text in (first, last))
+    entries = list_exceptions(source, Selection(name, start, end, level, unexplained))
+    for gap in gaps_in(source):
+        warn(gap)
+    if json:
+        print(msgspec.json.encode(entries).decode())
+    elif as_csv:
+        _print_csv(entries)
+    elif entries:
+        _print_table(entries)
+    else:
+        warn(f"No violation in {source} matches.")
+
+
+def _print_csv(entries: "list[Entry]") -> None:
+    from tailwatch.streams.record.register import Entry
+
+    fields = [field for field in Entry.__struct_fields__ if field != "notes"]
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([*fields, "by"])
+    for entry in entries:
+        cells = [*(getattr(entry, field) for field in fields), entry.notes[-1].by if entry.notes else None]
+        writer.writerow(
+            csv_text(c) if isinstance(c, str) else int(c) if isinstance(c, bool) else c for c in cells
+        )
+
+
+def _print_table(entries: "list[Entry]") -> None:
+    from tailwatch.streams.display import words
+
+    rows = []
+    for e in entries:
+        figures = (f"{loss:,.2f}" if e.kind == "book" else words.percent(loss) for loss in (e.loss, e.var))
+        status = e.status + ", suspect" * e.suspect
+        level = words.level((e.level, e.side))
+        rows.append((str(e.date), e.name, level, *figures, status, e.cause or "", e.comment or ""))
+    headings = ("date", "name", "level", "loss", "VaR", "status", "cause", "comment")
+    print_table(headings, rows, text_columns=len(headings))
+
+
+@command.command()
+@with_optional_kafka_options
+def annotate(
+    name: Annotated[str, typer.Argument(metavar="TICKER|BOOK")],
+    date: Annotated[str, typer.Argument(metavar="DATE", help="The violation's date.")],
+    kafka: KafkaConnection | None,
+    cause: Annotated[str | None, typer.Option(help='A few words to count by, such as "market move".')] = None,
+    comment: Annotated[str | None, typer.Option(help="The rest of the story.")] = None,
+    book: Annotated[bool, typer.Option("--book", help="The book, where a ticker has the same name.")] = False,
+    by: By = None,
+    url: Url = None,
+    token_file: TokenFile = None,
+    wait: Wait = 60,
+) -> None:
+    """Attach a cause or a comment to a day's violations, through `serve` or the workers."""
+    from tailwatch.streams.connectors.admin import send_through_kafka, send_to_desk
+    from tailwatch.streams.record.kafka_source import KafkaSource
+    from tailwatch.streams.record.register import addressed
+
+    order = Annotate(
+        ticker="" if book else name,
+        book=name if book else "",
+        date=date_from(date),
+        cause=cause,
+        comment=comment,
+        by=by or login(),
+        id=uuid.uuid4().hex,
+    )
+    if flaw := annotation_flaw(order):
+        raise InputError(flaw)
+    if kafka and url:
+        raise InputError("Both --broker and --url are set. Pass the one that holds the violation.")
+    if kafka:
+        action = send_through_kafka(addressed(KafkaSource(kafka), order), kafka, wait)
+    else:
+        action = send_to_desk(order, url or DEFAULT_URL, read_token(token_file), wait)
+    print(printable(f"{name}: {action.message}"))

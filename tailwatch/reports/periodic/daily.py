@@ -1,0 +1,153 @@
+"""The daily risk report: what is at risk after a close, and what went wrong at it."""
+
+from tailwatch.backtest import traffic_light
+from tailwatch.backtest.basel import BASEL_DAYS
+from tailwatch.reports.periodic.document import Card, Column, Document, Row, Table
+from tailwatch.reports.periodic.shared import action_table, exception_tables
+from tailwatch.reports.periodic.to_date import RecordToDate, Subject
+from tailwatch.streams.display import words
+from tailwatch.streams.events import BookForecast, Forecast
+from tailwatch.streams.monitor.annotations import ANNOTATE
+from tailwatch.streams.monitor.config import Slot
+from tailwatch.streams.monitor.scoring import MIN_CHECKED
+from tailwatch.streams.record.register import Selection
+from tailwatch.streams.record.source import gaps_in, subject_of
+from tailwatch.streams.view.snapshot import alert_title, most_severe_first
+
+_YEAR = [Column("Violations", "count"), Column("Of days", "count"), Column("Zone", "pill")]
+_YEAR_NOTE = f"Violations and the Basel zone cover the last {BASEL_DAYS} scored days."
+
+
+def daily_report(record: RecordToDate) -> Document:
+    date, at = record.date, words.level((record.level, "long"))
+    entries = record.register.entries(Selection(first=date, last=date))
+    hits = [entry for entry in entries if entry.level == record.level and entry.status != "withdrawn"]
+    unexplained = record.register.entries(Selection(last=date, level=record.level, unexplained=True))
+    alerts = most_severe_first(record.firing(date))
+    critical = sum(alert.severity == "critical" for alert in alerts)
+    books = sum(is_book for _, is_book in record.standings)
+    behind = sum(standing.latest.as_of < date for standing in record.standings.values())
+    incomplete = [name for (name, _), s in record.standings.items() if getattr(s.latest, "missing", ())]
+    cards = [
+        *([Card("Books", books, f"{len(incomplete):,} incomplete")] if books else []),
+        Card("Tickers", len(record.standings) - books),
+        Card("Violations", len(hits), f"at {at}, on this close", "bad" if hits else ""),
+        Card("Alerts firing", len(alerts), f"{critical:,} critical", "bad" if critical else ""),
+        Card("No close today", behind, "an earlier figure stands" * bool(behind), "warn" if behind else ""),
+        Card("Without a cause", len(unexplained), f"exceptions at {at}, to date"),
+    ]
+    alert_columns = [Column("Since", "date"), Column("Severity", "pill"), Column("Name", "name")]
+    alert_columns += [Column("Alert"), Column("What happened", "sentence")]
+    alert_rows = [(a.since, a.severity, subject_of(a)[0], alert_title(a.name), a.message) for a in alerts]
+    tables = [
+        *_book_tables(record),
+        *exception_tables(entries, "on this close", bool(books)),
+        Table("Alerts firing", alert_columns, alert_rows, empty="None."),
+        *_ticker_tables(record),
+        action_table(a for a in record.actions if a.date == date and a.action != ANNOTATE),
+    ]
+    subtitle = f"Risk over the next session, at {at}"
+    title = f"Risk at the close of {date}"
+    return Document(
+        f"daily-{date}", "Daily risk report", title, subtitle, cards, tables, gaps_in(record.source)
+    )
+
+
+def _year(record: RecordToDate, subject: Subject, slot: Slot) -> Row:
+    hits = record.scored(subject, slot, last=BASEL_DAYS).history.hits
+    count = int(hits.sum())
+    return (
+        count,
+        hits.size,
+        traffic_light(count, hits.size, slot[0]).zone if hits.size >= MIN_CHECKED else None,
+    )
+
+
+def _by_level(title: str, columns: list[Column], rows: list[Row], level: float, note: str) -> list[Table]:
+    """The second cell of a row is its level."""
+    headline = [row for row in rows if row[1] == level]
+    return [Table(title, columns, headline, note), Table(f"{title}, every level", columns, rows, shown=False)]
+
+
+def _ticker_tables(record: RecordToDate) -> list[Table]:
+    rows: list[Row] = []
+    for name, standing, slot in record.slots(of_books=False):
+        forecast, before = standing.latest, standing.previous_var(slot)
+        assert isinstance(forecast, Forecast)
+        now = forecast.levels[standing.slots.index(slot)]
+        state = "suspect" if forecast.suspect else "earlier" if forecast.as_of < record.date else None
+        rows.append(
+            (
+                *(name, *slot, now.var, now.es, None if before is None else now.var - before),
+                *(now.var_money, now.es_money, forecast.volatility, forecast.scored_return),
+                *_year(record, (name, False), slot),
+                *(forecast.as_of, state, forecast.model, forecast.fit_version, forecast.id),
+            )
+        )
+    in_money = any(row[6] is not None for row in rows)
+    columns = [
+        *(Column("Ticker", "name"), Column("Level", "level", False)),
+        Column("Side", shown=any(row[2] == "short" for row in rows)),
+        *(Column(title, "percent") for title in ("VaR", "ES", "VaR change")),
+        *(Column(title, "money", in_money) for title in ("VaR in money", "ES in money")),
+        *(Column("Volatility", "percent"), Column("Return", "percent"), *_YEAR),
+        *(Column("Close of", "date"), Column("Mark", "pill"), Column("Model")),
+        *(Column("Fit version", "count", False), Column("Id", shown=False)),
+    ]
+    rows.sort(key=lambda row: -row[3])
+    return _by_level("Tickers", columns, rows, record.level, f"The highest VaR first. {_YEAR_NOTE}")
+
+
+def _book_tables(record: RecordToDate) -> list[Table]:
+    rows: list[Row] = []
+    changes: list[Row] = []
+    parts: list[Row] = []
+    for name, standing, slot in record.slots(of_books=True):
+        book, place = standing.latest, standing.slots.index(slot)
+        assert isinstance(book, BookForecast)
+        now = book.levels[place]
+        flags = (("incomplete", book.missing), ("suspect", book.suspect), ("proxied", book.proxied))
+        rows.append(
+            (
+                *(name, now.level, book.currency, book.value, book.gross, now.var, now.es, now.undiversified),
+                *(book.scored_pnl, *_year(record, (name, True), slot), book.as_of),
+                next((flag for flag, holds in flags if holds), None),
+                *(", ".join(book.missing), ", ".join(book.proxied), book.id),
+            )
+        )
+        if now.level != record.level:
+            continue
+        if change := now.change:
+            split = (change.positions, change.prices, change.volatility)
+            changes.append((name, book.currency, now.var - sum(split), *split, now.var))
+        for part in sorted(book.positions, key=lambda part: -abs(part.var[place])):
+            share = part.var[place] / now.var if now.var else None
+            held = (part.ticker or "the rest", part.quantity, part.value)
+            parts.append((name, *held, part.var[place], share, part.es[place]))
+    book_column = Column("Book", "name")
+    columns = [
+        *(book_column, Column("Level", "level", False), Column("Currency")),
+        *(Column(title, "money") for title in ("Value", "Gross", "VaR", "ES", "Undiversified", "Profit")),
+        *(*_YEAR, Column("Close of", "date"), Column("Mark", "pill")),
+        *(
+            Column(title, "sentence", any(row[n] for row in rows))
+            for title, n in (("Missing", -3), ("Proxied", -2))
+        ),
+        Column("Id", shown=False),
+    ]
+    causes = ("VaR before", "Positions", "Prices", "Volatility", "VaR now")
+    part_columns = [
+        book_column,
+        Column("Ticker", "name"),
+        Column("Quantity", "decimal"),
+        Column("Value", "money"),
+    ]
+    part_columns += [Column("VaR", "money"), Column("Share of VaR", "percent"), Column("ES", "money")]
+    note = f"Profit is hypothetical: the last close's positions at this close's prices. {_YEAR_NOTE}"
+    return [
+        *_by_level("Books", columns, rows, record.level, note),
+        Table(
+            "Change in VaR", [book_column, Column("Currency"), *(Column(c, "money") for c in causes)], changes
+        ),
+        Table("Contributions", part_columns, parts, "A book's contributions add up to its VaR and ES."),
+    ]

@@ -1,0 +1,163 @@
+"""The quarterly backtest report: the quarter's exceptions, and the tests on the year to its end."""
+
+import datetime as dt
+from collections import Counter
+from typing import NamedTuple
+
+from tailwatch.backtest import Report, run_checks
+from tailwatch.backtest.basel import BASEL_DAYS
+from tailwatch.reports.periodic.document import Card, Chart, Column, Document, Row, Table
+from tailwatch.reports.periodic.shared import action_table, exception_tables
+from tailwatch.reports.periodic.to_date import RecordToDate, Subject
+from tailwatch.streams.display import words
+from tailwatch.streams.monitor.annotations import ANNOTATE
+from tailwatch.streams.monitor.scoring import MIN_CHECKED
+from tailwatch.streams.record.register import Selection
+from tailwatch.streams.record.source import gaps_in
+from tailwatch.streams.record.standing import Scored
+from tailwatch.streams.view.history import History
+
+CHARTED = 12
+_SHOWN_TESTS = {"kupiec": "Kupiec p", "conditional_coverage": "Christoffersen p", "acerbi_szekely": "ES p"}
+
+
+class _Line(NamedTuple):
+    subject: Subject
+    quarter: Scored
+    year: History
+    checks: Report | None
+
+    @property
+    def zone(self) -> str | None:
+        return self.checks.traffic_light.zone if self.checks and self.checks.traffic_light else None
+
+
+def quarter_start(date: dt.date) -> dt.date:
+    return dt.date(date.year, date.month - (date.month - 1) % 3, 1)
+
+
+def quarterly_report(record: RecordToDate) -> Document:
+    first, last, at = quarter_start(record.date), record.date, words.level((record.level, "long"))
+    quarter = f"{last.year}Q{(last.month + 2) // 3}"
+    lines = _lines(record, first)
+    headline = [line for line in lines if line.year.slot[0] == record.level]
+    days = sum(len(line.quarter.history) for line in headline)
+    hits = sum(int(line.quarter.history.hits.sum()) for line in headline)
+    zones = Counter(line.zone for line in headline)
+    everything = record.register.entries(Selection(first=first, last=last))
+    entries = [entry for entry in everything if entry.level == record.level]
+    unexplained = sum(entry.is_unexplained for entry in entries)
+    refused = [refit for refit in record.refused if first <= refit.date <= last]
+    cards = [
+        Card("Forecasts scored", days, f"at {at}, in the quarter"),
+        Card("Violations", hits, f"{days * (1 - record.level):,.1f} expected"),
+        Card(
+            "In the red zone",
+            zones["red"],
+            f"and {zones['yellow']:,} in the yellow",
+            "bad" * bool(zones["red"]),
+        ),
+        Card("Without a cause", unexplained, "of the quarter's exceptions", "warn" * bool(unexplained)),
+        Card("Withdrawn", sum(entry.status == "withdrawn" for entry in entries), "left out of every count"),
+        Card("Refused fits", len(refused), "", "warn" * bool(refused)),
+    ]
+    has_books = any(is_book for _, is_book in record.standings)
+    causes = Counter(entry.cause or "(none given)" for entry in entries if entry.status != "withdrawn")
+    refit_columns = [
+        Column("Date", "date"),
+        Column("Ticker", "name"),
+        Column("Model"),
+        Column("Why", "sentence"),
+    ]
+    tables = [
+        *(_tests(f"{kind} backtests", kind, headline) for kind in ("Book", "Ticker")),
+        *exception_tables(entries, f"at {at} in the quarter", has_books),
+        Table("Causes", [Column("Cause", "sentence"), Column("Exceptions", "count")], causes.most_common()),
+        action_table(a for a in record.actions if first <= a.date <= last and a.action != ANNOTATE),
+        Table("Refused fits", refit_columns, sorted((r.date, r.ticker, r.model, r.reason) for r in refused)),
+        *(_tests(f"{kind} backtests, every level", kind, lines, shown=False) for kind in ("Book", "Ticker")),
+        *(_days(kind, headline) for kind in ("Book", "Ticker")),
+    ]
+    charts = [_chart(line) for line in headline[:CHARTED]]
+    title, subtitle = f"VaR backtest, {quarter}", f"{first} to {last}, at {at}"
+    name, kind = f"backtest-{quarter}", "Quarterly backtest report"
+    return Document(name, kind, title, subtitle, cards, tables, gaps_in(record.source), charts)
+
+
+def _lines(record: RecordToDate, first: dt.date) -> list[_Line]:
+    """Books first, and then the most violations in the year first."""
+    lines = []
+    for is_book in (True, False):
+        for name, _, slot in record.slots(of_books=is_book):
+            quarter = record.scored((name, is_book), slot, since=first)
+            if len(quarter.history):
+                year = record.scored((name, is_book), slot, last=BASEL_DAYS).history
+                gains = year.returns if slot[1] == "long" else -year.returns
+                checks = run_checks(gains, year.var, year.es, slot[0]) if len(year) >= MIN_CHECKED else None
+                lines.append(_Line((name, is_book), quarter, year, checks))
+    return sorted(lines, key=lambda line: (not line.subject[1], -line.year.hits.sum()))
+
+
+def _tests(title: str, kind: str, lines: list[_Line], shown: bool = True) -> Table:
+    own = [line for line in lines if line.subject[1] == (kind == "Book")]
+    names = next((list(line.checks.tests) for line in own if line.checks), list(_SHOWN_TESTS))
+    names = [name for name in names if not name.startswith("du_escanciano")]  # events lack what they need
+    rows: list[Row] = []
+    for line in own:
+        quarter, year, checks = line.quarter.history, line.year, line.checks
+        light, rate = checks.traffic_light if checks else None, 1 - year.slot[0]
+        rows.append(
+            (
+                *(line.subject[0], *year.slot, len(quarter), int(quarter.hits.sum()), len(quarter) * rate),
+                *(len(year), int(year.hits.sum()), len(year) * rate, line.zone),
+                *((light.plus_factor, light.multiplier) if light else (None, None)),
+                *(_p_value(checks, name) for name in names),
+            )
+        )
+    columns = [
+        *(Column(kind, "name"), Column("Level", "level", False)),
+        Column("Side", shown=any(row[2] == "short" for row in rows)),
+        *(Column("Days", "count"), Column("Violations", "count"), Column("Expected", "decimal")),
+        *(Column("Year: days", "count"), Column("Year: violations", "count")),
+        *(Column("Year: expected", "decimal", False), Column("Zone", "pill")),
+        *(Column("Plus factor", "decimal"), Column("MAR32 multiplier", "decimal", False)),
+        *(
+            Column(_SHOWN_TESTS.get(n) or f"{words.backtest_title(n)} p", "p", n in _SHOWN_TESTS)
+            for n in names
+        ),
+    ]
+    note = (
+        f"The first counts are the quarter's. The zone and the tests cover the last {BASEL_DAYS} scored "
+        "days, with exact p-values where there are any. Christoffersen's is conditional coverage, and the "
+        "ES test is Acerbi and Szekely's."
+    )
+    return Table(title, columns, rows, note, shown=shown)
+
+
+def _p_value(checks: Report | None, name: str) -> float | None:
+    if checks is None:
+        return None
+    test = checks.tests[name]
+    return test.p_value if test.exact_p_value is None else test.exact_p_value
+
+
+def _days(kind: str, lines: list[_Line]) -> Table:
+    rows: list[Row] = []
+    for line in (line for line in lines if line.subject[1] == (kind == "Book")):
+        history, units = line.quarter
+        figures = (series * units for series in (history.returns, history.var, history.es))
+        days = zip(*(series.tolist() for series in (*figures, history.hits.astype(int))), strict=True)
+        rows += [(line.subject[0], *history.slot, history.date(n), *day) for n, day in enumerate(days)]
+    titles = ("Profit" if kind == "Book" else "Return", "VaR", "ES")
+    columns = [Column(kind, "name"), Column("Level", "level"), Column("Side"), Column("Date", "date")]
+    columns += [Column(title, "money" if kind == "Book" else "percent") for title in titles]
+    return Table(f"{kind} days", [*columns, Column("Violation", "count")], rows, shown=False)
+
+
+def _chart(line: _Line) -> Chart:
+    year = line.year
+    caption = (
+        f"{words.counted(int(year.hits.sum()), 'violation')} in {words.counted(len(year), 'day')} · "
+        f"{year.date(0)} to {year.date(-1)}" + " · as shares of the book's gross value" * line.subject[1]
+    )
+    return Chart(line.subject[0], caption, year)

@@ -1,0 +1,47 @@
+"""The tables that both reports have."""
+
+from collections.abc import Iterable, Sequence
+
+from tailwatch.reports.periodic.document import Column, Kind, Table
+from tailwatch.streams.record.register import Entry
+from tailwatch.streams.record.rulings import AnyAction
+from tailwatch.streams.record.source import subject_of
+
+
+def exception_tables(entries: Sequence[Entry], period: str, has_books: bool) -> list[Table]:
+    return [_exceptions(entries, kind, period) for kind in (("book", "ticker") if has_books else ("ticker",))]
+
+
+def _exceptions(entries: Sequence[Entry], kind: str, period: str) -> Table:
+    unit: Kind = "money" if kind == "book" else "percent"
+    own = [entry for entry in entries if entry.kind == kind]
+    columns = [
+        Column("Date", "date"),
+        Column(kind.capitalize(), "name"),
+        Column("Level", "level"),
+        Column("Currency") if kind == "book" else Column("Side", shown=any(e.side == "short" for e in own)),
+        *(Column(title, unit) for title in ("Loss", "VaR", "Excess")),
+        Column("Status", "pill"),
+        Column("Cause"),
+        Column("Comment", "sentence"),
+        Column("By"),
+        Column("Why withdrawn or restated", "sentence", shown=any(entry.reason for entry in own)),
+        Column("Id", shown=False),
+    ]
+    rows = [
+        (
+            *(e.date, e.name, e.level, e.currency if kind == "book" else e.side, e.loss, e.var, e.excess),
+            "suspect" if e.suspect and e.status == "standing" else e.status,
+            *(e.cause, e.comment, e.notes[-1].by if e.notes else None, e.reason, e.id),
+        )
+        for e in own
+    ]
+    return Table(f"{kind.capitalize()} exceptions", columns, rows, empty=f"None {period}.")
+
+
+def action_table(actions: Iterable[AnyAction]) -> Table:
+    columns = [Column("Date", "date"), Column("Name", "name"), Column("Action"), Column("By")]
+    columns += [Column("What happened", "sentence"), Column("Note", "sentence")]
+    ordered = sorted(actions, key=lambda action: (action.date, subject_of(action)))
+    rows = [(a.date, subject_of(a)[0], a.action.replace("_", " "), a.by, a.message, a.note) for a in ordered]
+    return Table("Corrections and rulings", columns, rows)

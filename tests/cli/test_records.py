@@ -1,0 +1,80 @@
+import csv
+import io
+import json
+
+import pytest
+
+from tailwatch.streams.inputs import Position, encode_input
+from tests.cli.desks import LocalDesk
+from tests.streams.record.desks import with_falls
+
+PRICES = with_falls(320, {300: -0.08})
+FALL = PRICES[300].date
+
+
+@pytest.fixture
+def replayed(cli, tmp_path):
+    (tmp_path / "AAA.csv").write_text("date,close\n" + "".join(f"{p.date},{p.close}\n" for p in PRICES))
+    (tmp_path / "held.csv").write_text("book,ticker,quantity\ndesk,AAA,100\n")
+    assert (
+        cli("replay", tmp_path / "AAA.csv", "--positions", tmp_path / "held.csv", "--out", tmp_path).status
+        == 0
+    )
+    return tmp_path
+
+
+@pytest.mark.parametrize(("name", "file"), [("AAA", "forecasts.csv"), ("desk", "books.csv")])
+def test_explain_checks_a_replays_own_files(cli, replayed, name, file):
+    with (replayed / file).open() as rows:
+        row = [row for row in csv.DictReader(rows) if row["date"] == str(FALL)][-1]
+    outcome = cli("explain", name, row["as_of"], "--data", replayed)
+    assert outcome.status == 0
+    assert row["var"] in outcome.out and "A violation at 99%" in outcome.out and "They agree" in outcome.out
+    assert cli("explain", name, FALL, "--scored", "--data", replayed).out == outcome.out
+
+    path = replayed / file
+    path.write_text(path.read_text().replace(row["var"], repr(float(row["var"]) * 1.0001)))
+    outcome = cli("explain", name, row["as_of"], "--data", replayed)
+    assert outcome.status == 1 and "DISAGREE" in outcome.out and f"{file}, 99% var" in outcome.out
+    assert json.loads(cli("explain", name, row["as_of"], "--data", replayed, "--json").out)["agrees"] is False
+
+
+def test_explain_says_what_the_record_holds(cli, replayed):
+    for arguments, said in {
+        ("AAA", "2001-01-01"): f"runs from {PRICES[250].date} to {PRICES[-1].date}",
+        ("AAA", "2016-01-09"): "nearest closes are of 2016-01-08 and 2016-01-11",
+        ("aaa", "2016-01-08"): "no figure for aaa",
+        ("AAA", "8/1/2016"): "not a date",
+        ("AAA", "2016-01-08", "--broker", "127.0.0.1:1"): "Both --broker and --data",
+    }.items():
+        outcome = cli("explain", *arguments, "--data", replayed)
+        assert outcome.status == 2 and said in outcome.err
+    assert "holds no record" in cli("explain", "AAA", FALL, "--data", replayed / "other").err
+    inputs = replayed / "inputs.jsonl.zst"
+    inputs.write_bytes(inputs.read_bytes()[:-500])
+    outcome = cli("explain", "AAA", FALL, "--data", replayed)
+    assert outcome.status == 1 and "inputs.jsonl.zst cannot be read" in outcome.err
+
+
+def test_a_running_desk_is_explained_and_annotated_and_the_notes_outlast_it(cli, tmp_path):
+    data = ("--data", tmp_path / "data")
+    with LocalDesk(tmp_path) as desk:
+        desk.post(b"\n".join(map(encode_input, [Position("desk", "AAA", 100), *PRICES])))
+        assert cli("explain", "AAA", FALL, *data).status == cli("explain", "desk", FALL, *data).status == 0
+
+        annotate = ("exceptions", "annotate", "--url", desk.address)
+        assert cli(*annotate, "desk", FALL, "--cause", "=market move", "--by", "risk").status == 0
+        refused = cli(*annotate, "AAA", "2001-01-01", "--cause", "x")
+        assert refused.status == 2 and "AAA has no violation on 2001-01-01" in refused.err
+        assert cli(*annotate, "AAA", FALL).status == 2
+        note = {"ticker": "AAA", "date": str(FALL), "comment": "Résultats\nbelow forecast"}
+        assert desk.request("/api/exceptions", json.dumps(note).encode())[0] == 200
+        assert desk.request("/api/exceptions", b"[]")[0] == desk.request("/api/exceptions?to=x")[0] == 400
+        status, reply = desk.request(f"/api/exceptions?from={FALL}&to={FALL}&level=0.99&unexplained=true")
+        assert (status, [entry["comment"] for entry in reply["exceptions"]]) == (200, [note["comment"]])
+
+    listing = ("exceptions", "list", *data, "--from", FALL, "--to", FALL, "--level", 0.99)
+    rows = list(csv.DictReader(io.StringIO(cli(*listing, "--csv").out)))
+    said = [(row["name"], row["cause"], row["comment"], row["by"]) for row in rows]
+    assert said == [("AAA", "", note["comment"], "operator"), ("desk", "'=market move", "", "risk")]
+    assert len(cli(*listing).out.splitlines()) == 3
