@@ -43,13 +43,19 @@ def fit_candidates(plan: Plan, on_fit: Callable[[], None]) -> Field:
         fits = list(map(fitted, GRID))
         best = {each.spec.tail.name: each for each in reversed(_ranked(fits))}
         # These tails are fitted to a normal model's residuals, so its best filter is theirs too.
-        filters = [str(best["normal"].spec).removesuffix("normal")] if "normal" in best else []
-        others = list(map(fitted, [*map("".join, product(filters, RESIDUAL_TAILS)), *BASELINES]))
+        twins = [with_tail(str(best["normal"].spec), tail) for tail in RESIDUAL_TAILS if "normal" in best]
+        others = list(map(fitted, [*twins, *BASELINES]))
         fits, finalists = fits + others, [*best.values(), *others]
     if not _ranked(fits):
-        refusals = " ".join(f"{each.spec}: {each.refusal}" for each in fits[:3])
-        raise TailwatchError(f"No candidate could be fitted to {plan.name}. {refusals} Try another --model.")
+        raise TailwatchError(
+            f"No candidate could be fitted to {plan.name}. {fits[0].spec}: {fits[0].refusal} "
+            "Try another --model, or another sample with --from and --test-from."
+        )
     return Field(_ranked(fits), [each for each in fits if each.refusal], _ranked(finalists))
+
+
+def with_tail(model: str, tail: str) -> str:
+    return f"{model.rpartition('-')[0]}-{tail}"
 
 
 def _ranked(fits: list[Fit]) -> list[Fit]:

@@ -7,7 +7,7 @@ from tailwatch.backtest import rank_models
 from tailwatch.models import Fit, diagnostics, fit
 from tailwatch.study import examining, scoring
 from tailwatch.study.choice import choose, objections, worker_flags
-from tailwatch.study.grid import fit_candidates
+from tailwatch.study.grid import RESIDUAL_TAILS, fit_candidates, with_tail
 from tailwatch.study.plan import Plan
 from tailwatch.study.plots import plots
 from tailwatch.study.result import Candidate, Span, Study, Trial
@@ -18,9 +18,11 @@ def run_study(plan: Plan, on_step: Callable[[], None] = lambda: None) -> Study:
     """`on_step` is called after each fit and each backtest."""
     field = fit_candidates(plan, on_step)
     finalists = {str(each.spec): each for each in field.finalists}
-    walks, trials = {}, {}
+    walks: dict[str, Walk] = {}
+    trials = {}
     for model, each in finalists.items():
-        walks[model] = walk_forward(each.spec, plan)
+        twin = walks.get(with_tail(model, "normal")) if each.spec.tail.name in RESIDUAL_TAILS else None
+        walks[model] = walk_forward(each.spec, plan, twin)
         trials[model] = _trial(each, walks[model], plan)
         on_step()
     for standing in rank_models({model: scoring.deciding_loss(w.track, plan) for model, w in walks.items()}):

@@ -1,6 +1,6 @@
 """A model's daily forecasts: those of one fit on its own sample, and those of a walk through later days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,10 @@ class Track:
 
 @dataclass(frozen=True)
 class Walk:
-    """`upcoming` is the forecast for the day after the last, which `last_model` made."""
+    """`upcoming` is the forecast for the day after the last, which `last_model` made.
+
+    `estimates` has the model of each accepted refit, by its day.
+    """
 
     track: Track
     pit: Floats
@@ -36,6 +39,7 @@ class Walk:
     refits: int
     refused_refits: int
     fallback_days: int
+    estimates: dict[int, Model]
 
 
 def in_sample(fit: Fit, plan: Plan) -> Track:
@@ -49,15 +53,18 @@ def in_sample(fit: Fit, plan: Plan) -> Track:
     return Track(returns, mean, volatility, risk)
 
 
-def walk_forward(spec: Spec, plan: Plan) -> Walk:
-    """Forecasts each test day from the window before it alone, and refits as the monitor does."""
+def walk_forward(spec: Spec, plan: Plan, twin: Walk | None = None) -> Walk:
+    """Forecasts each test day from the window before it alone, and refits as the monitor does.
+
+    `twin` is the walk of a model with the same likelihood. A refit starts from its estimate of that day.
+    """
     returns, config, start = np.ascontiguousarray(plan.returns), plan.config, plan.test_start
     slots, rows, risks = config.slots, [], []
-    forecaster = _Forecaster(spec)
+    forecaster = _Forecaster(spec, twin.estimates if twin else {})
     fallback_days = 0
     for day in range(start, returns.size + 1):
         window = returns[max(0, day - config.window) : day]
-        prediction = forecaster.after(window, refit=(day - start) % config.refit_every == 0)
+        prediction = forecaster.after(day, window, refit=(day - start) % config.refit_every == 0)
         if day < returns.size:
             rows.append((prediction.mean, prediction.volatility, prediction.cdf(returns.item(day))))
             risks.append([prediction.var_es(*slot) for slot in slots])
@@ -73,20 +80,22 @@ def walk_forward(spec: Spec, plan: Plan) -> Walk:
         forecaster.refits,
         forecaster.refused,
         fallback_days,
+        forecaster.estimates,
     )
 
 
 class _Forecaster:
     """Sees one window a day, and never the return that it forecasts."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+    def __init__(self, spec: Spec, starts: dict[int, Model]) -> None:
+        self.spec, self.starts = spec, starts
+        self.estimates: dict[int, Model] = {}
         self.model: Model | None = None
         self.state: Floats = np.empty(0)
         self.is_fallback = False
         self.refits = self.refused = 0
 
-    def after(self, window: Floats, refit: bool) -> Prediction:
+    def after(self, day: int, window: Floats, refit: bool) -> Prediction:
         standing = None
         if self.model:
             self.state = self.model.advance(self.state, window)
@@ -94,11 +103,13 @@ class _Forecaster:
         usable = standing is not None and (self.is_fallback or not models.implausible(standing, window))
         if standing and usable and not refit:
             return standing
-        attempt = models.refit(self.spec, window, self.model)
+        start = replace(self.starts[day], spec=self.spec, warm_fits=0) if day in self.starts else self.model
+        attempt = models.refit(self.spec, window, start)
         self.refits += 1
         self.refused += not attempt.accepted
         if attempt.model and attempt.state is not None:
             self.model, self.state, self.is_fallback = attempt.model, attempt.state, False
+            self.estimates[day] = attempt.model
         elif not usable and (fallback := models.fallback(window)):
             (self.model, self.state), self.is_fallback = fallback, True
         if self.model is None:

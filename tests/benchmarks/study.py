@@ -1,13 +1,15 @@
 """A default study of 1,500 returns, against `arch` fitting the same grid to the same sample.
 
-    python -m tests.benchmarks.study
+    python -m tests.benchmarks.study [FILE]
 
+FILE is a CSV file with `date` and `close`, of which the last 1,501 rows are used; the default is the S&P 500.
 The study also runs its diagnostics and backtests, and writes its report. Times are CPU seconds, the median of
 alternating runs. It exits with status 1 if the study is the slower.
 """
 
 import contextlib
 import io
+import os
 import resource
 import statistics
 import subprocess
@@ -15,8 +17,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
-from arch.data import sp500
 
 from tailwatch.cli.app import main as tailwatch
 
@@ -67,9 +67,16 @@ def as_a_process(*arguments):
 
 
 def main():
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for both sides: idle threads would count as CPU time
+    import pandas as pd
+    from arch.data import sp500
+
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "sp500.csv"
-        sp500.load()["Adj Close"].rename("close").tail(1501).to_csv(path)
+        path = Path(folder) / "prices.csv"
+        closes = (
+            pd.read_csv(sys.argv[1], index_col="date")["close"] if sys.argv[1:] else sp500.load()["Adj Close"]
+        )
+        closes.rename("close").tail(1501).to_csv(path)
         study, script = ["study", str(path), "--out", folder], FIT_WITH_ARCH.format(path=str(path))
         ratios = [
             compare("After imports", lambda: in_this_process(study), lambda: exec(script, {})),

@@ -81,6 +81,13 @@ def test_the_walk_gives_the_figures_that_the_monitor_publishes(model):
         assert pytest.approx(rows[["var", "es"]].to_numpy()[-131:], rel=2e-3) == ours.T
 
 
+def test_starting_from_the_normal_twin_changes_no_figure():
+    asked, spec = plan(RETURNS[:600]), parse_spec("gjr-evt")
+    twin = walk_forward(parse_spec("gjr-normal"), asked)
+    alone, helped = (walk_forward(spec, asked, start).track.risk[0.99, "long"] for start in (None, twin))
+    assert helped == pytest.approx(alone, rel=2e-3)
+
+
 def test_forecasts_between_refits_agree_with_arch():
     asked = plan(config=MonitorConfig(refit_every=1000))
     theirs = arch_model(100 * RETURNS).fit(last_obs=1000, disp="off").forecast(start=999)

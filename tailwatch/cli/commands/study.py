@@ -1,5 +1,9 @@
+import atexit
 import datetime as dt
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +22,20 @@ def _backtest_flag(name: str, text: str, **more: Any) -> Any:
     return typer.Option(name, help=text, rich_help_panel="The backtest", **more)
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Searching the libraries' objects for garbage, now and at exit, would take a fifth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 @with_read_options
+@_seldom_collecting()
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Prices, or returns; - is standard input.")],
     reading: ReadOptions,
