@@ -84,7 +84,7 @@ def data_warnings(plan: Plan) -> Iterator[str]:
     if (count := np.count_nonzero(sizes > FAULT_SIZE * typical)) > 0:
         day = int(sizes.argmax())
         when = plan.dates[day] if plan.dates else f"day {day + 1:,}"
-        others = f", and {count - 1:,} more exceed {FAULT_SIZE} times" if count > 1 else ""
+        others = f", the largest of {count:,} such returns" if count > 1 else ""
         yield (
             f"The return of {when}, {plan.returns[day]:.3g}, is {sizes[day] / typical:.0f} times the typical "
             f"move{others}. It is used as it stands; check that it is not a split or a fault of the feed."

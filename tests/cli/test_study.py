@@ -106,6 +106,7 @@ def test_the_dates_fix_both_samples(study):
         ("--model", "zero-ewma-normal", "--simple-returns"),
         ("--model", "constant-hs", "--test-from", "2017-03-20"),
         ("--model", "garch-evt", "--side", "both"),
+        ("--model", "auto"),
     ],
 )
 def test_unusual_models_get_a_whole_report(study, tmp_path, arguments):

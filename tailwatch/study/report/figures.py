@@ -116,6 +116,6 @@ def _round_dates(dates: list[dt.date]) -> Ticks:
     count = int(months[-1] - months[0])
     if count < 2:
         return [(place, dates[place].isoformat()) for place in (len(dates) // 4, 3 * len(dates) // 4)]
-    step = next((n for n in (1, 3, 6, 12, 24, 60, 120) if count <= n * MOST_DATE_LABELS), 600)
+    step = next((n for n in (1, 3, 6, 12, 24, 36, 60, 120) if count <= n * MOST_DATE_LABELS), 600)
     places = (np.flatnonzero(np.diff(months // step)) + 1).tolist()
     return [(place, f"{dates[place]:%Y}" if step >= 12 else f"{dates[place]:%b ’%y}") for place in places]
