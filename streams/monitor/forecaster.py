@@ -24,8 +24,21 @@ def update(ticker: Ticker) -> None:
 
 
 def predict(ticker: Ticker) -> Prediction | None:
+    if view := _plain_view(ticker):
+        return view.prediction
     model = ticker.model
     return None if model is None else outlook.look(ticker, model, _state(ticker)).prediction
+
+
+def _plain_view(ticker: Ticker) -> outlook.Outlook | None:
+    """The outlook while no suspect close bears on it. It is made once for each state of the model."""
+    state, model = ticker.daily.model_state, ticker.model
+    if model is None or ticker.notes.cases:
+        return None
+    if ticker.memo[0] is not state or ticker.memo[1].model is not model:
+        ticker.memo = (state, outlook.look(ticker, model, outlook.thawed(state)))
+    view: outlook.Outlook = ticker.memo[1]
+    return view
 
 
 def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
@@ -41,8 +54,10 @@ def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) 
     if trigger:
         _refit(ticker, trigger, outbox)
     if model := ticker.model:
-        view = outlook.look(ticker, model, _state(ticker))
-        longer = outlook.look_further(ticker, view) if ticker.config.horizon > 1 else ()
+        view = _plain_view(ticker) or outlook.look(ticker, model, _state(ticker))
+        longer: tuple[Longer, ...] = ()
+        if ticker.config.horizon > 1:
+            longer = outlook.look_further(ticker, outlook.look(ticker, model, _state(ticker)))
         publish(ticker, view.prediction, outbox, longer=longer)
         if ticker.challengers or ticker.notes.contest:
             challengers.refit_and_forecast(ticker, _wanted_model(ticker), trigger, outbox)
@@ -69,6 +84,8 @@ def _doubt(ticker: Ticker) -> str | None:
     model = ticker.model
     if model is None or ticker.fitted.fallback:
         return None
+    if view := _plain_view(ticker):
+        return models.implausible(view.prediction, ticker.window())
     return outlook.doubt(model, _state(ticker), ticker.window())
 
 
@@ -157,11 +174,13 @@ def publish(
     suspect: bool = False,
     longer: tuple[Longer, ...] = (),
 ) -> None:
-    figures = tuple(prediction.var_es(level, side) for level, side in ticker.slots)
+    figures = tuple([prediction.var_es(level, side) for level, side in ticker.slots])
     model, horizon = ticker.model, ticker.config.horizon if longer else 1
     ticker.daily.forecast = Standby(
         outbox.revision, prediction.volatility, ticker.slots, figures, horizon, longer
     )
+    rows = zip(ticker.slots, figures, longer or [()] * len(figures), strict=True)
+    levels = [ticker.config.figures(*slot, *pair, *further) for slot, pair, further in rows]
     outbox.events.append(
         Forecast(
             **outbox.heading("forecast", ticker.daily.date),
@@ -170,11 +189,8 @@ def publish(
             fit_version=ticker.fitted.version,
             mean=prediction.mean,
             volatility=prediction.volatility,
-            levels=tuple(
-                ticker.config.figures(*slot, *pair, *(longer[index] if longer else ()))
-                for index, (slot, pair) in enumerate(zip(ticker.slots, figures, strict=True))
-            ),
-            suspect=suspect or any(case.ruling in screen.UNSETTLED for case in ticker.notes.cases),
+            levels=tuple(levels),
+            suspect=suspect or screen.is_unsettled(ticker),
             members=model.members if model else {},
             horizon=horizon,
             scored_return=ticker.daily.last_return if ticker.was_scored else None,

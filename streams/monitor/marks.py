@@ -98,7 +98,7 @@ def send_mark(ticker: Ticker, events: list[Event]) -> None:
             currency=ticker.standing.currency,
             splits=splits.through(ticker, daily.date),
             left_out=tuple(case.date for case in cases if case.ruling in screen.LEFT_OUT),
-            suspect=any(case.ruling in screen.UNSETTLED for case in cases),
+            suspect=screen.is_unsettled(ticker),
             residuals=residuals,
             days=days,
         )

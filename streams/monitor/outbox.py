@@ -7,7 +7,8 @@ from tailwatch.streams.events import Action, Event
 
 
 def event_id(kind: str, ticker: str, date: dt.date, revision: int, *detail: object) -> str:
-    return ":".join((kind, ticker, date.isoformat(), *map(str, detail), str(revision)))
+    between = "".join([f"{part}:" for part in detail]) if detail else ""
+    return f"{kind}:{ticker}:{date.isoformat()}:{between}{revision}"
 
 
 class Outbox:

@@ -60,10 +60,13 @@ def doubt(model: Model, state: Floats, window: Floats) -> str | None:
 
 def caught_up(model: Model, state: Floats, window: Floats) -> Floats:
     """A model forgets where it started, so a year's run leaves it as if the past had always been so."""
+    if not model.spec.volatility.forgets:  # it would count the year twice
+        return state
     for end in range(max(len(window) - WARM_UP, 0), len(window)):
         state = model.advance(state, window[: end + 1])
     return state
 
 
 def thawed(state: bytes) -> Floats:
-    return np.frombuffer(state).copy()
+    """Read-only: a model copies a state before it moves it."""
+    return np.frombuffer(state)

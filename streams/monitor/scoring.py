@@ -30,10 +30,8 @@ class Outcome(NamedTuple):
 
 
 def judge(forecast: Standby, as_of: dt.date, value: float, pit: float) -> Outcome:
-    hits = tuple(
-        (-value if side == "long" else value) > var
-        for (_, side), (var, _) in zip(forecast.slots, forecast.figures, strict=True)
-    )
+    figures = zip(forecast.slots, forecast.figures, strict=True)
+    hits = tuple([(-value if side == "long" else value) > var for (_, side), (var, _) in figures])
     return Outcome(forecast, as_of, value, pit, hits)
 
 
@@ -71,7 +69,7 @@ def remember(ticker: Ticker, outcome: Outcome) -> None:
         places = [forecast.slots.index(slot) if slot in forecast.slots else None for slot in ticker.slots]
         hits = tuple(place is not None and hits[place] for place in places)
         figures = tuple((math.nan, math.nan) if place is None else figures[place] for place in places)
-    bits = sum(hit << index for index, hit in enumerate(hits))
+    bits = sum(hit << index for index, hit in enumerate(hits)) if True in hits else 0
     var, es = zip(*figures, strict=True)
     value = min(outcome.value, 1e30)
     ticker.scores.append(
@@ -91,14 +89,19 @@ def counted(rows: NDArray[Any], cases: Iterable[Case]) -> NDArray[np.bool_]:
 
 def check(ticker: Ticker, slots: Iterable[int], outbox: Outbox) -> None:
     rows = ticker.scores.last(ticker.config.check_window)
-    rows = rows[counted(rows, ticker.notes.cases)]
+    rows = _kept(rows, counted(rows, ticker.notes.cases))
     latest = {(check.level, check.side): check for check in ticker.checks.latest}
     for index in slots:
-        scored = rows[~np.isnan(rows["var"][:, index])]
+        scored = _kept(rows, ~np.isnan(rows["var"][:, index]))
         if len(scored) >= MIN_CHECKED:
             latest[ticker.slots[index]] = event = _check_slot(ticker, scored, index, outbox)
             outbox.events.append(event)
     ticker.checks = Checks(tuple(latest[slot] for slot in ticker.slots if slot in latest))
+
+
+def _kept(rows: NDArray[Any], keep: NDArray[np.bool_]) -> NDArray[Any]:
+    """Selecting rows of several fields is slow, and nearly always selects them all."""
+    return rows if keep.all() else rows[keep]
 
 
 def _check_slot(ticker: Ticker, rows: NDArray[Any], index: int, outbox: Outbox) -> Check:

@@ -56,6 +56,8 @@ def inspect(ticker: Ticker, move: float, sessions: int, outbox: Outbox) -> tuple
 
 def settle_due(ticker: Ticker, outbox: Outbox) -> bool:
     """Rules on each held close that later closes have settled. True if the returns changed."""
+    if not ticker.notes.cases:
+        return False
     changed = False
     for case in ticker.notes.cases:
         waited = ticker.daily.closes - case.number
@@ -79,6 +81,10 @@ def rule(ticker: Ticker, case: Case, ruling: Ruling, used: float, by_operator: b
         return False
     _rebuild_scale(ticker)
     return True
+
+
+def is_unsettled(ticker: Ticker) -> bool:
+    return bool(ticker.notes.cases) and any(case.ruling in UNSETTLED for case in ticker.notes.cases)
 
 
 def held_fall(ticker: Ticker) -> float | None:

@@ -23,6 +23,10 @@ class Series:
         self.first = min(pages, default=0) * self._page_rows
         self.end = self.first + len(self._rows)
 
+    @property
+    def has_changed(self) -> bool:
+        return bool(self._changed)
+
     def last(self, count: int | None = None) -> NDArray[Any]:
         """A view of the newest rows, good until the next change."""
         held = self.end - self.first
@@ -72,7 +76,7 @@ class Series:
 
     def take_pages(self) -> dict[int, bytes | None]:
         """The pages changed since the last call. None is a page that is gone."""
-        held = self.last()
+        held = self._rows[: self.end - self.first]
         pages: dict[int, bytes | None] = {}
         for page in sorted(self._changed):
             start = page * self._page_rows - self.first

@@ -33,8 +33,10 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def traffic_light(self) -> str | None:
-        """The zone at the highest level. Stale or warming-up figures have none, so they never show green."""
+        """The zone at the highest level. Stale, stuck or warming-up figures have none, so are never green."""
         if self.status not in ("live", "fallback") or not self.checks:
+            return None
+        if any(alert.name == "unchanged_price" for alert in self.alerts):
             return None
         top = max(check.level for check in self.checks)
         zones = [check.traffic_light for check in self.checks if check.level == top]

@@ -82,6 +82,7 @@ class Ticker:
         self.even: Checkpoint | None = self._stored.get("even")
         self.odd: Checkpoint | None = self._stored.get("odd")
         self.membership: Membership | None = self._stored.get("membership")
+        self.memo: tuple[bytes | None, Any] = (None, None)  # the forecaster's, and never stored
         self._model: tuple[object, Model] | None = None
         self._shadows: tuple[object, list[Model | None]] = (None, [])
 
@@ -196,6 +197,7 @@ class Ticker:
             if value is not self._stored.get(part) or part == "daily":
                 self._stored[part] = value
                 yield f"{part}:{self.name}", None if value is None else _encode(value)
-        for series in _SERIES:
-            for page, data in getattr(self, series).take_pages().items():
-                yield f"{series}.{page}:{self.name}", data
+        for name in _SERIES:
+            if (series := getattr(self, name)).has_changed:
+                for page, data in series.take_pages().items():
+                    yield f"{name}.{page}:{self.name}", data
