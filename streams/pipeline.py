@@ -8,7 +8,7 @@ from tailwatch.streams.events import Event
 from tailwatch.streams.inputs import Input, Tick
 from tailwatch.streams.joins.join import Deadline
 from tailwatch.streams.monitor import Monitor, MonitorConfig
-from tailwatch.streams.second_stage import Joined, SecondStage, is_own_record
+from tailwatch.streams.second_stage import Joined, SecondStage, by_stage
 
 
 class Pipeline:
@@ -17,10 +17,7 @@ class Pipeline:
     def __init__(
         self, config: MonitorConfig, records: Mapping[str, bytes] | None = None, *, with_scores: bool = False
     ) -> None:
-        first: dict[str, bytes] = {}
-        second: dict[str, bytes] = {}
-        for key, data in (records or {}).items():
-            (second if is_own_record(key) else first)[key] = data
+        first, second = by_stage(records or {})
         self.monitor = Monitor(config, first, whole_desk=True, with_scores=with_scores)
         self.second = SecondStage(config, second, with_scores=with_scores)
 

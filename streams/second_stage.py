@@ -41,6 +41,15 @@ def is_own_record(key: str) -> bool:
     return "/" in key.partition(":")[0]
 
 
+def by_stage(records: Mapping[str, bytes]) -> tuple[dict[str, bytes], dict[str, bytes]]:
+    """The monitor's records, and this stage's."""
+    first: dict[str, bytes] = {}
+    second: dict[str, bytes] = {}
+    for key, data in records.items():
+        (second if is_own_record(key) else first)[key] = data
+    return first, second
+
+
 class SecondStage:
     def __init__(
         self, config: MonitorConfig, records: Mapping[str, bytes] | None = None, *, with_scores: bool = False

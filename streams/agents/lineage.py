@@ -36,6 +36,11 @@ def starting_from(backup: bytes) -> str:
     return f"{digest(backup)}."
 
 
+def began_on(lineage: str, start: str, offset: int) -> bool:
+    """Whether one set of settings, and no more, has been in force since `start` at this offset."""
+    return lineage in (start, continued(start, lineage.partition(".")[2], offset))
+
+
 def has_a_past(lineage: str) -> bool:
     return bool(lineage.partition(".")[0])
 

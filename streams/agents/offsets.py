@@ -30,9 +30,17 @@ class Resumer:
     settings: str
     accept_gap: bool = False
     accept_rebuild: bool = False
+    fed_by_a_stage: bool = False
+    """An earlier stage writes the log, and writes it all again when its own state is lost."""
 
     def resume(self, name: str, stored: Progress, log: LogOffsets) -> Resumption:
         offset, warning = self._offset(name, stored.next_offset, log)
+        may_differ = self.fed_by_a_stage and (self.accept_gap or self.accept_rebuild)
+        if may_differ and stored.next_offset is None and log.mark:
+            # The old messages would make the new ones pass for repeats.
+            offset = max(offset, log.mark.published)
+            warning = f"{name}: Redis has lost its state. Building it anew from offset {offset}."
+            return Resumption(offset, Mark(continued("", self.settings, offset), offset), warning)
         lineage = continued(stored.lineage, self.settings, offset)
         earlier = log.mark or Mark(lineage, 0)
         if earlier.lineage == lineage:

@@ -18,6 +18,8 @@ from tailwatch.streams.agents.stage import StepT
 from tailwatch.streams.agents.upstream import Upstream
 
 TICK_SECONDS = 60
+SETTLE_SECONDS = 3
+"""A tick also follows this long after the last input, so that old history is soon marked stale."""
 
 
 class Observer(Protocol):
@@ -42,6 +44,7 @@ class Owner(Generic[StepT]):
     say: Callable[[str], None]
     resumer: Resumer
     tick_seconds: float = TICK_SECONDS
+    settle_seconds: float = SETTLE_SECONDS
     upstream: Upstream | None = None
     """While it is behind, so is this stage, however short its own log."""
 
@@ -50,6 +53,7 @@ class Owner(Generic[StepT]):
     _loaded: dict[int, Partition[StepT]] = field(default_factory=dict)
     _ends: dict[int, int] = field(default_factory=dict)
     _last_tick: dict[int, float] = field(default_factory=dict)
+    _last_input: dict[int, float] = field(default_factory=dict)  # since the last tick
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def not_ready(self) -> str | None:
@@ -101,6 +105,7 @@ class Owner(Generic[StepT]):
         batch = await partition.process(chunk)
         self.observer.committed(batch, chunk.seconds_waited(offset, time.time()))
         self.log.acknowledge(number, partition.next_offset)
+        self._last_input[number] = time.monotonic()
 
     async def reconcile(self) -> None:
         """Drops what was taken away, loads what is missing, and notices a lost hold even when idle."""
@@ -146,14 +151,18 @@ class Owner(Generic[StepT]):
             number
             for number, partition in self._loaded.items()
             if self._owns(number)
-            and self._tick_is_due(number)
+            and (self._tick_is_due(number) or self._has_settled(number))
             and partition.next_offset >= self._ends.get(number, math.inf)
         ]
 
     def _tick_is_due(self, number: int) -> bool:
         return time.monotonic() - self._last_tick[number] >= self.tick_seconds
 
+    def _has_settled(self, number: int) -> bool:
+        return time.monotonic() - self._last_input.get(number, math.inf) >= self.settle_seconds
+
     async def _tick(self, number: int, behind: float) -> None:
+        self._last_input.pop(number, None)
         self._last_tick[number] = time.monotonic()
         self.observer.committed(await self._loaded[number].tick(behind), behind)
 

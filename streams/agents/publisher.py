@@ -16,6 +16,8 @@ from tailwatch.streams.connectors.kafka_topics import TopicLayout, home_partitio
 
 BATCH_BYTES = 512 << 10
 REQUEST_SECONDS = 15
+PATIENCE_SECONDS = 4 * REQUEST_SECONDS
+"""For each batch, so that an outbox of any size gets out."""
 
 
 class KafkaPublisher:
@@ -35,10 +37,10 @@ class KafkaPublisher:
             name, _, partitions = self._topics[message.topic]
             lanes[name, home_partition((message.key or "").encode(), partitions)].append(message)
         try:
-            async with asyncio.timeout(4 * REQUEST_SECONDS):
+            async with asyncio.timeout(PATIENCE_SECONDS):
                 producer = await self._started_producer()
-                sending = (_send(producer, *place, messages) for place, messages in lanes.items())
-                outcomes = await asyncio.gather(*sending, return_exceptions=True)
+            sending = (_send(producer, *place, messages) for place, messages in lanes.items())
+            outcomes = await asyncio.gather(*sending, return_exceptions=True)
             for failure in filter(None, outcomes):
                 raise failure
         except (KafkaError, OSError) as error:
@@ -78,5 +80,6 @@ async def _send(producer: AIOKafkaProducer, topic: str, partition: int, messages
             if batch.append(timestamp=None, key=key, value=message.value, headers=headers) is None:
                 break
             sent += 1
-        acknowledgement = await producer.send_batch(batch, topic, partition=partition)
-        await acknowledgement
+        async with asyncio.timeout(PATIENCE_SECONDS):
+            acknowledgement = await producer.send_batch(batch, topic, partition=partition)
+            await acknowledgement

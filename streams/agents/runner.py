@@ -7,6 +7,7 @@ import tempfile
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,7 @@ class Runner:
         log = KafkaLog(self._app.consumer, self._topics[stage.topic], self._kafka.broker)
         owner = Owner(log, new_partition, self._group.join, self._health, observer, self._say, self._resumer)
         if self._owners:
+            owner.resumer = replace(self._resumer, fed_by_a_stage=True)
             owner.upstream = Upstream(self._owners[-1].log.all_offsets)
         self._app.add_agent(owner)
         self._owners.append(owner)

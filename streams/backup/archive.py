@@ -27,12 +27,21 @@ class Position(msgspec.Struct, frozen=True):
     own: dict[str, bytes] = {}
 
 
+class JoinsOrigin(msgspec.Struct, frozen=True):
+    """Where the second stage stood. `waiting` is what the monitor had sent it, and it had not yet taken."""
+
+    topic: TopicLayout
+    position: Position
+    waiting: list[Message] = []
+
+
 class Origin(msgspec.Struct, frozen=True):
     """A desk has no `topic`. `backlog` counts the inputs not yet processed and the events not yet sent."""
 
     topic: TopicLayout | None = None
     positions: list[Position] = []
     backlog: int = 0
+    joins: JoinsOrigin | None = None
 
 
 class Archive(NamedTuple):
@@ -44,7 +53,8 @@ class Archive(NamedTuple):
     @property
     def contents(self) -> str:
         tickers = sum(key.startswith("daily:") for key in self.records)
-        return "1 ticker" if tickers == 1 else f"{tickers:,} tickers"
+        books = sum(key.startswith("book/join:") for key in self.records)
+        return _counted(tickers, "ticker") + (f" and {_counted(books, 'book')}" if books else "")
 
     def require_no_backlog(self) -> None:
         if self.origin.backlog:
@@ -109,6 +119,10 @@ def explaining(path: Path) -> Iterator[None]:
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise TailwatchError(f"Cannot write {path}: {cause}. Check its folder and the free space.") from None
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _digest(origin: bytes, records: Mapping[str, bytes]) -> bytes:

@@ -26,6 +26,11 @@ def back_up_desk(folder: Path, path: Path) -> None:
 
 
 def restore_desk(archive: Archive, folder: Path, *, replace: bool, accept_backlog: bool) -> None:
+    if archive.origin.joins and archive.origin.joins.waiting:
+        raise TailwatchError(
+            f"{archive.path} was made while closes were on their way to books or to the CAPM, and only "
+            "workers can take those. Restore it to workers, let them catch up, and back up again."
+        )
     if not accept_backlog:
         archive.require_no_backlog()
     target = folder / FILE_NAME

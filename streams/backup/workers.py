@@ -1,4 +1,4 @@
-"""Backups of a group of workers: its state in Redis, and how that stands to the prices in Kafka."""
+"""Backups of a group of workers: its state in Redis, and how that stands to the topics in Kafka."""
 
 from collections.abc import Sequence
 from contextlib import aclosing, closing
@@ -6,29 +6,35 @@ from pathlib import Path
 
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.agents.lineage import Mark, starting_from
-from tailwatch.streams.agents.ports import Progress
+from tailwatch.streams.agents.ports import Progress, Snapshot
 from tailwatch.streams.backup.archive import Archive, Origin, Position, written
-from tailwatch.streams.backup.prices_topic import PricesTopic
-from tailwatch.streams.backup.regrouping import dealt, joined, own_records
+from tailwatch.streams.backup.joins import goes_on, joins_origin, new_position, with_waiting
+from tailwatch.streams.backup.regrouping import Records, dealt, joined, own_records
+from tailwatch.streams.backup.stage_topic import StageTopic
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.second_stage import by_stage
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_copies import RedisCopier
 from tailwatch.streams.stores.redis_store import RedisStore
 from tailwatch.streams.stores.sqlite_store import SqliteStore
-from tailwatch.streams.topics import PRICES
+from tailwatch.streams.topics import JOINS, PRICES
 
 
 async def back_up_workers(kafka: KafkaConnection, redis: RedisConnection, path: Path) -> None:
     """Workers may go on. Each partition is taken as of one commit, and that is enough to resume from."""
     async with aclosing(RedisStore(redis, kafka.prefix)) as store:
-        copier = RedisCopier(store, PRICES)
-        layout = await copier.layout()
-        snapshots = [await copier.read(number) for number in range(layout.partitions)]
+        copier = RedisCopier(store)
+        layout, joins_layout = await copier.layout(PRICES), await copier.layout(JOINS)
+        second = await copier.read(JOINS, 0)
+        snapshots = [await copier.read(PRICES, number) for number in range(layout.partitions)]
     positions = [Position(s.progress, list(s.outbox), own_records(s.records)) for s in snapshots]
-    with closing(PricesTopic(kafka, layout.partitions)) as topic:
+    with closing(StageTopic(kafka, PRICES, layout.partitions)) as topic:
         backlog = _backlog(positions, topic) if topic.layout.id == layout.id else 0
-    with written(path, Origin(layout, positions, backlog)) as scratch, closing(SqliteStore(scratch)) as desk:
-        desk.commit(joined(snapshot.records for snapshot in snapshots), ())
+    with closing(StageTopic(kafka, JOINS, layout.partitions)) as topic:
+        joins = joins_origin(joins_layout, second, snapshots, topic)
+    origin = Origin(layout, positions, backlog + len(second.outbox), joins)
+    with written(path, origin) as scratch, closing(SqliteStore(scratch)) as desk:
+        desk.commit({**joined(snapshot.records for snapshot in snapshots), **second.records}, ())
 
 
 async def restore_workers(
@@ -43,36 +49,58 @@ async def restore_workers(
     """Gives the number of partitions. Workers refuse to start on a restore that did not finish."""
     source = archive.origin.topic
     async with aclosing(RedisStore(redis, kafka.prefix)) as store:
-        copier = RedisCopier(store, PRICES)
+        copier = RedisCopier(store)
         await copier.require_free(replace=replace)
-        usual = source.partitions if source else DEFAULT_PARTITIONS
-        with closing(PricesTopic(kafka, partitions or usual)) as topic:
+        wanted = partitions or (source.partitions if source else DEFAULT_PARTITIONS)
+        with (
+            closing(StageTopic(kafka, PRICES, wanted)) as topic,
+            closing(StageTopic(kafka, JOINS, wanted)) as joins,
+        ):
             count = partitions or topic.layout.partitions
-            if count < topic.layout.partitions:
-                raise InputError(
-                    f"{topic.layout.name} has {topic.layout.partitions} partitions, and Kafka cannot take "
-                    "any away. Restore under a new --prefix."
-                )
-            hands = dealt(archive.records, count)
-            if source and (source.id, source.partitions) == (topic.layout.id, count):
-                positions = archive.origin.positions
-                for hand, position in zip(hands, positions, strict=True):
-                    for key in own_records(hand):
-                        del hand[key]
-                    hand.update(position.own)
+            first, second = by_stage(archive.records)
+            hands = dealt(first, count)
+            positions = _positions(archive, topic, hands, accept_backlog)
+            if earlier := goes_on(archive, topic.layout, joins.layout):
+                of_joins = earlier.position
             else:
-                positions = _new_positions(archive, topic, count, accept_backlog)
+                positions, of_joins = with_waiting(archive, positions), new_position(archive, joins)
 
             await copier.begin_restore()
             topic.grow_to(count)
-            for number, (hand, position) in enumerate(zip(hands, positions, strict=True)):
-                await copier.write(number, position.progress, hand, position.outbox)
-            topic.set_marks([Mark(p.progress.lineage, p.progress.next_offset or 0) for p in positions])
-            await copier.end_restore(topic.layout._replace(partitions=count))
+            await _write(copier, PRICES, topic, hands, positions)
+            await _write(copier, JOINS, joins, [second], [of_joins])
+            await copier.end_restore([topic.layout._replace(partitions=count), joins.layout])
     return count
 
 
-def _new_positions(archive: Archive, topic: PricesTopic, count: int, accept_backlog: bool) -> list[Position]:
+async def _write(
+    copier: RedisCopier, name: str, topic: StageTopic, hands: Sequence[Records], positions: Sequence[Position]
+) -> None:
+    for number, (hand, position) in enumerate(zip(hands, positions, strict=True)):
+        await copier.write(name, number, Snapshot(position.progress, hand, position.outbox))
+    topic.set_marks([Mark(p.progress.lineage, p.progress.next_offset or 0) for p in positions])
+
+
+def _positions(
+    archive: Archive, topic: StageTopic, hands: Sequence[Records], accept_backlog: bool
+) -> list[Position]:
+    """On the backup's own partitions, each hand also gets back the records that belong to no ticker."""
+    source, count = archive.origin.topic, len(hands)
+    if count < topic.layout.partitions:
+        raise InputError(
+            f"{topic.layout.name} has {topic.layout.partitions} partitions, and Kafka cannot take "
+            "any away. Restore under a new --prefix."
+        )
+    if not (source and (source.id, source.partitions) == (topic.layout.id, count)):
+        return _new_positions(archive, topic, count, accept_backlog)
+    for hand, position in zip(hands, archive.origin.positions, strict=True):
+        for key in own_records(hand):
+            del hand[key]
+        hand.update(position.own)
+    return archive.origin.positions
+
+
+def _new_positions(archive: Archive, topic: StageTopic, count: int, accept_backlog: bool) -> list[Position]:
     """On another topic, its first records. On the same one with more partitions, where the old ones stood."""
     origin = archive.origin
     kept = origin.positions if origin.topic and origin.topic.id == topic.layout.id else []
@@ -95,7 +123,7 @@ def _new_positions(archive: Archive, topic: PricesTopic, count: int, accept_back
     ]
 
 
-def _backlog(positions: Sequence[Position], topic: PricesTopic) -> int:
+def _backlog(positions: Sequence[Position], topic: StageTopic) -> int:
     starts = topic.firsts()
     for number, position in enumerate(positions):
         starts[number] = position.progress.next_offset or starts[number]

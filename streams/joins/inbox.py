@@ -50,6 +50,10 @@ class Inbox:
         """The last session stays, to tell repeats by."""
         self._drop(slice(bisect_left(self._sessions, min(date, self.last_date), key=_date)))
 
+    def thin_after(self, date: dt.date, keep: int) -> None:
+        """Of the later sessions, only the newest stay."""
+        self._drop(slice(bisect_right(self._sessions, date, key=_date), -keep))
+
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
         changes, self._changes = self._changes, {}
         for date, session in changes.items():

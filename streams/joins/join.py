@@ -22,6 +22,8 @@ from tailwatch.streams.monitor.ticker import phase_of
 FORMAT = b"1"
 """The version of the records."""
 _FORMAT_KEY = "format:"
+PATIENCE = dt.timedelta(365)
+"""A stock that is silent for longer finds only a window of its index's closes waiting."""
 
 
 class Deadline(msgspec.Struct, frozen=True):
@@ -38,6 +40,8 @@ class _Marks(msgspec.Struct, array_like=True):
     deadline: dt.date = dt.date.min
     changed_from: dt.date | None = None
     revisions: dict[int, int] = {}
+    silent_since: dt.date | None = None
+    """The first deadline since the stock's last close came."""
 
 
 class CapmJoin:
@@ -129,8 +133,12 @@ class _Join:
         if isinstance(item, Deadline):
             through = min(item.through, self._stock.last_date) if item.only_waiting else item.through
             marks.deadline = max(marks.deadline, through)
+            if item.only_waiting:
+                self._limit_the_wait(item.through)
         else:
             inbox = self._stock if item.ticker == self._link.stock else self._index
+            if inbox is self._stock:
+                marks.silent_since = None
             if inbox.take(item) and item.date <= ticker.daily.date:
                 marks.changed_from = min(item.date, marks.changed_from or item.date)
         if self._stock.is_restating or self._index.is_restating:
@@ -150,6 +158,11 @@ class _Join:
         parts += [*self._stock.take_writes(), *self._index.take_writes()]
         for part, data in (*parts, ("marks", msgspec.msgpack.encode(self._marks))):
             yield f"{part}:{self._link.name}", data
+
+    def _limit_the_wait(self, now: dt.date) -> None:
+        self._marks.silent_since = since = self._marks.silent_since or now
+        if now - since > PATIENCE:
+            self._index.thin_after(self._stock.last_date, keep=self._ticker.config.window)
 
     def _advance(self, close: Session, outbox: Outbox) -> None:
         self._capm.advance(close, self._index.between(self._capm.progress.index_date, close.date), outbox)

@@ -1,13 +1,14 @@
 """Reads a group's state without disturbing its workers, and replaces it while there are none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.agents.ports import Message, Progress, Snapshot
+from tailwatch.streams.agents.ports import Snapshot
 from tailwatch.streams.connectors.kafka_topics import TopicLayout
 from tailwatch.streams.stores.redis_group import LEASE_SECONDS, UNFINISHED_RESTORE, group_keys, layout_fields
 from tailwatch.streams.stores.redis_partition import RedisPartition, decode_snapshot, partition_keys
 from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
+from tailwatch.streams.topics import STAGE_TOPICS
 
 RECORDS_A_WRITE = 20_000
 
@@ -20,13 +21,12 @@ return living
 
 
 class RedisCopier:
-    def __init__(self, store: RedisStore, topic: str) -> None:
+    def __init__(self, store: RedisStore) -> None:
         self._store = store
-        self._topic = topic
         self._group_keys = self._layout, _ = group_keys(store.prefix)
 
-    async def layout(self) -> TopicLayout:
-        name = self._store.prefix + self._topic
+    async def layout(self, topic: str) -> TopicLayout:
+        name = self._store.prefix + topic
         fields = await self._layout_fields()
         if fields.get("restore") == UNFINISHED_RESTORE:
             raise TailwatchError(
@@ -36,14 +36,13 @@ class RedisCopier:
             raise InputError(f"Redis holds no state for {name}. Check --redis and --prefix.")
         return TopicLayout(name, fields[f"id:{name}"], int(fields[f"partitions:{name}"]))
 
-    async def read(self, number: int) -> Snapshot:
-        head, records, _ = partition_keys(self._store.prefix, self._topic, number)
+    async def read(self, topic: str, number: int) -> Snapshot:
+        head, records, _ = partition_keys(self._store.prefix, topic, number)
         with self._store.explaining():
             together = self._store.client.pipeline(transaction=True)
-            together.hmget(head, ["format", "progress", "outbox"]).hgetall(records)
-            (stored_format, progress, outbox), found = await together.execute()
-        check_format(stored_format or FORMAT, head)
-        return decode_snapshot(head, progress, {key.decode(): value for key, value in found.items()}, outbox)
+            fields, found = await together.hgetall(head).hgetall(records).execute()
+        check_format(fields.get(b"format", FORMAT), head)
+        return decode_snapshot(head, fields, {key.decode(): value for key, value in found.items()})
 
     async def require_free(self, *, replace: bool) -> None:
         unfinished = (await self._layout_fields()).get("restore") == UNFINISHED_RESTORE
@@ -60,18 +59,17 @@ class RedisCopier:
             with self._store.explaining():
                 await self._store.client.unlink(*keys)
 
-    async def write(
-        self, number: int, progress: Progress, records: Mapping[str, bytes], outbox: Sequence[Message]
-    ) -> None:
-        partition = RedisPartition(self._store, self._topic, number)
+    async def write(self, topic: str, number: int, snapshot: Snapshot) -> None:
+        partition = RedisPartition(self._store, topic, number)
         await partition.claim()
-        items = list(records.items())
-        for start in range(0, len(items) or 1, RECORDS_A_WRITE):
-            await partition.commit(progress, dict(items[start : start + RECORDS_A_WRITE]), outbox)
+        items = list(snapshot.records.items())
+        for start in range(0, len(items), RECORDS_A_WRITE):
+            await partition.commit(snapshot.progress, dict(items[start : start + RECORDS_A_WRITE]), ())
+        await partition.commit(snapshot.progress, {}, snapshot.outbox)
 
-    async def end_restore(self, topic: TopicLayout) -> None:
+    async def end_restore(self, topics: Iterable[TopicLayout]) -> None:
         with self._store.explaining():
-            await self._store.client.hset(self._layout, mapping=layout_fields([topic]))
+            await self._store.client.hset(self._layout, mapping=layout_fields(topics))
 
     async def _layout_fields(self) -> dict[str, str]:
         with self._store.explaining():
@@ -87,6 +85,6 @@ class RedisCopier:
             )
 
     async def _keys(self) -> list[bytes]:
-        pattern = f"{self._store.prefix}{{{self._topic}:*"  # a prefix cannot hold a wildcard
+        patterns = [f"{self._store.prefix}{{{topic}:*" for topic in STAGE_TOPICS]  # a prefix has no wildcard
         with self._store.explaining():
-            return [key async for key in self._store.client.scan_iter(pattern, count=1000)]
+            return [key for like in patterns async for key in self._store.client.scan_iter(like, count=1000)]

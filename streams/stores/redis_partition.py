@@ -13,11 +13,20 @@ from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.ports import FencedError, Message, Progress, Snapshot
 from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
 
+PART_BYTES = 16 << 20
+"""Redis refuses a value over 512 MB, and one step can release years of a large book's figures."""
+
 _CLAIM = """
 local format = redis.call('HGET', KEYS[1], 'format')
 if format and format ~= ARGV[2] then return {format} end
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'format', ARGV[2])
-return redis.call('HMGET', KEYS[1], 'format', 'version', 'progress', 'outbox')
+return redis.call('HMGET', KEYS[1], 'format', 'version')
+"""
+
+# An outbox's leading parts go ahead of its commit, and count for nothing until that names them.
+_PUT_PART = """
+local held = redis.call('HMGET', KEYS[1], 'owner', 'version')
+if held[1] == ARGV[1] and (held[2] or '0') == ARGV[2] then redis.call('HSET', KEYS[1], ARGV[3], ARGV[4]) end
 """
 
 # Out of memory, Redis refuses a script's first write that can grow, and nothing after a first write.
@@ -28,18 +37,22 @@ if held[1] ~= ARGV[1] then return 0 end
 local stored, expected = tonumber(held[2] or 0), tonumber(ARGV[2])
 if stored == expected + 1 then return 1 end -- done already: the reply was lost
 if stored ~= expected then return 0 end
-redis.call('HSET', KEYS[1], 'version', expected + 1, 'progress', ARGV[3], 'outbox', ARGV[4])
+for part in string.gmatch(ARGV[5], '%S+') do
+  if redis.call('HEXISTS', KEYS[1], part) == 0 then return 0 end
+end
+redis.call('HSET', KEYS[1], 'version', expected + 1,
+  'progress', ARGV[3], 'outbox', ARGV[4], 'outbox.parts', ARGV[5])
 
 local function in_slices(command, key, first, last) -- unpack fails near 8,000 values
   for from = first, last, 2000 do
     redis.call(command, key, unpack(ARGV, from, math.min(from + 1999, last)))
   end
 end
-local last_deletion = 5 + tonumber(ARGV[5])
-in_slices('HDEL', KEYS[2], 6, last_deletion)
+local last_deletion = 6 + tonumber(ARGV[6])
+in_slices('HDEL', KEYS[2], 7, last_deletion)
 in_slices('HSET', KEYS[2], last_deletion + 1, #ARGV)
 
-in_slices('ZREM', KEYS[3], 6, last_deletion)
+in_slices('ZREM', KEYS[3], 7, last_deletion)
 local version = tostring(expected + 1)
 for i = last_deletion + 1, #ARGV, 2 do
   local part = string.sub(ARGV[i], 1, 6)
@@ -52,7 +65,10 @@ return 1
 
 _CLEAR_OUTBOX = """
 local held = redis.call('HMGET', KEYS[1], 'owner', 'version')
-if held[1] == ARGV[1] and held[2] == ARGV[2] then redis.call('HDEL', KEYS[1], 'outbox') end
+if held[1] ~= ARGV[1] or held[2] ~= ARGV[2] then return end
+for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
+  if string.sub(field, 1, 6) == 'outbox' then redis.call('HDEL', KEYS[1], field) end
+end
 """
 
 
@@ -62,16 +78,16 @@ def partition_keys(prefix: str, topic: str, number: int) -> tuple[str, str, str]
     return f"{tag}:head", f"{tag}:records", f"{tag}:changes"
 
 
-def decode_snapshot(
-    head: str, progress: bytes | None, records: Mapping[str, bytes], outbox: bytes | None
-) -> Snapshot:
+def decode_snapshot(head: str, fields: Mapping[bytes, bytes], records: Mapping[str, bytes]) -> Snapshot:
+    progress, parts = fields.get(b"progress"), fields.get(b"outbox.parts", b"").split()
     try:
+        outbox = b"".join([*(fields[part] for part in parts), fields.get(b"outbox", b"")])
         return Snapshot(
             msgspec.json.decode(progress, type=Progress) if progress else Progress(),
             records,
             msgspec.msgpack.decode(outbox, type=list[Message]) if outbox else [],
         )
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+    except (msgspec.DecodeError, UnicodeDecodeError, KeyError) as error:
         raise TailwatchError(
             f"The Redis key {head} is damaged ({error}). Restore it from a backup."
         ) from None
@@ -90,24 +106,33 @@ class RedisPartition:
     async def claim(self) -> Snapshot:
         found = await self._store.run(_CLAIM, self._keys, self._owner, FORMAT)
         check_format(found[0], self._head)
-        _, version, progress, outbox = found
-        self._version = int(version or 0)
+        self._version = int(found[1] or 0)
         with self._store.explaining():
+            fields = await self._store.client.hgetall(self._head)
             # In slices, so that a large partition does not stall Redis for the other workers.
             scan = self._store.client.hscan_iter(self._records, count=1000)
             records = {name.decode(): value async for name, value in scan}
         await self.check()
-        return decode_snapshot(self._head, progress, records, outbox)
+        return decode_snapshot(self._head, fields, records)
 
     async def commit(
         self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Sequence[Message]
     ) -> None:
         deletions = [name for name, value in writes.items() if value is None]
         updates = [part for name, value in writes.items() if value is not None for part in (name, value)]
-        head = (self._owner, self._version, msgspec.json.encode(progress), msgspec.msgpack.encode(outbox))
+        last_part, parts = await self._put_leading_parts(msgspec.msgpack.encode(outbox))
+        head = (self._owner, self._version, msgspec.json.encode(progress), last_part, " ".join(parts))
         if not await self._store.run(_COMMIT, self._keys, *head, len(deletions), *deletions, *updates):
             raise FencedError
         self._version += 1
+
+    async def _put_leading_parts(self, outbox: bytes) -> tuple[bytes, list[str]]:
+        *starts, last = range(0, len(outbox), PART_BYTES)
+        names = [f"outbox.{self._owner.decode()}.{self._version}.{start}" for start in starts]
+        for name, start in zip(names, starts, strict=True):
+            part = outbox[start : start + PART_BYTES]
+            await self._store.run(_PUT_PART, self._keys, self._owner, self._version, name, part)
+        return outbox[last:], names
 
     async def clear_outbox(self) -> None:
         await self._store.run(_CLEAR_OUTBOX, self._keys, self._owner, self._version)

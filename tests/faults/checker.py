@@ -2,6 +2,8 @@
 
 import json
 
+from tailwatch.streams.agents.joins import joins_stage
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
 from tailwatch.streams.events import encode
 from tailwatch.streams.replay import replay_batches
 
@@ -24,9 +26,19 @@ def by_id(values):
     return events
 
 
-def assert_same_events(published, config, inputs):
-    """The same bytes under the same ids, and each ticker's forecasts first seen in the same order."""
+def assert_same_events(published, config, inputs, joins=None):
+    """The same bytes under the same ids, and each ticker's forecasts first seen in the same order.
+
+    With corrections or deadlines, the second stage's revisions depend on how its messages were interleaved.
+    Given those as `joins`, its events must follow from them, and each date's last figure must be replay's.
+    """
     expected, found = by_id(replayed(config, inputs)), by_id(published)
+    if joins is not None:
+        same_figures = _last_figures(found) == _last_figures(expected)
+        assert same_figures, "other figures"
+        stage = joins_stage(config, TopicLayout("joins", "", 1))
+        expected = {id_: value for id_, value in expected.items() if not _joined_name(json.loads(value))}
+        expected |= by_id(map(encode, stage.restore({}).step(map(stage.decode, joins))))
     assert any(id_.startswith("forecast:") for id_ in expected), "too few prices to show anything"
     for fault, ids in {
         "lost": expected.keys() - found.keys(),
@@ -36,6 +48,20 @@ def assert_same_events(published, config, inputs):
         assert not ids, f"{len(ids)} {fault}, such as {min(ids)}"
     in_order = _forecasts_by_ticker(found) == _forecasts_by_ticker(expected)
     assert in_order, "out of order"
+
+
+def _joined_name(event):
+    """That of the book or the CAPM link that an event is about, if any."""
+    return event.get("book") or ("@" in (event["ticker"] or "") and event["ticker"])
+
+
+def _last_figures(events):
+    figures = (json.loads(value) for id_, value in events.items() if id_.split(":")[0].endswith("forecast"))
+    return {
+        (name, event["as_of"]): [(level["var"], level["es"]) for level in event["levels"]]
+        for event in sorted(figures, key=lambda event: event["revision"])
+        if (name := _joined_name(event))
+    }
 
 
 def _forecasts_by_ticker(events):

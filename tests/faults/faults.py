@@ -132,7 +132,7 @@ FAULTS = {
     "restore an older Redis": restore_an_older_redis,
     "cut a commit's reply": partial(cut, "redis", b'"kind":"forecast"'),
     "cut a publication's reply": partial(cut, "kafka", b'"kind":"forecast"'),
-    "cut a fetch's reply": partial(cut, "kafka", b'{"ticker":"^BRAVO"'),
+    "cut a fetch's reply": partial(cut, "kafka", b'{"ticker":"^GSPC"'),
 }
 
 # Past the five minutes after which a Kafka client, by default, leaves its group.

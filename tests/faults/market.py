@@ -8,7 +8,7 @@ import numpy as np
 
 from tailwatch.streams.inputs import Command, Price
 
-TICKERS = ("ALFA", "^BRAVO", "EUR/USD", "日経", "A", "{B}", "C:1", "=D")
+TICKERS = ("ALFA", "^GSPC", "EUR/USD", "日経", "A", "{B}", "C:1", "=D")
 
 
 def sessions(seed):

@@ -7,16 +7,17 @@ from contextlib import ExitStack, closing
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
+from msgspec.structs import replace
 
 from tailwatch.deploy.local import LocalKafka, LocalRedis, LocalWorker, free_port
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.connectors.kafka_topics import ensure_topics, home_partition
 from tailwatch.streams.inputs import encode_input
-from tailwatch.streams.monitor import MonitorConfig
 from tests.faults import tripwire
 from tests.faults.market import TICKERS, sessions
 from tests.faults.relay import Relay
+from tests.services.books import CONFIG, POSITIONS
 from tests.services.waiting import eventually
 from tests.services.workers import Group
 
@@ -42,7 +43,7 @@ class Load(threading.Thread):
         self._sessions = sessions(seed)
 
     def run(self):
-        inputs = list(itertools.chain(*itertools.islice(self._sessions, WARM_UP_SESSIONS)))
+        inputs = list(itertools.chain(POSITIONS, *itertools.islice(self._sessions, WARM_UP_SESSIONS)))
         while inputs:
             try:
                 with closing(self._kafka.open(KafkaProducer, max_in_flight_requests_per_connection=1)) as out:
@@ -75,7 +76,7 @@ class Rig(ExitStack):
         self.kafka = start(LocalKafka, port := free_port(), settings=self._listeners(port, relayed))
         kafka = KafkaConnection(self.kafka.address)
         ensure_topics(kafka, PARTITIONS)
-        config = MonitorConfig(refit_every=10, check_every=10)
+        config = replace(CONFIG, refit_every=10, check_every=10)
         self.group = Group(start, kafka, f"redis://{self.redis_relay.address}", config, WiredWorker)
         self.workers = []
         self.add_worker()
@@ -126,7 +127,8 @@ class Rig(ExitStack):
     def check(self):
         self.load.finishing.set()
         self.load.join()
-        self.group.assert_published_events_of(self.load.sent)
+        self.group.assert_published_events_of(self.load.sent, revised=True)
+        assert self.group.read("books")
         for worker in self.workers:
             worker.stop()
             assert worker.exit_status == 0

@@ -5,6 +5,7 @@ from tailwatch.streams.inputs import Position
 from tailwatch.streams.monitor import MonitorConfig
 
 CONFIG = MonitorConfig(
+    model="gjr-t",
     rates=("EUR/USD",),
     base_currencies=(("*", "USD"),),
     limits=("firm/*:var:0.99=2000/3000",),
@@ -12,9 +13,9 @@ CONFIG = MonitorConfig(
 )
 POSITIONS = grouped(
     [
-        Position("firm/america", "A", 1000, "USD"),
-        Position("firm/america", "^GSPC", -400, "USD"),
-        Position("firm/abroad", "{B}", 8, "EUR"),
-        Position("firm/abroad", "日経", 300, "USD"),
+        Position("firm/america", "A", 1000.0, "USD"),
+        Position("firm/america", "^GSPC", -400.0, "USD"),
+        Position("firm/abroad", "{B}", 8.0, "EUR"),
+        Position("firm/abroad", "日経", 300.0, "USD"),
     ]
 )

@@ -1,28 +1,40 @@
 import asyncio
 from contextlib import aclosing, closing
+from dataclasses import replace
 
 import pytest
 from redis import Redis
 
 from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.ports import Message
+from tailwatch.streams.agents.publisher import KafkaPublisher
+from tailwatch.streams.backup import opened
 from tailwatch.streams.connectors.kafka_topics import ensure_topics
 from tailwatch.streams.desk import Desk
+from tailwatch.streams.events import encode
+from tailwatch.streams.inputs import Price
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.monitor import Monitor
+from tailwatch.streams.second_stage import by_stage
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_copies import RedisCopier
 from tailwatch.streams.stores.redis_group import RedisGroup
+from tailwatch.streams.stores.redis_partition import RedisPartition
 from tailwatch.streams.stores.redis_store import RedisStore
 from tailwatch.streams.topics import OUTPUT_TOPICS
 from tests.faults.checker import assert_same_events
+from tests.services.books import CONFIG, POSITIONS
 from tests.services.prices import simulated_prices
 from tests.services.workers import Group, last_words
 
-CONFIG, PRICES = MonitorConfig(), simulated_prices(360)
+PRICES = simulated_prices(360)
 
 
 def stretch(number):
     return PRICES[6 * (240 + 20 * number) if number else 0 : 6 * (260 + 20 * number)]
+
+
+WRONG = [Price(price.ticker, price.date, 1.01 * price.close) for price in stretch(2)[:6]]
 
 
 def through_a_desk(folder, prices):
@@ -39,7 +51,7 @@ def servers(kafka_flags, redis_server):
 
 @pytest.fixture
 def file(cli, tmp_path):
-    through_a_desk(tmp_path / "first", stretch(0))
+    through_a_desk(tmp_path / "first", [*POSITIONS, *stretch(0)])
     assert cli("backup", tmp_path / "file", "--data", tmp_path / "first").status == 0
     return tmp_path / "file"
 
@@ -68,7 +80,7 @@ def test_a_desk_moves_to_workers_to_more_partitions_and_back(
     group.wait_until_processed()
     worker.stop()
 
-    assert cli("backup", file, *servers, "--replace").out == f"Backed up 6 tickers to {file}.\n"
+    assert cli("backup", file, *servers, "--replace").out == f"Backed up 6 tickers and 3 books to {file}.\n"
     assert "holds state" in cli("restore", file, *servers, "--partitions", 5).err
     assert "cannot take any away" in cli("restore", file, *servers, "--replace", "--partitions", 1).err
     assert cli("restore", file, *servers, "--replace", "--partitions", 5).status == 0
@@ -80,7 +92,7 @@ def test_a_desk_moves_to_workers_to_more_partitions_and_back(
     assert cli("backup", file, *servers, "--replace").status == 0
     assert cli("restore", file, "--data", tmp_path / "last").status == 0
     first, last = through_a_desk(tmp_path / "first", []), through_a_desk(tmp_path / "last", stretch(5))
-    assert_same_events([*first, *group.read(*OUTPUT_TOPICS), *last], CONFIG, PRICES)
+    assert_same_events([*first, *group.read(*OUTPUT_TOPICS), *last], CONFIG, [*POSITIONS, *PRICES])
 
 
 def test_state_is_not_moved_away_from_prices_that_wait(
@@ -96,6 +108,45 @@ def test_state_is_not_moved_away_from_prices_that_wait(
     ):
         assert "would be left behind" in cli("restore", file, *place).err
         assert "Restored 6 tickers" in cli("restore", file, *place, "--accept-backlog").out
+
+
+def test_closes_on_their_way_to_books_move_with_the_backup(
+    cli, start, kafka, redis_server, servers, file, tmp_path
+):
+    """The monitor has taken a stretch of prices, and the second stage none of its messages."""
+    assert cli("restore", file, *servers, "--partitions", 1).status == 0
+    monitor = Monitor(CONFIG, by_stage(opened(file).records)[0])
+    events = monitor.step(stretch(1))
+    sent = [Message(event.topic, event.ticker, encode(event)) for event in events if event.topic == "joins"]
+    writes = monitor.take_writes()
+    too_late = [
+        Message(event.topic, event.ticker, encode(event))
+        for event in monitor.step(WRONG)
+        if event.id.startswith("books:")
+    ]
+
+    async def commit():
+        async with aclosing(RedisStore(RedisConnection(redis_server.url), kafka.prefix)) as store:
+            hold, publisher = RedisPartition(store, "prices", 0), KafkaPublisher(kafka, ensure_topics(kafka))
+            await hold.commit((await hold.claim()).progress, writes, [])
+            await publisher.publish(sent + too_late)
+            await publisher.close()
+
+    asyncio.run(commit())
+    assert too_late and cli("backup", file, *servers, "--replace").status == 0
+    assert (
+        "only workers can take those"
+        in cli("restore", file, "--data", tmp_path / "desk", "--accept-backlog").err
+    )
+
+    group = Group(start, replace(kafka, prefix=f"{kafka.prefix}2."), redis_server.url, CONFIG)
+    assert cli("restore", file, *servers, "--prefix", group.kafka.prefix, "--partitions", 3).status == 0
+    group.feed(stretch(2))
+    group.add_worker()
+    group.wait_until_processed()
+    earlier = [*through_a_desk(tmp_path / "first", []), *(encode(e) for e in events if e.topic != "joins")]
+    inputs = [*POSITIONS, *stretch(0), *stretch(1), *stretch(2)]
+    assert_same_events([*earlier, *group.read(*OUTPUT_TOPICS)], CONFIG, inputs)
 
 
 def test_a_restore_that_breaks_off_keeps_workers_out_until_it_is_run_again(

@@ -1,5 +1,12 @@
+import asyncio
 import json
 
+from redis import Redis
+
+from tailwatch.deploy.local import LocalWorker
+from tailwatch.streams.agents.ports import Message
+from tailwatch.streams.agents.publisher import KafkaPublisher
+from tailwatch.streams.connectors.kafka_topics import ensure_topics
 from tests.faults.checker import by_id
 from tests.services.books import CONFIG, POSITIONS
 from tests.services.prices import simulated_prices
@@ -8,6 +15,18 @@ from tests.services.workers import Group, get
 
 PRICES = simulated_prices(420)
 JOINS_LAG = 'tailwatch_consumer_lag{partition="joins"}'
+
+
+class ImpatientWorker(LocalWorker):
+    """It passes a deadline without the ten quiet minutes."""
+
+    def prepare(self):
+        python, _, _, *arguments = super().prepare()
+        program = (
+            "import sys, tailwatch.cli.app as app, tailwatch.streams.second_stage as stage; "
+            "stage.QUIET *= 0; app.main(sys.argv[1:])"
+        )
+        return [python, "-c", program, *arguments]
 
 
 def test_books_and_the_capm_equal_replay_although_their_worker_is_killed(start, kafka, redis_server):
@@ -33,3 +52,44 @@ def test_books_and_the_capm_equal_replay_although_their_worker_is_killed(start, 
     assert any(event.get("name") == "limit_breach" for event in events)
     assert any(event["ticker"] == "A@^GSPC" for event in events)
     assert not any("Traceback" in log for log in group.logs())
+
+
+def test_a_passed_deadline_survives_a_flushed_redis(cli, start, kafka, kafka_flags, redis_server, tmp_path):
+    group = Group(start, kafka, redis_server.url, CONFIG, ImpatientWorker)
+    rows = [f"{p.book},{p.ticker},{p.quantity},{p.currency}\n" for p in POSITIONS]
+    (file := tmp_path / "positions.csv").write_text("book,ticker,quantity,currency\n" + "".join(rows))
+    fed = cli("feed", "--positions", file, "--data", tmp_path, "--partitions", 2, *kafka_flags)
+    assert "Sent 4 positions" in fed.out
+    *early, late = prices = PRICES[: 6 * 260]
+    group.feed(early)
+    group.add_worker()
+
+    def last_day():
+        figures = (json.loads(value) for value in group.read("books"))
+        return [
+            (figure["revision"], figure["missing"])
+            for figure in figures
+            if (figure["book"], figure.get("as_of")) == ("firm", str(late.date))
+        ]
+
+    assert eventually(last_day) == [(0, [late.ticker])]
+    group.feed([late])
+    eventually(lambda: len(last_day()) == 2)
+    with Redis.from_url(redis_server.url) as client:
+        client.delete(*client.keys(kafka.prefix + "*"))
+    eventually(lambda: len(last_day()) == 4)
+    assert last_day() == [(0, [late.ticker]), (1, [])] * 2
+    group.assert_published_events_of([*POSITIONS, *prices], revised=True)
+
+
+def test_the_largest_books_forecasts_get_through_in_order(start, kafka):
+    values = [bytes([65 + number]) * size for number, size in enumerate([10, 950_000, 800_000, 10, 400_000])]
+
+    async def publish():
+        publisher = KafkaPublisher(kafka, ensure_topics(kafka, partitions=1))
+        await publisher.publish([Message("books", "firm", value) for value in values])
+        await publisher.close()
+
+    asyncio.run(publish())
+    arrived = Group(start, kafka, "", CONFIG).read("books") == values
+    assert arrived

@@ -10,7 +10,9 @@ from tailwatch.deploy.local import LocalRedis
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.ports import FencedError, Message, Progress, Snapshot, UnavailableError
 from tailwatch.streams.connectors.kafka_topics import TopicLayout
+from tailwatch.streams.stores import redis_partition
 from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_copies import RedisCopier
 from tailwatch.streams.stores.redis_group import RedisGroup
 from tailwatch.streams.stores.redis_partition import RedisPartition
 from tailwatch.streams.stores.redis_store import RedisStore
@@ -59,6 +61,25 @@ def test_a_new_owner_reads_the_last_commit_however_large(run, hold, take_over):
 
     kept = {**dict(list(records.items())[9000:]), "empty": b""}
     assert take_over() == Snapshot(Progress(9, {"log/1": 3}), kept, OUTBOX)
+
+
+def test_an_outbox_in_parts_is_whole_or_absent(run, store, hold, client, prefix, take_over, monkeypatch):
+    monkeypatch.setattr(redis_partition, "PART_BYTES", 7)
+    head, unaware = prefix + "{prices:0}:head", copy.copy(hold)
+    for owner in (hold, unaware):
+        run(owner.commit(Progress(1), {}, OUTBOX))
+    assert run(RedisCopier(store).read("prices", 0)).outbox == OUTBOX
+    run(hold.clear_outbox())
+    assert not [field for field in client.hkeys(head) if field.startswith(b"outbox")]
+
+    run(hold.commit(Progress(2), {}, OUTBOX))
+    heir = RedisPartition(store, "prices", 0)
+    assert run(heir.claim()).outbox == OUTBOX
+    run(heir.clear_outbox())
+    monkeypatch.setattr(redis_partition, "_PUT_PART", "return")  # as if a restart of Redis had lost them
+    with pytest.raises(FencedError):
+        run(heir.commit(Progress(3), {}, OUTBOX))
+    assert take_over() == Snapshot(Progress(2), {}, [])
 
 
 def test_a_new_owner_fences_out_the_old_one(run, hold, take_over):

@@ -83,9 +83,10 @@ class Group:
             for value in values
         ]
 
-    def assert_published_events_of(self, inputs):
+    def assert_published_events_of(self, inputs, revised=False):
         self.wait_until_processed()
-        assert_same_events(self.read(*OUTPUT_TOPICS), self.config, inputs)
+        joins = self.read("joins") if revised else None
+        assert_same_events(self.read(*OUTPUT_TOPICS), self.config, inputs, joins)
 
     def logs(self):
         return [worker.log.read_text() for worker in self.workers]

@@ -83,3 +83,12 @@ def test_state_from_a_backup_is_not_silently_replaced_by_none():
 def test_settings_that_never_met_a_price_leave_no_trace():
     _, mark = run("b", *run("a", EMPTY, None, up_to=0), up_to=50)
     assert run("b", EMPTY, mark, up_to=50)[1] == mark
+
+
+@pytest.mark.parametrize(
+    ("consent", "offset"), [({}, 0), ({"accept_gap": True}, 5), ({"accept_rebuild": True}, 5)]
+)
+def test_a_later_stage_skips_its_old_messages_if_the_new_ones_may_differ(consent, offset):
+    resumer, log = Resumer("a", fed_by_a_stage=True, **consent), LogOffsets(0, 9, 5, Mark(".a", 5))
+    assert resumer.resume("p", EMPTY, log).offset == offset
+    assert resumer.resume("p", Progress(3, {}, ".a"), log).offset == 3

@@ -1,6 +1,6 @@
 import asyncio
 import time
-from unittest.mock import Mock
+from unittest.mock import AsyncMock, Mock
 
 import pytest
 
@@ -97,3 +97,22 @@ def test_a_backlog_gets_a_tick_with_its_age(owner, world, run):
     run(owner.handle(0, Chunk(0, 1, [Record(0, b"B0", timestamp=an_hour_ago)])))
     tick, price = world.digests()
     assert (int(tick[1:]) // 3600, price) == (1, "B0")
+
+
+def test_one_early_tick_follows_the_last_input(owner, world, run):
+    owner.settle_seconds = 0
+    run(owner.handle(0, world.chunk(0)))
+    run(owner.measure())
+    for _ in range(2):
+        run(owner.tick_where_caught_up())
+    assert (len(world.published), list(world.digests())[3:]) == (4, ["T0"])
+
+
+def test_no_tick_comes_while_the_stage_before_is_behind(owner, world, run):
+    owner.tick_seconds, owner.upstream = 0, Mock(has_caught_up=AsyncMock(side_effect=[False, True]))
+    run(owner.handle(0, world.chunk(0)))
+    run(owner.measure())
+    for ticks in (0, 1):
+        world.published.clear()
+        run(owner.tick_where_caught_up())
+        assert len(world.published) == ticks

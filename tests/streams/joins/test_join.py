@@ -1,3 +1,4 @@
+import datetime as dt
 import random
 from functools import cache
 
@@ -140,6 +141,26 @@ def test_the_state_is_bounded_and_a_day_writes_little():
         sizes.append(sum(map(len, records.values())))
     assert max(sizes[800:]) < 1.05 * max(sizes[600:800])
     assert sum(written[600:]) / 400 < 2_000
+
+
+@pytest.mark.parametrize("stops", ["S", "I"])
+def test_the_state_is_bounded_when_a_member_stops_and_it_can_come_back(stops):
+    every = sorted(sessions([*both(1000)[0], *both(1000)[1]]), key=lambda session: session.date)
+    join, records, counts = new_join(), {}, []
+    join.step(every[:600])
+    for session in every[600:-20]:
+        if session.ticker != stops:
+            join.step([session, Deadline(session.date, only_waiting=True)])
+            store(join, records)
+            counts.append(len(records))
+    assert max(counts[-100:]) <= max(counts[-300:-200]) + 2
+    assert every[-1].date in figures(new_join(records).step(every[-20:]))
+
+
+def test_a_stocks_history_may_come_weeks_after_its_indexs():
+    join, today = new_join(), INDEX[-1].date
+    join.step([*sessions(INDEX), *(Deadline(today + dt.timedelta(n), only_waiting=True) for n in range(30))])
+    assert figures(join.step(sessions(STOCK))) == figures(replayed(STOCK, INDEX))
 
 
 @pytest.mark.parametrize("records", [{"format:": b"2"}, {"format:": b"1", "marks:S": b"?"}])

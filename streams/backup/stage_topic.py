@@ -1,0 +1,115 @@
+"""What a backup or a restore needs of Kafka."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from typing import TypeVar
+
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition, errors
+from kafka.structs import OffsetAndMetadata
+
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.lineage import Mark
+from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_topics import ensure_topics
+from tailwatch.streams.topics import WORKERS_GROUP
+
+_LATEST, _EARLIEST = -1, -2
+_SETTLE_SECONDS = 60
+# A new cluster has no coordinator at first, new partitions are not known at once, and a dead worker lingers.
+_NOT_YET = (
+    errors.CoordinatorLoadInProgressError,
+    errors.CoordinatorNotAvailableError,
+    errors.NotCoordinatorError,
+    errors.UnknownMemberIdError,
+    errors.UnknownTopicOrPartitionError,
+)
+
+T = TypeVar("T")
+
+
+class StageTopic:
+    """A stage's input. Creates any missing topic with `partitions` partitions."""
+
+    def __init__(self, kafka: KafkaConnection, topic: str, partitions: int) -> None:
+        self._kafka = kafka
+        self._group = kafka.prefix + WORKERS_GROUP
+        self.layout = ensure_topics(kafka, partitions)[topic]
+        self._admin = kafka.open(KafkaAdminClient)
+
+    def close(self) -> None:
+        self._admin.close()
+
+    def firsts(self) -> list[int]:
+        return self._offsets(_EARLIEST)
+
+    def ends(self) -> list[int]:
+        return self._offsets(_LATEST)
+
+    def grow_to(self, partitions: int) -> None:
+        if partitions > self.layout.partitions:
+            with self._kafka.explaining(f"add partitions to {self.layout.name}"):
+                self._admin.create_partitions({self.layout.name: partitions})
+
+    def values(self, start: int, end: int) -> list[bytes]:
+        """Those of the first partition, from `start` to just before `end`."""
+        partition, found = TopicPartition(self.layout.name, 0), list[bytes]()
+        if start >= end:
+            return found
+        consumer = self._kafka.open(KafkaConsumer, enable_auto_commit=False, auto_offset_reset="none")
+        with closing(consumer), self._kafka.explaining(f"read {self.layout.name}"):
+            consumer.assign([partition])
+            consumer.seek(partition, start)
+            while consumer.position(partition) < end:
+                if not (records := consumer.poll(timeout_ms=_SETTLE_SECONDS * 1000).get(partition)):
+                    raise TailwatchError(
+                        f"Kafka stopped giving the records of {self.layout.name}. Try again."
+                    )
+                found += [record.value or b"" for record in records if record.offset < end]
+        return found
+
+    def marks(self, count: int) -> list[Mark | None]:
+        committed = self._once_settled(lambda: self._admin.list_group_offsets(self._group)[self._group])
+        return [
+            Mark.parse(committed[partition].metadata or "") if partition in committed else None
+            for partition in self._partitions(count)
+        ]
+
+    def set_marks(self, marks: Sequence[Mark]) -> None:
+        """Leaves a partition that the group has taken further, for its next owner to judge."""
+        count = len(marks)
+        offsets = {
+            partition: OffsetAndMetadata(mark.published, str(mark))
+            for partition, mark, earlier in zip(
+                self._partitions(count), marks, self.marks(count), strict=True
+            )
+            if mark.lineage and (earlier is None or earlier.published <= mark.published)
+        }
+
+        def alter() -> None:
+            for outcome in self._admin.alter_group_offsets(self._group, offsets).values():
+                if outcome is not errors.NoError:
+                    raise outcome
+
+        if offsets:
+            self._once_settled(alter)
+
+    def _once_settled(self, attempt: Callable[[], T]) -> T:
+        deadline = time.monotonic() + _SETTLE_SECONDS
+        with self._kafka.explaining(f"use the offsets of {self._group}"):
+            while True:
+                try:
+                    return attempt()
+                except _NOT_YET:
+                    if time.monotonic() > deadline:
+                        raise
+                time.sleep(0.2)
+
+    def _partitions(self, count: int) -> list[TopicPartition]:
+        return [TopicPartition(self.layout.name, number) for number in range(count)]
+
+    def _offsets(self, which: int) -> list[int]:
+        partitions = self._partitions(self.layout.partitions)
+        with self._kafka.explaining(f"read the offsets of {self.layout.name}"):
+            found = self._admin.list_partition_offsets(dict.fromkeys(partitions, which))
+        return [found[partition].offset for partition in partitions]

@@ -1,0 +1,74 @@
+import asyncio
+from functools import cache
+
+import pytest
+
+from tailwatch.streams.agents import upstream
+from tailwatch.streams.agents.joins import Due, joins_stage
+from tailwatch.streams.agents.offsets import LogOffsets
+from tailwatch.streams.connectors.kafka_topics import TopicLayout
+from tailwatch.streams.events import BookForecast, encode
+from tailwatch.streams.monitor import Monitor
+from tests.streams.books.desks import book, market, settings, ticks
+from tests.streams.monitor.markets import only
+
+STAGE = joins_stage(settings(), TopicLayout("joins", "id", 1))
+PRICES = market("A", "B", closes=260)
+
+
+@cache
+def messages():
+    """The last is B's close of the last date."""
+    events = Monitor(settings()).step([*book(A=1.0, B=2.0), *PRICES])
+    return [encode(event) for event in events if event.topic == "joins"]
+
+
+def read(step, log):
+    return step.step(map(STAGE.decode, log))
+
+
+@pytest.fixture
+def overdue():
+    """A stage that lacks B's last close, what it has published, and the deadline that it has logged."""
+    step = STAGE.restore({})
+    published = read(step, messages()[:-1])
+    (due,) = step.step(ticks(PRICES[-1].date, hours=7))
+    assert isinstance(due, Due)
+    return step, published, encode(due)
+
+
+def test_a_deadline_passes_when_it_is_read_so_reading_again_gives_the_same_events(overdue):
+    step, published, due = overdue
+    records = {key: data for key, data in step.take_writes().items() if data is not None}
+    later = read(STAGE.restore(records), [due, due, messages()[-1]])
+    assert [(figure.revision, figure.missing) for figure in only(BookForecast, later)] == [
+        (0, ("B",)),
+        (1, ()),
+    ]
+    log = [*messages()[:-1], due, due, messages()[-1], *messages()]
+    assert encode(read(STAGE.restore({}), log)) == encode(published + later)
+
+
+def test_a_deadline_is_void_if_a_close_gets_in_before_it(overdue):
+    step, _, due = overdue
+    assert read(step, [messages()[-2], due]) == []
+
+
+@pytest.mark.parametrize("raw", [None, b"\xff", b'{"kind":"deadline"}', b'{"ticker":"A","close":1}'])
+def test_a_strangers_record_is_rejected(raw):
+    assert [reject.cause for reject in read(STAGE.restore({}), [raw])] == ["malformed"]
+
+
+def test_upstream_has_caught_up_on_reaching_the_ends_seen_a_moment_ago(monkeypatch):
+    def caught_up(*partitions):
+        offsets[:] = [LogOffsets(0, end, committed) for committed, end in partitions]
+        return asyncio.run(monitor.has_caught_up())
+
+    offsets = []
+    monitor = upstream.Upstream(lambda: asyncio.sleep(0, offsets))
+    monkeypatch.setattr(upstream, "RECENT_SECONDS", 3600)
+    assert not caught_up((None, 0), (None, 5))
+    assert not caught_up((None, 0), (4, 7))
+    assert caught_up((None, 0), (5, 9))
+    monkeypatch.setattr(upstream, "RECENT_SECONDS", -1)
+    assert not caught_up((None, 0), (5, 9))
