@@ -20,7 +20,7 @@ from tailwatch.streams.connectors.kafka_topics import (
     TopicLayout,
     ensure_topics,
     home_partition,
-    prices_warnings,
+    topic_warnings,
 )
 from tailwatch.streams.events import Reject
 from tailwatch.streams.inputs import Annotate, Tick, decode_input
@@ -31,7 +31,7 @@ from tailwatch.streams.record.kafka_source import KafkaSource
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_eras import begin_era
 from tailwatch.streams.stores.redis_store import RedisStore
-from tailwatch.streams.topics import JOINS, PRICES
+from tailwatch.streams.topics import JOINS, PRICES, STAGE_TOPICS
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.redis_shard import RedisShard
 from tailwatch.streams.web import serving
@@ -76,7 +76,7 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
     async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store:
         warnings = await store.durability_warnings()
         topics = ensure_topics(kafka, settings.partitions)
-        warnings += prices_warnings(kafka)
+        warnings += [line for topic in STAGE_TOPICS for line in topic_warnings(kafka, topic)]
         if topics[JOINS].partitions != 1:
             raise TailwatchError(
                 f"{topics[JOINS].name} has {topics[JOINS].partitions} partitions, and must have one. "

@@ -12,15 +12,15 @@ from kafka.partitioner.default import murmur2
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, KafkaConnection
-from tailwatch.streams.topics import JOINS, KEPT_TOPICS, PRICES, STAGE_TOPICS, TOPICS
+from tailwatch.streams.topics import JOINS, KEPT_TOPICS, STAGE_TOPICS, TOPICS
 
 _CREATE_SECONDS = 60
 _ALL = (*TOPICS, JOINS)
 # Prices are kept for good: they are small, and every other thing can be rebuilt from them.
 # The broker's stamp on each is the monitor's clock, so that a rebuild gives the same events.
 _FOR_GOOD = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_PRICES_CONFIGS = {**_FOR_GOOD, "message.timestamp.type": "LogAppendTime"}
-_CONFIGS = dict.fromkeys(STAGE_TOPICS, _PRICES_CONFIGS) | dict.fromkeys(KEPT_TOPICS, _FOR_GOOD)
+_INPUT_CONFIGS = {**_FOR_GOOD, "message.timestamp.type": "LogAppendTime"}
+_CONFIGS = dict.fromkeys(STAGE_TOPICS, _INPUT_CONFIGS) | dict.fromkeys(KEPT_TOPICS, _FOR_GOOD)
 
 
 class TopicLayout(NamedTuple):
@@ -57,9 +57,9 @@ def ensure_topics(kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) 
     raise TailwatchError(f"Kafka at {kafka.broker} does not show the {kafka.prefix}* topics. Check its ACLs.")
 
 
-def prices_warnings(kafka: KafkaConnection) -> list[str]:
-    """For a prices topic that someone else has created, or changed."""
-    name = kafka.prefix + PRICES
+def topic_warnings(kafka: KafkaConnection, topic: str) -> list[str]:
+    """For a stage's input topic that someone else has created, or changed."""
+    name = kafka.prefix + topic
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining(f"describe {name}"):
         described = admin.describe_configs(
             [ConfigResource(ConfigResourceType.TOPIC, name)], config_filter="all"
@@ -68,7 +68,7 @@ def prices_warnings(kafka: KafkaConnection) -> list[str]:
     return [
         f"{name} has {setting}={found[setting]['value']}, "
         f"so lost state may not be rebuilt as it was. Set it to {wanted}."
-        for setting, wanted in _PRICES_CONFIGS.items()
+        for setting, wanted in _INPUT_CONFIGS.items()
         if setting in found and found[setting]["value"] != wanted
     ]
 

@@ -8,7 +8,7 @@ from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
 from tailwatch.streams.connectors.files import ReadOptions, read_prices
 from tailwatch.streams.connectors.kafka_sink import KafkaSink
-from tailwatch.streams.connectors.kafka_topics import ensure_topics, prices_warnings
+from tailwatch.streams.connectors.kafka_topics import ensure_topics, topic_warnings
 from tailwatch.streams.inputs import Price, decode_input, encode_input
 from tailwatch.streams.monitor import MonitorConfig
 from tests.faults.checker import by_id
@@ -140,12 +140,12 @@ def test_prices_deleted_before_they_were_processed_stop_the_worker(group):
 
 def test_a_prices_topic_that_can_lose_closes_is_warned_of(kafka):
     ensure_topics(kafka, partitions=1)
-    assert prices_warnings(kafka) == []
+    assert topic_warnings(kafka, "prices") == topic_warnings(kafka, "joins") == []
     other = replace(kafka, prefix=kafka.prefix + "2.")
     with closing(kafka.open(KafkaAdminClient)) as admin:
         admin.create_topics({other.prefix + "prices": {"configs": {"cleanup.policy": "compact"}}})
     ensure_topics(other, partitions=1)
-    warned = [line.split()[2].partition("=")[0] for line in prices_warnings(other)]
+    warned = [line.split()[2].partition("=")[0] for line in topic_warnings(other, "prices")]
     assert warned == ["cleanup.policy", "retention.ms", "message.timestamp.type"]
 
 
