@@ -11,10 +11,10 @@ from tailwatch.streams.events import Event, Reject
 from tailwatch.streams.inputs import Tick
 from tailwatch.streams.joins.join import Deadline
 from tailwatch.streams.monitor import MonitorConfig
-from tailwatch.streams.second_stage import Joined, SecondStage, decode_joined
+from tailwatch.streams.second_stage import OWN, Joined, SecondStage, decode_joined
 from tailwatch.streams.topics import JOINS
 
-_TAKEN_KEY = "joins/taken:"
+_TAKEN_KEY = f"{OWN}taken:"
 
 
 class Due(Event, tag="deadline", frozen=True, kw_only=True):

@@ -162,7 +162,7 @@ class _Join:
     def _limit_the_wait(self, now: dt.date) -> None:
         self._marks.silent_since = since = self._marks.silent_since or now
         if now - since > PATIENCE:
-            self._index.thin_after(self._stock.last_date, keep=self._ticker.config.window)
+            self._index.thin_after(self._stock.last_date, keep=self.ticker.config.window)
 
     def _advance(self, close: Session, outbox: Outbox) -> None:
         self._capm.advance(close, self._index.between(self._capm.progress.index_date, close.date), outbox)

@@ -48,7 +48,7 @@ async def begin_era(store: RedisStore, partitions: int, settings: bytes) -> None
             if not eras:
                 together.copy(records, _key(store, number, "opening")).exists(records)
             progress, *copied = await together.execute()
-            offsets.append(decode_snapshot(head, progress, {}, None).progress.next_offset or 0)
+            offsets.append(decode_snapshot(head, {b"progress": progress}, {}).progress.next_offset or 0)
             inherits |= any(copied)
         era = msgspec.json.encode(Era(msgspec.Raw(settings), offsets, inherits))
         await store.client.hsetnx(_key(store, 0, "eras"), str(len(eras)), era)
