@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from tailwatch.streams.events import BookCheck, BookForecast, Check, Forecast
-from tailwatch.streams.inputs import Annotate, Position
+from tailwatch.streams.inputs import Annotate, Command, Position
 from tests.streams.monitor.markets import changed, only, scaled, simulated
 from tests.streams.record.desks import by_date, take, with_falls
 
@@ -88,6 +88,21 @@ def test_text_stays_text_and_withdrawn_violations_are_listed_but_not_counted(cli
     assert [row["Date"].date() for row in exceptions if row["Status"] == "withdrawn"] == [prices[580].date]
     counted = sum(row["Violations"] for row in sheet(workbook, "Ticker backtests"))
     assert counted == len(exceptions) - 1
+
+
+def test_a_retired_ticker_leaves_the_daily_report_and_a_silent_one_is_marked(cli, tmp_path):
+    prices = simulated(270)
+    take(
+        tmp_path, [*prices, *simulated(260, 2, "GONE"), *simulated(260, 3, "LATE"), Command("GONE", "retire")]
+    )
+    for date, marks in {
+        prices[-1].date: {"AAA": None, "LATE": "earlier"},
+        prices[259].date: dict.fromkeys(("AAA", "GONE", "LATE")),
+    }.items():
+        assert cli("report", "--data", tmp_path, "--out", tmp_path, "--date", date).status == 0
+        assert {
+            row["Ticker"]: row["Mark"] for row in sheet(tmp_path / f"daily-{date}.xlsx", "Tickers")
+        } == marks
 
 
 def test_a_replays_quarter_has_the_days_of_its_forecasts_file(cli, tmp_path):

@@ -82,6 +82,8 @@ class Rerun:
                 break
             tickers = needed
         for entry in entries:
+            if isinstance(entry, Position) and not self._is_book:
+                continue
             if not (isinstance(entry, Price) and entry.date >= self._withheld.get(entry.ticker, dt.date.max)):
                 yield entry
 

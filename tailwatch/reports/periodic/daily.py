@@ -20,17 +20,18 @@ _YEAR_NOTE = f"Violations and the Basel zone cover the last {BASEL_DAYS} scored 
 
 def daily_report(record: RecordToDate) -> Document:
     date, at = record.date, words.level((record.level, "long"))
-    entries = record.register.entries(Selection(first=date, last=date))
-    hits = [entry for entry in entries if entry.level == record.level and entry.status != "withdrawn"]
+    entries = record.register.entries(Selection(first=date, last=date, level=record.level))
+    hits = [entry for entry in entries if entry.status != "withdrawn"]
     unexplained = record.register.entries(Selection(last=date, level=record.level, unexplained=True))
     alerts = most_severe_first(record.firing(date))
     critical = sum(alert.severity == "critical" for alert in alerts)
     books = sum(is_book for _, is_book in record.standings)
-    behind = sum(standing.latest.as_of < date for standing in record.standings.values())
+    current = [standing for subject, standing in record.standings.items() if subject not in record.retired]
+    behind = sum(standing.latest.as_of < date for standing in current)
     incomplete = [name for (name, _), s in record.standings.items() if getattr(s.latest, "missing", ())]
     cards = [
         *([Card("Books", books, f"{len(incomplete):,} incomplete")] if books else []),
-        Card("Tickers", len(record.standings) - books),
+        Card("Tickers", len(current) - books),
         Card("Violations", len(hits), f"at {at}, on this close", "bad" if hits else ""),
         Card("Alerts firing", len(alerts), f"{critical:,} critical", "bad" if critical else ""),
         Card("No close today", behind, "an earlier figure stands" * bool(behind), "warn" if behind else ""),
@@ -41,7 +42,7 @@ def daily_report(record: RecordToDate) -> Document:
     alert_rows = [(a.since, a.severity, subject_of(a)[0], alert_title(a.name), a.message) for a in alerts]
     tables = [
         *_book_tables(record),
-        *exception_tables(entries, "on this close", bool(books)),
+        *exception_tables(entries, f"at {at} on this close", bool(books)),
         Table("Alerts firing", alert_columns, alert_rows, empty="None."),
         *_ticker_tables(record),
         action_table(a for a in record.actions if a.date == date and a.action != ANNOTATE),
@@ -72,6 +73,8 @@ def _by_level(title: str, columns: list[Column], rows: list[Row], level: float, 
 def _ticker_tables(record: RecordToDate) -> list[Table]:
     rows: list[Row] = []
     for name, standing, slot in record.slots(of_books=False):
+        if (name, False) in record.retired:
+            continue
         forecast, before = standing.latest, standing.previous_var(slot)
         assert isinstance(forecast, Forecast)
         now = forecast.levels[standing.slots.index(slot)]

@@ -14,6 +14,7 @@ from tailwatch.streams.record.standing import Scored, Standing
 from tailwatch.streams.topics import KEPT_TOPICS
 
 Subject = tuple[str, bool]
+_ENDINGS = ("retire", "rename")
 
 
 class RecordToDate:
@@ -50,6 +51,11 @@ class RecordToDate:
             raise InputError(f"The record in {source} starts on {first}, after {through}.")
         self.date = max(standing.latest.as_of for standing in self.standings.values())
         self.level = self._headline(level)
+        changes = (
+            a for a in self.actions if a.action in (*_ENDINGS, "resume", "take_over") and a.date < self.date
+        )
+        last_changes = {subject_of(action): action.action for action in changes}
+        self.retired = {subject for subject, change in last_changes.items() if change in _ENDINGS}
 
     def _headline(self, asked: float | None) -> float:
         levels = Counter(level for standing in self.standings.values() for level, _ in standing.slots)

@@ -20,7 +20,7 @@ SHEET_ROWS = 1_000_000  # Excel's limit is a little higher
 _WRITTEN: dict[Kind, Callable[[Any], str]] = {
     "count": words.number,
     "decimal": lambda value: words.number(value, ",.2f"),
-    "money": lambda value: words.number(value, ",.0f" if value is None or abs(value) >= 100 else ".2f"),
+    "money": lambda value: words.number(value, ",.0f" if not value or abs(value) >= 100 else ".2f"),
     "percent": words.percent,
     "level": lambda value: words.level((value, "long")),
     "p": words.p_value,
