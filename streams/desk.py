@@ -12,7 +12,7 @@ from tailwatch.streams.inputs import Input, Message, Tick
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.pipeline import Pipeline
-from tailwatch.streams.record.journal import Settings, to_lines
+from tailwatch.streams.record.journal import Overdue, Settings, to_lines
 from tailwatch.streams.stores.sqlite_store import SqliteStore
 
 BATCH = 2_000
@@ -76,9 +76,12 @@ class Desk:
                 pipeline = self._pipeline or self._load()
                 # Until the commit, memory is ahead of the disk. After a failure, start from the disk.
                 self._pipeline = None
+                passed = pipeline.second.passed
                 events = pipeline.step(inputs)
                 writes = pipeline.take_writes()
                 journal = to_lines([*self._unjournalled, *inputs]) if prices else b""
+                if (through := pipeline.second.passed) and through != passed:
+                    journal += to_lines([*self._unjournalled, Overdue(through)])
                 self.store.commit(writes, (event for event in events if event.topic != "scores"), journal)
             except TailwatchError as error:
                 self.trouble = str(error)

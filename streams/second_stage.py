@@ -71,7 +71,8 @@ class SecondStage:
             raise TailwatchError(f"The stored books are damaged ({error}). Restore a backup.") from error
         self._now: dt.datetime | None = None
         self._last_input: dt.datetime | None = None
-        self._passed: dt.date | None = None
+        self.passed: dt.date | None = None
+        """The deadline that has passed since the last input, if one has."""
 
     def step(self, inputs: Iterable[Joined | Reject | Tick | Deadline]) -> list[Event]:
         events: list[Event] = []
@@ -84,7 +85,7 @@ class SecondStage:
             elif isinstance(item, Reject):
                 events.append(item)
             else:
-                self._last_input, self._passed = self._now, None
+                self._last_input, self.passed = self._now, None
                 if isinstance(item, Session):
                     events += self.capm.step([item])
                 else:
@@ -111,9 +112,9 @@ class SecondStage:
         ):
             return None
         through = (tick.now.astimezone(dt.UTC) - dt.timedelta(1, hours=self.config.book_deadline)).date()
-        return None if through == self._passed else through
+        return None if through == self.passed else through
 
     def _pass_deadline(self, through: dt.date, events: list[Event]) -> None:
-        self._passed = through
+        self.passed = through
         self.books.pass_deadline(through, events)
         events += self.capm.step([Deadline(through, only_waiting=True)])

@@ -15,6 +15,8 @@ from tailwatch.streams.stores.sqlite_store import FORMAT
 
 
 class DeskSource:
+    knows_deadlines = True
+
     def __init__(self, path: Path) -> None:
         self._path = path
 

@@ -38,6 +38,12 @@ class _Clock(msgspec.Struct, tag_field="kind", tag="clock"):
     now: dt.datetime
 
 
+class Overdue(msgspec.Struct, tag_field="kind", tag="deadline", frozen=True):
+    """The second stage stopped waiting for closes up to this date."""
+
+    through: dt.date
+
+
 @dataclass(frozen=True)
 class Opening:
     """State that came from a backup, and not from the inputs before it."""
@@ -45,18 +51,18 @@ class Opening:
     records: Mapping[str, bytes]
 
 
-Entry = Settings | Opening | Tick | Message
+Entry = Settings | Opening | Overdue | Tick | Message
 
 
-def to_lines(entries: Iterable[Settings | Input]) -> bytes:
+def to_lines(entries: Iterable[Settings | Overdue | Input]) -> bytes:
     """What could not be read changed nothing, and is left out."""
     return b"".join(_line(entry) + b"\n" for entry in entries if not isinstance(entry, Reject))
 
 
-def _line(entry: Settings | Input) -> bytes:
+def _line(entry: Settings | Overdue | Input) -> bytes:
     if isinstance(entry, Tick):
         return encode(_Clock(entry.now))
-    return encode(entry) if isinstance(entry, Settings | Reject) else encode_input(entry)
+    return encode(entry) if isinstance(entry, Settings | Overdue | Reject) else encode_input(entry)
 
 
 def from_lines(lines: Iterable[bytes], tickers: Collection[str]) -> Iterator[Entry]:
@@ -67,6 +73,8 @@ def from_lines(lines: Iterable[bytes], tickers: Collection[str]) -> Iterator[Ent
             yield read_settings(line)
         elif line.startswith(b'{"kind":"clock"'):
             yield Tick(msgspec.json.decode(line, type=_Clock).now)
+        elif line.startswith(b'{"kind":"deadline"'):
+            yield msgspec.json.decode(line, type=Overdue)
         elif not _is_price(line) or line.partition(b',"date":')[0] in wanted:
             yield decode_input(line)
 

@@ -33,6 +33,8 @@ _HOUR = 3_600_000
 class KafkaSource:
     """Only `inputs` needs Redis. `trimmed` names each topic read so far that has lost its oldest records."""
 
+    knows_deadlines = False
+
     def __init__(self, kafka: KafkaConnection, redis: RedisConnection | None = None) -> None:
         self._kafka, self._redis = kafka, redis
         self.trimmed: set[str] = set()

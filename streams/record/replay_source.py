@@ -54,6 +54,8 @@ def _packed(lines: bytes) -> bytes:
 
 
 class ReplaySource:
+    knows_deadlines = True  # its only one is at the end
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 

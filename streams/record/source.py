@@ -15,6 +15,9 @@ Copy = tuple[str, float, str, float, float]
 
 
 class Source(Protocol):
+    knows_deadlines: bool
+    """Whether its inputs say when the second stage stopped waiting."""
+
     def __str__(self) -> str: ...
 
     def events(self, topics: Collection[str], name: str | None = None) -> Iterator[Output]:

@@ -48,7 +48,7 @@ def explain(
     versions = [figure for figure in figures if figure.as_of == as_of]
     published = _version(versions, revision)
 
-    rerun = Rerun(source, published, _withheld(published, figures))
+    rerun = Rerun(source, published, {} if source.knows_deadlines else _withheld(published, figures))
     recomputed = _counterpart(rerun, published, source)
     comparisons = compare(published, recomputed.figure)
     fits = [e for e in events if isinstance(e, Refit) and _is_fit_of(e, published, recomputed.working)]
@@ -109,7 +109,7 @@ def _version(versions: list[Figure], revision: int | None) -> Figure:
 
 
 def _withheld(published: Figure, figures: Sequence[Figure]) -> dict[str, dt.date]:
-    """A deadline is no input, so what a book went without is read from its figures."""
+    """Where deadlines are not on record, what a book went without is read from its figures."""
     if not isinstance(published, BookForecast):
         return {}
     until = figures[: figures.index(published) + 1]
@@ -164,6 +164,8 @@ def _excuses(recomputed: Recomputed, rerun: Rerun, source: Source) -> list[str]:
     excuses = gaps_in(source)
     if recomputed.settings.release != release():
         excuses.append(f"Release {recomputed.settings.release} made it, and this is {release()}.")
+    if recomputed.joined and not source.knows_deadlines:
+        excuses.append("Workers record no deadlines, so a revision that a late close replaced may not recur.")
     if rerun.inherits:
         excuses.append("The state was restored from a backup, and the settings before that are not known.")
     return excuses

@@ -6,7 +6,8 @@ from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 from tailwatch.streams.events import BookForecast, Event, Forecast, Refit
-from tailwatch.streams.inputs import Command, Input, Position, Price
+from tailwatch.streams.inputs import Command, Position, Price
+from tailwatch.streams.joins.join import Deadline
 from tailwatch.streams.joins.links import links
 from tailwatch.streams.monitor import witness
 from tailwatch.streams.pipeline import Pipeline
@@ -14,7 +15,7 @@ from tailwatch.streams.record.explaining.book import book_working
 from tailwatch.streams.record.explaining.capm import capm_working
 from tailwatch.streams.record.explaining.ticker import Path, fit_used, ticker_working
 from tailwatch.streams.record.explaining.working import FitUsed, Working
-from tailwatch.streams.record.journal import Entry, Opening, Settings
+from tailwatch.streams.record.journal import Entry, Opening, Overdue, Settings
 from tailwatch.streams.record.source import Source, subject_of
 
 BATCH = 200
@@ -65,9 +66,14 @@ class Rerun:
         if pipeline:
             yield from self._step(pipeline, None)
 
-    def _step(self, pipeline: Pipeline, batch: list[Input] | None) -> Iterator[Recomputed]:
+    def _step(self, pipeline: Pipeline, batch: list[Any] | None) -> Iterator[Recomputed]:
         with witness.watched_by(self._see):
-            events = pipeline.finish() if batch is None else pipeline.step(batch)
+            events = pipeline.finish() if batch is None else []
+            for is_deadline, run in groupby(batch or (), lambda entry: isinstance(entry, Overdue)):
+                if is_deadline:
+                    events += pipeline.second.step(Deadline(overdue.through) for overdue in run)
+                else:
+                    events += pipeline.step(run)
         self.refits.update((e.id, e) for e in events if isinstance(e, Refit) and e.ticker == self._name)
         made, self._made = self._made, []
         yield from made

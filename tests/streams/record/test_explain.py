@@ -11,6 +11,7 @@ from tailwatch.streams.inputs import Command, Position, Price, Tick
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.pipeline import Pipeline
+from tailwatch.streams.record.desk_source import DeskSource
 from tailwatch.streams.stores.sqlite_store import FILE_NAME, SqliteStore
 from tests.streams.monitor.markets import changed, garch_returns, only, prices_of, scaled, simulated
 from tests.streams.record.desks import by_date, calculated, explained, take, tamper, with_falls
@@ -168,14 +169,23 @@ def test_a_book_is_explained_down_to_its_scenarios_and_a_planted_figure_disagree
     assert not explained(tmp_path, "firm", date).agrees
 
 
-def test_a_figure_published_at_a_deadline_is_explained_without_the_close_that_came_late(tmp_path):
-    first, second = SERIES["A"], SERIES["B"]
-    positions = [Position("desk", "A", 100), Position("desk", "B", -40)]
+@pytest.mark.parametrize("knows_deadlines", [True, False])
+def test_figures_published_at_deadlines_are_explained_without_the_closes_that_came_late(
+    tmp_path, monkeypatch, knows_deadlines
+):
+    first, second = SERIES["A"][:260], SERIES["B"][:260]
+    held = [Position("desk", "A", 100), Position("desk", "B", -40), Position("desk", "UNKNOWN", 1)]
+    moved = Position("desk", "A", 50, date=first[-2].date)
+    events = []
     with closing(Desk(tmp_path, MonitorConfig(model="gjr-t"), Metrics())) as desk:
-        desk.ingest([*positions, *by_date(first, second[:-2])])
-        desk._commit([Tick(dt.datetime.now(dt.UTC) + dt.timedelta(hours=1), 0.0)], 0)
-        desk.ingest(second[-2:])
-    early, late = (explained(tmp_path, "desk", first[-1].date, revision) for revision in (0, None))
-    assert (early.published.missing, late.published.missing) == (("B",), ())
-    assert_adds_up(early)
-    assert_adds_up(late)
+        for batch in ([*held, *by_date(first, second[:-3])], second[-2:], [second[-3], moved]):
+            desk.ingest(batch)
+            events += desk._commit([Tick(dt.datetime.now(dt.UTC) + dt.timedelta(hours=1), 0.0)], 0)
+    versions = [figure for figure in only(BookForecast, events) if figure.as_of == first[-1].date]
+    assert [figure.missing for figure in versions] == [("B", "UNKNOWN"), ("UNKNOWN",), ("UNKNOWN",)]
+    if not knows_deadlines:  # as on workers
+        monkeypatch.setattr(DeskSource, "knows_deadlines", False)
+        with closing(sqlite3.connect(tmp_path / FILE_NAME)) as file, file:
+            assert file.execute("DELETE FROM journal WHERE instr(lines, ?)", [b'"deadline"']).rowcount == 3
+    for figure in versions if knows_deadlines else versions[-1:]:
+        assert_adds_up(explained(tmp_path, "desk", figure.as_of, figure.revision))
