@@ -1,6 +1,6 @@
 """How good each model's VaR is, out of sample, on every shared panel. docs/auto.md explains the columns.
 
-python -m tests.benchmarks.quality [--half held-out] [--keep DIR] [MODEL...]
+python -m tests.benchmarks.quality [--panel NAME] [--half held-out] [--keep DIR] [MODEL...]
 
 Every model but `arch` goes through the monitor as `replay` runs it, with the default settings. `arch` is that
 library's own GJR-t, on a window of 1,000 with a refit every 125 days.
@@ -135,6 +135,7 @@ def print_panel(series, models, keep):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("models", nargs="*", default=MODELS)
+    parser.add_argument("--panel", choices=PANELS, action="append")
     parser.add_argument("--half", choices=HALVES, action="append", help="of each panel, sorted by ticker")
     parser.add_argument("--keep", type=Path, help="a folder that keeps forecasts from one run to the next")
     options = parser.parse_args()
@@ -143,7 +144,7 @@ def main():
     scoring.MIN_CHECKED = sys.maxsize  # the running checks change no forecast, and take most of the time
     if options.keep:
         options.keep.mkdir(parents=True, exist_ok=True)
-    for name in PANELS:
+    for name in options.panel or PANELS:
         series = [prices for _, prices in sorted(panel(SHARED_DATA / "panels" / f"{name}.csv.gz").items())]
         for model in {BASELINE, *options.models} - {"arch"}:
             through_the_monitor(series[0][: 2 * WARM_UP], model)  # compiling is no part of the cost
