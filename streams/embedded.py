@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.desk import Desk
@@ -37,7 +38,7 @@ async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder,
     def not_ready() -> str | None:
         return "stopping" if stopping.is_set() else desk.trouble
 
-    view = DeskView([SqliteShard(desk.store)], desk.config, live=live)
+    view = DeskView([SqliteShard(desk.store)], desk.config, joins=partial(SqliteShard, desk.store), live=live)
     routes = [*desk_routes(desk), *page_routes(view, not_ready)]
     routes += exception_routes(DeskSource(desk.store.path), lambda note: desk.ingest([note])[-1])
     async with serving(
@@ -48,6 +49,7 @@ async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder,
         routes=routes,
         access=access,
         shows_positions=desk.config.position is not None,
+        has_books=view.has_books,
     ) as url:
         feeding = asyncio.create_task(asyncio.to_thread(feeder, url, stop_feeder))
         feeding.add_done_callback(lambda task: stopping.set() if task.exception() else None)

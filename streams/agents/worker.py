@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable
 from contextlib import aclosing
 from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 
@@ -93,19 +94,21 @@ async def run_worker(settings: WorkerSettings, metrics: Metrics, say: Callable[[
         runner.add(monitor_stage(settings.config, topics[PRICES]), MonitorObserver(metrics))
         runner.add(joins_stage(settings.config, topics[JOINS]), JoinsObserver(metrics))
         shards = [RedisShard(store, number) for number in range(topics[PRICES].partitions)]
+        view = DeskView(shards, settings.config, joins=partial(RedisShard, store, 0, JOINS))
         async with serving(
             settings.host,
             settings.port,
             metrics=metrics,
             not_ready=runner.not_ready,
             routes=[
-                *page_routes(DeskView(shards, settings.config), runner.not_ready),
+                *page_routes(view, runner.not_ready),
                 *exception_routes(
                     KafkaSource(kafka), lambda note: send_through_kafka(note, kafka, ANSWER_SECONDS)
                 ),
             ],
             access=settings.access,
             shows_positions=settings.config.position is not None,
+            has_books=view.has_books,
         ) as url:
             await runner.run(
                 announce=[*warnings, f"Reading {topics[PRICES].name}, and serving on {url}."],

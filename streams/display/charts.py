@@ -55,6 +55,8 @@ class Sparkline(NamedTuple):
 def var_chart(history: History, with_es: bool, max_y_ticks: int) -> VarChart:
     """Returns against the VaR and ES that were forecast for them. The history must not be empty."""
     loss_sign = -1 if history.slot[1] == "long" else 1
+    as_gain, as_loss = (words.gain, words.money) if history.in_money else (words.change, words.percent)
+    as_tick = words.short_money if history.in_money else lambda value: words.number(value * 100, "g") + "%"
     returns = history.returns.astype(float)
     var, es = loss_sign * history.var.astype(float), loss_sign * history.es.astype(float)
     limit = OFF_SCALE * float(np.abs(var).max()) or math.inf
@@ -78,9 +80,7 @@ def var_chart(history: History, with_es: bool, max_y_ticks: int) -> VarChart:
         return _path(np.repeat(xs, 2), np.column_stack([tops, bottoms]).ravel())
 
     def mark(day: int) -> Mark:
-        return Mark(
-            x_of_day[day].round(2), round(y(returns[day]) * 100 / SIDE, 2), words.change(returns[day])
-        )
+        return Mark(x_of_day[day].round(2), round(y(returns[day]) * 100 / SIDE, 2), as_gain(returns[day]))
 
     # A violation outranks any other day of its column.
     severity = loss_sign * returns / np.maximum(np.abs(var), 1e-12) + 1e6 * history.hits
@@ -105,16 +105,16 @@ def var_chart(history: History, with_es: bool, max_y_ticks: int) -> VarChart:
         off_scale=mark(largest) if abs(returns[largest]) > limit else None,
         x_ticks=[Mark(x_of_day[day].round(2), 100, label) for day, label in date_ticks(history.days)],
         y_ticks=[
-            Mark(0, round((high - value) / (high - low) * 100, 2), words.number(value * 100, "g") + "%")
+            Mark(0, round((high - value) / (high - low) * 100, 2), as_tick(value))
             for value in round_values(low, high, max_y_ticks)
         ],
         readings=[
             (
                 float(x_of_day[day].round(2)),
                 history.date(day).isoformat(),
-                words.change(returns[day]),
-                words.percent(history.var[day]),
-                words.percent(history.es[day]),
+                as_gain(returns[day]),
+                as_loss(history.var[day]),
+                as_loss(history.es[day]),
                 int(history.hits[day]),
             )
             for day in worst_days

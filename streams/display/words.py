@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from msgspec.structs import astuple
+
+from tailwatch.streams.events import BookFigures
 from tailwatch.streams.monitor.config import Slot
 
 MISSING = "–"
+_UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 _TESTS = {
     "binomial": "Binomial",
@@ -39,8 +43,26 @@ def change(value: float | None) -> str:
     return number(value, "+,.2%")
 
 
-def price(value: float) -> str:
-    return number(value, ",.2f" if 10 <= value < 1e12 else ".6g")
+def money(value: float | None, sign: str = "") -> str:
+    return number(value, f"{sign}z,.{2 if value and abs(value) < 100 else 0}f")
+
+
+def gain(value: float | None) -> str:
+    return money(value, "+" if value else "")
+
+
+def short_money(value: float) -> str:
+    """For an axis."""
+    size, suffix = next((unit for unit in _UNITS if abs(value) >= unit[0]), (1, ""))
+    return number(value / size, "g") + suffix
+
+
+def var_change(figures: BookFigures | None) -> float | None:
+    return sum(astuple(figures.change)) if figures and figures.change else None
+
+
+def price(value: float | None) -> str:
+    return number(value, ",.2f" if value and 10 <= value < 1e12 else ".6g")
 
 
 def p_value(value: float | None) -> str:
@@ -61,5 +83,17 @@ def backtest_title(name: str) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     write.__name__: write
-    for write in (number, percent, change, price, p_value, level, counted, backtest_title)
+    for write in (
+        number,
+        percent,
+        change,
+        money,
+        gain,
+        var_change,
+        price,
+        p_value,
+        level,
+        counted,
+        backtest_title,
+    )
 }

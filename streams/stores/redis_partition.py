@@ -1,6 +1,6 @@
 """A partition in Redis: a hash of the step's records, and a hash for the protocol's own fields.
 
-A sorted set scores each ticker's daily record, each alert and each book's records by the version
+A sorted set scores each ticker's or book's daily record, and each alert, by the version
 that last wrote it, so that the page can read what has changed and nothing else.
 """
 
@@ -55,8 +55,8 @@ in_slices('HSET', KEYS[2], last_deletion + 1, #ARGV)
 in_slices('ZREM', KEYS[3], 7, last_deletion)
 local version = tostring(expected + 1)
 for i = last_deletion + 1, #ARGV, 2 do
-  local part = string.sub(ARGV[i], 1, 6)
-  if part == 'daily:' or part == 'alert.' or string.sub(part, 1, 5) == 'book/' then
+  local part = string.match(ARGV[i], '^%a+/(......)') or string.sub(ARGV[i], 1, 6) -- past any prefix
+  if part == 'daily:' or part == 'alert.' then
     redis.call('ZADD', KEYS[3], version, ARGV[i])
   end
 end

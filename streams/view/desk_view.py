@@ -9,21 +9,28 @@ from itertools import islice
 
 import msgspec
 
-from tailwatch.errors import TailwatchError
+from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.events import Alert
 from tailwatch.streams.monitor import MonitorConfig, Summary, alert_log
 from tailwatch.streams.monitor.state import Checks, Fitted
 from tailwatch.streams.monitor.summary import summarise
 from tailwatch.streams.monitor.ticker import decode_part
+from tailwatch.streams.second_stage import BOOKS, CAPM, OWN
+from tailwatch.streams.view.book_rows import BookDetail, BookRow
+from tailwatch.streams.view.book_view import BookView
 from tailwatch.streams.view.detail import Detail, detail_of, read_records
 from tailwatch.streams.view.freshness import Freshness
 from tailwatch.streams.view.rows import Row, row_of
-from tailwatch.streams.view.shard import BOOK_STANDING, DAILY, JOINED, Shard
+from tailwatch.streams.view.shard import DAILY, Shard
 from tailwatch.streams.view.snapshot import Snapshot
 
 _ROW_PARTS = ("daily", "fitted", "checks", "standing")
 _SLICE = 250  # keeps each call short, for Redis and for the event loop
 _KEPT_DETAILS = 300
+
+
+class UnknownNameError(InputError):
+    pass
 
 
 @dataclass
@@ -34,25 +41,32 @@ class _Mirror:
     rows: dict[str, Row] = field(default_factory=dict)
     log: dict[int, Alert] = field(default_factory=dict)
     lag: Alert | None = None
-    joined: dict[str, list[Alert]] = field(default_factory=dict)
     unread: set[str] = field(default_factory=set)
 
 
 class DeskView:
-    """It reads nothing until asked. A desk that is not `live` shows history, so no ticker goes stale."""
+    """It reads nothing until asked. A desk that is not `live` shows history, so no ticker goes stale.
+
+    `joins` gives a new shard of the second stage's records, with the prefix that is asked for.
+    """
 
     def __init__(
         self,
         shards: Sequence[Shard],
         config: MonitorConfig,
         *,
+        joins: Callable[[str], Shard] | None = None,
         live: bool = True,
         now: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
     ) -> None:
         self.config = config
         self.is_live = live
         self.snapshot = Snapshot()
-        self._mirrors = [_Mirror(shard) for shard in shards]
+        self._mirrors = [_Mirror(shard) for shard in (*shards, *(map(joins, (CAPM, OWN)) if joins else ()))]
+        self._joins = joins
+        self._books = BookView(joins(BOOKS), config) if joins else None
+        self._book_rows: dict[str, BookRow] = {}
+        self._books_judged: tuple[int, dt.datetime | None] | None = None
         self._freshness = Freshness(config, now if live else None)
         self._details: dict[str, tuple[Row, Detail]] = {}
         self._changed = True
@@ -68,6 +82,7 @@ class DeskView:
             with _explaining_damage():
                 for mirror in self._mirrors:
                     await self._follow(mirror)
+                await self._follow_books()
             if self._changed:
                 self.snapshot, self._changed = self._take_snapshot(), False
             return self.snapshot
@@ -89,13 +104,49 @@ class DeskView:
             del self._details[next(iter(self._details))]
         return kept[1]
 
+    async def has_books(self) -> bool:
+        return self._books is not None and await self._books.has_any()
+
+    def require_book(self, name: str) -> BookRow:
+        """As of the last refresh."""
+        if name not in self.snapshot.books:
+            raise UnknownNameError(f"There is no book named {name[:100]}. Check its spelling and case.")
+        return self.snapshot.books[name]
+
+    async def book(self, name: str) -> BookDetail:
+        self.require_book(name)
+        with _explaining_damage():
+            detail = await self._books.detail(name, self._freshness.time) if self._books else None
+        if detail is None:
+            raise TailwatchError(f"The store no longer has {name}. Ask again.")
+        return detail
+
+    async def joined_records(self, starts: tuple[str, ...]) -> dict[str, bytes]:
+        return await self._joins("").read_all(starts) if self._joins else {}
+
+    async def ticker_records(self, ticker: str, series: Sequence[str]) -> dict[str, bytes]:
+        """Empty for a ticker that the last refresh did not have."""
+        mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
+        with _explaining_damage():
+            return await read_records(mirror.shard, ticker, self.config, series) if mirror else {}
+
+    async def _follow_books(self) -> None:
+        if (books := self._books) is None:
+            return
+        await books.follow()
+        if (moment := (books.version, self._freshness.time)) != self._books_judged:
+            summaries = list(books.summaries.values())
+            rows = await asyncio.to_thread(lambda: {s.book: BookRow.of(s, moment[1]) for s in summaries})
+            self._changed |= rows != self._book_rows
+            self._book_rows, self._books_judged = rows, moment
+
     async def _follow(self, mirror: _Mirror) -> None:
         changes = await mirror.shard.changes()
         if changes.complete:
             # Rows that are about to be read again stay meanwhile, so `detail` still finds their tickers.
             stored = set(changes.keys)
             mirror.rows = {name: row for name, row in mirror.rows.items() if DAILY + name in stored}
-            mirror.log, mirror.joined, mirror.unread = {}, {}, set()
+            mirror.log, mirror.unread = {}, set()
         mirror.unread.update(changes.keys)
         if changes.complete or changes.keys:  # the lag alert changes only with the log
             mirror.unread.add(f"{alert_log.LAG}:")
@@ -121,9 +172,7 @@ class DeskView:
 
     async def _read_alerts(self, mirror: _Mirror, keys: list[str]) -> None:
         for key, data in zip(keys, await mirror.shard.read(keys) if keys else (), strict=True):
-            if key.startswith(JOINED):
-                mirror.joined[key] = _alerts_of_join(key, data) if data else []
-            elif not key.startswith(alert_log.PREFIX):
+            if not key.startswith(alert_log.PREFIX):
                 mirror.lag = alert_log.decode_alert(data) if data else None
             elif data:
                 mirror.log[int(key.removeprefix(alert_log.PREFIX).rstrip(":"))] = alert_log.decode_alert(data)
@@ -142,16 +191,7 @@ class DeskView:
             rows |= mirror.rows
         lags = [mirror.lag for mirror in self._mirrors if mirror.lag]
         log = [alert for mirror in self._mirrors for alert in mirror.log.values()]
-        joined = [alert for mirror in self._mirrors for alerts in mirror.joined.values() for alert in alerts]
-        return Snapshot(self.snapshot.version + 1, rows, lags, log, joined)
-
-
-def _alerts_of_join(key: str, standing: bytes) -> list[Alert]:
-    """As they were published: a book's name the book, and no ticker."""
-    alerts = list(decode_part("standing", standing).alerts)
-    if not key.startswith(BOOK_STANDING):
-        return alerts
-    return [msgspec.structs.replace(a, ticker=None, book=key.removeprefix(BOOK_STANDING)) for a in alerts]
+        return Snapshot(self.snapshot.version + 1, rows, lags, log, self._book_rows)
 
 
 @contextmanager

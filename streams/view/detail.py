@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from tailwatch.streams.monitor import MonitorConfig, Summary
 from tailwatch.streams.monitor.config import Slot
 from tailwatch.streams.monitor.scoring import counted
 from tailwatch.streams.monitor.series import PAGE_BYTES, Series
-from tailwatch.streams.monitor.state import REACH, REFIT_ROW, TRIGGERS, Notes, Standing, score_row
+from tailwatch.streams.monitor.state import LEDGER_ROW, REACH, REFIT_ROW, TRIGGERS, Notes, Standing, score_row
 from tailwatch.streams.monitor.ticker import MIN_SCORES, PARTS, REMEMBERED_REFITS, decode_part, pages_of
 from tailwatch.streams.view.history import History
 from tailwatch.streams.view.rows import Row, row_of
@@ -43,8 +43,14 @@ class Detail:
         return History.of(self.scores, self.standing.slots, slot)
 
 
-async def read_records(shard: Shard, ticker: str, config: MonitorConfig) -> dict[str, bytes]:
-    """Keyed without the ticker.
+async def read_records(
+    shard: Shard,
+    ticker: str,
+    config: MonitorConfig,
+    series: Sequence[str] = ("scores", "refits"),
+    more: Sequence[str] = (),
+) -> dict[str, bytes]:
+    """Every part, the `more` that a book has, and the pages of `series`, keyed without the ticker.
 
     No record says which pages of a series exist, but a checkpoint says roughly. They are one unbroken
     run, so a span with a missing page on either side of it holds them all.
@@ -56,9 +62,9 @@ async def read_records(shard: Shard, ticker: str, config: MonitorConfig) -> dict
 
     records, reach = await read(["standing", "even", "odd"]), 1
     while "standing" in records:
-        spans = _spans(records, config, reach)
-        records = await read([*PARTS, *(f"{series}.{n}" for series, span in spans.items() for n in span)])
-        if all(_holds_all(span, pages_of(series, records)) for series, span in spans.items()):
+        spans = {name: span for name, span in _spans(records, config, reach).items() if name in series}
+        records = await read([*PARTS, *more, *(f"{name}.{n}" for name, span in spans.items() for n in span)])
+        if all(_holds_all(span, pages_of(name, records)) for name, span in spans.items()):
             return records
         reach *= 2
     return {}
@@ -78,6 +84,9 @@ def _spans(records: Mapping[str, bytes], config: MonitorConfig, reach: int) -> d
             score_row(len(slots)), [p.scores_end for p in points], max(config.check_window, MIN_SCORES)
         ),
         "refits": span(REFIT_ROW, [p.refits_end for p in points], REMEMBERED_REFITS),
+        "ledger": span(LEDGER_ROW, [p.daily.closes for p in points], 2 * REACH),
+        "returns": span(np.dtype("<f8"), [p.returns_end for p in points], config.window),
+        "days": span(np.dtype("<u2"), [p.returns_end for p in points], config.window),
     }
 
 
@@ -85,18 +94,22 @@ def _holds_all(span: range, pages: Mapping[int, bytes]) -> bool:
     return span[-1] not in pages and (span[0] == 0 or (bool(pages) and span[0] not in pages))
 
 
-def detail_of(summary: Summary, records: Mapping[str, bytes], config: MonitorConfig) -> Detail:
+def standing_scores(records: Mapping[str, bytes], config: MonitorConfig) -> NDArray[Any]:
     standing = decode_part("standing", records["standing"])
     notes = decode_part("notes", records["notes"]) if "notes" in records else Notes()
     scores = Series(score_row(len(standing.slots)), 0, pages_of("scores", records)).last(config.check_window)
+    return scores[counted(scores, notes.cases)]
+
+
+def detail_of(summary: Summary, records: Mapping[str, bytes], config: MonitorConfig) -> Detail:
+    standing = decode_part("standing", records["standing"])
     refits = [
         PastRefit(dt.date.fromordinal(day), TRIGGERS[trigger], accepted, version, _to_its_digits(loglik))
         for day, trigger, accepted, version, loglik in Series(REFIT_ROW, 0, pages_of("refits", records))
         .last(REMEMBERED_REFITS)
         .tolist()
     ]
-    standing_scores = scores[counted(scores, notes.cases)]
-    return Detail(row_of(summary, config), summary, standing, standing_scores, refits[::-1])
+    return Detail(row_of(summary, config), summary, standing, standing_scores(records, config), refits[::-1])
 
 
 def _to_its_digits(single: float) -> float | None:

@@ -22,6 +22,10 @@ class Freshness:
         self._time: dt.datetime | None = None
         self._verdicts: dict[tuple[str | None, dt.date], bool] = {}
 
+    @property
+    def time(self) -> dt.datetime | None:
+        return self._time
+
     def advance(self) -> bool:
         """Reads the clock. True if it has moved enough to judge every ticker again."""
         now = self._now() if self._now else None

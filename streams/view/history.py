@@ -24,6 +24,8 @@ class History:
     es: NDArray[Any]
     volatility: NDArray[Any]
     hits: NDArray[np.bool_]
+    in_money: bool = False
+    """A book's returns are its profits, and its volatility is its gross value."""
 
     @classmethod
     def of(cls, rows: NDArray[Any], slots: tuple[Slot, ...], slot: Slot) -> "History":

@@ -42,7 +42,7 @@ class Row(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     condition: Condition
     status: Status
     date: dt.date
-    close: float
+    close: float | None
     last_return: float | None
     returns: int
     model: str | None
@@ -77,7 +77,7 @@ def row_of(summary: Summary, config: MonitorConfig) -> Row:
         condition=condition,
         status=summary.status,
         date=summary.date,
-        close=summary.close,
+        close=summary.close or None,  # a CAPM link has none
         last_return=summary.last_return,
         returns=summary.returns,
         model=summary.model,

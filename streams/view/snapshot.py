@@ -10,6 +10,7 @@ from typing import Any
 
 from tailwatch.streams.events import Alert
 from tailwatch.streams.monitor.config import Slot
+from tailwatch.streams.view.book_rows import BookRow
 from tailwatch.streams.view.rows import CONDITIONS, ZONES, Row
 
 SORTS: dict[str, Callable[[Row, Slot], Any]] = {
@@ -32,15 +33,18 @@ _SEVERITY_ORDER = {"critical": 0, "warning": 1, "info": 2}
 class Snapshot:
     """Version 0 stands for a desk not yet read.
 
-    `lags` are the lag alerts that fire now, and `joined` those of books and CAPM links.
-    `log` holds the tickers' latest alert events, oldest first.
+    `lags` are the lag alerts that fire now, and `log` holds the latest alert events, oldest first.
     """
 
     version: int = 0
     rows: Mapping[str, Row] = field(default_factory=dict)
     lags: Sequence[Alert] = ()
     log: Sequence[Alert] = ()
-    joined: Sequence[Alert] = ()
+    books: Mapping[str, BookRow] = field(default_factory=dict)
+
+    @cached_property
+    def worst_books(self) -> list[BookRow]:
+        return sorted(self.books.values(), key=attrgetter("rank"))
 
     @cached_property
     def worst_first(self) -> list[Row]:
@@ -60,7 +64,8 @@ class Snapshot:
     @cached_property
     def firing(self) -> list[Alert]:
         of_tickers = (alert for row in self.worst_first for alert in row.alerts)
-        return most_severe_first([*self.lags, *self.joined, *of_tickers])
+        of_books = (alert for row in self.worst_books for alert in row.summary.alerts)
+        return most_severe_first([*self.lags, *of_books, *of_tickers])
 
     @cached_property
     def recent(self) -> list[Alert]:

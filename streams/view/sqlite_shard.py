@@ -5,14 +5,14 @@ import threading
 from collections.abc import Mapping, Sequence
 
 from tailwatch.streams.stores.sqlite_store import SqliteStore
-from tailwatch.streams.view.shard import FOLLOWED, Changes
+from tailwatch.streams.view.shard import FOLLOWED, Changes, followed_among
 
 _KEYS_A_QUERY = 500
 
 
 class SqliteShard:
-    def __init__(self, store: SqliteStore) -> None:
-        self._store = store
+    def __init__(self, store: SqliteStore, prefix: str = "") -> None:
+        self._store, self._prefix = store, prefix
         self._listed = False
         self._written: set[str] = set()
         self._turn = threading.Lock()
@@ -22,7 +22,7 @@ class SqliteShard:
             # Listen first, so that no commit falls between the list and the news.
             if self._note not in self._store.on_commit:
                 self._store.on_commit.append(self._note)
-            keys = await asyncio.to_thread(self._list)
+            keys = [key for key, _ in await asyncio.to_thread(self._select, "NULL", FOLLOWED)]
             self._listed = True
             return Changes(keys, complete=True)
         with self._turn:
@@ -30,18 +30,22 @@ class SqliteShard:
         return Changes(list(written), complete=False)
 
     async def read(self, keys: Sequence[str]) -> list[bytes | None]:
-        return await asyncio.to_thread(self._read, keys)
+        return await asyncio.to_thread(self._read, [self._prefix + key for key in keys])
+
+    async def read_all(self, starts: tuple[str, ...]) -> dict[str, bytes]:
+        return dict(await asyncio.to_thread(self._select, "value", starts))
 
     def _note(self, writes: Mapping[str, bytes | None]) -> None:
         with self._turn:
-            for key, value in writes.items():
-                if key.startswith(FOLLOWED):
-                    (self._written.discard if value is None else self._written.add)(key)
+            for key in followed_among(writes, self._prefix):
+                (self._written.discard if writes[self._prefix + key] is None else self._written.add)(key)
 
-    def _list(self) -> list[str]:
-        query = "SELECT key FROM records WHERE key GLOB ?"
+    def _select(self, column: str, starts: Sequence[str]) -> list[tuple[str, bytes]]:
+        query, prefix = f"SELECT key, {column} FROM records WHERE key GLOB ?", self._prefix
         with self._store.reading() as reader:
-            return [key for start in FOLLOWED for (key,) in reader.execute(query, (f"{start}*",))]
+            reader.execute("BEGIN")
+            rows = (row for start in starts for row in reader.execute(query, (f"{prefix}{start}*",)))
+            return [(key.removeprefix(prefix), value) for key, value in rows]
 
     def _read(self, keys: Sequence[str]) -> list[bytes | None]:
         found: dict[str, bytes] = {}

@@ -4,6 +4,7 @@ import base64
 import hmac
 import ipaddress
 import socket
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
@@ -32,7 +33,13 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def guard(host: str, access: Access, *, shows_positions: bool) -> Middleware:
+async def no_books() -> bool:
+    return False
+
+
+def guard(
+    host: str, access: Access, *, shows_positions: bool, has_books: Callable[[], Awaitable[bool]] = no_books
+) -> Middleware:
     names = {name.lower() for name in access.host_names}
     if not is_loopback(host):
         names |= {host.lower(), socket.gethostname().lower()}
@@ -40,6 +47,11 @@ def guard(host: str, access: Access, *, shows_positions: bool) -> Middleware:
     def is_ours(name: str) -> bool:
         """A web page reaches a private server by having its own site's name resolve to it."""
         return name in names or (is_loopback(name) if is_loopback(host) else _is_no_site(name))
+
+    async def keep_positions_private(request: web.Request) -> None:
+        if request.path not in _NEVER_PRIVATE and (shows_positions or await has_books()):
+            text = "This desk has positions. Give the token as the password, or as a Bearer token.\n"
+            raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": 'Basic realm="tailwatch"'})
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -56,10 +68,10 @@ def guard(host: str, access: Access, *, shows_positions: bool) -> Middleware:
             if request.method not in ("GET", "HEAD"):
                 text = "Send the token in a header: Authorization: Bearer TOKEN.\n"
                 raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
-            if shows_positions and request.path not in _NEVER_PRIVATE:
-                text = "This desk has positions. Give the token as the password, or as a Bearer token.\n"
-                raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": 'Basic realm="tailwatch"'})
+            await keep_positions_private(request)
         response = await handler(request)
+        if access.token and not has_token:
+            await keep_positions_private(request)  # the first book may have come meanwhile
         if not response.prepared:
             response.headers["X-Content-Type-Options"] = "nosniff"
         return response

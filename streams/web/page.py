@@ -18,12 +18,15 @@ from tailwatch.streams.display import STATIC, templates
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.history import History
-from tailwatch.streams.view.snapshot import Snapshot
+from tailwatch.streams.view.snapshot import Snapshot, most_severe_first
+from tailwatch.streams.web.book_api import asked_book, book_routes
 from tailwatch.streams.web.query import Query
-from tailwatch.streams.web.view_api import api_routes, asked_detail, status_of
+from tailwatch.streams.web.replies import status_of
+from tailwatch.streams.web.view_api import api_routes, asked_detail
 
 ROWS = 25
 FEATURED = 3
+POSITIONS = 100
 PATIENCE_SECONDS = 4
 
 _HEADERS = {
@@ -45,9 +48,12 @@ def page_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web
     return [
         web.get("/", partial(page.show, "desk.html", page.desk)),
         web.get("/ticker", partial(page.show, "ticker.html", page.ticker)),
+        web.get("/books", partial(page.show, "books.html", page.books)),
+        web.get("/book", partial(page.show, "book.html", page.book)),
         web.get("/alerts", partial(page.show, "alerts.html", page.alerts)),
         *(_file_route(file) for file in STATIC.iterdir() if file.suffix in _FILE_TYPES),
         *api_routes(view, not_ready),
+        *book_routes(view),
     ]
 
 
@@ -81,6 +87,7 @@ class _Page:
             given=request.query,
             link=partial(_link, request.query),
             ticker_address=partial(_ticker_address, request.query, desk),
+            book_address=partial(_book_address, request.query),
         )
         headers = {**_HEADERS, "ETag": tag} if status == 200 else _HEADERS
         return web.Response(text=html, status=status, content_type="text/html", headers=headers)
@@ -125,6 +132,23 @@ class _Page:
             "warm_up": WARM_UP,
         }
 
+    async def books(self, _request: web.Request, desk: Snapshot, query: Query) -> Context:
+        return _page_of(await asyncio.to_thread(query.books, desk), query)
+
+    async def book(self, request: web.Request, desk: Snapshot, query: Query) -> Context:
+        detail = await asked_book(self._view, request)
+        name = detail.row.book
+        return {
+            "detail": detail,
+            "history": detail.history(query.slot[0]),
+            "alerts": most_severe_first(detail.row.summary.alerts),
+            "past_alerts": [a for a in desk.recent if a.book == name and a.state == "firing"],
+            "parent": name.rpartition("/")[0],
+            "children": [row for row in desk.worst_books if row.book.rpartition("/")[0] == name],
+            "shown": POSITIONS,
+            "warm_up": WARM_UP,
+        }
+
     async def alerts(self, _request: web.Request, desk: Snapshot, query: Query) -> Context:
         return _page_of(await asyncio.to_thread(query.alerts, desk), query)
 
@@ -145,6 +169,10 @@ def _ticker_address(given: Mapping[str, str], desk: Snapshot, ticker: str) -> st
     if ticker not in desk.rows:
         return None
     return _link({}, "ticker", name=ticker, level=given.get("level"), side=given.get("side"))
+
+
+def _book_address(given: Mapping[str, str], book: str) -> str:
+    return _link({}, "book", name=book, level=given.get("level"))
 
 
 def _file_route(file: Path) -> web.RouteDef:

@@ -8,6 +8,7 @@ from tailwatch.errors import InputError
 from tailwatch.streams.events import Alert
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.monitor.config import Slot
+from tailwatch.streams.view.book_rows import BookRow
 from tailwatch.streams.view.rows import CONDITIONS, Row
 from tailwatch.streams.view.snapshot import SORTS, Snapshot
 
@@ -41,6 +42,10 @@ class Query:
 
     def tickers(self, desk: Snapshot) -> list[Row]:
         return desk.tickers(self.search, self.show, self.sort, self.descending, self.slot)
+
+    def books(self, desk: Snapshot) -> list[BookRow]:
+        rows = (row for row in desk.worst_books if self.search.casefold() in row.book.casefold())
+        return [row for row in rows if self.show in (None, row.condition, row.status)]
 
     def alerts(self, desk: Snapshot) -> list[Alert]:
         return desk.alerts(self.search, self.recent)

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
@@ -10,7 +10,7 @@ from prometheus_client.exposition import choose_encoder
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.web.access import Access, guard, may_see_positions
+from tailwatch.streams.web.access import Access, guard, may_see_positions, no_books
 from tailwatch.streams.web.rate import rate_limit
 
 MAX_BODY_BYTES = 64 * 2**20
@@ -26,6 +26,7 @@ async def serving(
     routes: Iterable[web.AbstractRouteDef] = (),
     access: Access | None = None,
     shows_positions: bool = False,
+    has_books: Callable[[], Awaitable[bool]] = no_books,
 ) -> AsyncIterator[str]:
     """Serves until the block ends, and gives the server's URL. `not_ready` says why, or None when ready."""
     access = access or Access()
@@ -44,7 +45,7 @@ async def serving(
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ready'}\n")
 
     metrics.watch_readiness(not_ready)
-    checks = [rate_limit(), guard(host, access, shows_positions=shows_positions)]
+    checks = [rate_limit(), guard(host, access, shows_positions=shows_positions, has_books=has_books)]
     app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
     app.add_routes(
         [

@@ -1,33 +1,24 @@
 """The desk as read-only JSON and CSV."""
 
-import asyncio
 from collections.abc import Callable
 from typing import Any
 
-import msgspec
 from aiohttp import web
 from msgspec.structs import asdict, astuple
 
-from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.view import DeskView, history
+from tailwatch.errors import InputError
+from tailwatch.streams.view import DeskView, UnknownNameError, history
 from tailwatch.streams.view.detail import Detail
 from tailwatch.streams.view.rows import Figures, Row
 from tailwatch.streams.view.snapshot import Snapshot
 from tailwatch.streams.web.downloads import csv_bytes, download
 from tailwatch.streams.web.query import Query
+from tailwatch.streams.web.replies import json_reply, view_route
 
 _ROW_FIELDS = (
     "ticker", "condition", "status", "date", "close", "last_return", "returns", "model", "volatility",
 )  # fmt: skip
 _ALERT_FIELDS = ("ticker", "date", "name", "severity", "state", "since", "message", "id", "book")
-
-
-class UnknownTickerError(InputError):
-    pass
-
-
-def status_of(error: TailwatchError) -> int:
-    return 404 if isinstance(error, UnknownTickerError) else 400 if isinstance(error, InputError) else 503
 
 
 async def asked_detail(view: DeskView, request: web.Request) -> Detail:
@@ -36,25 +27,15 @@ async def asked_detail(view: DeskView, request: web.Request) -> Detail:
         raise InputError("Name the ticker in the URL, as in ?name=BBCA.JK.")
     if detail := await view.detail(name):
         return detail
-    raise UnknownTickerError(f"No close of {name[:100]} has been seen. Check its spelling and case.")
+    raise UnknownNameError(f"No close of {name[:100]} has been seen. Check its spelling and case.")
 
 
 def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
-    def route(path: str, answer: Callable[..., web.Response], of_ticker: bool = False) -> web.RouteDef:
-        async def handle(request: web.Request) -> web.Response:
-            try:
-                query, desk = Query.parse(request.query, view.config), await view.refresh()
-                subject = await asked_detail(view, request) if of_ticker else desk
-            except TailwatchError as error:
-                return _json({"error": str(error)}, status_of(error))
-            return await asyncio.to_thread(answer, subject, query)
-
-        return web.get(path, handle)
-
     def totals(desk: Snapshot, _query: Query) -> web.Response:
-        return _json(
+        return json_reply(
             {
                 "tickers": len(desk.rows),
+                "books": len(desk.books),
                 "conditions": desk.counts,
                 "alerts_firing": len(desk.firing),
                 "latest_date": desk.latest_date,
@@ -65,19 +46,14 @@ def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.
         )
 
     return [
-        route("/api/desk", totals),
-        route("/api/tickers", _tickers),
-        route("/api/tickers.csv", _tickers_csv),
-        route("/api/ticker", _ticker, of_ticker=True),
-        route("/api/ticker.csv", _ticker_csv, of_ticker=True),
-        route("/api/alerts", _alerts),
-        route("/api/alerts.csv", _alerts_csv),
+        view_route(view, "/api/desk", totals),
+        view_route(view, "/api/tickers", _tickers),
+        view_route(view, "/api/tickers.csv", _tickers_csv),
+        view_route(view, "/api/ticker", _ticker, asked_detail),
+        view_route(view, "/api/ticker.csv", _ticker_csv, asked_detail),
+        view_route(view, "/api/alerts", _alerts),
+        view_route(view, "/api/alerts.csv", _alerts_csv),
     ]
-
-
-def _json(value: object, status: int = 200) -> web.Response:
-    body, headers = msgspec.json.encode(value), {"Cache-Control": "no-store"}
-    return web.Response(body=body, status=status, content_type="application/json", headers=headers)
 
 
 def _row(row: Row) -> dict[str, Any]:
@@ -86,7 +62,7 @@ def _row(row: Row) -> dict[str, Any]:
 
 def _tickers(desk: Snapshot, query: Query) -> web.Response:
     rows = query.tickers(desk)
-    return _json({"total": len(rows), "tickers": [_row(row) for row in query.cut(rows)]})
+    return json_reply({"total": len(rows), "tickers": [_row(row) for row in query.cut(rows)]})
 
 
 def _tickers_csv(desk: Snapshot, query: Query) -> web.Response:
@@ -107,7 +83,7 @@ def _ticker(detail: Detail, query: Query) -> web.Response:
         {**asdict(check), "traffic_light": detail.row.at((check.level, check.side)).traffic_light}
         for check in summary.checks
     ]
-    return _json(
+    return json_reply(
         {
             **_row(detail.row),
             **{name: getattr(summary, name) for name in ("fit_version", "fit_date", "params", "alarm")},
@@ -126,7 +102,7 @@ def _ticker_csv(detail: Detail, query: Query) -> web.Response:
 
 def _alerts(desk: Snapshot, query: Query) -> web.Response:
     alerts = query.alerts(desk)
-    return _json({"total": len(alerts), "alerts": query.cut(alerts)})
+    return json_reply({"total": len(alerts), "alerts": query.cut(alerts)})
 
 
 def _alerts_csv(desk: Snapshot, query: Query) -> web.Response:

@@ -14,6 +14,7 @@ import numpy as np
 from tailwatch.backtest import run_checks, traffic_light
 from tailwatch.reports.run_record import RunRecord, TickerRecord
 from tailwatch.reports.tally import Line, Tally
+from tailwatch.streams.books.limits import limit_uses
 from tailwatch.streams.display import STATIC, templates
 from tailwatch.streams.display.calendar_chart import calendar_chart
 from tailwatch.streams.monitor.clock import missing_since
@@ -24,6 +25,7 @@ from tailwatch.streams.view.snapshot import most_severe_first
 
 LISTED = 1_000
 CHARTED = 40
+CHARTED_BOOKS = 5
 SHOWN_ALERTS = 50
 SHOWN_YEARS = 60
 TEMPLATES = Path(__file__).parent / "templates"
@@ -85,6 +87,9 @@ def _render(run: RunRecord, tally: Tally, tickers: Collection[str]) -> str:
             calendar=calendar_chart(run.history(entry.line.ticker, entry.slot) for entry in scored),
             firing=most_severe_first(run.firing()),
             books=[line for line in tally.books.lines() if line.figures.level == run.config.levels[-1]],
+            charted_books=CHARTED_BOOKS,
+            book_history=run.book_history,
+            limits_of=lambda forecast: limit_uses(forecast, run.config.limits),
             shown_alerts=SHOWN_ALERTS,
             min_checked=MIN_CHECKED,
             warm_up=WARM_UP,

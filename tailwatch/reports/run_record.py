@@ -1,13 +1,14 @@
 """What a replay's report needs from its events, kept small: a few dozen bytes for each scored day."""
 
 import struct
-from collections import deque
+from array import array
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from tailwatch.streams.events import Alert, Event, Forecast, Refit, Score
+from tailwatch.streams.events import Alert, BookForecast, BookScore, Event, Forecast, Refit, Score
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.monitor.config import Slot
 from tailwatch.streams.view.history import History
@@ -36,6 +37,8 @@ class RunRecord:
         self.config = config
         self.tickers: dict[str, TickerRecord] = {}
         self._books = TickerRecord()  # for their alerts alone
+        self._book_figures: dict[str, tuple[float, float]] = {}
+        self._book_scores: dict[str, array[float]] = defaultdict(lambda: array("d"))
         slots = len(config.slots)
         self._pack = struct.Struct(f"<iH{2 + 2 * slots}d").pack
         outcome = [("day", "<i4"), ("hits", "<u2"), ("return", "<f8"), ("volatility", "<f8")]
@@ -55,6 +58,17 @@ class RunRecord:
                     record.fit = event
             elif isinstance(event, Alert):
                 self._add_alert(self._of(event.ticker) if event.ticker else self._books, event)
+            elif isinstance(event, BookForecast):
+                self._book_figures[event.book] = event.levels[-1].var, event.levels[-1].es
+            elif isinstance(event, BookScore):
+                outcome = (event.date.toordinal(), event.hits[-1], event.pnl)
+                self._book_scores[event.book].extend((*outcome, *self._book_figures[event.book]))
+
+    def book_history(self, book: str) -> History:
+        """At the highest level."""
+        days, hits, pnl, var, es = np.array(self._book_scores[book]).reshape(-1, 5).T
+        slot: Slot = (self.config.levels[-1], "long")
+        return History(slot, days.astype(int), pnl, var, es, np.zeros_like(var), hits > 0, in_money=True)
 
     def firing(self) -> list[Alert]:
         return [alert for record in (self._books, *self.tickers.values()) for alert in record.firing.values()]

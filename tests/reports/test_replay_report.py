@@ -1,4 +1,5 @@
 import html
+import json
 import re
 
 import pandas as pd
@@ -45,6 +46,12 @@ def test_a_book_and_its_breach_are_in_the_report(cli, tmp_path):
     figures = pd.read_csv(tmp_path / "out" / "books.csv").query("level == 0.99")
     [row] = listed(text, "books")
     assert (row[0], row[2], row[9]) == ("<desk>", "30", f"{figures['var'].iloc[-1]:,.0f}")
+    assert row[11].strip() == f"{figures['var'].iloc[-1] / 20:.0%}"
+    readings = json.loads(re.search("money.*?data-readings='(.*?)'", text)[1])
+    scored = figures.dropna()
+    assert [(day[1], day[4]) for day in readings] == [
+        (date, f"{es:,.0f}") for date, es in zip(scored.date, scored.es, strict=True)
+    ]
     assert "above its limit of 20." in text and "<desk>" not in text
 
 

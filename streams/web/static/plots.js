@@ -21,7 +21,8 @@
     const distance = (day) => Math.abs(place(day) - event.clientX);
     const day = JSON.parse(plot.dataset.readings).reduce((a, b) => (distance(b) < distance(a) ? b : a));
     const [, date, change, valueAtRisk, shortfall, violated] = day;
-    const cells = [date, violated ? "Violation" : "", "Return", change, "VaR", valueAtRisk, "ES", shortfall];
+    const outcome = plot.classList.contains("money") ? "Profit" : "Return";
+    const cells = [date, violated ? "Violation" : "", outcome, change, "VaR", valueAtRisk, "ES", shortfall];
     reading.replaceChildren(...cells.map((text) => element("", text)));
     document.body.append(rule, reading);
 

@@ -7,6 +7,7 @@ import urllib.error
 import urllib.request
 from contextlib import AsyncExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from unittest import mock
 from urllib.parse import urlencode
 
@@ -15,6 +16,7 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.view import DeskView
 from tailwatch.streams.view.sqlite_shard import SqliteShard
 from tailwatch.streams.web import page, serving
+from tailwatch.streams.web.access import Access
 
 
 def fetch(url, headers=None, **query):
@@ -38,14 +40,24 @@ def fetch_json(url, **query):
 class Served:
     desk: Desk
     loop: asyncio.AbstractEventLoop
+    access: Access | None
     url: str = "http://127.0.0.1:0"
 
     def start(self):
         """After `stop`, on the same port."""
         self._running, desk = AsyncExitStack(), self.desk
-        routes = page.page_routes(DeskView([SqliteShard(desk.store)], desk.config), lambda: desk.trouble)
+        view = DeskView([SqliteShard(desk.store)], desk.config, joins=partial(SqliteShard, desk.store))
+        routes = page.page_routes(view, lambda: desk.trouble)
         port = int(self.url.rpartition(":")[2])
-        server = serving("127.0.0.1", port, metrics=desk.metrics, not_ready=lambda: None, routes=routes)
+        server = serving(
+            "127.0.0.1",
+            port,
+            metrics=desk.metrics,
+            not_ready=lambda: None,
+            routes=routes,
+            access=self.access,
+            has_books=view.has_books,
+        )
         self.url = self._wait(self._running.enter_async_context(server))
 
     def stop(self):
@@ -56,7 +68,7 @@ class Served:
 
 
 @contextmanager
-def served(folder, config):
+def served(folder, config, access=None):
     with (
         mock.patch.object(page, "PATIENCE_SECONDS", 120),  # a busy machine must not pass for a large desk
         closing(Desk(folder, config, Metrics())) as desk,
@@ -64,7 +76,7 @@ def served(folder, config):
     ):
         thread = threading.Thread(target=loop.run_forever)
         thread.start()
-        site = Served(desk, loop)
+        site = Served(desk, loop, access)
         try:
             site.start()
             yield site

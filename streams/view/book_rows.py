@@ -1,0 +1,93 @@
+"""A book as the page and the API show it."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from tailwatch.streams.books.limits import LimitUse
+from tailwatch.streams.books.summary import BookStatus, BookSummary
+from tailwatch.streams.events import BookFigures, Check
+from tailwatch.streams.monitor.config import Slot
+from tailwatch.streams.view.history import History
+from tailwatch.streams.view.rows import CONDITIONS, Condition
+
+HISTORY_COLUMNS = ("date", "pnl", "var", "es", "gross", "violation")
+POSITION_COLUMNS = ("ticker", "quantity", "value", "var", "es")
+
+
+@dataclass(frozen=True)
+class BookRow:
+    summary: BookSummary
+    status: BookStatus
+
+    @classmethod
+    def of(cls, summary: BookSummary, now: dt.datetime | None) -> "BookRow":
+        return cls(summary, summary.status(now))
+
+    @property
+    def book(self) -> str:
+        return self.summary.book
+
+    @property
+    def condition(self) -> Condition:
+        summary = self.summary
+        severities, light = {alert.severity for alert in summary.alerts}, summary.traffic_light(self.status)
+        # A limit that has just been lowered raises its alert only with the next figure.
+        limits = {limit.state for limit in summary.limits}
+        if self.status == "closed":
+            return "retired"
+        if "critical" in severities or "breach" in limits or light == "red":
+            return "critical"
+        if self.status == "stale":
+            return "stale"
+        doubtful = summary.figure and (summary.figure.missing or summary.figure.proxied)
+        if "warning" in severities or "warning" in limits or light == "yellow" or doubtful:
+            return "warning"
+        return "ok" if light == "green" else "warming_up"
+
+    @property
+    def fullest_limit(self) -> LimitUse | None:
+        return max(self.summary.limits, key=lambda limit: (limit.state != "ok", limit.use), default=None)
+
+    @property
+    def rank(self) -> tuple[int, float, str]:
+        limit = self.fullest_limit
+        return CONDITIONS.index(self.condition), -limit.use if limit else 0.0, self.book
+
+    def at(self, level: float) -> BookFigures | None:
+        figure = self.summary.figure
+        return next((each for each in figure.levels if each.level == level), None) if figure else None
+
+    def check(self, level: float) -> Check | None:
+        return next((check for check in self.summary.checks if check.level == level), None)
+
+    def traffic_light(self, level: float) -> str | None:
+        return self.summary.traffic_light(self.status, level)
+
+    def positions(self, level: float) -> list[dict[str, Any]]:
+        """The largest part of VaR first, whatever its sign."""
+        figure, figures = self.summary.figure, self.at(level)
+        if not (figure and figures):
+            return []
+        n = figure.levels.index(figures)
+        rows = ((p.ticker, p.quantity, p.value, p.var[n], p.es[n]) for p in figure.positions)
+        return [dict(zip(POSITION_COLUMNS, r, strict=True)) for r in sorted(rows, key=lambda r: -abs(r[3]))]
+
+
+@dataclass(frozen=True)
+class BookDetail:
+    """`scores` are the days of the check window that stand, in money."""
+
+    row: BookRow
+    slots: tuple[Slot, ...]
+    scores: NDArray[Any]
+
+    def history(self, level: float) -> History:
+        return replace(History.of(self.scores, self.slots, (level, "long")), in_money=True)
+
+    def days(self, level: float) -> Iterator[dict[str, Any]]:
+        for day in self.history(level).records():
+            yield dict(zip(HISTORY_COLUMNS, day.values(), strict=True))

@@ -1,0 +1,27 @@
+from tailwatch.streams.inputs import Position
+from tailwatch.streams.monitor import MonitorConfig
+from tests.services.waiting import eventually
+from tests.streams.view.books import HOSTILE_BOOKS, SETTINGS, desk_inputs
+from tests.streams.web.served import served
+
+
+def test_a_user_walks_from_the_desk_to_a_book_and_sees_a_trade_arrive(browser, tmp_path):
+    with served(tmp_path, MonitorConfig(**SETTINGS)) as site:
+        site.desk.ingest(desk_inputs())
+        browser.get(site.url)
+        browser.one('nav a[href="books"]').click()
+        eventually(lambda: set(HOSTILE_BOOKS) <= set(browser.texts("#books tbody th")))
+        browser.one("#books tbody a").click()
+        eventually(lambda: browser.texts("h1 bdi") == ["firm/wild"])
+        assert browser.texts("#positions tbody th") == ["WILD", "CALM"]
+        assert len(browser.texts("#violations tbody tr")) == len(browser.texts(".plot circle")) > 0
+
+        site.desk.ingest([Position("firm/wild", "WILD", 0)])
+        eventually(lambda: browser.texts("#positions tbody th") == ["CALM"])
+        browser.resize(390)
+        assert not browser.scrolls_sideways()
+
+        for name, is_green in (("firm/calm", True), ("old", False)):
+            browser.get(f"{site.url}/book?name={name}")
+            assert bool(browser.greens()) == is_green
+        assert browser.complaints() == []
