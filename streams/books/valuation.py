@@ -130,6 +130,11 @@ def profit(exposures: Sequence[Exposure], after: dt.date, through: dt.date, mark
     def move(ticker: str) -> float:
         return sum(map(_true_return, market(ticker).between(after, through)))
 
+    return profit_from(exposures, move)
+
+
+def profit_from(exposures: Sequence[Exposure], move: Callable[[str], float]) -> float:
+    """`move` gives a ticker's or a rate's log return."""
     routes = {exposure.route for exposure in exposures}
     of_rates = {route: sum(sign * move(rate) for rate, sign in route) for route in routes}
     return math.fsum([e.value * math.expm1(min(move(e.ticker) + of_rates[e.route], 200)) for e in exposures])

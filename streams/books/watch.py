@@ -16,12 +16,12 @@ NAMED = 10
 
 def watch_members(ticker: Ticker, unpriced: Sequence[str], missing: Sequence[str], date: dt.date) -> None:
     unknown = (
-        f"has no close for {_listed(unpriced)}, so the positions that need one are not in its figure; "
+        f"has no close for {listed(unpriced)}, so the positions that need one are not in its figure; "
         "check the spelling, the feed and --rate."
     )
     _hold(ticker, "unknown_ticker", "critical", unknown if unpriced else None, date)
     late = [name for name in missing if name not in unpriced]
-    gap = f"has no close of {date} for {_listed(late)}, so an earlier one stands in."
+    gap = f"has no close of {date} for {listed(late)}, so an earlier one stands in."
     _hold(ticker, "incomplete_book", "warning", gap if late else None, date)
 
 
@@ -58,5 +58,5 @@ def _hold(ticker: Ticker, name: str, severity: Severity, sentence: str | None, d
         concerns.add(ticker, name, severity, sentence, date)
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED:,} more" if len(names) > NAMED else "")

@@ -54,7 +54,7 @@ def send_to_desk(
     command: Command | Annotate, url: str, token: str | None, wait_seconds: float
 ) -> Action | BookAction:
     path = "/api/exceptions" if isinstance(command, Annotate) else "/api/prices"
-    reply = _post(url if "://" in url else f"http://{url}", path, encode_input(command), token, wait_seconds)
+    reply = _post(url, path, encode_input(command), token, wait_seconds)
     if action := _answer_to(command, [*reply.actions, *reply.rejects]):
         return action
     raise TailwatchError(f"{url} took the command and recorded nothing. Check that it is `tailwatch serve`.")
@@ -81,7 +81,11 @@ def _is_refused_rename(command: Command | Annotate, reject: Reject) -> bool:
     return to is not None and reject.ticker == to and '"handover"' in reject.input
 
 
-def _post(url: str, path: str, body: bytes, token: str | None, seconds: float) -> _Reply:
+def request_to(
+    url: str, path: str, body: bytes | None, token: str | None, seconds: float, otherwise: str = ""
+) -> tuple[int, bytes]:
+    """A tailwatch server's status and reply. `otherwise` is further advice for when there is none."""
+    url = url if "://" in url else f"http://{url}"
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise InputError("--url must be the address of `tailwatch serve`, such as http://127.0.0.1:8642.")
@@ -91,12 +95,16 @@ def _post(url: str, path: str, body: bytes, token: str | None, seconds: float) -
     proxies = urllib.request.ProxyHandler({} if is_loopback(parts.hostname) else None)
     try:
         with urllib.request.build_opener(proxies).open(request, timeout=seconds) as response:
-            status, text = response.status, response.read()
+            return response.status, response.read()
     except urllib.error.HTTPError as refusal:
-        status, text = refusal.code, refusal.read()
+        return refusal.code, refusal.read()
     except OSError as error:
         cause = getattr(error, "reason", error)
-        raise TailwatchError(f"No answer from {url}: {cause}. Check --url, or pass --broker.") from None
+        raise TailwatchError(f"No answer from {url}: {cause}. Check --url{otherwise}.") from None
+
+
+def _post(url: str, path: str, body: bytes, token: str | None, seconds: float) -> _Reply:
+    status, text = request_to(url, path, body, token, seconds, ", or pass --broker")
     try:
         return msgspec.json.decode(text, type=_Reply)
     except msgspec.DecodeError:

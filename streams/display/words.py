@@ -51,10 +51,14 @@ def gain(value: float | None) -> str:
     return money(value, "+" if value else "")
 
 
-def short_money(value: float) -> str:
-    """For an axis."""
+def headline(value: float | None) -> str:
+    """Money in at most nine or so characters."""
+    return short_money(value, "#.5g") if value and abs(value) >= 1e7 else money(value)
+
+
+def short_money(value: float, form: str = "g") -> str:
     size, suffix = next((unit for unit in _UNITS if abs(value) >= unit[0]), (1, ""))
-    return number(value / size, "g") + suffix
+    return number(value / size, form) + suffix
 
 
 def var_change(figures: BookFigures | None) -> float | None:
@@ -89,6 +93,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
         change,
         money,
         gain,
+        headline,
         var_change,
         price,
         p_value,

@@ -70,6 +70,7 @@ def take_over(ticker: Ticker, handover: Handover, outbox: Outbox) -> None:
         handover.closes, handover.date, handover.close, fast_variance=fast, slow_variance=slow
     )
     ticker.fitted, ticker.notes, ticker.checks = Fitted(), Notes(model=handover.model), Checks()
+    ticker.change_notes(exact_from=max(len(returns) - 1, 0))  # gaps and rulings do not travel
     last = Entry(handover.date.toordinal(), handover.close, 1.0, 0.0, revision=outbox.revision)
     ticker.ledger.restart(np.array([last], LEDGER_ROW), handover.closes)
     ticker.returns.restart(returns, len(returns))

@@ -25,6 +25,7 @@ BEYOND_DOUBT = math.log(50)
 USUAL_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1_000, 10_000)
 CLOSES_TO_SETTLE_LARGE = 3
 CLOSES_TO_REVERSE = 30
+MAX_GAPS = 32
 MAX_CASES = 64
 UNSETTLED = ("held", "open")
 LEFT_OUT = ("error", "split")
@@ -50,8 +51,16 @@ def inspect(ticker: Ticker, move: float, sessions: int, outbox: Outbox) -> tuple
         if _is_suspect(abs(move), scale, ticker.returns.end):
             _alert(ticker, _open_case(ticker, move, scale, "held", math.nan))
             return math.nan, False
+    if sessions > 1:
+        _note_gap(ticker, sessions)
     ticker.returns.append(per_session)
     return per_session, False
+
+
+def _note_gap(ticker: Ticker, sessions: int) -> None:
+    gaps = (*ticker.notes.gaps, (ticker.returns.end, sessions))
+    exact_from = gaps[0][0] if len(gaps) > MAX_GAPS else ticker.notes.exact_from
+    ticker.change_notes(gaps=gaps[-MAX_GAPS:], exact_from=exact_from)
 
 
 def settle_due(ticker: Ticker, outbox: Outbox) -> bool:

@@ -159,6 +159,9 @@ class Notes(msgspec.Struct, frozen=True, array_like=True):
     splits: tuple[tuple[dt.date, float], ...] = ()
     """Each date on which one share became so many, as declared or as ruled."""
     contest: Contest | None = None
+    gaps: tuple[tuple[int, int], ...] = ()
+    """Each row of the returns, from `exact_from` on, that was scaled down for spanning so many sessions."""
+    exact_from: int = 0
 
 
 class Checks(msgspec.Struct, frozen=True, array_like=True):

@@ -27,7 +27,7 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
     async def post_prices(request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            messages, notes = await asyncio.to_thread(_messages_in, body, _read_options(request))
+            messages, notes = await asyncio.to_thread(messages_in, body, read_options(request))
             events = await asyncio.to_thread(desk.ingest, messages)
         except TailwatchError as error:
             return _json({"error": str(error)}, 400 if isinstance(error, InputError) else 503)
@@ -63,7 +63,7 @@ def _json(value: object, status: int = 200) -> web.Response:
     return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")
 
 
-def _read_options(request: web.Request) -> ReadOptions:
+def read_options(request: web.Request) -> ReadOptions:
     query = request.query
     day_first = True if "day-first" in query else False if "month-first" in query else None
     decimal = query.get("decimal")
@@ -76,7 +76,7 @@ def _read_options(request: web.Request) -> ReadOptions:
     )
 
 
-def _messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[str]]:
+def messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[str]]:
     """JSON is read as events, just as on the topic. Anything else is read as a file."""
     text = body.removeprefix(b"\xef\xbb\xbf").strip()
     if not text.startswith((b"{", b"[")):

@@ -23,6 +23,7 @@ from tailwatch.streams.web.book_api import asked_book, book_routes
 from tailwatch.streams.web.query import Query
 from tailwatch.streams.web.replies import status_of
 from tailwatch.streams.web.view_api import api_routes, asked_detail
+from tailwatch.streams.web.whatif_api import whatif_routes
 
 ROWS = 25
 FEATURED = 3
@@ -54,6 +55,7 @@ def page_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web
         *(_file_route(file) for file in STATIC.iterdir() if file.suffix in _FILE_TYPES),
         *api_routes(view, not_ready),
         *book_routes(view),
+        *whatif_routes(view),
     ]
 
 

@@ -27,8 +27,8 @@ def test_demo_prints_each_tickers_results(cli):
         assert 0.005 < violations / days < 0.02
     book, limit = rows[3:]
     assert book[:3] == ["macro", "2018-12-31", "99%"]
-    assert limit[:6] == ["macro", "99%", "VaR", book[3], "400,000", "500,000"]
-    assert limit[6] == f"{int(book[3].replace(',', '')) / 500_000:.0%}"
+    assert limit[:6] == ["macro", "99%", "VaR", book[3], "350,000", "450,000"]
+    assert limit[6] == f"{int(book[3].replace(',', '')) / 450_000:.0%}"
 
 
 def test_fit_prints_the_published_benchmark(cli, market_data):

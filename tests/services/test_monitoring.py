@@ -27,6 +27,7 @@ from tests.deploy.files import ROOT, dashboards, load, panel_queries
 from tests.services.waiting import eventually
 from tests.services.workers import Group, get
 from tests.streams.metrics.desks import CRASH, closes
+from tests.streams.web.served import fetch_json
 
 FIRST_DAY, MID_MARCH = dt.date(2015, 1, 1), dt.date(2020, 3, 13)
 VARIABLES = {"ticker": "LOSS", "book": "desk", "level": "0.99", "side": "long", "__rate_interval": "10m"}
@@ -124,6 +125,22 @@ def test_a_books_breach_reaches_the_webhook(desk):
     (event,) = [e for e in map(json.loads, desk.group.read("alerts")) if e["name"] == "limit_breach"]
     posted = eventually(lambda: next(filter(is_the_breach, desk.webhook.alerts()), None))
     assert (posted["book"], posted["severity"], posted["summary"]) == ("desk", "critical", event["message"])
+
+
+def test_the_worker_shows_the_book_and_answers_a_what_if(desk):
+    figure = json.loads(desk.group.read("books")[-1])
+    book = fetch_json(desk.worker.url + "/api/book", name="desk")
+    assert (book["levels"][-1]["var"], book["history"][-1]["violation"]) == (
+        figure["levels"][-1]["var"],
+        True,
+    )
+    recent = fetch_json(desk.worker.url + "/api/alerts", list="recent", q="limit breach")["alerts"]
+    assert [alert["book"] for alert in recent] == ["desk"]
+
+    last_day = {"from": book["history"][-2]["date"], "to": book["as_of"]}
+    answer = fetch_json(desk.worker.url + "/api/whatif", book="desk", trade="LOSS=100", **last_day)
+    assert answer["after"]["levels"][-1]["var"] == pytest.approx(2 * figure["levels"][-1]["var"])
+    assert answer["before"]["pnl"] == pytest.approx(figure["value"] * math.expm1(CRASH))
 
 
 def test_every_panel_has_an_answer(desk):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.monitor import MonitorConfig
 
 BATCH = 250
-WARNING, BREACH = 400_000, 500_000
+WARNING, BREACH = 350_000, 450_000
 
 
 @with_model_options

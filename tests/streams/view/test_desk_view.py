@@ -2,6 +2,7 @@ import asyncio
 import datetime as dt
 import sqlite3
 from contextlib import ExitStack, closing
+from functools import partial
 
 import msgspec
 import pytest
@@ -54,7 +55,12 @@ def open_desk(tmp_path):
             config = MonitorConfig(**settings)
             desk = desks.enter_context(closing(Desk(tmp_path, config, Metrics(), with_scores=True)))
             shard = WatchedShard(desk.store)
-            return desk, DeskView([shard], config, live=live, **{"now": now} if now else {}), shard
+            joins = partial(SqliteShard, desk.store)
+            return (
+                desk,
+                DeskView([shard], config, joins=joins, live=live, **{"now": now} if now else {}),
+                shard,
+            )
 
         yield open_
 

@@ -1,0 +1,52 @@
+"""The answer to a question, in the book's base currency."""
+
+import datetime as dt
+
+import msgspec
+
+from tailwatch.streams.books.limits import LimitUse
+from tailwatch.streams.books.summary import BookStatus
+
+
+class Figures(msgspec.Struct, frozen=True):
+    level: float
+    var: float
+    es: float
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    """What a period does to a net position. `source` is `files` or `window`, for the ticker's own closes."""
+
+    ticker: str
+    value: float
+    pnl: float
+    source: str
+
+
+class Standing(msgspec.Struct, frozen=True):
+    """The book with or without the trades. `pnl` and `positions` are there when a period was asked for."""
+
+    value: float
+    gross: float
+    levels: list[Figures]
+    limits: list[LimitUse]
+    missing: tuple[str, ...]
+    proxied: tuple[str, ...]
+    suspect: bool
+    pnl: float | None = None
+    positions: list[Outcome] | None = None
+
+
+class Answer(msgspec.Struct, frozen=True):
+    """`after` is null with no trade, and the period's fields with no period."""
+
+    book: str
+    as_of: dt.date
+    currency: str | None
+    status: BookStatus
+    period: str | None
+    start: dt.date | None = msgspec.field(name="from")
+    end: dt.date | None = msgspec.field(name="to")
+    before: Standing
+    after: Standing | None
+    notes: list[str]

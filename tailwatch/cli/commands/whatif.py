@@ -1,0 +1,71 @@
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from tailwatch.cli.console import progress, warn
+from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.options import DEFAULT_HOST, DEFAULT_PORT, Json
+from tailwatch.cli.positions import PositionsFile, load_positions
+from tailwatch.cli.reading import load_prices, with_read_options
+from tailwatch.cli.serving import TokenFile, read_token
+from tailwatch.errors import InputError
+from tailwatch.streams.connectors.files import ReadOptions
+from tailwatch.streams.whatif.question import PERIODS, Question
+
+if TYPE_CHECKING:
+    from tailwatch.streams.monitor import MonitorConfig
+
+
+@with_model_options
+@with_read_options
+def command(
+    book: str,
+    reading: ReadOptions,
+    config: "MonitorConfig",
+    trades: Annotated[
+        list[str] | None,
+        typer.Option("--trade", metavar="TICKER=QUANTITY[:CCY]", help="To buy; a negative quantity sells."),
+    ] = None,
+    period: Annotated[str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(PERIODS)}.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="A period's first close.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Its last close.")] = None,
+    files: Annotated[
+        list[str] | None,
+        typer.Option("--prices", metavar="FILE", help="Closes of the period; with --positions, all history."),
+    ] = None,
+    positions: PositionsFile = None,
+    url: Annotated[
+        str, typer.Option(envvar="TAILWATCH_URL", help="The address of `serve`, `demo` or any worker.")
+    ] = f"http://{DEFAULT_HOST}:{DEFAULT_PORT}",
+    token_file: TokenFile = None,
+    as_json: Json = False,
+) -> None:
+    """Show what a trade would do to a book's VaR and ES, or what a past period would do to its positions.
+
+    It asks a running server, unless --positions and --prices give it files to replay.
+    """
+    from tailwatch.cli.whatif_tables import print_answer, warn_of_doubts
+    from tailwatch.streams.monitor import MonitorConfig
+    from tailwatch.streams.whatif.asking import ask_of_files, ask_of_server
+
+    question = Question.parse(book, trades or (), period, start, end)
+    if positions and not files:
+        raise InputError("--positions needs the history of its tickers. Give each file with --prices.")
+    if files and not (positions or question.period):
+        raise InputError("--prices needs a period to replay, or --positions.")
+    held, prices = load_positions(positions, reading), load_prices(files, reading) if files else []
+    if positions:
+        with progress("Replaying", len(held) + len(prices)) as advance:
+            answer = ask_of_files(question, config, held, prices, advance)
+    else:
+        if config != MonitorConfig():
+            warn("The server answers with its own model, levels and limits. Those set here need --positions.")
+        answer = ask_of_server(question, prices, url, read_token(token_file))
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(answer)).decode())
+    else:
+        print_answer(answer)
+    warn_of_doubts(answer)

@@ -1,0 +1,59 @@
+"""Prints the answer to a what-if question."""
+
+from tailwatch.cli.console import print_table, printable, warn
+from tailwatch.cli.results import LIMIT_HEADINGS, limit_cells
+from tailwatch.streams.books.watch import listed
+from tailwatch.streams.whatif.answer import Answer, Standing
+
+SHOWN = 20
+
+
+def print_answer(answer: Answer) -> None:
+    before, after = answer.before, answer.after
+    currency = f", in {answer.currency}" if answer.currency else ""
+    print(printable(f"{answer.book} as of {answer.as_of}{currency}"), end="\n\n")
+    now = _amounts(before)
+    if after:
+        rows = (
+            [title, f"{now[title]:z,.0f}", f"{amount:z,.0f}", f"{amount - now[title]:+z,.0f}"]
+            for title, amount in _amounts(after).items()
+        )
+        print_table(["", "now", "after the trade", "change"], rows)
+    else:
+        print_table(["", "now"], ([title, f"{amount:z,.0f}"] for title, amount in now.items()))
+    if after and after.limits:
+        print("\nLimits, after the trade:")
+        print_table(LIMIT_HEADINGS, map(limit_cells, after.limits))
+    if outcomes := (after or before).positions:
+        named = f"{answer.period}, " if answer.period else ""
+        which = f"the {SHOWN} largest of {len(outcomes):,} positions" if outcomes[SHOWN:] else "by position"
+        print(
+            f"\nReplaying {named}{answer.start} to {answer.end}{', after the trade' * bool(after)}, {which}:"
+        )
+        largest = sorted(sorted(outcomes, key=lambda o: -abs(o.pnl))[:SHOWN], key=lambda o: o.pnl)
+        cells = (
+            [o.ticker, o.source, f"{o.value:z,.0f}", f"{o.pnl / o.value:+.1%}", f"{o.pnl:+z,.0f}"]
+            for o in largest
+        )
+        print_table(["ticker", "closes from", "value", "move", "profit"], cells, text_columns=2)
+
+
+def warn_of_doubts(answer: Answer) -> None:
+    standing = answer.after or answer.before
+    if answer.status == "stale":
+        warn(f"The book is stale: it has had no figure since {answer.as_of}.")
+    if standing.missing:
+        warn(f"The figures are incomplete: they lack {listed(standing.missing)}.")
+    if standing.proxied:
+        warn(f"In VaR and ES, a proxy stands in for the history of {listed(standing.proxied)}.")
+    if standing.suspect:
+        warn("A member has a suspect close, so the figures may move when it is settled.")
+    for note in answer.notes:
+        warn(note)
+
+
+def _amounts(standing: Standing) -> dict[str, float]:
+    amounts = {"value": standing.value, "gross value": standing.gross}
+    for figures in standing.levels:
+        amounts |= {f"{figures.level * 100:g}% VaR": figures.var, f"{figures.level * 100:g}% ES": figures.es}
+    return amounts if standing.pnl is None else amounts | {"profit over the period": standing.pnl}
