@@ -100,7 +100,7 @@ def traded(returns):
 def judge(rows, baseline):
     """The relative loss, the days with no sound figure, and whether each test is passed."""
     rows = rows[np.isfinite(rows).all(axis=1) & np.isin(rows[:, 0], baseline[:, 0])]
-    unsound = len(baseline) - int((rows[:, 2:5] > 0).all(axis=1).sum())
+    unsound = np.setdiff1d(baseline[:, 0], rows[(rows[:, 2:5] > 0).all(axis=1), 0]).size
     pair = (rows, baseline[np.isin(baseline[:, 0], rows[:, 0])])
     own, base = (pinball_loss(each[:, 1], each[:, 4], LEVELS[2]).mean() for each in pair)
 
