@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from tailwatch.errors import InputError
 
 if TYPE_CHECKING:
-    from redis.asyncio import Redis
+    from redis.asyncio import Redis, RedisCluster
 
 CONNECT_SECONDS = 5
 REPLY_SECONDS = 10
@@ -24,6 +24,8 @@ class RedisConnection:
     url: str = field(repr=False)
     password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None
+    cluster: bool = False
+    """The URL names any one node of a Redis Cluster."""
 
     def __post_init__(self) -> None:
         try:
@@ -37,31 +39,35 @@ class RedisConnection:
             raise InputError(_BAD_URL)
         if self.ca_file and parts.scheme != "rediss":
             raise InputError("--redis-ca-file needs a rediss:// URL.")
+        if self.cluster and int(database or 0):
+            raise InputError("A Redis Cluster has only database 0. Leave the number out of --redis.")
 
     @property
     def address(self) -> str:
         return urlsplit(self.url).netloc.rpartition("@")[2]
 
-    def client(self) -> "Redis":
+    def client(self) -> "Redis | RedisCluster":
         """It never retries by itself: the caller knows which calls are safe to repeat."""
-        from redis.asyncio import Redis
+        from redis.asyncio import Redis, RedisCluster
         from redis.asyncio.retry import Retry
         from redis.backoff import NoBackoff
+        from redis.exceptions import RedisClusterException
 
-        trust: dict[str, Any] = {"ssl_ca_certs": str(self.ca_file)} if self.ca_file else {}
+        settings: dict[str, Any] = {
+            "password": self.password,
+            "socket_connect_timeout": CONNECT_SECONDS,
+            "socket_timeout": REPLY_SECONDS,
+            "retry": Retry(NoBackoff(), 0),
+            **({"ssl_ca_certs": str(self.ca_file)} if self.ca_file else {}),
+        }
         if urlsplit(self.url).scheme == "rediss":
-            trust["ssl_check_hostname"] = True  # not the default before redis-py 6
+            settings["ssl_check_hostname"] = True
         try:
-            client: Redis = Redis.from_url(
-                self.url,
-                password=self.password,
-                socket_connect_timeout=CONNECT_SECONDS,
-                socket_timeout=REPLY_SECONDS,
-                retry=Retry(NoBackoff(), 0),
-                **trust,
-            )
+            if self.cluster:
+                return RedisCluster.from_url(self.url, **settings)
+            client: Redis = Redis.from_url(self.url, **settings)
             client.connection_pool.make_connection()  # type: ignore[no-untyped-call]
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, RedisClusterException):
             raise InputError(
                 "--redis has an option after its ? that the Redis client does not take."
             ) from None

@@ -7,13 +7,19 @@ from typing import Any
 
 from redis import exceptions
 
-from tailwatch.errors import TailwatchError
+from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.agents.ports import UnavailableError
 from tailwatch.streams.stores.redis_connection import RedisConnection
 
 FORMAT = b"1"
 
 _PASSING_REFUSALS = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN")
+_CLUSTER_ERRORS = (
+    exceptions.AskError,
+    exceptions.ClusterError,
+    exceptions.RedisClusterException,
+    exceptions.TryAgainError,
+)
 
 
 def check_format(found: bytes, key: str) -> None:
@@ -30,6 +36,7 @@ class RedisStore:
     def __init__(self, connection: RedisConnection, prefix: str) -> None:
         self.prefix = prefix
         self.client: Any = connection.client()
+        self._cluster = connection.cluster
         self._name = f"Redis at {connection.address}"
 
     async def run(self, script: str, keys: Sequence[str], *arguments: bytes | str | int) -> Any:
@@ -40,15 +47,27 @@ class RedisStore:
         with self.explaining():
             await self.client.ping()
             try:
-                info = await self.client.info()
+                nodes = await self._info_by_node()
             except exceptions.ResponseError:
                 return [f"{self._name} does not answer INFO. Check that it runs with AOF and noeviction."]
         warnings = []
-        if not info.get("aof_enabled"):
-            warnings.append(f"{self._name} has no AOF, so a restart loses state. Set appendonly yes.")
-        if info.get("maxmemory_policy") != "noeviction":
-            warnings.append(f"{self._name} may evict state. Set maxmemory-policy noeviction.")
+        for name, info in nodes.items():
+            if info.get("cluster_enabled") and not self._cluster:
+                raise self._not_told_of_cluster()
+            if not info.get("aof_enabled"):
+                warnings.append(f"{name} has no AOF, so a restart loses state. Set appendonly yes.")
+            if info.get("maxmemory_policy") != "noeviction":
+                warnings.append(f"{name} may evict state. Set maxmemory-policy noeviction.")
         return warnings
+
+    async def _info_by_node(self) -> dict[str, dict[str, Any]]:
+        if not self._cluster:
+            return {self._name: await self.client.info()}
+        primaries = self.client.get_primaries()
+        return {f"Redis at {node.name}": await self.client.info(target_nodes=node) for node in primaries}
+
+    def _not_told_of_cluster(self) -> InputError:
+        return InputError(f"{self._name} is a node of a cluster. Pass --redis-cluster.")
 
     async def aclose(self) -> None:
         await self.client.aclose()
@@ -57,7 +76,12 @@ class RedisStore:
     def explaining(self) -> Iterator[None]:
         """Sorts the client's errors into those worth waiting out and those that need a person."""
         try:
-            yield
+            try:
+                yield
+            except exceptions.RedisClusterException as error:
+                # The cluster's client wraps the reason why it could not learn the nodes.
+                reason = error.__cause__
+                raise reason if isinstance(reason, exceptions.RedisError) else error from None
         except (exceptions.AuthenticationError, exceptions.NoPermissionError):
             raise TailwatchError(
                 f"{self._name} refused the user or password. "
@@ -71,6 +95,12 @@ class RedisStore:
             raise UnavailableError(f"{self._name} is a read-only replica. Check --redis.") from None
         except (exceptions.ConnectionError, exceptions.TimeoutError, OSError) as error:
             raise UnavailableError(f"Cannot reach {self._name}: {_cause(error)}. Check --redis.") from None
+        except _CLUSTER_ERRORS as error:
+            if "not enabled" in str(error):
+                raise InputError(f"{self._name} is not a cluster. Leave out --redis-cluster.") from None
+            if not self._cluster and isinstance(error, exceptions.AskError):
+                raise self._not_told_of_cluster() from None
+            raise UnavailableError(f"{self._name} cannot serve its keys for now: {error}") from None
         except exceptions.RedisError as error:
             passing = str(error).startswith(_PASSING_REFUSALS)
             raise (UnavailableError if passing else TailwatchError)(

@@ -73,6 +73,14 @@ def _redis(
             help="redis://HOST:PORT, or rediss:// for TLS.",
         ),
     ],
+    redis_cluster: Annotated[
+        bool,
+        typer.Option(
+            "--redis-cluster",
+            envvar="TAILWATCH_REDIS_CLUSTER",
+            help="--redis names a node of a Redis Cluster.",
+        ),
+    ] = False,
     redis_ca_file: Annotated[
         Path | None, _option("--redis-ca-file", "The authorities to trust for rediss://, as PEM.")
     ] = None,
@@ -80,7 +88,8 @@ def _redis(
         Path | None, _option("--redis-password-file", "Holds the password; or set TAILWATCH_REDIS_PASSWORD.")
     ] = None,
 ) -> RedisConnection:
-    return RedisConnection(redis_url, _secret(redis_password_file, "TAILWATCH_REDIS_PASSWORD"), redis_ca_file)
+    password = _secret(redis_password_file, "TAILWATCH_REDIS_PASSWORD")
+    return RedisConnection(redis_url, password, redis_ca_file, redis_cluster)
 
 
 def _secret(file: Path | None, variable: str) -> str | None:
