@@ -7,7 +7,7 @@ import numpy as np
 
 from tailwatch.models.estimation.gate import sentence
 from tailwatch.models.estimation.problem import Problem
-from tailwatch.models.estimation.search import CLOSE, best_of, search
+from tailwatch.models.estimation.search import CLOSE, best_of, is_confirmed, search
 from tailwatch.models.estimation.verdict import Fitter, Verdict, appeal, judge
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.kernels.layout import STANDARDIZED
@@ -82,6 +82,6 @@ def _estimate(problem: Problem, previous: Model | None) -> Verdict:
     warm = problem.climb(start, CLOSE)
     if previous.warm_fits + 1 < _SEARCH_EVERY:
         verdict = judge(problem, warm, warm_fits=previous.warm_fits + 1)
-        if verdict.refusal is None:
+        if verdict.refusal is None or (verdict.refusal.is_final and is_confirmed(problem, warm)):
             return verdict
     return appeal(problem, judge(problem, best_of(problem, [warm, search(problem, CLOSE)])))

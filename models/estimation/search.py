@@ -11,6 +11,7 @@ CLOSE = 1e-5  # within 0.003 standard errors
 _OUTLIER = 8.0
 _MANY_PASSES = 40
 _NEGLIGIBLE = 1e-4
+_SAME_HILL = 1e-3
 
 
 def search(problem: Problem, tolerance: float) -> Point:
@@ -24,7 +25,10 @@ def search(problem: Problem, tolerance: float) -> Point:
     first = problem.climb(mean + volatility + shape, tolerance)
     ends = [first]
     if not _is_typical(problem, first):
-        ends += [problem.climb(mean + start + shape, CLOSE) for start in other_volatilities]
+        split = problem.spec.volatility.first_round() - 1
+        ends += [problem.climb(mean + start + shape, CLOSE) for start in other_volatilities[:split]]
+        if _is_contested(ends):
+            ends += [problem.climb(mean + start + shape, CLOSE) for start in other_volatilities[split:]]
     if other_means:
         rest = best_of(problem, ends).values[engine.volatility_start :]
         ends += [problem.climb(start + rest, CLOSE) for start in other_means]
@@ -37,6 +41,13 @@ def search(problem: Problem, tolerance: float) -> Point:
     return best_of(problem, [problem.climb(best.values, tolerance), best])
 
 
+def is_confirmed(problem: Problem, point: Point) -> bool:
+    """Whether the climb from the likeliest start ends at this maximum too."""
+    engine = problem.engine
+    start = _centred(problem, engine.mean_starts[0]) + engine.volatility_starts[0] + problem.spec.tail.start()
+    return _agree(point, problem.climb(start, CLOSE))
+
+
 def best_of(problem: Problem, ends: list[Point]) -> Point:
     """A maximum beats a point where the optimiser gave up. Then the highest wins, and of equals the first."""
     best, *rivals = [end for end in ends if end.converged] or ends
@@ -44,6 +55,16 @@ def best_of(problem: Problem, ends: list[Point]) -> Point:
         if _merit(problem, rival) > _merit(problem, best) + _NEGLIGIBLE:
             best = rival
     return best
+
+
+def _agree(one: Point, other: Point) -> bool:
+    return one.converged and other.converged and abs(one.loglik - other.loglik) < _SAME_HILL
+
+
+def _is_contested(ends: list[Point]) -> bool:
+    """There is a maximum, but most climbs did not end at the highest point."""
+    highest = max(ends, key=lambda end: end.loglik)
+    return any(end.converged for end in ends) and 2 * sum(_agree(end, highest) for end in ends) <= len(ends)
 
 
 def _merit(problem: Problem, point: Point) -> float:

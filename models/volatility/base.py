@@ -49,6 +49,10 @@ class Volatility(ABC):
         """Where the search may begin on returns of unit variance, the likeliest first."""
         return [()]
 
+    def first_round(self) -> int:
+        """How many of the starts differ in kind. The rest are tried only if these end on different hills."""
+        return len(self.starts())
+
     def is_typical(self, values: Values) -> bool:
         """Whether a maximum is of the kind that seldom has a better one elsewhere."""
         return True

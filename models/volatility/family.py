@@ -44,12 +44,22 @@ class GarchFamily(Volatility):
         """Starts that react and persist like a GARCH with these weights."""
 
     def starts(self) -> list[Values]:
+        """Each round takes all the weights once, and the model's own shapes in rotation."""
+        groups = [self.starts_from(*pair) for pair in self._weights()]
+        rounds = range(len(groups[0]))
+        starts = (group[(turn + n) % len(group)] for turn in rounds for n, group in enumerate(groups))
+        return list(dict.fromkeys(starts))
+
+    def first_round(self) -> int:
+        return len(self._weights())
+
+    def _weights(self) -> list[tuple[Values, Values]]:
         weights = [(_on_lag(0, self.shocks, a), _on_lag(0, self.lags, b)) for a, b in _REACTIONS]
         for lag in range(1, max(self.shocks, self.lags)):
             for news, carry in _REACTIONS[:3]:
                 even = (news / self.shocks,) * self.shocks
                 weights += [(even, _on_lag(lag, self.lags, carry)), (even, _on_lag(0, self.lags, carry))]
-        return list(dict.fromkeys(start for pair in weights for start in self.starts_from(*pair)))
+        return list(dict.fromkeys(weights))
 
 
 def _on_lag(lag: int, count: int, weight: float) -> Values:

@@ -1,0 +1,70 @@
+"""Kernels leave the interpreter free, and are compiled once even where the package cannot be written to."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import tailwatch
+from tailwatch import models
+from tailwatch.models.estimation import problem
+from tests.models.samples import daily_returns
+
+SCRIPT = """
+import numpy as np
+from tailwatch import models
+from tailwatch.models.kernels.moments import mean_and_deviation
+models.on_compile(lambda: print("compiling"))
+print(*mean_and_deviation()(np.array([1.0, 3.0])))
+"""
+
+
+def test_another_thread_runs_during_a_fit(monkeypatch):
+    kernel, inside, seen = problem.maximise(), [], []
+
+    def watched(*arguments):
+        inside.append(True)
+        result = kernel(*arguments)
+        inside.clear()
+        return result
+
+    def fit_until_seen():
+        for _ in range(2000):
+            if not seen:
+                models.fit(daily_returns(), "garch-t")
+
+    monkeypatch.setattr(problem, "maximise", lambda: watched)
+    interval, fitting = sys.getswitchinterval(), threading.Thread(target=fit_until_seen)
+    sys.setswitchinterval(1000)  # so that the lock changes hands only where it is given up
+    try:
+        fitting.start()
+        while fitting.is_alive():
+            seen += inside
+            time.sleep(0.001)
+    finally:
+        sys.setswitchinterval(interval)
+    assert seen
+
+
+def test_a_read_only_install_compiles_once_into_the_users_cache(tmp_path):
+    source, package = Path(tailwatch.__file__).parent, tmp_path / "tailwatch"
+    shutil.copytree(source / "models", package / "models", ignore=shutil.ignore_patterns("__pycache__"))
+    for module in source.glob("*.py"):
+        shutil.copy(module, package)
+    # Permissions do not stop root, but a file in the cache folder's place stops anyone.
+    blocked = package / "models" / "kernels" / "__pycache__"
+    blocked.touch()
+
+    def run(home):
+        environment = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+        environment |= {"HOME": str(home), "PYTHONPATH": str(tmp_path)}
+        return subprocess.check_output(
+            [sys.executable, "-c", SCRIPT], cwd=tmp_path, env=environment, text=True
+        )
+
+    assert run(tmp_path / "home") == "compiling\n2.0 1.0\n"
+    assert run(tmp_path / "home") == "2.0 1.0\n"
+    assert run(blocked / "no home") == "compiling\n2.0 1.0\n"
