@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: demo test check bench-quality chaos services lock
+.PHONY: demo test check bench bench-quality chaos services lock
 
 demo: .venv/.runtime ## Stream real prices through the monitor and print the results
 	$(BIN)/tailwatch demo --exit
@@ -15,6 +15,9 @@ check: .venv/.dev ## Lint, types and the import contract
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/.dev ## Speed beside arch and Faust; BENCH="fits --write" runs one part and updates the docs
+	$(BIN)/python -m tests.benchmarks $(BENCH)
 
 chaos: .venv/.dev ## Over 200 faults on real Kafka, Redis and workers; takes most of an hour
 	CHAOS_ROUNDS=8 CHAOS_SCHEDULES=5000 $(BIN)/python -m pytest --no-skips --capture=no tests/faults

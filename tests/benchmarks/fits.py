@@ -1,6 +1,6 @@
 """Cold fits and warm refits on 1,000 real returns, as ratios to `arch` in CPU time.
 
-python -m tests.benchmarks.fits [--every 10] [--repeats 5] [SPEC...]
+python -m tests.benchmarks.fits [--every 15] [--repeats 3] [SPEC...]
 
 A ratio is of total times over all the series, so the slow ones count in full; beside it is the ratio on the
 median series. The two fitters take turns on each series, on one thread each.
@@ -10,8 +10,6 @@ import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
 
-import argparse
-import time
 import warnings
 from functools import partial
 
@@ -20,6 +18,7 @@ import numpy as np
 import tailwatch
 from tailwatch import models
 from tailwatch.models.estimation.second_fitter import arch_model
+from tests.benchmarks.measuring import RATIO_COLUMNS, cpu_seconds, figure, options, ratio_row, row, table
 from tests.conftest import SHARED_DATA
 from tests.models.samples import panel_returns
 
@@ -51,42 +50,31 @@ def contests(spec, returns):
     return {"cold": (ours, theirs, 1), "warm": (*warm, DAYS)}
 
 
-def seconds(work):
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 def report(kind, spec, works, repeats):
-    times = np.array([[(seconds(a) / n, seconds(b) / n) for a, b, n in works] for _ in range(repeats)])
-    ours, theirs = times[..., 0], times[..., 1]
-    ratios = theirs.sum(axis=1) / ours.sum(axis=1)
-    verdict = "met" if np.median(ratios) >= TARGETS[kind] else "MISSED"
-    print(
-        f"{kind} {spec:13} {1e3 * ours.mean():6.2f} ms, arch {1e3 * theirs.mean():5.1f} ms: "
-        f"{np.median(ratios):5.1f}x ({ratios.min():.1f} to {ratios.max():.1f}), "
-        f"median series {np.median(theirs / ours):5.1f}x; target {TARGETS[kind]}x {verdict}",
-        flush=True,
+    times = np.array(
+        [[(cpu_seconds(a) / n, cpu_seconds(b) / n) for a, b, n in works] for _ in range(repeats)]
     )
+    ours, theirs = times[..., 0], times[..., 1]
+    cells = ratio_row(f"{kind} `{spec}`", ours.mean(axis=1), theirs.mean(axis=1), TARGETS[kind])
+    row(*cells, f"{figure(np.median(theirs / ours))}×")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = options(__doc__)
     parser.add_argument("specs", nargs="*", default=SPECS)
-    parser.add_argument("--every", type=int, default=10, help="take every n-th panel series")
-    parser.add_argument("--repeats", type=int, default=5)
-    options = parser.parse_args()
-    series = [
-        r for r in list(panel_returns(SHARED_DATA).values())[:: options.every] if r.size > WINDOW + DAYS
-    ]
+    parser.add_argument("--every", type=int, default=15, help="take every n-th panel series")
+    parser.add_argument("--repeats", type=int, default=3)
+    chosen = parser.parse_args()
+    every, repeats = (200, 1) if chosen.small else (chosen.every, chosen.repeats)
+    series = [r for r in list(panel_returns(SHARED_DATA).values())[::every] if r.size > WINDOW + DAYS]
     if not series:
         parser.error(f"no panels in {SHARED_DATA}; set MARKET_DATA_DIR")
-    print(f"{len(series)} series, {options.repeats} repeats")
+    table(f"mean of {len(series)} series", *RATIO_COLUMNS[1:], "ratio on the median series")
     with warnings.catch_warnings(record=True):
-        for spec in map(models.parse_spec, options.specs):
-            prepared = [contests(spec, returns) for returns in series]
+        for spec in chosen.specs:
+            prepared = [contests(models.parse_spec(spec), returns) for returns in series]
             for kind in TARGETS:
-                report(kind, str(spec), [each[kind] for each in prepared], options.repeats)
+                report(kind, spec, [each[kind] for each in prepared], repeats)
 
 
 if __name__ == "__main__":

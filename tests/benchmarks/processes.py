@@ -1,0 +1,62 @@
+"""`tailwatch replay` and `tailwatch fit` as whole processes, beside scripts that use `arch`. Wall clock."""
+
+import csv
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tests.benchmarks.measuring import RATIO_COLUMNS, options, ratio_row, row, run_process, table
+from tests.benchmarks.series import long_histories
+
+TAILWATCH = [sys.executable, "-m", "tailwatch"]
+PEER = [sys.executable, "-P", Path(__file__).with_name("with_arch.py")]
+
+
+def write_panel(path, tickers, days):
+    with path.open("w", newline="") as file:
+        rows = [(name, *day) for name, history in long_histories(tickers).items() for day in history[:days]]
+        csv.writer(file).writerows([("ticker", "date", "close"), *rows])
+    return len(rows)
+
+
+def race(ours, theirs, repeats):
+    return zip(*[(run_process(ours)[0], run_process(theirs)[0]) for _ in range(repeats)], strict=True)
+
+
+def require_agreement(our_file, their_file):
+    """Equal work: the two refit on other days, so their figures are close but not the same."""
+    ours, theirs = pd.read_csv(our_file), pd.read_csv(their_file)
+    both = ours.merge(theirs, on=["ticker", "as_of", "level"])
+    assert len(both) == len(ours) == len(theirs), (len(both), len(ours), len(theirs))
+    for name in ("var", "es"):
+        assert np.median(abs(both[f"{name}_x"] / both[f"{name}_y"] - 1)) < 0.05
+
+
+def main():
+    small = options(__doc__).parse_args().small
+    tickers, days, repeats = (1, 400, 1) if small else (2, 5000, 3)
+    with tempfile.TemporaryDirectory() as scratch:
+        one, many, out, theirs = (Path(scratch, name) for name in ("one.csv", "many.csv", "out", "arch.csv"))
+        write_panel(one, 1, 1001)
+        closes = write_panel(many, tickers, days)
+        fit = [*TAILWATCH, "fit", one, "--model", "garch-t"]
+        replay = [*TAILWATCH, "replay", "--model", "garch-t", "--out", out]
+        run_process(fit)  # the first runs may compile
+        few = Path(scratch, "few.csv")
+        write_panel(few, 1, 260)
+        run_process([*replay, few])
+        start_up = [min(each) for each in race([*replay, few], [*PEER, "replay", few, theirs], repeats)]
+        table(*RATIO_COLUMNS)
+        row(*ratio_row("`fit` of 1,000 returns", *race(fit, [*PEER, "fit", one], repeats), 1))
+        times = list(race([*replay, many], [*PEER, "replay", many, theirs], repeats))
+        require_agreement(out / "forecasts.csv", theirs)
+        row(*ratio_row(f"`replay` of {closes:,} closes, refit every 20 days", *times, 30))
+        net = [[seconds - fixed for seconds in each] for each, fixed in zip(times, start_up, strict=True)]
+        row(*ratio_row("the same, less each one's start-up", *net, 30))
+
+
+if __name__ == "__main__":
+    main()
