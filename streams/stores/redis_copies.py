@@ -10,7 +10,7 @@ from tailwatch.streams.stores.redis_partition import RedisPartition, decode_snap
 from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
 from tailwatch.streams.topics import STAGE_TOPICS
 
-RECORDS_A_WRITE = 20_000
+RECORDS_A_WRITE = 10_000
 
 # Gives the number of living workers. If there is none and ARGV[1] is set, shuts any new one out.
 _SHUT_OUT = """

@@ -109,9 +109,7 @@ class RedisPartition:
         self._version = int(found[1] or 0)
         with self._store.explaining():
             fields = await self._store.client.hgetall(self._head)
-            # In slices, so that a large partition does not stall Redis for the other workers.
-            scan = self._store.client.hscan_iter(self._records, count=1000)
-            records = {name.decode(): value async for name, value in scan}
+        records = await self._store.read_hash(self._records)
         await self.check()
         return decode_snapshot(self._head, fields, records)
 

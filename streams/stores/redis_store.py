@@ -10,6 +10,7 @@ from redis import exceptions
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.agents.ports import UnavailableError
 from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_packing import SCAN_HASH, packed_call, unpacked_fields
 
 FORMAT = b"1"
 
@@ -40,8 +41,19 @@ class RedisStore:
         self._name = f"Redis at {connection.address}"
 
     async def run(self, script: str, keys: Sequence[str], *arguments: bytes | str | int) -> Any:
+        script, packed = packed_call(script, arguments)
         with self.explaining():
-            return await self.client.eval(script, len(keys), *keys, *arguments)
+            return await self.client.eval(script, len(keys), *keys, *packed)
+
+    async def read_hash(self, key: str) -> dict[str, bytes]:
+        """In slices, so that a large one does not stall Redis for the other workers."""
+        fields: dict[str, bytes] = {}
+        cursor = b"0"
+        while True:
+            cursor, sizes, packed = await self.run(SCAN_HASH, [key], cursor)
+            fields |= unpacked_fields(sizes, packed)
+            if cursor == b"0":
+                return fields
 
     async def durability_warnings(self) -> list[str]:
         with self.explaining():
