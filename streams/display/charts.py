@@ -55,7 +55,7 @@ class Sparkline(NamedTuple):
 def var_chart(history: History, with_es: bool, max_y_ticks: int) -> VarChart:
     """Returns against the VaR and ES that were forecast for them. The history must not be empty."""
     loss_sign = -1 if history.slot[1] == "long" else 1
-    as_gain, as_loss = (words.gain, words.money) if history.in_money else (words.change, words.percent)
+    as_gain, as_loss = (words.headline, words.headline) if history.in_money else (words.change, words.percent)
     as_tick = words.short_money if history.in_money else lambda value: words.number(value * 100, "g") + "%"
     returns = history.returns.astype(float)
     var, es = loss_sign * history.var.astype(float), loss_sign * history.es.astype(float)

@@ -52,7 +52,7 @@ def gain(value: float | None) -> str:
 
 
 def headline(value: float | None) -> str:
-    """Money in at most nine or so characters."""
+    """Money in at most seven digits: all that fit a card, and all that a stored history has."""
     return short_money(value, "#.5g") if value and abs(value) >= 1e7 else money(value)
 
 
