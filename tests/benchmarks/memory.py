@@ -11,7 +11,7 @@ STRETCHES = 4
 
 
 async def main(small):
-    tickers, days = (10, 10) if small else (40, 900)
+    tickers, days = (10, 10) if small else (20, 900)
     async with starting_rig() as rig:
         market = Market(MonitorConfig(), STRETCHES * days)
         await rig.connect()

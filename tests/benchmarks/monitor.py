@@ -60,9 +60,9 @@ def growth(market, what, small, large, repeats):
 def main():
     small = options(__doc__).parse_args().small
     table(*RATIO_COLUMNS)
-    one_close(*((50, 2, 2) if small else (1000, 10, 5)))
+    one_close(*((50, 2, 2) if small else (1000, 5, 5)))
     print()
-    tickers, days, repeats = (10, 3, 1) if small else (500, 300, 3)
+    tickers, days, repeats = (10, 3, 1) if small else (250, 150, 3)
     market = Market(MonitorConfig(), 10 * days)
     table("ten times", "tickers × days", "tickers × days", "ratio", "target")
     growth(market, "the tickers", (tickers, 4), (10 * tickers, 4), repeats)

@@ -18,7 +18,7 @@ from tailwatch.streams.connectors.kafka_connection import DEFAULT_PARTITIONS, Ka
 from tailwatch.streams.connectors.kafka_topics import ensure_topics, home_partition
 from tailwatch.streams.inputs import encode_input
 from tailwatch.streams.stores.redis_connection import RedisConnection
-from tailwatch.streams.stores.redis_copies import RedisCopier
+from tailwatch.streams.stores.redis_partition import RedisPartition
 from tailwatch.streams.stores.redis_store import RedisStore
 from tests.benchmarks.series import name_of
 
@@ -69,7 +69,10 @@ class Rig:
             homes[home_partition(name_of(number).encode(), PARTITIONS)].append(number)
         async with aclosing(RedisStore(RedisConnection(self.redis_server.url), self.kafka.prefix)) as store:
             for home, numbers in homes.items():
-                await RedisCopier(store, "prices").write(home, Progress(0), market.records(numbers), [])
+                partition = RedisPartition(store, "prices", home)
+                await partition.claim()
+                for first in range(0, len(numbers), 100):
+                    await partition.commit(Progress(0), market.records(numbers[first : first + 100]), [])
 
     def launch_worker(self, config):
         servers = {"TAILWATCH_BROKER": self.kafka.broker, "TAILWATCH_REDIS": self.redis_server.url}

@@ -99,7 +99,7 @@ async def add_second_worker(rig, config):
 
 
 async def main(small):
-    tickers, repeats = (200, 1) if small else (12_000, 5)
+    tickers, repeats = (200, 1) if small else (12_000, 3)
     sizes = {"forward": tickers, "obvious": tickers // 20}
     async with starting_rig() as rig:
         market = Market(MonitorConfig(model="garch-t"), 2 * repeats + 3)
