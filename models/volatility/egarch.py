@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
-from tailwatch.models.kernels.elementary import exp
+from tailwatch.models.kernels.elementary import exp, fused
 from tailwatch.models.kernels.vectors import add_lagged, fill
 from tailwatch.models.parameters import Constraint, Parameter, Values, lagged
 from tailwatch.models.volatility.base import ADVANCE, FILTER, SAMPLE
@@ -39,19 +39,30 @@ def _gain(values: Floats, shocks: int, lag: int, z: float) -> float:
 
 
 @inlined
+def _push(values: Floats, shocks: int, lag: int, z: float) -> float:
+    """The part of a lag's news that grows in proportion to z."""
+    if lag >= shocks:
+        return 0.0
+    push: float = values[1 + lag] * abs(z) + values[1 + shocks + lag] * z
+    return push
+
+
+@inlined
 def _news(values: Floats, shocks: int, lag: int, z: float) -> float:
     if lag >= shocks:
         return 0.0
-    news: float = values[1 + lag] * (abs(z) - _MEAN_SIZE) + values[1 + shocks + lag] * z
+    news: float = _push(values, shocks, lag, z) - values[1 + lag] * _MEAN_SIZE
     return news
 
 
 @inlined
 def _step(values: Floats, shocks: int, betas: Floats, state: Floats, residual: float) -> None:
     level = state[0]
-    z = residual * exp(-0.5 * level)
+    per_sigma = exp(-0.5 * level)
     for lag in range(state.size - 1):
-        absorb(state, lag, _news(values, shocks, lag, z), betas, level)
+        # Each day waits for this exponential, so all else is done first.
+        absorb(state, lag, _news(values, shocks, lag, 0.0), betas, level)
+        state[lag] = fused(_push(values, shocks, lag, residual), per_sigma, state[lag])
 
 
 @part(ADVANCE)
