@@ -16,6 +16,7 @@ TICKER_RULE = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at 
 LARGEST_DIVIDEND = 1.15
 """History re-adjusted by less than this factor is taken for a dividend, and by more for a split."""
 MAX_BOOK_DEPTH = 8
+_CENTS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS"}  # as exchanges quote them
 MAX_QUANTITY = 1e18
 MAX_CAUSE_LENGTH, MAX_COMMENT_LENGTH = 100, 2_000
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
@@ -225,6 +226,13 @@ def position_flaw(position: Position) -> str | None:
     if not (len(currency) == 3 and currency.isascii() and currency.isalpha()):
         return f'A currency is three letters, such as USD, not "{currency}".'
     return None
+
+
+def currency_of(code: str | None) -> tuple[str | None, float]:
+    """The currency of a position's price, and how much of it one unit of that price is."""
+    if code in _CENTS:
+        return _CENTS[code], 0.01
+    return code and code.upper(), 1.0
 
 
 def is_ticker(text: str) -> bool:

@@ -9,14 +9,13 @@ import msgspec
 
 from tailwatch.streams.books.holdings import History, Lot
 from tailwatch.streams.books.member import Member
+from tailwatch.streams.inputs import currency_of
 from tailwatch.streams.monitor.book_config import currency_pair
 from tailwatch.streams.monitor.marks import Mark
 
 Route = tuple[tuple[str, int], ...]
 """Rates, each with 1 to multiply by it or −1 to divide."""
 Market = Callable[[str], Member]
-
-_CENTS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS"}  # as exchanges quote them
 
 
 class Exposure(msgspec.Struct, array_like=True, gc=False):
@@ -33,13 +32,6 @@ class Valuation(msgspec.Struct):
 
     exposures: dict[tuple[str, Route], Exposure]
     unpriced: list[str]
-
-
-def currency_of(code: str | None) -> tuple[str | None, float]:
-    """The currency of a position's price, and how much of it one unit of that price is."""
-    if code in _CENTS:
-        return _CENTS[code], 0.01
-    return code and code.upper(), 1.0
 
 
 def currencies_in(lots: Iterable[tuple[History, Lot]], date: dt.date, market: Market) -> set[str | None]:

@@ -9,16 +9,18 @@ import msgspec
 
 from tailwatch.errors import InputError
 from tailwatch.streams.connectors.files import names
-from tailwatch.streams.connectors.files.grid import is_missing
+from tailwatch.streams.connectors.files.grid import is_missing, quoted
 from tailwatch.streams.connectors.files.loading import read_table
 from tailwatch.streams.connectors.files.options import DEFAULTS, ReadOptions
 from tailwatch.streams.connectors.files.table import Table
-from tailwatch.streams.inputs import Position, position_flaw
+from tailwatch.streams.inputs import Position, currency_of, position_flaw
 
 BOOK = ("book", "portfolio", "account", "desk", "fund", "buku", "portofolio")
 QUANTITY = ("quantity", "qty", "shares", "units", "position", "holding", "jumlah", "kuantitas", "lembar")
 CURRENCY = ("currency", "ccy", "mata uang")
 DATE = ("effective date", "effective", "as of", *names.DATE)
+SIDE = ("side", "direction", "long/short", "l/s", "buy/sell", "b/s")
+_IS_SHORT = {"long": False, "l": False, "short": True, "s": True}
 _ADVICE = "Positions need book, ticker and quantity columns."
 
 
@@ -40,7 +42,7 @@ def positions_in(table: Table) -> PositionFile:
     """Rows for one book, ticker and date are added up, as lots are."""
     books = table.texts(table.require(*BOOK, advice=_ADVICE))
     tickers = table.texts(table.require("ticker", *names.TICKER, advice=_ADVICE))
-    quantities = table.numbers(table.require(*QUANTITY, advice=_ADVICE))
+    quantities = _signed_quantities(table)
     currency, date = table.find(*CURRENCY), table.find(*DATE)
     currencies = [""] * len(table) if currency is None else table.texts(currency)
     dates = [None] * len(table) if date is None else table.dates(date)
@@ -54,7 +56,7 @@ def positions_in(table: Table) -> PositionFile:
         if flaw := position_flaw(position):
             raise InputError(f"{table.where(row)}: {flaw}")
         if earlier := found.get(key := (book, ticker, day)):
-            if (earlier.currency or "").upper() != (position.currency or "").upper():
+            if currency_of(earlier.currency) != currency_of(position.currency):
                 raise InputError(f"{table.where(row)}: an earlier row gives {ticker} another currency.")
             position = msgspec.structs.replace(position, quantity=earlier.quantity + quantity)
         found[key] = position
@@ -65,6 +67,37 @@ def positions_in(table: Table) -> PositionFile:
             f"added {added:,} row{'s' * (added > 1)} to earlier ones of the same book, ticker and date."
         )
     return PositionFile(grouped(found.values()), table.notes)
+
+
+def _signed_quantities(table: Table) -> list[float | None]:
+    """Many systems write a short position as a positive quantity, with its side in another column."""
+    quantities = table.numbers(table.require(*QUANTITY, advice=_ADVICE))
+    column = _side_column(table)
+    for row, side in enumerate([] if column is None else table.texts(column)):
+        quantity, is_short = quantities[row], _IS_SHORT.get(side.casefold())
+        if not quantity or is_missing(side):
+            continue
+        if is_short is None:
+            raise InputError(
+                f"{table.where(row)}: the side {quoted(side)} is neither long nor short. A row is what is "
+                "held, not a trade: write long or short, or drop the column and make shorts negative."
+            )
+        if quantity < 0 and not is_short:
+            raise InputError(f"{table.where(row)}: a long position has a negative quantity. Correct either.")
+        quantities[row] = -abs(quantity) if is_short else quantity
+    return quantities
+
+
+def _side_column(table: Table) -> int | None:
+    """By its name, else by what it holds."""
+    if (named := table.find(*SIDE)) is not None:
+        return named
+    taken = (table.find(*BOOK), table.find("ticker", *names.TICKER))
+    for column, cells in enumerate(table.columns):
+        words = {cell.strip().casefold() for cell in set(cells) if not is_missing(cell)}
+        if column not in taken and words & {"short", "sell"} and words <= {"long", "short", "buy", "sell"}:
+            return column
+    return None
 
 
 def grouped(positions: Iterable[Position]) -> list[Position]:
