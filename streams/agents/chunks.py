@@ -52,6 +52,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             # not poll until it has rejoined. A long wait for Redis would never end.
             max_poll_interval_ms=math.inf,
             metadata_max_age_ms=10_000,
+            # A broker has one fetch at a time, so one that waits on idle partitions holds up the busy ones.
+            fetch_max_wait_ms=25,
         )
 
 

@@ -61,7 +61,7 @@ async def launch_peers(rig, market, tickers):
 async def latencies(rig, prices, rate):
     """From when each close was due to be sent until a consumer has its forecast."""
     partitions = [TopicPartition(rig.topics["forecasts"].name, number) for number in range(PARTITIONS)]
-    async with AIOKafkaConsumer(bootstrap_servers=rig.kafka.broker) as consumer:
+    async with AIOKafkaConsumer(bootstrap_servers=rig.kafka.broker, fetch_max_wait_ms=25) as consumer:
         consumer.assign(partitions)
         for partition, end in (await consumer.end_offsets(partitions)).items():
             consumer.seek(partition, end)
