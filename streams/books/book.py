@@ -127,7 +127,8 @@ class Book:
 
         held = [(column, now.exposures[key]) for column, key in enumerate(keys) if key in now.exposures]
         names = sorted(set(names_in(list(now.exposures.values()))))
-        missing = sorted({*now.unpriced, *(name for name in names if self.market(name).lacks(date))})
+        scored = [] if pnl is None else names_in(before.exposures)  # a position closed today is in the profit
+        missing = sorted({*now.unpriced, *(n for n in {*names, *scored} if self.market(n).lacks(date))})
         columns = (config.levels, risk.var.tolist(), risk.es.tolist(), risk.undiversified.tolist(), changes)
         forecast = BookForecast(
             id=event_id("book_forecast", self.name, date, revision),

@@ -1,7 +1,6 @@
 """How much of its limits a book uses."""
 
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 
 import msgspec
 
@@ -30,8 +29,8 @@ def limit_uses(forecast: BookForecast, limits: Iterable[Limit]) -> list[LimitUse
     by_level = {figures.level: figures for figures in forecast.levels}
     lowest: dict[tuple[str, float], tuple[float, float]] = {}
     for limit in limits:
-        applies = limit.books == forecast.book or fnmatchcase(forecast.book, limit.books)
-        if applies and limit.level in by_level:  # a stored figure may be older than the settings
+        # A stored figure may be older than the settings, and lack the level.
+        if limit.applies_to(forecast.book) and limit.level in by_level:
             warning, breach = lowest.get((limit.measure, limit.level), (limit.warning, limit.breach))
             lowest[limit.measure, limit.level] = min(warning, limit.warning), min(breach, limit.breach)
     uses = []

@@ -2,6 +2,7 @@
 
 import math
 import re
+from fnmatch import fnmatchcase
 from typing import Literal
 
 import msgspec
@@ -29,6 +30,9 @@ class Limit(msgspec.Struct, frozen=True):
 
     def __str__(self) -> str:
         return f"{self.books}:{self.measure}:{self.level}={self.warning}/{self.breach}"
+
+    def applies_to(self, book: str) -> bool:
+        return self.books == book or fnmatchcase(book, self.books)
 
     @classmethod
     def parse(cls, text: str) -> "Limit":

@@ -52,6 +52,9 @@ def print_results(tally: Tally, tickers: Iterable[str], limits: Sequence[Limit] 
     if uses := [[f.book, *limit_cells(use)] for f in forecasts for use in limit_uses(f, limits)]:
         print()
         print_table(["book", *LIMIT_HEADINGS], uses, text_columns=2)
+    for limit in limits:
+        if not any(limit.applies_to(forecast.book) for forecast in forecasts):
+            warn(f"The limit on {limit.books} matches no book that has a figure, so nothing was held to it.")
     for forecast in forecasts:
         if forecast.missing:
             warn(f"The last figure of {forecast.book} is incomplete: it lacks {_named(forecast.missing)}.")

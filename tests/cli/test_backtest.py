@@ -234,3 +234,9 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(program, tmp_path):
         [*program, "backtest", tmp_path / "a.csv", *AT_99], env=environment, capture_output=True
     )
     assert (done.returncode, b"Zo\\xeb" in done.stdout) == (0, True)
+
+
+def test_replays_figures_in_money_or_over_a_horizon_are_not_rival_models(figures):
+    longer = {"horizon_var": 3 * VAR, "horizon_es": 3 * ES, "stressed_es": 4 * ES, "horizon": 10}
+    wide = CLEAN.assign(var_money=1e6 * VAR, es_money=1e6 * ES, **longer)
+    assert_scores(figures(wide, *AT_99))

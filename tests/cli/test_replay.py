@@ -106,3 +106,13 @@ def test_aparch_t_holds_on_the_jakarta_index(cli, market_data, tmp_path):
     flags = ["--model", "aparch-t", "--level", 0.99, "--out", tmp_path]
     assert cli("replay", market_data / "papers" / "JKSE.csv", *flags).status == 0
     assert 0.005 < read(tmp_path / "forecasts.csv").violation.mean() < 0.025
+
+
+def test_a_limit_that_matches_no_book_is_named(cli, tmp_path):
+    held = tmp_path / "held.csv"
+    held.write_text(f"book,ticker,quantity\ndesk,{PRICES[0].ticker},100\n")
+    limits = ("--limit", "dsek:var:0.99=1/2", "--limit", "de*:var:0.99=1/2")
+    prices = write(tmp_path / "prices.csv", PRICES[:260])
+    outcome = cli("replay", prices, "--positions", held, "--model", "gjr-fhs", "--out", tmp_path, *limits)
+    assert "limit on dsek matches no book" in outcome.err
+    assert "limit on de*" not in outcome.err

@@ -20,6 +20,8 @@ _LOSS = _word(r"loss(?:es)?")
 _DERIVED = _word(
     r"violat\w*|breach\w*|exce[eps]\w*|hits?|flag|limit|level\W*$|date|ratio|(?:model|method)\W*$"
 )
+# What `replay` writes beside `var` and `es`, in another unit or over more days than its `return`.
+_OTHER_SCALE = re.compile(r"^(?:(?:var|es)_money|horizon_(?:var|es)|stressed_es)$")
 _NUMBER = re.compile(r"(\d+(?:[.,_]\d+)?) ?(%|pct)?")
 # Other numbers in a name are more likely a window or a decay than a level.
 _USUAL_LEVELS = (0.9, 0.95, 0.975, 0.98, 0.99, 0.995, 0.999, 0.9995, 0.9997)
@@ -67,6 +69,8 @@ def _named(table: Table, column: int) -> _Named:
 
 
 def _matching(table: Table, pattern: re.Pattern[str], *unless: re.Pattern[str]) -> list[int]:
+    if {"var", "return"} <= set(table.header):
+        unless = (*unless, _OTHER_SCALE)
     return [
         column
         for column, words in enumerate(map(_words, table.header))

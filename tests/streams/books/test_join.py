@@ -183,3 +183,11 @@ def test_the_capm_runs_live_and_equals_replay(first):
     events = run([*ticks(dt.date(2024, 1, 2), 0), *prices], finish=False, capm=(("A", "IDX"),))
     assert len(right) > 70
     assert [(f.as_of, f.levels) for f in only(Forecast, events) if f.ticker == "A@IDX"] == right
+
+
+def test_a_profit_that_lacks_the_last_close_of_a_closed_position_is_incomplete():
+    day = A[300].date
+    closed = Position("desk", "A", 0, None, day)
+    found = figures(run([*HELD, closed, *by_date(A[:300], B)]))
+    assert (found[day].complete, found[day].missing) == (False, ("A",))
+    assert found[A[301].date].complete
