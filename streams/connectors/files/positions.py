@@ -1,6 +1,7 @@
 """Reads a table of positions: `book,ticker,quantity[,currency][,date]`."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,12 @@ QUANTITY = ("quantity", "qty", "shares", "units", "position", "holding", "jumlah
 CURRENCY = ("currency", "ccy", "mata uang")
 DATE = ("effective date", "effective", "as of", *names.DATE)
 SIDE = ("side", "direction", "long/short", "l/s", "buy/sell", "b/s")
+MULTIPLIER = ("multiplier", "contract multiplier", "contract size", "point value")
+_MONEY_OR_SHARE = re.compile(r"[%$€£¥]|^[-+(]?Rp")
+_OTHER_UNIT = re.compile(
+    r"[%$€£¥]|[(\[](?:(?!NET|EOD)[A-Z]{3}|Rp|'?000s?|(?i:k|mn?|lots?|thousands|millions))[)\]]"
+)
+_IN_SHARES = "A quantity is a number of shares or units, which the close is multiplied by."
 _IS_SHORT = {"long": False, "l": False, "short": True, "s": True}
 _ADVICE = "Positions need book, ticker and quantity columns."
 
@@ -69,9 +76,24 @@ def positions_in(table: Table) -> PositionFile:
     return PositionFile(grouped(found.values()), table.notes)
 
 
+def _shares(table: Table) -> list[float | None]:
+    """Money, weights, lots or contracts would give a figure that looks fine and is not."""
+    column = table.require(*QUANTITY, advice=_ADVICE)
+    if _OTHER_UNIT.search(table.header[column]):
+        raise InputError(f"{table.name}: {table.label(column)} is in another unit. {_IN_SHARES}")
+    for row, cell in enumerate(table.texts(column)):
+        if _MONEY_OR_SHARE.search(cell):
+            raise InputError(f"{table.where(row)}: {quoted(cell)} is money or a weight. {_IN_SHARES}")
+    if (sizes := table.find(*MULTIPLIER)) is not None and set(table.numbers(sizes)) - {None, 1}:
+        raise InputError(
+            f"{table.name}: {table.label(sizes)} is not applied. Multiply the quantities by it, and drop it."
+        )
+    return table.numbers(column)
+
+
 def _signed_quantities(table: Table) -> list[float | None]:
     """Many systems write a short position as a positive quantity, with its side in another column."""
-    quantities = table.numbers(table.require(*QUANTITY, advice=_ADVICE))
+    quantities = _shares(table)
     column = _side_column(table)
     for row, side in enumerate([] if column is None else table.texts(column)):
         quantity, is_short = quantities[row], _IS_SHORT.get(side.casefold())

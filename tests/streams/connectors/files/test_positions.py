@@ -39,3 +39,23 @@ def test_rows_that_contradict_are_refused(quantities, column, row, cause):
     first = "desk,Z,1,GBP" if column == "currency" else "desk,Z,1,"
     with pytest.raises(InputError, match=f"line 3: .*{cause}"):
         quantities(f"book,ticker,quantity,{column}", first, row)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("position (USD)", "1000000"),
+        ("position", "$1000000"),
+        ("holding", "25%"),
+        ("quantity (000s)", "25"),
+        ("Jumlah (Lot)", "25"),
+        ("quantity,multiplier", "2,50"),
+    ],
+)
+def test_what_is_not_a_number_of_shares_is_refused(quantities, columns, cells):
+    with pytest.raises(InputError, match=r"number of shares|Multiply"):
+        quantities(f"book,ticker,{columns}", f"desk,A,{cells}")
+
+
+def test_a_unit_of_one_share_is_read(quantities):
+    assert quantities("book,ticker,Quantity (shares),multiplier", "desk,A,25,1") == {"A": 25}
