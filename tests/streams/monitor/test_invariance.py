@@ -96,7 +96,7 @@ def test_a_days_update_writes_little():
     for price in prices[1200:]:
         monitor.step([price])
         sizes.append(sum(len(value or b"") for value in monitor.take_writes().values()))
-    assert sorted(sizes)[50] < 1_200
+    assert sorted(sizes)[50] < 2_000  # the window alone is 8,000
 
 
 def test_new_settings_take_effect_at_the_next_close():

@@ -1,0 +1,71 @@
+"""The public interface, a line for each name. To record additions: python -m tests.compatibility.interface"""
+
+import inspect
+import re
+from pathlib import Path
+
+import typer
+
+import tailwatch
+from tailwatch import backtest, models
+from tailwatch.cli.app import build_app
+from tailwatch.streams import connectors
+from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.schemas import json_schema
+from tailwatch.streams.topics import TOPICS
+
+SNAPSHOT = Path(__file__).with_name("interface.txt")
+ROOT = Path(__file__).parents[2]
+
+
+def commands(command, path):
+    yield f"command {path}"
+    arguments = [p for p in command.params if p.param_type_name == "argument"]
+    yield from (f"argument {path} {place} {p.name}" for place, p in enumerate(arguments, 1))
+    for flag in (p for p in command.params if p.param_type_name == "option"):
+        yield from (f"flag {path} {name}" for name in (*flag.opts, *flag.secondary_opts))
+        if flag.envvar:
+            yield f"setting {flag.envvar}"
+    for name, child in getattr(command, "commands", {}).items():
+        yield from commands(child, f"{path} {name}")
+
+
+def python_names():
+    for module in (tailwatch, models, backtest, connectors):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            yield f"python {path}"
+            if inspect.isfunction(value):
+                yield from (f"python {path}({each})" for each in inspect.signature(value).parameters)
+            elif inspect.isclass(value):
+                own = {*vars(value), *getattr(value, "__annotations__", ())}
+                yield from (f"python {path}.{each}" for each in own if not each.startswith("_"))
+    yield from (f"python tailwatch.replay({name})" for name in MonitorConfig.__struct_fields__)
+
+
+def event_fields():
+    for topic in TOPICS:
+        for kind, definition in json_schema(topic)["$defs"].items():
+            yield from (f"event {topic} {kind}.{field}" for field in definition.get("properties", ()))
+
+
+def routes():
+    source = "".join(path.read_text() for path in (ROOT / "streams").rglob("*.py"))
+    for method, path in re.findall(r'web\.(get|post|put|delete)\(\s*r?"([^"]+)"', source):
+        yield f"route {method.upper()} {path}"
+
+
+def metrics():
+    """Another test holds the manual's list to what a worker exports."""
+    text = (ROOT / "docs" / "monitoring.md").read_text()
+    return (f"metric {name}" for name in re.findall(r"tailwatch_[a-z_]+", text))
+
+
+def interface():
+    root = typer.main.get_command(build_app())
+    return {*commands(root, "tailwatch"), *python_names(), *event_fields(), *routes(), *metrics()}
+
+
+if __name__ == "__main__":
+    known = SNAPSHOT.read_text().splitlines() if SNAPSHOT.exists() else ()
+    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted({*known, *interface()})))

@@ -1,0 +1,87 @@
+"""A small desk, stored in each format. Released samples are never written again.
+
+After a change of format, add a folder: python -m tests.compatibility.samples NAME
+"""
+
+import asyncio
+import gzip
+import sys
+import tempfile
+from contextlib import aclosing, closing
+from pathlib import Path
+
+import msgspec
+from redis import Redis
+
+from tailwatch.cli.app import build_app
+from tailwatch.deploy.local import LocalRedis
+from tailwatch.streams.agents.ports import Message, Progress
+from tailwatch.streams.connectors.memory import Memory
+from tailwatch.streams.desk import Desk
+from tailwatch.streams.inputs import Command, Position, Price
+from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.second_stage import is_own_record
+from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_partition import RedisPartition
+from tailwatch.streams.stores.redis_store import RedisStore
+from tests.streams.books.desks import by_date
+from tests.streams.monitor.markets import scaled, simulated
+
+STORED = Path(__file__).parent / "stored"
+CONFIG = MonitorConfig(
+    model="auto",
+    models=(("B", "gjr-t"),),
+    levels=(0.99,),
+    window=260,
+    capm=(("A", "B"),),
+    limits=("desk:var:0.99=1/2",),
+)
+CLOSES = 275
+OUTBOX = [Message("rejects", "A", b"{}")]
+_A, _B = scaled(simulated(CLOSES + 1, 1, "A"), 0.5, 265), simulated(CLOSES + 1, 2, "B")
+HISTORY = [
+    Position("desk", "A", 100),
+    Position("desk", "B", -50),
+    *by_date(_A[:CLOSES], _B[:CLOSES]),
+    Command("A", "split", date=_A[265].date, ratio=2),
+]
+# A correction runs each stage again from its checkpoints, so it reads every stored part.
+NEXT = [Price("B", _B[270].date, _B[270].close * 1.001), _A[-1], _B[-1]]
+_READERS = {b"hash": lambda redis, key: redis.hgetall(key), b"zset": lambda r, k: dict(r.zscan_iter(k))}
+
+
+def unpacked(sample, folder):
+    (folder / sample.stem).write_bytes(gzip.decompress(sample.read_bytes()))
+    return folder / sample.stem
+
+
+async def _fill_redis(url, records):
+    async with aclosing(RedisStore(RedisConnection(url), "tailwatch.")) as store:
+        for topic in ("prices", "joins"):
+            partition = RedisPartition(store, topic, 0)
+            await partition.claim()
+            own = {key: data for key, data in records.items() if is_own_record(key) == (topic == "joins")}
+            await partition.commit(Progress(len(HISTORY)), own, OUTBOX)
+
+
+def write(target):
+    target.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        with closing(Desk(scratch, CONFIG, Metrics())) as desk:
+            desk.ingest(HISTORY)
+            records = desk.store.load()
+        with closing(Memory(scratch / "sources.sqlite", "desk")) as memory:
+            memory.remember("a source", b"its place")
+        build_app()(["backup", str(scratch / "desk.bak"), "--data", name], standalone_mode=False)
+        with LocalRedis(scratch / "redis") as server, Redis.from_url(server.url) as redis:
+            asyncio.run(_fill_redis(server.url, records))
+            keys = [(key, redis.type(key), _READERS[redis.type(key)](redis, key)) for key in redis.scan_iter()]
+        (scratch / "redis.msgpack").write_bytes(msgspec.msgpack.encode(keys))
+        for file in ("tailwatch.sqlite", "sources.sqlite", "desk.bak", "redis.msgpack"):
+            (target / f"{file}.gz").write_bytes(gzip.compress((scratch / file).read_bytes(), mtime=0))
+
+
+if __name__ == "__main__":
+    write(STORED / sys.argv[1])

@@ -1,0 +1,97 @@
+"""Whatever a release has stored opens, whole, in this one."""
+
+import asyncio
+import sqlite3
+from contextlib import aclosing, closing
+
+import msgspec
+import pytest
+from redis import Redis
+
+from tailwatch.deploy.local import LocalRedis
+from tailwatch.deploy.programs import find_program
+from tailwatch.streams.connectors.memory import Memory
+from tailwatch.streams.desk import Desk
+from tailwatch.streams.events import BookForecast, Forecast, decode_event
+from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.pipeline import Pipeline
+from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_partition import RedisPartition
+from tailwatch.streams.stores.redis_store import RedisStore
+from tests.compatibility.samples import CONFIG, HISTORY, NEXT, OUTBOX, STORED, unpacked
+
+each_sample = pytest.mark.parametrize("sample", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+
+
+def var_by_id(events):
+    return {e.id: e.levels[0].var for e in events if isinstance(e, Forecast | BookForecast)}
+
+
+@pytest.fixture(scope="module")
+def never_stored():
+    pipeline = Pipeline(CONFIG)
+    before, after = var_by_id(pipeline.step(HISTORY)), var_by_id(pipeline.step(NEXT))
+    assert {name.split(":")[1] for name in after} == {"A", "B", "A@B", "desk"}
+    return before, pytest.approx(after, rel=1e-3)  # fits differ in their last digits between processors
+
+
+def assert_whole(folder, never_stored):
+    with closing(Desk(folder, CONFIG, Metrics())) as desk:
+        assert (
+            var_by_id(decode_event(body) for _, body in desk.store.events()).keys() == never_stored[0].keys()
+        )
+        assert var_by_id(desk.ingest(NEXT)) == never_stored[1]
+
+
+@each_sample
+def test_a_desk(sample, tmp_path, never_stored):
+    unpacked(sample / "tailwatch.sqlite.gz", tmp_path)
+    assert_whole(tmp_path, never_stored)
+
+
+@each_sample
+def test_a_backup(sample, tmp_path, never_stored, cli):
+    assert cli("restore", unpacked(sample / "desk.bak.gz", tmp_path), "--data", tmp_path / "new").status == 0
+    assert_whole(tmp_path / "new", never_stored)
+
+
+@each_sample
+def test_what_sources_remember(sample, tmp_path):
+    with closing(Memory(unpacked(sample / "sources.sqlite.gz", tmp_path), "desk")) as memory:
+        assert memory.recall("a source") == b"its place"
+
+
+@each_sample
+@pytest.mark.services
+@pytest.mark.skipif(not find_program("redis-server"), reason="redis-server is missing: run `make services`")
+def test_redis(sample, tmp_path, never_stored):
+    async def claim(url):
+        async with aclosing(RedisStore(RedisConnection(url), "tailwatch.")) as store:
+            return [await RedisPartition(store, topic, 0).claim() for topic in ("prices", "joins")]
+
+    with LocalRedis(tmp_path / "redis") as server, Redis.from_url(server.url) as redis:
+        for key, kind, items in msgspec.msgpack.decode(
+            unpacked(sample / "redis.msgpack.gz", tmp_path).read_bytes()
+        ):
+            redis.hset(key, mapping=items) if kind == b"hash" else redis.zadd(key, items)
+        first, second = asyncio.run(claim(server.url))
+    assert (first.progress.next_offset, first.outbox) == (len(HISTORY), OUTBOX)
+    assert var_by_id(Pipeline(CONFIG, first.records | second.records).step(NEXT)) == never_stored[1]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "PRAGMA user_version = 99",
+        "UPDATE records SET value = CAST('99' AS BLOB) WHERE key = 'format:'",
+        "UPDATE records SET value = CAST('99' AS BLOB) WHERE key = 'joins/format:'",
+        "UPDATE records SET value = CAST('99' AS BLOB) WHERE key = 'capm/format:'",
+    ],
+)
+def test_a_newer_desk_is_refused_untouched(change, tmp_path, cli):
+    file = unpacked(STORED / "1" / "tailwatch.sqlite.gz", tmp_path)
+    with closing(sqlite3.connect(file, isolation_level=None)) as connection:
+        connection.execute(change)
+    before = file.read_bytes()
+    outcome = cli("serve", "--data", tmp_path, "--port", 0)
+    assert (outcome.status, "Upgrade" in outcome.err, file.read_bytes() == before) == (1, True, True)
