@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PROCESSES ?= 2
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
@@ -8,7 +9,7 @@ demo: .venv/.runtime ## Stream real prices through the monitor and print the res
 	$(BIN)/tailwatch demo --exit
 
 test: .venv/.dev ## Run the tests; those that need a missing service skip
-	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest --numprocesses $(PROCESSES) --dist loadfile $(PYTEST_FLAGS)
 
 check: .venv/.dev ## Lint, types and the import contract
 	$(BIN)/ruff check .

@@ -69,16 +69,18 @@ def write(target):
     target.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        with closing(Desk(scratch, CONFIG, Metrics())) as desk:
+        (folder := scratch / "desk").mkdir()
+        with closing(Desk(folder, CONFIG, Metrics())) as desk:
             desk.ingest(HISTORY)
             records = desk.store.load()
         with closing(Memory(scratch / "sources.sqlite", "desk")) as memory:
             memory.remember("a source", b"its place")
-        build_app()(["backup", str(scratch / "desk.bak"), "--data", name], standalone_mode=False)
+        build_app()(["backup", str(scratch / "desk.bak"), "--data", str(folder)], standalone_mode=False)
         with LocalRedis(scratch / "redis") as server, Redis.from_url(server.url) as redis:
             asyncio.run(_fill_redis(server.url, records))
             keys = [(key, redis.type(key), _READERS[redis.type(key)](redis, key)) for key in redis.scan_iter()]
         (scratch / "redis.msgpack").write_bytes(msgspec.msgpack.encode(keys))
+        (folder / "tailwatch.sqlite").rename(scratch / "tailwatch.sqlite")
         for file in ("tailwatch.sqlite", "sources.sqlite", "desk.bak", "redis.msgpack"):
             (target / f"{file}.gz").write_bytes(gzip.compress((scratch / file).read_bytes(), mtime=0))
 
