@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from aiohttp import web
+
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.desk import Desk
 from tailwatch.streams.record.desk_source import DeskSource
@@ -29,6 +31,11 @@ def run_desk(desk: Desk, host: str, port: int, access: Access, feeder: Feeder, *
     asyncio.run(_run(desk, host, port, access, feeder, live))
 
 
+def routes_of(desk: Desk, view: DeskView, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
+    register = exception_routes(DeskSource(desk.store.path), lambda note: desk.ingest([note])[-1])
+    return [*desk_routes(desk), *page_routes(view, not_ready), *register]
+
+
 async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder, live: bool) -> None:
     stopping, stop_feeder = asyncio.Event(), threading.Event()
     loop = asyncio.get_running_loop()
@@ -39,14 +46,12 @@ async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder,
         return "stopping" if stopping.is_set() else desk.trouble
 
     view = DeskView([SqliteShard(desk.store)], desk.config, joins=partial(SqliteShard, desk.store), live=live)
-    routes = [*desk_routes(desk), *page_routes(view, not_ready)]
-    routes += exception_routes(DeskSource(desk.store.path), lambda note: desk.ingest([note])[-1])
     async with serving(
         host,
         port,
         metrics=desk.metrics,
         not_ready=not_ready,
-        routes=routes,
+        routes=routes_of(desk, view, not_ready),
         access=access,
         shows_positions=desk.config.position is not None,
         has_books=view.has_books,

@@ -1,7 +1,8 @@
 """The public interface, a line for each name. To record additions: python -m tests.compatibility.interface"""
 
 import inspect
-import re
+import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import typer
@@ -10,12 +11,16 @@ import tailwatch
 from tailwatch import backtest, models
 from tailwatch.cli.app import build_app
 from tailwatch.streams import connectors
+from tailwatch.streams.desk import Desk
+from tailwatch.streams.embedded import routes_of
+from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.schemas import json_schema
 from tailwatch.streams.topics import TOPICS
+from tailwatch.streams.view import DeskView
+from tests.deploy.test_generated import exported_names
 
 SNAPSHOT = Path(__file__).with_name("interface.txt")
-ROOT = Path(__file__).parents[2]
 
 
 def commands(command, path):
@@ -50,15 +55,15 @@ def event_fields():
 
 
 def routes():
-    source = "".join(path.read_text() for path in (ROOT / "streams").rglob("*.py"))
-    for method, path in re.findall(r'web\.(get|post|put|delete)\(\s*r?"([^"]+)"', source):
-        yield f"route {method.upper()} {path}"
+    """The server's own three, /metrics, /healthz and /readyz, have tests of their own."""
+    config = MonitorConfig()
+    with tempfile.TemporaryDirectory() as folder, closing(Desk(Path(folder), config, Metrics())) as desk:
+        found = routes_of(desk, DeskView([], config), lambda: None)
+    return (f"route {route.method} {route.path}" for route in found if not route.path.startswith("/static/"))
 
 
 def metrics():
-    """Another test holds the manual's list to what a worker exports."""
-    text = (ROOT / "docs" / "monitoring.md").read_text()
-    return (f"metric {name}" for name in re.findall(r"tailwatch_[a-z_]+", text))
+    return (f"metric {name}" for name in exported_names())
 
 
 def interface():

@@ -78,7 +78,9 @@ def write(target):
         build_app()(["backup", str(scratch / "desk.bak"), "--data", str(folder)], standalone_mode=False)
         with LocalRedis(scratch / "redis") as server, Redis.from_url(server.url) as redis:
             asyncio.run(_fill_redis(server.url, records))
-            keys = [(key, redis.type(key), _READERS[redis.type(key)](redis, key)) for key in redis.scan_iter()]
+            keys = [
+                (key, redis.type(key), _READERS[redis.type(key)](redis, key)) for key in redis.scan_iter()
+            ]
         (scratch / "redis.msgpack").write_bytes(msgspec.msgpack.encode(keys))
         (folder / "tailwatch.sqlite").rename(scratch / "tailwatch.sqlite")
         for file in ("tailwatch.sqlite", "sources.sqlite", "desk.bak", "redis.msgpack"):
