@@ -79,6 +79,8 @@ class Monitor:
         try:
             self._alerts = AlertLog(by_ticker.pop("", {}))
             self._tickers = {name: Ticker(name, config, parts) for name, parts in by_ticker.items()}
+            for ticker in self._tickers.values():
+                ticker.require_whole()
         except ValueError as error:
             raise TailwatchError(
                 f"The stored state is damaged ({error}). Restore it from a backup."

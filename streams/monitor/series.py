@@ -22,6 +22,8 @@ class Series:
         self.keep = keep
         self.first = min(pages, default=0) * self._page_rows
         self.end = self.first + len(self._rows)
+        if pages and (self.end - 1) // self._page_rows != max(pages):
+            raise ValueError("a page of a history is missing")
 
     @property
     def has_changed(self) -> bool:

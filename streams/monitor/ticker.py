@@ -121,6 +121,13 @@ class Ticker:
         days = self.scores.last(1)["day"]
         return bool(days.size) and days.item() == self.daily.date.toordinal()
 
+    def require_whole(self) -> None:
+        """Raises ValueError if the parts disagree on how far the ticker has come, as when one is lost."""
+        closes, returns = self.daily.closes, self.returns
+        has_parts = not closes or self._stored.keys() >= {"fitted", "notes", "standing"}
+        if not (has_parts and self.ledger.end == closes and self.days.end == returns.end):
+            raise ValueError(f"a record of {self.name} is missing")
+
     def window(self) -> NDArray[np.float64]:
         """The returns that the model sees, oldest first."""
         returns = self.returns.last(self.config.window)

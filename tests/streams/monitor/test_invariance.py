@@ -118,6 +118,16 @@ def test_state_that_cannot_be_read_is_refused(records, advice):
         Monitor(MonitorConfig(), records)
 
 
+@pytest.mark.parametrize(
+    "lost", ["daily", "fitted", "notes", "returns.3", "returns.6", "ledger.29", "scores.2"]
+)
+def test_state_that_has_lost_a_record_is_refused(lost):
+    _, records = run_with_restarts(simulated(300), [])
+    del records[f"{lost}:AAA"]
+    with pytest.raises(TailwatchError, match="missing"):
+        Monitor(MonitorConfig(**SETTINGS), records)
+
+
 def test_a_close_that_is_not_a_number_is_the_same_reject_by_every_way():
     price = changed(simulated(2)[0], close=math.nan, date=dt.date(2020, 1, 2))
     (direct,), (sent,) = run([price]), run([decode_input(encode_input(price))])
