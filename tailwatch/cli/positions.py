@@ -1,13 +1,16 @@
 """The flag that gives books their positions."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tailwatch.cli.console import warn
 from tailwatch.streams.connectors.files import ReadOptions, read_positions
 from tailwatch.streams.inputs import Position
+
+if TYPE_CHECKING:
+    from tailwatch.streams.monitor import MonitorConfig
 
 PositionsFile = Annotated[
     Path | None,
@@ -20,10 +23,18 @@ PositionsFile = Annotated[
 ]
 
 
-def load_positions(file: Path | None, of_prices: ReadOptions) -> list[Position]:
+def load_positions(
+    file: Path | None, of_prices: ReadOptions, config: "MonitorConfig | None" = None
+) -> list[Position]:
     if file is None:
         return []
     found = read_positions(file, of_prices.for_another_file())
     for note in found.notes:
         warn(note)
+    bare = [position.ticker for position in found.positions if position.currency is None]
+    if bare and (len(bare) < len(found.positions) or (config and config.base_currencies)):
+        warn(
+            f"{file}: {len(bare):,} of the positions, such as {bare[0]}, have no currency. Unless their "
+            "prices name one, they count as in their book's, and are not converted."
+        )
     return found.positions

@@ -46,6 +46,13 @@ def test_replay_writes_books_in_the_manner_of_forecasts(cli, files, tmp_path):
     assert list(run.books["var"]) == list(books["var"])
 
 
+def test_a_position_with_no_currency_is_warned_of_where_that_matters(cli, files, tmp_path):
+    files[1].write_text("book,ticker,quantity\ndesk,A,5\n")
+    replay = ["replay", files[0], "--positions", files[1], "--out", tmp_path / "out"]
+    assert "no currency" not in cli(*replay).err
+    assert "not converted" in cli(*replay, "--base-currency", "EUR").err
+
+
 def test_serve_gives_the_same_events_across_a_kill(files, tmp_path):
     desk = LocalDesk(tmp_path / "desk", "--rate", "EURUSD", "--base-currency", "USD")
     with desk:

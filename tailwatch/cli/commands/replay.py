@@ -39,7 +39,7 @@ def command(
 
     if positions and index:
         raise InputError("--positions and --index need a run each.")
-    held, prices = load_positions(positions, reading), load_prices(files, reading)
+    held, prices = load_positions(positions, reading, config), load_prices(files, reading)
     config = with_rates_among(config, prices) if held else config
     if index:
         from tailwatch.cli import capm
@@ -67,4 +67,7 @@ def command(
     print_results(tally, tickers, config.limits)
     if index:
         capm.report_replay(out, list(losses.scores()), tally)
+    for name, written in (("books.csv", held), ("scores.csv", index)):
+        if not written and (out / name).exists():
+            warn(f"{out / name} is from an earlier run, not from this one.")
     warn(f"The results are in {out}.")

@@ -42,7 +42,7 @@ def command(
     from tailwatch.streams.embedded import run_desk
     from tailwatch.streams.stores.sqlite_store import FILE_NAME
 
-    held = load_positions(positions, feeding.reading)
+    held = load_positions(positions, feeding.reading, config)
     files, others = open_sources(sources or (), dataclasses.replace(feeding, calendars=config.calendars))
 
     def feed(url: str, stop: threading.Event) -> None:

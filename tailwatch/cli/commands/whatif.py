@@ -56,7 +56,7 @@ def command(
         raise InputError("--positions needs the history of its tickers. Give each file with --prices.")
     if files and not (positions or question.period):
         raise InputError("--prices needs a period to replay, or --positions.")
-    held, prices = load_positions(positions, reading), load_prices(files, reading) if files else []
+    held, prices = load_positions(positions, reading, config), load_prices(files, reading) if files else []
     if positions:
         with progress("Replaying", len(held) + len(prices)) as advance:
             answer = ask_of_files(question, config, held, prices, advance)
