@@ -60,7 +60,7 @@ def clear_the_outbox_before_publishing(patch):
 
 
 def take_forwarded_repeats(patch):
-    patch.setattr(partition, "_note_arrival", lambda *_: True)
+    patch.setattr(partition, "note_arrival", lambda *_: True)
 
 
 def store_the_offset_apart_from_the_state(patch):

@@ -111,7 +111,7 @@ def test_mounted_paths_exist_and_hold_what_the_containers_read(services):
     (provider,) = load(on_the_host("grafana", "/etc/grafana/provisioning/dashboards/tailwatch.yml"))[
         "providers"
     ]
-    assert len(list(on_the_host("grafana", provider["options"]["path"]).glob("*.json"))) == 3
+    assert len(list(on_the_host("grafana", provider["options"]["path"]).glob("*.json"))) == 4
     home = services["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
     assert on_the_host("grafana", home).is_file()
 
