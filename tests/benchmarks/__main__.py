@@ -16,8 +16,8 @@ from tests.benchmarks.measuring import ONE_THREAD, options
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "performance.md"
-PARTS = ("kernels", "fits", "monitor", "path", "throughput", "market", "processes", "memory")
-SECONDS_FOR_A_PART, SECONDS_FOR_ALL = 240, 530
+PARTS = ("kernels", "fits", "monitor", "path", "throughput", "market", "processes", "memory", "books")
+SECONDS_FOR_A_PART, SECONDS_FOR_ALL = 900, 2400
 
 
 def run(part, flags, limit):

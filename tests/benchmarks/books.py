@@ -1,6 +1,6 @@
 """What a book's day costs beside plain numpy, and how seeded long-short books fare on real prices.
 
-python -m tests.benchmarks.books [cost] [coverage]
+python -m tests.benchmarks.books [coverage]
 """
 
 import os
@@ -101,5 +101,4 @@ def coverage():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("cost", "coverage"):
-        {"cost": cost, "coverage": coverage}[part]()
+    coverage() if "coverage" in sys.argv else cost()
