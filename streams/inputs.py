@@ -223,8 +223,12 @@ def position_flaw(position: Position) -> str | None:
         return f"A ticker must be {TICKER_RULE}."
     if not abs(position.quantity) < MAX_QUANTITY:
         return f"A quantity must be a number below {MAX_QUANTITY:g} in size, not {position.quantity}."
-    if not (len(currency) == 3 and currency.isascii() and currency.isalpha()):
-        return f'A currency is three letters, such as USD, not "{currency}".'
+    return currency_flaw(currency)
+
+
+def currency_flaw(code: str) -> str | None:
+    if not (len(code) == 3 and code.isascii() and code.isalpha()):
+        return f'A currency is three letters, such as USD, not "{code}".'
     return None
 
 

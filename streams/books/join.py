@@ -11,9 +11,8 @@ from tailwatch.streams.books.summary import decode_figure
 from tailwatch.streams.books.valuation import Market, currencies_in, route_between
 from tailwatch.streams.events import BookAction, BookForecast, Event
 from tailwatch.streams.monitor import MonitorConfig
-from tailwatch.streams.monitor.ledger import hits_by_day
+from tailwatch.streams.monitor.ledger import hits_by_day, withdrawn_since
 from tailwatch.streams.monitor.outbox import event_id
-from tailwatch.streams.monitor.state import Checkpoint
 
 _DAY = dt.timedelta(1)
 _encode = msgspec.msgpack.Encoder().encode
@@ -45,7 +44,7 @@ class Join:
     @property
     def oldest_date(self) -> dt.date:
         """The earliest close that a restatement can start from."""
-        return min((point.daily.date for point in self._checkpoints()), default=dt.date.min)
+        return min((point.daily.date for point in self.book.ticker.checkpoints()), default=dt.date.min)
 
     def may_need(self, ticker: str | None) -> bool:
         """Whether the book holds the ticker, or with none anything, on any date that it can still come to."""
@@ -137,12 +136,8 @@ class Join:
         if events and isinstance(last := events[-1], BookForecast) and last.book == self.book.name:
             self.figure = last
 
-    def _checkpoints(self) -> list[Checkpoint]:
-        points = (point for point in (self.book.ticker.even, self.book.ticker.odd) if point)
-        return sorted(points, key=lambda point: point.daily.closes)
-
     def _restate(self, start: dt.date, events: list[Event]) -> None:
-        book, ticker, points = self.book, self.book.ticker, self._checkpoints()
+        book, ticker, points = self.book, self.book.ticker, self.book.ticker.checkpoints()
         through, before, revision = book.date, hits_by_day(ticker), ticker.next_revision()
         book.rewind(points[-1] if points[-1].daily.date < start else points[0])
         start = max(start, book.date + _DAY)
@@ -153,8 +148,6 @@ class Join:
             if date >= start:
                 revisions[date.toordinal()] = revision
             self._advance(date, revisions.get(date.toordinal(), 0), events if date >= start else [])
-        after = hits_by_day(ticker)
-        lost = [day for day, hits in before.items() if day >= start.toordinal() and hits & ~after.get(day, 0)]
         events.append(
             BookAction(
                 id=event_id("book_action", book.name, start, revision, "restated"),
@@ -163,7 +156,7 @@ class Join:
                 date=start,
                 action="restated",
                 message=f"A close or a position has changed; figures from {start} are restated.",
-                withdrawn=tuple(map(dt.date.fromordinal, lost)),
+                withdrawn=withdrawn_since(ticker, before, start),
             )
         )
         watch.publish_changes(book.name, ticker, events)

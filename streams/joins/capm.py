@@ -14,10 +14,10 @@ from tailwatch.streams.monitor import MonitorConfig, concerns, forecaster, scori
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.monitor.members import Session
 from tailwatch.streams.monitor.outbox import Outbox
-from tailwatch.streams.monitor.screen import LEFT_OUT, UNSETTLED
+from tailwatch.streams.monitor.screen import UNSETTLED
 from tailwatch.streams.monitor.series import Series
 from tailwatch.streams.monitor.session import UNCHANGED_COUNTED, conclude
-from tailwatch.streams.monitor.state import REACH, Case, Checkpoint, Fitted, Ruling, Trigger
+from tailwatch.streams.monitor.state import LEFT_OUT, REACH, Case, Checkpoint, Fitted, Ruling, Trigger
 from tailwatch.streams.monitor.ticker import Ticker, pages_of
 
 MAX_BEHIND = 5

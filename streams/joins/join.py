@@ -12,10 +12,10 @@ from tailwatch.streams.joins.capm import CapmStock, Progress
 from tailwatch.streams.joins.config import CapmConfig, Link
 from tailwatch.streams.joins.inbox import Inbox
 from tailwatch.streams.monitor import MonitorConfig, concerns
-from tailwatch.streams.monitor.ledger import hits_by_day
+from tailwatch.streams.monitor.ledger import hits_by_day, withdrawn_since
 from tailwatch.streams.monitor.members import Session
 from tailwatch.streams.monitor.outbox import Outbox
-from tailwatch.streams.monitor.state import REACH, Checkpoint
+from tailwatch.streams.monitor.state import REACH
 from tailwatch.streams.monitor.summary import Summary, summarise
 from tailwatch.streams.monitor.ticker import phase_of
 
@@ -167,12 +167,8 @@ class _Join:
     def _advance(self, close: Session, outbox: Outbox) -> None:
         self._capm.advance(close, self._index.between(self._capm.progress.index_date, close.date), outbox)
 
-    def _checkpoints(self) -> list[Checkpoint]:
-        points = (point for point in (self.ticker.even, self.ticker.odd) if point)
-        return sorted(points, key=lambda point: point.daily.closes)
-
     def _restate(self, start: dt.date, events: list[Event]) -> None:
-        ticker, revisions, points = self.ticker, self._marks.revisions, self._checkpoints()
+        ticker, revisions, points = self.ticker, self._marks.revisions, self.ticker.checkpoints()
         checkpoint = points[-1] if points[-1].daily.date < start else points[0]
         through, before = ticker.daily.date, hits_by_day(ticker)
         restated = Outbox(ticker.name, events, ticker.next_revision())
@@ -185,19 +181,18 @@ class _Join:
             self._advance(
                 close, restated if close.date >= start else Outbox(ticker.name, [], revisions.get(day, 0))
             )
-        after, first = hits_by_day(ticker), max(start, closes[0].date)
-        lost = [day for day, hits in before.items() if day >= first.toordinal() and hits & ~after.get(day, 0)]
+        first = max(start, closes[0].date)
         sentence = (
             f"The record of {self._link.stock} or of {self._link.index} changed from {start}; "
             f"figures from {first} are restated."
         )
         restated.record(
-            "restated", first, sentence, by="monitor", withdrawn=tuple(map(dt.date.fromordinal, lost))
+            "restated", first, sentence, by="monitor", withdrawn=withdrawn_since(ticker, before, first)
         )
         concerns.publish_changes(ticker, events)
 
     def _forget_what_is_out_of_reach(self) -> None:
-        oldest = self._checkpoints()[0].daily
+        oldest = self.ticker.checkpoints()[0].daily
         self._stock.forget_before(oldest.date)
         self._index.forget_before(Progress.of(oldest.model_state).index_date)
         revisions = self._marks.revisions

@@ -8,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from tailwatch.errors import InputError
+from tailwatch.streams.inputs import currency_flaw
 
 _PAIR = re.compile(r"([A-Z]{3})[-/_.]?([A-Z]{3})(=X|\.FX|\.FOREX)?", re.IGNORECASE)
 _LIMIT = re.compile(r"(.+):(var|es):([^:=]+)=([^/]+)/([^/]+)", re.IGNORECASE)
@@ -64,6 +65,6 @@ def checked_rate(ticker: str) -> str:
 
 
 def checked_currency(code: str) -> str:
-    if not (len(code) == 3 and code.isascii() and code.isalpha()):
-        raise InputError(f'A currency is three letters, such as USD, not "{code}".')
+    if flaw := currency_flaw(code):
+        raise InputError(flaw)
     return code.upper()

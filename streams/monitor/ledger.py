@@ -107,8 +107,13 @@ def restate(ticker: Ticker, number: int, outbox: Outbox) -> tuple[dt.date, ...]:
                 orders.carry_out(ticker, order.command, box)
     # A command publishes its day's forecast a second time; only the last one stands.
     outbox.events.extend({event.id: event for event in restated}.values())
-    after, start = hits_by_day(ticker), entry_at(ticker, number).day
-    lost = [day for day, hits in before.items() if day >= start and hits & ~after.get(day, 0)]
+    return withdrawn_since(ticker, before, entry_at(ticker, number).date)
+
+
+def withdrawn_since(ticker: Ticker, before: dict[int, int], start: dt.date) -> tuple[dt.date, ...]:
+    """The dates from `start` on that had a violation in `before`, and no longer have it."""
+    after, first = hits_by_day(ticker), start.toordinal()
+    lost = [day for day, hits in before.items() if day >= first and hits & ~after.get(day, 0)]
     return tuple(map(dt.date.fromordinal, lost))
 
 

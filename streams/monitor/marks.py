@@ -11,7 +11,7 @@ from tailwatch.streams.events import Event
 from tailwatch.streams.inputs import Position, position_flaw
 from tailwatch.streams.monitor import forecaster, screen, splits
 from tailwatch.streams.monitor.refusal import Refusal
-from tailwatch.streams.monitor.state import Membership
+from tailwatch.streams.monitor.state import LEFT_OUT, Membership
 from tailwatch.streams.monitor.ticker import Ticker
 
 RESIDUALS_EVERY = 60
@@ -97,7 +97,7 @@ def send_mark(ticker: Ticker, events: list[Event]) -> None:
             forecast=(prediction.mean, prediction.volatility) if prediction else None,
             currency=ticker.standing.currency,
             splits=splits.through(ticker, daily.date),
-            left_out=tuple(case.date for case in cases if case.ruling in screen.LEFT_OUT),
+            left_out=tuple(case.date for case in cases if case.ruling in LEFT_OUT),
             suspect=screen.is_unsettled(ticker),
             residuals=residuals,
             days=days,

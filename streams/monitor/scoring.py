@@ -12,8 +12,7 @@ from tailwatch.backtest import run_checks
 from tailwatch.streams.events import Check, Contender, Score, Verdict, Violation
 from tailwatch.streams.monitor import challengers
 from tailwatch.streams.monitor.outbox import Outbox, event_id
-from tailwatch.streams.monitor.screen import LEFT_OUT
-from tailwatch.streams.monitor.state import Case, Checks, Standby
+from tailwatch.streams.monitor.state import LEFT_OUT, Case, Checks, Standby
 from tailwatch.streams.monitor.ticker import Ticker
 
 MIN_CHECKED = 20

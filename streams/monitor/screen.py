@@ -11,7 +11,7 @@ import numpy as np
 
 from tailwatch.streams.monitor import concerns, splits
 from tailwatch.streams.monitor.outbox import Outbox
-from tailwatch.streams.monitor.state import Case, Ruling
+from tailwatch.streams.monitor.state import LEFT_OUT, Case, Ruling
 from tailwatch.streams.monitor.ticker import Ticker
 
 FAST_WEIGHT, SLOW_WEIGHT = 0.06, 0.01
@@ -28,7 +28,6 @@ CLOSES_TO_REVERSE = 30
 MAX_GAPS = 32
 MAX_CASES = 64
 UNSETTLED = ("held", "open")
-LEFT_OUT = ("error", "split")
 
 
 def track_scale(ticker: Ticker, used: float) -> None:

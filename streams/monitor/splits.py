@@ -4,11 +4,10 @@ import datetime as dt
 import math
 
 from tailwatch.streams.inputs import LARGEST_DIVIDEND
-from tailwatch.streams.monitor.state import Case
+from tailwatch.streams.monitor.state import LEFT_OUT, Case
 from tailwatch.streams.monitor.ticker import Ticker
 
 KEPT = 64
-_RULED_OUT = ("error", "split")
 
 
 def note(ticker: Ticker, date: dt.date, ratio: float) -> None:
@@ -18,7 +17,7 @@ def note(ticker: Ticker, date: dt.date, ratio: float) -> None:
 
 def note_ruling(ticker: Ticker, case: Case) -> None:
     """A jump that is left out changes the unit of the price, and not what a position is worth."""
-    if case.ruling in _RULED_OUT:
+    if case.ruling in LEFT_OUT:
         note(ticker, case.date, math.exp((0.0 if math.isnan(case.used) else case.used) - case.jump))
     elif case.by_operator:
         note(ticker, case.date, 1.0)

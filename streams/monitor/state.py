@@ -104,6 +104,7 @@ class Fitted(msgspec.Struct, frozen=True, array_like=True):
 
 
 Ruling = Literal["held", "open", "real", "error", "split"]
+LEFT_OUT = ("error", "split")
 
 
 class Case(msgspec.Struct, frozen=True, array_like=True):

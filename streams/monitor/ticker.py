@@ -178,10 +178,13 @@ class Ticker:
         )
         setattr(self, "odd" if daily.closes // REACH % 2 else "even", checkpoint)
 
+    def checkpoints(self) -> list[Checkpoint]:
+        """Oldest first."""
+        return sorted(filter(None, (self.even, self.odd)), key=lambda point: point.daily.closes)
+
     def checkpoint_before(self, number: int) -> Checkpoint | None:
         """The latest checkpoint that had not yet seen the close with this number."""
-        earlier = [point for point in (self.even, self.odd) if point and point.daily.closes <= number]
-        return max(earlier, key=lambda point: point.daily.closes, default=None)
+        return next((point for point in reversed(self.checkpoints()) if point.daily.closes <= number), None)
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         self.daily = msgspec.structs.replace(checkpoint.daily)

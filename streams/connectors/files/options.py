@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tailwatch.errors import InputError
 from tailwatch.streams.connectors.files.limits import MAX_BYTES
-from tailwatch.streams.inputs import MAX_TICKER_LENGTH, is_ticker
+from tailwatch.streams.inputs import TICKER_RULE, is_ticker
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,9 +29,7 @@ class ReadOptions:
         if self.decimal not in (None, ".", ","):
             raise InputError(f'"{self.decimal}" is not a decimal mark. Pass --decimal point or comma.')
         if self.ticker is not None and not is_ticker(self.ticker):
-            raise InputError(
-                f"A ticker is 1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end."
-            )
+            raise InputError(f"A ticker is {TICKER_RULE}.")
 
     def for_another_file(self, ticker: str | None = None, column: str | None = None) -> "ReadOptions":
         """Only the ways of writing dates, numbers and text carry over."""
