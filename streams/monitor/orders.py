@@ -5,7 +5,7 @@ import math
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.streams.inputs import Command
-from tailwatch.streams.monitor import forecaster, members, scoring, screen
+from tailwatch.streams.monitor import checking, forecaster, members, screen
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.refusal import Refusal
 from tailwatch.streams.monitor.state import Case, Trigger
@@ -43,7 +43,7 @@ def carry_out(ticker: Ticker, command: Command, outbox: Outbox) -> None:
         if case is None:  # a correction has since removed the jump
             return
         trigger = "ruling" if _rule(ticker, case, command) else None
-        scoring.check(ticker, range(len(ticker.slots)), outbox)
+        checking.check(ticker, range(len(ticker.slots)), outbox)
     forecaster.refit_and_forecast(ticker, trigger, outbox)
     members.share(ticker, outbox)
 

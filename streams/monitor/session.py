@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable
 
-from tailwatch.streams.monitor import concerns, forecaster, members, scoring, screen, splits, watch
+from tailwatch.streams.monitor import checking, concerns, forecaster, members, scoring, screen, splits, watch
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.state import REACH, Trigger
 from tailwatch.streams.monitor.ticker import Ticker
@@ -68,10 +68,10 @@ def conclude(
     refit_and_forecast(ticker, trigger, outbox)
 
     if traded and (turn % ticker.config.check_every == 0 or past_changed):
-        scoring.check(ticker, range(len(ticker.slots)), outbox)
+        checking.check(ticker, range(len(ticker.slots)), outbox)
     elif outcome and any(outcome.hits):  # a traffic light must not wait to turn
         violated = [slot for slot, hit in zip(outcome.forecast.slots, outcome.hits, strict=True) if hit]
-        scoring.check(ticker, [index for index, slot in enumerate(ticker.slots) if slot in violated], outbox)
+        checking.check(ticker, [index for index, slot in enumerate(ticker.slots) if slot in violated], outbox)
 
 
 def _judge(ticker: Ticker, as_of: dt.date, value: float) -> scoring.Outcome | None:

@@ -17,9 +17,9 @@ from tailwatch.reports.tally import Line, Tally
 from tailwatch.streams.books.limits import limit_uses
 from tailwatch.streams.display import STATIC, templates
 from tailwatch.streams.display.calendar_chart import calendar_chart
+from tailwatch.streams.monitor.checking import MIN_CHECKED
 from tailwatch.streams.monitor.clock import missing_since
 from tailwatch.streams.monitor.config import WARM_UP, Slot
-from tailwatch.streams.monitor.scoring import MIN_CHECKED
 from tailwatch.streams.view.history import History
 from tailwatch.streams.view.snapshot import most_severe_first
 

@@ -23,7 +23,7 @@ from tailwatch.backtest.scores import pinball_loss
 from tailwatch.models.tails.student import StudentDistribution
 from tailwatch.streams import defaults
 from tailwatch.streams.events import Action, Forecast, Score
-from tailwatch.streams.monitor import MonitorConfig, scoring
+from tailwatch.streams.monitor import MonitorConfig, checking
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.monitor.session import UNCHANGED_COUNTED
 from tailwatch.streams.replay import replay_batches
@@ -141,7 +141,7 @@ def main():
     options = parser.parse_args()
     if not (SHARED_DATA / "panels").is_dir():
         sys.exit(f"There are no panels in {SHARED_DATA}. Set MARKET_DATA_DIR.")
-    scoring.MIN_CHECKED = sys.maxsize  # the running checks change no forecast, and take most of the time
+    checking.MIN_CHECKED = sys.maxsize  # the running checks change no forecast, and take most of the time
     if options.keep:
         options.keep.mkdir(parents=True, exist_ok=True)
     for name in options.panel or PANELS:

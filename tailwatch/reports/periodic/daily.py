@@ -8,8 +8,8 @@ from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 from tailwatch.streams.display import words
 from tailwatch.streams.events import BookForecast, Forecast
 from tailwatch.streams.monitor.annotations import ANNOTATE
+from tailwatch.streams.monitor.checking import MIN_CHECKED
 from tailwatch.streams.monitor.config import Slot
-from tailwatch.streams.monitor.scoring import MIN_CHECKED
 from tailwatch.streams.record.register import Selection
 from tailwatch.streams.record.source import gaps_in, subject_of
 from tailwatch.streams.view.snapshot import alert_title, most_severe_first

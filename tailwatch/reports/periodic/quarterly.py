@@ -11,7 +11,7 @@ from tailwatch.reports.periodic.shared import action_table, exception_tables
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 from tailwatch.streams.display import words
 from tailwatch.streams.monitor.annotations import ANNOTATE
-from tailwatch.streams.monitor.scoring import MIN_CHECKED
+from tailwatch.streams.monitor.checking import MIN_CHECKED
 from tailwatch.streams.record.register import Selection
 from tailwatch.streams.record.source import gaps_in
 from tailwatch.streams.record.standing import Scored
