@@ -1,5 +1,3 @@
-import csv
-import sys
 import uuid
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +11,7 @@ from tailwatch.cli.options import Json
 from tailwatch.cli.records import date_from, with_source
 from tailwatch.cli.serving import TokenFile, read_token
 from tailwatch.errors import InputError
-from tailwatch.streams.connectors.files import csv_text
+from tailwatch.streams.connectors.files.csv_text import csv_lines
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
 from tailwatch.streams.inputs import Annotate, annotation_flaw
 
@@ -60,13 +58,8 @@ def _print_csv(entries: "list[Entry]") -> None:
     from tailwatch.streams.record.register import Entry
 
     fields = [field for field in Entry.__struct_fields__ if field != "notes"]
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*fields, "by"])
-    for entry in entries:
-        cells = [*(getattr(entry, field) for field in fields), entry.notes[-1].by if entry.notes else None]
-        writer.writerow(
-            csv_text(c) if isinstance(c, str) else int(c) if isinstance(c, bool) else c for c in cells
-        )
+    rows = ([*(getattr(e, field) for field in fields), e.notes[-1].by if e.notes else None] for e in entries)
+    print(*csv_lines([[*fields, "by"], *rows]), sep="\n")
 
 
 def _print_table(entries: "list[Entry]") -> None:
