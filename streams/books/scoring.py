@@ -9,7 +9,7 @@ import numpy as np
 from tailwatch.streams.books.risk import place_among
 from tailwatch.streams.books.valuation import Exposure, Market, names_in, profit
 from tailwatch.streams.events import BookAction, BookCheck, BookScore, BookViolation, Check, Event
-from tailwatch.streams.monitor import scoring, watch
+from tailwatch.streams.monitor import checking, scoring, watch
 from tailwatch.streams.monitor.outbox import Outbox, event_id
 from tailwatch.streams.monitor.state import Case
 from tailwatch.streams.monitor.ticker import Ticker
@@ -115,7 +115,7 @@ def _withdraw(book: str, ticker: Ticker, faults: list[dt.date], revision: int, e
 
 def _check(book: str, ticker: Ticker, revision: int, events: list[Event]) -> None:
     checks: list[Event] = []
-    scoring.check(ticker, range(len(ticker.slots)), Outbox(ticker.name, checks, revision))
+    checking.check(ticker, range(len(ticker.slots)), Outbox(ticker.name, checks, revision))
     for check in checks:
         assert isinstance(check, Check)
         identity = event_id("book_check", book, check.date, revision, check.level)
