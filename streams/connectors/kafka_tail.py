@@ -24,14 +24,7 @@ def follow(
             raise TailwatchError(
                 f"Kafka at {kafka.broker} has no topic {name}. Check --prefix, or start a worker or a feed."
             )
-    consumer = kafka.open(
-        KafkaConsumer,
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-        isolation_level="read_committed",
-        allow_auto_create_topics=False,
-        max_poll_records=5000,
-    )
+    consumer = open_reader(kafka)
     with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
         partitions = [TopicPartition(name, n) for name in names for n in consumer.partitions_for_topic(name)]
         consumer.assign(partitions)
@@ -49,3 +42,15 @@ def follow(
                 ends = consumer.end_offsets(partitions)
                 if all(consumer.position(partition) >= end for partition, end in ends.items()):
                     return
+
+
+def open_reader(kafka: KafkaConnection) -> KafkaConsumer:
+    """A consumer in no group, which commits nothing and creates no topic."""
+    return kafka.open(
+        KafkaConsumer,
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        allow_auto_create_topics=False,
+        max_poll_records=5000,
+    )

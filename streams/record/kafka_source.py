@@ -11,11 +11,12 @@ from contextlib import aclosing, closing, suppress
 from typing import Any
 
 import msgspec
-from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
+from kafka import KafkaAdminClient, TopicPartition
 
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.agents.partition import note_arrival
 from tailwatch.streams.connectors.kafka_connection import KafkaConnection
+from tailwatch.streams.connectors.kafka_tail import open_reader
 from tailwatch.streams.connectors.kafka_topics import home_partition
 from tailwatch.streams.events import Output, Reject, decode_event
 from tailwatch.streams.inputs import Message, Position, Tick, decode_input
@@ -109,14 +110,7 @@ class KafkaSource:
         with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
             for name in sorted(set(names) - set(admin.list_topics())):
                 raise InputError(f"Kafka at {kafka.broker} has no topic {name}. Check --prefix.")
-        consumer = kafka.open(
-            KafkaConsumer,
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            isolation_level="read_committed",
-            allow_auto_create_topics=False,
-            max_poll_records=5000,
-        )
+        consumer = open_reader(kafka)
         with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
             partitions = [
                 TopicPartition(name, number)

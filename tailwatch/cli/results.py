@@ -7,6 +7,7 @@ from tailwatch.cli.console import print_table, warn
 from tailwatch.reports.book_tally import BookLine
 from tailwatch.reports.tally import Line, Tally
 from tailwatch.streams.books.limits import LimitUse, limit_uses
+from tailwatch.streams.books.watch import listed
 from tailwatch.streams.monitor.book_config import Limit
 from tailwatch.streams.monitor.config import WARM_UP
 
@@ -35,7 +36,6 @@ COMPARISON_HEADINGS = (
     "days on EWMA",
 )
 LIMIT_HEADINGS = ("limit on", "risk", "warning", "breach", "used", "state")
-NAMED = 10
 
 
 def print_results(tally: Tally, tickers: Iterable[str], limits: Sequence[Limit] = ()) -> None:
@@ -57,14 +57,14 @@ def print_results(tally: Tally, tickers: Iterable[str], limits: Sequence[Limit] 
             warn(f"The limit on {limit.books} matches no book that has a figure, so nothing was held to it.")
     for forecast in forecasts:
         if forecast.missing:
-            warn(f"The last figure of {forecast.book} is incomplete: it lacks {_named(forecast.missing)}.")
+            warn(f"The last figure of {forecast.book} is incomplete: it lacks {listed(forecast.missing)}.")
         if forecast.proxied:
-            warn(f"In {forecast.book}, a proxy stands in for the history of {_named(forecast.proxied)}.")
+            warn(f"In {forecast.book}, a proxy stands in for the history of {listed(forecast.proxied)}.")
     if unknown := tally.alerts["unknown_ticker"]:
         warn(f"Alerts on positions with no price or no rate, which figures leave out: {unknown:,}.")
     if without := sorted(ticker for ticker in tickers if not tally.has_figures(ticker)):
         warn(
-            f"Warming up, with no figure yet: {_named(without)}. A ticker needs {WARM_UP} returns that vary."
+            f"Warming up, with no figure yet: {listed(without)}. A ticker needs {WARM_UP} returns that vary."
         )
     if tally.rejects:
         warn(f"Rejected inputs: {_counts(tally.rejects)}.")
@@ -144,10 +144,6 @@ def _record_cells(line: Line | BookLine) -> list[str]:
         _p_value(line.christoffersen),
         line.traffic_light or "-",
     ]
-
-
-def _named(names: Sequence[str]) -> str:
-    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")
 
 
 def _p_value(value: float | None) -> str:

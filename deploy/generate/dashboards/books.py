@@ -4,14 +4,12 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from tailwatch.deploy.generate.dashboards.shared import (
     LIGHT_WORDS,
-    P_VALUE_NOTE,
-    P_VALUE_STEPS,
     PERCENT,
     alert_table,
+    check_panels,
     pipeline_alerts,
 )
 from tailwatch.deploy.generate.panels import (
-    GREY,
     AnyPanel,
     Figure,
     board,
@@ -143,19 +141,5 @@ def _one_book() -> list[AnyPanel]:
             width=6,
             height=8,
         ),
-        rows(
-            "Latest checks",
-            f"Exact where the test allows. {P_VALUE_NOTE}",
-            ["test"],
-            [Figure("p-value", level("check_pvalue", "test"), decimals=3, steps=P_VALUE_STEPS)],
-            width=6,
-            height=8,
-        ),
-        graph(
-            "Violations in the check window",
-            "Against what a right model would give.",
-            {"violations": level("check_violations"), "expected": level("check_expected_violations")},
-            width=6,
-            colours={"violations": "red", "expected": GREY},
-        ),
+        *check_panels(level, width=6),
     ]

@@ -1,6 +1,6 @@
 """What more than one dashboard shows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
@@ -11,6 +11,7 @@ from tailwatch.deploy.generate.panels import (
     AnyPanel,
     Figure,
     choice,
+    graph,
     number,
     properties,
     rows,
@@ -64,3 +65,24 @@ def alert_table(
     for name, width in widths.items():
         panel.override_by_name(name, properties({"custom.width": width}))
     return panel.override_by_name("Message", properties({"custom.inspect": True}))
+
+
+def check_panels(series: Callable[..., str], width: int) -> list[AnyPanel]:
+    """`series` gives a metric's query for the chosen ticker or book, and takes labels to keep."""
+    return [
+        rows(
+            "Latest checks",
+            f"Exact where the test allows. A test that is not defined has no row. {P_VALUE_NOTE}",
+            ["test"],
+            [Figure("p-value", series("check_pvalue", "test"), decimals=3, steps=P_VALUE_STEPS)],
+            width=width,
+            height=8,
+        ),
+        graph(
+            "Violations in the check window",
+            "Against what a right model would give.",
+            {"violations": series("check_violations"), "expected": series("check_expected_violations")},
+            width=width,
+            colours={"violations": "red", "expected": GREY},
+        ),
+    ]

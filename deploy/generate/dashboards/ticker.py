@@ -8,14 +8,13 @@ from tailwatch.deploy.generate.dashboards.shared import (
     LIGHT_NOTE,
     LIGHT_WORDS,
     P_VALUE_NOTE,
-    P_VALUE_STEPS,
     PERCENT,
     SLOT,
     alert_table,
+    check_panels,
     with_slot,
 )
 from tailwatch.deploy.generate.panels import (
-    GREY,
     AnyPanel,
     Figure,
     board,
@@ -23,7 +22,6 @@ from tailwatch.deploy.generate.panels import (
     graph,
     number,
     properties,
-    rows,
 )
 
 TICKER = 'ticker="$ticker"'
@@ -83,20 +81,7 @@ def ticker() -> Dashboard:
             colours={"ES": "purple", "VaR": "orange", "volatility": "blue"},
         ),
         alert_table("Alerts", f"{TICKER}, ", height=5),
-        rows(
-            "Latest checks",
-            f"Exact where the test allows. A test that is not defined has no row. {P_VALUE_NOTE}",
-            ["test"],
-            [Figure("p-value", slot("check_pvalue", "test"), decimals=3, steps=P_VALUE_STEPS)],
-            width=12,
-            height=8,
-        ),
-        graph(
-            "Violations in the check window",
-            "Against what a right model would give.",
-            {"violations": slot("check_violations"), "expected": slot("check_expected_violations")},
-            colours={"violations": "red", "expected": GREY},
-        ),
+        *check_panels(slot, width=12),
         graph(
             "Kupiec and Christoffersen",
             f"Chi-squared p-values. {P_VALUE_NOTE}",
