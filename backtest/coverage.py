@@ -4,56 +4,86 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numba import types
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, kl_div, ndtr
+from scipy.special import chdtrc, ndtr
 
-from tailwatch.backtest.exact import CACHED_RESULTS, enumerated_p_value, log_choose, log_sequence_chance
+from tailwatch.backtest.exact import (
+    CACHED_RESULTS,
+    enumerated_p_value,
+    log_choose,
+    log_factorials,
+    log_sequence_chance,
+)
 from tailwatch.backtest.inputs import Floats, as_hits, tail_probability
 from tailwatch.backtest.result import TestResult
+from tailwatch.models.kernels.compiler import COUNT, REAL, VECTOR, entry, kernel
 
 NO_OBSERVATIONS = TestResult.not_defined("needs at least one day")
 NO_VIOLATION = TestResult.not_defined("needs a violation")
 
 
-def rate_ratio(violations: ArrayLike, days: ArrayLike, rate: ArrayLike) -> Floats:
+@kernel
+def rate_ratio(violations: int, days: int, rate: float) -> float:
     """Twice the log likelihood ratio of the observed rate, violations/days, against `rate`."""
-    expected = np.multiply(days, rate)
-    halves = kl_div(violations, expected) + kl_div(np.subtract(days, violations), days - expected)
-    return np.asarray(2 * np.maximum(halves, 0.0))
+    expected = days * rate
+    halves = _divergence(float(violations), expected) + _divergence(float(days - violations), days - expected)
+    return 2 * max(halves, 0.0)
 
 
-def _binomial_chances(days: int, rate: float) -> Floats:
-    counts = np.arange(days + 1)
-    return np.exp(log_choose(days, counts) + log_sequence_chance(counts, days, rate))
+@kernel
+def _divergence(seen: float, expected: float) -> float:
+    return seen * math.log(seen / expected) - seen + expected if seen > 0 else expected
+
+
+@entry(types.UniTuple(VECTOR, 2)(COUNT, REAL))
+def _outcomes(days: int, rate: float) -> tuple[Floats, Floats]:
+    """For each count of violations from 0, its ratio and its probability."""
+    ratios, chances, factorials = np.empty(days + 1), np.empty(days + 1), log_factorials(days)
+    for count in range(days + 1):
+        ratios[count] = rate_ratio(count, days, rate)
+        chances[count] = math.exp(
+            log_choose(factorials, days, count) + log_sequence_chance(count, days, rate)
+        )
+    return ratios, chances
+
+
+@entry(VECTOR(COUNT, REAL))
+def _wait_ratios(days: int, rate: float) -> Floats:
+    """The ratio for a first violation on each day."""
+    ratios = np.empty(days)
+    for day in range(days):
+        ratios[day] = rate_ratio(1, day + 1, rate)
+    return ratios
 
 
 def binomial(hits: ArrayLike, level: float) -> TestResult:
     """How many standard deviations the count of violations is above its expectation; normal, two-sided."""
     flags = as_hits(hits)
-    return _binomial(int(np.count_nonzero(flags)), flags.size, tail_probability(level))
+    return binomial_of(int(np.count_nonzero(flags)), flags.size, tail_probability(level))
 
 
 @lru_cache(CACHED_RESULTS)
-def _binomial(violations: int, days: int, rate: float) -> TestResult:
+def binomial_of(violations: int, days: int, rate: float) -> TestResult:
     if not days:
         return NO_OBSERVATIONS
     scores = (np.arange(days + 1) - days * rate) / math.sqrt(days * rate * (1 - rate))
     score = float(scores[violations])
-    exact = enumerated_p_value(abs(score), np.abs(scores), _binomial_chances(days, rate))
+    exact = enumerated_p_value(abs(score), np.abs(scores), _outcomes()(days, rate)[1])
     return TestResult(score, 2 * float(ndtr(-abs(score))), exact)
 
 
 def kupiec(hits: ArrayLike, level: float) -> TestResult:
     """The proportion of failures: the likelihood ratio of the observed rate against 1 − level; χ²(1)."""
     flags = as_hits(hits)
-    return _kupiec(int(np.count_nonzero(flags)), flags.size, tail_probability(level))
+    return kupiec_of(int(np.count_nonzero(flags)), flags.size, tail_probability(level))
 
 
 @lru_cache(CACHED_RESULTS)
-def _kupiec(violations: int, days: int, rate: float) -> TestResult:
+def kupiec_of(violations: int, days: int, rate: float) -> TestResult:
     if not days:
         return NO_OBSERVATIONS
-    return _ratio_test(rate_ratio(np.arange(days + 1), days, rate), _binomial_chances(days, rate), violations)
+    return _ratio_test(*_outcomes()(days, rate), violations)
 
 
 def time_until_first_failure(hits: ArrayLike, level: float) -> TestResult:
@@ -62,15 +92,16 @@ def time_until_first_failure(hits: ArrayLike, level: float) -> TestResult:
     The exact p-value is conditional on a violation within the sample, as the test is not defined otherwise.
     """
     flags, rate = as_hits(hits), tail_probability(level)
-    if not np.count_nonzero(flags):
-        return NO_VIOLATION
-    return _first_failure(int(flags.argmax()), flags.size, rate)
+    return first_failure_of(int(flags.argmax()) if flags.any() else flags.size, flags.size, rate)
 
 
 @lru_cache(CACHED_RESULTS)
-def _first_failure(first: int, days: int, rate: float) -> TestResult:
+def first_failure_of(first: int, days: int, rate: float) -> TestResult:
+    """`first` is the number of days before the first violation."""
+    if first == days:
+        return NO_VIOLATION
     chances = (1 - rate) ** np.arange(days, dtype=np.float64)
-    return _ratio_test(rate_ratio(1, np.arange(1, days + 1), rate), chances / chances.sum(), first)
+    return _ratio_test(_wait_ratios()(days, rate), chances / chances.sum(), first)
 
 
 def _ratio_test(ratios: Floats, chances: Floats, outcome: int) -> TestResult:

@@ -10,14 +10,15 @@ from functools import lru_cache
 import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
-from scipy.special import betaln, chdtrc, ndtr, stdtr, stdtrit
+from scipy.special import betaln, stdtr, stdtrit
 
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, exposed, normal_tail
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.forecasts import Forecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
 from tailwatch.errors import InputError
-from tailwatch.models.kernels.compiler import COUNT, INTEGERS, REAL, VECTOR, entry
+from tailwatch.models.kernels.compiler import COUNT, INTEGERS, READ_ONLY, REAL, VECTOR, allocating
 
 LAGS = 5
 FEWEST_DAYS = 20
@@ -36,24 +37,22 @@ def du_escanciano(
     if isinstance(tail, str):
         return TestResult.not_defined(tail), TestResult.not_defined(tail)
     assumption = STUDENT_TAIL if pit is None else None
-    score, portmanteau = _statistics()(*tail, days, rate)
+    (score, p_value), (portmanteau, portmanteau_p_value) = _figures()(*tail, days, rate)
 
-    def draw(generator: np.random.Generator) -> tuple[float, float]:
+    def draw(generator: np.random.Generator) -> tuple[Figures, Figures]:
         violated = independent_violations(generator, days, rate)
-        return _statistics()(violated, generator.random(violated.size), days, rate)
+        return _figures()(violated, generator.random(violated.size), days, rate)
 
     def draw_portmanteau(generator: np.random.Generator) -> float | None:
-        drawn = draw(generator)[1]
+        drawn = draw(generator)[1][0]
         return None if math.isnan(drawn) else drawn
 
-    exact = simulated_p_value(abs(score), lambda generator: abs(draw(generator)[0]), simulations)
-    unconditional = TestResult(score, 2 * float(ndtr(-abs(score))), exact, assumption=assumption)
+    exact = simulated_p_value(abs(score), lambda generator: abs(draw(generator)[0][0]), simulations)
+    unconditional = TestResult(score, p_value, exact, assumption=assumption)
     if math.isnan(portmanteau):
         return unconditional, TOO_FEW
     exact = simulated_p_value(portmanteau, draw_portmanteau, simulations)
-    return unconditional, TestResult(
-        portmanteau, float(chdtrc(LAGS, portmanteau)), exact, assumption=assumption
-    )
+    return unconditional, TestResult(portmanteau, portmanteau_p_value, exact, assumption=assumption)
 
 
 def _given_tail(pit: ArrayLike, days: int, rate: float) -> tuple[Days, Floats] | str:
@@ -61,10 +60,23 @@ def _given_tail(pit: ArrayLike, days: int, rate: float) -> tuple[Days, Floats] |
     probabilities = np.asarray(pit, dtype=np.float64)
     if probabilities.shape != (days,):
         raise InputError(f"pit must have {days} values, but its shape is {probabilities.shape}.")
-    if not days or np.count_nonzero(np.abs(probabilities - 0.5) <= 0.5 + 1e-9) < days:
-        return "needs a pit from 0 to 1 on every day"
-    violated = (probabilities < rate).nonzero()[0]
-    return violated, 1 - probabilities[violated] / rate
+    known, violated, depths = _tail_of()(np.ascontiguousarray(probabilities), rate)
+    return (violated, depths) if known else "needs a pit from 0 to 1 on every day"
+
+
+@allocating
+def tail_of(pit: Floats, rate: float) -> tuple[bool, Days, Floats]:
+    """Whether every day has a pit; the days on which H is above zero; and its values there."""
+    violated, depths, found, known = np.empty(pit.size, np.int64), np.empty(pit.size), 0, pit.size > 0
+    for day in range(pit.size):
+        known &= abs(pit[day] - 0.5) <= 0.5 + 1e-9
+        if pit[day] < rate:
+            violated[found], depths[found] = day, 1 - pit[day] / rate
+            found += 1
+    return known, violated[:found], depths[:found]
+
+
+_tail_of = exposed(tail_of, types.Tuple((types.boolean, INTEGERS, VECTOR))(READ_ONLY, REAL))
 
 
 def _implied_tail(forecasts: Forecasts) -> tuple[Days, Floats] | str:
@@ -89,9 +101,9 @@ def _student_figures(rate: float) -> tuple[Floats, Floats]:
     return quantiles, np.exp(log_kernel) * np.sqrt(FREEDOMS) / ((FREEDOMS - 1) * rate)
 
 
-@entry(types.UniTuple(REAL, 2)(INTEGERS, VECTOR, COUNT, REAL))
-def _statistics(violated: Days, depths: Floats, days: int, rate: float) -> tuple[float, float]:
-    """Both statistics, from the days on which H is not zero. The second is NaN where it is not defined."""
+@allocating
+def du_escanciano_figures(violated: Days, depths: Floats, days: int, rate: float) -> tuple[Figures, Figures]:
+    """Both tests, from the days on which H is not zero."""
     mean, total = rate / 2, 0.0
     products = np.zeros(LAGS + 1)  # Σ (H_t − mean)(H_{t-lag} − mean), less the terms in mean²
     for place in range(violated.size):
@@ -104,10 +116,14 @@ def _statistics(violated: Days, depths: Floats, days: int, rate: float) -> tuple
                 break
             products[day - violated[earlier]] += depth * depths[earlier]
     score = (total - days * mean) / math.sqrt(days * rate * (1 / 3 - rate / 4))
+    unconditional = score, 2 * normal_tail(abs(score))
     variance = products[0] / days + mean * mean
     if days < FEWEST_DAYS or violated.size < FEWEST_VIOLATIONS or variance <= 0:
-        return score, math.nan
+        return unconditional, UNDEFINED
     portmanteau = 0.0
     for lag in range(1, LAGS + 1):
         portmanteau += days * ((products[lag] / (days - lag) + mean * mean) / variance) ** 2
-    return score, portmanteau
+    return unconditional, (portmanteau, chi_square_tail(LAGS, portmanteau))
+
+
+_figures = exposed(du_escanciano_figures, types.UniTuple(FIGURES, 2)(INTEGERS, VECTOR, COUNT, REAL))

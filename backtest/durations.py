@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
 
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, exposed
 from tailwatch.backtest.exact import scattered_days, simulated_p_value
 from tailwatch.backtest.inputs import Days, as_hits
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels.compiler import COUNT, INTEGERS, REAL, entry
+from tailwatch.models.kernels.compiler import COUNT, INTEGERS, allocating
 
 FEWEST_VIOLATIONS = 3
 GREATEST_SHAPE = 10.0  # equal waits would send it to infinity
@@ -28,18 +28,29 @@ def duration(hits: ArrayLike, *, simulations: int = 0) -> TestResult:
     """
     flags = as_hits(hits)
     violated, days = flags.nonzero()[0], flags.size
-    if not FEWEST_VIOLATIONS <= violated.size < days:
+    statistic, p_value = _figures()(violated, days)
+    if math.isnan(statistic):
         return TOO_FEW
-    statistic = _weibull_ratio()(violated, days)
     exact = simulated_p_value(
         statistic,
-        lambda generator: _weibull_ratio()(scattered_days(generator, days, violated.size), days),
+        lambda generator: _figures()(scattered_days(generator, days, violated.size), days)[0],
         simulations,
     )
-    return TestResult(statistic, float(chdtrc(1, statistic)), exact)
+    return TestResult(statistic, p_value, exact)
 
 
-@entry(REAL(INTEGERS, COUNT))
+@allocating
+def duration_figures(violated: Days, days: int) -> Figures:
+    if not FEWEST_VIOLATIONS <= violated.size < days:
+        return UNDEFINED
+    statistic = _weibull_ratio(violated, days)
+    return statistic, chi_square_tail(1, statistic)
+
+
+_figures = exposed(duration_figures, FIGURES(INTEGERS, COUNT))
+
+
+@allocating
 def _weibull_ratio(violated: Days, days: int) -> float:
     """With the scale profiled out, log L(b) = m log b − m log Σ d^b + b Σ' log d, up to a constant.
 

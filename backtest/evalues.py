@@ -9,50 +9,71 @@ import math
 
 import numpy as np
 
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, exposed
 from tailwatch.backtest.coverage import NO_OBSERVATIONS
-from tailwatch.backtest.forecasts import Forecasts
+from tailwatch.backtest.forecasts import VIOLATIONS, Forecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels.compiler import COUNT, INTEGERS, REAL, VECTOR, entry
+from tailwatch.models.kernels.compiler import INTEGERS, REAL, allocating, kernel
 
 CEILING = 1e100  # lowering an e-value keeps it valid, and keeps the figures finite
+NO_GAP = TestResult.not_defined("needs an ES above VaR on the days of violations")
 
 
 def var_e_value(forecasts: Forecasts) -> TestResult:
     """e = 1{loss > VaR} / p."""
     if not forecasts.var.size:
         return NO_OBSERVATIONS
-    return _result(forecasts, np.full(forecasts.violated.size, 1 / forecasts.rate))
+    return TestResult(*_var_figures()(forecasts.violated, forecasts.rate))
 
 
 def es_e_value(forecasts: Forecasts) -> TestResult:
     """e = (loss − VaR)₊ / (p (ES − VaR))."""
     if forecasts.es_obstacle:
         return TestResult.not_defined(forecasts.es_obstacle)
-    gaps = forecasts.gaps
-    if np.count_nonzero(gaps) < gaps.size:
-        return TestResult.not_defined("needs an ES above VaR on the days of violations")
-    return _result(forecasts, forecasts.beyond / (forecasts.rate * gaps))
+    wealth, p_value = _es_figures()(*forecasts.violations)
+    return NO_GAP if math.isnan(wealth) else TestResult(wealth, p_value)
 
 
-def _result(forecasts: Forecasts, payoffs: Floats) -> TestResult:
-    wealth = _highest_wealth()(forecasts.violated, payoffs, forecasts.var.size)
-    return TestResult(wealth, 1 / wealth)
+@allocating
+def var_e_figures(violated: Days, rate: float) -> Figures:
+    payoffs = np.empty(violated.size)
+    for place in range(violated.size):
+        payoffs[place] = 1 / rate
+    return _highest_wealth(violated, payoffs)
 
 
-@entry(REAL(INTEGERS, VECTOR, COUNT))
-def _highest_wealth(violated: Days, payoffs: Floats, days: int) -> float:
-    """`payoffs` is e on the days of violations; it is 0 on the others."""
-    log_wealth = highest = gains = squares = 0.0
+@allocating
+def es_e_figures(violated: Days, beyond: Floats, var: Floats, es: Floats, rate: float) -> Figures:
+    payoffs = np.empty(violated.size)
+    for place in range(violated.size):
+        gap = es[violated[place]] - var[violated[place]]
+        if gap == 0:
+            return UNDEFINED
+        payoffs[place] = beyond[place] / (rate * gap)
+    return _highest_wealth(violated, payoffs)
+
+
+_var_figures = exposed(var_e_figures, FIGURES(INTEGERS, REAL))
+_es_figures = exposed(es_e_figures, FIGURES(*VIOLATIONS))
+
+
+@kernel
+def _highest_wealth(violated: Days, payoffs: Floats) -> Figures:
+    """`payoffs` is e on the days of violations; it is 0 on the others, where wealth cannot rise."""
+    wealth = highest = 1.0
+    gains = squares = 0.0
     place = 0
-    for day in range(days):
+    for day in range(violated[-1] + 1 if violated.size else 0):
         gain = -1.0
-        if place < violated.size and violated[place] == day:
+        if violated[place] == day:
             gain += min(payoffs[place], CEILING)
             place += 1
         if gains > 0:
-            log_wealth += math.log1p(min(gains / squares, 0.5) * gain)
-            highest = max(highest, log_wealth)
+            wealth *= 1 + min(gains / squares, 0.5) * gain
+            highest = max(highest, wealth)
+            if highest > CEILING:
+                return CEILING, 1 / CEILING
         gains += gain
         squares += gain * gain
-    return CEILING if highest > math.log(CEILING) else math.exp(highest)
+    return highest, 1 / highest

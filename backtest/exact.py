@@ -1,12 +1,12 @@
 """Finite-sample p-values: the chance, under a right model, of a statistic as large as the one seen."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlog1py, xlogy
 
 from tailwatch.backtest.inputs import Days, Floats
+from tailwatch.models.kernels.compiler import allocating, inlined
 
 SEED = 1996
 CACHED_RESULTS = 1 << 15
@@ -44,11 +44,23 @@ def independent_violations(generator: np.random.Generator, days: int, rate: floa
     return scattered_days(generator, days, int(generator.binomial(days, rate)))
 
 
-def log_choose(total: ArrayLike, chosen: ArrayLike) -> Floats:
-    rest = np.subtract(total, chosen)
-    return np.asarray(gammaln(np.add(total, 1)) - gammaln(np.add(chosen, 1)) - gammaln(rest + 1))
+@allocating
+def log_factorials(most: int) -> Floats:
+    table = np.empty(most + 1)
+    for number in range(most + 1):
+        table[number] = math.lgamma(number + 1.0)
+    return table
 
 
-def log_sequence_chance(violations: ArrayLike, days: int, rate: float) -> Floats:
+@inlined
+def log_choose(factorials: Floats, total: int, chosen: int) -> float:
+    """`factorials` is from `log_factorials`."""
+    ways: float = factorials[total] - factorials[chosen] - factorials[total - chosen]
+    return ways
+
+
+@inlined
+def log_sequence_chance(violations: int, days: int, rate: float) -> float:
     """The log probability of any one sequence with this many violations."""
-    return np.asarray(xlogy(violations, rate) + xlog1py(np.subtract(days, violations), -rate))
+    quiet = (days - violations) * math.log1p(-rate) if violations < days else 0.0
+    return violations * math.log(rate) + quiet

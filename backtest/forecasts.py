@@ -1,14 +1,16 @@
 """Forecasts beside their outcomes, checked once for all the tests that need more than hits."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tailwatch.backtest.inputs import Days, Floats, Hits, as_series, shortfalls, tail_probability
+from tailwatch.models.kernels.compiler import INTEGERS, READ_ONLY, REAL, VECTOR
 
 SMALLEST_ES = 1e-50  # the tests divide by it
+VIOLATIONS = (INTEGERS, VECTOR, READ_ONLY, READ_ONLY, REAL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +43,17 @@ class Forecasts:
         """ES − VaR on the days of violations: what `beyond` should be on average."""
         return self.es[self.violated] - self.var[self.violated]
 
+    @property
+    def violations(self) -> tuple[Days, Floats, Floats, Floats, float]:
+        """What the kernels that judge ES take, of the types in VIOLATIONS."""
+        var, es = np.ascontiguousarray(self.var), np.ascontiguousarray(self.es)
+        return self.violated, self.beyond, var, es, self.rate
+
+
+def es_too_low(var: Any, es: Any) -> Any:
+    """Of arrays, or in compiled code of one day."""
+    return (es < var) | (es < SMALLEST_ES)
+
 
 def _usable_es(es: ArrayLike | None, var: Floats) -> tuple[Floats, str | None]:
     if es is None:
@@ -52,6 +65,6 @@ def _usable_es(es: ArrayLike | None, var: Floats) -> tuple[Floats, str | None]:
         return np.zeros(var.size), "needs a finite ES on every day"
     if tail_mean.shape != var.shape:
         tail_mean = as_series("es", tail_mean, var.size)
-    if np.count_nonzero((tail_mean < var) | (tail_mean < SMALLEST_ES)):
+    if np.count_nonzero(es_too_low(var, tail_mean)):
         return np.zeros(var.size), "needs an ES above zero and not below VaR on every day"
     return tail_mean, None

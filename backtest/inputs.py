@@ -1,5 +1,7 @@
 """Checks on the arguments that the backtests share, and the one definition of a violation."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -45,4 +47,9 @@ def shortfalls(returns: ArrayLike, var: ArrayLike) -> tuple[Floats, Floats]:
     """How far each day's loss went beyond its VaR, which is positive on a violation only; and that VaR."""
     realised = as_series("returns", returns)
     quantile = as_series("var", var, realised.size)
-    return -realised - quantile, quantile
+    return overshoot(realised, quantile), quantile
+
+
+def overshoot(returns: Any, var: Any) -> Any:
+    """Of arrays, or in compiled code of one day."""
+    return -returns - var

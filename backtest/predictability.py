@@ -7,14 +7,13 @@ p(1 − p).
 import math
 
 import numpy as np
-from numba import types
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
 
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, exposed
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.inputs import Days, Floats, as_hits, as_series, tail_probability
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels.compiler import COUNT, INTEGERS, READ_ONLY, REAL, VECTOR, entry
+from tailwatch.models.kernels.compiler import INTEGERS, READ_ONLY, REAL, allocating
 
 LAGS = 4
 FEWEST_DAYS = 20
@@ -30,21 +29,29 @@ def dynamic_quantile(hits: ArrayLike, var: ArrayLike, level: float, *, simulatio
     The simulated p-value draws independent violations and keeps the VaR series as it is.
     """
     flags, rate = as_hits(hits), tail_probability(level)
-    forecasts = as_series("var", var, flags.size)
+    forecasts = np.ascontiguousarray(as_series("var", var, flags.size))
+    statistic, p_value = _figures()(flags.nonzero()[0], forecasts, rate)
     if flags.size < FEWEST_DAYS:
         return TOO_SHORT
-    regressor = _standardised()(np.ascontiguousarray(forecasts))
-    statistic, freedom = _explained()(flags.nonzero()[0], regressor, rate)
 
     def draw(generator: np.random.Generator) -> float:
-        return _explained()(independent_violations(generator, flags.size, rate), regressor, rate)[0]
+        return _figures()(independent_violations(generator, flags.size, rate), forecasts, rate)[0]
 
-    return TestResult(
-        statistic, float(chdtrc(freedom, statistic)), simulated_p_value(statistic, draw, simulations)
-    )
+    return TestResult(statistic, p_value, simulated_p_value(statistic, draw, simulations))
 
 
-@entry(VECTOR(READ_ONLY))
+@allocating
+def dynamic_quantile_figures(violated: Days, var: Floats, rate: float) -> Figures:
+    if var.size < FEWEST_DAYS:
+        return UNDEFINED
+    statistic, freedom = _explained(violated, _standardised(var), rate)
+    return statistic, chi_square_tail(freedom, statistic)
+
+
+_figures = exposed(dynamic_quantile_figures, FIGURES(INTEGERS, READ_ONLY, REAL))
+
+
+@allocating
 def _standardised(var: Floats) -> Floats:
     """VaR with mean 0 and sum of squares 1 over the regression's days, or zeros if it is constant."""
     mean = squares = 0.0
@@ -60,7 +67,7 @@ def _standardised(var: Floats) -> Floats:
     return standardised
 
 
-@entry(types.Tuple((REAL, COUNT))(INTEGERS, VECTOR, REAL))
+@allocating
 def _explained(violated: Days, var: Floats, rate: float) -> tuple[float, int]:
     """DQ and its degrees of freedom. Only days near a violation add to the cross-products."""
     days = var.size

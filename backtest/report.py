@@ -28,6 +28,10 @@ class Report:
     tests: dict[str, TestResult]
 
 
+def expected_violations(days: int, rate: float) -> float:
+    return round(days * rate, 9)
+
+
 def run_checks(
     returns: ArrayLike,
     var: ArrayLike,
@@ -62,4 +66,4 @@ def run_checks(
         "es_e_value": es_e_value(forecasts),
     }
     light = traffic_light(violations, days, level) if days else None
-    return Report(float(level), days, violations, round(days * forecasts.rate, 9), light, tests)
+    return Report(float(level), days, violations, expected_violations(days, forecasts.rate), light, tests)

@@ -3,23 +3,17 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, stdtr
 
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, exposed, normal_tail, student_tail
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
-from tailwatch.backtest.forecasts import Forecasts
-from tailwatch.backtest.inputs import Floats
+from tailwatch.backtest.forecasts import VIOLATIONS, Forecasts
+from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
+from tailwatch.models.kernels.compiler import VECTOR, allocating, kernel
 
 FEWEST_TO_RESAMPLE = 5
 TOO_FEW = TestResult.not_defined("needs 2 violations of different size")
 EXPONENTIAL_TAIL = "losses beyond VaR are exponential, with the mean that ES implies"
-
-
-def _t_statistic(values: Floats) -> float | None:
-    mean = float(values.sum()) / values.size
-    centred = values - mean
-    variance = float((centred * centred).sum()) / (values.size - 1)
-    return mean / math.sqrt(variance / values.size) if variance > 1e-20 * (1 + mean * mean) else None
 
 
 def mcneil_frey(forecasts: Forecasts, simulations: int) -> TestResult:
@@ -29,22 +23,49 @@ def mcneil_frey(forecasts: Forecasts, simulations: int) -> TestResult:
     """
     if forecasts.es_obstacle:
         return TestResult.not_defined(forecasts.es_obstacle)
-    count = forecasts.violated.size
-    if count < 2:
+    residuals = _residuals()(*forecasts.violations[:4])
+    statistic, p_value = _t_test()(residuals)
+    if math.isnan(statistic):
         return TOO_FEW
-    residuals = (forecasts.beyond - forecasts.gaps) / forecasts.es[forecasts.violated]
-    statistic = _t_statistic(residuals)
-    if statistic is None:
-        return TOO_FEW
-    exact = None
-    if simulations and count >= FEWEST_TO_RESAMPLE:
-        centred = residuals - residuals.mean()
-        exact = simulated_p_value(
-            statistic,
-            lambda generator: _t_statistic(centred[generator.integers(count, size=count)]),
-            simulations,
-        )
-    return TestResult(statistic, float(stdtr(count - 1, -statistic)), exact)
+    count, centred = residuals.size, residuals - residuals.mean()
+
+    def draw(generator: np.random.Generator) -> float | None:
+        drawn = _t_test()(centred[generator.integers(count, size=count)])[0]
+        return None if math.isnan(drawn) else drawn
+
+    exact = simulated_p_value(statistic, draw, simulations) if count >= FEWEST_TO_RESAMPLE else None
+    return TestResult(statistic, p_value, exact)
+
+
+@allocating
+def es_residuals(violated: Days, beyond: Floats, var: Floats, es: Floats) -> Floats:
+    residuals = np.empty(violated.size)
+    for place in range(violated.size):
+        day = violated[place]
+        residuals[place] = (beyond[place] - (es[day] - var[day])) / es[day]
+    return residuals
+
+
+@kernel
+def t_test(values: Floats) -> Figures:
+    """Of a mean of 0 against a higher one."""
+    if values.size < 2:
+        return UNDEFINED
+    total = squares = 0.0
+    for place in range(values.size):
+        total += values[place]
+    mean = total / values.size
+    for place in range(values.size):
+        squares += (values[place] - mean) * (values[place] - mean)
+    variance = squares / (values.size - 1)
+    if not variance > 1e-20 * (1 + mean * mean):
+        return UNDEFINED
+    statistic = mean / math.sqrt(variance / values.size)
+    return statistic, student_tail(values.size - 1, statistic)
+
+
+_residuals = exposed(es_residuals, VECTOR(*VIOLATIONS[:4]))
+_t_test = exposed(t_test, FIGURES(VECTOR))
 
 
 def acerbi_szekely(forecasts: Forecasts, simulations: int) -> TestResult:
@@ -55,17 +76,31 @@ def acerbi_szekely(forecasts: Forecasts, simulations: int) -> TestResult:
     """
     if forecasts.es_obstacle:
         return TestResult.not_defined(forecasts.es_obstacle)
-    days, rate, violated = forecasts.var.size, forecasts.rate, forecasts.violated
-    expected = days * rate
+    days, rate = forecasts.var.size, forecasts.rate
+    statistic, p_value = _z2_figures()(*forecasts.violations)
     var_share = forecasts.var / forecasts.es
     gap_share = 1 - var_share
-    weight = float((var_share[violated] + forecasts.beyond / forecasts.es[violated]).sum())
-    variance = expected * (1 - rate) + rate * float((gap_share * gap_share).sum())
 
     def draw(generator: np.random.Generator) -> float:
         drawn = independent_violations(generator, days, rate)
         return float((var_share[drawn] + gap_share[drawn] * generator.standard_exponential(drawn.size)).sum())
 
-    p_value = float(ndtr((expected - weight) / math.sqrt(variance)))
-    exact = simulated_p_value(weight, draw, simulations)
-    return TestResult(1 - weight / expected, p_value, exact, assumption=EXPONENTIAL_TAIL)
+    exact = simulated_p_value((1 - statistic) * days * rate, draw, simulations)
+    return TestResult(statistic, p_value, exact, assumption=EXPONENTIAL_TAIL)
+
+
+@kernel
+def z2_figures(violated: Days, beyond: Floats, var: Floats, es: Floats, rate: float) -> Figures:
+    weight = squares = 0.0
+    for place in range(violated.size):
+        day = violated[place]
+        weight += var[day] / es[day] + beyond[place] / es[day]
+    for day in range(var.size):
+        gap_share = 1 - var[day] / es[day]
+        squares += gap_share * gap_share
+    expected = var.size * rate
+    variance = expected * (1 - rate) + rate * squares
+    return 1 - weight / expected, normal_tail((weight - expected) / math.sqrt(variance))
+
+
+_z2_figures = exposed(z2_figures, FIGURES(*VIOLATIONS))

@@ -35,7 +35,7 @@ READ_ONLY: Any = types.Array(types.float64, 1, "C", readonly=True)
 NOTHING: Any = types.void
 
 _PACKAGE = Path(__file__).parents[1]
-_OWN_IMPORT = re.compile(rb"^from tailwatch\.models\.([\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(rb"^from tailwatch\.(models|backtest)\.([\w.]+) import", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _compiling = threading.RLock()
 _njit: Any = numba.njit  # their stubs leave out options that are used here
@@ -124,14 +124,15 @@ def _loader(function: Any, build: Callable[[Any, bool], Any]) -> Callable[[], An
 
 @cache
 def _fingerprint(source: Path) -> str:
-    """A digest of a file and of all that it imports from this package."""
+    """A digest of a file and of all that it imports from the packages whose kernels span files."""
     texts: dict[Path, bytes] = {}
     waiting = [source]
     while waiting:
         if (path := waiting.pop()) not in texts:
             texts[path] = path.read_bytes()
-            for name in _OWN_IMPORT.findall(texts[path]):
-                stem = _PACKAGE.joinpath(*name.decode().split("."))
+            for package, name in _OWN_IMPORT.findall(texts[path]):
+                root = _PACKAGE if package == b"models" else _PACKAGE.with_name(package.decode())
+                stem = root.joinpath(*name.decode().split("."))
                 waiting.append(stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py"))
     return hashlib.sha256(b"".join(texts.values())).hexdigest()[:12]
 

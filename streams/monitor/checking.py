@@ -1,63 +1,132 @@
 """Backtests a ticker's scores."""
 
+import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from tailwatch.backtest import run_checks
-from tailwatch.streams.events import Check, Contender, Verdict
+from tailwatch.backtest import TestResult, coverage, markov, traffic_light
+from tailwatch.backtest.battery import MEASURED, MEASURES, TESTS, Measures, measure
+from tailwatch.backtest.exact import CACHED_RESULTS
+from tailwatch.backtest.inputs import tail_probability
+from tailwatch.backtest.report import expected_violations
+from tailwatch.models.kernels.compiler import COUNT, REAL, entry
+from tailwatch.streams.events import Check, Contender, Side, Verdict
 from tailwatch.streams.monitor import challengers
-from tailwatch.streams.monitor.outbox import Outbox
+from tailwatch.streams.monitor.outbox import Outbox, event_id
 from tailwatch.streams.monitor.scoring import counted
 from tailwatch.streams.monitor.state import Checks
 from tailwatch.streams.monitor.ticker import Ticker
 
 MIN_CHECKED = 20
 
+_BLANK = dict.fromkeys(TESTS, Verdict(None, None))
+_spelt = lru_cache(256, typed=True)(str)
+
 
 def check(ticker: Ticker, slots: Iterable[int], outbox: Outbox) -> None:
     rows = ticker.scores.last(ticker.config.check_window)
-    rows = _kept(rows, counted(rows, ticker.notes.cases))
-    latest = {(check.level, check.side): check for check in ticker.checks.latest}
+    keep = counted(rows, ticker.notes.cases)
+    returns, pit, hits, var, es = rows["return"], rows["pit"], rows["hits"], rows["var"], rows["es"]
+    run, fresh = _measure(), {}
     for index in slots:
-        scored = _kept(rows, ~np.isnan(rows["var"][:, index]))
-        if len(scored) >= MIN_CHECKED:
-            latest[ticker.slots[index]] = event = _check_slot(ticker, scored, index, outbox)
-            outbox.events.append(event)
-    ticker.checks = Checks(tuple(latest[slot] for slot in ticker.slots if slot in latest))
+        level, side = slot = ticker.slots[index]
+        measures = run(keep, returns, pit, hits, var, es, index, side == "short", tail_probability(level))
+        if measures[0] >= MIN_CHECKED:
+            fresh[slot] = _check_slot(ticker, measures, level, side, outbox)
+    outbox.events += fresh.values()
+    latest = {(check.level, check.side): check for check in ticker.checks.latest} | fresh
+    ticker.checks = Checks(tuple([latest[slot] for slot in ticker.slots if slot in latest]))
 
 
-def _kept(rows: NDArray[Any], keep: NDArray[np.bool_]) -> NDArray[Any]:
-    """Selecting rows of several fields is slow, and nearly always selects them all."""
-    return rows if keep.all() else rows[keep]
-
-
-def _check_slot(ticker: Ticker, rows: NDArray[Any], index: int, outbox: Outbox) -> Check:
-    level, side = ticker.slots[index]
-    returns, pit = rows["return"].astype(float), rows["pit"].astype(float)
-    if side == "short":
-        returns, pit = -returns, 1 - pit
-    var, es = rows["var"][:, index].astype(float), rows["es"][:, index].astype(float)
-    # Scores are kept in single precision, which can turn the narrowest violation into a tie.
-    tied = (rows["hits"] >> index & 1).astype(bool) & (returns == -var)
-    returns[tied] = np.nextafter(returns[tied], -np.inf)
-    result = run_checks(returns, var, es, level, pit=pit)
+def _check_slot(ticker: Ticker, measures: Measures, level: float, side: Side, outbox: Outbox) -> Check:
+    days, pattern, first, figures = measures
+    expected, zone, tests = _by_pattern(days, pattern, level)
+    tests = tests.copy()
+    tests["time_until_first_failure"] = _first_failure(first, days, level)
+    for place, (statistic, p_value) in enumerate(figures):
+        if statistic == statistic:  # not NaN
+            tests[MEASURED[place]] = Verdict(statistic, p_value)
     comparison: tuple[Contender, ...] = ()
     if ticker.notes.contest and level == ticker.config.levels[-1]:
-        days = challengers.recent(ticker)
-        comparison = challengers.compare(ticker, days[counted(days, ticker.notes.cases)], side)
+        rows = challengers.recent(ticker)
+        comparison = challengers.compare(ticker, rows[counted(rows, ticker.notes.cases)], side)
+    date = ticker.daily.date
     return Check(
-        **outbox.heading("check", ticker.daily.date, level, side),
-        date=ticker.daily.date,
+        id=event_id("check", outbox.ticker, date, outbox.revision, _spelt(level), side),
+        ticker=outbox.ticker,
+        revision=outbox.revision,
+        date=date,
         level=level,
         side=side,
         window=ticker.config.check_window,
-        observations=result.observations,
-        violations=result.violations,
-        expected=result.expected,
-        traffic_light=result.traffic_light.zone if result.traffic_light else None,
-        tests={name: Verdict(t.statistic, t.p_value, t.exact_p_value) for name, t in result.tests.items()},
+        observations=days,
+        violations=pattern[0],
+        expected=expected,
+        traffic_light=zone,
+        tests=tests,
         comparison=comparison,
     )
+
+
+@lru_cache(CACHED_RESULTS // 8)
+def _by_pattern(days: int, pattern: markov.Pattern, level: float) -> tuple[float, str, dict[str, Verdict]]:
+    """The expected violations, the traffic light, and every test: blank unless the counts settle it."""
+    violations, rate = pattern[0], tail_probability(level)
+    tests = _BLANK | {
+        "binomial": _verdict(coverage.binomial_of(violations, days, rate)),
+        "kupiec": _verdict(coverage.kupiec_of(violations, days, rate)),
+        "independence": _verdict(markov.independence_of(days, pattern)),
+        "conditional_coverage": _verdict(markov.conditional_coverage_of(days, pattern, rate)),
+    }
+    return expected_violations(days, rate), traffic_light(violations, days, level).zone, tests
+
+
+@lru_cache(CACHED_RESULTS // 8)
+def _first_failure(first: int, days: int, level: float) -> Verdict:
+    return _verdict(coverage.first_failure_of(first, days, tail_probability(level)))
+
+
+def _verdict(result: TestResult) -> Verdict:
+    return Verdict(result.statistic, result.p_value, result.exact_p_value)
+
+
+def _column(kind: Any, dimensions: int = 1) -> Any:
+    """A field of packed rows."""
+    return types.Array(kind, dimensions, "A", readonly=True, aligned=False)
+
+
+_SINGLE, _BY_SLOT = _column(types.float32), _column(types.float32, 2)
+_COLUMNS = _column(types.boolean), _SINGLE, _SINGLE, _column(types.uint16), _BY_SLOT, _BY_SLOT
+
+
+@entry(MEASURES(*_COLUMNS, COUNT, types.boolean, REAL))
+def _measure(
+    keep: NDArray[np.bool_],
+    returns: NDArray[np.float32],
+    pit: NDArray[np.float32],
+    hits: NDArray[np.uint16],
+    var: NDArray[np.float32],
+    es: NDArray[np.float32],
+    slot: int,
+    short: bool,
+    rate: float,
+) -> Measures:
+    """Of the kept days on which the slot had a figure, with a short position turned into a long one."""
+    table, days = np.empty((4, keep.size)), 0
+    for row in range(keep.size):
+        if keep[row] and not math.isnan(var[row, slot]):
+            gain, below = np.float64(returns[row]), np.float64(pit[row])
+            if short:
+                gain, below = -gain, 1 - below
+            # Scores are kept in single precision, which can turn the narrowest violation into a tie.
+            if gain == -var[row, slot] and hits[row] >> slot & 1:
+                gain = np.nextafter(gain, -math.inf)
+            table[0, days], table[1, days] = gain, var[row, slot]
+            table[2, days], table[3, days] = es[row, slot], below
+            days += 1
+    return measure(table[0, :days], table[1, :days], table[2, :days], table[3, :days], rate)
