@@ -44,6 +44,10 @@ class Desk:
         with self._turn:
             self.store.close()
 
+    def book_names(self) -> list[str]:
+        with self._turn:
+            return list((self._pipeline or self._load()).second.books.joins)
+
     def ingest(self, messages: Sequence[Message]) -> list[Event]:
         """Returns once every message and its events are on disk. After an error, send them all again."""
         events: list[Event] = []

@@ -1,6 +1,6 @@
 """How much of its limits a book uses."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import msgspec
 
@@ -39,3 +39,8 @@ def limit_uses(forecast: BookForecast, limits: Iterable[Limit]) -> list[LimitUse
         state = "breach" if risk > breach else "warning" if risk > warning else "ok"
         uses.append(LimitUse(measure, level, warning, breach, risk, risk / breach, state))
     return uses
+
+
+def unmatched(limits: Iterable[Limit], books: Collection[str]) -> list[str]:
+    """The names and patterns of limits that apply to none of the books, as when one is mistyped."""
+    return list(dict.fromkeys(limit.books for limit in limits if not any(map(limit.applies_to, books))))

@@ -14,6 +14,7 @@ from aiohttp import web
 
 from tailwatch.backtest import alarm
 from tailwatch.errors import TailwatchError
+from tailwatch.streams.books.limits import unmatched
 from tailwatch.streams.display import STATIC, templates
 from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.view import DeskView
@@ -86,6 +87,7 @@ class _Page:
             config=view.config,
             is_live=view.is_live,
             trouble=trouble,
+            unmatched_limits=partial(unmatched, view.config.limits, desk.books),
             given=request.query,
             link=partial(_link, request.query),
             ticker_address=partial(_ticker_address, request.query, desk),

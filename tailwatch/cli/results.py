@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from tailwatch.cli.console import print_table, warn
 from tailwatch.reports.book_tally import BookLine
 from tailwatch.reports.tally import Line, Tally
-from tailwatch.streams.books.limits import LimitUse, limit_uses
+from tailwatch.streams.books.limits import LimitUse, limit_uses, unmatched
 from tailwatch.streams.books.watch import listed
 from tailwatch.streams.monitor.book_config import Limit
 from tailwatch.streams.monitor.config import WARM_UP
@@ -52,9 +52,8 @@ def print_results(tally: Tally, tickers: Iterable[str], limits: Sequence[Limit] 
     if uses := [[f.book, *limit_cells(use)] for f in forecasts for use in limit_uses(f, limits)]:
         print()
         print_table(["book", *LIMIT_HEADINGS], uses, text_columns=2)
-    for limit in limits:
-        if not any(limit.applies_to(forecast.book) for forecast in forecasts):
-            warn(f"The limit on {limit.books} matches no book that has a figure, so nothing was held to it.")
+    for name in unmatched(limits, [forecast.book for forecast in forecasts]):
+        warn(f"The limit on {name} matches no book that has a figure, so nothing was held to it.")
     for forecast in forecasts:
         if forecast.missing:
             warn(f"The last figure of {forecast.book} is incomplete: it lacks {listed(forecast.missing)}.")

@@ -67,6 +67,15 @@ def test_serve_gives_the_same_events_across_a_kill(files, tmp_path):
     assert found == [json.loads(encode(event)) for event in events if event.topic == "books"] != []
 
 
+def test_a_live_desk_names_a_limit_that_matches_no_book(files, tmp_path):
+    limits = ("--limit", "=frim/*:var:0.99=1/2", "--limit", "=firm:var:0.99=1/2")
+    with LocalDesk(tmp_path / "desk", "--positions", str(files[1]), *limits) as desk:
+        assert desk.log.read_text().count("matches no book") == desk.log.read_text().count("=frim/*") == 1
+        assert all("matches <bdi>=frim/*</bdi>, so" in desk.request(path)[1] for path in ("/", "/books"))
+        desk.post(b"book,ticker,quantity\n=frim/three,A,1\n")
+        assert "No book matches" not in desk.request("/books")[1]
+
+
 @pytest.mark.parametrize(
     "text",
     [

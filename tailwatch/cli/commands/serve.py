@@ -35,6 +35,7 @@ def command(
     positions: PositionsFile = None,
 ) -> None:
     """Run the monitor with no services. Its state and its events last in a SQLite file."""
+    from tailwatch.streams.books.limits import unmatched
     from tailwatch.streams.connectors.desk_sink import feed_desk
     from tailwatch.streams.connectors.memory import Memory
     from tailwatch.streams.connectors.registry import open_sources
@@ -55,4 +56,6 @@ def command(
         memory_file.unlink(missing_ok=True)  # a new desk needs every source from its start
     with closing(Desk(data, config, metrics)) as desk, closing(Memory(memory_file, "desk")) as memory:
         desk.ingest(held)
+        for name in unmatched(config.limits, desk.book_names()):
+            warn(f"The limit on {name} matches no book yet, so nothing is held to it.")
         run_desk(desk, listener.host, listener.port, listener.access, feed, live=True)
