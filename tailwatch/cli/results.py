@@ -57,8 +57,15 @@ def print_results(tally: Tally, tickers: Iterable[str], limits: Sequence[Limit] 
     for forecast in forecasts:
         if forecast.missing:
             warn(f"The last figure of {forecast.book} is incomplete: it lacks {listed(forecast.missing)}.")
+        if forecast.suspect:
+            warn(f"The last figure of {forecast.book} rests on a close that is not settled.")
         if forecast.proxied:
             warn(f"In {forecast.book}, a proxy stands in for the history of {listed(forecast.proxied)}.")
+    if doubted := [f"{book} (first on {date})" for book, date in sorted(tally.books.first_suspect.items())]:
+        warn(
+            f"Some figures and profits of {listed(doubted)} rest on a suspect close, and are false if it was "
+            "a split or a fault. book_figures.csv marks those dates: declare the split, or correct the close."
+        )
     if unknown := tally.alerts["unknown_ticker"]:
         warn(f"Alerts on positions with no price or no rate, which figures leave out: {unknown:,}.")
     if without := sorted(ticker for ticker in tickers if not tally.has_figures(ticker)):

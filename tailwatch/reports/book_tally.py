@@ -1,5 +1,6 @@
 """Each book's record over a whole run."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -26,11 +27,15 @@ class BookTally:
         self._forecasts: dict[str, BookForecast] = {}
         self._hits: dict[str, bytearray] = {}
         self._zones: dict[tuple[str, float], str | None] = {}
+        self.first_suspect: dict[str, dt.date] = {}
+        """The date of each book's first figure on a close that was not settled."""
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
             if isinstance(event, BookForecast):
                 self._forecasts[event.book] = event
+                if event.suspect:
+                    self.first_suspect.setdefault(event.book, event.as_of)
             elif isinstance(event, BookScore):
                 self._hits.setdefault(event.book, bytearray()).extend(event.hits)
             elif isinstance(event, BookCheck):

@@ -53,6 +53,23 @@ def test_a_position_with_no_currency_is_warned_of_where_that_matters(cli, files,
     assert "not converted" in cli(*replay, "--base-currency", "EUR").err
 
 
+def test_an_undeclared_split_is_warned_of_and_a_declared_one_gives_no_profit(cli, tmp_path):
+    prices = [price for price in PRICES if price.ticker == "A"]
+    (tmp_path / "held.csv").write_text("book,ticker,quantity\ndesk,A,100\n")
+
+    def replay(split):
+        rows = [(p.date, p.close / (2 if n >= 290 else 1), split * (n == 290)) for n, p in enumerate(prices)]
+        pd.DataFrame(rows, columns=["date", "close", "split"]).to_csv(tmp_path / "A.csv", index=False)
+        err = cli("replay", tmp_path / "A.csv", "--positions", tmp_path / "held.csv", "--out", tmp_path).err
+        return err, pd.read_csv(tmp_path / "books.csv").pnl.abs().max() / (100 * prices[290].close)
+
+    err, largest = replay("")
+    assert f"desk (first on {prices[290].date}) rest on a suspect close" in err and largest > 0.4
+    assert "The last figure of desk rests on a close that is not settled" in err
+    err, largest = replay("2")
+    assert "suspect" not in err and largest < 0.1
+
+
 def test_serve_gives_the_same_events_across_a_kill(files, tmp_path):
     desk = LocalDesk(tmp_path / "desk", "--rate", "EURUSD", "--base-currency", "USD")
     with desk:
