@@ -88,16 +88,18 @@ def messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[
         if any(price.ticker == _UNNAMED for price in found.prices[:1]):
             raise InputError("The body has no ticker column. Add one, or add ?ticker=NAME to the URL.")
         return list(found.prices), found.notes
-    too_many = InputError(f"A request may hold {MAX_POSTED:,} events. Send them in several.")
-    if max(text.count(b"\n"), text.count(b",") // 8) > MAX_POSTED:
-        raise too_many
+    _check_count(max(text.count(b"\n"), text.count(b",") // 8))
     try:
         parsed = msgspec.json.decode(text, type=list[msgspec.Raw] if text.startswith(b"[") else msgspec.Raw)
-        records = [bytes(record) for record in parsed] if isinstance(parsed, list) else [text]
+        records = parsed if isinstance(parsed, list) else [text]
     except (msgspec.DecodeError, RecursionError) as error:
         if text.startswith(b"["):
             raise InputError(f"The body is not a JSON array: {error}. Nothing was taken.") from None
         records = [line for line in text.splitlines() if line.strip()]
-    if len(records) > MAX_POSTED:
-        raise too_many
-    return [decode_input(record) for record in records], []
+    _check_count(len(records))
+    return [decode_input(bytes(record)) for record in records], []
+
+
+def _check_count(events: int) -> None:
+    if events > MAX_POSTED:
+        raise InputError(f"A request may hold {MAX_POSTED:,} events. Send them in several.")
