@@ -14,7 +14,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import cython_special, ndtri
 
 from tailwatch.errors import InputError
 
@@ -39,8 +39,9 @@ def advance(statistic: float, pit: float) -> float:
     """
     if math.isnan(pit):
         return statistic
-    z = float(ndtri(min(max(pit, 0.0), 1.0)))
-    return max(0.0, statistic + min(float(_log_ratio(z)), LARGEST_STEP))
+    step: float = _log_ratio(cython_special.ndtri(float(pit))) if 0.0 < pit < 1.0 else LARGEST_STEP
+    statistic += step if step < LARGEST_STEP else LARGEST_STEP
+    return statistic if statistic > 0.0 else 0.0
 
 
 @lru_cache(64)

@@ -17,6 +17,7 @@ from tailwatch.models.spec import Spec, parse_spec
 from tailwatch.models.tails import Distribution
 
 Side = Literal["long", "short"]
+Slots = tuple[tuple[float, str], ...]
 
 _MOST_SIMULATED = 50_000_000
 
@@ -24,21 +25,34 @@ _MOST_SIMULATED = 50_000_000
 class Shape:
     """A distribution of standardised residuals, with the risk figures already asked of it."""
 
-    __slots__ = ("_known", "distribution")
+    __slots__ = ("_known", "_narrower_var", "distribution")
 
     def __init__(self, distribution: Distribution) -> None:
         self.distribution = distribution
-        self._known: dict[tuple[float, str], tuple[float, float]] = {}
+        self._known: dict[Slots, list[tuple[float, float, float]]] = {}
+        self._narrower_var: float | None = None
 
-    def var_es(self, level: float, side: str) -> tuple[float, float]:
-        known = self._known.get((level, side))
+    def figures(self, slots: Slots) -> list[tuple[float, float, float]]:
+        """For each level and side: VaR, ES, and what a rise of 1 gains."""
+        known = self._known.get(slots)
         if known is None:
-            if not 0.5 <= level < 1.0:
-                raise InputError(f"A level is a confidence from 0.5 to below 1, such as 0.99, not {level}.")
-            tail = self.distribution.facing(side)
-            var = -float(tail.quantile(1.0 - level))
-            known = self._known[level, side] = var, max(var, -float(tail.mean_below(1.0 - level)))
+            known = self._known[slots] = [self._figures_at(level, side) for level, side in slots]
         return known
+
+    def narrower_var(self) -> float:
+        """The 99% VaR of the side that has the smaller one."""
+        if self._narrower_var is None:
+            self._narrower_var = min(self._var(0.99, "long"), self._var(0.99, "short"))
+        return self._narrower_var
+
+    def _figures_at(self, level: float, side: str) -> tuple[float, float, float]:
+        if not 0.5 <= level < 1.0:
+            raise InputError(f"A level is a confidence from 0.5 to below 1, such as 0.99, not {level}.")
+        var, es = self._var(level, side), -float(self.distribution.facing(side).mean_below(1.0 - level))
+        return var, max(var, es), 1.0 if side == "long" else -1.0
+
+    def _var(self, level: float, side: str) -> float:
+        return -float(self.distribution.facing(side).quantile(1.0 - level))
 
 
 class Prediction:
@@ -59,9 +73,19 @@ class Prediction:
 
     def var_es(self, level: float, side: str = "long") -> tuple[float, float]:
         """VaR and ES, as positive losses."""
-        var, es = self._shape.var_es(level, side)
-        gain = self.mean if side == "long" else -self.mean
-        return self.volatility * var - gain, self.volatility * es - gain
+        return self.figures(((level, side),))[0]
+
+    def figures(self, slots: Slots) -> tuple[tuple[float, float], ...]:
+        """VaR and ES for each level and side."""
+        mean, volatility = self.mean, self.volatility
+        figures: tuple[tuple[float, float], ...] = ()
+        for var, es, sign in self._shape.figures(slots):
+            figures += ((volatility * var - sign * mean, volatility * es - sign * mean),)
+        return figures
+
+    def narrower_var(self) -> float:
+        """The 99% VaR, measured from the mean, of the side that has the smaller one."""
+        return self.volatility * self._shape.narrower_var()
 
     def cdf(self, x: float) -> float:
         """The probability of a return of at most `x`."""

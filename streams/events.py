@@ -15,7 +15,7 @@ Side = Literal["long", "short"]
 Severity = Literal["info", "warning", "critical"]
 
 
-class Event(msgspec.Struct, tag_field="kind", frozen=True, kw_only=True):
+class Event(msgspec.Struct, tag_field="kind", frozen=True, kw_only=True, gc=False):
     topic: ClassVar[str]
 
     id: str
@@ -30,7 +30,7 @@ class DatedEvent(Event, frozen=True, kw_only=True):
     revision: int = 0
 
 
-class LevelFigures(msgspec.Struct, frozen=True, omit_defaults=True):
+class LevelFigures(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The money figures are there when the ticker has a position, and the last three with a horizon."""
 
     level: float
@@ -96,7 +96,7 @@ class Score(DatedEvent, tag="score", frozen=True, kw_only=True):
     hits: tuple[bool, ...] | None
 
 
-class Verdict(msgspec.Struct, frozen=True):
+class Verdict(msgspec.Struct, frozen=True, gc=False):
     """A test's result. The figures are null where the test is not defined."""
 
     statistic: float | None

@@ -44,7 +44,9 @@ def implausible(prediction: Prediction, returns: Floats) -> str | None:
     month, year = recent_volatility()(returns, _MONTH, _YEAR)
     if year == 0.0:
         return f"The price has not moved in {min(_YEAR, returns.size)} days."
-    high, low = max(month, year), min(max(month, _CALMEST_MONTH * year), year)
+    high, low = (month, year) if month > year else (year, month)
+    if low < _CALMEST_MONTH * year:
+        low = _CALMEST_MONTH * year
     if sigma > _WIDEST_RATIO * high:
         return f"The forecast volatility is {sigma / high:.3g} times the recent volatility."
     if sigma * _WIDEST_RATIO < low:
@@ -52,7 +54,7 @@ def implausible(prediction: Prediction, returns: Floats) -> str | None:
     if abs(mean) > _WIDEST_RATIO * high:
         return f"The forecast mean is {abs(mean) / high:.3g} times the recent volatility."
     # A degenerate tail can hide behind a sound volatility, so the figure itself is looked at too.
-    narrowest = min(prediction.var_es(_LEVEL, "long")[0] + mean, prediction.var_es(_LEVEL, "short")[0] - mean)
+    narrowest = prediction.narrower_var()
     if narrowest < 2 * low and narrowest < (usual := float(abs(returns[-_YEAR:]).mean())):
         return f"The 99% VaR is only {narrowest / usual:.2g} of an average day's move."
     return None

@@ -7,7 +7,9 @@ themselves.
 
 import math
 import struct
+from bisect import bisect_right
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,9 +107,12 @@ class SplicedDistribution(Distribution):
         self._ascending, self._lower, self._upper = ascending, lower, upper
         self._share = lower.exceedances / lower.observations
         self._body = ascending[lower.exceedances : -lower.exceedances]
+        self._probabilities = _evenly_inside(self._share, self._body.size)
 
     def quantile(self, probability: Any) -> Any:
-        body = np.interp(probability, self._body_probabilities(), self._body)
+        if type(probability) is float and probability < self._share:
+            return -self._lower.loss_at(probability)
+        body = np.interp(probability, self._probabilities, self._body)
         above = np.where(probability > 1 - self._share, self._upper.loss_at(1 - probability), body)
         return np.where(probability < self._share, -self._lower.loss_at(probability), above)
 
@@ -115,16 +120,21 @@ class SplicedDistribution(Distribution):
         in_tail = min(probability, self._share)
         area = -in_tail * self._lower.mean_beyond(float(self._lower.loss_at(in_tail)))
         if probability > self._share:
-            knots = np.minimum(self._body_probabilities(), probability)
+            knots = np.minimum(self._probabilities, probability)
             area += float(np.trapezoid(self.quantile(knots), knots))
         return area / probability
 
     def cdf(self, z: float) -> float:
-        if z < self._body[0]:
+        knots, chances = self._body.data, self._probabilities.data  # these give plain floats
+        if z < knots[0]:
             return self._share * self._lower.survival(-z)
-        if z > self._body[-1]:
+        if z > knots[-1]:
             return 1 - self._share * self._upper.survival(z)
-        return float(np.interp(z, self._body, self._body_probabilities()))
+        below = bisect_right(knots, z) - 1
+        if below == len(knots) - 1:
+            return chances[below] if z == knots[below] else math.nan
+        slope = (chances[below + 1] - chances[below]) / (knots[below + 1] - knots[below])
+        return slope * (z - knots[below]) + chances[below]
 
     def mirrored(self) -> "SplicedDistribution":
         return SplicedDistribution(-self._ascending[::-1], self._upper, self._lower)
@@ -143,8 +153,10 @@ class SplicedDistribution(Distribution):
         stephens = math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count)  # the small-sample correction
         return ParetoCheck(self._lower, losses, statistic, float(special.kolmogorov(stephens * statistic)))
 
-    def _body_probabilities(self) -> Floats:
-        return np.linspace(self._share, 1 - self._share, self._body.size)
+
+@lru_cache(64)
+def _evenly_inside(share: float, count: int) -> Floats:
+    return np.linspace(share, 1 - share, count)
 
 
 @dataclass(frozen=True)

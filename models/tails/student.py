@@ -11,6 +11,7 @@ from typing import Any
 
 from numba.extending import register_jitable
 from scipy import special
+from scipy.special import cython_special
 
 from tailwatch.models.kernels.compiler import Floats, kernel, part
 from tailwatch.models.kernels.elementary import digamma, log
@@ -54,11 +55,12 @@ def _density(values: Floats, z: Floats, z_slopes: Floats, shape_slopes: Floats, 
 
 class StudentDistribution(Distribution):
     def __init__(self, nu: float) -> None:
-        self.nu = nu
+        self.nu = float(nu)
         self._unit = math.sqrt((nu - 2) / nu)
 
     def quantile(self, probability: Any) -> Any:
-        return self._unit * special.stdtrit(self.nu, probability)
+        inverse = cython_special.stdtrit if type(probability) is float else special.stdtrit
+        return self._unit * inverse(self.nu, probability)
 
     def moment_below(self, z: float) -> float:
         """∫ x f(x) dx up to z."""
@@ -69,7 +71,7 @@ class StudentDistribution(Distribution):
         return self.moment_below(self.quantile(probability)) / probability
 
     def cdf(self, z: float) -> float:
-        return float(special.stdtr(self.nu, z / self._unit))
+        return float(cython_special.stdtr(self.nu, float(z) / self._unit))
 
     def flaw(self) -> str | None:
         if self.nu < _FEWEST_SOUND_DEGREES:

@@ -88,7 +88,7 @@ class Join:
             self._warn_of_unknown_tickers(overdue, events)
 
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
-        for key, data in self.book.ticker.take_writes():
+        for key, data in self.book.ticker.take_writes().items():
             yield key.partition(":")[0], data
         yield "join", _encode(self._marks)
         self.has_changed = False

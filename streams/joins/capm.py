@@ -113,7 +113,7 @@ class CapmStock:
         if self._traded:
             self._add_return(math.nan if close.after_gap else close.log_return)
             if pair:
-                self.pairs.append(pair)
+                self.pairs.append(*pair)
         return self._follow_screen(close) if close.rulings or self.ticker.notes.cases else []
 
     def _add_return(self, log_return: float) -> None:

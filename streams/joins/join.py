@@ -153,9 +153,10 @@ class _Join:
                 self._forget_what_is_out_of_reach()
 
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
-        yield from self.ticker.take_writes()
-        parts = [(f"pairs.{page}", data) for page, data in self._capm.pairs.take_pages().items()]
-        parts += [*self._stock.take_writes(), *self._index.take_writes()]
+        writes = self.ticker.take_writes()
+        self._capm.pairs.write_pages("pairs", self._link.name, writes)
+        yield from writes.items()
+        parts = [*self._stock.take_writes(), *self._index.take_writes()]
         for part, data in (*parts, ("marks", msgspec.msgpack.encode(self._marks))):
             yield f"{part}:{self._link.name}", data
 

@@ -99,8 +99,8 @@ def _judged(summary: Summary, config: MonitorConfig, now: dt.datetime | None) ->
 def _worst_of(held: Iterable[_Held], count: int) -> list[_Held]:
     def rank(pair: _Held) -> tuple[object, ...]:
         # When a feed fails, every ticker is stale at once. That must not crowd out the one with a loss.
-        severity, *rest = pair[0].trouble
-        return severity, any(alert.name != "stale" for alert in pair[0].alerts), *rest
+        trouble, alerts = pair[0].trouble, pair[0].alerts
+        return trouble[0], bool(alerts) and any(alert.name != "stale" for alert in alerts), trouble
 
     return heapq.nlargest(count, held, key=rank)
 

@@ -63,8 +63,8 @@ def refit_and_forecast(ticker: Ticker, published: str, trigger: Trigger | None, 
 def remember(ticker: Ticker, value: float) -> None:
     """Keeps yesterday's VaRs with today's return."""
     if entries := ticker.daily.entries:
-        var = np.frombuffer(entries.var, "<f4").reshape(len(_SIDES), _PLACES)
-        ticker.contest.append((ticker.daily.date.toordinal(), min(value, 1e30), entries.fallbacks, var))
+        var = np.frombuffer(entries.var, "<f4").tolist()
+        ticker.contest.append(ticker.daily.date.toordinal(), min(value, 1e30), entries.fallbacks, *var)
 
 
 def recent(ticker: Ticker) -> NDArray[Any]:

@@ -53,6 +53,8 @@ def clear(ticker: Ticker, name: str, since: dt.date | None = None) -> None:
 def publish_changes(ticker: Ticker, events: list[Event], date: dt.date | None = None) -> None:
     """Fires an alert for each new concern, and resolves each alert whose concern has gone."""
     standing = ticker.standing
+    if not (standing.alerts or ticker.notes.concerns):
+        return
     concerns = {} if standing.retired else {(c.name, c.since): c for c in ticker.notes.concerns}
     firing = {(alert.name, alert.since): alert for alert in standing.alerts}
     if concerns.keys() == firing.keys():

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Literal, TypeVar
 
 import msgspec
@@ -108,8 +109,7 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def slots(self) -> tuple[Slot, ...]:
         """Each level and side that a forecast holds, in order."""
-        sides: tuple[Side, ...] = ("long", "short") if self.side == "both" else (self.side,)
-        return tuple((level, side) for side in sides for level in self.levels)
+        return _slots(self.levels, ("long", "short") if self.side == "both" else (self.side,))
 
     def figures(self, level: float, side: Side, var: float, es: float, *longer: float | None) -> LevelFigures:
         if self.position is None:
@@ -137,6 +137,11 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         if name is None or name == NO_CALENDAR:
             return None
         return load(name, tuple(day for owner, day in self.holidays if owner == name))
+
+
+@lru_cache(64)  # so that a market's tickers share them
+def _slots(levels: tuple[float, ...], sides: tuple[Side, ...]) -> tuple[Slot, ...]:
+    return tuple((level, side) for side in sides for level in levels)
 
 
 def checked_level(level: float) -> float:

@@ -1,6 +1,7 @@
 """Keeps a ticker's model current: the daily update, the refit, and the forecast."""
 
 import math
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -8,36 +9,65 @@ from numpy.typing import NDArray
 
 from tailwatch import models
 from tailwatch.models import Model, Prediction
-from tailwatch.streams.events import Forecast, Refit
+from tailwatch.streams.events import Forecast, LevelFigures, Refit
 from tailwatch.streams.monitor import challengers, concerns, outlook, screen, witness
 from tailwatch.streams.monitor.config import WARM_UP
-from tailwatch.streams.monitor.outbox import Outbox
-from tailwatch.streams.monitor.state import TRIGGERS, Fitted, Longer, Standby, Trigger
+from tailwatch.streams.monitor.outbox import Outbox, event_id
+from tailwatch.streams.monitor.state import TRIGGERS, Fitted, Longer, Notes, Standby, Trigger
 from tailwatch.streams.monitor.ticker import Ticker
+
+
+class _Memo(msgspec.Struct, gc=False):
+    """An outlook, with the stored state and the notes that it was made for."""
+
+    state: bytes
+    notes: Notes
+    view: outlook.Outlook
 
 
 def update(ticker: Ticker) -> None:
     """Moves the model past the newest return."""
+    daily, memo = ticker.daily, ticker.memo
     if model := ticker.model:
-        ticker.daily.model_state = model.advance(_state(ticker), ticker.window()).tobytes()
-    challengers.update(ticker)
+        window = ticker.window()
+        before = memo.view.state if memo and memo.state is daily.model_state else _state(ticker)
+        state = model.advance(before, window)
+        daily.model_state = state.tobytes()
+        _remember(ticker, model, state, window)
+    if daily.entries:
+        challengers.update(ticker)
 
 
 def predict(ticker: Ticker) -> Prediction | None:
-    if view := _plain_view(ticker):
-        return view.prediction
+    view = _view(ticker)
+    return None if view is None else view.prediction
+
+
+def _view(ticker: Ticker) -> outlook.Outlook | None:
+    """The outlook. While no suspect close bears on it, it is made once for each state of the model."""
+    memo: _Memo | None = ticker.memo
     model = ticker.model
-    return None if model is None else outlook.look(ticker, model, _state(ticker)).prediction
-
-
-def _plain_view(ticker: Ticker) -> outlook.Outlook | None:
-    """The outlook while no suspect close bears on it. It is made once for each state of the model."""
-    state, model = ticker.daily.model_state, ticker.model
-    if model is None or ticker.notes.cases:
+    if model is None:
         return None
-    if ticker.memo[0] is not state or ticker.memo[1].model is not model:
-        ticker.memo = (state, outlook.look(ticker, model, outlook.thawed(state)))
-    view: outlook.Outlook = ticker.memo[1]
+    if (
+        memo
+        and memo.state is ticker.daily.model_state
+        and memo.notes is ticker.notes
+        and memo.view.model is model
+    ):
+        return memo.view
+    state = _state(ticker)
+    return _remember(ticker, model, state, ticker.window()) or outlook.look(ticker, model, state)
+
+
+def _remember(
+    ticker: Ticker, model: Model, state: NDArray[np.float64], window: NDArray[np.float64]
+) -> outlook.Outlook | None:
+    if ticker.notes.cases and screen.bears_on_forecast(ticker):
+        ticker.memo = None
+        return None
+    view = outlook.Outlook(model.predict(state, window), model, state, window)
+    ticker.memo = _Memo(ticker.daily.model_state, ticker.notes, view)
     return view
 
 
@@ -45,19 +75,18 @@ def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) 
     """Refits if `trigger` or anything else calls for it, then publishes the next session's forecast."""
     if ticker.daily.closes <= WARM_UP:
         return
+    view = None
     if not ticker.fitted.settings:
         trigger = trigger if trigger == "rename" else "first"
     elif ticker.fitted.settings != _settings(ticker):
         trigger = "settings"
-    elif trigger is None and _doubt(ticker):
+    elif trigger is None and _doubt(ticker, view := _view(ticker)):
         trigger = "implausible"
     if trigger:
         _refit(ticker, trigger, outbox)
-    if model := ticker.model:
-        view = _plain_view(ticker) or outlook.look(ticker, model, _state(ticker))
-        longer: tuple[Longer, ...] = ()
-        if ticker.config.horizon > 1:
-            longer = outlook.look_further(ticker, outlook.look(ticker, model, _state(ticker)))
+        view = _view(ticker)
+    if view:
+        longer = outlook.look_further(ticker, view) if ticker.config.horizon > 1 else ()
         publish(ticker, view.prediction, outbox, longer=longer)
         if ticker.challengers or ticker.notes.contest:
             challengers.refit_and_forecast(ticker, _wanted_model(ticker), trigger, outbox)
@@ -72,21 +101,21 @@ def _wanted_model(ticker: Ticker) -> str:
 
 
 def _settings(ticker: Ticker) -> str:
-    return f"{_wanted_model(ticker)} {ticker.config.window} {_unit(ticker)}"
+    return _named_settings(_wanted_model(ticker), ticker.config.window, ticker.config.simple_returns)
 
 
-def _unit(ticker: Ticker) -> str:
-    return "simple" if ticker.config.simple_returns else "log"
+@lru_cache(256)
+def _named_settings(model: str, window: int, simple_returns: bool) -> str:
+    return f"{model} {window} {'simple' if simple_returns else 'log'}"
 
 
-def _doubt(ticker: Ticker) -> str | None:
+def _doubt(ticker: Ticker, view: outlook.Outlook | None) -> str | None:
     """Why the model in force can no longer be trusted. The fallback has no stand-in, so it always is."""
-    model = ticker.model
-    if model is None or ticker.fitted.fallback:
+    if view is None or ticker.fitted.fallback:
         return None
-    if view := _plain_view(ticker):
-        return models.implausible(view.prediction, ticker.window())
-    return outlook.doubt(model, _state(ticker), ticker.window())
+    if ticker.memo is None:  # the view allows for a suspect close, which is not the model's doing
+        return outlook.doubt(view.model, _state(ticker), ticker.window())
+    return models.implausible(view.prediction, view.window)
 
 
 def _refit(ticker: Ticker, trigger: Trigger, outbox: Outbox) -> None:
@@ -109,9 +138,7 @@ def record_refit(
         _raise_refusal(ticker, wanted, attempt.reason or "")
     date, fitted = ticker.daily.date, ticker.fitted
     loglik = math.nan if attempt.loglik is None else max(attempt.loglik, -1e30)
-    ticker.refits.append(
-        (date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fitted.version, loglik)
-    )
+    ticker.refits.append(date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fitted.version, loglik)
     outbox.events.append(
         Refit(
             **outbox.heading("refit", date),
@@ -135,13 +162,13 @@ def _do_without(ticker: Ticker, window: NDArray[np.float64], past_changed: bool)
     model = ticker.model
     if model is not None and past_changed:
         ticker.daily.model_state = outlook.caught_up(model, _state(ticker), window).tobytes()
-    if (model is None or _doubt(ticker)) and (fallback := models.fallback(window)):
+    if (model is None or _doubt(ticker, _view(ticker))) and (fallback := models.fallback(window)):
         _install(ticker, *fallback, fallback=True)
 
 
 def _install(ticker: Ticker, model: Model, state: NDArray[np.float64], fallback: bool) -> None:
     ticker.daily.model_state = state.tobytes()
-    ticker.fitted = Fitted(
+    fitted = Fitted(
         settings=ticker.fitted.settings,
         version=ticker.fitted.version + 1,
         date=ticker.daily.date,
@@ -150,6 +177,7 @@ def _install(ticker: Ticker, model: Model, state: NDArray[np.float64], fallback:
         data=model.to_data(),
         fallback=fallback,
     )
+    ticker.install(fitted, model)
 
 
 def _raise_refusal(ticker: Ticker, wanted: str, reason: str) -> None:
@@ -174,26 +202,30 @@ def publish(
     suspect: bool = False,
     longer: tuple[Longer, ...] = (),
 ) -> None:
-    figures = tuple([prediction.var_es(level, side) for level, side in ticker.slots])
-    model, horizon = ticker.model, ticker.config.horizon if longer else 1
-    ticker.daily.forecast = Standby(
-        outbox.revision, prediction.volatility, ticker.slots, figures, horizon, longer
+    daily, fitted, config, slots = ticker.daily, ticker.fitted, ticker.config, ticker.slots
+    figures, model, horizon = prediction.figures(slots), ticker.model, config.horizon if longer else 1
+    daily.forecast = Standby(outbox.revision, prediction.volatility, slots, figures, horizon, longer)
+    levels: tuple[LevelFigures, ...] = ()
+    for index, (level, side) in enumerate(slots):
+        var, es = figures[index]
+        if longer or config.position:
+            levels += (config.figures(level, side, var, es, *(longer[index] if longer else ())),)
+        else:
+            levels += (LevelFigures(level, var, es, side),)
+    forecast = Forecast(
+        id=event_id("forecast", ticker.name, daily.date, outbox.revision),
+        ticker=ticker.name,
+        revision=outbox.revision,
+        as_of=daily.date,
+        model=fitted.model or "",
+        fit_version=fitted.version,
+        mean=prediction.mean,
+        volatility=prediction.volatility,
+        levels=levels,
+        suspect=suspect or screen.is_unsettled(ticker),
+        members=model.members if model else {},
+        horizon=horizon,
+        scored_return=daily.last_return if ticker.was_scored else None,
     )
-    rows = zip(ticker.slots, figures, longer or [()] * len(figures), strict=True)
-    levels = [ticker.config.figures(*slot, *pair, *further) for slot, pair, further in rows]
-    outbox.events.append(
-        Forecast(
-            **outbox.heading("forecast", ticker.daily.date),
-            as_of=ticker.daily.date,
-            model=ticker.fitted.model or "",
-            fit_version=ticker.fitted.version,
-            mean=prediction.mean,
-            volatility=prediction.volatility,
-            levels=tuple(levels),
-            suspect=suspect or screen.is_unsettled(ticker),
-            members=model.members if model else {},
-            horizon=horizon,
-            scored_return=ticker.daily.last_return if ticker.was_scored else None,
-        )
-    )
-    witness.tell(outbox.events[-1], ticker, prediction)
+    outbox.events.append(forecast)
+    witness.tell(forecast, ticker, prediction)

@@ -29,7 +29,7 @@ class Entry(NamedTuple):
 
     @classmethod
     def of(cls, price: Price) -> "Entry":
-        return cls(price.date.toordinal(), price.close, price.split or 1.0, price.dividend or 0.0)
+        return cls(*_given(price))
 
     @property
     def date(self) -> dt.date:
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
 
     @property
     def fingerprint(self) -> int:
-        return zlib.crc32(_pack(*self[:4]))
+        return _fingerprint(*self[:4])
 
     def after(self, previous_close: float) -> "Entry":
         """The entry with its return from the previous close."""
@@ -45,6 +45,14 @@ class Entry(NamedTuple):
         return Entry(
             day, close, split, dividend, log_return(previous_close, close, split, dividend), revision
         )
+
+
+def _given(price: Price) -> tuple[int, float, float, float]:
+    return price.date.toordinal(), price.close, price.split or 1.0, price.dividend or 0.0
+
+
+def _fingerprint(day: int, close: float, split: float, dividend: float) -> int:
+    return zlib.crc32(_pack(day, close, split, dividend))
 
 
 def entry_at(ticker: Ticker, number: int) -> Entry:
@@ -64,19 +72,19 @@ def in_reach(ticker: Ticker, number: int) -> bool:
     return number >= ticker.ledger.end - REACH and ticker.checkpoint_before(number) is not None
 
 
-def append(ticker: Ticker, entry: Entry, outbox: Outbox) -> None:
-    if ticker.daily.closes:
-        entry = entry.after(entry_at(ticker, ticker.ledger.end - 1).close)
-    ticker.ledger.append(entry)
-    ticker.seen.append(entry.fingerprint)
-    session.advance(ticker, entry.date, entry.close, entry.log_return, entry.split, outbox)
+def append(ticker: Ticker, price: Price, outbox: Outbox) -> None:
+    day, close, split, dividend = _given(price)
+    move = log_return(ticker.daily.close, close, split, dividend) if ticker.daily.closes else 0.0
+    ticker.ledger.append(day, close, split, dividend, move, 0)
+    ticker.seen.append(_fingerprint(day, close, split, dividend))
+    session.advance(ticker, price.date, close, move, split, outbox)
 
 
 def insert(ticker: Ticker, number: int, entry: Entry) -> None:
     later = [ticker.ledger[n] for n in range(number, ticker.ledger.end)]
     ticker.ledger.truncate(number)
     for row in (entry, *later):
-        ticker.ledger.append(row)
+        ticker.ledger.append(*row)
 
 
 def recompute_return(ticker: Ticker, number: int) -> None:

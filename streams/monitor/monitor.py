@@ -91,7 +91,9 @@ class Monitor:
         events: list[Event] = []
         touched: dict[str, Ticker] = {}
         for item in inputs:
-            if isinstance(item, Reject):
+            if isinstance(item, Price):
+                self._take(item, events, touched)
+            elif isinstance(item, Reject):
                 events.append(item)
             elif isinstance(item, Tick):
                 self._take_tick(item, events, touched)
@@ -99,7 +101,7 @@ class Monitor:
                 events.append(annotations.record(item))
             else:
                 self._take(item, events, touched)
-        self._alerts.extend(event for event in events if isinstance(event, Alert))
+        self._alerts.extend([event for event in events if type(event) is Alert])
         self._changed.update(touched)
         self._summarise(touched.values())
         return events
@@ -153,7 +155,7 @@ class Monitor:
         try:
             ticker = ticker or self._new_ticker(item)
             ticker.is_member = ticker.name in self._members
-            outbox = Outbox(ticker.name, events, with_scores=self._with_scores)
+            outbox = Outbox(ticker.name, events, 0, self._with_scores)
             if ticker.membership is None and ticker.name in self.config.rates:
                 marks.enrol(ticker, events)
             if isinstance(item, Price):
@@ -204,7 +206,7 @@ class Monitor:
             corrections.take_past_close(ticker, price, outbox)
         else:
             corrections.end_resend(ticker, outbox)
-            ledger.append(ticker, ledger.Entry.of(price), outbox)
+            ledger.append(ticker, price, outbox)
 
     def _take_tick(self, tick: Tick, events: list[Event], touched: dict[str, Ticker]) -> None:
         self._latest_date = clock.latest_possible_date(tick.now)

@@ -1,14 +1,17 @@
 """Collects a ticker's events, and gives each its id."""
 
 import datetime as dt
+from functools import lru_cache
 from typing import Any
 
 from tailwatch.streams.events import Action, Event
 
+_written = lru_cache(1 << 14)(dt.date.isoformat)
+
 
 def event_id(kind: str, ticker: str, date: dt.date, revision: int, *detail: object) -> str:
     between = "".join([f"{part}:" for part in detail]) if detail else ""
-    return f"{kind}:{ticker}:{date.isoformat()}:{between}{revision}"
+    return f"{kind}:{ticker}:{_written(date)}:{between}{revision}"
 
 
 class Outbox:

@@ -1,8 +1,8 @@
 """What a model says of a ticker's future. The published model and its challengers are treated alike."""
 
 import math
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +17,7 @@ from tailwatch.streams.monitor.ticker import Ticker
 Floats = NDArray[np.float64]
 
 
-class Outlook(NamedTuple):
+class Outlook(msgspec.Struct, frozen=True, gc=False):
     """`prediction` allows for a suspect fall. `state` and `window` are those that it was made from."""
 
     prediction: Prediction
@@ -44,7 +44,7 @@ def look(ticker: Ticker, model: Model, state: Floats) -> Outlook:
 def look_further(ticker: Ticker, outlook: Outlook) -> tuple[Longer, ...]:
     """Each slot's figures over the horizon."""
     days, simple = ticker.config.horizon, ticker.config.simple_returns
-    prediction, model, state, window = outlook
+    prediction, model, state, window = msgspec.structs.astuple(outlook)
     own = model.predict(state, window).volatility
     stretch = prediction.volatility / own if own else 1.0
     with np.errstate(all="ignore"):

@@ -83,7 +83,7 @@ def take_over(ticker: Ticker, handover: Handover, outbox: Outbox) -> None:
     ticker.take_checkpoint()
     for entry in later:
         entry = entry.after(ticker.daily.close)._replace(revision=outbox.revision)
-        ticker.ledger.append(entry)
+        ticker.ledger.append(*entry)
         session.advance(ticker, entry.date, entry.close, entry.log_return, entry.split, outbox)
 
 

@@ -3,8 +3,9 @@
 import datetime as dt
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +16,7 @@ from tailwatch.streams.monitor.state import LEFT_OUT, Case, Standby
 from tailwatch.streams.monitor.ticker import Ticker
 
 
-class Outcome(NamedTuple):
+class Outcome(msgspec.Struct, frozen=True, gc=False):
     """`pit` is the forecast's distribution function at the return."""
 
     forecast: Standby
@@ -26,15 +27,14 @@ class Outcome(NamedTuple):
 
 
 def judge(forecast: Standby, as_of: dt.date, value: float, pit: float) -> Outcome:
-    figures = zip(forecast.slots, forecast.figures, strict=True)
-    hits = tuple([(-value if side == "long" else value) > var for (_, side), (var, _) in figures])
+    hits: tuple[bool, ...] = ()
+    for index, (_, side) in enumerate(forecast.slots):
+        hits += ((-value if side == "long" else value) > forecast.figures[index][0],)
     return Outcome(forecast, as_of, value, pit, hits)
 
 
 def publish(ticker: Ticker, outcome: Outcome, suspect: bool, outbox: Outbox) -> None:
     date, forecast = ticker.daily.date, outcome.forecast
-    if not any(outcome.hits):
-        return
     for (level, side), (var, es), hit in zip(forecast.slots, forecast.figures, outcome.hits, strict=True):
         if hit:
             outbox.events.append(
@@ -56,7 +56,11 @@ def publish(ticker: Ticker, outcome: Outcome, suspect: bool, outbox: Outbox) -> 
 
 def report(ticker: Ticker, value: float, outcome: Outcome | None, outbox: Outbox) -> None:
     date, hits = ticker.daily.date, outcome.hits if outcome else None
-    outbox.events.append(Score(**outbox.heading("score", date), date=date, return_=value, hits=hits))
+    name, revision = ticker.name, outbox.revision
+    identity = event_id("score", name, date, revision)
+    outbox.events.append(
+        Score(id=identity, ticker=name, revision=revision, date=date, return_=value, hits=hits)
+    )
 
 
 def remember(ticker: Ticker, outcome: Outcome) -> None:
@@ -66,12 +70,11 @@ def remember(ticker: Ticker, outcome: Outcome) -> None:
         hits = tuple(place is not None and hits[place] for place in places)
         figures = tuple((math.nan, math.nan) if place is None else figures[place] for place in places)
     bits = sum(hit << index for index, hit in enumerate(hits)) if True in hits else 0
-    var, es = zip(*figures, strict=True)
-    value = min(outcome.value, 1e30)
-    ticker.scores.append(
-        (ticker.daily.date.toordinal(), value, forecast.volatility, outcome.pit, bits, var, es)
-    )
-    challengers.remember(ticker, outcome.value)
+    flat = sum(figures, ())
+    day, value = ticker.daily.date.toordinal(), outcome.value if outcome.value < 1e30 else 1e30
+    ticker.scores.append(day, value, forecast.volatility, outcome.pit, bits, *flat[::2], *flat[1::2])
+    if ticker.daily.entries:
+        challengers.remember(ticker, outcome.value)
 
 
 def counted(rows: NDArray[Any], cases: Iterable[Case]) -> NDArray[np.bool_]:

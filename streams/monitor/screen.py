@@ -32,9 +32,9 @@ UNSETTLED = ("held", "open")
 
 def track_scale(ticker: Ticker, used: float) -> None:
     daily = ticker.daily
-    even_weight = 1 / max(ticker.returns.end, 1)  # a plain mean at first, so that the start is not biased
-    daily.fast_variance += max(FAST_WEIGHT, even_weight) * (used * used - daily.fast_variance)
-    daily.slow_variance += max(SLOW_WEIGHT, even_weight) * (used * used - daily.slow_variance)
+    even = 1 / (ticker.returns.end or 1)  # a plain mean at first, so that the start is not biased
+    daily.fast_variance += (even if even > FAST_WEIGHT else FAST_WEIGHT) * (used * used - daily.fast_variance)
+    daily.slow_variance += (even if even > SLOW_WEIGHT else SLOW_WEIGHT) * (used * used - daily.slow_variance)
 
 
 def inspect(ticker: Ticker, move: float, sessions: int, outbox: Outbox) -> tuple[float, bool]:
@@ -46,10 +46,11 @@ def inspect(ticker: Ticker, move: float, sessions: int, outbox: Outbox) -> tuple
     if ticker.config.screen:
         if ticker.notes.cases and (undone := _case_undone_by(ticker, move)):
             return _undo(ticker, undone, move, outbox), True
-        scale = math.sqrt(max(ticker.daily.fast_variance, ticker.daily.slow_variance) * sessions)
-        if _is_suspect(abs(move), scale, ticker.returns.end):
-            _alert(ticker, _open_case(ticker, move, scale, "held", math.nan))
-            return math.nan, False
+        if abs(move) >= SPIKE:
+            scale = math.sqrt(max(ticker.daily.fast_variance, ticker.daily.slow_variance) * sessions)
+            if _is_suspect(abs(move), scale, ticker.returns.end):
+                _alert(ticker, _open_case(ticker, move, scale, "held", math.nan))
+                return math.nan, False
     if sessions > 1:
         _note_gap(ticker, sessions)
     ticker.returns.append(per_session)
@@ -64,8 +65,6 @@ def _note_gap(ticker: Ticker, sessions: int) -> None:
 
 def settle_due(ticker: Ticker, outbox: Outbox) -> bool:
     """Rules on each held close that later closes have settled. True if the returns changed."""
-    if not ticker.notes.cases:
-        return False
     changed = False
     for case in ticker.notes.cases:
         waited = ticker.daily.closes - case.number
@@ -92,7 +91,22 @@ def rule(ticker: Ticker, case: Case, ruling: Ruling, used: float, by_operator: b
 
 
 def is_unsettled(ticker: Ticker) -> bool:
-    return bool(ticker.notes.cases) and any(case.ruling in UNSETTLED for case in ticker.notes.cases)
+    for case in ticker.notes.cases:  # noqa: SIM110 - a generator takes longer, on every close
+        if case.ruling in UNSETTLED:
+            return True
+    return False
+
+
+def bears_on_forecast(ticker: Ticker) -> bool:
+    """False if `held_fall` and `least_volatility` have nothing to add, today or on any later day."""
+    for case in ticker.notes.cases:
+        if case.ruling == "held" or (case.ruling == "open" and _is_recent(ticker, case)):
+            return True
+    return False
+
+
+def _is_recent(ticker: Ticker, case: Case) -> bool:
+    return ticker.daily.closes - case.number <= CLOSES_TO_REVERSE
 
 
 def held_fall(ticker: Ticker) -> float | None:
@@ -108,7 +122,7 @@ def least_volatility(ticker: Ticker) -> float:
     fast = ticker.daily.fast_variance
     if (jump := held_fall(ticker)) is not None:
         return math.sqrt(fast + FAST_WEIGHT * (jump * jump - fast))
-    recent = (case for case in ticker.notes.cases if ticker.daily.closes - case.number <= CLOSES_TO_REVERSE)
+    recent = (case for case in ticker.notes.cases if _is_recent(ticker, case))
     return math.sqrt(fast) if any(c.ruling == "open" and _is_adverse(ticker, c) for c in recent) else 0.0
 
 
@@ -117,8 +131,6 @@ def _is_adverse(ticker: Ticker, case: Case) -> bool:
 
 
 def _is_suspect(size: float, scale: float, returns: int) -> bool:
-    if size < SPIKE:
-        return False
     if returns < FIRST_RETURNS:
         return size > HALVING
     return size >= LARGE or size > SPIKE_SCALES * scale or (size > HALVING and size > HALVING_SCALES * scale)

@@ -39,7 +39,8 @@ def advance(
         scoring.report(ticker, value, outcome, outbox)
 
     past_changed = _observe(ticker, log_return, sessions, outbox) if traded else False
-    past_changed |= screen.settle_due(ticker, outbox)
+    if ticker.notes.cases:
+        past_changed |= screen.settle_due(ticker, outbox)
     conclude(ticker, outcome, traded, past_changed, outbox, forecaster.refit_and_forecast)
     members.share(ticker, outbox)
 
@@ -56,11 +57,13 @@ def conclude(
     suspect = bool(ticker.notes.cases) and ticker.notes.cases[-1].date == ticker.daily.date
     trigger: Trigger | None = "ruling" if past_changed else None
     if outcome and traded:
-        scoring.publish(ticker, outcome, suspect, outbox)
+        if True in outcome.hits:
+            scoring.publish(ticker, outcome, suspect, outbox)
         scoring.remember(ticker, outcome)
         if not suspect and watch.watch_losses(ticker, outcome):
             trigger = trigger or "alarm"
-    watch.expire(ticker)
+    if ticker.notes.concerns:
+        watch.expire(ticker)
 
     turn = ticker.returns.end + ticker.phase
     if traded and (turn % ticker.config.refit_every == 0 or ticker.fitted.model is None):
@@ -69,7 +72,7 @@ def conclude(
 
     if traded and (turn % ticker.config.check_every == 0 or past_changed):
         checking.check(ticker, range(len(ticker.slots)), outbox)
-    elif outcome and any(outcome.hits):  # a traffic light must not wait to turn
+    elif outcome and True in outcome.hits:  # a traffic light must not wait to turn
         violated = [slot for slot, hit in zip(outcome.forecast.slots, outcome.hits, strict=True) if hit]
         checking.check(ticker, [index for index, slot in enumerate(ticker.slots) if slot in violated], outbox)
 
@@ -97,7 +100,8 @@ def _count_sessions(ticker: Ticker, previous: dt.date) -> int:
     calendar = ticker.calendar
     missing = calendar.sessions_between(previous, date) if calendar and calendar.covers(previous) else 0
     if not missing:
-        concerns.clear(ticker, "missing_sessions")
+        if ticker.notes.concerns:
+            concerns.clear(ticker, "missing_sessions")
     elif not concerns.find(ticker, "missing_sessions"):
         sentence = (
             f"has no close for {missing} session{'s' * (missing > 1)} between {previous} and {date}, "

@@ -56,7 +56,7 @@ class Longer(NamedTuple):
     stressed_es: float | None
 
 
-class Standby(msgspec.Struct, frozen=True, array_like=True):
+class Standby(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """The forecast that waits for the next close. `figures` holds a VaR and an ES for each slot."""
 
     revision: int

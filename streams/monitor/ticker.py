@@ -4,7 +4,8 @@ A record's key is `PART:TICKER`, or `SERIES.PAGE:TICKER` for a page of history.
 """
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from tailwatch.models import Model
 from tailwatch.streams.monitor import state
 from tailwatch.streams.monitor.config import MonitorConfig, Slot
-from tailwatch.streams.monitor.series import Series
+from tailwatch.streams.monitor.series import Numbers, Series
 from tailwatch.streams.monitor.state import (
     REACH,
     Checkpoint,
@@ -42,6 +43,7 @@ PARTS: dict[str, Any] = {
     "membership": Membership,
 }
 _SERIES = ("ledger", "returns", "days", "scores", "refits", "seen", "contest")
+_parts_of, _series_of = attrgetter(*PARTS), attrgetter(*_SERIES)
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -63,6 +65,13 @@ def phase_of(ticker: str) -> int:
 class Ticker:
     """`records` are this ticker's own, keyed without the ticker."""
 
+    __slots__ = (
+        *PARTS,
+        *_SERIES,
+        *("name", "config", "is_member", "slots", "calendar", "default_model", "challengers", "phase"),
+        *("memo", "_stored", "_model", "_shadows"),
+    )
+
     def __init__(self, name: str, config: MonitorConfig, records: Mapping[str, bytes]) -> None:
         self.name = name
         self.config = config
@@ -82,18 +91,18 @@ class Ticker:
         self.even: Checkpoint | None = self._stored.get("even")
         self.odd: Checkpoint | None = self._stored.get("odd")
         self.membership: Membership | None = self._stored.get("membership")
-        self.memo: tuple[bytes | None, Any] = (None, None)  # the forecaster's, and never stored
-        self._model: tuple[object, Model] | None = None
+        self.memo: Any = None  # the forecaster's, and never stored
+        self._model: tuple[object, Model | None] = (None, None)
         self._shadows: tuple[object, list[Model | None]] = (None, [])
 
         rewind = 2 * REACH + 2
         scored = max(config.check_window, MIN_SCORES) + rewind
         self.ledger = Series(state.LEDGER_ROW, rewind, pages_of("ledger", records))
-        self.returns = Series("<f8", config.window + rewind, pages_of("returns", records))
-        self.days = Series("<u2", self.returns.keep, pages_of("days", records))  # of the returns, modulo 2¹⁶
+        self.returns = Numbers("<f8", config.window + rewind, pages_of("returns", records))
+        self.days = Numbers("<u2", self.returns.keep, pages_of("days", records))  # of the returns, modulo 2¹⁶
         self.scores = Series(state.score_row(len(self.standing.slots)), scored, pages_of("scores", records))
         self.refits = Series(state.REFIT_ROW, REMEMBERED_REFITS, pages_of("refits", records))
-        self.seen = Series("<u4", REMEMBERED_CLOSES, pages_of("seen", records))
+        self.seen = Numbers("<u4", REMEMBERED_CLOSES, pages_of("seen", records))
         self.contest = Series(state.CONTEST_ROW, scored, pages_of("contest", records))
         if self.standing.slots != self.slots:
             self.adopt_scores(self.scores.last(), self.standing.slots, self.scores.end)
@@ -101,11 +110,13 @@ class Ticker:
     @property
     def model(self) -> Model | None:
         data = self.fitted.data
-        if data is None:
-            return None
-        if self._model is None or self._model[0] is not data:
-            self._model = (data, Model.from_data(data))
+        if self._model[0] is not data:
+            self._model = (data, None if data is None else Model.from_data(data))
         return self._model[1]
+
+    def install(self, fitted: Fitted, model: Model) -> None:
+        """`fitted` holds the model's data, which then need not be read again."""
+        self.fitted, self._model = fitted, (fitted.data, model)
 
     @property
     def shadow_models(self) -> list[Model | None]:
@@ -118,8 +129,7 @@ class Ticker:
     @property
     def was_scored(self) -> bool:
         """Whether the latest close scored a forecast."""
-        days = self.scores.last(1)["day"]
-        return bool(days.size) and days.item() == self.daily.date.toordinal()
+        return self.scores.last_day() == self.daily.date.toordinal()
 
     def require_whole(self) -> None:
         """Raises ValueError if the parts disagree on how far the ticker has come, as when one is lost."""
@@ -199,15 +209,18 @@ class Ticker:
             if case.row >= self.returns.first:
                 self.returns[case.row] = case.used
 
-    def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
+    def take_writes(self) -> dict[str, bytes | None]:
         """The records changed since the last call. None is a record that is gone."""
+        name, stored = self.name, self._stored
+        writes: dict[str, bytes | None] = {}
+        parts = zip(PARTS, _parts_of(self), strict=True)
         # A ticker with no close is only a name that a book holds, and must not show among the others.
-        for part in PARTS if self.daily.closes or not self.membership else ("membership",):
-            value = getattr(self, part)
-            if value is not self._stored.get(part) or part == "daily":
-                self._stored[part] = value
-                yield f"{part}:{self.name}", None if value is None else _encode(value)
-        for name in _SERIES:
-            if (series := getattr(self, name)).has_changed:
-                for page, data in series.take_pages().items():
-                    yield f"{name}.{page}:{self.name}", data
+        for part, value in (
+            parts if self.daily.closes or not self.membership else [("membership", self.membership)]
+        ):
+            if value is not stored.get(part) or part == "daily":
+                stored[part] = value
+                writes[f"{part}:{name}"] = None if value is None else _encode(value)
+        for kind, series in zip(_SERIES, _series_of(self), strict=True):
+            series.write_pages(kind, name, writes)
+        return writes

@@ -19,9 +19,9 @@ CLUSTER_CHANCE = 2e-4  # of a cluster in any one span, under a right model
 
 def watch_losses(ticker: Ticker, outcome: Outcome) -> bool:
     """True when the model-failure alarm fires, which calls for a refit."""
-    if any(outcome.hits):
+    if violated := True in outcome.hits:
         _watch_for_severe(ticker, outcome)
-    if any(outcome.hits) or concerns.find(ticker, "violation_cluster"):
+    if violated or (ticker.notes.concerns and concerns.find(ticker, "violation_cluster")):
         _watch_for_cluster(ticker)
     return _watch_the_model(ticker, outcome.pit)
 
@@ -39,14 +39,10 @@ def _tail(pit: float, side: Side) -> float:
 def _watch_for_severe(ticker: Ticker, outcome: Outcome) -> None:
     index = max(index for index, hit in enumerate(outcome.hits) if hit)
     (level, side), (var, _) = outcome.forecast.slots[index], outcome.forecast.figures[index]
-    earlier = ticker.window()[:-1]
-    worst = (
-        outcome.value < earlier.min(initial=0) if side == "long" else outcome.value > earlier.max(initial=0)
-    )
     if _tail(outcome.pit, side) * SEVERE_ONCE_IN < 1:
         rarity = f"a loss that its model expects less than once in {SEVERE_ONCE_IN:,} sessions"
-    elif worst and level == ticker.config.levels[-1] and len(earlier) >= RECORD_AFTER:
-        rarity = f"its worst in {len(earlier) + 1:,} sessions"
+    elif level == ticker.config.levels[-1] and (sessions := _worst_in(ticker, outcome.value, side)):
+        rarity = f"its worst in {sessions:,} sessions"
     else:
         return
     sentence = (
@@ -54,6 +50,13 @@ def _watch_for_severe(ticker: Ticker, outcome: Outcome) -> None:
         f"against a {level * 100:g}% {'short ' * (side == 'short')}VaR of {var:.2%}, {rarity}."
     )
     concerns.add(ticker, "severe_violation", "warning", sentence)
+
+
+def _worst_in(ticker: Ticker, value: float, side: Side) -> int:
+    """The sessions in the window, if today's loss is a record for it, and otherwise 0."""
+    earlier = ticker.window()[:-1]
+    worst = value < earlier.min(initial=0) if side == "long" else value > earlier.max(initial=0)
+    return len(earlier) + 1 if worst and len(earlier) >= RECORD_AFTER else 0
 
 
 @cache
@@ -67,9 +70,10 @@ def cluster_size(level: float) -> int:
 
 def _watch_for_cluster(ticker: Ticker) -> None:
     rows = ticker.scores.last(CLUSTER_CLOSES)
-    hits = rows["hits"][scoring.counted(rows, ticker.notes.cases)]
+    hits = rows["hits"][scoring.counted(rows, ticker.notes.cases)].tolist()
     level = ticker.config.levels[-1]
-    count = max(int((hits >> index & 1).sum()) for index, slot in enumerate(ticker.slots) if slot[0] == level)
+    highest = [index for index, slot in enumerate(ticker.slots) if slot[0] == level]
+    count = max(sum([bits >> index & 1 for bits in hits]) for index in highest)
     if concerns.find(ticker, "violation_cluster"):
         if count <= cluster_size(level) // 2:
             concerns.clear(ticker, "violation_cluster")
@@ -85,8 +89,9 @@ def _watch_the_model(ticker: Ticker, pit: float) -> bool:
     budget = ticker.config.false_alarm_budget
     threshold = alarm.threshold(budget)
     # Capped, so that the alert resolves soon after the model is right again.
-    ticker.daily.alarm = min(alarm.advance(ticker.daily.alarm, pit), threshold)
-    if concerns.find(ticker, "model_failure"):
+    statistic = alarm.advance(ticker.daily.alarm, pit)
+    ticker.daily.alarm = statistic if statistic < threshold else threshold
+    if ticker.notes.concerns and concerns.find(ticker, "model_failure"):
         if ticker.daily.alarm < threshold / 2:
             ticker.daily.alarm = 0.0
             concerns.clear(ticker, "model_failure")

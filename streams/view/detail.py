@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tailwatch.streams.monitor import MonitorConfig, Summary
 from tailwatch.streams.monitor.config import Slot
 from tailwatch.streams.monitor.scoring import counted
-from tailwatch.streams.monitor.series import PAGE_BYTES, Series
+from tailwatch.streams.monitor.series import Series, page_rows
 from tailwatch.streams.monitor.state import LEDGER_ROW, REACH, REFIT_ROW, TRIGGERS, Notes, Standing, score_row
 from tailwatch.streams.monitor.ticker import MIN_SCORES, PARTS, REMEMBERED_REFITS, decode_part, pages_of
 from tailwatch.streams.view.history import History
@@ -75,7 +75,7 @@ def _spans(records: Mapping[str, bytes], config: MonitorConfig, reach: int) -> d
     slots = decode_part("standing", records["standing"]).slots
 
     def span(row: np.dtype[Any], ends: list[int], keep: int) -> range:
-        rows, end = max(1, PAGE_BYTES // row.itemsize), max(ends, default=0)
+        rows, end = page_rows(row.itemsize), max(ends, default=0)
         margin = reach * (3 * REACH // rows + 2)
         return range(max((end - reach * keep) // rows - margin, 0), end // rows + margin)
 
