@@ -42,7 +42,7 @@ def _source(
     ] = None,
 ) -> "Source":
     from tailwatch.streams.record.desk_source import DeskSource
-    from tailwatch.streams.record.replay_source import EVENTS, ReplaySource
+    from tailwatch.streams.record.replay_source import EVENTS, INPUTS, ReplaySource
     from tailwatch.streams.stores.sqlite_store import FILE_NAME
 
     if kafka and data:
@@ -57,7 +57,10 @@ def _source(
     if (folder / FILE_NAME).is_file():
         return DeskSource(folder / FILE_NAME)
     if (folder / EVENTS).is_file():
-        return ReplaySource(folder)
+        source = ReplaySource(folder)
+        if (folder / INPUTS).is_file():
+            next(source.inputs((), False), None)  # the settings, whose reading refuses a newer format
+        return source
     raise InputError(
         f"{folder} holds no record. Pass --data with the folder of `serve` or `replay`, or pass --broker."
     )

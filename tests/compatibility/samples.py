@@ -21,6 +21,8 @@ from tailwatch.streams.desk import Desk
 from tailwatch.streams.inputs import Command, Position, Price
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.monitor import MonitorConfig
+from tailwatch.streams.record.replay_source import recording
+from tailwatch.streams.replay import replay_batches
 from tailwatch.streams.second_stage import is_own_record
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_partition import RedisPartition
@@ -65,8 +67,17 @@ async def _fill_redis(url, records):
             await partition.commit(Progress(len(HISTORY)), own, OUTBOX)
 
 
+def write_replay(target):
+    """Its model has nothing to fit, so its figures recur on any processor."""
+    config = MonitorConfig(model="zero-ewma-normal", levels=(0.99,))
+    with recording(target, config, HISTORY) as add:
+        for _, events in replay_batches(HISTORY, config):
+            add(events)
+
+
 def write(target):
     target.mkdir(parents=True)
+    write_replay(target)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         (folder := scratch / "desk").mkdir()

@@ -1,15 +1,18 @@
 """Whatever a release has stored opens, whole, in this one."""
 
 import asyncio
+import shutil
 import sqlite3
 from contextlib import aclosing, closing
 
 import msgspec
+import pyarrow
 import pytest
 from redis import Redis
 
 from tailwatch.deploy.local import LocalRedis
 from tailwatch.deploy.programs import find_program
+from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.memory import Memory
 from tailwatch.streams.desk import Desk
 from tailwatch.streams.events import BookForecast, Forecast, decode_event
@@ -56,6 +59,13 @@ def test_a_backup(sample, tmp_path, never_stored, cli):
 
 
 @each_sample
+@pytest.mark.parametrize("name", ["B", "desk"])
+def test_a_replays_record(sample, cli, name):
+    outcome = cli("explain", name, HISTORY[-2].date, "--data", sample)
+    assert outcome.status == 0 and "They agree" in outcome.out
+
+
+@each_sample
 def test_what_sources_remember(sample, tmp_path):
     with closing(Memory(unpacked(sample / "sources.sqlite.gz", tmp_path), "desk")) as memory:
         assert memory.recall("a source") == b"its place"
@@ -95,3 +105,27 @@ def test_a_newer_desk_is_refused_untouched(change, tmp_path, cli):
     before = file.read_bytes()
     outcome = cli("serve", "--data", tmp_path, "--port", 0)
     assert (outcome.status, "Upgrade" in outcome.err, file.read_bytes() == before) == (1, True, True)
+
+
+def test_a_newer_memory_of_sources_is_refused_untouched(tmp_path):
+    file = unpacked(STORED / "1" / "sources.sqlite.gz", tmp_path)
+    with closing(sqlite3.connect(file)) as connection:
+        connection.execute("PRAGMA user_version = 99")
+    before = file.read_bytes()
+    with closing(Memory(file, "desk")) as memory, pytest.raises(TailwatchError, match="Upgrade"):
+        memory.remember("a source", b"another place")
+    assert file.read_bytes() == before
+
+
+def test_a_newer_record_of_a_replay_is_refused(tmp_path, cli):
+    shutil.copy(STORED / "1" / "events.jsonl.zst", tmp_path)
+    lines = pyarrow.input_stream(STORED / "1" / "inputs.jsonl.zst").read()
+    with pyarrow.output_stream(tmp_path / "inputs.jsonl.zst") as file:
+        file.write(lines.replace(b'"format":1', b'"format":99', 1))
+    for command in (
+        ("explain", "B", HISTORY[-2].date),
+        ("exceptions", "list"),
+        ("report", "--out", tmp_path),
+    ):
+        outcome = cli(*command, "--data", tmp_path)
+        assert (outcome.status, "Upgrade" in outcome.err) == (1, True), command
