@@ -1,3 +1,4 @@
+import json
 import subprocess
 from contextlib import closing
 
@@ -101,6 +102,12 @@ def test_every_command_works_over_tls_with_passwords(
     assert cli("admin", "refit", "A", *flags, "--kafka-sasl", "SCRAM-SHA-256").status == 0
 
     redis = ["--redis", secure_redis, "--redis-ca-file", certificate, "--redis-password-file", password_file]
+    assert cli("explain", "A", prices[-1].date, *flags, *redis).status == 0
+    [violation, *_] = json.loads(cli("exceptions", "list", "--json", *flags).out)
+    note = (violation["name"], violation["date"], "--cause", "market move")
+    assert cli("exceptions", "annotate", *note, *flags).status == 0
+    assert cli("report", "--out", tmp_path, *flags).status == 0
+
     backup = tmp_path / "backup"
     assert cli("backup", backup, *flags, *redis).status == 0
     elsewhere = ["--prefix", f"{prefix}2.", "--partitions", 1, "--accept-backlog"]
