@@ -120,7 +120,7 @@ def replay(
         warnings.warn(note, stacklevel=2)
     rows: dict[str, list[Row]] = defaultdict(list)
     losses = Losses()
-    tables = Tables(config, lambda table, row: rows[table].append(row), with_books=True)
+    tables = Tables(config, lambda table, more: rows[table].extend(more), with_books=True)
     for _, events in batches:
         tables.add(events)
         if index is not None:

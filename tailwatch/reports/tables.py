@@ -1,12 +1,14 @@
 """Lays a replay's events out as rows."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
+from itertools import chain
+from operator import attrgetter, itemgetter
 from typing import Any
 
-import numpy as np
 from msgspec.structs import astuple
 
-from tailwatch.backtest import run_checks
+from tailwatch.backtest.battery import TESTS
 from tailwatch.reports.book_tables import BookTables
 from tailwatch.streams.events import (
     Action,
@@ -20,13 +22,14 @@ from tailwatch.streams.events import (
     Refit,
     Reject,
     Score,
+    Verdict,
     Violation,
 )
 from tailwatch.streams.monitor import MonitorConfig
 from tailwatch.streams.monitor.state import Longer
 
 Row = tuple[Any, ...]
-WriteRow = Callable[[str, Row], None]
+WriteRows = Callable[[str, list[Row]], None]
 
 _FIELDS: dict[type[Event], str] = {
     Violation: "ticker date as_of level side var es return excess suspect revision forecast_id id",
@@ -37,27 +40,28 @@ _FIELDS: dict[type[Event], str] = {
     Reject: "ticker cause message input id",
 }
 _CHECK_FIELDS = "ticker date level side window observations violations expected traffic_light".split()  # noqa: SIM905
-_VERDICT_FIELDS = ("statistic", "p_value", "exact_p_value")
+_ROW_OF = {kind: attrgetter(*fields.replace("return", "return_").split()) for kind, fields in _FIELDS.items()}
+_start_of_check = attrgetter(*_CHECK_FIELDS)
+_verdicts = itemgetter(*TESTS)
 
 
 class Tables:
-    """Passes each row to `write`, with its table's name, as soon as it is complete.
+    """Passes the rows that each batch completes to `write`, with their table's name.
 
     `forecasts` holds each figure as it stood when the next close came. `restated` holds every other
     version: those that a correction published later, and those replaced before any close scored them.
     """
 
-    def __init__(self, config: MonitorConfig, write: WriteRow, with_books: bool = False) -> None:
+    def __init__(self, config: MonitorConfig, write: WriteRows, with_books: bool = False) -> None:
         self._write = write
         self._waiting: dict[str, Forecast] = {}
-        self._tests = list(run_checks(np.empty(0), np.empty(0), np.empty(0), config.levels[0]).tests)
+        self._rows: defaultdict[str, list[Row]] = defaultdict(list)
         self._extras = ["side"] * (config.side != "long") + ["var_money", "es_money"] * bool(config.position)
         self._horizon = [config.horizon] if config.horizon > 1 else []
         self._extras += Longer._fields * len(self._horizon)
-        self._attributes = {kind: f.replace("return", "return_").split() for kind, f in _FIELDS.items()}
         forecast = "ticker as_of date level var es volatility return violation model".split() + self._extras  # noqa: SIM905
         forecast += ["horizon"] * len(self._horizon)
-        verdicts = [f"{test}_{field}" for test in self._tests for field in _VERDICT_FIELDS]
+        verdicts = [f"{test}_{field}" for test in TESTS for field in Verdict.__struct_fields__]
         self.columns = {
             "forecasts": forecast,
             "restated": [*forecast, "revision"],
@@ -65,51 +69,65 @@ class Tables:
             "comparisons": [*_CHECK_FIELDS[:4], *Contender.__struct_fields__, "revision"],
             **{kind.topic: fields.split() for kind, fields in _FIELDS.items()},
         }
-        self._books = BookTables(write, self.columns["checks"])
+        self._books = BookTables(lambda table, row: self._rows[table].append(row), self.columns["checks"])
         self.columns |= self._books.columns if with_books else {}
 
     def add(self, events: Iterable[Event]) -> None:
+        rows, waiting = self._rows, self._waiting
         for event in events:
-            if isinstance(event, Forecast):
-                if replaced := self._waiting.get(event.ticker):
-                    for row in self._forecast_rows(replaced, None):
-                        self._write("restated", (*row, replaced.revision))
-                self._waiting[event.ticker] = event
-            elif isinstance(event, Score):
-                for row in self._forecast_rows(self._waiting.pop(event.ticker), event):
-                    self._write("forecasts", row)
-            elif isinstance(event, Check):
-                self._write("checks", self._check_row(event))
+            if type(event) is Forecast:
+                if replaced := waiting.get(event.ticker):
+                    rows["restated"] += [(*row, replaced.revision) for row in self._unscored(replaced)]
+                waiting[event.ticker] = event
+            elif type(event) is Score:
+                self._lay_out(waiting.pop(event.ticker), event, rows["forecasts"])
+            elif type(event) is Check:
+                rows["checks"].append(_check_row(event))
                 for contender in event.comparison:
                     heading = (event.ticker, event.date, event.level, event.side)
-                    self._write("comparisons", (*heading, *astuple(contender), event.revision))
-            elif isinstance(event, BookCheck):
-                self._write("book_checks", (event.book, *self._check_row(event)[1:]))
+                    rows["comparisons"].append((*heading, *astuple(contender), event.revision))
+            elif type(event) is BookCheck:
+                rows["book_checks"].append((event.book, *_check_row(event)[1:]))
             elif isinstance(event, BookEvent):
                 self._books.add(event)
             else:
-                self._write(
-                    event.topic, tuple(getattr(event, name) for name in self._attributes[type(event)])
-                )
+                rows[event.topic].append(_ROW_OF[type(event)](event))
+        self._hand_over()
 
     def finish(self) -> None:
         """Writes each ticker's newest forecast, which no close has scored."""
         for forecast in self._waiting.values():
-            for row in self._forecast_rows(forecast, None):
-                self._write("forecasts", row)
+            self._rows["forecasts"] += self._unscored(forecast)
         self._waiting.clear()
         self._books.finish()
+        self._hand_over()
 
-    def _forecast_rows(self, forecast: Forecast, score: Score | None) -> Iterable[Row]:
+    def _hand_over(self) -> None:
+        for table, rows in self._rows.items():
+            self._write(table, rows)
+        self._rows.clear()
+
+    def _unscored(self, forecast: Forecast) -> list[Row]:
+        rows: list[Row] = []
+        self._lay_out(forecast, None, rows)
+        return rows
+
+    def _lay_out(self, forecast: Forecast, score: Score | None, rows: list[Row]) -> None:
         date, value, hits = (score.date, score.return_, score.hits) if score else (None, None, None)
-        for index, figures in enumerate(forecast.levels):
-            yield (
-                *(forecast.ticker, forecast.as_of, date, figures.level, figures.var, figures.es),
-                *(forecast.volatility, value, int(hits[index]) if hits else None, forecast.model),
-                *(getattr(figures, name) for name in self._extras),
-                *self._horizon,
-            )
+        ticker, as_of, volatility, model = (
+            forecast.ticker,
+            forecast.as_of,
+            forecast.volatility,
+            forecast.model,
+        )
+        for index, f in enumerate(forecast.levels):
+            hit = (1 if hits[index] else 0) if hits else None
+            row: Row = (ticker, as_of, date, f.level, f.var, f.es, volatility, value, hit, model)
+            if self._extras:
+                row += (*[getattr(f, name) for name in self._extras], *self._horizon)
+            rows.append(row)
 
-    def _check_row(self, check: Check | BookCheck) -> Row:
-        verdicts = (getattr(check.tests[test], field) for test in self._tests for field in _VERDICT_FIELDS)
-        return (*(getattr(check, name) for name in _CHECK_FIELDS), *verdicts, check.revision, check.id)
+
+def _check_row(check: Check | BookCheck) -> Row:
+    verdicts = chain.from_iterable(map(astuple, _verdicts(check.tests)))
+    return (*_start_of_check(check), *verdicts, check.revision, check.id)

@@ -1,0 +1,52 @@
+"""Rows spelt a column at a time are what `csv.writer` makes of them one at a time."""
+
+import csv
+import datetime as dt
+import io
+import math
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tailwatch.reports.csv_rows import csv_rows
+from tailwatch.streams.connectors.files import csv_text
+
+TEXTS = st.text("ab=+-@'\",\r\n\t é", max_size=5) | st.sampled_from(["null", "1e5"])
+KINDS = [
+    st.floats(),
+    st.integers(),
+    st.booleans(),
+    st.dates(),
+    TEXTS,
+    st.sampled_from([0, 0.0, -0.0, 1, 1.0, True]),
+]
+
+
+def one_at_a_time(rows):
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [csv_text(cell) if type(cell) is str else int(cell) if type(cell) is bool else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue()
+
+
+@given(st.lists(st.tuples(*KINDS, *(st.none() | kind for kind in KINDS), st.none()), max_size=6))
+def test_any_rows(rows):
+    assert csv_rows(rows) == one_at_a_time(rows)
+
+
+def test_floats_of_every_size():
+    generator = np.random.default_rng(1)
+    spread = generator.standard_normal(60_000) * 10.0 ** generator.integers(-8, 20, 60_000)
+    tens = 10.0 ** np.arange(-10, 23)
+    edges = [tens, np.nextafter(tens, 0), 2.0 ** np.arange(-20, 60), [0, math.inf, math.nan, 5e-324]]
+    values = np.concatenate([spread, spread.round(2), spread.astype(np.float32), *edges])
+    rows = [(value, -value) for value in values.tolist()]
+    assert csv_rows(rows).splitlines() == one_at_a_time(rows).splitlines()
+
+
+def test_cells_that_hold_several_values():
+    rows = [({"mu": 0.5, "nu": 4.0}, (dt.date(2020, 1, 2), dt.date(2020, 1, 3))), ({}, ("=A", "B,C"))]
+    assert csv_rows(rows) == '"{""mu"": 0.5, ""nu"": 4.0}",2020-01-02 2020-01-03\n{},"\'=A B,C"\n'
