@@ -5,6 +5,7 @@ A flag is a setting when it has a variable. `TAILWATCH_REFIT_EVERY` is `refit_ev
 
 import difflib
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,14 @@ DEFAULT_FILE = Path("tailwatch.toml")
 VARIABLE_PREFIX = "TAILWATCH_"
 
 
-def defaults_from_file(path: Path | None, root_command: Any) -> dict[str, Any]:
-    """The file's settings, as defaults for each command that takes them."""
+def defaults_from_file(path: Path | None, root_command: Callable[[], Any]) -> dict[str, Any]:
+    """The file's settings, as defaults for each command that takes them. With no file, none is loaded."""
     if path is None and not DEFAULT_FILE.is_file():
         return {}
     path = path or DEFAULT_FILE
     settings = _read(path)
     known: set[str] = set()
-    defaults = _defaults_for(root_command, settings, known)
+    defaults = _defaults_for(root_command(), settings, known)
     for name in sorted(settings.keys() - known):
         near = difflib.get_close_matches(name, known, n=1)
         advice = f'Did you mean "{near[0]}"?' if near else f"The settings are: {', '.join(sorted(known))}."

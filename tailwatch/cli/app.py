@@ -34,10 +34,11 @@ def _before_any_command(
     ] = False,
 ) -> None:
     """A streaming market-risk monitor: prices in; VaR, ES, violations and backtests out."""
-    context.default_map = defaults_from_file(config, context.command)
+    context.default_map = defaults_from_file(config, lambda: typer.main.get_command(build_app()))
 
 
-def build_app() -> typer.Typer:
+def build_app(only: str | None = None) -> typer.Typer:
+    """If `only` names a command, the others are not loaded."""
     app = typer.Typer(
         name="tailwatch",
         callback=_before_any_command,
@@ -45,12 +46,13 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [only] if only and only in names else names:
+        command = importlib.import_module(f"{commands.__name__}.{name}").command
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=module.name)
+            app.add_typer(command, name=name)
         else:
-            app.command(module.name)(command)
+            app.command(name)(command)
     return app
 
 
@@ -59,7 +61,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal lacks must not end a run
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, so more threads only spin
     try:
-        build_app()(arguments, prog_name="tailwatch")
+        first = next(iter(sys.argv[1:] if arguments is None else arguments), None)
+        build_app(only=first)(arguments, prog_name="tailwatch")
     except TailwatchError as error:
         warn(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -47,3 +47,17 @@ def test_a_missing_file_is_bad_input(cli, tmp_path):
     outcome = cli("fit", tmp_path / "none.csv", "--model", "garch-t")
     assert (outcome.status, outcome.out) == (2, "")
     assert "none.csv" in outcome.err
+
+
+def test_replay_loads_no_other_command_and_leaves_numpys_tools_usable(tmp_path):
+    (tmp_path / "AAA.csv").write_text("date,close\n2020-01-02,10\n2020-01-03,11\n")
+    script = (
+        "import sys, contextlib\nfrom tailwatch.cli.app import main\n"
+        "with contextlib.suppress(SystemExit): main(['replay', 'AAA.csv', '--out', 'out'])\n"
+        "unwanted = {'tailwatch.cli.commands.worker', 'numpy.f2py.rules', 'pandas'}\n"
+        "print('loaded:', *unwanted & sys.modules.keys())\n"
+        "from numpy.testing import assert_equal"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=tmp_path)
+    assert output.splitlines()[-1] == "loaded:"
+    assert (tmp_path / "out" / "report.html").exists()

@@ -6,6 +6,7 @@ import typer
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.index_options import IndexOptions, with_index_options
 from tailwatch.cli.model_options import with_model_options
+from tailwatch.cli.one_off import one_off
 from tailwatch.cli.options import make_folder
 from tailwatch.cli.positions import PositionsFile, load_positions
 from tailwatch.cli.reading import load_prices, with_read_options
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.monitor import MonitorConfig
 
 
+@one_off()  # outermost, as building the settings imports the models
 @with_index_options
 @with_model_options
 @with_read_options

@@ -1,9 +1,5 @@
-import atexit
 import datetime as dt
-import gc
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +7,7 @@ import typer
 
 from tailwatch.cli.console import announce_compiling, progress, warn
 from tailwatch.cli.model_options import parse_levels
+from tailwatch.cli.one_off import one_off
 from tailwatch.cli.options import Json, make_folder
 from tailwatch.cli.reading import with_read_options
 from tailwatch.cli.samples import AsReturns, From, SimpleReturns, To, load_sample, parse_date
@@ -22,20 +19,8 @@ def _backtest_flag(name: str, text: str, **more: Any) -> Any:
     return typer.Option(name, help=text, rich_help_panel="The backtest", **more)
 
 
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Searching the libraries' objects for garbage, now and at exit, would take a fifth of the time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-
-
 @with_read_options
-@_seldom_collecting()
+@one_off()
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Prices, or returns; - is standard input.")],
     reading: ReadOptions,
