@@ -1,4 +1,8 @@
-"""`tailwatch replay` and `tailwatch fit` as whole processes, beside scripts that use `arch`. Wall clock."""
+"""`tailwatch replay` and `tailwatch fit` as whole processes, beside scripts that use `arch`. Wall clock.
+
+The panel is ten US stocks over 5,000 days. The peer takes a minute and a half on it, so that race is run
+twice, and the short ones three times.
+"""
 
 import csv
 import sys
@@ -37,7 +41,7 @@ def require_agreement(our_file, their_file):
 
 def main():
     small = options(__doc__).parse_args().small
-    tickers, days, repeats = (1, 400, 1) if small else (2, 5000, 3)
+    tickers, days, repeats, panel_repeats = (1, 400, 1, 1) if small else (10, 5000, 3, 2)
     with tempfile.TemporaryDirectory() as scratch:
         one, many, out, theirs = (Path(scratch, name) for name in ("one.csv", "many.csv", "out", "arch.csv"))
         write_panel(one, 1, 1001)
@@ -51,9 +55,11 @@ def main():
         start_up = [min(each) for each in race([*replay, few], [*PEER, "replay", few, theirs], repeats)]
         table(*RATIO_COLUMNS)
         row(*ratio_row("`fit` of 1,000 returns", *race(fit, [*PEER, "fit", one], repeats), 1))
-        times = list(race([*replay, many], [*PEER, "replay", many, theirs], repeats))
+        times = list(race([*replay, many], [*PEER, "replay", many, theirs], panel_repeats))
         require_agreement(out / "forecasts.csv", theirs)
-        row(*ratio_row(f"`replay` of {closes:,} closes, refit every 20 days", *times, 30))
+        row(
+            *ratio_row(f"`replay` of {closes:,} closes of {tickers} tickers, refit every 20 days", *times, 30)
+        )
         net = [[seconds - fixed for seconds in each] for each, fixed in zip(times, start_up, strict=True)]
         row(*ratio_row("the same, less each one's start-up", *net, 30))
 
