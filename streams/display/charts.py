@@ -79,8 +79,10 @@ def var_chart(history: History, with_es: bool, max_y_ticks: int) -> VarChart:
         tops, bottoms = extremes(values)
         return _path(np.repeat(xs, 2), np.column_stack([tops, bottoms]).ravel())
 
+    lefts, downs = x_of_day.round(2).tolist(), (y(returns) * 100 / SIDE).round(2).tolist()
+
     def mark(day: int) -> Mark:
-        return Mark(x_of_day[day].round(2), round(y(returns[day]) * 100 / SIDE, 2), as_gain(returns[day]))
+        return Mark(lefts[day], downs[day], as_gain(returns[day]))
 
     # A violation outranks any other day of its column.
     severity = loss_sign * returns / np.maximum(np.abs(var), 1e-12) + 1e6 * history.hits
@@ -103,14 +105,14 @@ def var_chart(history: History, with_es: bool, max_y_ticks: int) -> VarChart:
         violations=[mark(day) for day in dotted],
         worst=mark(max(violated, key=lambda day: loss_sign * returns[day])) if violated else None,
         off_scale=mark(largest) if abs(returns[largest]) > limit else None,
-        x_ticks=[Mark(x_of_day[day].round(2), 100, label) for day, label in date_ticks(history.days)],
+        x_ticks=[Mark(lefts[day], 100, label) for day, label in date_ticks(history.days)],
         y_ticks=[
             Mark(0, round((high - value) / (high - low) * 100, 2), as_tick(value))
             for value in round_values(low, high, max_y_ticks)
         ],
         readings=[
             (
-                float(x_of_day[day].round(2)),
+                lefts[day],
                 history.date(day).isoformat(),
                 as_gain(returns[day]),
                 as_loss(history.var[day]),

@@ -9,10 +9,12 @@ import msgspec
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.events import Reject, encode
-from tailwatch.streams.inputs import Input, Message, Tick, decode_input, encode_input
+from tailwatch.streams.inputs import Input, Message, Price, Tick, decode_input, encode_input
 from tailwatch.streams.monitor import MonitorConfig
 
 FORMAT = 1
+
+encode_lines = msgspec.json.Encoder().encode_lines
 
 
 class Settings(msgspec.Struct, tag_field="kind", tag="settings", frozen=True):
@@ -56,6 +58,10 @@ Entry = Settings | Opening | Overdue | Tick | Message
 
 def to_lines(entries: Iterable[Settings | Overdue | Input]) -> bytes:
     """What could not be read changed nothing, and is left out."""
+    entries = list(entries)
+    # A null may be a NaN, which takes `encode_input`'s spelling.
+    if set(map(type, entries)) == {Price} and b"null" not in (lines := encode_lines(entries)):
+        return lines
     return b"".join(_line(entry) + b"\n" for entry in entries if not isinstance(entry, Reject))
 
 

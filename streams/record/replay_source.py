@@ -14,7 +14,7 @@ from tailwatch.streams.connectors.files import csv_text
 from tailwatch.streams.events import Event, Output, encode
 from tailwatch.streams.inputs import Message, Tick
 from tailwatch.streams.monitor import MonitorConfig
-from tailwatch.streams.record.journal import Entry, Settings, from_lines, to_lines
+from tailwatch.streams.record.journal import Entry, Settings, encode_lines, from_lines, to_lines
 from tailwatch.streams.record.source import Copy, decoded, subject_of
 from tailwatch.streams.topics import KEPT_TOPICS
 
@@ -39,7 +39,7 @@ def recording(
         with drafts[1].open("wb") as file:
 
             def add(events: Iterable[Event]) -> None:
-                file.write(_packed(b"".join(encode(e) + b"\n" for e in events if e.topic in KEPT_TOPICS)))
+                file.write(_packed(encode_lines([event for event in events if event.topic in KEPT_TOPICS])))
 
             yield add
         for draft in drafts:

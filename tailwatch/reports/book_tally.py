@@ -32,13 +32,13 @@ class BookTally:
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
-            if isinstance(event, BookForecast):
+            if type(event) is BookForecast:
                 self._forecasts[event.book] = event
                 if event.suspect:
                     self.first_suspect.setdefault(event.book, event.as_of)
-            elif isinstance(event, BookScore):
+            elif type(event) is BookScore:
                 self._hits.setdefault(event.book, bytearray()).extend(event.hits)
-            elif isinstance(event, BookCheck):
+            elif type(event) is BookCheck:
                 self._zones[event.book, event.level] = event.traffic_light
 
     def lines(self) -> Iterator[BookLine]:

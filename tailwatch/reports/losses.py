@@ -38,9 +38,9 @@ class Losses:
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
-            if isinstance(event, Forecast):
+            if type(event) is Forecast:
                 self._waiting[event.ticker] = event
-            elif isinstance(event, Score) and event.hits:
+            elif type(event) is Score and event.hits:
                 for figures in self._waiting[event.ticker].levels:
                     self._days[event.ticker, figures.side, figures.level].extend((event.return_, figures.var))
 

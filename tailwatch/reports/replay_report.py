@@ -128,7 +128,7 @@ def _entries(run: RunRecord, tally: Tally) -> list[Entry]:
 def _chapter(entry: Entry, history: History) -> dict[str, Any]:
     level, side = history.slot
     gains = history.returns if side == "long" else -history.returns
-    years = np.array([history.date(index).year for index in range(len(history))])
+    years = np.array([date.year for date in map(dt.date.fromordinal, history.days.tolist())])
     by_year = []
     for year in np.unique(years)[-SHOWN_YEARS:].tolist():
         hits = history.hits[years == year]

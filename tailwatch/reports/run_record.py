@@ -35,7 +35,7 @@ class RunRecord:
 
     def __init__(self, config: MonitorConfig) -> None:
         self.config = config
-        self.tickers: dict[str, TickerRecord] = {}
+        self.tickers: dict[str, TickerRecord] = defaultdict(TickerRecord)
         self._books = TickerRecord()  # for their alerts alone
         self._book_figures: dict[str, tuple[float, float]] = {}
         self._book_scores: dict[str, array[float]] = defaultdict(lambda: array("d"))
@@ -46,21 +46,21 @@ class RunRecord:
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
-            if isinstance(event, Forecast):
-                self._of(event.ticker).forecast = event
-            elif isinstance(event, Score):
-                self._add_score(self._of(event.ticker), event)
-            elif isinstance(event, Refit):
-                record = self._of(event.ticker)
+            if type(event) is Forecast:
+                self.tickers[event.ticker].forecast = event
+            elif type(event) is Score:
+                self._add_score(self.tickers[event.ticker], event)
+            elif type(event) is Refit:
+                record = self.tickers[event.ticker]
                 record.refits += 1
                 record.refused += not event.accepted
                 if event.accepted:
                     record.fit = event
-            elif isinstance(event, Alert):
-                self._add_alert(self._of(event.ticker) if event.ticker else self._books, event)
-            elif isinstance(event, BookForecast):
+            elif type(event) is Alert:
+                self._add_alert(self.tickers[event.ticker] if event.ticker else self._books, event)
+            elif type(event) is BookForecast:
                 self._book_figures[event.book] = event.levels[-1].var, event.levels[-1].es
-            elif isinstance(event, BookScore):
+            elif type(event) is BookScore:
                 outcome = (event.date.toordinal(), event.hits[-1], event.pnl)
                 self._book_scores[event.book].extend((*outcome, *self._book_figures[event.book]))
 
@@ -76,17 +76,15 @@ class RunRecord:
     def history(self, ticker: str, slot: Slot) -> History:
         return History.of(np.frombuffer(self.tickers[ticker].scores, self._row), self.config.slots, slot)
 
-    def _of(self, ticker: str) -> TickerRecord:
-        if ticker not in self.tickers:
-            self.tickers[ticker] = TickerRecord()
-        return self.tickers[ticker]
-
     def _add_score(self, record: TickerRecord, score: Score) -> None:
         if score.hits and (forecast := record.forecast):
-            hits = sum(hit << index for index, hit in enumerate(score.hits)) if any(score.hits) else 0
-            losses = [f.var for f in forecast.levels] + [f.es for f in forecast.levels]
+            hits = sum(hit << index for index, hit in enumerate(score.hits)) if True in score.hits else 0
+            var, es = [], []
+            for figures in forecast.levels:
+                var.append(figures.var)
+                es.append(figures.es)
             record.scores += self._pack(
-                score.date.toordinal(), hits, score.return_, forecast.volatility, *losses
+                score.date.toordinal(), hits, score.return_, forecast.volatility, *var, *es
             )
 
     def _add_alert(self, record: TickerRecord, alert: Alert) -> None:

@@ -57,20 +57,20 @@ class Tally:
     def add(self, events: Sequence[Event]) -> None:
         self.books.add(events)
         for event in events:
-            if isinstance(event, Forecast):
+            if type(event) is Forecast:
                 if event.ticker in self._records:
                     self._records[event.ticker].forecast = event
                 else:
                     self._records[event.ticker] = _Record(event)
-            elif isinstance(event, Score) and event.hits:
+            elif type(event) is Score and event.hits:
                 self._records[event.ticker].hits.extend(event.hits)
-            elif isinstance(event, Check):
+            elif type(event) is Check:
                 self._records[event.ticker].checks[event.level, event.side] = event
-            elif isinstance(event, Reject):
+            elif type(event) is Reject:
                 self.rejects[event.cause] += 1
-            elif isinstance(event, Alert) and event.state == "firing":
+            elif type(event) is Alert and event.state == "firing":
                 self.alerts[event.name] += 1
-            elif isinstance(event, Refit):
+            elif type(event) is Refit:
                 self.refused_fits += not event.accepted
 
     def has_figures(self, ticker: str) -> bool:

@@ -138,7 +138,9 @@ class Table:
 
     def dates(self, column: int) -> list[dt.date | None]:
         """Each date as it is written, whatever its time and zone. None stands for a missing one."""
-        days = {cell: moment.date() for cell, moment in self.moments(column).items()}
+        moments = self.moments(column)
+        self._zoned.setdefault(column, any(map(is_instant, moments.values())))  # saves parsing them again
+        days = {cell: moment.date() for cell, moment in moments.items()}
         return list(map(days.get, self.columns[column]))
 
     def has_zoned_times(self, column: int) -> bool:
