@@ -13,10 +13,10 @@ from tailwatch.streams.joins.join import CapmJoin, Deadline
 from tailwatch.streams.joins.links import capm_config, links
 from tailwatch.streams.monitor import MonitorConfig, clock
 from tailwatch.streams.monitor.alert_log import AlertLog
+from tailwatch.streams.monitor.formats import FORMAT, READABLE
 from tailwatch.streams.monitor.marks import Holding, Mark
 from tailwatch.streams.monitor.members import Session
 
-FORMAT = b"1"
 """The version of the records."""
 QUIET = dt.timedelta(minutes=10)
 """No deadline passes until closes have stopped coming for this long, so a backfill is waited out."""
@@ -56,8 +56,8 @@ class SecondStage:
     ) -> None:
         records = records or {}
         self.config = config
-        self._format_stored = _FORMAT_KEY in records
-        if records.get(_FORMAT_KEY, FORMAT) != FORMAT:
+        self._format_stored = records.get(_FORMAT_KEY) == FORMAT
+        if records.get(_FORMAT_KEY, FORMAT) not in READABLE:
             raise TailwatchError("The stored books are in a format that this release cannot read. Upgrade.")
         of_capm, own = (
             {key.removeprefix(start): data for key, data in records.items() if key.startswith(start)}

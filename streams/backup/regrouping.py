@@ -6,7 +6,7 @@ from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.kafka_topics import home_partition
 from tailwatch.streams.events import Alert
 from tailwatch.streams.monitor import alert_log
-from tailwatch.streams.monitor.monitor import FORMAT
+from tailwatch.streams.monitor.formats import FORMAT, READABLE
 
 Records = dict[str, bytes]
 
@@ -47,7 +47,7 @@ def _alerts_in(records: Mapping[str, bytes]) -> list[Alert]:
     """Oldest first. Refuses records that it would not know where to put."""
     own = own_records(records)
     own.pop(_LAG_KEY, None)  # it is about a partition, and ends with it
-    known_format = own.pop(_FORMAT_KEY, None) in (None, str(FORMAT).encode())
+    known_format = own.pop(_FORMAT_KEY, FORMAT) in READABLE
     if not (known_format and all(key.startswith(alert_log.PREFIX) for key in own)):
         raise TailwatchError("The state has a format that this release cannot move. Upgrade tailwatch.")
     in_order = sorted(own, key=lambda key: int(key[len(alert_log.PREFIX) : -1]))
@@ -58,4 +58,4 @@ def _completed(records: Records, alerts: list[Alert]) -> Records:
     log = alert_log.AlertLog({})
     log.extend(alerts)
     records.update((key, value) for key, value in log.take_writes().items() if value)
-    return {**records, _FORMAT_KEY: str(FORMAT).encode()} if records else {}
+    return {**records, _FORMAT_KEY: FORMAT} if records else {}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.streams.monitor.marks import Mark
-from tailwatch.streams.monitor.ticker import pages_of
+from tailwatch.streams.monitor.shelf import pages_of
 
 _decode = msgspec.msgpack.Decoder(Mark).decode
 _encode = msgspec.msgpack.Encoder().encode

@@ -15,10 +15,9 @@ from tailwatch.streams.monitor.config import WARM_UP
 from tailwatch.streams.monitor.members import Session
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.screen import UNSETTLED
-from tailwatch.streams.monitor.series import Series
 from tailwatch.streams.monitor.session import UNCHANGED_COUNTED, conclude
 from tailwatch.streams.monitor.state import LEFT_OUT, REACH, Case, Checkpoint, Fitted, Ruling, Trigger
-from tailwatch.streams.monitor.ticker import Ticker, pages_of
+from tailwatch.streams.monitor.ticker import Ticker
 
 MAX_BEHIND = 5
 """For how many of the stock's closes the index's last forecast stands in for a newer one."""
@@ -52,7 +51,7 @@ class CapmStock:
         self, link: Link, config: MonitorConfig, capm: CapmConfig, records: Mapping[str, bytes]
     ) -> None:
         self.ticker = Ticker(link.name, config, records)
-        self.pairs = Series(PAIR, self.ticker.returns.keep, pages_of("pairs", records))
+        self.pairs = self.ticker.shelf.open("pairs", PAIR, self.ticker.returns.keep, records)
         self.progress = Progress.of(self.ticker.daily.model_state)
         self._index, self._config, self._capm = link.index, config, capm
         self._model = model_name(capm.variance)

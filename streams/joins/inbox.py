@@ -8,7 +8,7 @@ from operator import attrgetter
 import msgspec
 
 from tailwatch.streams.monitor.members import Session
-from tailwatch.streams.monitor.ticker import pages_of
+from tailwatch.streams.monitor.shelf import pages_of
 
 _date = attrgetter("date")
 _decode = msgspec.msgpack.Decoder(Session).decode

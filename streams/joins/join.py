@@ -12,6 +12,7 @@ from tailwatch.streams.joins.capm import CapmStock, Progress
 from tailwatch.streams.joins.config import CapmConfig, Link
 from tailwatch.streams.joins.inbox import Inbox
 from tailwatch.streams.monitor import MonitorConfig, concerns
+from tailwatch.streams.monitor.formats import FORMAT, READABLE
 from tailwatch.streams.monitor.ledger import hits_by_day, withdrawn_since
 from tailwatch.streams.monitor.members import Session
 from tailwatch.streams.monitor.outbox import Outbox
@@ -19,7 +20,6 @@ from tailwatch.streams.monitor.state import REACH
 from tailwatch.streams.monitor.summary import Summary, summarise
 from tailwatch.streams.monitor.ticker import phase_of
 
-FORMAT = b"1"
 """The version of the records."""
 _FORMAT_KEY = "format:"
 PATIENCE = dt.timedelta(365)
@@ -63,8 +63,8 @@ class CapmJoin:
         with_scores: bool = False,
     ) -> None:
         records = records or {}
-        self._format_stored = _FORMAT_KEY in records
-        if records.get(_FORMAT_KEY, FORMAT) != FORMAT:
+        self._format_stored = records.get(_FORMAT_KEY) == FORMAT
+        if records.get(_FORMAT_KEY, FORMAT) not in READABLE:
             raise TailwatchError("The stored joins are in a format that this release cannot read. Upgrade.")
         by_name: dict[str, dict[str, bytes]] = defaultdict(dict)
         for key, data in records.items():
@@ -153,9 +153,7 @@ class _Join:
                 self._forget_what_is_out_of_reach()
 
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
-        writes = self.ticker.take_writes()
-        self._capm.pairs.write_pages("pairs", self._link.name, writes)
-        yield from writes.items()
+        yield from self.ticker.take_writes().items()
         parts = [*self._stock.take_writes(), *self._index.take_writes()]
         for part, data in (*parts, ("marks", msgspec.msgpack.encode(self._marks))):
             yield f"{part}:{self._link.name}", data

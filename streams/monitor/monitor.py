@@ -33,14 +33,13 @@ from tailwatch.streams.monitor import (
 )
 from tailwatch.streams.monitor.alert_log import AlertLog
 from tailwatch.streams.monitor.config import MonitorConfig, Slot
+from tailwatch.streams.monitor.formats import FORMAT, READABLE
 from tailwatch.streams.monitor.outbox import Outbox
 from tailwatch.streams.monitor.refusal import Refusal
 from tailwatch.streams.monitor.scoring import counted
 from tailwatch.streams.monitor.summary import Summary, summarise
 from tailwatch.streams.monitor.ticker import Ticker
 
-FORMAT = 1
-"""The version of the records."""
 _FORMAT_KEY = "format:"
 SMALLEST, LARGEST = 1e-100, 1e100  # so that no ratio of closes overflows
 
@@ -113,7 +112,7 @@ class Monitor:
             writes.update(ticker.take_writes())
         self._changed.clear()
         if writes and not self._format_stored:
-            writes[_FORMAT_KEY], self._format_stored = str(FORMAT).encode(), True
+            writes[_FORMAT_KEY], self._format_stored = FORMAT, True
         return writes
 
     def summaries(self) -> list[Summary]:
@@ -240,9 +239,10 @@ def _require_sound_numbers(price: Price) -> None:
 
 def _format_is_stored(records: Mapping[str, bytes]) -> bool:
     stored = records.get(_FORMAT_KEY)
-    if stored is not None and stored != str(FORMAT).encode():
+    if stored is not None and stored not in READABLE:
         version = stored.decode(errors="replace")
         raise TailwatchError(
-            f"The stored state has format {version}, and this release reads {FORMAT}. Upgrade tailwatch."
+            f"The stored state has format {version}, and this release reads {FORMAT.decode()}. "
+            "Upgrade tailwatch."
         )
-    return stored is not None
+    return stored == FORMAT

@@ -1,47 +1,40 @@
-"""A bounded history that is stored in small pages, so that a new row rewrites only the last page."""
+"""A bounded history. Its older rows are sealed a batch at a time, so that they are seldom stored again."""
 
 import math
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-PAGE_BYTES = 376  # with Redis's string header, this fills one 384-byte allocation
+BATCH_ROWS, BATCH_BYTES = 48, 1024
 
 _unpack_day = struct.Struct("<i").unpack_from
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 class Series:
-    """Rows numbered from the first ever added. At least the newest `keep` are held, from `first` to `end`."""
+    """Rows numbered from the first ever added. At least the newest `keep` are held, from `first` to `end`.
+
+    Where a batch ends depends only on the rows' numbers and on `phase`, which spreads a market's batches
+    over the days. `stored` is the `first` and `sealed` of the store's copy.
+    """
 
     __slots__ = (
-        "_bytes",
-        "_pack",
-        "_page_rows",
-        "_room",
-        "_rows",
-        "_size",
-        "_stored",
-        "_unchanged",
-        "end",
-        "first",
-        "keep",
+        *("first", "sealed", "end", "keep"),
+        *("_bytes", "_rows", "_size", "_pack", "_room", "_phase", "_batch", "_stored", "_unchanged"),
     )
 
-    def __init__(self, dtype: DTypeLike, keep: int, pages: Mapping[int, bytes] | None = None) -> None:
-        pages = pages or {}
-        self.keep = keep
-        self._hold(b"".join([pages[n] for n in sorted(pages)]), np.dtype(dtype))
-        self.first = min(pages, default=0) * self._page_rows
-        self.end = self.first + len(self._rows)
-        if pages and (self.end - 1) // self._page_rows != max(pages):
-            raise ValueError("a page of a history is missing")
-        self._stored = self._pages()
+    def __init__(
+        self, dtype: np.dtype[Any], keep: int, phase: int, first: int, rows: bytes, stored: tuple[int, int]
+    ) -> None:
+        self.keep, self._phase, self._stored = keep, phase, stored
+        self._hold(rows, dtype)
+        self.first, self.end = first, first + len(self._rows)
         self._unchanged = self.end  # rows before this one are as they were stored
+        self._find_batch(self.end - 1)
 
     def last(self, count: int | None = None) -> NDArray[Any]:
         """A view of the newest rows, good until the next change."""
@@ -68,8 +61,8 @@ class Series:
     def append(self, *row: Any) -> None:
         """Each number of a field that has several is given on its own."""
         held = self.end - self.first
-        if held >= self._room:
-            held = self._make_room(held)
+        if held == self._room:
+            held = self._make_room()
         try:
             self._pack(self._bytes, held * self._size, *row)
         except OverflowError:  # of a single-precision field
@@ -81,53 +74,48 @@ class Series:
         """Drops the rows numbered `end` and later."""
         if end < self.first:
             self.first = end = 0
-        self.end = end
-        self._unchanged = min(self._unchanged, end - 1)
+        self.end, self._unchanged = end, min(self._unchanged, end)
+        self._find_batch(end - 1)
 
     def restart(self, rows: NDArray[Any], end: int) -> None:
         """Replaces everything with `rows`, of any type, numbered up to `end`."""
-        # A page is whole or is the last, so the oldest rows may need blank ones before them.
-        blanks = (end - len(rows)) % page_rows(rows.itemsize)
-        self._hold(bytes(blanks * rows.itemsize) + rows.tobytes(), rows.dtype)
-        self.first, self.end, self._unchanged = end - len(self._rows), end, -1
+        self._hold(rows.tobytes(), rows.dtype)
+        self.first, self.end, self._unchanged = end - len(rows), end, -1
+        self._find_batch(end - 1)
 
-    def write_pages(self, series: str, owner: str, writes: dict[str, bytes | None]) -> None:
-        """Adds the pages changed since the last call, as `SERIES.PAGE:OWNER`. None is one that is gone."""
-        if self._unchanged == self.end:
-            return
-        stored, pages, rows = self._stored, self._pages(), self._page_rows
-        if pages != stored:
-            for page in stored:
-                if page not in pages:
-                    writes[f"{series}.{page}:{owner}"] = None
-            self._stored = pages
-        size, last = self._size, (self.end - self.first) * self._size
-        for page in range(max(self._unchanged, self.first) // rows, pages.stop):
-            start = (page * rows - self.first) * size
-            writes[f"{series}.{page}:{owner}"] = bytes(self._bytes[start : min(start + rows * size, last)])
+    def take_changes(self) -> tuple[NDArray[Any] | None, tuple[int, int, bytearray]]:
+        """The sealed rows if they changed since the last call; then `first`, `sealed` and the later rows."""
+        first, sealed, size = self.first, self.sealed, self._size
+        rows = None
+        if self._stored != (first, sealed) or self._unchanged < sealed:
+            rows, self._stored = self._rows[: sealed - first], (first, sealed)
         self._unchanged = self.end
-
-    def _pages(self) -> range:
-        rows = self._page_rows
-        return range(self.first // rows, -(-self.end // rows))
+        return rows, (first, sealed, self._bytes[(sealed - first) * size : (self.end - first) * size])
 
     def _hold(self, data: bytes | bytearray, dtype: np.dtype[Any]) -> None:
         self._bytes = bytearray(data)
         self._rows: NDArray[Any] = np.frombuffer(self._bytes, dtype)
         self._size, self._pack = dtype.itemsize, _packer(dtype)
-        self._page_rows = page_rows(self._size)
-        self._room = min(len(self._rows), self.keep + self._page_rows)
+        self._batch = min(BATCH_ROWS, self.keep // 5, BATCH_BYTES // self._size) or 1
 
-    def _make_room(self, held: int) -> int:
+    def _find_batch(self, newest: int) -> None:
+        """Seals the rows before the batch of the `newest`."""
+        start = newest - (newest + self._phase) % self._batch
+        self.sealed = max(start, self.first)
+        self._room = min(len(self._rows), start + self._batch - self.first)
+
+    def _make_room(self) -> int:
         """Gives how many rows are then held."""
-        page, size = self._page_rows, self._size
-        if held < self.keep + page:
-            room = min(2 * held + 8, self.keep + page)
-            self._hold(self._bytes + bytes((room - held) * size), self._rows.dtype)
-            return held
-        self._bytes[: (held - page) * size] = self._bytes[page * size : held * size]
-        self.first += page
-        return held - page
+        held, size = self.end - self.first, self._size
+        if held > self.keep and (self.end + self._phase) % self._batch == 0:
+            self._bytes[: self.keep * size] = self._bytes[(held - self.keep) * size : held * size]
+            self.first, held = self.end - self.keep, self.keep
+        if held == len(self._rows):
+            full = self.keep + self._batch
+            more = min(held // 4 + self._batch, full - held) if held < full else self._batch
+            self._hold(self._bytes + bytes(more * size), self._rows.dtype)
+        self._find_batch(self.end)
+        return held
 
 
 class Numbers(Series):
@@ -137,18 +125,14 @@ class Numbers(Series):
 
     def append(self, number: float) -> None:
         held = self.end - self.first
-        if held >= self._room:
-            held = self._make_room(held)
+        if held == self._room:
+            held = self._make_room()
         self._pack(self._bytes, held * self._size, number)
         self.end += 1
 
 
-def page_rows(row_bytes: int) -> int:
-    return PAGE_BYTES // row_bytes or 1
-
-
 @cache
 def _packer(dtype: np.dtype[Any]) -> Callable[..., None]:
-    """numpy takes ten times as long to write a row."""
+    """numpy takes several times as long to write a row."""
     fields = [dtype[name] for name in dtype.names] if dtype.names else [dtype]
     return struct.Struct("<" + "".join(f"{math.prod(f.shape)}{f.base.char}" for f in fields)).pack_into

@@ -1,11 +1,10 @@
 """One ticker in memory, and the small records that store it.
 
-A record's key is `PART:TICKER`, or `SERIES.PAGE:TICKER` for a page of history.
+A record's key is `PART:TICKER`. Its histories are on a `Shelf`.
 """
 
 import zlib
 from collections.abc import Mapping
-from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -15,7 +14,8 @@ from numpy.typing import NDArray
 from tailwatch.models import Model
 from tailwatch.streams.monitor import state
 from tailwatch.streams.monitor.config import MonitorConfig, Slot
-from tailwatch.streams.monitor.series import Numbers, Series
+from tailwatch.streams.monitor.packing import PACKED, pack, unpack
+from tailwatch.streams.monitor.shelf import Shelf
 from tailwatch.streams.monitor.state import (
     REACH,
     Checkpoint,
@@ -42,19 +42,18 @@ PARTS: dict[str, Any] = {
     "odd": Checkpoint,
     "membership": Membership,
 }
-_SERIES = ("ledger", "returns", "days", "scores", "refits", "seen", "contest")
-_parts_of, _series_of = attrgetter(*PARTS), attrgetter(*_SERIES)
+SERIES = ("ledger", "returns", "days", "scores", "refits", "seen", "contest")
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
 _encode = msgspec.msgpack.Encoder().encode
 
 
 def decode_part(part: str, data: bytes) -> Any:
-    return _DECODERS[part](data)
+    return _DECODERS[part](unpack(data) if data.startswith(PACKED) else data)
 
 
-def pages_of(series: str, records: Mapping[str, bytes]) -> dict[int, bytes]:
-    prefix = f"{series}."
-    return {int(key.removeprefix(prefix)): data for key, data in records.items() if key.startswith(prefix)}
+def encode_part(part: str, value: Any) -> bytes:
+    """The checks repeat their fields' names many times over."""
+    return pack(_encode(value)) if part == "checks" and value.latest else _encode(value)
 
 
 def phase_of(ticker: str) -> int:
@@ -67,9 +66,9 @@ class Ticker:
 
     __slots__ = (
         *PARTS,
-        *_SERIES,
+        *SERIES,
         *("name", "config", "is_member", "slots", "calendar", "default_model", "challengers", "phase"),
-        *("memo", "_stored", "_model", "_shadows"),
+        *("shelf", "memo", "_stored", "_model", "_shadows"),
     )
 
     def __init__(self, name: str, config: MonitorConfig, records: Mapping[str, bytes]) -> None:
@@ -97,13 +96,14 @@ class Ticker:
 
         rewind = 2 * REACH + 2
         scored = max(config.check_window, MIN_SCORES) + rewind
-        self.ledger = Series(state.LEDGER_ROW, rewind, pages_of("ledger", records))
-        self.returns = Numbers("<f8", config.window + rewind, pages_of("returns", records))
-        self.days = Numbers("<u2", self.returns.keep, pages_of("days", records))  # of the returns, modulo 2¹⁶
-        self.scores = Series(state.score_row(len(self.standing.slots)), scored, pages_of("scores", records))
-        self.refits = Series(state.REFIT_ROW, REMEMBERED_REFITS, pages_of("refits", records))
-        self.seen = Numbers("<u4", REMEMBERED_CLOSES, pages_of("seen", records))
-        self.contest = Series(state.CONTEST_ROW, scored, pages_of("contest", records))
+        self.shelf = shelf = Shelf(self.phase)
+        self.ledger = shelf.open("ledger", state.LEDGER_ROW, rewind, records)
+        self.returns = shelf.open("returns", "<f8", config.window + rewind, records)
+        self.days = shelf.open("days", "<u2", self.returns.keep, records)  # of the returns, modulo 2¹⁶
+        self.scores = shelf.open("scores", state.score_row(len(self.standing.slots)), scored, records)
+        self.refits = shelf.open("refits", state.REFIT_ROW, REMEMBERED_REFITS, records)
+        self.seen = shelf.open("seen", "<u4", REMEMBERED_CLOSES, records)
+        self.contest = shelf.open("contest", state.CONTEST_ROW, scored, records)
         if self.standing.slots != self.slots:
             self.adopt_scores(self.scores.last(), self.standing.slots, self.scores.end)
 
@@ -213,14 +213,11 @@ class Ticker:
         """The records changed since the last call. None is a record that is gone."""
         name, stored = self.name, self._stored
         writes: dict[str, bytes | None] = {}
-        parts = zip(PARTS, _parts_of(self), strict=True)
         # A ticker with no close is only a name that a book holds, and must not show among the others.
-        for part, value in (
-            parts if self.daily.closes or not self.membership else [("membership", self.membership)]
-        ):
+        for part in PARTS if self.daily.closes or not self.membership else ("membership",):
+            value = getattr(self, part)
             if value is not stored.get(part) or part == "daily":
                 stored[part] = value
-                writes[f"{part}:{name}"] = None if value is None else _encode(value)
-        for kind, series in zip(_SERIES, _series_of(self), strict=True):
-            series.write_pages(kind, name, writes)
+                writes[f"{part}:{name}"] = None if value is None else encode_part(part, value)
+        self.shelf.write(name, writes)
         return writes

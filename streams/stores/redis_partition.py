@@ -43,23 +43,25 @@ end
 redis.call('HSET', KEYS[1], 'version', expected + 1,
   'progress', ARGV[3], 'outbox', ARGV[4], 'outbox.parts', ARGV[5])
 
-local function in_slices(command, key, first, last) -- unpack fails near 8,000 values
+local function in_slices(command, key, values, first, last) -- unpack fails near 8,000 values
   for from = first, last, 2000 do
-    redis.call(command, key, unpack(ARGV, from, math.min(from + 1999, last)))
+    redis.call(command, key, unpack(values, from, math.min(from + 1999, last)))
   end
 end
 local last_deletion = 6 + tonumber(ARGV[6])
-in_slices('HDEL', KEYS[2], 7, last_deletion)
-in_slices('HSET', KEYS[2], last_deletion + 1, #ARGV)
+in_slices('HDEL', KEYS[2], ARGV, 7, last_deletion)
+in_slices('HSET', KEYS[2], ARGV, last_deletion + 1, #ARGV)
 
-in_slices('ZREM', KEYS[3], 7, last_deletion)
-local version = tostring(expected + 1)
+in_slices('ZREM', KEYS[3], ARGV, 7, last_deletion)
+local version, scored = tostring(expected + 1), {}
 for i = last_deletion + 1, #ARGV, 2 do
   local part = string.match(ARGV[i], '^%a+/(......)') or string.sub(ARGV[i], 1, 6) -- past any prefix
   if part == 'daily:' or part == 'alert.' then
-    redis.call('ZADD', KEYS[3], version, ARGV[i])
+    scored[#scored + 1] = version
+    scored[#scored + 1] = ARGV[i]
   end
 end
+in_slices('ZADD', KEYS[3], scored, 1, #scored)
 return 1
 """
 

@@ -50,7 +50,7 @@ class BookView:
                 self.version += 1
 
     async def detail(self, name: str, now: dt.datetime | None) -> BookDetail | None:
-        records = await read_records(self._shard, name, self._config, ["scores"], ["figure"])
+        records = await read_records(self._shard, name, self._config, ["figure"])
         if not records:
             return None
         slots = decode_part("standing", records["standing"]).slots

@@ -124,11 +124,11 @@ class DeskView:
     async def joined_records(self, starts: tuple[str, ...]) -> dict[str, bytes]:
         return await self._joins("").read_all(starts) if self._joins else {}
 
-    async def ticker_records(self, ticker: str, series: Sequence[str]) -> dict[str, bytes]:
+    async def ticker_records(self, ticker: str) -> dict[str, bytes]:
         """Empty for a ticker that the last refresh did not have."""
         mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
         with _explaining_damage():
-            return await read_records(mirror.shard, ticker, self.config, series) if mirror else {}
+            return await read_records(mirror.shard, ticker, self.config) if mirror else {}
 
     async def _follow_books(self) -> None:
         if (books := self._books) is None:

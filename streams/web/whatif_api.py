@@ -12,7 +12,7 @@ from tailwatch.streams.view import DeskView
 from tailwatch.streams.web.desk_api import messages_in, read_options
 from tailwatch.streams.web.replies import json_reply, status_of
 from tailwatch.streams.whatif.question import Question
-from tailwatch.streams.whatif.trial import BOOK_RECORDS, TICKER_SERIES, Trial
+from tailwatch.streams.whatif.trial import BOOK_RECORDS, Trial
 
 
 def whatif_routes(view: DeskView) -> list[web.RouteDef]:
@@ -31,7 +31,7 @@ def whatif_routes(view: DeskView) -> list[web.RouteDef]:
                 view.require_book(book)
                 records = await view.joined_records(BOOK_RECORDS)
                 trial = await asyncio.to_thread(Trial, question, view.config, records, prices)
-                tickers = {name: await view.ticker_records(name, TICKER_SERIES) for name in trial.needs}
+                tickers = {name: await view.ticker_records(name) for name in trial.needs}
                 now = dt.datetime.now(dt.UTC) if view.is_live else None
                 return json_reply(await asyncio.to_thread(trial.answer, tickers, now))
         except TailwatchError as error:

@@ -20,7 +20,6 @@ from tailwatch.streams.whatif.moves import LackingError, move_in_files, move_in_
 from tailwatch.streams.whatif.question import Period, Question
 
 BOOK_RECORDS = ("book/", "held/", "member/")
-TICKER_SERIES = ("ledger", "returns", "days")
 
 Lots = list[tuple[History, Lot]]
 Records = Mapping[str, bytes]

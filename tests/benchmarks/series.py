@@ -11,6 +11,7 @@ import numpy as np
 
 from tailwatch.streams.inputs import Price
 from tailwatch.streams.monitor import Monitor
+from tailwatch.streams.monitor.packing import PACKED, pack, unpack
 from tests.conftest import SHARED_DATA
 
 ORIGINALS = 10
@@ -75,5 +76,7 @@ class Market:
             old, new = name_of(number % ORIGINALS), name_of(number)
             names = old.encode(), new.encode()  # equally long, so the records that hold one stay whole
             for key, data in self._originals[number % ORIGINALS].items():
-                records[key.replace(old, new)] = data.replace(*names)
+                packed = key.startswith("checks:") and data.startswith(PACKED)
+                copy = pack(unpack(data).replace(*names)) if packed else data.replace(*names)
+                records[key.replace(old, new)] = copy
         return records

@@ -1,9 +1,11 @@
 """Whatever a release has stored opens, whole, in this one."""
 
 import asyncio
+import re
 import shutil
 import sqlite3
 from contextlib import aclosing, closing
+from functools import partial
 
 import msgspec
 import pyarrow
@@ -17,10 +19,13 @@ from tailwatch.streams.connectors.memory import Memory
 from tailwatch.streams.desk import Desk
 from tailwatch.streams.events import BookForecast, Forecast, decode_event
 from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.monitor.formats import FORMAT
 from tailwatch.streams.pipeline import Pipeline
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_partition import RedisPartition
 from tailwatch.streams.stores.redis_store import RedisStore
+from tailwatch.streams.view import DeskView
+from tailwatch.streams.view.sqlite_shard import SqliteShard
 from tests.compatibility.samples import CONFIG, HISTORY, NEXT, OUTBOX, STORED, unpacked
 
 each_sample = pytest.mark.parametrize("sample", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
@@ -50,6 +55,25 @@ def assert_whole(folder, never_stored):
 def test_a_desk(sample, tmp_path, never_stored):
     unpacked(sample / "tailwatch.sqlite.gz", tmp_path)
     assert_whole(tmp_path, never_stored)
+
+
+@each_sample
+def test_the_page_shows_its_history_before_and_after_the_next_close(sample, tmp_path):
+    async def days(desk):
+        view = DeskView([SqliteShard(desk.store)], CONFIG, joins=partial(SqliteShard, desk.store), live=False)
+        await view.refresh()
+        details = [*[await view.detail(name) for name in ("A", "B", "A@B")], await view.book("desk")]
+        return [detail.scores["day"].tolist() for detail in details]
+
+    unpacked(sample / "tailwatch.sqlite.gz", tmp_path)
+    with closing(Desk(tmp_path, CONFIG, Metrics())) as desk:
+        before = asyncio.run(days(desk))
+        desk.ingest(NEXT)
+        after, records = asyncio.run(days(desk)), desk.store.load()
+    assert min(map(len, before)) > 20
+    assert after == [[*each, NEXT[-1].date.toordinal()] for each in before]
+    assert not [key for key in records if re.search(r"(ledger|returns|days|scores|refits|seen|pairs)\.", key)]
+    assert {records[key] for key in ("format:", "joins/format:", "capm/format:")} == {FORMAT}
 
 
 @each_sample

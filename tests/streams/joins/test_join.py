@@ -163,7 +163,7 @@ def test_a_stocks_history_may_come_weeks_after_its_indexs():
     assert figures(join.step(sessions(STOCK))) == figures(replayed(STOCK, INDEX))
 
 
-@pytest.mark.parametrize("records", [{"format:": b"2"}, {"format:": b"1", "marks:S": b"?"}])
+@pytest.mark.parametrize("records", [{"format:": b"99"}, {"format:": b"1", "marks:S": b"?"}])
 def test_a_later_format_or_a_damaged_record_is_refused(records):
     with pytest.raises(TailwatchError, match=r"format|damaged"):
         new_join(records)

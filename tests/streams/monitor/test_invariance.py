@@ -118,9 +118,7 @@ def test_state_that_cannot_be_read_is_refused(records, advice):
         Monitor(MonitorConfig(), records)
 
 
-@pytest.mark.parametrize(
-    "lost", ["daily", "fitted", "notes", "returns.3", "returns.6", "ledger.29", "scores.2"]
-)
+@pytest.mark.parametrize("lost", ["daily", "fitted", "notes", "returns", "recent", "ledger", "scores"])
 def test_state_that_has_lost_a_record_is_refused(lost):
     _, records = run_with_restarts(simulated(300), [])
     del records[f"{lost}:AAA"]
