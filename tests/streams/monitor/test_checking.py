@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tailwatch.backtest import run_checks
+from tailwatch.errors import InputError
 from tailwatch.streams.events import Verdict
 from tailwatch.streams.monitor import MonitorConfig, checking
 from tailwatch.streams.monitor.outbox import Outbox
@@ -89,3 +90,10 @@ def test_a_violation_that_single_precision_made_a_tie_still_counts():
 def test_too_few_scores_are_not_checked():
     assert not checks_of(scores(4, checking.MIN_CHECKED - 1))
     assert not checks_of(scores(4, 0))
+
+
+def test_an_infinite_figure_is_refused_as_run_checks_refuses_it():
+    rows = scores(5)
+    rows["var"][7] = np.inf
+    with pytest.raises(InputError, match="finite"):
+        checks_of(rows)
