@@ -1,6 +1,7 @@
 """What follows from the time: dates that cannot be yet, stale tickers, and lag."""
 
 import datetime as dt
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,11 +48,14 @@ def missing_since(last: dt.date, calendar: Calendar | None, now: dt.datetime) ->
     if calendar and (due := calendar.last_finished_session(now - GRACE)):
         return f"though {calendar.name} has had a session since" if last < due else None
     today = now.astimezone(dt.UTC).date()
-    if (today - last).days > WEEKDAYS_WITHOUT_CALENDAR:
-        weekdays = np.busday_count(last + dt.timedelta(1), today)
-        if weekdays >= WEEKDAYS_WITHOUT_CALENDAR:
-            return f"for {WEEKDAYS_WITHOUT_CALENDAR} weekdays or more"
+    if last < today and _weekdays_between(last, today) >= WEEKDAYS_WITHOUT_CALENDAR:
+        return f"for {WEEKDAYS_WITHOUT_CALENDAR} weekdays or more"
     return None
+
+
+@lru_cache(1024)  # a market's tickers have few last dates between them
+def _weekdays_between(last: dt.date, today: dt.date) -> int:
+    return int(np.busday_count(last + dt.timedelta(1), today))
 
 
 def watch_lag(firing: Alert | None, tick: Tick, behind: float) -> Alert | None:

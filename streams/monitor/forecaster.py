@@ -18,9 +18,10 @@ from tailwatch.streams.monitor.ticker import Ticker
 
 
 class _Memo(msgspec.Struct, gc=False):
-    """An outlook, with the stored state and the notes that it was made for."""
+    """An outlook, with the parts of the ticker that it was made for."""
 
     state: bytes
+    fitted: Fitted
     notes: Notes
     view: outlook.Outlook
 
@@ -46,16 +47,16 @@ def predict(ticker: Ticker) -> Prediction | None:
 def _view(ticker: Ticker) -> outlook.Outlook | None:
     """The outlook. While no suspect close bears on it, it is made once for each state of the model."""
     memo: _Memo | None = ticker.memo
-    model = ticker.model
-    if model is None:
-        return None
+    daily = ticker.daily
     if (
         memo
-        and memo.state is ticker.daily.model_state
+        and memo.state is daily.model_state
+        and memo.fitted is ticker.fitted
         and memo.notes is ticker.notes
-        and memo.view.model is model
     ):
         return memo.view
+    if (model := ticker.model) is None:
+        return None
     state = _state(ticker)
     return _remember(ticker, model, state, ticker.window()) or outlook.look(ticker, model, state)
 
@@ -67,7 +68,7 @@ def _remember(
         ticker.memo = None
         return None
     view = outlook.Outlook(model.predict(state, window), model, state, window)
-    ticker.memo = _Memo(ticker.daily.model_state, ticker.notes, view)
+    ticker.memo = _Memo(ticker.daily.model_state, ticker.fitted, ticker.notes, view)
     return view
 
 

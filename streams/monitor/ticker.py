@@ -43,6 +43,7 @@ PARTS: dict[str, Any] = {
     "membership": Membership,
 }
 SERIES = ("ledger", "returns", "days", "scores", "refits", "seen", "contest")
+_SELDOM_CHANGED = tuple(part for part in PARTS if part != "daily")
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -212,11 +213,11 @@ class Ticker:
     def take_writes(self) -> dict[str, bytes | None]:
         """The records changed since the last call. None is a record that is gone."""
         name, stored = self.name, self._stored
-        writes: dict[str, bytes | None] = {}
         # A ticker with no close is only a name that a book holds, and must not show among the others.
-        for part in PARTS if self.daily.closes or not self.membership else ("membership",):
-            value = getattr(self, part)
-            if value is not stored.get(part) or part == "daily":
+        shown = self.daily.closes or not self.membership
+        writes: dict[str, bytes | None] = {f"daily:{name}": _encode(self.daily)} if shown else {}
+        for part in _SELDOM_CHANGED if shown else ("membership",):
+            if (value := getattr(self, part)) is not stored.get(part):
                 stored[part] = value
                 writes[f"{part}:{name}"] = None if value is None else encode_part(part, value)
         self.shelf.write(name, writes)
