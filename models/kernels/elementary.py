@@ -6,20 +6,23 @@
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from tailwatch.models.kernels.compiler import inlined, kernel
 
+LOG2_E = 1 / math.log(2)
+
 _LN2_HIGH = 0.6931471803691238  # its low bits are zero, so whole multiples of it are exact
 _LN2_LOW = 1.9082149292705877e-10
-_LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the low bits
 _ROUNDER_BITS = 0x4338000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST = 2.0**-1022
 _EXP = tuple(1 / math.factorial(power) for power in range(14))
+_EXP2 = tuple(math.log(2) ** power * term for power, term in enumerate(_EXP))
 _LOG = tuple(2 / (2 * power + 3) for power in range(10))
 
 
@@ -48,22 +51,40 @@ fused: Any = intrinsic(_fused)  # a * b + c, in one instruction where the proces
 
 
 @inlined
-def exp(x: float) -> float:
-    shifted = fused(x, _LOG2_E, _ROUNDER)
-    twos = shifted - _ROUNDER
-    r = fused(twos, -_LN2_LOW, fused(twos, -_LN2_HIGH, x))
+def _series(r: float, c: tuple[float, ...]) -> float:
+    """Σ c_k r^k for k from 1 to 13. Summed as a tree: EGARCH waits for each result to begin the next."""
     r2 = r * r
     r4 = r2 * r2
-    c = _EXP
-    # Summed as a tree: EGARCH waits for each result before it can begin the next.
-    low = fused(r2, fused(r, c[5], c[4]), fused(r, c[3], c[2]))
-    middle = fused(r2, fused(r, c[9], c[8]), fused(r, c[7], c[6]))
-    high = fused(r2, fused(r, c[13], c[12]), fused(r, c[11], c[10]))
-    series = fused(r2, fused(r4 * r4, high, fused(r4, middle, low)), r)
-    power = _real((_bits(shifted) - _ROUNDER_BITS + 1023) << 52)
-    value: float = fused(series, power, power)
+    first = fused(r2, fused(r, c[3], c[2]), r * c[1])
+    second = fused(r2, fused(r, c[7], c[6]), fused(r, c[5], c[4]))
+    third = fused(r2, fused(r, c[11], c[10]), fused(r, c[9], c[8]))
+    series: float = fused(r4 * r4, fused(r4, fused(r, c[13], c[12]), third), fused(r4, second, first))
+    return series
+
+
+@inlined
+def _power_of_two(shifted: float) -> float:
+    power: float = _real((_bits(shifted) - _ROUNDER_BITS + 1023) << 52)
+    return power
+
+
+@inlined
+def exp(x: float) -> float:
+    shifted = fused(x, LOG2_E, _ROUNDER)
+    twos = shifted - _ROUNDER
+    r = fused(twos, -_LN2_LOW, fused(twos, -_LN2_HIGH, x))
+    power = _power_of_two(shifted)
+    value: float = fused(_series(r, _EXP), power, power)
     value = 0.0 if x < -708.0 else value
     return math.inf if x > 709.0 else value
+
+
+@inlined
+def split_exp2(x: float) -> tuple[float, float]:
+    """p and e such that 2^x = p (1 + e). p is ready early, so a caller can multiply by it while it waits."""
+    twos = np.rint(x)
+    power = 0.0 if x < -1022.0 else _power_of_two(twos + _ROUNDER)
+    return math.inf if x > 1023.0 else power, _series(x - twos, _EXP2)
 
 
 @inlined

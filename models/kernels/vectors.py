@@ -8,8 +8,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from tailwatch.models.kernels.compiler import Floats, kernel
+from tailwatch.models.kernels.elementary import log
 
 _LANES = 16
+_FACTORS, _WIDEST_FACTOR = 8, 1e38  # a product of so many can neither overflow nor vanish
 
 
 def _sum_blocks(_context: Any, factors: Any, blocks: Any) -> Any:
@@ -35,7 +37,18 @@ def _sum_blocks(_context: Any, factors: Any, blocks: Any) -> Any:
     return types.float64(factors, types.int64), generate
 
 
+def _local_reals(_context: Any, count: Any) -> Any:
+    """Room for a constant number of reals. Nothing else can point to it, so they can stay in registers."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _operands: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value))
+        return builder.bitcast(room, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(count), generate
+
+
 sum_blocks: Any = intrinsic(_sum_blocks)
+local_reals: Any = intrinsic(prefer_literal=True)(_local_reals)
 
 
 @kernel
@@ -52,6 +65,24 @@ def dot(a: Floats, b: Floats) -> float:
     for t in range(a.size - a.size % _LANES, a.size):
         result += a[t] * b[t]
     return result
+
+
+@kernel
+def total_log(a: Floats, spare: Floats) -> float:
+    """Σ ln a[t], from the logarithms of products where that is safe."""
+    wild = 0
+    for t in range(a.size):
+        wild += not (a[t] > 1.0 / _WIDEST_FACTOR) & (a[t] < _WIDEST_FACTOR)
+    count = a.size if wild else (a.size + _FACTORS - 1) // _FACTORS
+    products = spare[:count]
+    copy(products, a)
+    for first in range(count, a.size, max(count, 1)):
+        factors = a[first : first + count]
+        for t in range(factors.size):
+            products[t] *= factors[t]
+    for t in range(count):
+        products[t] = log(products[t])
+    return total(products)
 
 
 @kernel

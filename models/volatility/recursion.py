@@ -13,9 +13,21 @@ from tailwatch.models.volatility.base import SAMPLE
 
 
 @inlined
+def passed_on(known: float, news: float, beta: float, level: float) -> float:
+    """What is known of a later level, once it has one more day's news and level."""
+    later: float = fused(beta, level, known + news)
+    return later
+
+
+@inlined
+def beta_of(betas: Floats, lag: int) -> float:
+    return betas[lag] if lag < betas.size else 0.0
+
+
+@inlined
 def absorb(state: Floats, lag: int, news: float, betas: Floats, level: float) -> None:
     """Passes one day's news and level on to the level `lag` + 1 days later. Call it for each lag in turn."""
-    state[lag] = fused(betas[lag] if lag < betas.size else 0.0, level, state[lag + 1] + news)
+    state[lag] = passed_on(state[lag + 1], news, beta_of(betas, lag), level)
 
 
 @kernel
@@ -29,6 +41,13 @@ def begin(state: Floats, shocks: int, omega: float, betas: Floats, level: float)
 @kernel
 def run(state: Floats, news: Floats, betas: Floats, levels: Floats) -> None:
     """Fills in the levels, where the news (a row for each lag) does not depend on them."""
+    if state.size == 2:  # with one lag the level stays in a register
+        level, omega, beta = state[0], state[1], beta_of(betas, 0)
+        for t in range(levels.size):
+            levels[t] = level
+            level = passed_on(omega, news[0, t], beta, level)
+        state[0] = level
+        return
     for t in range(levels.size):
         level = levels[t] = state[0]
         for lag in range(state.size - 1):
@@ -86,6 +105,25 @@ def add_own_effects(omega_row: Floats, beta_rows: Floats, levels: Floats, first_
         add_lagged(beta_rows[lag], levels, lag + 1, first_level)
 
 
+@inlined
+def _carry(rows: Floats, weights: Floats, wide: bool) -> None:
+    """One lag's feedback, on up to four rows or, if `wide`, six. They run together, since each day waits for
+    the one before. A short group repeats its last row.
+    """
+    last = rows.shape[0] - 1
+    a, b, c = rows[0], rows[min(1, last)], rows[min(2, last)]
+    d, e, f = rows[min(3, last)], rows[min(4, last)], rows[min(5, last)]
+    u = v = w = x = y = z = weight = 0.0
+    for t in range(weights.size):
+        u, v = fused(weight, u, a[t]), fused(weight, v, b[t])
+        w, x = fused(weight, w, c[t]), fused(weight, x, d[t])
+        if wide:
+            y, z = fused(weight, y, e[t]), fused(weight, z, f[t])
+            e[t], f[t] = y, z
+        a[t], b[t], c[t], d[t] = u, v, w, x
+        weight = weights[t]
+
+
 @kernel
 def propagate(rows: Floats, feedback: Floats, log_sigma_per_level: Floats) -> None:
     """Turns each parameter's direct effects on the level into its whole effect on ln σ.
@@ -94,16 +132,11 @@ def propagate(rows: Floats, feedback: Floats, log_sigma_per_level: Floats) -> No
     """
     count, days = rows.shape
     if feedback.shape[0] == 1:
-        # Four rows at a time, since each day waits for the one before. A short last group repeats a row.
-        for k in range(0, count, 4):
-            a, b = rows[k], rows[min(k + 1, count - 1)]
-            c, d = rows[min(k + 2, count - 1)], rows[min(k + 3, count - 1)]
-            w = x = y = z = weight = 0.0
-            for t in range(days):
-                w, x = fused(weight, w, a[t]), fused(weight, x, b[t])
-                y, z = fused(weight, y, c[t]), fused(weight, z, d[t])
-                a[t], b[t], c[t], d[t] = w, x, y, z
-                weight = feedback[0, t]
+        for k in range(0, count, 6):
+            if count - k > 4:
+                _carry(rows[k:], feedback[0], True)
+            else:
+                _carry(rows[k:], feedback[0], False)
     else:
         for t in range(days):
             for lag in range(min(feedback.shape[0], t)):
