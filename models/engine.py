@@ -41,7 +41,12 @@ class Engine:
         self.volatility_starts = volatility.starts()
 
     def new_sheet(self, days: int) -> Floats:
-        return np.empty((SCORES + len(self.names) + self.moving + WORK_ROWS, days))
+        return np.empty((SCORES + len(self.names) + self.tail_start + self.moving + WORK_ROWS, days))
+
+    def is_smooth(self, values: Values) -> bool:
+        """Whether a maximum here has its hill to itself. A mean with several starts has ridges."""
+        own = values[self.volatility_start : self.tail_start]
+        return len(self.mean_starts) == 1 and self.spec.volatility.is_smooth(own)
 
     def rescale(self, values: Values, factor: float) -> Values:
         """The same model for returns that are multiplied by `factor`."""

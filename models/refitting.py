@@ -79,9 +79,9 @@ def _estimate(problem: Problem, previous: Model | None) -> Verdict:
     if previous is None or previous.spec != problem.spec or problem.spec.is_auto:
         return appeal(problem, judge(problem, search(problem, CLOSE)))
     start = problem.engine.rescale(previous.values, previous.scale / problem.scale)
-    warm = problem.climb(start, CLOSE)
+    warm = problem.climb(start, CLOSE, near=True)
     if previous.warm_fits + 1 < _SEARCH_EVERY:
         verdict = judge(problem, warm, warm_fits=previous.warm_fits + 1)
         if verdict.refusal is None or (verdict.refusal.is_final and is_confirmed(problem, warm)):
             return verdict
-    return appeal(problem, judge(problem, best_of(problem, [warm, search(problem, CLOSE)])))
+    return appeal(problem, judge(problem, best_of(problem, [warm, search(problem, CLOSE, [warm])])))

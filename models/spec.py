@@ -34,7 +34,7 @@ class Spec:
     tail: Tail
     in_mean: bool = False
 
-    @property
+    @cached_property
     def is_auto(self) -> bool:
         return isinstance(self.volatility, Blend)
 

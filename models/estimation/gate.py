@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tailwatch.models.estimation.problem import Point, Problem
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.kernels.layout import STANDARDIZED
-from tailwatch.models.kernels.moments import recent_volatility
+from tailwatch.models.kernels.moments import count_outside, recent_volatility
 from tailwatch.models.model import Model, Prediction
 
 _MONTH, _YEAR = 20, 250
@@ -26,7 +26,7 @@ def refusal(problem: Problem, point: Point, model: Model) -> Refusal | None:
         return Refusal("The likelihood is not finite.")
     prediction = model.predict(point.state, problem.returns)
     flaw = problem.spec.mean.flaw(point.values) or prediction.distribution.flaw()
-    if not flaw and point.converged and problem.spec.tail.parameters():
+    if not flaw and point.converged and len(point.values) > problem.engine.tail_start:
         flaw = _too_narrow(prediction, point.sheet[STANDARDIZED])
     if flaw:
         return Refusal(sentence(flaw), is_final=True)
@@ -62,9 +62,13 @@ def implausible(prediction: Prediction, returns: Floats) -> str | None:
 
 def _too_narrow(prediction: Prediction, standardized: Floats) -> str | None:
     """Unchanged closes draw a fitted shape into a spike at zero, which leaves the real moves outside."""
-    lowest, highest = (prediction.distribution.quantile(chance) for chance in (1 - _LEVEL, _LEVEL))
-    breaks = int(max((standardized < lowest).sum(), (standardized > highest).sum()))
-    if breaks >= max(_FEWEST_BREAKS, _MOST_BREAKS * standardized.size):
+    too_many = max(_FEWEST_BREAKS, _MOST_BREAKS * standardized.size)
+    nearer = prediction.with_volatility(1.0).narrower_var()  # `implausible` needs it anyway
+    if max(count_outside()(standardized, -nearer, nearer)) < too_many:
+        return None
+    lowest, highest = (float(prediction.distribution.quantile(chance)) for chance in (1 - _LEVEL, _LEVEL))
+    breaks = max(count_outside()(standardized, lowest, highest))
+    if breaks >= too_many:
         return f"the tail is degenerate: its 99% VaR is broken on {breaks} of {standardized.size} days"
     return None
 

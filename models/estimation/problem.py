@@ -1,6 +1,7 @@
 """One model on one sample: its likelihood at a point, and the climb from a point."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from tailwatch.models.volatility.base import SAMPLE
 
 MOST_PASSES = 400
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-50, 1e50
+_NO_SUMMITS = np.empty((0, 0))
 
 
 class Point(NamedTuple):
@@ -50,10 +52,23 @@ class Problem:
             return f"the returns must be finite, and between {_SMALLEST_SCALE} and {_LARGEST_SCALE} in size"
         return None
 
-    def climb(self, start: Values, tolerance: float, most_passes: int = MOST_PASSES) -> Point:
-        engine = self.engine
+    def climb(
+        self,
+        start: Values,
+        tolerance: float,
+        most_passes: int = MOST_PASSES,
+        *,
+        near: bool = False,
+        known: Sequence[Point] = (),
+    ) -> Point:
+        """`near` says that the start is close to a maximum.
+
+        A climb that heads for a smooth maximum among the `known` points stops early, and gives that one.
+        """
+        engine, shift = self.engine, self.days * math.log(self.scale)
+        summits = [point for point in known if point.converged and engine.is_smooth(point.values)]
         values, sheet, state = np.array(start), engine.new_sheet(self.days), np.zeros(engine.state_size)
-        loglik, converged, passes = maximise()(
+        loglik, converged, passes, joined = maximise()(
             engine.plan,
             engine.bounds,
             engine.normals,
@@ -63,11 +78,14 @@ class Problem:
             self.backcast,
             tolerance,
             most_passes,
+            near,
+            np.array([(*top.values, top.loglik + shift) for top in summits]) if summits else _NO_SUMMITS,
             sheet,
             state,
         )
-        loglik -= self.days * math.log(self.scale)
-        return Point(tuple(values.tolist()), loglik, converged, passes, sheet, state)
+        if joined >= 0:
+            return summits[joined]._replace(passes=passes)
+        return Point(tuple(values.tolist()), loglik - shift, converged, passes, sheet, state)
 
     def at(self, values: Values) -> Point:
         return self.climb(values, 0.0, most_passes=1)

@@ -9,5 +9,6 @@ MEMORY, VOLATILITY_ORDER_START, MEAN_ORDER_START = range(8, 11)
 # A state is the next return's mean and σ, in the returns' unit, then past residuals and the volatility's own.
 MEAN, SIGMA, PAST = range(3)
 
-# A sheet has a column for each day. The scores have a row for each parameter, and scratch space follows.
-RESIDUALS, SIGMAS, STANDARDIZED, SCORES = range(4)
+# A sheet has a column for each day. The pulls are the derivatives of the day's log-likelihood for ln σ and ε.
+# The scores have a row for each parameter. The slopes of ln σ, those of ε and scratch space follow.
+RESIDUALS, SIGMAS, STANDARDIZED, SIGMA_PULLS, RESIDUAL_PULLS, SCORES = range(6)

@@ -1,4 +1,4 @@
-"""One pass over the returns: residuals, volatilities, the log-likelihood and each day's score.
+"""One pass over the returns: residuals, volatilities, the log-likelihood and its derivatives.
 
 ℓ_t = ln f(ε_t/σ_t) − ln σ_t
 """
@@ -6,16 +6,17 @@
 import math
 
 from tailwatch.models.kernels.compiler import Floats, Ints, caller, kernel
-from tailwatch.models.kernels.elementary import log
 from tailwatch.models.kernels.layout import (
     MEAN_END,
     MEAN_FILTER,
     MEAN_ORDER_START,
     MEMORY,
     PAST,
+    RESIDUAL_PULLS,
     RESIDUALS,
     SCORES,
     SIGMA,
+    SIGMA_PULLS,
     SIGMAS,
     STANDARDIZED,
     TAIL_DENSITY,
@@ -24,7 +25,7 @@ from tailwatch.models.kernels.layout import (
     VOLATILITY_ORDER_START,
     VOLATILITY_START,
 )
-from tailwatch.models.kernels.vectors import copy, fill, total
+from tailwatch.models.kernels.vectors import copy, dot, fill, total, total_log
 from tailwatch.models.mean.base import FILTER as MEAN_SIGNATURE
 from tailwatch.models.tails.base import DENSITY
 from tailwatch.models.volatility.base import FILTER as VOLATILITY_SIGNATURE
@@ -38,10 +39,18 @@ _SETTLED = 1e-13
 
 
 @kernel
+def _first_rows(plan: Ints, size: int) -> tuple[int, int, int]:
+    """Where the scores are followed by the slopes of ln σ, those of the residuals, and the scratch space."""
+    moving = plan[TAIL_START if plan[VOLATILITY_START] > plan[MEAN_END] else MEAN_END]
+    return SCORES + size, SCORES + size + plan[TAIL_START], SCORES + size + plan[TAIL_START] + moving
+
+
+@kernel
 def evaluate(
     plan: Ints, values: Floats, returns: Floats, scale: float, backcast: float, sheet: Floats, state: Floats
 ) -> float:
-    """Fills the sheet, and returns the log-likelihood of `returns / scale`, or −∞ where there is none.
+    """The log-likelihood of `returns / scale`, or −∞ where there is none. Fills the sheet, but of the scores
+    only the tail's.
 
     With σ in the mean, residuals and volatilities depend on each other, and through the start on the whole
     sample. They are then computed in turn until they settle, which takes about a dozen sweeps.
@@ -49,9 +58,8 @@ def evaluate(
     days, dynamic = sheet.shape[1], plan[TAIL_START]
     in_mean = plan[VOLATILITY_START] > plan[MEAN_END]
     residuals, sigma, z = sheet[RESIDUALS], sheet[SIGMAS], sheet[STANDARDIZED]
-    scores, rest = sheet[SCORES : SCORES + values.size], sheet[SCORES + values.size :]
-    moving = dynamic if in_mean else plan[MEAN_END]
-    slopes, work, log_slopes = rest[:moving], rest[moving:], scores[:dynamic]
+    a, b, c = _first_rows(plan, values.size)
+    scores, log_slopes, slopes, work = sheet[SCORES:a], sheet[a:b], sheet[b:c], sheet[c:]
     split = plan[VOLATILITY_ORDER_START]
     mean_order, volatility_order = plan[MEAN_ORDER_START:split], plan[split:]
     mean_values, volatility_values = values[: plan[MEAN_END]], values[plan[VOLATILITY_START] : dynamic]
@@ -85,20 +93,64 @@ def evaluate(
         if not in_mean or (sweep and _has_settled(sigma, z)):
             break
 
-    z_slopes, spare = work[0], work[1]
+    per_sigma, sigma_pulls, pulls = work[0], sheet[SIGMA_PULLS], sheet[RESIDUAL_PULLS]
     for t in range(days):
-        z[t] = residuals[t] / sigma[t]
-    loglik: float = _density(plan[TAIL_DENSITY], (values[dynamic:], z, z_slopes, scores[dynamic:], work[1:]))
+        per_sigma[t] = 1.0 / sigma[t]
+        z[t] = residuals[t] * per_sigma[t]
+    loglik: float = _density(plan[TAIL_DENSITY], (values[dynamic:], z, pulls, scores[dynamic:], work[1:]))
     for t in range(days):
-        spare[t] = log(sigma[t])
-    loglik -= total(spare)
-    for k in range(dynamic):
-        for t in range(days):
-            scores[k, t] *= -1.0 - z_slopes[t] * z[t]
-    for k in range(moving):
-        for t in range(days):
-            scores[k, t] += z_slopes[t] * slopes[k, t] / sigma[t]
+        sigma_pulls[t] = -1.0 - pulls[t] * z[t]
+        pulls[t] *= per_sigma[t]
+    loglik -= total_log(sigma, work[0])
     return loglik if math.isfinite(loglik) else -math.inf
+
+
+@kernel
+def write_scores(plan: Ints, size: int, sheet: Floats) -> None:
+    """Each day's derivatives of the log-likelihood, after `evaluate`."""
+    a, b, c = _first_rows(plan, size)
+    scores, log_slopes, slopes = sheet[SCORES:a], sheet[a:b], sheet[b:c]
+    for k in range(log_slopes.shape[0]):
+        for t in range(sheet.shape[1]):
+            scores[k, t] = sheet[SIGMA_PULLS, t] * log_slopes[k, t]
+    for k in range(slopes.shape[0]):
+        for t in range(sheet.shape[1]):
+            scores[k, t] += sheet[RESIDUAL_PULLS, t] * slopes[k, t]
+
+
+@kernel
+def write_gradient(plan: Ints, sheet: Floats, gradient: Floats) -> None:
+    """The sums of the scores, without writing them out."""
+    a, b, c = _first_rows(plan, gradient.size)
+    scores, log_slopes, slopes = sheet[SCORES:a], sheet[a:b], sheet[b:c]
+    for k in range(gradient.size):
+        gradient[k] = dot(sheet[SIGMA_PULLS], log_slopes[k]) if k < log_slopes.shape[0] else total(scores[k])
+    for k in range(slopes.shape[0]):
+        gradient[k] += dot(sheet[RESIDUAL_PULLS], slopes[k])
+
+
+@kernel
+def write_outer_product(plan: Ints, sheet: Floats, curvature: Floats) -> None:
+    """Σ score × score′, which estimates the curvature if the tail has the right shape."""
+    size = curvature.shape[0]
+    write_scores(plan, size, sheet)
+    for i in range(size):
+        for j in range(i + 1):
+            curvature[i, j] = curvature[j, i] = dot(sheet[SCORES + i], sheet[SCORES + j])
+
+
+@kernel
+def write_normal_information(plan: Ints, sheet: Floats, curvature: Floats) -> None:
+    """The expected curvature of the normal likelihood, whatever the true tail: Σ 2 (∂ ln σ)² + (∂ε/σ)²."""
+    a, b, c = _first_rows(plan, curvature.shape[0])
+    sigma, log_slopes, slopes, weighted = sheet[SIGMAS], sheet[a:b], sheet[b:c], sheet[c]
+    for i in range(log_slopes.shape[0]):
+        moves = i < slopes.shape[0]
+        for t in range(sigma.size if moves else 0):
+            weighted[t] = slopes[i, t] / (sigma[t] * sigma[t])
+        for j in range(i + 1):
+            of_mean = dot(weighted, slopes[j]) if moves else 0.0
+            curvature[i, j] = curvature[j, i] = 2.0 * dot(log_slopes[i], log_slopes[j]) + of_mean
 
 
 @kernel

@@ -22,3 +22,13 @@ def recent_volatility(returns: Floats, few: int, many: int) -> tuple[float, floa
     """The root mean squares of the last `few` and the last `many` returns."""
     short, long = returns[-few:], returns[-many:]
     return math.sqrt(dot(short, short) / short.size), math.sqrt(dot(long, long) / long.size)
+
+
+@entry(types.UniTuple(COUNT, 2)(READ_ONLY, REAL, REAL))
+def count_outside(series: Floats, lowest: float, highest: float) -> tuple[int, int]:
+    """How many lie below `lowest`, and how many above `highest`."""
+    below = above = 0
+    for t in range(series.size):
+        below += series[t] < lowest
+        above += series[t] > highest
+    return below, above

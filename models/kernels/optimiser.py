@@ -2,6 +2,9 @@
 
 The curvature begins as the outer product of the daily scores, which is near the truth for a model that fits,
 and BFGS updates correct it. So a start from yesterday's maximum needs only a few passes.
+
+A normal likelihood seldom fits. Fat tails make its outer product too large and its steps too short, which
+keeps a search on the hill where it began. From a start near the summit, its expected curvature is used.
 """
 
 import math
@@ -21,26 +24,60 @@ from tailwatch.models.kernels.compiler import (
     entry,
     kernel,
 )
-from tailwatch.models.kernels.layout import MEMORY, PAST, RESIDUALS, SCORES, SIGMA, VOLATILITY_START
-from tailwatch.models.kernels.likelihood import evaluate
+from tailwatch.models.kernels.layout import MEMORY, PAST, RESIDUALS, SIGMA, TAIL_START, VOLATILITY_START
+from tailwatch.models.kernels.likelihood import (
+    evaluate,
+    write_gradient,
+    write_normal_information,
+    write_outer_product,
+    write_scores,
+)
 from tailwatch.models.kernels.quadratic import best_step
 from tailwatch.models.kernels.stepping import look_ahead
-from tailwatch.models.kernels.vectors import copy, dot, total
+from tailwatch.models.kernels.vectors import copy, dot
 
 _FAR = 3.0  # while a step gains more than this, old curvature is no guide
 _NOISE = 1e-9  # the rounding error of a log-likelihood
 _MOST_HALVINGS = 25
 _RENEWAL = 30  # steps between fresh curvatures
 _PINNED = 1e30
+# A step that heads for a summit leaves at most this share of the squared distance, and this much of it.
+_WIDEST_SHARE, _WIDEST_MISS = 0.5, 3.0**2  # in standard errors
+_FARTHEST_BELOW = 50.0  # in log-likelihood
 
 
 @kernel
-def _outer_product(scores: Floats, curvature: Floats) -> None:
-    for i in range(scores.shape[0]):
-        for j in range(i + 1):
-            curvature[i, j] = curvature[j, i] = dot(scores[i], scores[j])
+def _renew(plan: Ints, sheet: Floats, near: bool, pinned: int, curvature: Floats) -> None:
+    if near and plan[TAIL_START] == curvature.shape[0]:  # the one density without parameters is the normal
+        write_normal_information(plan, sheet, curvature)
+    else:
+        write_outer_product(plan, sheet, curvature)
+    for k in range(curvature.shape[0]):
         # A parameter can have no effect at all, as γ in APARCH has when α is zero.
-        curvature[i, i] += 1e-9 * curvature[i, i] + 1e-3
+        curvature[k, k] = _PINNED if k < pinned else curvature[k, k] + (1e-9 * curvature[k, k] + 1e-3)
+
+
+@kernel
+def _heads_for(
+    summit: Floats, values: Floats, loglik: float, gradient: Floats, curvature: Floats, step: Floats
+) -> bool:
+    """Whether the ground rises to a summit as one hill would, and the step covers most of the way there.
+
+    Along the way, the gradient promises the height left on a straight slope, and twice that on a parabola.
+    """
+    height, promise, distance, miss = summit[-1] - loglik, 0.0, 0.0, 0.0
+    for i in range(values.size):
+        way = summit[i] - values[i]
+        promise += gradient[i] * way
+        for j in range(values.size):
+            other = summit[j] - values[j]
+            distance += way * curvature[i, j] * other
+            miss += (way - step[i]) * curvature[i, j] * (other - step[j])
+    return (
+        0.0 < height < _FARTHEST_BELOW
+        and height < promise < 3.0 * height
+        and miss < min(_WIDEST_SHARE * distance, _WIDEST_MISS)
+    )
 
 
 @kernel
@@ -62,8 +99,20 @@ def _update(curvature: Floats, step: Floats, change: Floats, image: Floats) -> N
 
 
 @entry(
-    types.Tuple((REAL, types.boolean, COUNT))(
-        INTEGERS, MATRIX, MATRIX, VECTOR, READ_ONLY, REAL, REAL, REAL, COUNT, MATRIX, VECTOR
+    types.Tuple((REAL, types.boolean, COUNT, COUNT))(
+        INTEGERS,
+        MATRIX,
+        MATRIX,
+        VECTOR,
+        READ_ONLY,
+        REAL,
+        REAL,
+        REAL,
+        COUNT,
+        types.boolean,
+        MATRIX,
+        MATRIX,
+        VECTOR,
     )
 )
 def maximise(
@@ -76,29 +125,29 @@ def maximise(
     backcast: float,
     tolerance: float,
     most_passes: int,
+    near: bool,
+    summits: Floats,
     sheet: Floats,
     state: Floats,
-) -> tuple[float, bool, int]:
+) -> tuple[float, bool, int, int]:
     """Climbs from feasible `values`, and leaves them, the sheet and the state at the best point found.
 
     `bounds` has three rows: the values' lower and upper bounds, and the floors of `normals`·values.
-    Returns the log-likelihood, whether less than `tolerance` is left to gain, and the passes made.
+    `summits` has a row for each maximum already found: its values, then its log-likelihood.
+    Returns the log-likelihood, whether less than `tolerance` is left to gain, the passes made, and −1.
+    A climb that heads for one of the summits is left unfinished, and gives that row's number for the −1.
     """
     size = values.size
-    scores = sheet[SCORES : SCORES + size]
     curvature, vectors, slack = np.empty((size, size)), np.empty((5, size)), np.empty(normals.shape[0])
     gradient, step, trial, change, image = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
 
     best = evaluate(plan, values, returns, scale, backcast, sheet, state)
+    write_gradient(plan, sheet, gradient)
     passes, age, stalls, pinned = 1, 0, 0, 0
     converged = size == 0 and best > -math.inf
     while size and best > -math.inf and passes < most_passes:
         if age == 0:
-            _outer_product(scores, curvature)
-            for k in range(size):
-                gradient[k] = total(scores[k])
-            for k in range(pinned):
-                curvature[k, k] = _PINNED
+            _renew(plan, sheet, near, pinned, curvature)
         for row in range(slack.size):
             slack[row] = dot(normals[row], values) - bounds[2, row]
         best_step(curvature, gradient, normals, slack, step)
@@ -106,6 +155,9 @@ def maximise(
         if abs(promise) < tolerance:
             converged = True
             break
+        for row in range(summits.shape[0]):
+            if _heads_for(summits[row], values, best, gradient, curvature, step):
+                return best, False, passes, row
 
         length, gain = 1.0, -math.inf
         for _ in range(_MOST_HALVINGS if promise > 0.0 else 0):
@@ -119,10 +171,10 @@ def maximise(
             peak = 0.5 * length * promise / (length * promise - (reached - best))
             length *= min(max(peak, 0.1), 0.5)
         if gain > -math.inf:
+            copy(change, gradient)
+            write_gradient(plan, sheet, gradient)
             for k in range(size):
-                slope = total(scores[k])
-                step[k], change[k] = trial[k] - values[k], gradient[k] - slope if k >= pinned else 0.0
-                gradient[k] = slope
+                step[k], change[k] = trial[k] - values[k], change[k] - gradient[k] if k >= pinned else 0.0
             copy(values, trial)
             _update(curvature, step, change, image)
             age = 0 if gain > _FAR or age == _RENEWAL else age + 1
@@ -139,8 +191,9 @@ def maximise(
                 break
             pinned, age, stalls = plan[VOLATILITY_START], 0, 0
 
+    write_scores(plan, size, sheet)
     first = sheet.shape[1] - plan[MEMORY]
     for day in range(plan[MEMORY]):
         state[PAST + day] = sheet[RESIDUALS, first + day] if first + day >= 0 else 0.0
     look_ahead(plan, values, scale, state, returns, state[SIGMA])
-    return best, converged, passes
+    return best, converged, passes, -1

@@ -37,8 +37,8 @@ def _shock(residual: float, gamma: float, delta: float) -> tuple[float, float]:
 
 
 @inlined
-def _sigma(level: float, delta: float) -> float:
-    return exp(log(level) * (1.0 / delta))
+def _log_sigma(level: float, delta: float) -> float:
+    return log(level) * (1.0 / delta)
 
 
 @part(ADVANCE)
@@ -47,7 +47,7 @@ def _advance(order: Ints, values: Floats, state: Floats, residual: float) -> flo
     for lag in range(state.size - 1):
         news = values[1 + lag] * _shock(residual, values[1 + shocks + lag], delta)[0] if lag < shocks else 0.0
         absorb(state, lag, news, values[1 + 2 * shocks : -1], level)
-    return _sigma(state[0], delta)
+    return exp(_log_sigma(state[0], delta))
 
 
 @part(FILTER)
@@ -89,8 +89,6 @@ def _filter(
             news_slopes[lag, t] = delta * news[lag, t] / (residuals[t] if residuals[t] != 0.0 else 1.0)
     begin(state, shocks, values[0], betas, first_level)
     run(state, news, betas, levels)
-    for t in range(days):
-        sigma[t] = _sigma(levels[t], delta)
 
     per_variance = 0.5 * delta * first_level / variance
     add_residual_effects(log_slopes, residuals, slopes, news_slopes, betas, per_variance, backcast, spare)
@@ -99,13 +97,17 @@ def _filter(
     propagate_power(log_slopes, betas, levels, delta, work[1:])
     delta_row = own[-1]
     for t in range(days):
-        delta_row[t] -= log(sigma[t]) * (1.0 / delta)
-    return _sigma(state[0], delta)
+        spare[t] = _log_sigma(levels[t], delta)
+    for t in range(days):
+        sigma[t] = exp(spare[t])
+        delta_row[t] -= spare[t] * (1.0 / delta)
+    return exp(_log_sigma(state[0], delta))
 
 
 @dataclass(frozen=True)
 class Aparch(GarchFamily):
     name = "aparch"
+    creased = True
     filter = _filter
     advance = _advance
 
@@ -132,6 +134,10 @@ class Aparch(GarchFamily):
             return False
         _, alpha, _, beta, delta = values
         return alpha > 0.03 and beta > 0.7 and 0.8 < delta < 3.0
+
+    def is_smooth(self, values: Values) -> bool:
+        # Below δ = 1 each return is a cusp in the mean, and with little α the data hardly tell γ and δ.
+        return values[-1] > 1.0 and self.is_typical(values)
 
     def rescale(self, values: Values, factor: float) -> Values:
         return (values[0] * factor ** values[-1], *values[1:])

@@ -29,6 +29,7 @@ class Volatility(ABC):
     filter: ClassVar[Part]
     advance: ClassVar[Part]
     forgets: ClassVar[bool] = True  # whether old days fade from the state
+    creased: ClassVar[bool] = False  # whether its news has a corner at ε = 0
 
     @abstractmethod
     def __str__(self) -> str: ...
@@ -55,6 +56,10 @@ class Volatility(ABC):
 
     def is_typical(self, values: Values) -> bool:
         """Whether a maximum is of the kind that seldom has a better one elsewhere."""
+        return True
+
+    def is_smooth(self, values: Values) -> bool:
+        """Whether a maximum here has its hill to itself, so that a second climb of it can stop early."""
         return True
 
     def rescale(self, values: Values, factor: float) -> Values:

@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from tailwatch.models.kernels.compiler import Floats, Ints, inlined, part
-from tailwatch.models.kernels.elementary import exp, fused
+from tailwatch.models.kernels.compiler import Floats, Ints, inlined, kernel, part
+from tailwatch.models.kernels.elementary import LOG2_E, exp, fused, split_exp2
 from tailwatch.models.kernels.vectors import add_lagged, fill
 from tailwatch.models.parameters import Constraint, Parameter, Values, lagged
 from tailwatch.models.volatility.base import ADVANCE, FILTER, SAMPLE
@@ -20,9 +20,11 @@ from tailwatch.models.volatility.recursion import (
     add_first_level,
     add_own_effects,
     begin,
+    beta_of,
     earlier,
     first_variance,
     first_variance_slope,
+    passed_on,
     propagate,
 )
 
@@ -56,13 +58,46 @@ def _news(values: Floats, shocks: int, lag: int, z: float) -> float:
 
 
 @inlined
+def _per_sigma(level: float) -> tuple[float, float]:
+    """1/σ, as `split_exp2` gives it."""
+    return split_exp2(-0.5 * LOG2_E * level)
+
+
+@inlined
+def _pushed(known: float, push: float, power: float, excess: float) -> float:
+    """known + push/σ. Each day waits for the excess in 1/σ, so all else is done first."""
+    later: float = fused(push * power, excess, fused(push, power, known))
+    return later
+
+
+@inlined
 def _step(values: Floats, shocks: int, betas: Floats, state: Floats, residual: float) -> None:
     level = state[0]
-    per_sigma = exp(-0.5 * level)
+    power, excess = _per_sigma(level)
     for lag in range(state.size - 1):
-        # Each day waits for this exponential, so all else is done first.
         absorb(state, lag, _news(values, shocks, lag, 0.0), betas, level)
-        state[lag] = fused(_push(values, shocks, lag, residual), per_sigma, state[lag])
+        state[lag] = _pushed(state[lag], _push(values, shocks, lag, residual), power, excess)
+
+
+@kernel
+def _run(
+    values: Floats, shocks: int, state: Floats, residuals: Floats, levels: Floats, spare: Floats
+) -> None:
+    betas = values[1 + 2 * shocks :]
+    if state.size > 2:
+        for t in range(levels.size):
+            levels[t] = state[0]
+            _step(values, shocks, betas, state, residuals[t])
+        return
+    # With one lag the level stays in a register.
+    level, omega, beta, calm = state[0], state[1], beta_of(betas, 0), _news(values, 1, 0, 0.0)
+    for t in range(levels.size):
+        spare[t] = _push(values, 1, 0, residuals[t])
+    for t in range(levels.size):
+        levels[t] = level
+        power, excess = _per_sigma(level)
+        level = _pushed(passed_on(omega, calm, beta, level), spare[t], power, excess)
+    state[0] = level
 
 
 @part(ADVANCE)
@@ -92,9 +127,7 @@ def _filter(
     for lag in range(shocks):
         state[lag] = sampled * _news(values, shocks, lag, first_z)
     begin(state, shocks, values[0], betas, math.log(variance))
-    for t in range(days):
-        levels[t] = state[0]
-        _step(values, shocks, betas, state, residuals[t])
+    _run(values, shocks, state, residuals, levels, spare)
     for t in range(days):
         sigma[t] = exp(0.5 * levels[t])
     for t in range(days):
@@ -117,7 +150,7 @@ def _filter(
         add_lagged(own[1 + lag], spare, lag + 1, sampled * (abs(first_z) - _MEAN_SIZE))
         add_lagged(own[1 + shocks + lag], z, lag + 1, first_z)
     for lag in range(feedback.shape[0]):
-        beta = betas[lag] if lag < betas.size else 0.0
+        beta = beta_of(betas, lag)
         rise, fall = _gain(values, shocks, lag, 1.0), _gain(values, shocks, lag, -1.0)
         for t in range(days):
             feedback[lag, t] = beta - 0.5 * (fall if z[t] < 0.0 else rise) * z[t]
@@ -129,6 +162,7 @@ def _filter(
 @dataclass(frozen=True)
 class Egarch(GarchFamily):
     name = "egarch"
+    creased = True
     filter = _filter
     advance = _advance
 
@@ -151,6 +185,10 @@ class Egarch(GarchFamily):
 
     def is_typical(self, values: Values) -> bool:
         return (self.shocks, self.lags) == (1, 1) and values[1] > 0.05 and values[-1] > 0.9
+
+    def is_smooth(self, values: Values) -> bool:
+        # Where large shocks lower the volatility, errors in the level grow from day to day.
+        return super().is_smooth(values) and values[1] > 0.0
 
     def rescale(self, values: Values, factor: float) -> Values:
         forgotten = 1.0 - math.fsum(values[1 + 2 * self.shocks :])

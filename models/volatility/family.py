@@ -53,6 +53,10 @@ class GarchFamily(Volatility):
     def first_round(self) -> int:
         return len(self._weights())
 
+    def is_smooth(self, values: Values) -> bool:
+        # More lags can stand in for each other, which makes ridges with several summits.
+        return max(self.shocks, self.lags) == 1
+
     def _weights(self) -> list[tuple[Values, Values]]:
         weights = [(_on_lag(0, self.shocks, a), _on_lag(0, self.lags, b)) for a, b in _REACTIONS]
         for lag in range(1, max(self.shocks, self.lags)):
