@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailwatch.models.auto.members import MEMBERS, NAMES, STATE_SIZE, absorb, begin, sigma_of
+from tailwatch.models.auto.members import MEMBERS, NAMES, STATE_SIZE, absorb, begin, run, sigma_of
 from tailwatch.models.kernels.compiler import (
     NOTHING,
     READ_ONLY,
@@ -22,12 +22,13 @@ from tailwatch.models.kernels.compiler import (
     inlined,
     part,
 )
+from tailwatch.models.kernels.vectors import add_scaled, dot, fill
 from tailwatch.models.parameters import Parameter, Values
 from tailwatch.models.volatility.base import ADVANCE, FILTER, Volatility
 
 _PROBABILITY, _QUANTILE = 0.05, 1.6  # rarer losses are too few to tell the members apart
 _DISCOUNT = 1 - 1 / 500
-_DECIMALS = 4  # so that an event can give the weights in full
+_STEPS = 10_000  # four decimals, so that an event can give the weights in full
 
 
 @inlined
@@ -58,26 +59,33 @@ def _filter(
 ) -> float:
     """Writes no slopes: the weights are not found by climbing the likelihood."""
     begin(state, residuals, backcast)
-    for t in range(residuals.size):
-        sigma[t] = _blended(values, state)
-        absorb(state, residuals[t])
+    run(state, residuals, work)
+    fill(sigma, 0.0)
+    for member in range(MEMBERS):
+        add_scaled(sigma, work[member], values[member])
     return _blended(values, state)
 
 
-@entry(NOTHING(READ_ONLY, REAL, VECTOR, VECTOR, VECTOR))
-def _add_losses(residuals: Floats, backcast: float, state: Floats, sigmas: Floats, losses: Floats) -> None:
+@entry(NOTHING(READ_ONLY, REAL, REAL, VECTOR))
+def _write_losses(returns: Floats, scale: float, backcast: float, losses: Floats) -> None:
+    state, space = np.empty(STATE_SIZE), np.empty((MEMBERS + 3, returns.size))
+    residuals, units, daily, sigmas = space[0], space[1], space[2], space[3:]
+    for t in range(returns.size):
+        residuals[t] = returns[t] / scale
     begin(state, residuals, backcast)
-    for residual in residuals:
-        total = 0.0
-        for member in range(MEMBERS):
-            sigmas[member] = sigma_of(state, member)
-            total += sigmas[member]
-        unit = MEMBERS / total
-        for member in range(MEMBERS):
-            margin = residual + _QUANTILE * sigmas[member]
-            loss = max(_PROBABILITY * margin, (_PROBABILITY - 1.0) * margin)
-            losses[member] = _DISCOUNT * losses[member] + unit * loss
-        absorb(state, residual)
+    run(state, residuals, sigmas)
+    fill(units, 0.0)
+    for member in range(MEMBERS):
+        add_scaled(units, sigmas[member], 1.0 / MEMBERS)
+    discount = 1.0
+    for t in range(returns.size - 1, -1, -1):
+        units[t] = discount / units[t]
+        discount *= _DISCOUNT
+    for member in range(MEMBERS):
+        for t in range(returns.size):
+            margin = residuals[t] + _QUANTILE * sigmas[member, t]
+            daily[t] = (_PROBABILITY - 1.0 if margin < 0.0 else _PROBABILITY) * margin
+        losses[member] = dot(units, daily)
 
 
 @dataclass(frozen=True)
@@ -95,10 +103,12 @@ class Blend(Volatility):
         return [Parameter(name, 0.0, 1.0) for name in NAMES]
 
 
-def weigh(residuals: Floats, backcast: float) -> Values:
-    """The members' weights, for residuals whose mean square is 1."""
-    losses = np.zeros(MEMBERS)
-    _add_losses()(residuals, backcast, np.empty(STATE_SIZE), np.empty(MEMBERS), losses)
-    merits = [math.exp(-excess) for excess in (losses - losses.min()).tolist()]
-    total = math.fsum(merits)
-    return tuple(round(merit / total, _DECIMALS) for merit in merits)
+def weigh(returns: Floats, scale: float, backcast: float) -> Values:
+    """The members' weights, for returns whose root mean square is `scale`."""
+    written = np.empty(MEMBERS)
+    _write_losses()(returns, scale, backcast, written)
+    losses = written.tolist()
+    least = min(losses)
+    merits = [math.exp(least - loss) for loss in losses]
+    per_merit = _STEPS / math.fsum(merits)
+    return tuple([round(merit * per_merit) / _STEPS for merit in merits])

@@ -9,6 +9,7 @@ itself, or 2x after a fall and nothing after a rise. l is the long run, as in En
 import math
 
 from tailwatch.models.kernels.compiler import Floats, inlined, kernel
+from tailwatch.models.kernels.vectors import local_reals
 from tailwatch.models.volatility.base import SAMPLE
 
 SPEEDS = {"slow": (0.04, 0.95), "medium": (0.10, 0.87), "fast": (0.20, 0.65)}  # α and β
@@ -34,8 +35,9 @@ def begin(state: Floats, residuals: Floats, backcast: float) -> None:
         days = min(residuals.size, _YEAR)
         absolute = square = 0.0
         for t in range(days):
-            absolute += abs(residuals[t]) / (_MEAN_ABSOLUTE * days)
-            square += residuals[t] * residuals[t] / days
+            absolute += abs(residuals[t])
+            square += residuals[t] * residuals[t]
+        absolute, square = absolute / (_MEAN_ABSOLUTE * max(days, 1)), square / max(days, 1)
     state[MEMBERS], state[MEMBERS + 1] = max(absolute, _CALMEST), max(square, _CALMEST**2)
     for member in range(MEMBERS):
         state[member] = state[MEMBERS + member // _FIRST_SQUARE]
@@ -45,9 +47,9 @@ def begin(state: Floats, residuals: Floats, backcast: float) -> None:
 def absorb(state: Floats, residual: float) -> None:
     falls = 2.0 if residual < 0.0 else 0.0
     for power in range(2):
-        size = residual * residual if power else abs(residual) / _MEAN_ABSOLUTE
+        size = residual * residual if power else abs(residual) * (1 / _MEAN_ABSOLUTE)
         long_run = state[MEMBERS + power]
-        long_run = max(long_run + (size - long_run) / _YEAR, _CALMEST**2 if power else _CALMEST)
+        long_run = max(long_run + (size - long_run) * (1 / _YEAR), _CALMEST**2 if power else _CALMEST)
         state[MEMBERS + power] = long_run
         for speed in range(_SPEEDS):
             alpha, beta, member = _ALPHAS[speed], _BETAS[speed], power * _FIRST_SQUARE + speed
@@ -60,3 +62,20 @@ def absorb(state: Floats, residual: float) -> None:
 def sigma_of(state: Floats, member: int) -> float:
     level: float = state[member]
     return level if member < _FIRST_SQUARE else math.sqrt(level)
+
+
+@kernel
+def run(state: Floats, residuals: Floats, sigmas: Floats) -> None:
+    """Moves the state through the residuals, and writes each member's σ in a row of its own."""
+    local = local_reals(STATE_SIZE)
+    for place in range(STATE_SIZE):
+        local[place] = state[place]
+    for t in range(residuals.size):
+        for member in range(MEMBERS):
+            sigmas[member, t] = local[member]
+        absorb(local, residuals[t])
+    for place in range(STATE_SIZE):
+        state[place] = local[place]
+    for member in range(_FIRST_SQUARE, MEMBERS):
+        for t in range(residuals.size):
+            sigmas[member, t] = math.sqrt(sigmas[member, t])

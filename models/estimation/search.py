@@ -23,7 +23,7 @@ _ON_CREASE, _BESIDE_CREASE, _FAR_FROM_CREASE = 0.05, 0.5, 2.0  # μ, in standard
 def search(problem: Problem, tolerance: float, known: Sequence[Point] = ()) -> Point:
     """`known` points save climbing their hills again."""
     if problem.spec.is_auto:  # its weights follow from a formula
-        weights = weigh(problem.returns / problem.scale, problem.backcast)
+        weights = weigh(problem.returns, problem.scale, problem.backcast)
         return problem.at(weights)._replace(converged=True)
     engine = problem.engine
     shape = problem.spec.tail.start()
