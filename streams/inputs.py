@@ -3,6 +3,8 @@
 import datetime as dt
 import hashlib
 import math
+import re
+from itertools import accumulate
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -10,6 +12,7 @@ import msgspec
 from tailwatch.streams.events import Handover, Reject
 
 MAX_EVENT_BYTES = 16_384
+MAX_EVENT_DEPTH = 500
 MAX_HANDOVER_BYTES = 900_000
 MAX_TICKER_LENGTH = 64
 TICKER_RULE = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
@@ -124,6 +127,8 @@ Message = Price | Command | Annotate | Position | Handover | Reject
 Input = Message | Tick
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_DEPTH_STEPS = dict(zip(b"[{]}", (1, 1, -1, -1), strict=True))
 _decode_price = msgspec.json.Decoder(Price, strict=False).decode
 
 
@@ -135,12 +140,23 @@ def decode_input(raw: bytes | None) -> Message:
     limit = MAX_HANDOVER_BYTES if is_handover else MAX_EVENT_BYTES
     if len(raw) > limit:
         return reject(raw, None, "too_large", f"The event has {len(raw)} bytes; the limit is {limit}.")
+    if len(raw) > MAX_EVENT_DEPTH and _is_too_deep(raw):
+        message = f"The event is nested too deeply: the limit is {MAX_EVENT_DEPTH} levels."
+        return reject(raw, None, "malformed", message)
     if is_handover or b'"command"' in raw or b'"book"' in raw:  # each may have a price's fields too
         return _decode_other(raw)
     try:
         return _decode_price(raw)
     except _UNREADABLE:
         return _decode_other(raw)
+
+
+def _is_too_deep(raw: bytes) -> bool:
+    """The decoder's own limit depends on the caller's stack, so two readers of one event could disagree."""
+    if raw.count(b"[") + raw.count(b"{") <= MAX_EVENT_DEPTH:
+        return False
+    steps = (_DEPTH_STEPS.get(byte, 0) for byte in _STRING.sub(b"", raw))
+    return any(depth > MAX_EVENT_DEPTH for depth in accumulate(steps))
 
 
 def _decode_other(raw: bytes) -> Message:
@@ -159,8 +175,7 @@ def _decode_other(raw: bytes) -> Message:
     except _UNREADABLE as error:
         ticker = fields.get("ticker")
         advice = "" if "command" in fields or "book" in fields else f" Send JSON such as {EXAMPLE}."
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
-        message = f"The event cannot be read: {cause}.{advice}"
+        message = f"The event cannot be read: {str(error)[:200]}.{advice}"
         return reject(raw, ticker if isinstance(ticker, str) else None, "malformed", message)
 
 

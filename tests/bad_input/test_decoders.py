@@ -120,3 +120,14 @@ def test_a_damaged_record_loads_or_says_what_to_do(records):
             refused += 1
             assert "backup" in str(error) or "Upgrade" in str(error)
     assert refused > len(records) / 2
+
+
+@pytest.mark.parametrize(("depth", "kind"), [(500, Price), (501, Reject), (980, Reject)])
+def test_the_limit_on_nesting_is_the_same_from_any_caller(depth, kind):
+    def called_from(frames):
+        return called_from(frames - 1) if frames else decode_input(raw)
+
+    nest = "[" * (depth - 1) + "]" * (depth - 1)
+    raw = f'{json.dumps({**EVENTS[0], "text": chr(34) + "[" * 600})[:-1]}, "nest": {nest}}}'.encode()
+    assert isinstance(called_from(0), kind)
+    assert called_from(0) == called_from(300)

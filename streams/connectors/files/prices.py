@@ -15,7 +15,7 @@ from tailwatch.streams.connectors.files.grid import listed, quoted
 from tailwatch.streams.connectors.files.sessions import instants, refuse_intraday, sessions, table_day
 from tailwatch.streams.connectors.files.shapes import Closes, close_columns, ticker_column
 from tailwatch.streams.connectors.files.table import Table
-from tailwatch.streams.inputs import MAX_TICKER_LENGTH, Price, is_ticker
+from tailwatch.streams.inputs import MAX_TICKER_LENGTH, TICKER_RULE, Price, is_ticker
 
 # A browser saves a second download as "AAPL (1).csv".
 _EXTENSIONS = re.compile(
@@ -87,6 +87,8 @@ def _long(table: Table, dated: int | None, close: int, tickers: list[str]) -> li
     if dated is not None:
         refuse_intraday(table, dated, tickers, days)
     unfit = {ticker for ticker in set(tickers) if not is_ticker(ticker)}
+    if any(unfit) and unfit.issuperset(tickers):
+        raise InputError(f"{table.name} has no usable ticker: each must be {TICKER_RULE}. Rename them.")
     rows = [
         Price(ticker, day, value, timestamp=at) if day and value is not None and ticker not in unfit else None
         for ticker, day, value, at in zip(tickers, days, closes, instants(table, dated), strict=True)

@@ -54,6 +54,7 @@ def test_an_ambiguous_file_says_why_and_names_the_flag_that_settles_it(cli, tmp_
         ("date,AA,AA\n2024-01-15,5,6\n", "heads two columns"),
         ('{"date": "2024-01-15", "close": 5}\n{"date": ', "line 2: not valid JSON"),
         ("[" * 100 + "]" * 100, "nested over"),
+        (f"ticker,date,close\n{'A' * 65},2024-01-15,3\n", "no usable ticker: each must be 1 to 64"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_place(read, text, message):
