@@ -18,7 +18,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import event
+from numba.core import caching, ccallback, event
+from numba.core.runtime.nrt import rtsys
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -39,7 +40,8 @@ _OWN_IMPORT = re.compile(rb"^from tailwatch\.(models|backtest)\.([\w.]+) import"
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _compiling = threading.RLock()
 _njit: Any = numba.njit  # their stubs leave out options that are used here
-_cfunc: Any = numba.cfunc
+_CFunc: Any = ccallback.CFunc
+_FunctionCache: Any = caching.FunctionCache
 
 
 def kernel(function: Function) -> Function:
@@ -62,7 +64,12 @@ def entry(signature: Any) -> Callable[[Function], Callable[[], Function]]:
     """A kernel that Python calls. The decorated name becomes a loader: `name()(arguments)`."""
 
     def build(function: Any, cached: bool) -> Any:
-        return _njit(signature, cache=cached, **_OPTIONS)(function)
+        dispatcher = _njit(**_OPTIONS)(function)
+        if cached:
+            dispatcher._cache = _Cache(function)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher
 
     return lambda function: _loader(function, build)
 
@@ -72,7 +79,12 @@ class Part:
 
     def __init__(self, function: Callable[..., Any], signature: Any, allocates: bool) -> None:
         def build(function: Any, cached: bool) -> Any:
-            return _cfunc(signature, cache=cached, error_model="numpy", _nrt=allocates)(function)
+            options = {"error_model": "numpy", "_nrt": allocates}
+            callback = _CFunc(function, (signature.args, signature.return_type), {}, options)
+            if cached:
+                callback._cache = _Cache(function)
+            callback.compile()
+            return callback
 
         self._load = _loader(function, build)
 
@@ -100,6 +112,15 @@ def caller(signature: Any) -> Any:
         return signature.return_type(address, arguments), generate
 
     return intrinsic(call)
+
+
+class _Cache(_FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing the whole compiler, as numba's own cache does."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def _loader(function: Any, build: Callable[[Any, bool], Any]) -> Callable[[], Any]:

@@ -68,3 +68,20 @@ def test_a_read_only_install_compiles_once_into_the_users_cache(tmp_path):
     assert run(tmp_path / "home") == "compiling\n2.0 1.0\n"
     assert run(tmp_path / "home") == "2.0 1.0\n"
     assert run(blocked / "no home") == "compiling\n2.0 1.0\n"
+
+
+FROM_THE_CACHE = """
+import sys
+import tailwatch
+from tests.models.cases import RETURNS, TRUTHS
+for spec in [*TRUTHS, "auto"]:
+    fit = tailwatch.fit(RETURNS, spec)
+    print(fit.loglik, fit.simulate(2).sum(), fit.model.advance(fit.state, RETURNS).sum())
+print("numba.np.arraymath" in sys.modules)
+"""
+
+
+def test_cached_kernels_run_without_the_compiler_and_give_the_same_bits():
+    command, root = [sys.executable, "-c", FROM_THE_CACHE], Path(__file__).parents[2]
+    first, second = (subprocess.check_output(command, cwd=root, text=True).splitlines() for _ in range(2))
+    assert second == [*first[:-1], "False"]
