@@ -166,8 +166,9 @@ def egarch_gives_up(monkeypatch):
 
     climb = Problem.climb
 
-    def stopping(problem, start, tolerance, most_passes=400):
-        return climb(problem, start, tolerance, min(most_passes, 3 if "egarch" in str(problem.spec) else 400))
+    def stopping(problem, start, tolerance, most_passes=400, **more):
+        most = min(most_passes, 3 if "egarch" in str(problem.spec) else 400)
+        return climb(problem, start, tolerance, most, **more)
 
     monkeypatch.setattr(Problem, "climb", stopping)
     monkeypatch.setattr("tailwatch.models.estimation.verdict.fit_with_arch", lambda problem: None)

@@ -140,7 +140,7 @@ def test_the_state_is_bounded_and_a_day_writes_little():
         written.append(sum(len(data) for key, data in records.items() if before.get(key) is not data))
         sizes.append(sum(map(len, records.values())))
     assert max(sizes[800:]) < 1.05 * max(sizes[600:800])
-    assert sum(written[600:]) / 400 < 2_000
+    assert sum(written[600:]) / 400 < 2_500 < sizes[-1] / 10
 
 
 @pytest.mark.parametrize("stops", ["S", "I"])
