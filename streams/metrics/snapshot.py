@@ -4,10 +4,12 @@ import datetime as dt
 import fnmatch
 import heapq
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from typing import get_args
 
+import msgspec
 from msgspec.structs import replace
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
@@ -24,7 +26,35 @@ from tailwatch.streams.second_stage import SecondStage
 MAX_WATCHED = 1_000
 """A pattern as wide as `*` must not make a scrape too slow to finish."""
 
-_Held = tuple[Summary, Monitor | SecondStage]
+
+class _Held(msgspec.Struct, gc=False):
+    summary: Summary
+    source: Monitor | SecondStage
+    light: str
+    rank: tuple[object, ...]
+
+
+class _Census:
+    """Looks at each ticker once, since a market's summaries lie all over memory."""
+
+    def __init__(self) -> None:
+        self.statuses: dict[str, int] = defaultdict(int)
+        self.lights: dict[str, int] = defaultdict(int)
+        self.alerts: list[Alert] = []
+        self.active: list[_Held] = []
+
+    def count(self, summaries: Iterable[Summary], source: Monitor | SecondStage, is_current: bool) -> None:
+        for summary in summaries:
+            self.statuses[summary.status] += 1
+            if summary.status == "retired":
+                continue
+            zone, alerts = summary.traffic_light, summary.alerts
+            light, trouble = (is_current and zone) or "none", summary.trouble_in(zone)
+            # When a feed fails, every ticker is stale at once. That must not crowd out the one with a loss.
+            not_only_stale = bool(alerts) and any(alert.name != "stale" for alert in alerts)
+            self.lights[light] += 1
+            self.alerts += alerts
+            self.active.append(_Held(summary, source, light, (trouble[0], not_only_stale, trouble)))
 
 
 class Snapshot(Collector):
@@ -46,30 +76,28 @@ class Snapshot(Collector):
         gauges.add("ready", ready)
         gauges.add("partitions", len(monitors))
 
-        held: list[_Held] = [(summary, monitor) for monitor in monitors for summary in monitor.summaries()]
-        if joins:
-            held += [(_judged(summary, joins.config, now), joins) for summary in joins.capm.summaries()]
-        statuses = Counter(summary.status for summary, _ in held)
-        for status in get_args(Status):
-            gauges.add("tickers", statuses[status], status)
-        active = [pair for pair in held if pair[0].status != "retired"]
-
         # A monitor that is behind, or cut off, cannot tell which tickers are stale, so none is green.
         # The joins draw on every monitor.
         current: dict[object, bool] = {monitor: ready and not monitor.lag_alert for monitor in monitors}
         current[joins] = ready and all(current.values())
-        lights = {s.ticker: (current[source] and s.traffic_light) or "none" for s, source in active}
-        tally = Counter(lights.values())
+        census = _Census()
+        for monitor in monitors:
+            census.count(monitor.summaries(), monitor, current[monitor])
+        if joins:
+            linked = [_judged(summary, joins.config, now) for summary in joins.capm.summaries()]
+            census.count(linked, joins, current[joins])
+        for status in get_args(Status):
+            gauges.add("tickers", census.statuses[status], status)
         for light in LIGHTS:
-            gauges.add("tickers_by_light", tally[light], light)
+            gauges.add("tickers_by_light", census.lights[light], light)
 
-        listed = self._listed(active)
-        gauges.add("tickers_unlisted", len(active) - len(listed))
-        for summary, monitor in listed.values():
-            gauges.add("traffic_light", LIGHTS[lights[summary.ticker]], summary.ticker)
-            _add_ticker(gauges, summary, monitor)
+        listed = self._listed(census.active)
+        gauges.add("tickers_unlisted", len(census.active) - len(listed))
+        for held in listed.values():
+            gauges.add("traffic_light", LIGHTS[held.light], held.summary.ticker)
+            _add_ticker(gauges, held.summary, held.source)
 
-        alerts = [alert for summary, _ in active for alert in summary.alerts]
+        alerts = census.alerts
         alerts += [alert for monitor in monitors if (alert := monitor.lag_alert)]
         books = joins.books.summaries() if joins else []
         alerts += [alert for book in books for alert in book.alerts]
@@ -83,11 +111,13 @@ class Snapshot(Collector):
         return name in self._names or bool(self._pattern.match(name))
 
     def _listed(self, active: list[_Held]) -> dict[str, _Held]:
-        named = [pair for pair in active if pair[0].ticker in self._names]
-        matched = (pair for pair in active if self._pattern.match(pair[0].ticker))
-        listed = {pair[0].ticker: pair for pair in (*named, *_worst_of(matched, MAX_WATCHED))}
-        rest = _worst_of((pair for pair in active if pair[0].ticker not in listed), self._worst)
-        return listed | {pair[0].ticker: pair for pair in rest}
+        listed: dict[str, _Held] = {}
+        if self._names:
+            named = [held for held in active if held.summary.ticker in self._names]
+            matched = [held for held in active if self._pattern.match(held.summary.ticker)]
+            listed = {held.summary.ticker: held for held in (*named, *_worst_of(matched, MAX_WATCHED))}
+            active = [held for held in active if held.summary.ticker not in listed]
+        return listed | {held.summary.ticker: held for held in _worst_of(active, self._worst)}
 
 
 def _judged(summary: Summary, config: MonitorConfig, now: dt.datetime | None) -> Summary:
@@ -97,12 +127,7 @@ def _judged(summary: Summary, config: MonitorConfig, now: dt.datetime | None) ->
 
 
 def _worst_of(held: Iterable[_Held], count: int) -> list[_Held]:
-    def rank(pair: _Held) -> tuple[object, ...]:
-        # When a feed fails, every ticker is stale at once. That must not crowd out the one with a loss.
-        trouble, alerts = pair[0].trouble, pair[0].alerts
-        return trouble[0], bool(alerts) and any(alert.name != "stale" for alert in alerts), trouble
-
-    return heapq.nlargest(count, held, key=rank)
+    return heapq.nlargest(count, held, key=attrgetter("rank"))
 
 
 def _add_alerts(gauges: Gauges, alerts: list[Alert], listed: dict[str, _Held], books: set[str]) -> None:
