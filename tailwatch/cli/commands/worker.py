@@ -39,7 +39,6 @@ def command(
 ) -> None:
     """Run the monitor on Kafka, with its state in Redis. Start more workers to share the partitions."""
     import asyncio
-    import gc
 
     from tailwatch.streams.agents.worker import WorkerSettings, run_worker
 
@@ -55,5 +54,4 @@ def command(
         accept_gap,
         accept_rebuild,
     )
-    gc.set_threshold(50_000)  # a batch makes thousands of objects that soon go, and no cycle
     asyncio.run(run_worker(settings, metrics, warn))
