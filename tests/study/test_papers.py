@@ -85,7 +85,7 @@ def fourth_paper(study):
     yield from (sizes(study)[0], plain["trial"]["next_session"]["volatility"])
     for candidate, names in ((plain, ()), (egarch, ("omega", "gamma[1]", "alpha[1]", "beta[1]"))):
         yield from params(candidate, *names) + next_var(candidate) + violations(candidate)
-        yield candidate["trial"]["next_session"]["capital_reserve"][1]["amount"]
+        yield candidate["trial"]["next_session"]["capital_reserve"][1]["amount"] / 1e6
     yield from total_errors(plain, egarch)
 
 
