@@ -17,7 +17,6 @@ from tailwatch.streams.monitor.formats import FORMAT, READABLE
 from tailwatch.streams.monitor.marks import Holding, Mark
 from tailwatch.streams.monitor.members import Session
 
-"""The version of the records."""
 QUIET = dt.timedelta(minutes=10)
 """No deadline passes until closes have stopped coming for this long, so a backfill is waited out."""
 BOOKS, CAPM, OWN = "book/", "capm/", "joins/"

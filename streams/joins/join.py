@@ -20,7 +20,6 @@ from tailwatch.streams.monitor.state import REACH
 from tailwatch.streams.monitor.summary import Summary, summarise
 from tailwatch.streams.monitor.ticker import phase_of
 
-"""The version of the records."""
 _FORMAT_KEY = "format:"
 PATIENCE = dt.timedelta(365)
 """A stock that is silent for longer finds only a window of its index's closes waiting."""

@@ -35,8 +35,7 @@ def update(ticker: Ticker) -> None:
         state = model.advance(before, window)
         daily.model_state = state.tobytes()
         _remember(ticker, model, state, window)
-    if daily.entries:
-        challengers.update(ticker)
+    challengers.update(ticker)
 
 
 def predict(ticker: Ticker) -> Prediction | None:

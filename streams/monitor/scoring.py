@@ -73,8 +73,7 @@ def remember(ticker: Ticker, outcome: Outcome) -> None:
     flat = sum(figures, ())
     day, value = ticker.daily.date.toordinal(), outcome.value if outcome.value < 1e30 else 1e30
     ticker.scores.append(day, value, forecast.volatility, outcome.pit, bits, *flat[::2], *flat[1::2])
-    if ticker.daily.entries:
-        challengers.remember(ticker, outcome.value)
+    challengers.remember(ticker, outcome.value)
 
 
 def counted(rows: NDArray[Any], cases: Iterable[Case]) -> NDArray[np.bool_]:

@@ -63,13 +63,8 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
                 top, zone = check.level, check.traffic_light
         return zone
 
-    @property
-    def trouble(self) -> tuple[int, int, float, str]:
-        """Sorts tickers from the calmest to the one that most needs a person."""
-        return self.trouble_in(self.traffic_light)
-
     def trouble_in(self, zone: str | None) -> tuple[int, int, float, str]:
-        """For a caller that has the traffic light already."""
+        """Sorts tickers from the calmest to the one that most needs a person. `zone` is its light."""
         severity = max([_SEVERITY_RANK[alert.severity] for alert in self.alerts]) if self.alerts else 0
         return severity, _rank(zone, 0), self.alarm, self.ticker
 
