@@ -14,9 +14,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import cython_special, ndtri
+from scipy.special import ndtri
 
 from tailwatch.errors import InputError
+from tailwatch.models.kernels import REAL, exposed, kernel, scipy_function, shared
 
 DEFAULT_BUDGET = 0.01
 BUDGET_DAYS = 250
@@ -26,10 +27,25 @@ LARGEST_STEP = 2.5  # below every threshold, so that one day cannot raise the al
 
 _SLOPE = (1 - WIDER**-2) / 2
 _DRIFT = math.log(WIDER)
+_normal_quantile = scipy_function("ndtri", 1)
 
 
+@shared
 def _log_ratio(z: Any) -> Any:
     return _SLOPE * z * z - _DRIFT
+
+
+@kernel
+def advance_compiled(statistic: float, pit: float) -> float:
+    """`advance`, for kernels to call."""
+    if math.isnan(pit):
+        return statistic
+    step: float = _log_ratio(_normal_quantile(pit)) if 0.0 < pit < 1.0 else LARGEST_STEP
+    statistic += step if step < LARGEST_STEP else LARGEST_STEP
+    return statistic if statistic > 0.0 else 0.0
+
+
+_advance = exposed(advance_compiled, REAL(REAL, REAL))
 
 
 def advance(statistic: float, pit: float) -> float:
@@ -37,11 +53,7 @@ def advance(statistic: float, pit: float) -> float:
 
     A NaN says nothing, and leaves the statistic as it was.
     """
-    if math.isnan(pit):
-        return statistic
-    step: float = _log_ratio(cython_special.ndtri(float(pit))) if 0.0 < pit < 1.0 else LARGEST_STEP
-    statistic += step if step < LARGEST_STEP else LARGEST_STEP
-    return statistic if statistic > 0.0 else 0.0
+    return _advance()(statistic, pit)
 
 
 @lru_cache(64)

@@ -5,24 +5,16 @@ through `exposed`.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from numba import types
 
-from tailwatch.models.kernels import REAL, entry, kernel
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from tailwatch.models.kernels import REAL, kernel
 
 Figures = tuple[float, float]
 """A statistic and its p-value."""
 FIGURES: Any = types.UniTuple(REAL, 2)
 UNDEFINED = (math.nan, math.nan)
-
-
-def exposed(compiled: Function, signature: Any) -> Callable[[], Function]:
-    """Lets Python call a kernel that other kernels call too. Returns a loader, as `entry` does."""
-    return entry(signature)(cast(Function, cast(Any, compiled).py_func))
 
 
 @kernel

@@ -12,13 +12,13 @@ from numba import types
 from numpy.typing import ArrayLike
 from scipy.special import betaln, stdtr, stdtrit
 
-from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, exposed, normal_tail
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, normal_tail
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.forecasts import CheckedForecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
 from tailwatch.errors import InputError
-from tailwatch.models.kernels import COUNT, INTEGERS, READ_ONLY, REAL, VECTOR, allocating
+from tailwatch.models.kernels import COUNT, INTEGERS, READ_ONLY, REAL, VECTOR, allocating, exposed
 
 LAGS = 5
 FEWEST_DAYS = 20

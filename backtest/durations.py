@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, exposed
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail
 from tailwatch.backtest.exact import scattered_days, simulated_p_value
 from tailwatch.backtest.inputs import Days, as_hits
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import COUNT, INTEGERS, allocating
+from tailwatch.models.kernels import COUNT, INTEGERS, allocating, exposed
 
 FEWEST_VIOLATIONS = 3
 GREATEST_SHAPE = 10.0  # equal waits would send it to infinity

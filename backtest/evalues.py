@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, exposed
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures
 from tailwatch.backtest.coverage import NO_OBSERVATIONS
 from tailwatch.backtest.forecasts import VIOLATIONS, CheckedForecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import INTEGERS, REAL, allocating, kernel
+from tailwatch.models.kernels import INTEGERS, REAL, allocating, exposed, kernel
 
 CEILING = 1e100  # lowering an e-value keeps it valid, and keeps the figures finite
 NO_GAP = TestResult.not_defined("needs an ES above VaR on the days of violations")

@@ -13,7 +13,6 @@ from numba import types
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from tailwatch.backtest.compiled import exposed
 from tailwatch.backtest.coverage import rate_ratio
 from tailwatch.backtest.exact import (
     CACHED_RESULTS,
@@ -24,7 +23,7 @@ from tailwatch.backtest.exact import (
 )
 from tailwatch.backtest.inputs import Days, Floats, as_hits, tail_probability
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import COUNT, INTEGERS, REAL, VECTOR, entry, kernel
+from tailwatch.models.kernels import COUNT, INTEGERS, REAL, VECTOR, entry, exposed, kernel
 
 LONGEST_CACHED_SAMPLE = 1000
 # Beyond this many expected pairs of adjacent violations the enumeration is large, and χ² is accurate.

@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail, exposed
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_tail
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.inputs import Days, Floats, as_hits, as_series, paired, tail_probability
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import INTEGERS, READ_ONLY, REAL, allocating
+from tailwatch.models.kernels import INTEGERS, READ_ONLY, REAL, allocating, exposed
 
 LAGS = 4
 FEWEST_DAYS = 20

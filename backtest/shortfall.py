@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, exposed, normal_tail, student_tail
+from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, normal_tail, student_tail
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.forecasts import VIOLATIONS, CheckedForecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import VECTOR, allocating, kernel
+from tailwatch.models.kernels import VECTOR, allocating, exposed, kernel
 
 FEWEST_TO_RESAMPLE = 5
 TOO_FEW = TestResult.not_defined("needs 2 violations of different size")

@@ -7,6 +7,15 @@ from tailwatch.models.dates import as_dates, dates_of
 from tailwatch.models.estimation.gate import implausible
 from tailwatch.models.estimation.problem import residuals_and_sigmas
 from tailwatch.models.fitting import Fit, RiskEstimate, Start, fit, fix
+from tailwatch.models.flat import (
+    flat_model,
+    is_implausible,
+    model_cdf,
+    model_figures,
+    returns_needed,
+    state_size_of,
+    step_model,
+)
 from tailwatch.models.horizon import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, StressedYears, simulate_horizon
 from tailwatch.models.kernels.compiler import on_compile
 from tailwatch.models.model import Model, Prediction, Side
@@ -14,8 +23,10 @@ from tailwatch.models.refitting import (
     FALLBACK_MODEL,
     Attempt,
     ModelInForce,
+    RefitJob,
     fallback,
     refit,
+    refit_many,
     refit_or_fall_back,
     standardized_residuals,
 )
@@ -25,6 +36,7 @@ from tailwatch.models.tails import TAILS
 from tailwatch.models.tails.empirical import EmpiricalDistribution
 from tailwatch.models.tails.extreme import Pareto, ParetoCheck
 from tailwatch.models.tails.student import StudentDistribution
+from tailwatch.models.threads import on_all_cores, set_threads
 from tailwatch.models.volatility import VOLATILITIES
 from tailwatch.models.working import WorkingStep, shown
 

@@ -1,6 +1,7 @@
 """A spec made ready to run: its kernels' addresses, its parameters and their feasible region."""
 
 import math
+import struct
 from collections.abc import Mapping
 from functools import lru_cache
 
@@ -30,11 +31,15 @@ class CompiledSpec:
         parameters += tail.parameters()
         self.moving = self.tail_start if spec.in_mean else self.mean_end  # how many move the residuals
         self.names = [parameter.name for parameter in parameters]
+        self.packing = struct.Struct(f"<{len(parameters)}d")  # of the values, in a stored model
         self.state_size = PAST + mean.memory() + volatility.state_size()
 
         outer_filter = filter_with_slopes if volatility.numerical_slopes else volatility.filter
-        parts = (mean.filter, mean.expect, outer_filter, volatility.advance, tail.density)
-        sizes = (self.mean_end, self.volatility_start, self.tail_start, mean.memory())
+        family = tail.family
+        parts = [mean.filter, mean.expect, outer_filter, volatility.advance, tail.density]
+        parts += [family.cdf_part, family.quantile_part, family.mean_below_part]
+        sizes = [self.mean_end, self.volatility_start, self.tail_start, len(parameters)]
+        sizes += [mean.memory(), self.state_size, tail.follows_window]
         orders = [MEAN_ORDER_START + len(mean.order()), *mean.order(), *volatility.order()]
         if volatility.numerical_slopes:
             orders.append(volatility.filter.address)

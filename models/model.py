@@ -11,18 +11,42 @@ import numpy as np
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.models.compiled_spec import CompiledSpec, compile_spec
 from tailwatch.models.kernels import stepping
-from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.compiler import Floats, shared
 from tailwatch.models.kernels.layout import MEAN, PAST, SIGMA
 from tailwatch.models.parameters import Values
 from tailwatch.models.spec import Spec, parse_spec
 from tailwatch.models.tails import Distribution
+from tailwatch.models.tails.base import sign_of
 from tailwatch.models.volatility.base import VolatilityInputs
 from tailwatch.models.working import WorkingStep
 
 Side = Literal["long", "short"]
 Slots = tuple[tuple[float, str], ...]
 
+GATE_LEVEL = 0.99  # of the VaR by which a forecast is judged plausible
+DAMAGE = (KeyError, TypeError, ValueError, ArithmeticError, struct.error)
 _MOST_SIMULATED = 50_000_000
+
+
+def damaged(error: Exception) -> TailwatchError:
+    return TailwatchError(f"A stored model is damaged or from a later release: {error}")
+
+
+def probability_beyond(level: float) -> float:
+    if not 0.5 <= level < 1.0:
+        raise InputError(f"A level is a confidence from 0.5 to below 1, such as 0.99, not {level}.")
+    return 1.0 - level
+
+
+@shared
+def standardize(x: float, mean: float, volatility: float) -> float:
+    return (x - mean) / (volatility if volatility != 0.0 else 5e-324)
+
+
+@shared
+def in_returns(loss: float, sign: float, mean: float, volatility: float) -> float:
+    """A standardised loss in the returns' unit, for a long (1) or a short (−1) position."""
+    return volatility * loss - sign * mean
 
 
 class ResidualDistribution:
@@ -45,17 +69,12 @@ class ResidualDistribution:
     def narrower_var(self) -> float:
         """The 99% VaR of the side that has the smaller one."""
         if self._narrower_var is None:
-            self._narrower_var = min(self._var(0.99, "long"), self._var(0.99, "short"))
+            self._narrower_var = min(self._figures_at(GATE_LEVEL, side)[0] for side in ("long", "short"))
         return self._narrower_var
 
     def _figures_at(self, level: float, side: str) -> tuple[float, float, float]:
-        if not 0.5 <= level < 1.0:
-            raise InputError(f"A level is a confidence from 0.5 to below 1, such as 0.99, not {level}.")
-        var, es = self._var(level, side), -float(self.distribution.facing(side).mean_below(1.0 - level))
-        return var, max(var, es), 1.0 if side == "long" else -1.0
-
-    def _var(self, level: float, side: str) -> float:
-        return -float(self.distribution.facing(side).quantile(1.0 - level))
+        probability = probability_beyond(level)
+        return *self.distribution.facing(side).var_es(probability), sign_of(side)
 
 
 class Prediction:
@@ -83,7 +102,7 @@ class Prediction:
         mean, volatility = self.mean, self.volatility
         figures: tuple[tuple[float, float], ...] = ()
         for var, es, sign in self._shape.figures(slots):
-            figures += ((volatility * var - sign * mean, volatility * es - sign * mean),)
+            figures += ((in_returns(var, sign, mean, volatility), in_returns(es, sign, mean, volatility)),)
         return figures
 
     def narrower_var(self) -> float:
@@ -92,14 +111,11 @@ class Prediction:
 
     def cdf(self, x: float) -> float:
         """The probability of a return of at most `x`."""
-        return self._shape.distribution.cdf(self._standardize(x))
+        return self._shape.distribution.cdf(standardize(x, self.mean, self.volatility))
 
     def sf(self, x: float) -> float:
         """The probability of a return above `x`, accurate far into the upper tail."""
-        return self._shape.distribution.mirrored().cdf(-self._standardize(x))
-
-    def _standardize(self, x: float) -> float:
-        return (x - self.mean) / (self.volatility or 5e-324)
+        return self._shape.distribution.mirrored().cdf(-standardize(x, self.mean, self.volatility))
 
 
 @dataclass(frozen=True)
@@ -133,8 +149,10 @@ class Model:
     def predict(self, state: Floats, returns: Floats) -> Prediction:
         """The next return's distribution, given the state and the window that it was advanced through."""
         mean, volatility = state.item(MEAN), state.item(SIGMA)
-        daily = self.spec.tail.daily_distribution(returns, mean, volatility)
-        return Prediction(mean, volatility, self._shape if daily is None else ResidualDistribution(daily))
+        if self.spec.tail.follows_window:
+            daily = self.spec.tail.family((np.sort(returns) - mean) / volatility)
+            return Prediction(mean, volatility, ResidualDistribution(daily))
+        return Prediction(mean, volatility, self._shape)
 
     def simulate(self, state: Floats, returns: Floats, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
         """Returns that could follow the window, with a row for each path. The seed fixes them."""
@@ -167,7 +185,7 @@ class Model:
         """Plain values, from which `from_data` rebuilds the model to the bit."""
         return {
             "spec": str(self.spec),
-            "values": struct.pack(f"<{len(self.values)}d", *self.values),
+            "values": self._compiled.packing.pack(*self.values),
             "scale": self.scale,
             "tail": self.frozen_tail,
             "warm_fits": self.warm_fits,
@@ -177,10 +195,10 @@ class Model:
     def from_data(cls, data: dict[str, Any]) -> "Model":
         try:
             spec = parse_spec(data["spec"])
-            values = struct.unpack(f"<{len(compile_spec(spec).names)}d", data["values"])
+            values = compile_spec(spec).packing.unpack(data["values"])
             return cls(spec, values, float(data["scale"]), bytes(data["tail"]), int(data["warm_fits"]))
-        except (KeyError, TypeError, ValueError, struct.error) as error:
-            raise TailwatchError(f"A stored model is damaged or from a later release: {error}") from None
+        except DAMAGE as error:
+            raise damaged(error) from None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A compiled spec holds addresses, which mean nothing to another process.

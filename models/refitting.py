@@ -4,6 +4,7 @@ An array is taken for the monitor's window, which its screen has seen. Anything 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.model import Model
 from tailwatch.models.sample import checked_returns
 from tailwatch.models.spec import Spec, parse_spec
+from tailwatch.models.threads import on_all_cores
 
 FALLBACK_MODEL = "zero-ewma-normal"
 
@@ -92,6 +94,27 @@ def refit_or_fall_back(
     if (current is None or current.is_in_doubt(returns)) and (stand_in := fallback(returns)):
         return attempt, ModelInForce(*stand_in, is_fallback=True)
     return attempt, current
+
+
+class RefitJob(NamedTuple):
+    """The arguments of `refit_or_fall_back`."""
+
+    spec: Spec | str
+    returns: Floats
+    current: ModelInForce | None
+    past_changed: bool = False
+    start: Model | None = None
+
+
+def refit_many(jobs: Iterable[RefitJob]) -> list[tuple[Attempt, ModelInForce | None]]:
+    """`refit_or_fall_back` for each job, on all cores. No result depends on the other jobs."""
+    return on_all_cores(_run, jobs)
+
+
+def _run(job: RefitJob) -> tuple[Attempt, ModelInForce | None]:
+    return refit_or_fall_back(
+        job.spec, job.returns, job.current, past_changed=job.past_changed, start=job.start
+    )
 
 
 def _caught_up(model: Model, state: Floats, returns: Floats) -> Floats:

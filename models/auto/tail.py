@@ -7,19 +7,20 @@ is a generalised Pareto tail, and the percentiles describe the rest.
 
 import struct
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.parameters import Values
 from tailwatch.models.tails.base import Distribution
-from tailwatch.models.tails.empirical import pack_sorted, unpack_sorted
-from tailwatch.models.tails.extreme import Pareto, SplicedDistribution
+from tailwatch.models.tails.empirical import pack_sorted
+from tailwatch.models.tails.extreme import SplicedDistribution
 from tailwatch.models.tails.normal import Normal
 from tailwatch.models.tails.student import StudentDistribution
 
 _PRIOR_DAYS, _PRIOR_DEGREES = 250, 6
-_PRIOR = StudentDistribution(_PRIOR_DEGREES).quantile((np.arange(_PRIOR_DAYS) + 0.5) / _PRIOR_DAYS)
 _PERCENTILES = np.linspace(0.0, 1.0, 101)
 _TAIL_PERCENT = 10
 _LOWEST_SHAPE, _HIGHEST_SHAPE = 0.0, 0.4  # losses have no upper limit, and their variance exists
@@ -27,14 +28,20 @@ _SCALE_STEPS = 5
 _HEADER = struct.Struct("<4f")
 
 
+@cache
+def _prior() -> Any:
+    return StudentDistribution(_PRIOR_DEGREES).quantile((np.arange(_PRIOR_DAYS) + 0.5) / _PRIOR_DAYS)
+
+
 @dataclass(frozen=True)
 class PooledTail(Normal):
     """The normal likelihood is only reported: nothing is estimated by it."""
 
     name = "pooled"
+    family = SplicedDistribution
 
     def freeze(self, standardized: Floats) -> bytes:
-        pooled = np.sort(np.concatenate([standardized, _PRIOR]))
+        pooled = np.sort(np.concatenate([standardized, _prior()]))
         percentiles = np.interp(_PERCENTILES * (pooled.size + 1) - 1, np.arange(pooled.size), pooled)
         count = pooled.size * _TAIL_PERCENT // 100
         lower = _fit_pareto(percentiles[_TAIL_PERCENT] - pooled[:count])
@@ -42,10 +49,10 @@ class PooledTail(Normal):
         return _HEADER.pack(*lower, *upper) + pack_sorted(percentiles)
 
     def distribution(self, values: Values, frozen: bytes) -> Distribution:
-        fits, percentiles = _HEADER.unpack_from(frozen), unpack_sorted(frozen[_HEADER.size :])
-        lower = Pareto(-percentiles.item(_TAIL_PERCENT), fits[0], fits[1], _TAIL_PERCENT, 100)
-        upper = Pareto(percentiles.item(-1 - _TAIL_PERCENT), fits[2], fits[3], _TAIL_PERCENT, 100)
-        return SplicedDistribution(percentiles, lower, upper)
+        percentiles = np.frombuffer(frozen, "<f4", offset=_HEADER.size)
+        if percentiles.size != _PERCENTILES.size:
+            raise ValueError(f"the tail has {percentiles.size} percentiles")
+        return SplicedDistribution(_HEADER.unpack_from(frozen), _TAIL_PERCENT, 100, percentiles)
 
 
 def _fit_pareto(excesses: Floats) -> tuple[float, float]:

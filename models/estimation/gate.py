@@ -3,20 +3,31 @@
 import math
 from typing import Literal, NamedTuple
 
+from numba import types
+
 from tailwatch.models.estimation.problem import Point, Problem
 from tailwatch.models.estimation.second_fitter import fit_with_arch
-from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.compiler import COUNT, READ_ONLY, REAL, Floats, exposed, kernel
 from tailwatch.models.kernels.layout import STANDARDIZED
-from tailwatch.models.kernels.vectors import count_outside, recent_volatility
-from tailwatch.models.model import Model, Prediction
+from tailwatch.models.kernels.vectors import count_outside, root_mean_square
+from tailwatch.models.model import GATE_LEVEL, Model, Prediction
 
 Fitter = Literal["native", "arch"]
-_MONTH, _YEAR = 20, 250
+_MONTH, YEAR = 20, 250
 _WIDEST_RATIO = 5.0
 _CALMEST_MONTH = 0.25  # of the year's volatility: a calmer month is taken for a lack of trading
-_LEVEL = 0.99
 _OFTEN_UNCHANGED = 0.1  # of the closes
 _MOST_BREAKS, _FEWEST_BREAKS = 0.04, 10  # Basel's red zone: ten in 250 days
+
+PLAUSIBLE, _NOT_FINITE, _FROZEN, _TOO_WILD, _TOO_CALM, _DRIFTING, _TOO_NARROW = range(7)
+_DOUBTS = {
+    _NOT_FINITE: "The forecast is not a finite, positive volatility.",
+    _FROZEN: "The price has not moved in {:.0f} days.",
+    _TOO_WILD: "The forecast volatility is {:.3g} times the recent volatility.",
+    _TOO_CALM: "The forecast volatility is only {:.2g} of the recent volatility.",
+    _DRIFTING: "The forecast mean is {:.3g} times the recent volatility.",
+    _TOO_NARROW: "The 99% VaR is only {:.2g} of an average day's move.",
+}
 
 
 class FitRefusal(NamedTuple):
@@ -41,28 +52,41 @@ def refusal(problem: Problem, point: Point, model: Model) -> FitRefusal | None:
     return None if reason is None else FitRefusal(reason)
 
 
+@kernel
+def doubt_about(mean: float, sigma: float, narrower_var: float, returns: Floats) -> tuple[int, float]:
+    """`PLAUSIBLE`, or the key of a reason and the number that goes in it."""
+    if not (math.isfinite(mean) and 0.0 < sigma < math.inf):
+        return _NOT_FINITE, 0.0
+    recent = returns[-YEAR:]
+    month, year = root_mean_square(recent[-_MONTH:]), root_mean_square(recent)
+    if year == 0.0:
+        return _FROZEN, float(recent.size)
+    high, low = (month, year) if month > year else (year, month)
+    low = max(low, _CALMEST_MONTH * year)
+    if sigma > _WIDEST_RATIO * high:
+        return _TOO_WILD, sigma / high
+    if sigma * _WIDEST_RATIO < low:
+        return _TOO_CALM, sigma / low
+    if abs(mean) > _WIDEST_RATIO * high:
+        return _DRIFTING, abs(mean) / high
+    # The tail can be degenerate even where the volatility is sound, so VaR itself is checked too.
+    if narrower_var < 2 * low:
+        moves = 0.0
+        for t in range(recent.size):
+            moves += abs(recent[t])
+        usual = moves / recent.size
+        if narrower_var < usual:
+            return _TOO_NARROW, narrower_var / usual
+    return PLAUSIBLE, 0.0
+
+
+_doubt_about = exposed(doubt_about, types.Tuple((COUNT, REAL))(REAL, REAL, REAL, READ_ONLY))
+
+
 def implausible(prediction: Prediction, returns: Floats) -> str | None:
     """Why a forecast is out of all proportion to the last month's and the last year's returns, if it is."""
-    mean, sigma = prediction.mean, prediction.volatility
-    if not (math.isfinite(mean) and 0.0 < sigma < math.inf):
-        return "The forecast is not a finite, positive volatility."
-    month, year = recent_volatility()(returns, _MONTH, _YEAR)
-    if year == 0.0:
-        return f"The price has not moved in {min(_YEAR, returns.size)} days."
-    high, low = (month, year) if month > year else (year, month)
-    if low < _CALMEST_MONTH * year:
-        low = _CALMEST_MONTH * year
-    if sigma > _WIDEST_RATIO * high:
-        return f"The forecast volatility is {sigma / high:.3g} times the recent volatility."
-    if sigma * _WIDEST_RATIO < low:
-        return f"The forecast volatility is only {sigma / low:.2g} of the recent volatility."
-    if abs(mean) > _WIDEST_RATIO * high:
-        return f"The forecast mean is {abs(mean) / high:.3g} times the recent volatility."
-    # The tail can be degenerate even where the volatility is sound, so VaR itself is checked too.
-    narrowest = prediction.narrower_var()
-    if narrowest < 2 * low and narrowest < (usual := float(abs(returns[-_YEAR:]).mean())):
-        return f"The 99% VaR is only {narrowest / usual:.2g} of an average day's move."
-    return None
+    doubt, number = _doubt_about()(prediction.mean, prediction.volatility, prediction.narrower_var(), returns)
+    return None if doubt == PLAUSIBLE else _DOUBTS[doubt].format(number)
 
 
 def _tail_flaw(problem: Problem, point: Point, prediction: Prediction) -> str | None:
@@ -82,7 +106,9 @@ def _too_narrow(prediction: Prediction, standardized: Floats) -> str | None:
     nearer = prediction.with_volatility(1.0).narrower_var()  # `implausible` needs it anyway
     if max(count_outside()(standardized, -nearer, nearer)) < too_many:
         return None
-    lowest, highest = (float(prediction.distribution.quantile(chance)) for chance in (1 - _LEVEL, _LEVEL))
+    lowest, highest = (
+        float(prediction.distribution.quantile(chance)) for chance in (1 - GATE_LEVEL, GATE_LEVEL)
+    )
     breaks = max(count_outside()(standardized, lowest, highest))
     if breaks >= too_many:
         return f"the tail is degenerate: its 99% VaR is broken on {breaks} of {standardized.size} days"

@@ -1,5 +1,6 @@
 """`arch` as the second fitter. It is slow to import and to run, so it is asked only when ours has failed."""
 
+import threading
 import warnings
 from typing import Any
 
@@ -9,6 +10,7 @@ from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.spec import Spec
 
 _MOST_LEFT = 0.5  # of log-likelihood: arch starts the recursion differently, so its maximum is not quite ours
+_one_at_a_time = threading.Lock()  # the warning filters belong to the whole process
 
 
 def arch_model(spec: Spec, returns: Floats) -> Any:
@@ -31,7 +33,7 @@ def arch_model(spec: Spec, returns: Floats) -> Any:
 def fit_with_arch(problem: Problem) -> Point | None:
     """`arch`'s estimate, run through our own filter. None unless it claims a maximum within the bounds."""
     compiled = problem.compiled
-    with warnings.catch_warnings(record=True):
+    with _one_at_a_time, warnings.catch_warnings(record=True):
         try:
             model = arch_model(problem.spec, problem.returns / problem.scale) if compiled.names else None
             if model is None:

@@ -2,13 +2,19 @@
 
 from tailwatch.models.kernels.compiler import (
     COUNT,
+    FLAG,
     INTEGERS,
+    MATRIX,
+    NOTHING,
     READ_ONLY,
     REAL,
     VECTOR,
     allocating,
     entry,
+    exposed,
     inlined,
     kernel,
+    shared,
 )
 from tailwatch.models.kernels.layout import MEAN, SIGMA
+from tailwatch.models.kernels.special import scipy_function

@@ -11,7 +11,7 @@ code without importing the compiler. So pyproject.toml caps numba, and `test_com
 
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,7 +20,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import caching, ccallback, event
 from numba.core.runtime.nrt import rtsys
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from tailwatch.models.kernels.fingerprint import fingerprint
@@ -34,6 +34,7 @@ COUNT: Any = types.int64
 VECTOR: Any = types.float64[::1]
 MATRIX: Any = types.float64[:, ::1]
 INTEGERS: Any = types.int64[::1]
+FLAG: Any = types.boolean
 READ_ONLY: Any = types.Array(types.float64, 1, "C", readonly=True)
 NOTHING: Any = types.void
 
@@ -60,6 +61,13 @@ def allocating(function: Function) -> Function:
     return cast(Function, _njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
 
 
+def shared(function: Function) -> Function:
+    """A formula on plain numbers, which Python runs as it stands and kernels compile."""
+    compile_with: Any = register_jitable
+    compile_with(error_model="numpy", forceinline=True)(function)
+    return function
+
+
 def entry(signature: Any) -> Callable[[Function], Callable[[], Function]]:
     """A kernel that Python calls. The decorated name becomes a loader: `name()(arguments)`."""
 
@@ -72,6 +80,11 @@ def entry(signature: Any) -> Callable[[Function], Callable[[], Function]]:
         return dispatcher
 
     return lambda function: _loader(function, build, signature)
+
+
+def exposed(compiled: Function, signature: Any) -> Callable[[], Function]:
+    """Lets Python call a kernel that other kernels call too. Returns a loader, as `entry` does."""
+    return entry(signature)(cast(Function, cast(Any, compiled).py_func))
 
 
 class Part:
@@ -88,7 +101,7 @@ class Part:
 
         self._load = _loader(function, build, signature)
 
-    @property
+    @cached_property
     def address(self) -> int:
         return int(self._load().address)
 

@@ -1,10 +1,11 @@
 """Where things are kept in the flat arrays that the shared kernels take."""
 
-# A plan tells the kernels which model to run: five addresses, some sizes, then the parts' own orders.
-MEAN_FILTER, MEAN_EXPECT, VOLATILITY_FILTER, VOLATILITY_ADVANCE, TAIL_DENSITY = range(5)
+# A plan tells the kernels which model to run: its parts' addresses, some sizes, then the parts' own orders.
+MEAN_FILTER, MEAN_EXPECT, VOLATILITY_FILTER, VOLATILITY_ADVANCE = range(4)
+TAIL_DENSITY, TAIL_CDF, TAIL_QUANTILE, TAIL_MEAN_BELOW = range(4, 8)
 # The values are the mean's, the in-mean weight if there is one, the volatility's, and the tail's.
-MEAN_END, VOLATILITY_START, TAIL_START = range(5, 8)
-MEMORY, VOLATILITY_ORDER_START, MEAN_ORDER_START = range(8, 11)
+MEAN_END, VOLATILITY_START, TAIL_START, VALUES_END = range(8, 12)
+MEMORY, STATE_SIZE, FOLLOWS_WINDOW, VOLATILITY_ORDER_START, MEAN_ORDER_START = range(12, 17)
 
 # A state is the next return's mean and σ, in the returns' unit, then past residuals and the volatility's own.
 MEAN, SIGMA, PAST = range(3)

@@ -13,6 +13,7 @@ from tailwatch.models.kernels.compiler import (
     Ints,
     caller,
     entry,
+    exposed,
     kernel,
 )
 from tailwatch.models.kernels.vectors import copy
@@ -37,7 +38,8 @@ def look_ahead(
 
 
 @kernel
-def _step(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats) -> None:
+def step(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats) -> None:
+    """Moves the state past the last of the returns."""
     residual = (returns[-1] - state[layout.MEAN]) / scale
     for day in range(plan[layout.MEMORY]):
         state[layout.PAST + day] = state[layout.PAST + day + 1] if day + 1 < plan[layout.MEMORY] else residual
@@ -45,16 +47,13 @@ def _step(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floa
     arguments = (
         plan[plan[layout.VOLATILITY_ORDER_START] :],
         own,
-        state[layout.PAST + plan[layout.MEMORY] :],
+        state[layout.PAST + plan[layout.MEMORY] : plan[layout.STATE_SIZE]],
         residual,
     )
     look_ahead(plan, values, scale, state, returns, _advance(plan[layout.VOLATILITY_ADVANCE], arguments))
 
 
-@entry(NOTHING(INTEGERS, VECTOR, REAL, VECTOR, READ_ONLY))
-def advance(plan: Ints, values: Floats, scale: float, state: Floats, returns: Floats) -> None:
-    """Moves the state past the last of the returns."""
-    _step(plan, values, scale, state, returns)
+advance = exposed(step, NOTHING(INTEGERS, VECTOR, REAL, VECTOR, READ_ONLY))
 
 
 @entry(NOTHING(INTEGERS, VECTOR, REAL, VECTOR, VECTOR, COUNT, MATRIX))
@@ -69,4 +68,4 @@ def simulate(
             history[known + day] = paths[path, day] = (
                 current[layout.MEAN] + current[layout.SIGMA] * paths[path, day]
             )
-            _step(plan, values, scale, current, history[: known + day + 1])
+            step(plan, values, scale, current, history[: known + day + 1])

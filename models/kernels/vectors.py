@@ -127,11 +127,9 @@ def mean_and_deviation(returns: Floats) -> tuple[float, float]:
     return mean, math.sqrt(dot(deviations, deviations) / returns.size)
 
 
-@entry(types.UniTuple(REAL, 2)(READ_ONLY, COUNT, COUNT))
-def recent_volatility(returns: Floats, few: int, many: int) -> tuple[float, float]:
-    """The root mean squares of the last `few` and the last `many` returns."""
-    short, long = returns[-few:], returns[-many:]
-    return math.sqrt(dot(short, short) / short.size), math.sqrt(dot(long, long) / long.size)
+@kernel
+def root_mean_square(a: Floats) -> float:
+    return math.sqrt(dot(a, a) / a.size)
 
 
 @entry(types.UniTuple(COUNT, 2)(READ_ONLY, REAL, REAL))

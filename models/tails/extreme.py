@@ -7,20 +7,18 @@ distribution is used.
 
 import math
 import struct
-from bisect import bisect_right
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 from scipy import special
 
-from tailwatch.models.kernels.compiler import REAL, VECTOR, Floats, entry, kernel
+from tailwatch.models.kernels.compiler import REAL, VECTOR, Floats, entry, inlined, kernel, part, shared
 from tailwatch.models.kernels.vectors import total
 from tailwatch.models.parameters import Values, fraction
-from tailwatch.models.tails.base import Distribution, Tail
-from tailwatch.models.tails.empirical import pack_sorted, unpack_sorted
+from tailwatch.models.tails.base import CDF, MEAN_BELOW, QUANTILE, Distribution, Tail
+from tailwatch.models.tails.empirical import nth, pack_sorted, place_of, unpack_sorted, value_at
 from tailwatch.models.tails.normal import Normal
 from tailwatch.models.working import WorkingStep, shown
 
@@ -28,6 +26,8 @@ _DEFAULT_SHARE = 0.1
 _FEWEST_EXCEEDANCES = 10
 _LOWEST_SHAPE, _HIGHEST_SHAPE = -0.5, 0.9  # below, maximum likelihood is irregular; at 1, ES is infinite
 _HEADER = struct.Struct("<4d")
+# A table holds ξ and β of the lower tail, those of the upper, N, n, and then the sorted values.
+_EXCEEDANCES, _OBSERVATIONS, _VALUES = range(4, 7)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -78,7 +78,8 @@ class Pareto(NamedTuple):
     def loss_at(self, probability: Any) -> Any:
         """The loss that is passed with this probability."""
         rarity = -np.log(probability * self.observations / self.exceedances)
-        return self.threshold + self.scale * rarity * special.exprel(self.shape * rarity)
+        growth = np.expm1(self.shape * rarity) / self.shape if self.shape else rarity
+        return self.threshold + self.scale * growth
 
     def mean_beyond(self, loss: float) -> float:
         return (loss + self.scale - self.shape * self.threshold) / (1 - self.shape)
@@ -89,6 +90,13 @@ class Pareto(NamedTuple):
         if not self.shape * excess > -1:
             return 0.0
         return math.exp(-math.log1p(self.shape * excess) / self.shape if self.shape else -excess)
+
+
+_loss_at, _mean_beyond, _survival = (
+    shared(Pareto.loss_at),
+    shared(Pareto.mean_beyond),
+    shared(Pareto.survival),
+)
 
 
 class ParetoCheck(NamedTuple):
@@ -103,48 +111,72 @@ class ParetoCheck(NamedTuple):
     p_value: float
 
 
+@shared
+def _lower_tail(table: Floats, sign: float) -> Pareto:
+    count, fit = int(table[_EXCEEDANCES]), 0 if sign > 0 else 2
+    threshold = -table[_VALUES + count] if sign > 0 else table[-1 - count]
+    return Pareto(
+        float(threshold), float(table[fit]), float(table[fit + 1]), count, int(table[_OBSERVATIONS])
+    )
+
+
+@inlined
+def _body(table: Floats) -> tuple[Floats, float, float]:
+    """The values from one threshold to the other, each tail's probability, and that between two values."""
+    count, share = int(table[_EXCEEDANCES]), table[_EXCEEDANCES] / table[_OBSERVATIONS]
+    body = table[_VALUES + count : table.size - count]
+    return body, share, (1 - 2 * share) / (body.size - 1)
+
+
+@part(CDF)
+def _cdf(table: Floats, sign: float, z: float) -> float:
+    body, share, gap = _body(table)
+    if z < nth(body, sign, 0):
+        return share * _survival(_lower_tail(table, sign), -z)
+    if z > nth(body, sign, body.size - 1):
+        return 1 - share * _survival(_lower_tail(table, -sign), z)
+    return share + gap * place_of(body, sign, z)
+
+
+@part(QUANTILE)
+def _quantile(table: Floats, sign: float, probability: float) -> float:
+    body, share, gap = _body(table)
+    if probability < share:
+        return -float(_loss_at(_lower_tail(table, sign), probability))
+    if probability > 1 - share:
+        return float(_loss_at(_lower_tail(table, -sign), 1 - probability))
+    return value_at(body, sign, (probability - share) / gap)
+
+
+@part(MEAN_BELOW)
+def _mean_below(table: Floats, sign: float, probability: float, quantile: float) -> float:
+    (body, share, gap), tail = _body(table), _lower_tail(table, sign)
+    if not probability > share:
+        return -_mean_beyond(tail, -quantile)
+    whole = int(min((probability - share) / gap, body.size - 1))
+    area = -share * _mean_beyond(tail, tail.threshold)
+    for place in range(whole):
+        area += gap * (nth(body, sign, place) + nth(body, sign, place + 1)) / 2
+    return (
+        area + (probability - share - whole * gap) * (nth(body, sign, whole) + quantile) / 2
+    ) / probability
+
+
 class SplicedDistribution(Distribution):
-    def __init__(self, ascending: Floats, lower: Pareto, upper: Pareto) -> None:
-        self._ascending, self._lower, self._upper = ascending, lower, upper
-        self._share = lower.exceedances / lower.observations
-        self._body = ascending[lower.exceedances : -lower.exceedances]
-        self._probabilities = _evenly_inside(self._share, self._body.size)
+    cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
 
-    def quantile(self, probability: Any) -> Any:
-        if type(probability) is float and probability < self._share:
-            return -self._lower.loss_at(probability)
-        body = np.interp(probability, self._probabilities, self._body)
-        above = np.where(probability > 1 - self._share, self._upper.loss_at(1 - probability), body)
-        return np.where(probability < self._share, -self._lower.loss_at(probability), above)
-
-    def mean_below(self, probability: float) -> float:
-        in_tail = min(probability, self._share)
-        area = -in_tail * self._lower.mean_beyond(float(self._lower.loss_at(in_tail)))
-        if probability > self._share:
-            knots = np.minimum(self._probabilities, probability)
-            area += float(np.trapezoid(self.quantile(knots), knots))
-        return area / probability
-
-    def cdf(self, z: float) -> float:
-        knots, chances = self._body.data, self._probabilities.data  # these give plain floats
-        if z < knots[0]:
-            return self._share * self._lower.survival(-z)
-        if z > knots[-1]:
-            return 1 - self._share * self._upper.survival(z)
-        below = bisect_right(knots, z) - 1
-        if below == len(knots) - 1:
-            return chances[below] if z == knots[below] else math.nan
-        slope = (chances[below + 1] - chances[below]) / (knots[below + 1] - knots[below])
-        return slope * (z - knots[below]) + chances[below]
-
-    def mirrored(self) -> "SplicedDistribution":
-        return SplicedDistribution(-self._ascending[::-1], self._upper, self._lower)
+    def __init__(self, fits: Values, exceedances: int, observations: int, ascending: Any) -> None:
+        """`fits` are ξ and β of the lower tail, then of the upper."""
+        if not 0 < exceedances < len(ascending) // 2:
+            raise ValueError("the tail has too few residuals")
+        self.table = np.empty(_VALUES + len(ascending))
+        self.table[:_VALUES], self.table[_VALUES:] = (*fits, exceedances, observations), ascending
 
     def explain(self, probability: float) -> tuple[WorkingStep, WorkingStep]:
         q, e = super().explain(probability)
-        if probability >= self._share:
+        threshold, shape, scale, count, days = _lower_tail(self.table, self.sign)
+        if probability >= count / days:
             return q, e
-        threshold, shape, scale, count, days = self._lower
         u, xi, beta = shown(threshold), shown(shape), shown(scale)
         rarity = f"({probability:g} × {days} / {count})"
         formula, numbers = "u − β ln(p n/N)", f"{u} − {beta} × ln{rarity}"
@@ -158,23 +190,20 @@ class SplicedDistribution(Distribution):
         )
 
     def flaw(self) -> str | None:
-        if any(tail.scale == 0 or tail.shape == _HIGHEST_SHAPE for tail in (self._lower, self._upper)):
+        fits = self.table[:_EXCEEDANCES].tolist()
+        if _HIGHEST_SHAPE in fits[::2] or 0.0 in fits[1::2]:
             return "the tail is degenerate: its extreme residuals are all alike, or too wild to have a mean"
         return None
 
     def check(self) -> ParetoCheck:
         """Tests the lower Pareto tail against its losses."""
-        count = self._lower.exceedances
-        losses = -self._ascending[:count][::-1]
-        fitted = np.array([1 - self._lower.survival(loss) for loss in losses.tolist()])
+        tail = _lower_tail(self.table, self.sign)
+        count = tail.exceedances
+        losses = np.sort(-self.sign * self.table[_VALUES:])[-count:]
+        fitted = np.array([1 - tail.survival(loss) for loss in losses.tolist()])
         statistic = float(abs(fitted - (np.arange(count) + 0.5) / count).max()) + 0.5 / count
         stephens = math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count)  # the small-sample correction
-        return ParetoCheck(self._lower, losses, statistic, float(special.kolmogorov(stephens * statistic)))
-
-
-@lru_cache(64)
-def _evenly_inside(share: float, count: int) -> Floats:
-    return np.linspace(share, 1 - share, count)
+        return ParetoCheck(tail, losses, statistic, float(special.kolmogorov(stephens * statistic)))
 
 
 @dataclass(frozen=True)
@@ -184,6 +213,7 @@ class ExtremeValue(Normal):
     share: float = _DEFAULT_SHARE
 
     name = "evt"
+    family = SplicedDistribution
 
     @classmethod
     def parse(cls, name: str, settings: str | None) -> Tail:
@@ -204,10 +234,7 @@ class ExtremeValue(Normal):
 
     def distribution(self, values: Values, frozen: bytes) -> Distribution:
         fits, ascending = _HEADER.unpack_from(frozen), unpack_sorted(frozen[_HEADER.size :])
-        count = self._exceedances(ascending)
-        lower = Pareto(-ascending.item(count), fits[0], fits[1], count, ascending.size)
-        upper = Pareto(ascending.item(-1 - count), fits[2], fits[3], count, ascending.size)
-        return SplicedDistribution(ascending, lower, upper)
+        return SplicedDistribution(fits, self._exceedances(ascending), ascending.size, ascending)
 
     def _exceedances(self, ascending: Floats) -> int:
         return int(self.share * ascending.size + 1e-9)

@@ -7,25 +7,21 @@ f(z) = ν exp(−|z/s|^ν) / (2s Γ(1/ν)),  s² = Γ(1/ν) / Γ(3/ν)
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-from numba.extending import register_jitable
-from scipy import special
-
-from tailwatch.models.kernels.compiler import Floats, part
+from tailwatch.models.kernels.compiler import Floats, part, shared
 from tailwatch.models.kernels.elementary import digamma, exp, log
+from tailwatch.models.kernels.special import scipy_function
 from tailwatch.models.kernels.vectors import total
 from tailwatch.models.parameters import Parameter, Values
-from tailwatch.models.tails.base import DENSITY, Distribution, Tail
+from tailwatch.models.tails.base import CDF, DENSITY, MEAN_BELOW, QUANTILE, Distribution, Tail
+
+_gammaincc, _gammainccinv = scipy_function("gammaincc", 2), scipy_function("gammainccinv", 2)
 
 
+@shared
 def _log_width(shape: float) -> float:
     """ln s, where the shape is 1/ν."""
     return 0.5 * (math.lgamma(shape) - math.lgamma(3 * shape))
-
-
-register_jitable(_log_width)
 
 
 @part(DENSITY)
@@ -43,38 +39,47 @@ def _density(values: Floats, z: Floats, z_slopes: Floats, shape_slopes: Floats, 
     return z.size * (math.log(nu / 2) - log_width - math.lgamma(shape)) - total(powers)
 
 
+@part(CDF)
+def _cdf(table: Floats, sign: float, z: float) -> float:
+    shape, width = table[0], table[1]
+    outer: float = 0.5 * _gammaincc(shape, abs(z / width) ** (1 / shape))
+    return outer if z < 0 else 1 - outer
+
+
+@part(QUANTILE)
+def _quantile(table: Floats, sign: float, probability: float) -> float:
+    shape, width = table[0], table[1]
+    power = _gammainccinv(shape, 2 * min(probability, 1 - probability))
+    return math.copysign(width * power**shape, probability - 0.5)
+
+
+@part(MEAN_BELOW)
+def _mean_below(table: Floats, sign: float, probability: float, quantile: float) -> float:
+    shape, width = table[0], table[1]
+    mean_size = width * math.exp(math.lgamma(2 * shape) - math.lgamma(shape))
+    beyond = _gammaincc(2 * shape, abs(quantile / width) ** (1 / shape))
+    return float(-0.5 * mean_size * beyond / probability)
+
+
 class GedDistribution(Distribution):
     """|z/s|^ν has a gamma distribution."""
 
+    cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
+
     def __init__(self, shape: float) -> None:
-        self._shape, self._width = shape, math.exp(_log_width(shape))
-
-    def quantile(self, probability: Any) -> Any:
-        return np.sign(probability - 0.5) * self._width * self._power_at(probability) ** self._shape
-
-    def mean_below(self, probability: float) -> float:
-        mean_size = self._width * math.exp(math.lgamma(2 * self._shape) - math.lgamma(self._shape))
-        beyond = float(special.gammaincc(2 * self._shape, self._power_at(probability)))
-        return -0.5 * mean_size * beyond / probability
-
-    def cdf(self, z: float) -> float:
-        with np.errstate(over="ignore"):
-            outer = 0.5 * float(special.gammaincc(self._shape, np.abs(z / self._width) ** (1 / self._shape)))
-        return outer if z < 0 else 1 - outer
+        super().__init__((shape, math.exp(_log_width(shape))))
 
     def flaw(self) -> str | None:
-        if self._shape < 1 / 20:
-            return f"the tail is degenerate: at a shape of {1 / self._shape:.0f} it ends in a cliff"
+        if (shape := self.table[0]) < 1 / 20:
+            return f"the tail is degenerate: at a shape of {1 / shape:.0f} it ends in a cliff"
         return None
-
-    def _power_at(self, probability: Any) -> Any:
-        return special.gammainccinv(self._shape, 2 * np.minimum(probability, 1 - probability))
 
 
 @dataclass(frozen=True)
 class Ged(Tail):
     name = "ged"
     density = _density
+    family = GedDistribution
     arch_distribution = "GeneralizedError"
 
     def parameters(self) -> list[Parameter]:

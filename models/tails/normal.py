@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
-
-from scipy import special
+from typing import ClassVar
 
 from tailwatch.models.kernels.compiler import Floats, part
+from tailwatch.models.kernels.special import scipy_function
 from tailwatch.models.kernels.vectors import dot
 from tailwatch.models.parameters import Values
-from tailwatch.models.tails.base import DENSITY, Distribution, Tail
+from tailwatch.models.tails.base import CDF, DENSITY, MEAN_BELOW, QUANTILE, Distribution, Tail
 
 _LOG_PEAK = -0.5 * math.log(2 * math.pi)
+_ndtri = scipy_function("ndtri", 1)
 
 
 @part(DENSITY)
@@ -21,21 +21,30 @@ def _density(values: Floats, z: Floats, z_slopes: Floats, shape_slopes: Floats, 
     return z.size * _LOG_PEAK - 0.5 * dot(z, z)
 
 
+@part(CDF)
+def _cdf(table: Floats, sign: float, z: float) -> float:
+    return 0.5 * math.erfc(-z / math.sqrt(2))
+
+
+@part(QUANTILE)
+def _quantile(table: Floats, sign: float, probability: float) -> float:
+    return float(_ndtri(probability))
+
+
+@part(MEAN_BELOW)
+def _mean_below(table: Floats, sign: float, probability: float, quantile: float) -> float:
+    return -math.exp(_LOG_PEAK - 0.5 * (quantile * quantile)) / probability
+
+
 class NormalDistribution(Distribution):
-    def quantile(self, probability: Any) -> Any:
-        return special.ndtri(probability)
-
-    def mean_below(self, probability: float) -> float:
-        return -math.exp(_LOG_PEAK - 0.5 * self.quantile(probability) ** 2) / probability
-
-    def cdf(self, z: float) -> float:
-        return 0.5 * math.erfc(-z / math.sqrt(2))
+    cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
 
 
 @dataclass(frozen=True)
 class Normal(Tail):
     name = "normal"
     density = _density
+    family: ClassVar[type[Distribution]] = NormalDistribution
     arch_distribution = "Normal"
 
     def distribution(self, values: Values, frozen: bytes) -> Distribution:

@@ -8,27 +8,30 @@ g is the unit-variance t with η degrees of freedom and peak c, a = 4λc(η − 
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-from numba.extending import register_jitable
-
-from tailwatch.models.kernels.compiler import Floats, part
+from tailwatch.models.kernels.compiler import Floats, inlined, part, shared
 from tailwatch.models.parameters import Parameter, Values
-from tailwatch.models.tails.base import DENSITY, Distribution
-from tailwatch.models.tails.student import Student, StudentDistribution, log_density, log_peak, log_peak_slope
+from tailwatch.models.tails.base import CDF, DENSITY, MEAN_BELOW, QUANTILE, Distribution
+from tailwatch.models.tails.student import (
+    Student,
+    StudentDistribution,
+    log_density,
+    log_peak,
+    log_peak_slope,
+    moment_below,
+    student_cdf,
+    student_quantile,
+)
 
 _MOST_SOUND_SKEW = 0.95
 
 
+@shared
 def _centring(eta: float, skew: float) -> tuple[float, float, float]:
     """a, b and a/λ."""
     per_skew = 4 * math.exp(log_peak(eta)) * (eta - 2) / (eta - 1)
     a = skew * per_skew
     return a, math.sqrt(1 + 3 * skew * skew - a * a), per_skew
-
-
-register_jitable(_centring)
 
 
 @part(DENSITY)
@@ -51,44 +54,56 @@ def _density(values: Floats, z: Floats, z_slopes: Floats, shape_slopes: Floats, 
     return symmetric + z.size * math.log(b)
 
 
+@inlined
+def _read(table: Floats, sign: float) -> tuple[float, float, float, float, float]:
+    """η, 1 − λ, 1 + λ, a and b. The mirror image has the opposite λ and a."""
+    return table[0], 1 - sign * table[1], 1 + sign * table[1], sign * table[2], table[3]
+
+
+@part(CDF)
+def _cdf(table: Floats, sign: float, z: float) -> float:
+    eta, left, right, a, b = _read(table, sign)
+    centred = b * z + a
+    if centred < 0:
+        return left * student_cdf(eta, centred / left)
+    return 1 - right * student_cdf(eta, -centred / right)
+
+
+@part(QUANTILE)
+def _quantile(table: Floats, sign: float, probability: float) -> float:
+    eta, left, right, a, b = _read(table, sign)
+    if probability < left / 2:
+        return (left * student_quantile(eta, probability / left) - a) / b
+    return (-right * student_quantile(eta, (1 - probability) / right) - a) / b
+
+
+@part(MEAN_BELOW)
+def _mean_below(table: Floats, sign: float, probability: float, quantile: float) -> float:
+    eta, left, right, a, b = _read(table, sign)
+    centred = b * quantile + a
+    below = left * left * moment_below(eta, min(centred, 0.0) / left)
+    if centred > 0.0:
+        below += right * right * (moment_below(eta, centred / right) - moment_below(eta, 0.0))
+    return (below / probability - a) / b
+
+
 class SkewedDistribution(Distribution):
+    cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
+
     def __init__(self, eta: float, skew: float) -> None:
-        self._symmetric, self._skew = StudentDistribution(eta), skew
-        self._a, self._b, _ = _centring(eta, skew)
-
-    def quantile(self, probability: Any) -> Any:
-        left, right = 1 - self._skew, 1 + self._skew
-        stretch = np.where(probability < left / 2, left, -right)
-        outer = np.where(probability < left / 2, probability / left, (1 - probability) / right)
-        return (stretch * self._symmetric.quantile(outer) - self._a) / self._b
-
-    def mean_below(self, probability: float) -> float:
-        left, right, moment = 1 - self._skew, 1 + self._skew, self._symmetric.moment_below
-        centred = self._b * float(self.quantile(probability)) + self._a
-        below = left**2 * moment(min(centred, 0) / left) + right**2 * (
-            moment(max(centred, 0) / right) - moment(0)
-        )
-        return (below / probability - self._a) / self._b
-
-    def cdf(self, z: float) -> float:
-        left, right, centred = 1 - self._skew, 1 + self._skew, self._b * z + self._a
-        if centred < 0:
-            return left * self._symmetric.cdf(centred / left)
-        return 1 - right * self._symmetric.cdf(-centred / right)
-
-    def mirrored(self) -> Distribution:
-        return SkewedDistribution(self._symmetric.nu, -self._skew)
+        super().__init__((eta, skew, *_centring(eta, skew)[:2]))
 
     def flaw(self) -> str | None:
-        if abs(self._skew) > _MOST_SOUND_SKEW:
-            return f"the tail is degenerate: a skew of {self._skew:.2f} leaves one side with no tail"
-        return self._symmetric.flaw()
+        if abs(skew := self.sign * self.table[1]) > _MOST_SOUND_SKEW:
+            return f"the tail is degenerate: a skew of {skew:.2f} leaves one side with no tail"
+        return StudentDistribution(self.table[0]).flaw()
 
 
 @dataclass(frozen=True)
 class SkewedStudent(Student):
     name = "skewt"
     density = _density
+    family = SkewedDistribution
     arch_distribution = "SkewStudent"
 
     def parameters(self) -> list[Parameter]:

@@ -7,28 +7,24 @@ The search is over 1/ν, in which the likelihood is close to a parabola.
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
-from numba.extending import register_jitable
-from scipy import special
-from scipy.special import cython_special
-
-from tailwatch.models.kernels.compiler import Floats, kernel, part
+from tailwatch.models.kernels.compiler import Floats, kernel, part, shared
 from tailwatch.models.kernels.elementary import digamma, log
+from tailwatch.models.kernels.special import scipy_function
 from tailwatch.models.kernels.vectors import total
 from tailwatch.models.parameters import Parameter, Values
-from tailwatch.models.tails.base import DENSITY, Distribution, Tail
+from tailwatch.models.tails.base import CDF, DENSITY, MEAN_BELOW, QUANTILE, Distribution, Tail
 
 _FEWEST_DEGREES = 2.05
 _FEWEST_SOUND_DEGREES = 2.1
+_stdtr, _stdtrit = scipy_function("stdtr", 2), scipy_function("stdtrit", 2)
 
 
+@shared
 def log_peak(nu: float) -> float:
     """ln c."""
     return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
-
-
-register_jitable(log_peak)
 
 
 @kernel
@@ -53,25 +49,45 @@ def _density(values: Floats, z: Floats, z_slopes: Floats, shape_slopes: Floats, 
     return log_density(1.0 / values[0], z, z_slopes, shape_slopes[0], work[0])
 
 
+@kernel
+def student_cdf(nu: float, z: float) -> float:
+    return float(_stdtr(nu, z / math.sqrt((nu - 2) / nu)))
+
+
+@kernel
+def student_quantile(nu: float, probability: float) -> float:
+    return math.sqrt((nu - 2) / nu) * float(_stdtrit(nu, probability))
+
+
+@kernel
+def moment_below(nu: float, z: float) -> float:
+    """∫ x f(x) dx up to z."""
+    return -(nu - 2) / (nu - 1) * math.exp(log_peak(nu) - (nu - 1) / 2 * math.log1p(z * z / (nu - 2)))
+
+
+@part(CDF)
+def _cdf(table: Floats, sign: float, z: float) -> float:
+    return student_cdf(table[0], z)
+
+
+@part(QUANTILE)
+def _quantile(table: Floats, sign: float, probability: float) -> float:
+    return student_quantile(table[0], probability)
+
+
+@part(MEAN_BELOW)
+def _mean_below(table: Floats, sign: float, probability: float, quantile: float) -> float:
+    return moment_below(table[0], quantile) / probability
+
+
 class StudentDistribution(Distribution):
+    cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
+
     def __init__(self, nu: float) -> None:
+        if nu <= 2:
+            raise ValueError("a t with unit variance has more than 2 degrees of freedom")
+        super().__init__((nu,))
         self.nu = float(nu)
-        self._unit = math.sqrt((nu - 2) / nu)
-
-    def quantile(self, probability: Any) -> Any:
-        inverse = cython_special.stdtrit if type(probability) is float else special.stdtrit
-        return self._unit * inverse(self.nu, probability)
-
-    def moment_below(self, z: float) -> float:
-        """∫ x f(x) dx up to z."""
-        nu = self.nu
-        return -(nu - 2) / (nu - 1) * math.exp(log_peak(nu) - (nu - 1) / 2 * math.log1p(z * z / (nu - 2)))
-
-    def mean_below(self, probability: float) -> float:
-        return self.moment_below(self.quantile(probability)) / probability
-
-    def cdf(self, z: float) -> float:
-        return float(cython_special.stdtr(self.nu, float(z) / self._unit))
 
     def flaw(self) -> str | None:
         if self.nu < _FEWEST_SOUND_DEGREES:
@@ -83,6 +99,7 @@ class StudentDistribution(Distribution):
 class Student(Tail):
     name = "t"
     density = _density
+    family: ClassVar[type[Distribution]] = StudentDistribution
     arch_distribution = "StudentsT"
 
     def parameters(self) -> list[Parameter]:
