@@ -115,6 +115,10 @@ class EmpiricalDistribution(Distribution):
 
     cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
 
+    @property
+    def ascending(self) -> Floats:
+        return self.table if self.sign > 0 else -self.table[::-1]
+
     def flaw(self) -> str | None:
         if not self.quantile(0.05) < self.quantile(0.95):
             return "the tail is degenerate: nine in ten residuals are the same"
