@@ -17,6 +17,8 @@ from tailwatch.portfolio import Portfolio, by_stage
 
 BATCH = 2_000
 Batches = Iterator[tuple[int, list[Event]]]
+Stretch = tuple[int, list[Event]]
+"""The events of some consecutive inputs, after the place of the first of those among all the inputs."""
 
 _UPDATES = frozenset(get_args(Update))
 _FOR_BOTH_STAGES = (Tick, Boundary, Deadline)
@@ -49,9 +51,13 @@ class Engine:
     def take_writes(self) -> Writes:
         return self.monitor.take_writes() | self.portfolio.take_writes()
 
+    def set_clock(self) -> None:
+        """To the present, so that a close dated in the future is rejected."""
+        self.step([Tick(dt.datetime.now(dt.UTC))])
+
     def run_history(self, inputs: Iterable[Input]) -> Batches:
         """Runs all the inputs and finishes. Gives each batch's size and its events."""
-        self.step([Tick(dt.datetime.now(dt.UTC))])
+        self.set_clock()
         remaining = iter(inputs)
         while batch := list(islice(remaining, BATCH)):
             yield len(batch), self.step(batch)

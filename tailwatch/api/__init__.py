@@ -7,7 +7,9 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.api.capm_replay import CapmConfig, CapmReplay
     from tailwatch.api.fitting import fit
+    from tailwatch.api.replay_files import write_replay
     from tailwatch.api.replaying import Run, replay
     from tailwatch.api.risk_free import risk_free_from
+    from tailwatch.api.shares import shares_of, whole
 else:
     __getattr__ = import_on_first_use(__name__)

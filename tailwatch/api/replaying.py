@@ -3,19 +3,23 @@
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tailwatch.api.capm_replay import CapmConfig, CapmReplay
 from tailwatch.api.fitting import refuse_capm_arguments
+from tailwatch.api.processes import side_by_side
 from tailwatch.api.risk_free import risk_free_from
+from tailwatch.api.shares import Share, shares_of, whole
 from tailwatch.core import defaults
 from tailwatch.core.inputs import Command, Message, Position, Price
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.engine import replay_batches, with_rates_among
+from tailwatch.engine import with_rates_among
 from tailwatch.errors import InputError
 from tailwatch.files import (
     PositionFile,
@@ -29,9 +33,10 @@ from tailwatch.files import (
 )
 from tailwatch.models.capm import INDEX_MODEL
 from tailwatch.queries import RunHistory
-from tailwatch.reports import LossScores, Row, Tables, loss_scores
+from tailwatch.reports import Block, LossScores, Tables, loss_scores
 
 _DATE_COLUMNS = {"as_of", "date", "since"}
+_FLOAT_COLUMNS = {"return", "pnl", "violation"}  # even where no row has a value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +120,7 @@ def replay(
         inputs, notes = [*held.positions, *inputs], notes + held.notes
     if index is None:
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
-        batches = replay_batches(inputs, config)
+        shares = shares_of(inputs, config)
     else:
         if model != defaults.MODEL or config.models:
             raise InputError("With an index a stock's model is the CAPM. Pass the index's as index_model.")
@@ -123,18 +128,11 @@ def replay(
         capm = CapmConfig(index_model=index_model, variance=capm_variance, risk_free=rates)
         closes, index_notes = _inputs(index, None, keep_dates)
         joined = CapmReplay(inputs, closes, config, capm)
-        batches, notes = joined.batches(), notes + index_notes + joined.notes
+        shares, notes = [whole(joined.batches())], notes + index_notes + joined.notes
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    rows: dict[str, list[Row]] = defaultdict(list)
     history = RunHistory(config)
-    tables = Tables(config, lambda table, more: rows[table].extend(more), with_books=True)
-    for _, events in batches:
-        tables.add(events)
-        if index is not None:
-            history.add(events)
-    tables.finish()
-    run = Run(**{name: _frame(rows[name], columns) for name, columns in tables.columns.items()})
+    run = Run(**_frames(shares, config, None if index is None else history))
     if index is not None:
         run = CapmRun(
             **vars(run), scores=pd.DataFrame(loss_scores(history), columns=list(LossScores._fields))
@@ -167,8 +165,43 @@ def _positions(given: Any) -> PositionFile:
     return positions_in(frame_table(given, "positions", ReadOptions()))
 
 
-def _frame(rows: list[Row], columns: list[str]) -> pd.DataFrame:
-    frame = pd.DataFrame.from_records(rows, columns=columns)
-    for column in _DATE_COLUMNS.intersection(columns):
-        frame[column] = pd.to_datetime(frame[column])
-    return frame.astype({column: float for column in ("return", "pnl", "violation") if column in columns})
+def _frames(
+    shares: list[Share], config: MonitorConfig, history: RunHistory | None
+) -> dict[str, pd.DataFrame]:
+    """Only a lone share can fill `history`, as it runs in this process."""
+    tables = Tables(config, with_books=True)
+
+    def blocks_of(share: Share) -> Iterator[list[Block]]:
+        for _, stretches in share:
+            if history:
+                history.add(event for _, events in stretches for event in events)
+            yield tables.add(stretches)
+        yield list(tables.finish())
+
+    gathered: dict[str, list[list[Any]]] = {t: [[] for _ in names] for t, names in tables.columns.items()}
+    spans: dict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
+    with side_by_side(list(map(blocks_of, shares))) as batches:
+        for number, batch in enumerate(batches):
+            for block in chain.from_iterable(batch):
+                columns = gathered[block.table]
+                before = len(columns[0])
+                spans[block.table] += [(number, place, before + a, before + b) for place, a, b in block.spans]
+                for column, more in zip(columns, block.columns, strict=True):
+                    column.extend(more)
+    return {
+        table: _frame(
+            names, gathered.pop(table), [row for *_, a, b in sorted(spans[table]) for row in range(a, b)]
+        )
+        for table, names in tables.columns.items()
+    }
+
+
+def _frame(names: list[str], columns: list[list[Any]], order: list[int]) -> pd.DataFrame:
+    frame = pd.DataFrame(index=range(len(order)))
+    for name, values in zip(names, columns, strict=True):
+        column = pd.Series(np.fromiter(values, object, len(values))[order], dtype=object)
+        if name in _DATE_COLUMNS:
+            frame[name] = pd.to_datetime(column)
+        else:
+            frame[name] = column.astype(float) if name in _FLOAT_COLUMNS else column.infer_objects()
+    return frame

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
         list_exceptions,
         resolve_annotation,
     )
-    from tailwatch.audit.replay_source import EVENTS, INPUTS, ReplaySource, recording
+    from tailwatch.audit.replay_source import EVENTS, INPUTS, ReplaySource, event_lines, recording
     from tailwatch.audit.source import Source, gaps_in, subject_of
     from tailwatch.audit.var_backtest import (
         BacktestResult,

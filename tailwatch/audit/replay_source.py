@@ -31,8 +31,8 @@ _INPUTS_PER_FRAME = 50_000
 @contextmanager
 def recording(
     folder: Path, config: MonitorConfig, inputs: Sequence[Input]
-) -> Iterator[Callable[[Iterable[Event]], None]]:
-    """Writes a replay's record, and yields a function that adds events. An unfinished record is deleted."""
+) -> Iterator[Callable[[bytes], int]]:
+    """Writes a replay's record, and yields a function that adds `event_lines`. A failure deletes it."""
     drafts = [folder / f"{name}.partial" for name in (INPUTS, EVENTS)]
     try:
         with drafts[0].open("wb") as file:
@@ -42,18 +42,17 @@ def recording(
             for start in range(0, len(inputs), _INPUTS_PER_FRAME):
                 file.write(_compressed(encode_journal(inputs[start : start + _INPUTS_PER_FRAME])))
         with drafts[1].open("wb") as file:
-
-            def add(events: Iterable[Event]) -> None:
-                file.write(
-                    _compressed(encode_lines([event for event in events if event.topic in KEPT_TOPICS]))
-                )
-
-            yield add
+            yield lambda lines: file.write(_compressed(lines))
         for draft in drafts:
             draft.replace(draft.with_suffix(""))
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
+
+
+def event_lines(events: Iterable[Event]) -> bytes:
+    """The events that the record keeps."""
+    return encode_lines([event for event in events if event.topic in KEPT_TOPICS])
 
 
 def _compressed(lines: bytes) -> bytes:

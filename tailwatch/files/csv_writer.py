@@ -1,7 +1,8 @@
 """Writes every CSV that tailwatch produces, so that no text in it runs as a spreadsheet formula.
 
 Cells are spelt as `csv.writer` spells them, but a column at a time. Python takes a microsecond to print a
-float, and a replay prints twenty for each close; a JSON encoder finds the same digits in a tenth of that.
+float, and a replay prints twenty for each close; a JSON encoder finds the same digits in a tenth of that,
+and in a quarter of the time that pyarrow's CSV writer takes.
 """
 
 import datetime as dt
@@ -41,20 +42,21 @@ def csv_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], line_end: s
 
 
 def csv_rows(rows: Sequence[Sequence[Any]], line_end: str = "\n") -> str:
-    """The rows must be equally long. A truth value is 0 or 1, a dict is JSON, and a tuple is spaced out."""
-    columns = map(_column, zip(*rows, strict=True))
+    """The rows must be equally long."""
+    columns = map(csv_cells, zip(*rows, strict=True))
     return line_end.join([*map(",".join, zip(*columns, strict=True)), ""])
 
 
-def _column(cells: Sequence[Any]) -> Iterable[str]:
+def csv_cells(cells: Sequence[Any]) -> list[str]:
+    """The text of a column. A truth value is 0 or 1, a dict is JSON, and a tuple is spaced out."""
     kinds = set(map(type, cells)) - {NoneType}
     if kinds == {float}:
         return _floats(cells)
     if kinds == {dt.date}:
         return _encode(cells)[1:-1].translate(None, b'"null').decode().split(",")
     if len(kinds) <= 1 and kinds <= {str, int, bool}:  # equal cells are spelt alike, so each is spelt once
-        return map({cell: _cell(cell) for cell in set(cells)}.__getitem__, cells)
-    return map(_cell, cells)
+        return list(map({cell: _cell(cell) for cell in set(cells)}.__getitem__, cells))
+    return list(map(_cell, cells))
 
 
 def _floats(cells: Sequence[float | None]) -> list[str]:

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import struct
 from collections.abc import Container
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,11 @@ _CLOSE = struct.Struct("<ii?d")
 def _row_type(slots: int) -> np.dtype[Any]:
     close = [("day", "<i4"), ("revision", "<i4"), ("suspect", "?"), ("outcome", "<f8")]
     return np.dtype([*close, ("scale", "<f8"), ("losses", "<f8", (slots, 2))])
+
+
+@cache
+def _doubles(count: int) -> struct.Struct:
+    return struct.Struct(f"<{count}d")
 
 
 def outcome_in(forecast: Forecast | BookForecast) -> float | None:
@@ -55,8 +60,12 @@ class EventHistory:
         self._add_close(first.as_of, None)
 
     def add_forecast(self, forecast: Forecast | BookForecast) -> None:
-        """It replaces any earlier forecast that no close has scored."""
-        self._set_forecast(forecast)
+        """It replaces any earlier forecast that no close has scored, and must have the same levels."""
+        self.latest = forecast
+        values = [forecast.volatility if isinstance(forecast, Forecast) else forecast.gross]
+        for level in forecast.levels:
+            values += level.var, level.es
+        _doubles(len(values)).pack_into(self._rows, -8 * len(values), *values)
         if type(forecast) is Forecast and forecast.scored_return is None:
             self._untraded.append(forecast.as_of.toordinal())
 
@@ -153,15 +162,11 @@ class EventHistory:
 
     def _set_forecast(self, forecast: Forecast | BookForecast) -> None:
         self.latest, slots = forecast, slots_of(forecast)
+        self._widen(slots)
+        losses = {slot_of(level): (level.var, level.es) for level in forecast.levels}
         values = [forecast.volatility if isinstance(forecast, Forecast) else forecast.gross]
-        if slots == self._slots:
-            for level in forecast.levels:
-                values += level.var, level.es
-        else:
-            self._widen(slots)
-            losses = {slot_of(level): (level.var, level.es) for level in forecast.levels}
-            values += [loss for slot in self._slots for loss in losses.get(slot, (_NOT_FORECAST,) * 2)]
-        struct.pack_into(f"<{len(values)}d", self._rows, -8 * len(values), *values)
+        values += [loss for slot in self._slots for loss in losses.get(slot, (_NOT_FORECAST,) * 2)]
+        _doubles(len(values)).pack_into(self._rows, -8 * len(values), *values)
 
     def _widen(self, slots: tuple[Slot, ...]) -> None:
         """Makes room in every row for these slots, as when a restart has changed the levels."""

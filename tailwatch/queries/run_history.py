@@ -135,8 +135,24 @@ class RunHistory:
         elif type(event) is BookAction:
             self._book_rulings[event.book].add(event)
 
+    def merge(self, other: "RunHistory") -> None:
+        """Takes in the history of other tickers and books."""
+        self.rejects += other.rejects
+        self.alerts += other.alerts
+        self.refused_fits += other.refused_fits
+        self.first_suspect |= other.first_suspect
+        self.ticker_histories |= other.ticker_histories
+        self._book_histories |= other._book_histories
+        self._ticker_activity |= other._ticker_activity
+
     def firing(self) -> list[Alert]:
-        return [alert for activity in self._ticker_activity.values() for alert in activity.firing.values()]
+        """The books' alerts, and then each ticker's, by name."""
+        return [alert for _, each in sorted(self._ticker_activity.items()) for alert in each.firing.values()]
+
+    @property
+    def reject_counts(self) -> list[tuple[str, int]]:
+        """By cause, the commonest first."""
+        return sorted(self.rejects.items(), key=lambda item: (-item[1], item[0]))
 
     @cached_property
     def tickers(self) -> list[RunResult]:

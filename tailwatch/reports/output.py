@@ -2,15 +2,13 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO
 
-from tailwatch.core.settings import MonitorConfig
 from tailwatch.display import STATIC, templates
 from tailwatch.files import csv_rows
-from tailwatch.reports.tables import Row, Tables
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
@@ -27,21 +25,15 @@ def drafting(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def csv_tables(folder: Path, config: MonitorConfig, with_books: bool = False) -> Iterator[Tables]:
-    """Writes a replay's tables as their rows arrive. No file is renamed until all are closed."""
-    opened: dict[str, TextIO] = {}
-
-    def write(table: str, rows: list[Row]) -> None:
-        opened[table].write(csv_rows(rows))
-
-    tables = Tables(config, write, with_books)
+def csv_files(folder: Path, headings: Mapping[str, list[str]]) -> Iterator[dict[str, BinaryIO]]:
+    """Opens a file for each table, and writes its heading. No file is renamed until all are closed."""
+    opened: dict[str, BinaryIO] = {}
     with ExitStack() as drafts, ExitStack() as files:
-        for table, columns in tables.columns.items():
+        for table, heading in headings.items():
             draft = drafts.enter_context(drafting(folder / f"{table}.csv"))
-            opened[table] = files.enter_context(draft.open("w", encoding="utf-8", newline=""))
-            write(table, [tuple(columns)])
-        yield tables
-        tables.finish()
+            opened[table] = files.enter_context(draft.open("wb"))
+            opened[table].write(csv_rows([heading]).encode())
+        yield opened
 
 
 def write_page(path: Path, template: str, **context: Any) -> None:

@@ -1,10 +1,9 @@
-"""Turns a replay's events into the rows of its tables, for CSV files or DataFrames."""
+"""Turns a replay's events into its tables, a column at a time, for CSV files or DataFrames."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 from operator import attrgetter, itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import astuple
 
@@ -28,9 +27,11 @@ from tailwatch.core.events import (
     Violation,
 )
 from tailwatch.core.settings import MonitorConfig
+from tailwatch.engine import Stretch
 
 Row = tuple[Any, ...]
-WriteRows = Callable[[str, list[Row]], None]
+Column = Sequence[Any]
+Spell = Callable[[Column], Column]
 
 # Tables with a row for each event of a kind: the table's name, and the fields that are its columns.
 _EVENT_TABLES: dict[type[Event], tuple[str, str]] = {
@@ -62,19 +63,28 @@ _start_of_check = attrgetter(*_CHECK_FIELDS.split())
 _verdicts = itemgetter(*TESTS)
 
 
+class Block(NamedTuple):
+    """Some rows of one table."""
+
+    table: str
+    columns: list[Column]
+    spans: list[tuple[int, int, int]]
+    """The place of each stretch that gave rows, and where those rows start and stop."""
+
+
 class Tables:
-    """Passes the rows that each batch completes to `write`, with their table's name.
+    """Gives the rows that each batch completes. `spell` turns a column's values into its cells.
 
     `forecasts` holds each figure as it stood when the next close came. `restated` holds every other
     version: those that a correction published later, and those replaced before any close scored them.
     `books` is like `forecasts`, and `book_figures` has every revision.
     """
 
-    def __init__(self, config: MonitorConfig, write: WriteRows, with_books: bool = False) -> None:
-        self._write = write
+    def __init__(self, config: MonitorConfig, with_books: bool = False, spell: Spell = list) -> None:
+        self._spell, self._slots = spell, len(config.slots)
         self._waiting: dict[str, Forecast] = {}
+        self._waiting_since: dict[str, int] = {}
         self._waiting_books: dict[str, BookForecast] = {}
-        self._rows: defaultdict[str, list[Row]] = defaultdict(list)
         self._extras = ["side"] * (config.side != "long") + ["var_money", "es_money"] * bool(config.position)
         self._horizon = [config.horizon] if config.horizon > 1 else []
         self._extras += ["horizon_var", "horizon_es", "stressed_es"] * len(self._horizon)
@@ -97,69 +107,95 @@ class Tables:
         self.columns = {
             t: text.split() for t, text in names.items() if with_books or not text.startswith("book")
         }
+        # In the two tables of forecasts an entry is a forecast and its score, which make a row for each slot.
+        self._entries: dict[str, list[Row]] = {table: [] for table in self.columns}
 
-    def add(self, events: Iterable[Event]) -> None:
-        rows, waiting = self._rows, self._waiting
+    def add(self, stretches: Sequence[Stretch]) -> list[Block]:
+        counts = []
+        for place, events in stretches:
+            self._add_events(place, events)
+            counts.append(tuple(map(len, self._entries.values())))
+        places, ends = [place for place, _ in stretches], zip(*counts, strict=True)
+        tables = zip(self.columns, ends, strict=False)  # with no stretch there are no ends
+        return [self._take_block(table, places, own) for table, own in tables if own[-1]]
+
+    def finish(self) -> Iterator[Block]:
+        """Each ticker's and book's newest forecast, which no close has scored. Call it once."""
+        self._entries["forecasts"] += [(forecast, None) for forecast in self._waiting.values()]
+        places = [self._waiting_since[ticker] for ticker in self._waiting]
+        if places:
+            yield self._take_block("forecasts", places, range(1, len(places) + 1))
+        for figure in self._waiting_books.values():
+            self._add_book_outcome(figure, None)
+        if self._waiting_books:
+            yield self._take_block("books", [0], [len(self._entries["books"])])
+
+    def _add_events(self, place: int, events: Iterable[Event]) -> None:
+        entries, waiting, since = self._entries, self._waiting, self._waiting_since
+        forecasts = entries["forecasts"]
         for event in events:
             if type(event) is Forecast:
-                if replaced := waiting.get(event.ticker):
-                    rows["restated"] += [(*row, replaced.revision) for row in self._unscored(replaced)]
+                if event.ticker in waiting:
+                    entries["restated"].append((waiting[event.ticker], None))
+                else:
+                    since[event.ticker] = place
                 waiting[event.ticker] = event
             elif type(event) is Score:
-                self._add_forecast_rows(waiting.pop(event.ticker), event, rows["forecasts"])
+                forecasts.append((waiting.pop(event.ticker), event))
             elif type(event) is Check:
-                rows["checks"].append(_check_row(event))
+                entries["checks"].append(_check_row(event))
                 for contender in event.comparison:
                     heading = (event.ticker, event.date, event.level, event.side)
-                    rows["comparisons"].append((*heading, *astuple(contender), event.revision))
+                    entries["comparisons"].append((*heading, *astuple(contender), event.revision))
             elif type(event) is BookCheck:
-                rows["book_checks"].append((event.book, *_check_row(event)[1:]))
+                entries["book_checks"].append((event.book, *_check_row(event)[1:]))
             elif type(event) is BookForecast:
                 self._add_book_figure(event)
             elif type(event) is BookScore:
                 self._add_book_outcome(self._waiting_books.pop(event.book), event)
             else:
-                rows[_EVENT_TABLES[type(event)][0]].append(_ROW_OF[type(event)](event))
-        self._flush()
+                entries[_EVENT_TABLES[type(event)][0]].append(_ROW_OF[type(event)](event))
 
-    def finish(self) -> None:
-        """Writes each ticker's and book's newest forecast, which no close has scored. Call it once."""
-        for forecast in self._waiting.values():
-            self._rows["forecasts"] += self._unscored(forecast)
-        for figure in self._waiting_books.values():
-            self._add_book_outcome(figure, None)
-        self._flush()
+    def _take_block(self, table: str, places: Iterable[int], ends: Iterable[int]) -> Block:
+        """`ends` says how many entries the table had after the stretch at each place."""
+        entries, self._entries[table] = self._entries[table], []
+        columns: list[Column] = list(zip(*entries, strict=True))
+        if table in ("forecasts", "restated"):
+            size, columns = self._slots, self._forecast_columns(columns[0], columns[1], table == "restated")
+        else:
+            size, columns = 1, list(map(self._spell, columns))
+        edges = zip(places, pairwise((0, *ends)), strict=True)
+        return Block(table, columns, [(place, a * size, b * size) for place, (a, b) in edges if a < b])
 
-    def _flush(self) -> None:
-        for table, rows in self._rows.items():
-            self._write(table, rows)
-        self._rows.clear()
+    def _forecast_columns(
+        self, forecasts: Sequence[Forecast], scores: Sequence[Score | None], with_revision: bool
+    ) -> list[Column]:
+        slots, spell = self._slots, self._spell
+        levels = [level for forecast in forecasts for level in forecast.levels]
+        unscored = (None,) * slots
 
-    def _unscored(self, forecast: Forecast) -> list[Row]:
-        rows: list[Row] = []
-        self._add_forecast_rows(forecast, None, rows)
-        return rows
+        def shared(values: Column) -> Column:
+            """A forecast's rows have these in common, so they are spelt once."""
+            cells, column = spell(values), [None] * len(levels)
+            for slot in range(slots):
+                column[slot::slots] = cells
+            return column
 
-    def _add_forecast_rows(self, forecast: Forecast, score: Score | None, rows: list[Row]) -> None:
-        date, value, hits = (score.date, score.return_, score.hits) if score else (None, None, None)
-        ticker, as_of = forecast.ticker, forecast.as_of
-        for index, f in enumerate(forecast.levels):
-            hit = (1 if hits[index] else 0) if hits else None
-            row: Row = (
-                ticker,
-                as_of,
-                date,
-                f.level,
-                f.var,
-                f.es,
-                forecast.volatility,
-                value,
-                hit,
-                forecast.model,
-            )
-            if self._extras:
-                row += (*[getattr(f, name) for name in self._extras], *self._horizon)
-            rows.append(row)
+        return [
+            shared([forecast.ticker for forecast in forecasts]),
+            shared([forecast.as_of for forecast in forecasts]),
+            shared([score.date if score else None for score in scores]),
+            [*spell([level.level for level in levels[:slots]])] * len(forecasts),
+            spell([level.var for level in levels]),
+            spell([level.es for level in levels]),
+            shared([forecast.volatility for forecast in forecasts]),
+            shared([score.return_ if score else None for score in scores]),
+            spell([hit for score in scores for hit in (score and score.hits) or unscored]),
+            shared([forecast.model for forecast in forecasts]),
+            *(spell(list(map(attrgetter(name), levels))) for name in self._extras),
+            *(shared([horizon] * len(forecasts)) for horizon in self._horizon),
+            *([shared([forecast.revision for forecast in forecasts])] if with_revision else []),
+        ]
 
     def _add_book_figure(self, forecast: BookForecast) -> None:
         if (unscored := self._waiting_books.get(forecast.book)) and not forecast.revision:
@@ -167,15 +203,17 @@ class Tables:
         self._waiting_books[forecast.book], start = forecast, _start_of_book(forecast)
         for index, f in enumerate(forecast.levels):
             change = astuple(f.change) if f.change else (None,) * 3
-            self._rows["book_figures"].append((*start, f.level, f.var, f.es, f.undiversified, *change))
+            self._entries["book_figures"].append((*start, f.level, f.var, f.es, f.undiversified, *change))
             for p in forecast.positions:
                 row = (*start[:3], f.level, p.ticker, p.quantity, p.value, p.var[index], p.es[index])
-                self._rows["contributions"].append(row)
+                self._entries["contributions"].append(row)
 
     def _add_book_outcome(self, forecast: BookForecast, score: BookScore | None) -> None:
         for index, f in enumerate(forecast.levels):
             date, pnl, hit = (score.date, score.pnl, int(score.hits[index])) if score else (None, None, None)
-            self._rows["books"].append((forecast.book, forecast.as_of, date, f.level, f.var, f.es, pnl, hit))
+            self._entries["books"].append(
+                (forecast.book, forecast.as_of, date, f.level, f.var, f.es, pnl, hit)
+            )
 
 
 def _check_row(check: Check | BookCheck) -> Row:

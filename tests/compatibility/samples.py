@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 from redis import Redis
 
-from tailwatch.audit.replay_source import recording
+from tailwatch.audit.replay_source import event_lines, recording
 from tailwatch.cli.app import build_app
 from tailwatch.core.inputs import Command, Position, Price
 from tailwatch.core.settings.config import MonitorConfig
@@ -74,7 +74,7 @@ def write_replay(target):
     config = MonitorConfig(model="zero-ewma-normal", levels=(0.99,))
     with recording(target, config, HISTORY) as add:
         for _, events in replay_batches(HISTORY, config):
-            add(events)
+            add(event_lines(events))
 
 
 def write(target):

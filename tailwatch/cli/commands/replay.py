@@ -29,11 +29,10 @@ def command(
     positions: PositionsFile = None,
 ) -> None:
     """Run history through the monitor, and write its forecasts, violations, checks, alerts and a report."""
-    from tailwatch.audit import recording
+    from tailwatch.api import shares_of, whole, write_replay
     from tailwatch.cli.printing.replay import print_results
-    from tailwatch.engine import replay_batches, with_rates_among
-    from tailwatch.queries import RunHistory
-    from tailwatch.reports import csv_tables, write_replay_report
+    from tailwatch.engine import with_rates_among
+    from tailwatch.reports import write_replay_report
 
     if positions and index:
         raise InputError("--positions and --index need a run each.")
@@ -43,22 +42,12 @@ def command(
         from tailwatch.cli import capm
 
         run = capm.prepare_replay(prices, index, reading, config)
-        batches, tickers, recorded = run.batches(), run.stocks, (run.config, run.inputs)
+        shares, tickers, recorded = [whole(run.batches())], run.stocks, (run.config, run.inputs)
     else:
-        batches, tickers = replay_batches([*held, *prices], config), {price.ticker for price in prices}
         recorded = config, [*held, *prices]
+        shares, tickers = shares_of(recorded[1], config), {price.ticker for price in prices}
     make_folder(out, "--out")
-    history = RunHistory(config)
-    with (
-        csv_tables(out, config, bool(held)) as tables,
-        recording(out, *recorded) as keep,
-        progress("Replaying", len(recorded[1])) as advance,
-    ):
-        for count, events in batches:
-            tables.add(events)
-            keep(events)
-            history.add(events)
-            advance(count)
+    history = write_replay(out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])))
     write_replay_report(out / "report.html", history, tickers)
     print_results(history, tickers)
     if index:

@@ -1,6 +1,5 @@
 """Prints a run's results."""
 
-from collections import Counter
 from collections.abc import Iterable
 from itertools import starmap
 
@@ -58,7 +57,8 @@ def print_results(run: RunHistory, tickers: Iterable[str]) -> None:
             f"Warming up, with no figure yet: {listed(without)}. A ticker needs {WARM_UP} returns that vary."
         )
     if run.rejects:
-        warn(f"Rejected inputs: {_counts(run.rejects)}.")
+        counts = (f"{count:,} {cause.replace('_', ' ')}" for cause, count in run.reject_counts)
+        warn(f"Rejected inputs: {', '.join(counts)}.")
     if run.refused_fits:
         warn(f"Refused fits: {run.refused_fits:,}. The last good model, or EWMA, stood in.")
     if suspects := run.alerts["suspect_close"]:
@@ -118,7 +118,3 @@ def _percent(value: float | None) -> str:
 
 def _p_value(value: float | None) -> str:
     return "-" if value is None else words.p_value(value)
-
-
-def _counts(counts: Counter[str]) -> str:
-    return ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts.most_common())
