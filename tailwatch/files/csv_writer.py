@@ -50,11 +50,13 @@ def csv_rows(rows: Sequence[Sequence[Any]], line_end: str = "\n") -> str:
 def csv_cells(cells: Sequence[Any]) -> list[str]:
     """The text of a column. A truth value is 0 or 1, a dict is JSON, and a tuple is spaced out."""
     kinds = set(map(type, cells)) - {NoneType}
+    if not kinds:
+        return [""] * len(cells)
     if kinds == {float}:
         return _floats(cells)
     if kinds == {dt.date}:
         return _encode(cells)[1:-1].translate(None, b'"null').decode().split(",")
-    if len(kinds) <= 1 and kinds <= {str, int, bool}:  # equal cells are spelt alike, so each is spelt once
+    if len(kinds) == 1 and kinds <= {str, int, bool}:  # equal cells are spelt alike, so each is spelt once
         return list(map({cell: _cell(cell) for cell in set(cells)}.__getitem__, cells))
     return list(map(_cell, cells))
 
@@ -63,9 +65,12 @@ def _floats(cells: Sequence[float | None]) -> list[str]:
     """JSON writes exponents in its own way, and has no NaN or infinity: those cells are spelt again."""
     import numpy as np  # here, so that the command line starts without it
 
-    texts = _encode(cells)[1:-1].decode().split(",")
+    texts = _encode(cells)[1:-1].translate(None, b"nul").decode().split(",")
     sizes = np.abs(np.fromiter(cells, float, len(cells)))
-    for place in np.flatnonzero(~((sizes >= 1e-4) & (sizes < 1e16))).tolist():
+    is_odd, is_blank = (sizes < 1e-4) | (sizes >= 1e16), np.isnan(sizes)
+    if is_blank.any() and is_blank.sum() > cells.count(None):
+        is_odd |= is_blank
+    for place in np.flatnonzero(is_odd).tolist():
         texts[place] = "" if cells[place] is None else repr(cells[place])
     return texts
 

@@ -1,9 +1,10 @@
 """Detects series that are not daily prices: returns, and weekly or monthly bars."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby, pairwise
-from operator import attrgetter
+from operator import attrgetter, sub
 from statistics import median
 
 from tailwatch.core.inputs import Price
@@ -22,10 +23,10 @@ _MOST_CLOSES = 2000
 
 
 def by_ticker(prices: Iterable[Price]) -> dict[str, list[Price]]:
-    series: dict[str, list[Price]] = {}
+    series: dict[str, list[Price]] = defaultdict(list)
     for price in prices:
-        series.setdefault(price.ticker, []).append(price)
-    return series
+        series[price.ticker].append(price)
+    return dict(series)
 
 
 def without_returns(table: Table, prices: list[Price], named_as_prices: bool) -> list[Price]:
@@ -59,6 +60,8 @@ def without_returns(table: Table, prices: list[Price], named_as_prices: bool) ->
 
 def _are_returns(values: Sequence[float]) -> bool:
     """Returns take both signs, and their size changes daily. A negative price or yield moves slowly."""
+    if min(values) >= 0:
+        return False
     moves = [value for value in values if value]
     falls = [value for value in moves if value < 0]
     if not falls or len(falls) < 0.15 * len(moves) or len(moves) < 2 or len(values) < 3:
@@ -76,6 +79,8 @@ def _are_returns(values: Sequence[float]) -> bool:
 
 def _are_gross_returns(values: Sequence[float]) -> bool:
     """Gross returns scatter around 1 afresh each day. A price near 1 stays near its last value."""
+    if min(values) > 1.2:
+        return False
     moves = [value - 1 for value in values if value != 1]
     if len(moves) < 8 or len(set(moves)) < min(len(moves) / 2, 30):
         return False
@@ -89,7 +94,7 @@ def spacing_notes(dates: Mapping[str, Sequence[dt.date]]) -> list[str]:
     """Names the series whose rows are not daily. Each series' dates come oldest first."""
     found: dict[str, list[str]] = {}
     for name, days in dates.items():
-        if spacing := _spacing([(b - a).days for a, b in pairwise(days) if a != b]):
+        if spacing := _spacing([gap.days for gap in map(sub, days[1:], days) if gap]):
             found.setdefault(spacing, []).append(name)
     return [
         f"{listed(series, 3)}: these are {spacing} bars, so a VaR from them is not a one-day VaR."

@@ -2,10 +2,11 @@
 
 import datetime as dt
 import gc
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from operator import attrgetter
+from operator import attrgetter, eq
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from tailwatch.files.holdings.detection import holds_positions
 from tailwatch.files.holdings.reading import positions_in
 from tailwatch.files.options import DEFAULTS, ReadOptions
 from tailwatch.files.prices.corporate_actions import FactorsByDay, with_implied_actions
-from tailwatch.files.prices.plausibility import by_ticker, spacing_notes
+from tailwatch.files.prices.plausibility import spacing_notes
 from tailwatch.files.prices.rows import prices_in
 from tailwatch.files.spelling import names
 from tailwatch.files.spelling.cells import listed
@@ -69,15 +70,19 @@ def prices_from_tables(tables: Iterable[Table], default_ticker: str | None = Non
         if factors:
             prices, implied = with_implied_actions(prices, factors)
             notes += implied
-        notes += spacing_notes({ticker: [p.date for p in rows] for ticker, rows in by_ticker(prices).items()})
-    return PriceFile(prices, notes + _conflicting_close_notes(prices) + _similar_ticker_notes(prices))
+        dates: dict[str, list[dt.date]] = defaultdict(list)
+        for price in prices:
+            dates[price.ticker].append(price.date)
+    repeating = {ticker for ticker, days in dates.items() if any(map(eq, days, days[1:]))}
+    conflicts = _conflicting_close_notes([p for p in prices if p.ticker in repeating]) if repeating else []
+    return PriceFile(prices, notes + spacing_notes(dates) + conflicts + _similar_ticker_notes(dates))
 
 
-def _similar_ticker_notes(prices: list[Price]) -> list[str]:
+def _similar_ticker_notes(tickers: Iterable[str]) -> list[str]:
     spellings: dict[str, list[str]] = {}
-    for ticker in sorted({price.ticker for price in prices}):
+    for ticker in sorted(tickers):
         spellings.setdefault(names.loose_spelling(ticker), []).append(ticker)
-    alike = [" and ".join(tickers) for tickers in spellings.values() if len(tickers) > 1]
+    alike = [" and ".join(group) for group in spellings.values() if len(group) > 1]
     note = f"{listed(alike, 3)} count as different tickers. If they are one, spell it one way."
     return [note] if alike else []
 

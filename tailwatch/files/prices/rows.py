@@ -115,7 +115,7 @@ def _long_prices(
         for ticker, day, value, at in zip(tickers, days, closes, instants, strict=True)
     ]
     causes: dict[str, list[int]] = {}
-    for row in (row for row, price in enumerate(rows) if price is None):
+    for row in () if all(rows) else (row for row, price in enumerate(rows) if price is None):
         cause = "with no close" if closes[row] is None else "with no date"
         if closes[row] is not None and days[row]:
             long_one = f"with a ticker that is unprintable or over {MAX_TICKER_LENGTH} characters"
@@ -127,7 +127,7 @@ def _long_prices(
         _add_actions(table, rows)
         factors |= factors_in(table, close, rows)
     _add_currencies(table, rows)
-    return [price for price in rows if price is not None]
+    return list(filter(None, rows))
 
 
 def _add_actions(table: Table, rows: list[Price | None]) -> None:

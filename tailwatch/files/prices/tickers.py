@@ -22,10 +22,10 @@ Closes = Sequence[float | None]
 
 def tickers_in(table: Table, ticker_col: int) -> list[str]:
     """Each row's ticker. CRSP's tickers change and are reused, so a PERMNO goes by its last one."""
+    tickers = table.texts(ticker_col)
     # Some exports write '000001, so that a spreadsheet keeps the zeros.
-    tickers = [
-        text[1:] if text[:1] == "'" and text[1:].isdecimal() else text for text in table.texts(ticker_col)
-    ]
+    if codes := {text: text[1:] for text in set(tickers) if text[:1] == "'" and text[1:].isdecimal()}:
+        tickers = list(map(codes.get, tickers, tickers))
     permno, date_col = table.find("permno"), table.date_column()
     if permno is None or permno == ticker_col or date_col is None:
         return tickers

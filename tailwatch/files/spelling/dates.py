@@ -84,7 +84,8 @@ class DateParts(NamedTuple):
     dotted: bool = False
 
     def date(self, order: Order) -> dt.date | None:
-        year, month, day = (self.numbers[place] for place in self.order or order)
+        numbers, (year_at, month_at, day_at) = self.numbers, self.order or order
+        year, month, day = numbers[year_at], numbers[month_at], numbers[day_at]
         year += 0 if year >= 100 else 2000 if year < 50 else 1900
         try:
             return dt.date(year, month, day) if year in _YEARS else None
@@ -215,7 +216,7 @@ def parse_dates(cells: Iterable[str], day_first: bool | None) -> tuple[dict[str,
     """Each distinct cell's moment, and what was assumed, if anything. Raises DateError."""
     cells = list(cells)
     spellings = unix_times_near_1970(cells)
-    in_taiwans_era = any(re.match(r" *1\d\d/", cell) for cell in cells)
+    in_taiwans_era = any(map(re.compile(r" *1\d\d/").match, cells))
     for cell in [] if spellings else cells:
         found = date_parts(f"民國{cell.strip()}" if in_taiwans_era and cell.strip()[2:3] == "/" else cell)
         if found is None:

@@ -4,8 +4,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, islice
 
 from tailwatch.errors import InputError
 from tailwatch.files.options import MAX_COLUMNS, check_shape
@@ -22,6 +22,7 @@ _MARKS = (
 _FENCE = re.compile(r"\A\s*```\w*[ \t]*(?=[\r\n])")
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w\r\n"])"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?%?\s*")
+_LINE_END = re.compile(r"\r\n?|\n")
 _SAMPLE_LINES = 150
 # Python's names for Windows-1252, GBK, Big5, Shift-JIS, EUC-KR and Windows-1251, each with its extensions.
 _LEGACY_ENCODINGS = ("cp1252", "gb18030", "cp950", "cp932", "cp949", "cp1251")
@@ -71,23 +72,31 @@ def text_grid(text: str, name: str, decimal: str | None) -> Grid:
     if len(text) > MAX_COLUMNS:
         check_shape(name, columns=max((line.count(separator) for line in sample), default=0))
 
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            rows.append(row)
-            lines.append(line)
-            if reader.line_num > line and _swallowed_rows(row, separator):
-                raise csv.Error
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"{name}, line {line}: a quote is never closed, or a cell is over "
-            f"{csv.field_size_limit():,} characters. Correct that line."
-        ) from None
+    rows, lines = _rows(text, name, separator)
     return Grid(rows, lines, separator=separator, ends_abruptly=not text.endswith(("\n", "\r")))
+
+
+def _rows(text: str, name: str, separator: str) -> tuple[list[list[str]], Sequence[int]]:
+    """The rows, and the line on which each starts."""
+    rows: list[list[str]] = []
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows.extend(reader)
+        faulty = None
+    except csv.Error:
+        faulty = len(rows)
+    lines: Sequence[int] = range(1, len(rows) + 2)
+    if reader.line_num > len(rows):  # a quoted cell holds a line end
+        breaks = [len(_LINE_END.findall(" ".join(row))) for row in rows]
+        lines = list(accumulate((count + 1 for count in breaks), initial=1))
+        swallowing = (at for at, count in enumerate(breaks) if count and _swallowed_rows(rows[at], separator))
+        faulty = next(swallowing, faulty)
+    if faulty is not None:
+        raise InputError(
+            f"{name}, line {lines[faulty]}: a quote is never closed, or a cell is over "
+            f"{csv.field_size_limit():,} characters. Correct that line."
+        )
+    return rows, lines[:-1]
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -46,11 +46,14 @@ def has_values(row: Sequence[str]) -> bool:
 
 
 def table_in(grid: Grid, name: str, options: ReadOptions) -> Table:
-    filled = list(map(str.strip, map("".join, grid.rows)))
-    rows, lines = list(compress(grid.rows, filled)), list(compress(grid.lines, filled))
+    rows, lines = grid.rows, grid.lines
+    if blank := {at for at, row in enumerate(rows) if not ((row and row[0].strip()) or "".join(row).strip())}:
+        filled = [at not in blank for at in range(len(rows))]
+        rows, lines = list(compress(rows, filled)), list(compress(lines, filled))
     if not rows:
         raise InputError(f"{name} is empty. Check that the download or export finished.")
-    check_shape(name, len(rows), max(map(len, rows)))
+    widths = set(map(len, rows))
+    check_shape(name, len(rows), max(widths))
 
     at = _header_row([row[:_HEAD_COLUMNS] for row in rows[:_HEAD_ROWS]])
     start = _first_row_with_values(rows) if at is None else at + 1
@@ -65,24 +68,29 @@ def table_in(grid: Grid, name: str, options: ReadOptions) -> Table:
     titles = [" ".join(row).strip() for row in rows[: start if at is None else at]]
     rows, lines = rows[start:], lines[start:]
     if grid.ends_abruptly and len(rows) > 1 and len(rows[-1]) < min(map(len, rows[-50:-1])):
-        notes.append(skipped([lines.pop()], "that is shorter than the rest", grid.unit))
-        rows.pop()
+        notes.append(skipped(lines[-1:], "that is shorter than the rest", grid.unit))
+        rows, lines = rows[:-1], lines[:-1]
 
     width = len(header) or Counter(map(len, rows)).most_common(1)[0][0]
     if rows and _has_row_names(header, rows[:20]):
         header, groups, width = ["", *header], groups and ["", *groups], width + 1
-    table = Table(name, header or [""] * width, _columns(rows, width), lines, options, grid.unit)
+    uneven = [] if widths == {width} else [at for at, row in enumerate(rows) if len(row) != width]
+    table = Table(name, header or [""] * width, _columns(rows, width, uneven), lines, options, grid.unit)
     table.separator, table.groups, table.titles = grid.separator, groups, titles
     for note in notes:
         table.note(note)
-    _drop_rows(table, rows, _stray_rows(table, rows))
+    _drop_rows(table, rows, uneven, _stray_rows(table, rows))
     return table
 
 
-def _columns(rows: list[Row], width: int) -> list[Sequence[str]]:
-    if min(map(len, rows), default=width) < width:
-        rows = [row + [""] * (width - len(row)) for row in rows]
-    return [[row[column] for row in rows] for column in range(width)]
+def _columns(rows: list[Row], width: int, uneven: list[int]) -> list[Sequence[str]]:
+    """`uneven` lists the rows that have more or fewer cells than `width`."""
+    rows, cells = rows.copy() if uneven else rows, list[str]()
+    for at in uneven:
+        rows[at] = (rows[at] + [""] * width)[:width]
+    for row in rows:
+        cells += row
+    return [cells[column::width] for column in range(width)]
 
 
 def _first_row_with_values(rows: list[Row]) -> int:
@@ -241,10 +249,10 @@ def _refuse_another_header(table: Table, row: Row, at: int) -> None:
         raise InputError(f"{table.where(at)} starts another table, with other columns. Save each by itself.")
 
 
-def _drop_rows(table: Table, rows: list[Row], stray: set[int]) -> None:
+def _drop_rows(table: Table, rows: list[Row], uneven: list[int], stray: set[int]) -> None:
     """Leaves out the stray rows, and refuses a row whose cells cannot be matched with the columns."""
     width = len(table.header)
-    for at in (at for at, row in enumerate(rows) if len(row) != width and at not in stray):
+    for at in (at for at in uneven if at not in stray):
         extra = "".join(rows[at][width:]).strip()
         if extra or (table.separator == " " and len(rows[at]) < width):
             raise InputError(
