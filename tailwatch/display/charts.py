@@ -81,19 +81,21 @@ def var_chart(history: ScoreHistory, with_es: bool, max_y_ticks: int) -> VarChar
         tops, bottoms = extremes(values)
         return _path(np.repeat(xs, 2), np.column_stack([tops, bottoms]).ravel())
 
-    lefts, downs = x_of_day.round(2).tolist(), (y(returns) * 100 / SIDE).round(2).tolist()
+    lefts, downs = x_of_day.round(2), (y(returns) * 100 / SIDE).round(2)
 
-    def outcome(day: int) -> str:
-        return as_gain(float(history.returns[day])) + ", suspect" * (history.date(day) in history.suspect)
+    def outcomes(days: list[int]) -> list[str]:
+        gains, dates = history.returns[days].tolist(), history.days[days].tolist()
+        suspect = {date.toordinal() for date in history.suspect}
+        return [
+            as_gain(gain) + ", suspect" * (date in suspect) for gain, date in zip(gains, dates, strict=True)
+        ]
 
-    def mark(day: int) -> ChartPoint:
-        return ChartPoint(lefts[day], downs[day], outcome(day))
+    def marks(days: list[int]) -> list[ChartPoint]:
+        return list(map(ChartPoint, lefts[days].tolist(), downs[days].tolist(), outcomes(days)))
 
     # A violation outranks any other day of its column.
     severity = loss_sign * returns / np.maximum(np.abs(var), 1e-12) + 1e6 * history.hits
-    worst_days = [
-        int(start + part.argmax()) for start, part in zip(starts, np.split(severity, starts[1:]), strict=True)
-    ]
+    worst_days = np.lexsort((-severity, x_of_day))[starts].tolist()
     violated = np.flatnonzero(history.hits).tolist()
     dotted = violated if len(violated) <= MAX_COLUMNS else [day for day in worst_days if history.hits[day]]
     zero, (tops, bottoms) = float(y(0.0)), extremes(returns)
@@ -107,25 +109,25 @@ def var_chart(history: ScoreHistory, with_es: bool, max_y_ticks: int) -> VarChar
         var=var_line,
         band=f"{var_line}V{zero:.0f}H{xs[0]:.1f}Z",
         es=line(es) if with_es else "",
-        violations=[mark(day) for day in dotted],
-        worst=mark(max(violated, key=lambda day: loss_sign * returns[day])) if violated else None,
-        off_scale=mark(largest) if abs(returns[largest]) > limit else None,
-        x_ticks=[ChartPoint(lefts[day], 100, label) for day, label in date_ticks(history.days)],
+        violations=marks(dotted),
+        worst=marks([max(violated, key=lambda day: loss_sign * returns[day])])[0] if violated else None,
+        off_scale=marks([largest])[0] if abs(returns[largest]) > limit else None,
+        x_ticks=[ChartPoint(float(lefts[day]), 100, label) for day, label in date_ticks(history.days)],
         y_ticks=[
             ChartPoint(0, round((high - value) / (high - low) * 100, 2), as_tick(value))
             for value in round_values(low, high, max_y_ticks)
         ],
-        readings=[
-            (
-                lefts[day],
-                history.date(day).isoformat(),
-                outcome(day),
-                as_loss(history.var[day]),
-                as_loss(history.es[day]),
-                int(history.hits[day]),
+        readings=list(
+            zip(
+                lefts[worst_days].tolist(),
+                [dt.date.fromordinal(day).isoformat() for day in history.days[worst_days].tolist()],
+                outcomes(worst_days),
+                map(as_loss, history.var[worst_days].tolist()),
+                map(as_loss, history.es[worst_days].tolist()),
+                history.hits[worst_days].astype(int).tolist(),
+                strict=True,
             )
-            for day in worst_days
-        ],
+        ),
     )
 
 

@@ -1,8 +1,11 @@
 """Jinja, set so that whatever a template prints is escaped."""
 
+from contextlib import suppress
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+import jinja2
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 
 from tailwatch.core.scorecard import MIN_CHECKED
 from tailwatch.display import charts, words
@@ -10,6 +13,15 @@ from tailwatch.queries import alert_title, best_p_value
 
 _HERE = Path(__file__).resolve().parent
 STATIC = _HERE / "static"
+
+
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Compiling a report's templates takes longer than filling them. A read-only install does without."""
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(exist_ok=True)
+            super().dump_bytecode(bucket)
 
 
 def templates(folder: Path) -> Environment:
@@ -21,6 +33,7 @@ def templates(folder: Path) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=_CompiledTemplates(str(_HERE / "__pycache__"), f"%s.jinja-{jinja2.__version__}"),
     )
     environment.filters.update(words.FILTERS, alert_title=alert_title, best_p_value=best_p_value)
     environment.globals.update(

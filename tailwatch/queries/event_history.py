@@ -106,15 +106,14 @@ class EventHistory:
         places = np.flatnonzero(~np.isnan(table["outcome"][1:]) & self._is_exposed(table)[:-1])
         if last:
             places = places[~np.isin(table["day"][places + 1], self._untraded)][-last:]
-        closes, (var, es) = table[places + 1], self._losses(table, slot)[places].T
-        outcomes, scale = closes["outcome"], table["scale"][places]
-        counts = np.isfinite([outcomes, var, es, scale]).all(axis=0) & (closes["day"] >= since.toordinal())
-        if not with_faults:
-            counts[self._faults(closes)] = False
+        after, losses = places + 1, self._losses(table, slot)
+        days, outcomes, scale = table["day"][after], table["outcome"][after], table["scale"][places]
+        var, es = losses[:, 0][places], losses[:, 1][places]
+        counts = np.isfinite([outcomes, var, es, scale]).all(axis=0) & (days >= since.toordinal())
+        if not with_faults and (faults := self._faults(table)):
+            counts[np.isin(after, faults)] = False
         hits = (-outcomes if slot[1] == "long" else outcomes) > var
-        days, outcomes, var, es, scale, hits = (
-            c[counts] for c in (closes["day"], outcomes, var, es, scale, hits)
-        )
+        days, outcomes, var, es, scale, hits = (c[counts] for c in (days, outcomes, var, es, scale, hits))
         return ScoreHistory(slot, days, outcomes, var, es, scale, hits, self.is_book)
 
     def unscored(self, slot: Slot) -> list[tuple[dt.date, dt.date]]:

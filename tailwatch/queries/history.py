@@ -50,6 +50,11 @@ class ScoreHistory:
         """The returns as the holder of this side has them."""
         return self.returns if self.slot[1] == "long" else -self.returns
 
+    @property
+    def dates(self) -> Any:
+        """`days` as numpy's dates."""
+        return np.datetime64(dt.date.min) + (self.days.astype(int) - 1)
+
     def date(self, index: int) -> dt.date:
         return dt.date.fromordinal(int(self.days[index]))
 

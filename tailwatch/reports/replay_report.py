@@ -1,6 +1,5 @@
 """A replay's report.html: one file that needs no other, and whose size is bounded however large the run."""
 
-import datetime as dt
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -98,7 +97,7 @@ def _firing(run: RunHistory) -> Iterator[Alert]:
 
 def _chapter(entry: TickerEntry) -> dict[str, Any]:
     history, level = entry.history(), entry.figure.level
-    years = np.array([date.year for date in map(dt.date.fromordinal, history.days.tolist())])
+    years = history.dates.astype("datetime64[Y]").astype(int) + 1970
     by_year = []
     for year in np.unique(years)[-SHOWN_YEARS:].tolist():
         hits = history.hits[years == year]
