@@ -1,7 +1,7 @@
 """`tailwatch replay` and `tailwatch fit` as whole processes, beside scripts that use `arch`. Wall clock.
 
 The panel is ten US stocks over 5,000 days. The peer takes a minute and a half on it, so that race is run
-twice, and the short ones three times.
+twice, and the others three times. Beside the earlier commit it is forty stocks, with the default settings.
 """
 
 import csv
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tests.benchmarks.measuring import RATIO_COLUMNS, options, ratio_row, row, run_process, table
+from tests.benchmarks.released import COMMIT, NotReleasedError, released_environment
 from tests.benchmarks.series import long_histories
 
 TAILWATCH = [sys.executable, "-m", "tailwatch"]
@@ -39,6 +40,23 @@ def require_agreement(our_file, their_file):
         assert np.median(abs(both[f"{name}_x"] / both[f"{name}_y"] - 1)) < 0.05
 
 
+def race_the_release(scratch, tickers, days, repeats):
+    try:
+        released = ["env", *(f"{name}={value}" for name, value in released_environment().items())]
+    except NotReleasedError as error:
+        print(f"\n{error}")
+        return
+    panel, few, ours, theirs = (scratch / name for name in ("large.csv", "few.csv", "ours", "theirs"))
+    closes = write_panel(panel, tickers, days)
+    new, old = [*TAILWATCH, "replay", "--out", ours], [*released, *TAILWATCH, "replay", "--out", theirs]
+    for command in (new, old):
+        run_process([*command, few])  # it may compile
+    times = list(race([*new, panel], [*old, panel], repeats))
+    forecasts = [pd.read_csv(folder / "forecasts.csv") for folder in (ours, theirs)]
+    pd.testing.assert_frame_equal(*forecasts, rtol=1e-6)
+    row(*ratio_row(f"`replay` of {closes:,} closes, default settings, beside commit {COMMIT}", *times, 5))
+
+
 def main():
     small = options(__doc__).parse_args().small
     tickers, days, repeats, panel_repeats = (1, 400, 1, 1) if small else (10, 5000, 3, 2)
@@ -58,10 +76,11 @@ def main():
         times = list(race([*replay, many], [*PEER, "replay", many, theirs], panel_repeats))
         require_agreement(out / "forecasts.csv", theirs)
         row(
-            *ratio_row(f"`replay` of {closes:,} closes of {tickers} tickers, refit every 20 days", *times, 30)
+            *ratio_row(f"`replay` of {closes:,} closes of {tickers} tickers, refit every 20 days", *times, 40)
         )
         net = [[seconds - fixed for seconds in each] for each, fixed in zip(times, start_up, strict=True)]
-        row(*ratio_row("the same, less each one's start-up", *net, 30))
+        row(*ratio_row("the same, less each one's start-up", *net, 40))
+        race_the_release(Path(scratch), 4 * tickers, days, repeats)
 
 
 if __name__ == "__main__":
