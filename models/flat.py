@@ -28,7 +28,6 @@ from tailwatch.models.kernels.stepping import step
 from tailwatch.models.kernels.vectors import copy
 from tailwatch.models.model import (
     DAMAGE,
-    GATE_LEVEL,
     Slots,
     damaged,
     in_returns,
@@ -36,7 +35,7 @@ from tailwatch.models.model import (
     standardize,
 )
 from tailwatch.models.spec import parse_spec
-from tailwatch.models.tails.base import call_cdf, call_quantile, sign_of, standard_figures
+from tailwatch.models.tails.base import GATE_LEVEL, call_cdf, narrower_var, sign_of, standard_figures
 from tailwatch.models.tails.empirical import table_for_cdf, table_for_tails
 
 # The numbers are a header, the model's values, four numbers for each slot, and the tail's table.
@@ -118,7 +117,7 @@ def is_implausible(plan: Ints, numbers: Floats, state: Floats, window: Floats, s
     mean, sigma, narrower = state[layout.MEAN], state[layout.SIGMA], numbers[_NARROWER_VAR]
     if plan[layout.FOLLOWS_WINDOW]:
         table_for_tails(window, mean, sigma, 1.0 - GATE_LEVEL, scratch[: window.size])
-        narrower = _narrower_var(plan, scratch[: window.size])
+        narrower = narrower_var(plan[layout.TAIL_QUANTILE], scratch[: window.size])
     return doubt_about(mean, sigma, sigma * narrower, window)[0] != PLAUSIBLE
 
 
@@ -128,19 +127,12 @@ def _slot_figures(plan: Ints, table: Floats, slot: Floats) -> tuple[float, float
     return standard_figures(quantile, mean_below, table, slot[_SIGN], slot[_PROBABILITY])
 
 
-@inlined
-def _narrower_var(plan: Ints, table: Floats) -> float:
-    long: float = -call_quantile(plan[layout.TAIL_QUANTILE], (table, 1.0, 1.0 - GATE_LEVEL))
-    short: float = -call_quantile(plan[layout.TAIL_QUANTILE], (table, -1.0, 1.0 - GATE_LEVEL))
-    return min(long, short)
-
-
-@entry(NOTHING(INTEGERS, REAL, READ_ONLY, READ_ONLY, VECTOR))
+@entry(NOTHING(INTEGERS, REAL, READ_ONLY, READ_ONLY, VECTOR), brief=True)
 def _complete(plan: Ints, scale: float, asked: Floats, table: Floats, numbers: Floats) -> None:
     """Writes all but the values."""
     start = numbers.size - table.size
     numbers[_SCALE], numbers[_TABLE_START], numbers[_TABLE_END] = scale, start, numbers.size
-    numbers[_NARROWER_VAR] = _narrower_var(plan, table)
+    numbers[_NARROWER_VAR] = narrower_var(plan[layout.TAIL_QUANTILE], table)
     copy(numbers[start:], table)
     copy(numbers[start - asked.size : start], asked)
     for first in range(start - asked.size, start, _SLOT_SIZE):

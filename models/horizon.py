@@ -2,23 +2,44 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numba import types
 from scipy.special import ndtri
 
-from tailwatch.models.kernels.compiler import Floats, Ints
-from tailwatch.models.model import Model, Prediction, ResidualDistribution
-from tailwatch.models.tails import Distribution
+from tailwatch.errors import InputError
+from tailwatch.models.compiled_spec import compile_spec
+from tailwatch.models.kernels.compiler import (
+    COUNT,
+    FLAG,
+    NOTHING,
+    READ_ONLY,
+    REAL,
+    VECTOR,
+    Floats,
+    caller,
+    entry,
+    exposed,
+    kernel,
+)
+from tailwatch.models.kernels.layout import PAST, SIGMA
+from tailwatch.models.kernels.ordering import sort_ends
+from tailwatch.models.kernels.paths import FOLLOW, LANES, follower
+from tailwatch.models.kernels.vectors import add_scaled, copy, fill, total
+from tailwatch.models.model import Model, Prediction, ResidualDistribution, probability_beyond
+from tailwatch.models.tails.base import sign_of
 from tailwatch.models.tails.empirical import EmpiricalDistribution
+from tailwatch.models.tails.grid import even_quantiles
 
-PATHS = 10_000
+PATHS = 50 * LANES
 LONGEST_HORIZON = 60
 HIGHEST_HORIZON_LEVEL = 0.999  # only ten paths lie beyond it
 STRESS_DAYS = 250
 
 _SEED = 0
-_EVENLY_SPACED = (np.arange(PATHS) + 0.5) / PATHS
+_RANKS: Any = types.uint16[:, ::1]
+_follow = caller(FOLLOW)
 
 
 def simulate_horizon(
@@ -29,9 +50,23 @@ def simulate_horizon(
     Every day of the paths uses each of `PATHS` evenly spaced quantiles once, in an order that never changes
     (a Latin hypercube). So the figures move with the market, and never with the random draw.
     """
-    shocks = _quantiles(model.predict(state, returns).distribution)[_orders(days)]
-    daily = model.follow(state, returns, shocks) * stretch
-    totals = np.sort(_compound(daily, simple))
+    quantiles = even_quantiles(model.predict(state, returns).distribution, PATHS)
+    spec, totals = model.spec, np.zeros(PATHS)
+    if spec.mean.is_linear and not spec.in_mean:
+        # A path's returns are then those of a path without shocks, plus a fixed response to each residual.
+        shocks = np.zeros((2, days))
+        shocks[1, 0] = 1.0
+        calm, shocked = model.follow(state, returns, shocks) * stretch
+        sigma, compiled = state[SIGMA] / model.scale, compile_spec(spec)
+        response = (shocked - calm) / (sigma or 1.0)
+        values = np.array(model.values[compiled.volatility_start : compiled.tail_start])
+        volatility = follower(spec.volatility).address, values, state[PAST + spec.mean.memory() :], sigma
+        _add_paths()(*volatility, quantiles, _orders(days), calm, response, simple, totals)
+    else:
+        daily = model.follow(state, returns, np.ascontiguousarray(quantiles[_orders(days).T])) * stretch
+        for day in daily.T:
+            _compound_day()(totals, np.ascontiguousarray(day), simple)
+    totals.sort()
     return Prediction(0.0, 1.0, ResidualDistribution(EmpiricalDistribution(totals)))
 
 
@@ -40,35 +75,103 @@ class StressedYears:
 
     def __init__(self, returns: Floats, days: int, *, simple: bool = False) -> None:
         days = min(days, returns.size)
-        totals = _compound(sliding_window_view(returns, days), simple)
-        self._years = np.sort(sliding_window_view(totals, min(STRESS_DAYS, returns.size) - days + 1))
+        returns, self._totals = np.ascontiguousarray(returns, np.float64), np.zeros(returns.size - days + 1)
+        for day in range(days):
+            _compound_day()(self._totals, returns[day:], simple)
+        self._year = min(STRESS_DAYS, returns.size) - days + 1
+        if self._year < 1:
+            raise InputError(f"A stressed year has {STRESS_DAYS} days, so it holds no return over {days}.")
 
     def es(self, level: float, side: str = "long") -> float:
         """The mean of the worst 1 − level of those returns, as a loss, in the year where that is largest."""
-        count = (1 - level) * self._years.shape[1]
-        shares = np.minimum(count - np.arange(math.ceil(count)), 1.0) / count
-        losses = -self._years[:, : shares.size] if side == "long" else self._years[:, ::-1][:, : shares.size]
-        return float((losses * shares).sum(axis=1).max())
+        return _worst_es()(sign_of(side) * self._totals, self._year, probability_beyond(level) * self._year)
 
 
-def _compound(rows: Floats, simple: bool) -> Floats:
-    totals: Floats = np.maximum(1 + rows, 0.0).prod(axis=1) - 1 if simple else rows.sum(axis=1)
-    return totals
+@kernel
+def _compound(totals: Floats, daily: Floats, simple: bool) -> None:
+    """Adds a day to each total. A simple return loses at most everything."""
+    for place in range(totals.size):
+        so_far, move = totals[place], daily[place]
+        totals[place] = (1 + so_far) * max(1 + move, 0.0) - 1 if simple else so_far + move
 
 
-@lru_cache(maxsize=32)
-def _quantiles(distribution: Distribution) -> Floats:
-    return np.asarray(distribution.quantile(_EVENLY_SPACED), np.float64)
+_compound_day = exposed(_compound, NOTHING(VECTOR, READ_ONLY, FLAG), brief=True)
+
+
+@entry(NOTHING(COUNT, READ_ONLY, READ_ONLY, REAL, READ_ONLY, _RANKS, VECTOR, VECTOR, FLAG, VECTOR))
+def _add_paths(
+    follow: int,
+    values: Floats,
+    state: Floats,
+    sigma: float,
+    quantiles: Floats,
+    orders: Any,
+    calm: Floats,
+    response: Floats,
+    simple: bool,
+    totals: Floats,
+) -> None:
+    days = calm.size
+    shocks, daily = np.empty((days, LANES)), np.empty(LANES)
+    for first in range(0, PATHS, LANES):
+        for day in range(days):
+            ranks = orders[day, first:]
+            for lane in range(LANES):
+                shocks[day, lane] = quantiles[ranks[lane]]
+        _follow(follow, (values, state, sigma, shocks))
+        for day in range(days):
+            fill(daily, calm[day])
+            for lag in range(day + 1):
+                if response[lag] != 0.0:
+                    add_scaled(daily, shocks[day - lag], response[lag])
+            _compound(totals[first : first + LANES], daily, simple)
+
+
+@entry(REAL(VECTOR, COUNT, REAL))
+def _worst_es(gains: Floats, length: int, count: float) -> float:
+    """The largest mean loss of the lowest `count` (maybe a fraction) of any `length` gains in a row."""
+    if math.isnan(total(gains)):
+        return math.nan
+    year, worst, whole = np.empty(length), -math.inf, int(count)
+    copy(year, gains)
+    sort_ends(year, length)
+    for first in range(gains.size - length + 1):
+        if first:
+            _replace(year, gains[first - 1], gains[first + length - 1])
+        lowest = (count - whole) * year[whole]
+        for place in range(whole):
+            lowest += year[place]
+        worst = max(worst, -lowest / count)
+    return worst
+
+
+@kernel
+def _replace(ascending: Floats, old: float, new: float) -> None:
+    """Swaps one value for another, and keeps the order."""
+    leaves = enters = 0
+    for place in range(ascending.size):
+        leaves += ascending[place] < old
+        enters += ascending[place] < new
+    leaves = min(leaves, ascending.size - 1)
+    if enters > leaves:
+        moved = ascending[leaves:enters]
+        for place in range(moved.size - 1):
+            moved[place] = moved[place + 1]
+        moved[-1] = new
+    else:
+        for place in range(leaves, enters, -1):
+            ascending[place] = ascending[place - 1]
+        ascending[enters] = new
 
 
 @lru_cache(maxsize=2)
-def _orders(days: int) -> Ints:
-    """The ranks of independent normal days, drawn so that the paths' sums are evenly spaced too.
+def _orders(days: int) -> Any:
+    """The ranks of independent normal days (the rows), drawn so that the paths' sums are evenly spaced too.
 
     Every ticker uses this one draw, so its sampling error would otherwise bias them all by a few percent.
     """
     # numpy keeps a seeded bit generator's stream from release to release, but not its distributions.
     bits = np.random.PCG64(_SEED).random_raw(PATHS * days).reshape(PATHS, days)
     normal = ndtri(((bits >> 12) + 0.5) / 2**52)
-    normal += (ndtri(_EVENLY_SPACED) / math.sqrt(days) - normal.mean(axis=1))[:, None]
-    return np.ascontiguousarray(normal.argsort(axis=0, kind="stable").argsort(axis=0), np.int64)
+    normal += (ndtri((np.arange(PATHS) + 0.5) / PATHS) / math.sqrt(days) - normal.mean(axis=1))[:, None]
+    return np.ascontiguousarray(normal.argsort(axis=0, kind="stable").argsort(axis=0).T, np.uint16)

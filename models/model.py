@@ -23,7 +23,6 @@ from tailwatch.models.working import WorkingStep
 Side = Literal["long", "short"]
 Slots = tuple[tuple[float, str], ...]
 
-GATE_LEVEL = 0.99  # of the VaR by which a forecast is judged plausible
 DAMAGE = (KeyError, TypeError, ValueError, ArithmeticError, struct.error)
 _MOST_SIMULATED = 50_000_000
 
@@ -69,7 +68,7 @@ class ResidualDistribution:
     def narrower_var(self) -> float:
         """The 99% VaR of the side that has the smaller one."""
         if self._narrower_var is None:
-            self._narrower_var = min(self._figures_at(GATE_LEVEL, side)[0] for side in ("long", "short"))
+            self._narrower_var = self.distribution.narrower_var()
         return self._narrower_var
 
     def _figures_at(self, level: float, side: str) -> tuple[float, float, float]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailwatch.models.estimation.auto_fit import fit_auto
 from tailwatch.models.estimation.gate import Fitter, JudgedFit, implausible, judge, retry_with_arch, sentence
 from tailwatch.models.estimation.problem import Problem
 from tailwatch.models.estimation.search import CLOSE, best_of, is_confirmed, search
@@ -23,6 +24,7 @@ from tailwatch.models.threads import on_all_cores
 FALLBACK_MODEL = "zero-ewma-normal"
 
 _YEAR = 250
+_AUTOS_AT_ONCE = 16  # a single fit of `auto` is over sooner than the GIL can change hands
 _SEARCH_EVERY = 10  # a warm start finds only the nearest maximum, so every tenth refit looks for others
 
 
@@ -44,13 +46,23 @@ class Attempt:
 
 def refit(spec: Spec | str, returns: Floats, previous: Model | None = None) -> Attempt:
     """Fits a window, from `previous` if that has the same spec. The state is that after the last return."""
+    problem = _posed(spec, returns)
+    return problem if isinstance(problem, Attempt) else _attempt(_estimate(problem, previous))
+
+
+def _posed(spec: Spec | str, returns: Floats) -> Problem | Attempt:
+    """The problem, or the refusal of a window that cannot be fitted."""
     spec, returns = parse_spec(spec), _window(returns)
     if len(returns) < (fewest := spec.fewest_returns):
         return Attempt(f"The model needs at least {fewest} returns.", "native", {}, None)
     problem = Problem(spec, returns)
     if obstacle := problem.obstacle():
         return Attempt(sentence(obstacle), "native", {}, None)
-    point, model, refusal, fitter = _estimate(problem, previous)
+    return problem
+
+
+def _attempt(verdict: JudgedFit) -> Attempt:
+    point, model, refusal, fitter = verdict
     if refusal is None:
         return Attempt(None, fitter, model.params, point.loglik, model, point.state)
     return Attempt(
@@ -87,6 +99,12 @@ def refit_or_fall_back(
     `start`, or else at the current model.
     """
     attempt = refit(spec, returns, start or (current.model if current else None))
+    return _outcome(attempt, returns, current, past_changed)
+
+
+def _outcome(
+    attempt: Attempt, returns: Floats, current: ModelInForce | None, past_changed: bool
+) -> tuple[Attempt, ModelInForce | None]:
     if attempt.model is not None and attempt.state is not None:
         return attempt, ModelInForce(attempt.model, attempt.state)
     if current and past_changed:
@@ -108,13 +126,33 @@ class RefitJob(NamedTuple):
 
 def refit_many(jobs: Iterable[RefitJob]) -> list[tuple[Attempt, ModelInForce | None]]:
     """`refit_or_fall_back` for each job, on all cores. No result depends on the other jobs."""
-    return on_all_cores(_run, jobs)
+    jobs = list(jobs)
+    autos: list[int] = []
+    others: list[int] = []
+    for place, job in enumerate(jobs):
+        (autos if parse_spec(job.spec).is_auto else others).append(place)
+    groups = [autos[first : first + _AUTOS_AT_ONCE] for first in range(0, len(autos), _AUTOS_AT_ONCE)]
+    outcomes = on_all_cores(lambda place: _refit_one(jobs[place]), others)
+    for group in on_all_cores(lambda places: _refit_autos([jobs[place] for place in places]), groups):
+        outcomes += group
+    by_place = dict(zip(others + autos, outcomes, strict=True))
+    return [by_place[place] for place in range(len(jobs))]
 
 
-def _run(job: RefitJob) -> tuple[Attempt, ModelInForce | None]:
-    return refit_or_fall_back(
-        job.spec, job.returns, job.current, past_changed=job.past_changed, start=job.start
-    )
+def _refit_one(job: RefitJob) -> tuple[Attempt, ModelInForce | None]:
+    spec, returns, current, past_changed, start = job
+    return refit_or_fall_back(spec, returns, current, past_changed=past_changed, start=start)
+
+
+def _refit_autos(jobs: list[RefitJob]) -> list[tuple[Attempt, ModelInForce | None]]:
+    posed = [_posed(job.spec, job.returns) for job in jobs]
+    problems = [each for each in posed if isinstance(each, Problem)]
+    points = iter(fit_auto(problems) if problems else ())
+    attempts = [each if isinstance(each, Attempt) else _attempt(judge(each, next(points))) for each in posed]
+    return [
+        _outcome(attempt, job.returns, job.current, job.past_changed)
+        for attempt, job in zip(attempts, jobs, strict=True)
+    ]
 
 
 def _caught_up(model: Model, state: Floats, returns: Floats) -> Floats:

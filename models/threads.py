@@ -45,7 +45,10 @@ def set_threads(count: int) -> None:
 
 
 def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`[function(item) for item in items]`. If some items raise, the first of them gives the error."""
+    """`[function(item) for item in items]`. If some items raise, the first of them gives the error.
+
+    Threads help only if an item stays in one kernel for 50 µs or so: hand over shorter work in groups.
+    """
     items = list(items)
     threads = min(_pool.threads, len(items) // _FEWEST_A_THREAD)
     if threads < 2:

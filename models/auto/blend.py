@@ -12,18 +12,14 @@ import numpy as np
 
 from tailwatch.models.auto.members import MEMBERS, NAMES, STATE_SIZE, absorb, begin, run, sigma_of
 from tailwatch.models.kernels.compiler import (
-    NOTHING,
-    READ_ONLY,
-    REAL,
-    VECTOR,
     Floats,
     Ints,
-    entry,
     inlined,
+    kernel,
     part,
 )
-from tailwatch.models.kernels.vectors import add_scaled, dot, fill
-from tailwatch.models.parameters import Parameter, Values
+from tailwatch.models.kernels.vectors import add_scaled, dot, fill, total
+from tailwatch.models.parameters import Parameter
 from tailwatch.models.volatility.base import ADVANCE, FILTER, FilterArrays, Volatility, VolatilityInputs
 from tailwatch.models.working import WorkingStep, shown, sum_step
 
@@ -33,17 +29,25 @@ _STEPS = 10_000  # four decimals, so that an event can give the weights in full
 
 
 @inlined
-def _blended(weights: Floats, state: Floats) -> float:
+def next_sigma(weights: Floats, state: Floats) -> float:
     sigma = 0.0
     for member in range(MEMBERS):
         sigma += weights[member] * sigma_of(state, member)
     return sigma
 
 
+@kernel
+def blend(weights: Floats, sigmas: Floats, sigma: Floats) -> None:
+    """Writes each day's σ, from the members' in a row each."""
+    fill(sigma, 0.0)
+    for member in range(MEMBERS):
+        add_scaled(sigma, sigmas[member], weights[member])
+
+
 @part(ADVANCE)
 def _advance(order: Ints, values: Floats, state: Floats, residual: float) -> float:
     absorb(state, residual)
-    return _blended(values, state)
+    return next_sigma(values, state)
 
 
 @part(FILTER)
@@ -51,32 +55,31 @@ def _filter(order: Ints, values: Floats, state: Floats, backcast: float, arrays:
     residuals, _, sigma, _, work = arrays
     begin(state, residuals, backcast)
     run(state, residuals, work)
-    fill(sigma, 0.0)
-    for member in range(MEMBERS):
-        add_scaled(sigma, work[member], values[member])
-    return _blended(values, state)
+    blend(values, work, sigma)
+    return next_sigma(values, state)
 
 
-@entry(NOTHING(READ_ONLY, REAL, REAL, VECTOR))
-def _write_losses(returns: Floats, scale: float, backcast: float, losses: Floats) -> None:
-    state, space = np.empty(STATE_SIZE), np.empty((MEMBERS + 3, returns.size))
-    residuals, units, daily, sigmas = space[0], space[1], space[2], space[3:]
-    for t in range(returns.size):
-        residuals[t] = returns[t] / scale
-    begin(state, residuals, backcast)
-    run(state, residuals, sigmas)
-    fill(units, 0.0)
-    for member in range(MEMBERS):
-        add_scaled(units, sigmas[member], 1.0 / MEMBERS)
+@kernel
+def weigh(residuals: Floats, sigmas: Floats, units: Floats, daily: Floats, weights: Floats) -> None:
+    """Writes the members' weights. `units` and `daily` are scratch rows."""
+    fill(weights, 1.0 / MEMBERS)
+    blend(weights, sigmas, units)
     discount = 1.0
-    for t in range(returns.size - 1, -1, -1):
+    for t in range(residuals.size - 1, -1, -1):
         units[t] = discount / units[t]
         discount *= _DISCOUNT
+    least = math.inf
     for member in range(MEMBERS):
-        for t in range(returns.size):
+        for t in range(residuals.size):
             margin = residuals[t] + _QUANTILE * sigmas[member, t]
             daily[t] = (_PROBABILITY - 1.0 if margin < 0.0 else _PROBABILITY) * margin
-        losses[member] = dot(units, daily)
+        weights[member] = dot(units, daily)
+        least = min(least, weights[member])
+    for member in range(MEMBERS):
+        weights[member] = math.exp(least - weights[member])
+    per_merit = _STEPS / total(weights)
+    for member in range(MEMBERS):
+        weights[member] = np.rint(weights[member] * per_merit) / _STEPS
 
 
 @dataclass(frozen=True)
@@ -98,17 +101,6 @@ class Blend(Volatility):
         in_python = sigma_of.py_func  # type: ignore[attr-defined]  # only kernels can call the compiled one
         sigmas = [float(in_python(inputs.state, member)) * inputs.scale for member in range(MEMBERS)]
         pairs = zip(inputs.params.values(), sigmas, strict=True)
-        total = sum_step("σ", [("", f"{shown(w)} × {shown(sigma)}", w * sigma) for w, sigma in pairs])
+        step = sum_step("σ", [("", f"{shown(w)} × {shown(sigma)}", w * sigma) for w, sigma in pairs])
         formula = "Σ weight × the member's σ, in the parameters' order"
-        return [WorkingStep("σ", formula, total.arithmetic, total.value)]
-
-
-def weigh(returns: Floats, scale: float, backcast: float) -> Values:
-    """The members' weights, for returns whose root mean square is `scale`."""
-    written = np.empty(MEMBERS)
-    _write_losses()(returns, scale, backcast, written)
-    losses = written.tolist()
-    least = min(losses)
-    merits = [math.exp(least - loss) for loss in losses]
-    per_merit = _STEPS / math.fsum(merits)
-    return tuple([round(merit * per_merit) / _STEPS for merit in merits])
+        return [WorkingStep("σ", formula, step.arithmetic, step.value)]

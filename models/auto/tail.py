@@ -11,26 +11,75 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import types
 
-from tailwatch.models.kernels.compiler import Floats
+from tailwatch.models.kernels.compiler import READ_ONLY, Floats, allocating, exposed, kernel
+from tailwatch.models.kernels.ordering import sorted_residuals
+from tailwatch.models.kernels.vectors import copy, total
 from tailwatch.models.parameters import Values
 from tailwatch.models.tails.base import Distribution
-from tailwatch.models.tails.empirical import pack_sorted
+from tailwatch.models.tails.empirical import LARGEST_STORED, STORED, value_at
 from tailwatch.models.tails.extreme import SplicedDistribution
 from tailwatch.models.tails.normal import Normal
 from tailwatch.models.tails.student import StudentDistribution
 
 _PRIOR_DAYS, _PRIOR_DEGREES = 250, 6
-_PERCENTILES = np.linspace(0.0, 1.0, 101)
 _TAIL_PERCENT = 10
 _LOWEST_SHAPE, _HIGHEST_SHAPE = 0.0, 0.4  # losses have no upper limit, and their variance exists
 _SCALE_STEPS = 5
-_HEADER = struct.Struct("<4f")
+_FITS = struct.Struct("<4f")
+_PERCENTILES = 101
+SUMMARY_SIZE = 4 + _PERCENTILES
 
 
 @cache
-def _prior() -> Any:
+def prior() -> Any:
     return StudentDistribution(_PRIOR_DEGREES).quantile((np.arange(_PRIOR_DAYS) + 0.5) / _PRIOR_DAYS)
+
+
+@kernel
+def _fit_pareto(excesses: Floats, terms: Floats) -> tuple[float, float]:
+    """ξ and β, for excesses with the largest first. `terms` is as long, and is overwritten.
+
+    ξ is from probability-weighted moments (Hosking and Wallis, 1987), which vary less than maximum likelihood
+    in so small a sample. β maximises the likelihood at that ξ, so one wild residual cannot set it.
+    """
+    count = excesses.size
+    mean = total(excesses) / count
+    if not mean > 0.0:
+        return 0.0, 0.0
+    for place in range(count):
+        terms[place] = excesses[place] * (place + 0.35)
+    weighted = total(terms) / (count * count)
+    shape = min(max(2 - mean / (mean - 2 * weighted), _LOWEST_SHAPE), _HIGHEST_SHAPE)
+    scale = mean * (1 - shape)
+    for _ in range(_SCALE_STEPS):
+        for place in range(count):
+            terms[place] = excesses[place] / (scale + shape * excesses[place])
+        scale *= (1 + shape) * total(terms) / count
+    return shape, scale
+
+
+@allocating
+def summarise(standardized: Floats, typical: Floats, summary: Any) -> None:
+    """Writes ξ and β of the lower tail, those of the upper, and the percentiles from 0 to 100."""
+    room, percentiles = np.empty(standardized.size + typical.size), np.empty(_PERCENTILES)
+    copy(room[: standardized.size], standardized)
+    copy(room[standardized.size :], typical)
+    pooled = sorted_residuals(room)
+    for percent in range(_PERCENTILES):
+        percentiles[percent] = value_at(pooled, 1.0, percent * 0.01 * (pooled.size + 1) - 1)
+        summary[4 + percent] = min(max(percentiles[percent], -LARGEST_STORED), LARGEST_STORED)
+    count = pooled.size * _TAIL_PERCENT // 100
+    lower, upper, terms = room[:count], room[count : 2 * count], room[2 * count : 3 * count]
+    for place in range(count):
+        lower[place] = percentiles[_TAIL_PERCENT] - pooled[place]
+        upper[place] = pooled[pooled.size - 1 - place] - percentiles[100 - _TAIL_PERCENT]
+    summary[0], summary[1] = _fit_pareto(lower, terms)
+    summary[2], summary[3] = _fit_pareto(upper, terms)
+
+
+_summarise = exposed(summarise, types.void(READ_ONLY, READ_ONLY, types.float32[::1]))
 
 
 @dataclass(frozen=True)
@@ -41,33 +90,12 @@ class PooledTail(Normal):
     family = SplicedDistribution
 
     def freeze(self, standardized: Floats) -> bytes:
-        pooled = np.sort(np.concatenate([standardized, _prior()]))
-        percentiles = np.interp(_PERCENTILES * (pooled.size + 1) - 1, np.arange(pooled.size), pooled)
-        count = pooled.size * _TAIL_PERCENT // 100
-        lower = _fit_pareto(percentiles[_TAIL_PERCENT] - pooled[:count])
-        upper = _fit_pareto(pooled[: -count - 1 : -1] - percentiles[-1 - _TAIL_PERCENT])
-        return _HEADER.pack(*lower, *upper) + pack_sorted(percentiles)
+        summary = np.empty(SUMMARY_SIZE, STORED)
+        _summarise()(standardized, prior(), summary)
+        return summary.tobytes()
 
     def distribution(self, values: Values, frozen: bytes) -> Distribution:
-        percentiles = np.frombuffer(frozen, "<f4", offset=_HEADER.size)
-        if percentiles.size != _PERCENTILES.size:
+        percentiles = np.frombuffer(frozen, STORED, offset=_FITS.size)
+        if percentiles.size != _PERCENTILES:
             raise ValueError(f"the tail has {percentiles.size} percentiles")
-        return SplicedDistribution(_HEADER.unpack_from(frozen), _TAIL_PERCENT, 100, percentiles)
-
-
-def _fit_pareto(excesses: Floats) -> tuple[float, float]:
-    """ξ and β, for excesses with the largest first.
-
-    ξ is from probability-weighted moments (Hosking and Wallis, 1987), which vary less than maximum likelihood
-    in so small a sample. β maximises the likelihood at that ξ, so one wild residual cannot set it.
-    """
-    count = excesses.size
-    mean = float(excesses.sum()) / count
-    if not mean > 0.0:
-        return 0.0, 0.0
-    weighted = float((excesses * (np.arange(count) + 0.35)).sum()) / count**2
-    shape = min(max(2 - mean / (mean - 2 * weighted), _LOWEST_SHAPE), _HIGHEST_SHAPE)
-    scale = mean * (1 - shape)
-    for _ in range(_SCALE_STEPS):
-        scale *= (1 + shape) * float((excesses / (scale + shape * excesses)).sum()) / count
-    return shape, scale
+        return SplicedDistribution(_FITS.unpack_from(frozen), _TAIL_PERCENT, 100, percentiles)

@@ -10,7 +10,8 @@ from tailwatch.models.estimation.second_fitter import fit_with_arch
 from tailwatch.models.kernels.compiler import COUNT, READ_ONLY, REAL, Floats, exposed, kernel
 from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.kernels.vectors import count_outside, root_mean_square
-from tailwatch.models.model import GATE_LEVEL, Model, Prediction
+from tailwatch.models.model import Model, Prediction
+from tailwatch.models.tails.base import GATE_LEVEL
 
 Fitter = Literal["native", "arch"]
 _MONTH, YEAR = 20, 250
@@ -80,7 +81,7 @@ def doubt_about(mean: float, sigma: float, narrower_var: float, returns: Floats)
     return PLAUSIBLE, 0.0
 
 
-_doubt_about = exposed(doubt_about, types.Tuple((COUNT, REAL))(REAL, REAL, REAL, READ_ONLY))
+_doubt_about = exposed(doubt_about, types.Tuple((COUNT, REAL))(REAL, REAL, REAL, READ_ONLY), brief=True)
 
 
 def implausible(prediction: Prediction, returns: Floats) -> str | None:

@@ -31,6 +31,7 @@ class Point(NamedTuple):
     passes: int
     sheet: Floats
     state: Floats
+    frozen_tail: bytes = b""  # if the fit has made it already
 
     @property
     def scores(self) -> Floats:
@@ -97,7 +98,7 @@ class Problem:
         return empty.at(values).state
 
     def model(self, point: Point, warm_fits: int = 0) -> Model:
-        frozen = self.spec.tail.freeze(point.sheet[STANDARDIZED])
+        frozen = point.frozen_tail or self.spec.tail.freeze(point.sheet[STANDARDIZED])
         return Model(self.spec, point.values, self.scale, frozen, warm_fits)
 
 

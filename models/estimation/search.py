@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from tailwatch.models.auto.blend import weigh
+from tailwatch.models.estimation.auto_fit import fit_auto
 from tailwatch.models.estimation.problem import MOST_PASSES, Point, Problem
 from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.kernels.vectors import count_outside
@@ -22,9 +22,8 @@ _ON_KINK, _BESIDE_KINK, _FAR_FROM_KINK = 0.05, 0.5, 2.0  # μ, in standard error
 
 def search(problem: Problem, tolerance: float, known: Sequence[Point] = ()) -> Point:
     """The best maximum found. A climb that heads for one of the `known` maxima stops early."""
-    if problem.spec.is_auto:  # its weights follow from a formula
-        weights = weigh(problem.returns, problem.scale, problem.backcast)
-        return problem.at(weights)._replace(converged=True)
+    if problem.spec.is_auto:
+        return fit_auto([problem])[0]
     compiled = problem.compiled
     shape = problem.spec.tail.start()
     mean, *other_means = (_centred(problem, start) for start in compiled.mean_starts)

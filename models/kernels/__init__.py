@@ -18,3 +18,4 @@ from tailwatch.models.kernels.compiler import (
 )
 from tailwatch.models.kernels.layout import MEAN, SIGMA
 from tailwatch.models.kernels.special import scipy_function
+from tailwatch.models.kernels.vectors import dot, fill, local_reals, total

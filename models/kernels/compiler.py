@@ -68,11 +68,14 @@ def shared(function: Function) -> Function:
     return function
 
 
-def entry(signature: Any) -> Callable[[Function], Callable[[], Function]]:
-    """A kernel that Python calls. The decorated name becomes a loader: `name()(arguments)`."""
+def entry(signature: Any, *, brief: bool = False) -> Callable[[Function], Callable[[], Function]]:
+    """A kernel that Python calls. The decorated name becomes a loader: `name()(arguments)`.
+
+    It releases the GIL unless it is `brief`: getting the GIL back from a busy thread takes many microseconds.
+    """
 
     def build(function: Any, cached: bool) -> Any:
-        dispatcher = _njit(**_OPTIONS)(function)
+        dispatcher = _njit(**_OPTIONS | {"nogil": not brief})(function)
         if cached:
             dispatcher._cache = _Cache(function)
         dispatcher.compile(signature)
@@ -82,9 +85,9 @@ def entry(signature: Any) -> Callable[[Function], Callable[[], Function]]:
     return lambda function: _loader(function, build, signature)
 
 
-def exposed(compiled: Function, signature: Any) -> Callable[[], Function]:
+def exposed(compiled: Function, signature: Any, *, brief: bool = False) -> Callable[[], Function]:
     """Lets Python call a kernel that other kernels call too. Returns a loader, as `entry` does."""
-    return entry(signature)(cast(Function, cast(Any, compiled).py_func))
+    return entry(signature, brief=brief)(cast(Function, cast(Any, compiled).py_func))
 
 
 class Part:
@@ -99,6 +102,7 @@ class Part:
             callback.compile()
             return callback
 
+        self.function = function
         self._load = _loader(function, build, signature)
 
     @cached_property
@@ -134,6 +138,10 @@ class _Cache(_FunctionCache):  # type: ignore[misc]
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba's own key pickles a closure's kernels, which differ in each process. The name covers them.
+        return sig, codegen.magic_tuple()
 
 
 def _loader(function: Any, build: Callable[[Any, bool], Any], signature: Any) -> Callable[[], Any]:

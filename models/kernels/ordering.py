@@ -1,6 +1,8 @@
 """Sorting for kernels, which cannot call numpy's, and seldom need more than a sample's two ends."""
 
-from tailwatch.models.kernels.compiler import Floats, inlined, kernel
+import numpy as np
+
+from tailwatch.models.kernels.compiler import Floats, allocating, inlined, kernel
 from tailwatch.models.kernels.vectors import local_reals
 
 _FEW = 12  # a range this short is sorted by insertion
@@ -55,3 +57,39 @@ def sort_ends(values: Floats, count: int) -> None:
             return
         depth -= 2
         start, end = int(stack[depth]), int(stack[depth + 1])
+
+
+@allocating
+def sorted_residuals(values: Floats) -> Floats:
+    """Any finite values in ascending order, and soonest those that are spread like standardised residuals.
+
+    They are dealt into buckets that hold about one each, which leaves few out of place.
+    """
+    size, middle = values.size, float(values.size)
+    buckets, ends = np.empty(size, np.uint32), np.empty(2 * size + 2, np.uint32)
+    for place in range(size):
+        squashed = values[place] / (1.0 + abs(values[place]))
+        buckets[place] = middle + middle * (squashed if abs(squashed) <= 1.0 else 0.0)
+    for bucket in range(ends.size):
+        ends[bucket] = 0
+    for place in range(size):
+        ends[buckets[place]] += 1
+    end = fullest = 0
+    for bucket in range(ends.size):
+        fullest = max(fullest, ends[bucket])
+        end += ends[bucket]
+        ends[bucket] = end
+    result = np.empty(size)
+    for place in range(size):
+        ends[buckets[place]] -= 1
+        result[ends[buckets[place]]] = values[place]
+    for bucket in range(ends.size - 1 if fullest > _FEW else 0):
+        if ends[bucket + 1] - ends[bucket] > _FEW:
+            sort_ends(result[ends[bucket] : ends[bucket + 1]], size)
+    for last in range(1, size):
+        value, place = result[last], last
+        while place and result[place - 1] > value:
+            result[place] = result[place - 1]
+            place -= 1
+        result[place] = value
+    return result

@@ -53,7 +53,7 @@ def step(plan: Ints, values: Floats, scale: float, state: Floats, returns: Float
     look_ahead(plan, values, scale, state, returns, _advance(plan[layout.VOLATILITY_ADVANCE], arguments))
 
 
-advance = exposed(step, NOTHING(INTEGERS, VECTOR, REAL, VECTOR, READ_ONLY))
+advance = exposed(step, NOTHING(INTEGERS, VECTOR, REAL, VECTOR, READ_ONLY), brief=True)
 
 
 @entry(NOTHING(INTEGERS, VECTOR, REAL, VECTOR, VECTOR, COUNT, MATRIX))

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from tailwatch.models.kernels.compiler import COUNT, READ_ONLY, REAL, Floats, entry, kernel
+from tailwatch.models.kernels.compiler import COUNT, READ_ONLY, REAL, VECTOR, Floats, entry, kernel
 from tailwatch.models.kernels.elementary import log
 
 _LANES = 16
@@ -39,13 +39,18 @@ def _sum_blocks(_context: Any, factors: Any, blocks: Any) -> Any:
 
 
 def _local_reals(_context: Any, count: Any) -> Any:
-    """Room for a constant number of reals. Nothing else can point to it, so they can stay in registers."""
+    """An array of constant length on the stack. Nothing else can point to it, so it can stay in registers."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, _operands: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, _operands: Any) -> Any:
         room = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value))
-        return builder.bitcast(room, ir.DoubleType().as_pointer())
+        array, whole = context.make_array(VECTOR)(context, builder), cgutils.intp_t
+        start, shape = builder.bitcast(room, ir.DoubleType().as_pointer()), [whole(count.literal_value)]
+        context.populate_array(
+            array, data=start, shape=shape, strides=[whole(8)], itemsize=whole(8), meminfo=None
+        )
+        return array._getvalue()
 
-    return types.CPointer(types.float64)(count), generate
+    return VECTOR(count), generate
 
 
 sum_blocks: Any = intrinsic(_sum_blocks)
@@ -118,7 +123,7 @@ def add_lagged(target: Floats, source: Floats, lag: int, before: float) -> None:
     add_scaled(target[lag:], source, 1.0)
 
 
-@entry(types.UniTuple(REAL, 2)(READ_ONLY))
+@entry(types.UniTuple(REAL, 2)(READ_ONLY), brief=True)
 def mean_and_deviation(returns: Floats) -> tuple[float, float]:
     mean = total(returns) / returns.size
     deviations = returns.copy()
@@ -132,7 +137,7 @@ def root_mean_square(a: Floats) -> float:
     return math.sqrt(dot(a, a) / a.size)
 
 
-@entry(types.UniTuple(COUNT, 2)(READ_ONLY, REAL, REAL))
+@entry(types.UniTuple(COUNT, 2)(READ_ONLY, REAL, REAL), brief=True)
 def count_outside(series: Floats, lowest: float, highest: float) -> tuple[int, int]:
     """How many lie below `lowest`, and how many above `highest`."""
     below = above = 0

@@ -130,6 +130,7 @@ class Arma(Mean):
 
     filter = _filter
     expect = _expect
+    is_linear = True
 
     @classmethod
     def parse(cls, name: str, settings: str | None) -> Mean:

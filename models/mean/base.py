@@ -25,6 +25,7 @@ class Mean(ABC):
 
     filter: ClassVar[Part]
     expect: ClassVar[Part]
+    is_linear: ClassVar[bool] = False  # in past returns and residuals, which makes horizons much faster
 
     @abstractmethod
     def __str__(self) -> str: ...

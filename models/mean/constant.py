@@ -33,6 +33,7 @@ class ConstantMean(Mean):
 
     filter = _filter
     expect = _expect
+    is_linear = True
 
     @classmethod
     def parse(cls, name: str, settings: str | None) -> Mean:

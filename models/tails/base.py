@@ -40,6 +40,7 @@ from tailwatch.models.working import WorkingStep, shown
 DENSITY = REAL(VECTOR, VECTOR, VECTOR, MATRIX, MATRIX)
 CDF = QUANTILE = REAL(READ_ONLY, REAL, REAL)
 MEAN_BELOW = REAL(READ_ONLY, REAL, REAL, REAL)
+GATE_LEVEL = 0.99  # of the VaR by which a forecast is judged plausible
 
 call_cdf = call_quantile = caller(CDF)
 _call_mean_below = caller(MEAN_BELOW)
@@ -60,7 +61,20 @@ def standard_figures(
     return -z, max(-z, -_call_mean_below(mean_below, (table, sign, probability, z)))
 
 
-_standard_figures = exposed(standard_figures, types.UniTuple(REAL, 2)(COUNT, COUNT, READ_ONLY, REAL, REAL))
+_standard_figures = exposed(
+    standard_figures, types.UniTuple(REAL, 2)(COUNT, COUNT, READ_ONLY, REAL, REAL), brief=True
+)
+
+
+@kernel
+def narrower_var(quantile: int, table: Floats) -> float:
+    """The standardised VaR at `GATE_LEVEL`, on the side that has the smaller one."""
+    long: float = -call_quantile(quantile, (table, 1.0, 1.0 - GATE_LEVEL))
+    short: float = -call_quantile(quantile, (table, -1.0, 1.0 - GATE_LEVEL))
+    return min(long, short)
+
+
+_narrower_var = exposed(narrower_var, REAL(COUNT, READ_ONLY), brief=True)
 
 
 @entry(NOTHING(COUNT, READ_ONLY, REAL, VECTOR))
@@ -74,6 +88,7 @@ class Distribution:
     cdf_part: ClassVar[Part]
     quantile_part: ClassVar[Part]
     mean_below_part: ClassVar[Part]
+    is_smooth: ClassVar[bool] = True  # whether polynomials can follow long stretches of its quantiles
     sign = 1.0
 
     def __init__(self, table: Any = ()) -> None:
@@ -90,6 +105,9 @@ class Distribution:
         """The loss that is passed with this probability, up to a half, and the mean loss beyond it."""
         addresses = self.quantile_part.address, self.mean_below_part.address
         return _standard_figures()(*addresses, self.table, self.sign, probability)
+
+    def narrower_var(self) -> float:
+        return _narrower_var()(self.quantile_part.address, self.table)
 
     def mean_below(self, probability: float) -> float:
         """The mean of the lowest `probability` of outcomes, up to a half."""

@@ -17,15 +17,16 @@ from tailwatch.models.parameters import Values
 from tailwatch.models.tails.base import CDF, MEAN_BELOW, QUANTILE, Distribution
 from tailwatch.models.tails.normal import Normal
 
-_STORED = np.dtype("<f4")  # seven digits are far more than a sample quantile has
+STORED = np.dtype("<f4")  # seven digits are far more than a sample quantile has
+LARGEST_STORED = 1e30
 
 
 def pack_sorted(values: Floats) -> bytes:
-    return np.sort(np.clip(values, -1e30, 1e30).astype(_STORED)).tobytes()
+    return np.sort(np.clip(values, -LARGEST_STORED, LARGEST_STORED).astype(STORED)).tobytes()
 
 
 def unpack_sorted(packed: bytes) -> Floats:
-    return np.frombuffer(packed, _STORED).astype(np.float64)
+    return np.frombuffer(packed, STORED).astype(np.float64)
 
 
 @inlined
@@ -114,6 +115,7 @@ class EmpiricalDistribution(Distribution):
     """Its table is the values in ascending order."""
 
     cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
+    is_smooth = False
 
     @property
     def ascending(self) -> Floats:

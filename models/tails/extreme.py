@@ -164,6 +164,7 @@ def _mean_below(table: Floats, sign: float, probability: float, quantile: float)
 
 class SplicedDistribution(Distribution):
     cdf_part, quantile_part, mean_below_part = _cdf, _quantile, _mean_below
+    is_smooth = False
 
     def __init__(self, fits: Values, exceedances: int, observations: int, ascending: Any) -> None:
         """`fits` are ξ and β of the lower tail, then of the upper."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from tailwatch.models.kernels.compiler import Floats, part
+from tailwatch.models.kernels.compiler import Floats, kernel, part
 from tailwatch.models.kernels.special import scipy_function
 from tailwatch.models.kernels.vectors import dot
 from tailwatch.models.parameters import Values
@@ -14,11 +14,16 @@ _LOG_PEAK = -0.5 * math.log(2 * math.pi)
 _ndtri = scipy_function("ndtri", 1)
 
 
+@kernel
+def normal_loglik(z: Floats) -> float:
+    return z.size * _LOG_PEAK - 0.5 * dot(z, z)
+
+
 @part(DENSITY)
 def _density(values: Floats, z: Floats, z_slopes: Floats, shape_slopes: Floats, work: Floats) -> float:
     for t in range(z.size):
         z_slopes[t] = -z[t]
-    return z.size * _LOG_PEAK - 0.5 * dot(z, z)
+    return normal_loglik(z)
 
 
 @part(CDF)

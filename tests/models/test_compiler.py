@@ -83,6 +83,9 @@ from tests.models.cases import RETURNS, TRUTHS
 for spec in [*TRUTHS, "auto"]:
     fit = models.fit(RETURNS, spec)
     print(fit.loglik, fit.simulate(2).sum(), fit.model.advance(fit.state, RETURNS).sum())
+    if spec in ("auto", "gjr-t"):
+        print(models.simulate_horizon(fit.model, fit.state, RETURNS, 2).var_es(0.99))
+        print(models.flat_model(fit.model.to_data(), ((0.99, "long"),))[1].sum())
 print("numba.np.arraymath" in sys.modules)
 """
 

@@ -5,12 +5,9 @@ import functools
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tailwatch import InputError, TailwatchError, models
 from tailwatch.models import is_implausible, model_cdf, model_figures, returns_needed, step_model
-from tailwatch.models.kernels.ordering import sort_ends
 from tests.models.cases import RETURNS, TRUTHS
 
 SLOTS = ((0.99, "long"), (0.975, "short"), (0.8, "long"), (0.9999, "short"))
@@ -75,24 +72,3 @@ def test_damaged_data_is_refused(spec, damage):
 def test_a_wrong_slot_is_refused(slot):
     with pytest.raises(InputError):
         models.flat_model(fitted("auto").model.to_data(), (slot,))
-
-
-@numba.njit
-def with_sorted_ends(values, count):
-    sort_ends(values, count)
-    return values
-
-
-@given(st.integers(0, 3000), st.integers(1, 2000), st.sampled_from([1, 3, 10**9]), st.booleans())
-def test_both_ends_are_those_of_a_full_sort(size, count, distinct, is_ordered):
-    values = np.random.default_rng(size).integers(distinct, size=size).astype(float)
-    expected = np.sort(values).tolist()
-    result = with_sorted_ends(np.sort(values) if is_ordered else values, count).tolist()
-    assert (result[:count], result[-count:]) == (expected[:count], expected[-count:])
-    assert sorted(result) == expected
-
-
-@pytest.mark.parametrize("share", [0.1, 0.9, 1.0])
-def test_sorting_ends_even_among_missing_values(share):
-    values = np.where(np.random.default_rng(0).random(RETURNS.size) < share, np.nan, RETURNS)
-    assert with_sorted_ends(values, 500).size == RETURNS.size

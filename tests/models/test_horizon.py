@@ -5,9 +5,16 @@ import pytest
 from scipy import stats
 
 from tailwatch import models
-from tailwatch.models.horizon import StressedYears, simulate_horizon
+from tailwatch.models.horizon import PATHS, StressedYears, _orders, simulate_horizon
+from tailwatch.models.tails.ged import GedDistribution
+from tailwatch.models.tails.grid import even_quantiles
+from tailwatch.models.tails.normal import NormalDistribution
+from tailwatch.models.tails.skewed import SkewedDistribution
+from tailwatch.models.tails.student import StudentDistribution
+from tests.models import cases
 
 RETURNS = 0.01 * np.random.default_rng(0).standard_normal(1000)
+EVENLY_SPACED = (np.arange(PATHS) + 0.5) / PATHS
 GJR = {"omega": 2e-6, "alpha[1]": 0.02, "gamma[1]": 0.14, "beta[1]": 0.89, "nu": 6.0}
 
 
@@ -70,3 +77,37 @@ def test_stressed_es_is_that_of_the_worst_year(side):
 
 def test_a_window_shorter_than_a_year_is_taken_whole():
     assert StressedYears(np.full(40, -0.01), 10).es(0.99) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.9, 0.999])
+def test_stressed_es_of_simple_returns_with_many_ties(level):
+    returns = np.round(RETURNS[:400], 2) * (np.arange(400) % 9 == 0)
+    totals = np.array([np.prod(1 + returns[day : day + 3]) - 1 for day in range(398)])
+    shares = np.clip((1 - level) * 248 - np.arange(248), 0, 1)
+    years = [-np.average(np.sort(totals[day : day + 248]), weights=shares) for day in range(151)]
+    assert StressedYears(returns, 3, simple=True).es(level) == pytest.approx(max(years), rel=1e-10)
+
+
+@pytest.mark.parametrize("spec", [*cases.TRUTHS, "auto"])
+def test_paths_side_by_side_are_the_paths_one_at_a_time(spec):
+    returns = cases.RETURNS / 100
+    fit = models.fit(returns, spec)
+    quantiles = fit.model.predict(fit.state, returns).distribution.quantile(EVENLY_SPACED)
+    daily = 1.2 * fit.model.follow(fit.state, returns, quantiles[_orders(4)].T.copy())
+    for simple, totals in ((False, daily.sum(axis=1)), (True, np.maximum(1 + daily, 0).prod(axis=1) - 1)):
+        found = simulate_horizon(fit.model, fit.state, returns, 4, stretch=1.2, simple=simple)
+        np.testing.assert_allclose(found.distribution.ascending, np.sort(totals), rtol=1e-10, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        NormalDistribution(),
+        *map(StudentDistribution, (2.05, 4.3, 500)),
+        *(SkewedDistribution(eta, skew) for eta in (2.1, 30) for skew in (-0.999, -0.1, 0, 0.6)),
+        *(GedDistribution(1 / nu) for nu in (1.01, 1.5, 2, 19)),
+    ],
+)
+def test_interpolated_quantiles_are_the_exact_ones(distribution):
+    exact = distribution.quantile(EVENLY_SPACED)
+    np.testing.assert_allclose(even_quantiles(distribution, PATHS), exact, rtol=1e-11, atol=1e-12)

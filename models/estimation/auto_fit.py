@@ -1,0 +1,87 @@
+"""The whole fit of `auto` in one kernel. Its weights follow from a formula, so nothing is searched."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from tailwatch.models.auto.blend import blend, next_sigma, weigh
+from tailwatch.models.auto.members import MEMBERS, begin, run
+from tailwatch.models.auto.tail import SUMMARY_SIZE, prior, summarise
+from tailwatch.models.estimation.problem import Point, Problem
+from tailwatch.models.kernels.compiler import (
+    INTEGERS,
+    MATRIX,
+    NOTHING,
+    READ_ONLY,
+    VECTOR,
+    Floats,
+    Ints,
+    entry,
+    kernel,
+)
+from tailwatch.models.kernels.layout import PAST, RESIDUALS, SCORES, SIGMAS, STANDARDIZED
+from tailwatch.models.kernels.stepping import look_ahead
+from tailwatch.models.kernels.vectors import total_log
+from tailwatch.models.tails.empirical import STORED
+from tailwatch.models.tails.normal import normal_loglik
+
+
+def fit_auto(problems: Sequence[Problem]) -> list[Point]:
+    """Fits them all in one call, so that threads seldom wait for the GIL.
+
+    They share a sheet, which keeps the residuals and volatilities of the last one only, and no derivatives.
+    """
+    compiled, count = problems[0].compiled, len(problems)
+    returns = np.frombuffer(b"".join([problem.returns.data for problem in problems]))  # keeps the GIL
+    settings = np.array([(problem.days, problem.scale, problem.backcast) for problem in problems])
+    sheet = np.empty((SCORES + MEMBERS, max([problem.days for problem in problems])))
+    weights, states = np.empty((count, MEMBERS)), np.empty((count, compiled.state_size))
+    logliks, summaries = np.empty(count), np.empty((count, SUMMARY_SIZE), STORED)
+    _fit_each()(compiled.plan, returns, settings, prior(), sheet, weights, states, summaries, logliks)
+    return [
+        Point(tuple(values), loglik, True, 1, sheet, state.copy(), summary.tobytes())
+        for values, loglik, state, summary in zip(
+            weights.tolist(), logliks.tolist(), states, summaries, strict=True
+        )
+    ]
+
+
+@entry(NOTHING(INTEGERS, READ_ONLY, MATRIX, READ_ONLY, MATRIX, MATRIX, MATRIX, types.float32[:, ::1], VECTOR))
+def _fit_each(
+    plan: Ints,
+    returns: Floats,
+    settings: Floats,
+    typical: Floats,
+    sheet: Floats,
+    weights: Floats,
+    states: Floats,
+    summaries: Any,
+    logliks: Floats,
+) -> None:
+    for row in range(logliks.size):
+        days, scale, backcast = int(settings[row, 0]), settings[row, 1], settings[row, 2]
+        logliks[row] = _fit(plan, returns[:days], scale, backcast, weights[row], sheet, states[row])
+        summarise(sheet[STANDARDIZED, :days], typical, summaries[row])
+        returns = returns[days:]
+
+
+@kernel
+def _fit(
+    plan: Ints, returns: Floats, scale: float, backcast: float, weights: Floats, sheet: Floats, state: Floats
+) -> float:
+    days = returns.size
+    residuals, sigma, z = sheet[RESIDUALS, :days], sheet[SIGMAS, :days], sheet[STANDARDIZED, :days]
+    spare, sigmas, members = sheet[SCORES - 1, :days], sheet[SCORES:], state[PAST:]
+    for t in range(days):
+        residuals[t] = returns[t] * (1.0 / scale)
+    begin(members, residuals, backcast)
+    run(members, residuals, sigmas)
+    weigh(residuals, sigmas, z, spare, weights)
+    blend(weights, sigmas, sigma)
+    look_ahead(plan, weights, scale, state, returns, next_sigma(weights, members))
+    for t in range(days):
+        z[t] = residuals[t] * (1.0 / sigma[t])
+    return normal_loglik(z) - total_log(sigma, spare) - days * math.log(scale)
