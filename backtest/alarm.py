@@ -45,7 +45,7 @@ def advance_compiled(statistic: float, pit: float) -> float:
     return statistic if statistic > 0.0 else 0.0
 
 
-_advance = exposed(advance_compiled, REAL(REAL, REAL))
+_advance = exposed(advance_compiled, REAL(REAL, REAL), brief=True)
 
 
 def advance(statistic: float, pit: float) -> float:

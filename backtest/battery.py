@@ -52,13 +52,13 @@ def measure(returns: Floats, var: Floats, es: Floats, pit: Floats, rate: float) 
         es_usable &= (abs(es[day]) < math.inf) & (not _es_too_low(var[day], es[day]))
     if not finite:
         raise InputError("every day needs a finite return and VaR. Leave out days that lack a figure.")
-    violated, beyond, found = np.empty(days, np.int64), np.empty(days), 0
-    for day in range(days):
-        excess = _overshoot(returns[day], var[day])
-        if excess > 0:
-            violated[found], beyond[found] = day, excess
-            found += 1
-    violated, beyond = violated[:found], beyond[:found]
+    violated, found = np.empty(days, np.int64), np.uint32(0)
+    for day in range(days):  # without a branch, which every violation would mispredict
+        violated[found] = day
+        found = np.uint32(found + (_overshoot(returns[day], var[day]) > 0))
+    violated, beyond = violated[:found], np.empty(found)
+    for place in range(found):
+        beyond[place] = _overshoot(returns[violated[place]], var[violated[place]])
 
     mcneil_frey = acerbi_szekely = es_e_value = unconditional = conditional = UNDEFINED
     if es_usable:

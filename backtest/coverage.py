@@ -10,6 +10,7 @@ from scipy.special import chdtrc, ndtr
 
 from tailwatch.backtest.exact import (
     CACHED_RESULTS,
+    cached_by_length,
     enumerated_p_value,
     log_choose,
     log_factorials,
@@ -37,7 +38,7 @@ def _divergence(seen: float, expected: float) -> float:
 
 
 @entry(types.UniTuple(VECTOR, 2)(COUNT, REAL))
-def _outcomes(days: int, rate: float) -> tuple[Floats, Floats]:
+def _enumerate_outcomes(days: int, rate: float) -> tuple[Floats, Floats]:
     """For each count of violations from 0, its ratio and its probability."""
     ratios, chances, factorials = np.empty(days + 1), np.empty(days + 1), log_factorials(days)
     for count in range(days + 1):
@@ -48,13 +49,19 @@ def _outcomes(days: int, rate: float) -> tuple[Floats, Floats]:
     return ratios, chances
 
 
-@entry(VECTOR(COUNT, REAL))
-def _wait_ratios(days: int, rate: float) -> Floats:
-    """The ratio for a first violation on each day."""
-    ratios = np.empty(days)
+@entry(types.UniTuple(VECTOR, 2)(COUNT, REAL))
+def _enumerate_waits(days: int, rate: float) -> tuple[Floats, Floats]:
+    """For a first violation on each day, its ratio, and its probability given that there is a violation."""
+    ratios, chances = np.empty(days), np.empty(days)
+    chance = rate / -math.expm1(days * math.log1p(-rate))
     for day in range(days):
-        ratios[day] = rate_ratio(1, day + 1, rate)
-    return ratios
+        ratios[day], chances[day] = rate_ratio(1, day + 1, rate), chance
+        chance *= 1 - rate
+    return ratios, chances
+
+
+_outcomes = cached_by_length(lambda days, rate: _enumerate_outcomes()(days, rate))
+_waits = cached_by_length(lambda days, rate: _enumerate_waits()(days, rate))
 
 
 def binomial(hits: ArrayLike, level: float) -> TestResult:
@@ -69,7 +76,7 @@ def binomial_of(violations: int, days: int, rate: float) -> TestResult:
         return NO_OBSERVATIONS
     scores = (np.arange(days + 1) - days * rate) / math.sqrt(days * rate * (1 - rate))
     score = float(scores[violations])
-    exact = enumerated_p_value(abs(score), np.abs(scores), _outcomes()(days, rate)[1])
+    exact = enumerated_p_value(abs(score), np.abs(scores), _outcomes(days, rate)[1])
     return TestResult(score, 2 * float(ndtr(-abs(score))), exact)
 
 
@@ -83,7 +90,7 @@ def kupiec(hits: ArrayLike, level: float) -> TestResult:
 def kupiec_of(violations: int, days: int, rate: float) -> TestResult:
     if not days:
         return NO_OBSERVATIONS
-    return _ratio_test(*_outcomes()(days, rate), violations)
+    return _ratio_test(*_outcomes(days, rate), violations)
 
 
 def time_until_first_failure(hits: ArrayLike, level: float) -> TestResult:
@@ -100,8 +107,7 @@ def first_failure_of(first: int, days: int, rate: float) -> TestResult:
     """`first` is the number of days before the first violation."""
     if first == days:
         return NO_VIOLATION
-    chances = (1 - rate) ** np.arange(days, dtype=np.float64)
-    return _ratio_test(_wait_ratios()(days, rate), chances / chances.sum(), first)
+    return _ratio_test(*_waits(days, rate), first)
 
 
 def _ratio_test(ratios: Floats, chances: Floats, outcome: int) -> TestResult:

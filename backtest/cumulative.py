@@ -18,9 +18,21 @@ from tailwatch.backtest.forecasts import CheckedForecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
 from tailwatch.errors import InputError
-from tailwatch.models.kernels import COUNT, INTEGERS, READ_ONLY, REAL, VECTOR, allocating, exposed
+from tailwatch.models.kernels import (
+    COUNT,
+    INTEGERS,
+    READ_ONLY,
+    REAL,
+    VECTOR,
+    allocating,
+    exposed,
+    fill,
+    kernel,
+    local_reals,
+)
 
 LAGS = 5
+_PRODUCTS = LAGS + 1
 FEWEST_DAYS = 20
 FEWEST_VIOLATIONS = 2
 TOO_FEW = TestResult.not_defined(f"needs {FEWEST_DAYS} days and {FEWEST_VIOLATIONS} violations")
@@ -67,13 +79,16 @@ def _given_tail(pit: ArrayLike, days: int, rate: float) -> tuple[Days, Floats] |
 @allocating
 def tail_of(pit: Floats, rate: float) -> tuple[bool, Days, Floats]:
     """Whether every day has a pit; the days on which H is above zero; and its values there."""
-    violated, depths, found, known = np.empty(pit.size, np.int64), np.empty(pit.size), 0, pit.size > 0
+    violated, found, known = np.empty(pit.size, np.int64), np.uint32(0), pit.size > 0
     for day in range(pit.size):
         known &= abs(pit[day] - 0.5) <= 0.5 + 1e-9
-        if pit[day] < rate:
-            violated[found], depths[found] = day, 1 - pit[day] / rate
-            found += 1
-    return known, violated[:found], depths[:found]
+    for day in range(pit.size):  # without a branch, which every violation would mispredict
+        violated[found] = day
+        found = np.uint32(found + (pit[day] < rate))
+    depths = np.empty(found)
+    for place in range(found):
+        depths[place] = 1 - pit[violated[place]] / rate
+    return known, violated[:found], depths
 
 
 _tail_of = exposed(tail_of, types.Tuple((types.boolean, INTEGERS, VECTOR))(READ_ONLY, REAL))
@@ -101,11 +116,12 @@ def _student_figures(rate: float) -> tuple[Floats, Floats]:
     return quantiles, np.exp(log_kernel) * np.sqrt(FREEDOMS) / ((FREEDOMS - 1) * rate)
 
 
-@allocating
+@kernel
 def du_escanciano_figures(violated: Days, depths: Floats, days: int, rate: float) -> tuple[Figures, Figures]:
     """Both tests, from the days on which H is not zero."""
     mean, total = rate / 2, 0.0
-    products = np.zeros(LAGS + 1)  # Σ (H_t − mean)(H_{t-lag} − mean), less the terms in mean²
+    products = local_reals(_PRODUCTS)  # Σ (H_t − mean)(H_{t-lag} − mean), less the terms in mean²
+    fill(products, 0.0)
     for place in range(violated.size):
         day, depth = violated[place], depths[place]
         total += depth

@@ -14,9 +14,10 @@ from tailwatch.backtest.coverage import NO_OBSERVATIONS
 from tailwatch.backtest.forecasts import VIOLATIONS, CheckedForecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import INTEGERS, REAL, allocating, exposed, kernel
+from tailwatch.models.kernels import INTEGERS, REAL, allocating, exposed, fill, inlined, kernel, local_reals
 
 CEILING = 1e100  # lowering an e-value keeps it valid, and keeps the figures finite
+_LANES = 8  # days at a time, so that the divisions use vector instructions
 NO_GAP = TestResult.not_defined("needs an ES above VaR on the days of violations")
 
 
@@ -63,12 +64,12 @@ def _highest_wealth(violated: Days, payoffs: Floats) -> Figures:
     """`payoffs` is e on the days of violations; it is 0 on the others, where wealth cannot rise."""
     wealth = highest = 1.0
     gains = squares = 0.0
-    place = 0
-    for day in range(violated[-1] + 1 if violated.size else 0):
-        gain = -1.0
-        if violated[place] == day:
-            gain += min(payoffs[place], CEILING)
-            place += 1
+    for place in range(violated.size):
+        quiet = violated[place] - (violated[place - 1] + 1 if place else 0)
+        if gains > 0:
+            wealth *= _left_after(math.ceil(min(gains, quiet)), gains, squares)
+        gains, squares = gains - quiet, squares + quiet
+        gain = min(payoffs[place], CEILING) - 1.0
         if gains > 0:
             wealth *= 1 + min(gains / squares, 0.5) * gain
             highest = max(highest, wealth)
@@ -77,3 +78,17 @@ def _highest_wealth(violated: Days, payoffs: Floats) -> Figures:
         gains += gain
         squares += gain * gain
     return highest, 1 / highest
+
+
+@inlined
+def _left_after(days: int, gains: float, squares: float) -> float:
+    """The share of the wealth that is left after losing so many bets in a row."""
+    kept, left = local_reals(_LANES), 1.0
+    fill(kept, 1.0)
+    for first in range(0, days, _LANES):
+        for lane in range(_LANES):
+            day = first + lane
+            kept[lane] *= 1 - min((gains - day) / (squares + day), 0.5) if day < days else 1.0
+    for lane in range(_LANES):
+        left *= kept[lane]
+    return left

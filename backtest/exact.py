@@ -2,23 +2,43 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import gammaln
 
 from tailwatch.backtest.inputs import Days, Floats
-from tailwatch.models.kernels import allocating, inlined
+from tailwatch.models.kernels import REAL, VECTOR, allocating, entry, inlined, shared
 
 SEED = 1996
 CACHED_RESULTS = 1 << 15
+LONGEST_CACHED_SAMPLE = 1000
+Enumeration = Callable[[int, float], tuple[Floats, Floats]]
+_LOG_FACTORIALS = gammaln(np.arange(1.0, 1025.0))
 
 
+@shared
 def _allowing_for_ties(observed: float) -> float:
     """Counts give tied statistics, which rounding must not tell apart."""
     return observed - 1e-9 * max(1.0, abs(observed))
 
 
+@entry(REAL(REAL, VECTOR, VECTOR), brief=True)
+def _chance_of_at_least(observed: float, statistics: Floats, chances: Floats) -> float:
+    least, chance = _allowing_for_ties(observed), 0.0
+    for outcome in range(statistics.size):
+        chance += chances[outcome] if statistics[outcome] >= least else 0.0
+    return min(1.0, chance)
+
+
 def enumerated_p_value(observed: float, statistics: Floats, chances: Floats) -> float:
-    return min(1.0, float(chances[statistics >= _allowing_for_ties(observed)].sum()))
+    return _chance_of_at_least()(observed, statistics, chances)
+
+
+def cached_by_length(enumerate_outcomes: Enumeration) -> Enumeration:
+    """Keeps the statistics and chances for each number of days and rate, unless they take much memory."""
+    cached = lru_cache(1024)(enumerate_outcomes)
+    return lambda days, rate: (cached if days <= LONGEST_CACHED_SAMPLE else enumerate_outcomes)(days, rate)
 
 
 def simulated_p_value(
@@ -48,7 +68,9 @@ def independent_violations(generator: np.random.Generator, days: int, rate: floa
 def log_factorials(most: int) -> Floats:
     table = np.empty(most + 1)
     for number in range(most + 1):
-        table[number] = math.lgamma(number + 1.0)
+        table[number] = (
+            _LOG_FACTORIALS[number] if number < _LOG_FACTORIALS.size else math.lgamma(number + 1.0)
+        )
     return table
 
 

@@ -16,6 +16,7 @@ from scipy.special import chdtrc
 from tailwatch.backtest.coverage import rate_ratio
 from tailwatch.backtest.exact import (
     CACHED_RESULTS,
+    cached_by_length,
     enumerated_p_value,
     log_choose,
     log_factorials,
@@ -25,7 +26,6 @@ from tailwatch.backtest.inputs import Days, Floats, as_hits, tail_probability
 from tailwatch.backtest.result import TestResult
 from tailwatch.models.kernels import COUNT, INTEGERS, REAL, VECTOR, entry, exposed, kernel
 
-LONGEST_CACHED_SAMPLE = 1000
 # Beyond this many expected pairs of adjacent violations the enumeration is large, and χ² is accurate.
 MOST_ENUMERATED_PAIRS = 400
 NEGLIGIBLE = 1e-18
@@ -147,16 +147,13 @@ def conditional_coverage_of(days: int, pattern: Pattern, rate: float) -> TestRes
         return TestResult.not_defined("needs at least 2 days")
     statistic, exact = _statistic()(days, pattern, rate), None
     if days * rate**2 <= MOST_ENUMERATED_PAIRS:
-        distribution = _cached_joint_distribution if days <= LONGEST_CACHED_SAMPLE else _joint_distribution
-        exact = enumerated_p_value(statistic, *distribution(days, rate))
+        exact = enumerated_p_value(statistic, *_joint_distribution(days, rate))
     return TestResult(statistic, float(chdtrc(2, statistic)), exact)
 
 
+@cached_by_length
 def _joint_distribution(days: int, rate: float) -> tuple[Floats, Floats]:
     """The values that conditional coverage takes under a right model, and their probabilities."""
     violations, repeats = _plausible_counts(days * rate, days), _plausible_counts(days * rate**2, days)
     ratios, chances = _distribution()(days, violations, repeats, rate)
     return ratios.copy(), chances.copy()  # a cache should not hold their spare room
-
-
-_cached_joint_distribution = lru_cache(1024)(_joint_distribution)

@@ -13,7 +13,7 @@ from tailwatch.backtest.compiled import FIGURES, UNDEFINED, Figures, chi_square_
 from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.inputs import Days, Floats, as_hits, as_series, paired, tail_probability
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import INTEGERS, READ_ONLY, REAL, allocating, exposed
+from tailwatch.models.kernels import INTEGERS, READ_ONLY, REAL, allocating, dot, exposed, total
 
 LAGS = 4
 FEWEST_DAYS = 20
@@ -55,16 +55,17 @@ _figures = exposed(dynamic_quantile_figures, FIGURES(INTEGERS, READ_ONLY, REAL))
 @allocating
 def _standardised(var: Floats) -> Floats:
     """VaR with mean 0 and sum of squares 1 over the regression's days, or zeros if it is constant."""
-    mean = squares = 0.0
-    for day in range(LAGS, var.size):
-        mean += var[day] - var[LAGS]
-    mean = var[LAGS] + mean / (var.size - LAGS)
-    for day in range(LAGS, var.size):
-        squares += (var[day] - mean) * (var[day] - mean)
-    scale = 1 / math.sqrt(squares) if squares > 1e-20 * mean * mean * var.size else 0.0
     standardised = np.empty(var.size)
+    used = standardised[LAGS:]
     for day in range(var.size):
-        standardised[day] = (var[day] - mean) * scale
+        standardised[day] = var[day] - var[LAGS]
+    mean = var[LAGS] + total(used) / used.size
+    for day in range(var.size):
+        standardised[day] = var[day] - mean
+    squares = dot(used, used)
+    scale = 1 / math.sqrt(squares) if squares > 1e-20 * mean * mean * var.size else 0.0
+    for day in range(var.size):
+        standardised[day] *= scale
     return standardised
 
 
@@ -101,6 +102,7 @@ def _explained(violated: Days, var: Floats, rate: float) -> tuple[float, int]:
         explained += along * along / size
         freedom += 1
         for row in range(pivot):
-            for column in range(row + 1):
-                products[row, column] -= products[pivot, row] * products[pivot, column] / size
+            share = products[pivot, row] / size
+            for column in range(CONSTANT):  # a fixed length is quicker, and the upper triangle is never read
+                products[row, column] -= share * products[pivot, column]
     return explained / (rate * (1 - rate)), freedom

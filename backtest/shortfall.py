@@ -9,9 +9,10 @@ from tailwatch.backtest.exact import independent_violations, simulated_p_value
 from tailwatch.backtest.forecasts import VIOLATIONS, CheckedForecasts
 from tailwatch.backtest.inputs import Days, Floats
 from tailwatch.backtest.result import TestResult
-from tailwatch.models.kernels import VECTOR, allocating, exposed, kernel
+from tailwatch.models.kernels import VECTOR, allocating, dot, exposed, kernel, local_reals
 
 FEWEST_TO_RESAMPLE = 5
+_BLOCK = 256  # days at a time, so that the divisions use vector instructions
 TOO_FEW = TestResult.not_defined("needs 2 violations of different size")
 EXPONENTIAL_TAIL = "losses beyond VaR are exponential, with the mean that ES implies"
 
@@ -95,9 +96,13 @@ def z2_figures(violated: Days, beyond: Floats, var: Floats, es: Floats, rate: fl
     for place in range(violated.size):
         day = violated[place]
         weight += var[day] / es[day] + beyond[place] / es[day]
-    for day in range(var.size):
-        gap_share = 1 - var[day] / es[day]
-        squares += gap_share * gap_share
+    room = local_reals(_BLOCK)
+    for first in range(0, var.size, _BLOCK):
+        some_var, some_es = var[first : first + _BLOCK], es[first:]
+        gap_shares = room[: some_var.size]
+        for day in range(some_var.size):
+            gap_shares[day] = 1 - some_var[day] / some_es[day]
+        squares += dot(gap_shares, gap_shares)
     expected = var.size * rate
     variance = expected * (1 - rate) + rate * squares
     return 1 - weight / expected, normal_tail((weight - expected) / math.sqrt(variance))
