@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol
@@ -19,6 +19,12 @@ from tailwatch.streams.stores import MOVE_STATE_ADVICE, FencedError
 TICK_SECONDS = 60
 SETTLE_SECONDS = 3
 """A tick also follows this long after the last input, so that old history is soon marked stale."""
+LINGER_SECONDS = 0.05
+"""A partition waits this long for more records before it spends a write on clearing its outbox."""
+EARLY_RECORDS = 200
+"""With fewer waiting, the next batch waits for the commit and gathers more, which publishes them sooner."""
+LOADS_AT_ONCE = 2
+"""One is read from Redis while another is decoded. More would only hold more raw records in memory."""
 
 
 class StageObserver(Protocol):
@@ -32,8 +38,66 @@ class StageObserver(Protocol):
 
 
 @dataclass
+class _Loaded(Generic[StepT]):
+    """A partition in memory, and the `BatchSource` of what waits for it."""
+
+    consumer: "StageConsumer[StepT]"
+    number: int
+    partition: Partition[StepT]
+    waiting: Chunk
+    last_tick: float = field(default_factory=time.monotonic)
+    last_input: float = math.inf  # since the last tick
+    wants_tick: bool = False
+    ticked_at: int | None = None  # the offset, so that slow ticks cannot keep its record waiting for ever
+    has_news: asyncio.Event = field(default_factory=asyncio.Event)
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)  # no commit is half done while it is free
+    is_running: bool = False
+
+    @property
+    def has_work(self) -> bool:
+        return self.consumer.owns(self.number) and (self.wants_tick or self.waiting.start < self.waiting.end)
+
+    @property
+    def tick_is_due(self) -> bool:
+        return time.monotonic() - self.last_tick >= self.consumer.tick_seconds
+
+    @property
+    def has_settled(self) -> bool:
+        return time.monotonic() - self.last_input >= self.consumer.settle_seconds
+
+    async def next_batch(self, *, is_early: bool) -> Batch | None:
+        if is_early and len(self.waiting.records) < self.consumer.early_records:
+            return None
+        if not (is_early or self.has_work):
+            self.has_news.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self.consumer.linger_seconds):
+                    await self.has_news.wait()
+        if not self.has_work:
+            return None
+        async with self.consumer.turn:
+            return await self._compute() if self.has_work else None
+
+    async def _compute(self) -> Batch:
+        behind = self.waiting.seconds_waited(time.time())
+        is_late = behind >= self.consumer.tick_seconds and self.tick_is_due  # so a backlog raises an alert
+        if self.wants_tick or (is_late and self.ticked_at != self.waiting.start):
+            self.ticked_at = self.waiting.start
+            self.wants_tick, self.last_tick, self.last_input = False, time.monotonic(), math.inf
+            return await self.partition.tick(behind if is_late else 0.0)
+        is_suspect = self.waiting.start <= self.consumer.one_by_one_through.get(self.number, -1)
+        batch = await self.partition.process(self.waiting.first(1) if is_suspect else self.waiting)
+        self.waiting, self.last_input = self.waiting.rest(batch.chunk.end), time.monotonic()
+        return batch
+
+    def published(self, batch: Batch) -> None:
+        self.consumer.observer.committed(batch, batch.chunk.seconds_waited(time.time()))
+        self.consumer.log.acknowledge(self.number, batch.chunk.end)
+
+
+@dataclass
 class StageConsumer(Generic[StepT]):
-    """One operation runs at a time, so no commit is half done while `_lock` is held."""
+    """Partitions take turns to compute, and wait for Redis and Kafka side by side."""
 
     log: KafkaLog
     new_partition: Callable[[int], Partition[StepT]]
@@ -42,19 +106,25 @@ class StageConsumer(Generic[StepT]):
     observer: StageObserver
     say: Callable[[str], None]
     resumer: Resumer
+    spawn: Callable[[Coroutine[Any, Any, None]], object]
+    """Runs a partition's work as a task, and ends the worker if that raises."""
+
     tick_seconds: float = TICK_SECONDS
     settle_seconds: float = SETTLE_SECONDS
+    linger_seconds: float = LINGER_SECONDS
+    early_records: int = EARLY_RECORDS
     upstream: Upstream | None = None
     """The stage before. This stage does not count as caught up until that one is."""
 
+    needs_reconciling: asyncio.Event = field(default_factory=asyncio.Event)
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    one_by_one_through: dict[int, int] = field(default_factory=dict)  # to find which record crashed a batch
+    loads_and_drops: int = 0
     _assigned: set[int] | None = None  # None while the group rebalances
     _stopping: bool = False
-    _loaded: dict[int, Partition[StepT]] = field(default_factory=dict)
+    _loaded: dict[int, _Loaded[StepT]] = field(default_factory=dict)
     _ends: dict[int, int] = field(default_factory=dict)
-    _last_tick: dict[int, float] = field(default_factory=dict)
-    _last_input: dict[int, float] = field(default_factory=dict)  # since the last tick
-    _one_by_one_through: dict[int, int] = field(default_factory=dict)  # to find which record crashed a batch
-    _lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _loading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def not_ready(self) -> str | None:
         if self._stopping:
@@ -67,74 +137,102 @@ class StageConsumer(Generic[StepT]):
             return f"The worker is loading {len(missing)} of its partitions."
         return None
 
+    def owns(self, number: int) -> bool:
+        return not self._stopping and number in (self._assigned or ())
+
     def assign(self, numbers: set[int]) -> None:
         self._assigned = numbers
+        self.needs_reconciling.set()
+        for loaded in self._loaded.values():
+            self._start_work(loaded)
 
     async def revoke(self, seconds: float) -> None:
-        """Gives the current batch `seconds` to finish. After that, the next owner fences it out.
+        """Gives the current batches `seconds` to finish. After that, the next owner fences them out.
 
         The partitions stay in memory, because a rebalance gives most of them straight back.
         """
         self._assigned = None
         with suppress(TimeoutError):
-            async with asyncio.timeout(seconds), self._lock:
-                await self.log.commit()
+            async with asyncio.timeout(seconds):
+                await self._finish_batches()
 
     async def drain(self) -> None:
         self._stopping = True
-        async with self._lock:
+        await self._finish_batches()
+
+    async def _finish_batches(self) -> None:
+        async with self._loading:
+            for loaded in list(self._loaded.values()):
+                async with loaded.lock:
+                    pass
             await self.log.commit()
 
-    async def handle(self, number: int, chunk: Chunk) -> None:
-        while True:
-            async with self._lock:
-                partition = self._loaded.get(number)
-                if partition is None or not self._owns(number) or partition.next_offset >= chunk.end:
-                    return
-                if partition.next_offset < chunk.start:
-                    self.log.read_from(number, partition.next_offset)
-                    return
-                with self._reloading_on_failure(number):
-                    await self._take_batch(number, partition, chunk)
+    def handle(self, number: int, chunk: Chunk) -> None:
+        """Queues the chunk. The log holds back a partition that has read far past what is acknowledged."""
+        if (loaded := self._loaded.get(number)) is None:
+            return
+        if chunk.start > loaded.waiting.end:
+            self.log.seek(number, loaded.waiting.end)
+        else:
+            loaded.waiting = loaded.waiting.followed_by(chunk)
+            self._start_work(loaded)
 
-    async def _take_batch(self, number: int, partition: Partition[StepT], chunk: Chunk) -> None:
-        offset = partition.next_offset
-        behind = chunk.seconds_waited(offset, time.time())
-        if behind >= self.tick_seconds and self._tick_is_due(number):  # lets a long backlog raise an alert
-            await self._tick(number, behind)
-        if offset <= self._one_by_one_through.get(number, -1):
-            chunk = chunk.through_first(offset)
-        batch = await partition.process(chunk)
-        self.observer.committed(batch, chunk.seconds_waited(offset, time.time()))
-        self.log.acknowledge(number, partition.next_offset)
-        self._last_input[number] = time.monotonic()
+    def _start_work(self, loaded: _Loaded[StepT]) -> None:
+        loaded.has_news.set()
+        if loaded.has_work and not loaded.is_running:
+            loaded.is_running = True
+            self.spawn(self._work(loaded))
+
+    async def _work(self, loaded: _Loaded[StepT]) -> None:
+        async with loaded.lock:
+            with self._reloading_on_failure(loaded.number):
+                while loaded.has_work and self._loaded.get(loaded.number) is loaded:
+                    await loaded.partition.run(loaded)
+                loaded.is_running = False  # not after a failure, so that it never runs again
 
     async def reconcile(self) -> None:
-        """Drops revoked partitions, loads new ones, and checks that the rest are not fenced out."""
-        async with self._lock:
-            if self._assigned is None:
-                return
-            if max(self._assigned, default=0) >= self.log.topic.partitions:
-                raise TailwatchError(
-                    f"{self.log.topic.name} has gained partitions, so tickers would lose their history. "
-                    + MOVE_STATE_ADVICE
-                )
-            for number in list(self._loaded):
-                if self._assigned is not None and not (self._owns(number) and self.log.is_reading(number)):
-                    self._drop(number)
-            for number in range(self.log.topic.partitions):
-                if self._owns(number):
-                    with self._reloading_on_failure(number):
-                        await (self._loaded[number].check() if number in self._loaded else self._load(number))
+        """Drops revoked partitions, loads new ones, and checks that the idle ones are not fenced out."""
+        self.needs_reconciling.clear()
+        if self._assigned is None:
+            return
+        if max(self._assigned, default=0) >= self.log.topic.partitions:
+            raise TailwatchError(
+                f"{self.log.topic.name} has gained partitions, so tickers would lose their history. "
+                + MOVE_STATE_ADVICE
+            )
+        await _side_by_side(map(self._check_or_drop, list(self._loaded)))
+        missing = (n for n in range(self.log.topic.partitions) if self.owns(n) and n not in self._loaded)
+
+        async def load_in_turn() -> None:
+            for number in missing:
+                with self._reloading_on_failure(number):
+                    await self._load(number)
+
+        async with self._loading:
+            await _side_by_side(load_in_turn() for _ in range(LOADS_AT_ONCE))
+
+    async def _check_or_drop(self, number: int) -> None:
+        def is_lost() -> bool:
+            return self._assigned is not None and not (self.owns(number) and self.log.is_reading(number))
+
+        loaded = self._loaded.get(number)
+        if loaded is None or (loaded.is_running and not is_lost()):  # its commits check the claim
+            return
+        async with loaded.lock:
+            if is_lost():
+                self._drop(number)
+            elif self.owns(number) and number in self._loaded:
+                with self._reloading_on_failure(number):
+                    await loaded.partition.check()
 
     async def measure(self) -> None:
         """Asks Kafka how far behind each partition is, which also shows whether Kafka is there."""
         if self._assigned is None:
             return
         self._ends = await self.retrier.retry(lambda: self.log.ends(set(self._loaded) or {0}))
-        for number, partition in self._loaded.items():
+        for number, loaded in self._loaded.items():
             if number in self._ends:
-                self.observer.lagging(number, max(0, self._ends[number] - partition.next_offset))
+                self.observer.lagging(number, max(0, self._ends[number] - loaded.partition.published_offset))
         await self.log.commit()
 
     async def tick_where_caught_up(self) -> None:
@@ -142,34 +240,19 @@ class StageConsumer(Generic[StepT]):
             return
         if self.upstream and not await self.retrier.retry(self.upstream.has_caught_up):
             return
-        async with self._lock:
-            await self.measure()  # again: after an outage, old figures would hide a backlog
-            for number in self._awaiting_tick():
-                with self._reloading_on_failure(number):
-                    await self._tick(number, 0.0)
+        await self.measure()  # again: after an outage, old figures would hide a backlog
+        for loaded in self._awaiting_tick():
+            loaded.wants_tick = True
+            self._start_work(loaded)
 
-    def _awaiting_tick(self) -> list[int]:
+    def _awaiting_tick(self) -> list[_Loaded[StepT]]:
         return [
-            number
-            for number, partition in self._loaded.items()
-            if self._owns(number)
-            and (self._tick_is_due(number) or self._has_settled(number))
-            and partition.next_offset >= self._ends.get(number, math.inf)
+            loaded
+            for number, loaded in self._loaded.items()
+            if self.owns(number)
+            and (loaded.tick_is_due or loaded.has_settled)
+            and loaded.partition.published_offset >= self._ends.get(number, math.inf)
         ]
-
-    def _tick_is_due(self, number: int) -> bool:
-        return time.monotonic() - self._last_tick[number] >= self.tick_seconds
-
-    def _has_settled(self, number: int) -> bool:
-        return time.monotonic() - self._last_input.get(number, math.inf) >= self.settle_seconds
-
-    async def _tick(self, number: int, behind: float) -> None:
-        self._last_input.pop(number, None)
-        self._last_tick[number] = time.monotonic()
-        self.observer.committed(await self._loaded[number].tick(behind), behind)
-
-    def _owns(self, number: int) -> bool:
-        return not self._stopping and number in (self._assigned or ())
 
     async def _load(self, number: int) -> None:
         await self.retrier.retry(self.confirm_membership)
@@ -181,8 +264,8 @@ class StageConsumer(Generic[StepT]):
         if warning:
             self.say(warning)
         await partition.start_at(offset, published.fingerprint)
-        self._loaded[number] = partition
-        self._last_tick[number] = time.monotonic()
+        self._loaded[number] = _Loaded(self, number, partition, Chunk(offset, offset, ()))
+        self.loads_and_drops += 1
         self.observer.loaded(number, partition.step)
         self.log.set_published(number, published)
         self.log.read_from(number, offset)
@@ -190,6 +273,7 @@ class StageConsumer(Generic[StepT]):
     def _drop(self, number: int) -> None:
         self.log.forget(number)
         if self._loaded.pop(number, None):
+            self.loads_and_drops += 1
             self.observer.dropped(number)
 
     @contextmanager
@@ -202,7 +286,7 @@ class StageConsumer(Generic[StepT]):
         except StepCrashError as crash:
             if len(crash.offsets) < 2:
                 raise TailwatchError(self._fatal_line(number, crash)) from crash.__cause__
-            self._one_by_one_through[number] = crash.offsets[-1]
+            self.one_by_one_through[number] = crash.offsets[-1]
             self._drop(number)
 
     def _fatal_line(self, number: int, crash: StepCrashError) -> str:
@@ -214,3 +298,13 @@ class StageConsumer(Generic[StepT]):
             f"{topic}, partition {number}, offset {offset}: this record crashed the worker: {cause}. "
             f"To go on without it, start the workers with --skip {topic}:{number}:{offset}."
         )
+
+
+async def _side_by_side(work: Iterable[Coroutine[Any, Any, None]]) -> None:
+    """Raises the first failure as it is, and cancels the rest."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            for coroutine in work:
+                group.create_task(coroutine)
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from failures.exceptions[0].__cause__

@@ -59,7 +59,7 @@ class FaustApp:
             async for event in events:
                 try:
                     if not self._failure.done():
-                        await consumer.handle(event.message.partition, event.value)
+                        consumer.handle(event.message.partition, event.value)
                 except Exception as error:
                     if not self._failure.done():
                         self._failure.set_exception(error)

@@ -1,8 +1,8 @@
-"""Makes Faust hand an agent up to a thousand records as one event, starting at the offset in Redis.
+"""Makes Faust hand an agent thousands of records as one event, starting at the offset in Redis.
 
 Faust spends some hundred microseconds on each event, and resumes from Kafka's committed offsets. Neither
 can be changed by a setting, so this file overrides private parts of Faust and reads those of aiokafka.
-Both are pinned, and no other file touches them.
+Both are pinned. No other file touches Faust's, and only `kafka/batches.py` also touches aiokafka's.
 """
 
 import asyncio
@@ -20,7 +20,11 @@ from yarl import URL
 
 from tailwatch.streams.kafka import Chunk, KafkaConnection
 
-CHUNK_RECORDS = 1000
+CHUNK_RECORDS = 2000
+READ_AHEAD = 6000
+"""A partition is not read further than this past its acknowledged offset, so a slow one holds up no other."""
+POLL_SECONDS, HELD_BACK_POLL_SECONDS = 0.1, 0.02
+"""A poll is for fixed partitions, so one that is loaded or catches up meanwhile waits for its end."""
 SESSION_SECONDS = 10
 
 T = TypeVar("T")
@@ -70,6 +74,10 @@ class ChunkConsumer(driver.Consumer):
     def read_from(self, partition: TP, offset: int) -> None:
         self.acknowledged[partition] = self._cursors[partition] = offset
 
+    def move_cursor(self, partition: TP, offset: int) -> None:
+        if partition in self._cursors:
+            self._cursors[partition] = offset
+
     def forget(self, partition: TP) -> None:
         self.acknowledged.pop(partition, None)
         self._cursors.pop(partition, None)
@@ -99,9 +107,11 @@ class ChunkConsumer(driver.Consumer):
         """Faust's stall detector watches acknowledgements that are not used here."""
 
     async def _getmany(self, active_partitions: Iterable[TP] | None, timeout: float) -> Any:
-        starts = {tp: self._cursors[tp] for tp in active_partitions or () if tp in self._cursors}
+        cursors = {tp: self._cursors[tp] for tp in active_partitions or () if tp in self._cursors}
+        starts = {tp: offset for tp, offset in cursors.items() if offset < self.acknowledged[tp] + READ_AHEAD}
+        seconds = POLL_SECONDS if len(starts) == len(cursors) else HELD_BACK_POLL_SECONDS
         try:
-            chunks = await self.call(lambda consumer: _fetch(consumer, starts, timeout))
+            chunks = await self.call(lambda consumer: _fetch(consumer, starts, seconds))
         except OffsetOutOfRangeError as error:
             for partition, offset in error.args[0].items():
                 if self._cursors.get(partition) == offset:
@@ -139,7 +149,9 @@ async def _fetch(consumer: AIOKafkaConsumer, starts: Mapping[TP, int], seconds: 
     assignment = subscription and subscription.assignment
     states = {tp: assignment.state_value(tp) for tp in starts if assignment and tp in assignment.tps}
     if not states or not assignment.active:
-        await consumer.getmany(TopicPartition("", 0), timeout_ms=50)  # an idle member must still poll
+        await consumer.getmany(
+            TopicPartition("", 0), timeout_ms=seconds * 1000
+        )  # an idle member must still poll
         return {}
     for partition, state in states.items():
         if not state.has_valid_position or state.position != starts[partition]:

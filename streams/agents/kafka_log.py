@@ -33,6 +33,9 @@ class KafkaLog:
     def read_from(self, number: int, offset: int) -> None:
         self._consumer.read_from(TP(self.topic.name, number), offset)
 
+    def seek(self, number: int, offset: int) -> None:
+        self._consumer.move_cursor(TP(self.topic.name, number), offset)
+
     def is_reading(self, number: int) -> bool:
         return self._consumer.is_reading(TP(self.topic.name, number))
 

@@ -2,22 +2,27 @@
 
 The store is the truth. It holds the step's records, the next offset and an outbox, and changes them together.
 An event is published only after it is stored, so whoever publishes it again sends the same bytes.
+The step's memory may run one batch ahead of the commit, since nothing leaves it but through a commit.
 """
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
+
+from msgspec.structs import replace
 
 from tailwatch.core.events import Event, encode, key_of
 from tailwatch.core.inputs import reject
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.retry import Retrier
-from tailwatch.streams.kafka import BROKER_TIME, Chunk, is_first_arrival
-from tailwatch.streams.stores import OutboxMessage, PartitionStore, Progress, Publish
+from tailwatch.streams.kafka import BROKER_TIME, Chunk, OutboxMessage, RecordBatch, is_first_arrival
+from tailwatch.streams.stores import PartitionStore, Progress, Publisher
 
 BATCH_SECONDS = 0.25
+BATCH_RECORDS = 2000
+_FIRST_GUESS_SECONDS = 0.001  # for one record, until a batch has been timed
 
 
 class Step(Protocol):
@@ -39,7 +44,8 @@ class Stage(Generic[StepT]):
     log_id: str
     """Kafka's id of the topic, which the offsets belong to."""
 
-    decode: Callable[[bytes | None], Any]
+    decode: Callable[[Sequence[bytes | None]], Iterable[Any]]
+    """Gives an input for each value."""
 
     key_of: Callable[[Any], str | None]
     """The key whose state an input needs, or None if any partition can handle it."""
@@ -65,30 +71,39 @@ class StepCrashError(Exception):
 
 @dataclass
 class Batch:
-    """One commit's work."""
+    """One commit's work. `chunk` is its part of the log, and has no record if the batch is a tick."""
 
-    next_offset: int
+    chunk: Chunk
     arrived: dict[str, int]
+    skipped: tuple[int, ...]
     inputs: list[Any] = field(default_factory=list)
-    offsets: list[int] = field(default_factory=list)
-    skipped: list[int] = field(default_factory=list)
     events: Sequence[Event] = ()
     writes: Mapping[str, bytes | None] = field(default_factory=dict)
-    outbox: list[OutboxMessage] = field(default_factory=list)
+    outbox: Sequence[RecordBatch] = ()
+
+
+class BatchSource(Protocol):
+    """What a partition works through. Its batches come from the partition's `process` and `tick`."""
+
+    async def next_batch(self, *, is_early: bool) -> Batch | None:
+        """None if there is nothing to do. `is_early` says that the last batch is still being committed."""
+
+    def published(self, batch: Batch) -> None: ...
 
 
 class Partition(Generic[StepT]):
-    """Call `load`, then `start_at`. After an exception, discard it: memory may be ahead of the store."""
+    """Call `load`, then `start_at`, then `run`. After an exception, discard it: memory may be ahead."""
 
     step: StepT
-    next_offset: int
+    published_offset: int
+    """The events of every offset below it are in Kafka."""
 
     def __init__(
         self,
         stage: Stage[StepT],
         number: int,
         store: PartitionStore,
-        publish: Publish,
+        publisher: Publisher,
         retrier: Retrier,
         *,
         skip: Collection[int] = (),
@@ -98,13 +113,19 @@ class Partition(Generic[StepT]):
         self._stage = stage
         self._number = number
         self._store = store
-        self._publish = publish
+        self._publisher = publisher
         self._retry = retrier.retry
         self._skip = skip
         self._batch_seconds = batch_seconds
+        self._batch_records = _within_limits(batch_seconds / _FIRST_GUESS_SECONDS)
         self._offload = offload
-        self._progress = Progress()
-        self._fingerprint = ""
+        self._stored = self._computed = Progress()
+        self._has_outbox = False
+
+    @property
+    def next_offset(self) -> int:
+        """The first offset that the step has not seen."""
+        return self._computed.next_offset or 0
 
     async def load(self) -> Progress:
         """Claims the partition, and returns its stored progress.
@@ -112,101 +133,134 @@ class Partition(Generic[StepT]):
         The last owner may have died before it published its outbox, so that is published again.
         """
         snapshot = await self._retry(self._store.claim)
-        await self._send(snapshot.outbox)
+        self._has_outbox = bool(snapshot.outbox)
+        await self._publish(self._publisher.pack(snapshot.outbox))
         self.step = await self._offload(lambda: self._stage.restore(snapshot.records))
-        self._progress = snapshot.progress
+        self._stored = snapshot.progress
         return snapshot.progress
 
     async def start_at(self, offset: int, fingerprint: str) -> None:
-        self._fingerprint = fingerprint
-        await self._run(Batch(offset, self._progress.arrived), iter(()))  # the settings may have changed
+        self._computed = replace(self._stored, next_offset=offset, fingerprint=fingerprint)
+        await self._commit(await self._compute(Chunk(offset, offset, ())))  # the settings may have changed
+        await self._clear_outbox()
+
+    async def run(self, source: BatchSource) -> None:
+        """Commits batches in order until there is none, and computes each while the last is committed.
+
+        A commit starts only when the last has succeeded, so a batch that was computed on top of a failed
+        one is never stored. No commit is under way when this returns or raises.
+        """
+
+        async def commit(batch: Batch) -> None:
+            await self._commit(batch)
+            source.published(batch)
+
+        batch = await source.next_batch(is_early=False)
+        while batch:
+            failure, following = await asyncio.gather(
+                commit(batch), source.next_batch(is_early=True), return_exceptions=True
+            )
+            if failure:
+                raise failure
+            if isinstance(following, BaseException):
+                await self._clear_outbox()
+                raise following
+            batch = following or await source.next_batch(is_early=False)
+        await self._clear_outbox()
 
     async def process(self, chunk: Chunk) -> Batch:
-        """Commits one batch, limited in time, starting at `next_offset` in `chunk`."""
-        if not chunk.start <= self.next_offset < chunk.end:
-            raise ValueError(f"offset {self.next_offset} is outside the chunk")
-        batch = Batch(chunk.end, dict(self._progress.arrived))
-        return await self._run(batch, self._inputs(chunk, batch))
+        """Computes a batch from the start of `chunk`: what fits in its time, at the last batch's rate."""
+        if chunk.start != self.next_offset:
+            raise ValueError(f"the chunk does not start at offset {self.next_offset}")
+        start = time.perf_counter()
+        batch = await self._compute(chunk.first(self._batch_records))
+        if count := len(batch.chunk.records):
+            fitting = count * self._batch_seconds / max(time.perf_counter() - start, 1e-6)
+            # It grows by steps, since a few cheap records say little about the next thousand.
+            self._batch_records = _within_limits(min(fitting, 4 * self._batch_records))
+        return batch
 
     async def tick(self, behind: float) -> Batch:
-        """Lets the step act on the time alone. `behind` is how long the oldest waiting record has waited."""
-        tick = self._stage.tick(self._number, behind)
-        return await self._run(Batch(self.next_offset, self._progress.arrived), iter([tick]))
+        """Computes a batch of the time alone. `behind` is how long the oldest waiting record has waited."""
+        nothing = Chunk(self.next_offset, self.next_offset, ())
+        return await self._compute(nothing, self._stage.tick(self._number, behind))
 
     async def check(self) -> None:
         await self._retry(self._store.check)
 
-    async def _run(self, batch: Batch, inputs: Iterator[Any]) -> Batch:
+    async def _commit(self, batch: Batch) -> None:
+        """What a crash leaves:
+
+        before the store commits, nothing of this batch or the next: the next owner computes both again;
+        after it, the outbox, which the next owner publishes, perhaps a second time;
+        after the outbox is cleared, only an offset that Kafka has not been told, which nothing relies on.
+
+        A commit replaces the last outbox, which has been published by then. So a busy partition clears none.
+        """
+        progress = Progress(batch.chunk.end, batch.arrived, self._computed.fingerprint, batch.skipped)
+        if batch.writes or batch.outbox or progress != self._stored:
+            await self._retry(lambda: self._store.commit(progress, batch.writes, batch.outbox))
+            self._stored, self._has_outbox = progress, bool(batch.outbox)
+            await self._publish(batch.outbox)
+        self.published_offset = batch.chunk.end
+
+    async def _publish(self, outbox: Sequence[RecordBatch]) -> None:
+        if outbox:
+            await self._retry(lambda: self._publisher.publish(outbox))
+
+    async def _clear_outbox(self) -> None:
+        if self._has_outbox:
+            await self._retry(self._store.clear_outbox)
+            self._has_outbox = False
+
+    async def _compute(self, chunk: Chunk, *ticks: Any) -> Batch:
+        # `arrived` is copied, because the last batch's may still be on its way to the store.
+        batch = Batch(chunk, dict(self._computed.arrived), self._computed.skipped)
+
         def compute() -> None:
-            batch.events = self.step.step(inputs)
+            inputs, messages = self._inputs(batch)
+            batch.events = self.step.step([*ticks, *inputs])
             batch.writes = self.step.take_writes()
-            batch.outbox += [
-                OutboxMessage(event.topic, key_of(event), encode(event)) for event in batch.events
-            ]
+            messages += [OutboxMessage(event.topic, key_of(event), encode(event)) for event in batch.events]
+            batch.outbox = self._publisher.pack(messages)
 
         try:
             await self._offload(compute)
         except (TailwatchError, MemoryError):
             raise
         except Exception as error:
-            raise StepCrashError(batch.offsets) from error
-        await self._commit(batch)
+            raise StepCrashError([record.offset for record in chunk.records]) from error
+        self._computed = Progress(chunk.end, batch.arrived, self._computed.fingerprint, batch.skipped)
         return batch
 
-    async def _commit(self, batch: Batch) -> None:
-        """What a crash leaves:
+    def _inputs(self, batch: Batch) -> tuple[list[Any], list[OutboxMessage]]:
+        """The step's inputs, and the messages that forward those of other partitions.
 
-        before the store commits, nothing: the next owner computes the same records again;
-        after it, the outbox, which the next owner publishes, perhaps a second time;
-        after the outbox is cleared, only an offset that Kafka has not been told, which nothing relies on.
+        The clock is the broker's timestamp on each record, where there is one: a close rejected as being
+        in the future is then rejected in a rebuild too.
         """
-        skipped = (*self._progress.skipped, *batch.skipped)
-        progress = Progress(batch.next_offset, batch.arrived, self._fingerprint, skipped)
-        if batch.writes or batch.outbox or progress != self._progress:
-            await self._retry(lambda: self._store.commit(progress, batch.writes, batch.outbox))
-            await self._send(batch.outbox)
-        self._progress = progress
-        self.next_offset = batch.next_offset
-
-    async def _send(self, outbox: Sequence[OutboxMessage]) -> None:
-        if outbox:
-            await self._retry(lambda: self._publish(outbox))
-            await self._retry(self._store.clear_outbox)
-
-    def _inputs(self, chunk: Chunk, batch: Batch) -> Iterator[Any]:
-        """Yields the chunk's inputs until time is up, and forwards those that belong to another partition.
-
-        It is lazy, so the time in the step counts. The clock is the broker's timestamp on each
-        record, where there is one: a close rejected as being in the future is then rejected in a rebuild too.
-        """
-        stage = self._stage
-        deadline = time.monotonic() + self._batch_seconds
-        now, clock = time.time(), None
-        started = False
-        for record in chunk.records:
-            if record.offset < self.next_offset:
-                continue
-            if started and time.monotonic() >= deadline:
-                batch.next_offset = record.offset
-                return
-            started = True
-            if record.headers and not is_first_arrival(record, batch.arrived):
-                continue
-            batch.offsets.append(record.offset)
-            if record.offset in self._skip:
+        stage, skip = self._stage, self._skip
+        records = [r for r in batch.chunk.records if not r.headers or is_first_arrival(r, batch.arrived)]
+        items = stage.decode([None if record.offset in skip else record.value for record in records])
+        inputs, forwarded = [], []
+        now, clock = time.time() * 1000, None
+        for record, item in zip(records, items, strict=True):
+            if record.offset in skip:
                 place = f"offset {record.offset} of {stage.topic}, partition {self._number}"
                 message = f"An operator had the record at {place} passed over, with --skip."
-                batch.skipped.append(record.offset)
-                yield reject(record.value or b"", None, "skipped", message)
-                continue
-            item = stage.decode(record.value)
-            key = stage.key_of(item)
-            if key is None or stage.home_of(key) == self._number:
-                arrival = record.timestamp / 1000 if record.timestamp_type == BROKER_TIME else now
+                batch.skipped += (record.offset,)
+                inputs.append(reject(record.value or b"", None, "skipped", message))
+            elif (key := stage.key_of(item)) is None or stage.home_of(key) == self._number:
+                arrival = record.timestamp if record.timestamp_type == BROKER_TIME else now
                 if arrival != clock:
-                    yield stage.clock(clock := arrival)
+                    inputs.append(stage.clock((clock := arrival) / 1000))
                 batch.inputs.append(item)
-                yield item
+                inputs.append(item)
             else:
                 origin = f"{stage.log_id}/{self._number} {record.offset}".encode()
-                batch.outbox.append(OutboxMessage(stage.topic, key, record.value or b"", origin))
+                forwarded.append(OutboxMessage(stage.topic, key, record.value or b"", origin))
+        return inputs, forwarded
+
+
+def _within_limits(records: float) -> int:
+    return max(1, min(int(records), BATCH_RECORDS))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import msgspec
 
 from tailwatch.core.events import Event, Reject
-from tailwatch.core.inputs import Annotate, Deadline, Tick, decode_input
+from tailwatch.core.inputs import Annotate, Deadline, Tick, decode_inputs
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.core.updates import Pause, Update, decode_update
@@ -17,6 +17,7 @@ from tailwatch.streams.kafka import TopicLayout, home_partition
 from tailwatch.streams.metrics import Metrics
 
 _TAKEN_KEY = f"{OWN}taken:"
+_KEYLESS = frozenset((Reject, Annotate))
 
 
 class DeadlineDue(Event, tag="deadline", frozen=True, kw_only=True):
@@ -76,8 +77,8 @@ def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
     return Stage(
         topic=PRICES,
         log_id=prices.id,
-        decode=decode_input,
-        key_of=lambda item: None if isinstance(item, Reject | Annotate) else item.ticker,
+        decode=decode_inputs,
+        key_of=lambda item: None if type(item) in _KEYLESS else item.ticker,
         home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
         restore=lambda records: Monitor(config, records),
         clock=_clock_at,
@@ -89,7 +90,7 @@ def joins_stage(config: MonitorConfig, joins: TopicLayout) -> Stage[JoinsStep]:
     return Stage(
         topic=JOINS,
         log_id=joins.id,
-        decode=_decode_joins,
+        decode=lambda values: map(_decode_joins, values),
         key_of=lambda _: None,
         home_of=lambda _: 0,
         restore=lambda records: JoinsStep(config, records),

@@ -1,13 +1,18 @@
 """A worker: runs both stages on Kafka and Redis until it is told to stop, or fails."""
 
 import asyncio
+import ctypes
+import gc
 import os
 import signal
+import sys
 import tempfile
 import threading
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +43,8 @@ from tailwatch.streams.stores import (
 
 UPKEEP_SECONDS = 1
 STOP_SECONDS = 25
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
+"""Above what the waiting records come to. With Python's default, the collector walks each several times."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,10 @@ class Worker:
         self._app = FaustApp(kafka, Path(self._scratch.name), self._ended)
         self._group = RedisGroup(store, [topics[name] for name in STAGE_TOPICS], msgspec.to_builtins(config))
         self._retrier = Retrier(say)
-        self._publishers: list[KafkaPublisher] = []
+        self._publisher = KafkaPublisher(kafka, topics)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._released_at = 0
+        self._has_recorded_settings = asyncio.Event()
 
         settings_digest = digest(msgspec.json.encode([settings.release, config]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
@@ -86,41 +96,51 @@ class Worker:
         self, stage: Stage[StepT], observer: StageObserver, resumer: Resumer
     ) -> StageConsumer[StepT]:
         kafka, topic = self._settings.kafka, self.topics[stage.topic]
-        publisher = KafkaPublisher(kafka, self.topics)  # one for each stage, since a failure closes it
-        self._publishers.append(publisher)
+        # One thread, so that memory freed by one partition is there for the next.
+        offload = partial(asyncio.get_running_loop().run_in_executor, ThreadPoolExecutor(1, stage.topic))
 
         def new_partition(number: int) -> Partition[StepT]:
             store = RedisPartition(self._store, stage.topic, number)
             skip = {
                 at.offset for at in self._settings.skip if (at.topic, at.partition) == (topic.name, number)
             }
-            return Partition(stage, number, store, publisher.publish, self._retrier, skip=skip)
+            return Partition(stage, number, store, self._publisher, self._retrier, skip=skip, offload=offload)
 
         log = KafkaLog(self._app.consumer, topic, kafka.broker)
         consumer = StageConsumer(
-            log, new_partition, self._group.join, self._retrier, observer, self._say, resumer
+            log,
+            new_partition,
+            self._confirm_membership,
+            self._retrier,
+            observer,
+            self._say,
+            resumer,
+            self._spawn,
         )
         self._app.add_agent(consumer)
         return consumer
+
+    async def _confirm_membership(self) -> None:
+        await self._has_recorded_settings.wait()
+        await self._group.join()
 
     def not_ready(self) -> str | None:
         return next(filter(None, (consumer.not_ready() for consumer in self._consumers)), None)
 
     async def run(self, announce: Iterable[str]) -> None:
-        """Joins the group, then logs `announce`. SIGTERM and SIGINT let the current batch finish."""
+        """Joins the group, then logs `announce`. SIGTERM and SIGINT let the current batches finish."""
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end)
         await self._group.join()
-        in_force = msgspec.json.encode(SettingsInForce(self._settings.release, self._settings.config))
-        await record_settings(self._store, self.topics[PRICES].partitions, in_force)
-        for line in announce:
-            self._say(line)
-        work = [self._app.run(), _repeat(lambda: self._retrier.retry(self._group.join))]
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        self._spawn(self._record_settings(announce))
+        self._spawn(self._app.run())
+        self._spawn(_repeat(lambda: self._retrier.retry(self._group.join)))
+        self._spawn(_repeat(self._release_memory))
         for consumer in self._consumers:
-            work += map(_repeat, (consumer.reconcile, consumer.measure, consumer.tick_where_caught_up))
-        tasks = [asyncio.create_task(coroutine) for coroutine in work]
-        for task in tasks:
-            task.add_done_callback(lambda task: None if task.cancelled() else self._end(task.exception()))
+            self._spawn(_repeat(consumer.reconcile, consumer.needs_reconciling))
+            self._spawn(_repeat(consumer.measure))
+            self._spawn(_repeat(consumer.tick_where_caught_up))
         await asyncio.wait([self._ended])
         # A thread, because Faust blocks the event loop while it waits for its own.
         deadline = threading.Timer(STOP_SECONDS, self._give_up)
@@ -130,7 +150,37 @@ class Worker:
             self._ended.result()
             await asyncio.gather(*(consumer.drain() for consumer in self._consumers))
         finally:
-            await self._shut_down(tasks)
+            await self._shut_down()
+
+    async def _record_settings(self, announce: Iterable[str]) -> None:
+        """On a restored state this copies every record, so Faust joins Kafka's group meanwhile."""
+        in_force = msgspec.json.encode(SettingsInForce(self._settings.release, self._settings.config))
+        await record_settings(self._store, self.topics[PRICES].partitions, in_force)
+        for line in announce:
+            self._say(line)
+        self._has_recorded_settings.set()
+
+    async def _release_memory(self) -> None:
+        """Once partitions have moved, gives the system back those dropped and the raw records of the rest."""
+        changes = sum(consumer.loads_and_drops for consumer in self._consumers)
+        if changes != self._released_at and not self.not_ready():
+            self._released_at = changes
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()  # what is left is long-lived, so later collections need not walk it
+            if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+                await asyncio.to_thread(trim, 0)  # glibc keeps freed memory otherwise
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        """Runs it as a task, whose failure ends the worker."""
+
+        def on_done(task: asyncio.Task[None]) -> None:
+            self._tasks.remove(task)
+            if not task.cancelled() and (error := task.exception()):
+                self._end(error)
+
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(on_done)
 
     def _end(self, error: BaseException | None = None) -> None:
         if self._ended.done():
@@ -140,15 +190,15 @@ class Worker:
         else:
             self._ended.set_result(None)
 
-    async def _shut_down(self, tasks: list[asyncio.Task[None]]) -> None:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
+    async def _shut_down(self) -> None:
+        while self._tasks:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.wait(self._tasks)
         with suppress(TailwatchError):
             await self._group.leave()
         await self._app.stop()
-        for publisher in self._publishers:
-            await publisher.close()
+        await self._publisher.close()
         self._scratch.cleanup()
 
     def _give_up(self) -> None:
@@ -157,7 +207,9 @@ class Worker:
         os._exit(1)
 
 
-async def _repeat(chore: Callable[[], Awaitable[None]]) -> None:
+async def _repeat(chore: Callable[[], Awaitable[None]], is_urgent: asyncio.Event | None = None) -> None:
     while True:
-        await asyncio.sleep(UPKEEP_SECONDS)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(UPKEEP_SECONDS):
+                await (is_urgent or asyncio.Event()).wait()
         await chore()

@@ -13,17 +13,19 @@ from typing import NamedTuple
 import msgspec
 
 from tailwatch.errors import InputError, TailwatchError, UnknownFormatError
-from tailwatch.streams.kafka import TopicLayout
+from tailwatch.streams.kafka import OutboxMessage, TopicLayout
 from tailwatch.streams.stores import (
     DESK_FILE,
-    OutboxMessage,
+    DamagedRecordError,
     Progress,
     SqliteStore,
+    all_verified,
     lock_folder,
     open_read_only,
 )
 
-FORMAT = 1
+FORMAT = 2
+_READABLE = (1, FORMAT)  # the records of format 1 have no checksums of their own
 
 
 class PartitionPosition(msgspec.Struct, frozen=True):
@@ -98,13 +100,15 @@ def read_backup(path: Path) -> Backup:
     try:
         with closing(open_read_only(path)) as file:
             (version,) = file.execute("SELECT format FROM backup").fetchone()
-            if version != FORMAT:
+            if version not in _READABLE:
                 raise UnknownFormatError(path, version, FORMAT)
             described, digest = file.execute("SELECT origin, digest FROM backup").fetchone()
-            records = dict(file.execute("SELECT key, value FROM records"))
+            records = all_verified(file.execute("SELECT key, value FROM records"))
             sound = file.execute("PRAGMA quick_check").fetchone() == ("ok",)
         if sound and digest == _digest(described, records):
             return Backup(path, msgspec.msgpack.decode(described, type=BackupOrigin), records, digest)
+    except DamagedRecordError as error:
+        raise InputError(f"{path} is damaged ({error.cause}). Use another backup.") from None
     except (sqlite3.DatabaseError, AttributeError, TypeError, ValueError):
         pass
     raise InputError(f"{path} is damaged, or is not a file that `tailwatch backup` wrote. Use another.")

@@ -8,9 +8,8 @@ from tailwatch.core.updates import BookUpdate, Update, decode_update
 from tailwatch.monitor import updates_sent
 from tailwatch.streams.backup.file import Backup, JoinsOrigin, PartitionPosition
 from tailwatch.streams.backup.stage_topic import StageTopic
-from tailwatch.streams.kafka import TopicLayout, home_partition
+from tailwatch.streams.kafka import OutboxMessage, TopicLayout, home_partition
 from tailwatch.streams.stores import (
-    OutboxMessage,
     Progress,
     StoredPartition,
     derives_from,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
+    from tailwatch.streams.kafka.batches import pack_messages, send_batches, unpack_batch
     from tailwatch.streams.kafka.clients import (
-        KafkaSink,
         command_outcome,
         follow_topics,
         open_reader,
@@ -23,10 +23,13 @@ if TYPE_CHECKING:
         BROKER_TIME,
         ORIGIN_HEADER,
         Chunk,
+        OutboxMessage,
+        RecordBatch,
         RecordPosition,
         is_first_arrival,
     )
     from tailwatch.streams.kafka.schemas import async_api, json_schema
+    from tailwatch.streams.kafka.sink import KafkaSink
     from tailwatch.streams.kafka.topics import TopicLayout, ensure_topics, home_partition, topic_warnings
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -1,60 +1,18 @@
-"""The command line's Kafka clients: they send prices and commands, and follow topics."""
+"""The command line's Kafka clients: they send commands, and follow topics."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing, suppress
-from typing import Self
 
 import msgspec
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from tailwatch.core.events import Action, BookAction, Event, Reject, decode_event
-from tailwatch.core.inputs import Annotate, Command, Position, Price, encode_input
+from tailwatch.core.inputs import Annotate, Command, encode_input
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.kafka.connection import DELIVERY_SECONDS, KafkaConnection
 from tailwatch.streams.kafka.topics import ensure_topics, home_partition
-
-DELIVERY_SECONDS = 60
-
-
-class KafkaSink:
-    """Connects, and creates any missing topic with `partitions` partitions."""
-
-    def __init__(self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> None:
-        self._kafka = kafka
-        self._topic = ensure_topics(kafka, partitions)[PRICES]
-        self.identity = f"{self._topic.name} {self._topic.id}"
-        """Identifies the topic. It changes if the topic is deleted and created again."""
-        self._producer = kafka.open(
-            KafkaProducer,
-            acks="all",
-            enable_idempotence=True,
-            max_in_flight_requests_per_connection=1,  # a retry must not overtake an earlier close
-            batch_size=256 << 10,
-            linger_ms=20,
-            delivery_timeout_ms=DELIVERY_SECONDS * 1000,
-            allow_auto_create_topics=False,
-        )
-
-    def deliver(self, prices: Sequence[Price | Command | Annotate | Position]) -> None:
-        """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
-        name, _, partitions = self._topic
-        with self._kafka.explaining("deliver every price"):
-            receipts = []
-            for price in prices:
-                key = price.ticker.encode()
-                home = home_partition(key, partitions)
-                receipts.append(self._producer.send(name, encode_input(price), key, partition=home))
-            self._producer.flush(timeout=2 * DELIVERY_SECONDS)
-            for receipt in receipts:
-                receipt.get(timeout=DELIVERY_SECONDS)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._producer.close(timeout=1)
 
 
 def follow_topics(
@@ -107,8 +65,23 @@ def send_through_kafka(
     command: Command | Annotate, kafka: KafkaConnection, wait_seconds: float
 ) -> Action | BookAction:
     def send() -> None:
-        with KafkaSink(kafka) as sink:
-            sink.deliver([command])
+        name, _, partitions = ensure_topics(kafka)[PRICES]
+        producer = kafka.open(
+            KafkaProducer,
+            acks="all",
+            enable_idempotence=True,
+            delivery_timeout_ms=DELIVERY_SECONDS * 1000,
+            allow_auto_create_topics=False,
+        )
+        key = command.ticker.encode()
+        try:
+            with kafka.explaining("deliver the command"):
+                receipt = producer.send(
+                    name, encode_input(command), key, partition=home_partition(key, partitions)
+                )
+                receipt.get(timeout=2 * DELIVERY_SECONDS)
+        finally:
+            producer.close(timeout=1)
 
     deadline = time.monotonic() + wait_seconds
     replies = follow_topics(

@@ -16,6 +16,7 @@ from tailwatch.errors import InputError, TailwatchError
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 DEFAULT_PARTITIONS = 8
 CONNECT_SECONDS = 5
+DELIVERY_SECONDS = 60
 
 _ADDRESS = re.compile(r"(?P<host>[A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>[0-9]{1,5})")
 _PREFIX = re.compile(r"[A-Za-z0-9_.-]{0,200}")
@@ -88,10 +89,13 @@ class KafkaConnection:
         try:
             yield
         except KafkaError as error:
-            raise TailwatchError(
-                f"Could not {action}: Kafka at {self.broker} gave {error}. "
-                "Check the broker, and the --kafka-tls, --kafka-sasl and password settings."
-            ) from None
+            raise self.failure(action, str(error)) from None
+
+    def failure(self, action: str, cause: str) -> TailwatchError:
+        return TailwatchError(
+            f"Could not {action}: Kafka at {self.broker} gave {cause}. "
+            "Check the broker, and the --kafka-tls, --kafka-sasl and password settings."
+        )
 
     def _check_reachable(self) -> None:
         """Tries the sockets first, because kafka-python retries silently and then cannot give the cause."""

@@ -1,9 +1,13 @@
-"""Kafka's records as a worker reads them, and the header that marks a forwarded one."""
+"""Kafka's records as a worker reads and writes them, and the header that marks a forwarded one."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple, Protocol
+
+import msgspec
 
 BROKER_TIME = 1
 ORIGIN_HEADER = "tailwatch-origin"
@@ -17,6 +21,28 @@ class RecordPosition(NamedTuple):
     topic: str
     partition: int
     offset: int
+
+
+class OutboxMessage(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A record to publish on the partition of its key. `topic` is a short name.
+
+    A forwarded input has an `origin`: its source partition and its offset there.
+    """
+
+    topic: str
+    key: str | None
+    value: bytes
+    origin: bytes | None = None
+
+
+@dataclass(frozen=True)
+class RecordBatch:
+    """`count` messages for one partition. `data` is in Kafka's own format, and ready to be sent."""
+
+    topic: str
+    partition: int
+    count: int
+    data: bytes
 
 
 class KafkaRecord(Protocol):
@@ -35,14 +61,25 @@ class Chunk:
     end: int
     records: Sequence[KafkaRecord]
 
-    def through_first(self, offset: int) -> "Chunk":
-        """The chunk cut after its first record from `offset` on."""
-        first = next((record for record in self.records if record.offset >= offset), None)
-        return Chunk(self.start, first.offset + 1, [first]) if first else self
+    def rest(self, offset: int) -> "Chunk":
+        """The part from `offset` on."""
+        first = bisect_left(self.records, offset, key=attrgetter("offset"))
+        return Chunk(offset, max(offset, self.end), self.records[first:])
 
-    def seconds_waited(self, offset: int, now: float) -> float:
-        """The age of the first record from `offset` on; 0 if there is none, or if it has no timestamp."""
-        stamp = next((record.timestamp for record in self.records if record.offset >= offset), None)
+    def first(self, count: int) -> "Chunk":
+        """The part that holds no more than so many records."""
+        if count >= len(self.records):
+            return self
+        return Chunk(self.start, self.records[count].offset, self.records[:count])
+
+    def followed_by(self, later: "Chunk") -> "Chunk":
+        """`later` may repeat records of this chunk, but must leave no gap."""
+        new = later.rest(self.end)
+        return Chunk(self.start, new.end, [*self.records, *new.records])
+
+    def seconds_waited(self, now: float) -> float:
+        """The age of the first record; 0 if there is none, or if it has no timestamp."""
+        stamp = self.records[0].timestamp if self.records else None
         return max(0.0, now - stamp / 1000) if stamp and stamp > 0 else 0.0
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
+    from tailwatch.streams.stores.checksum import DamagedRecordError, all_verified
     from tailwatch.streams.stores.fingerprint import (
         PublishedOffset,
         derives_from,
@@ -26,10 +27,9 @@ if TYPE_CHECKING:
     from tailwatch.streams.stores.protocol import (
         MOVE_STATE_ADVICE,
         FencedError,
-        OutboxMessage,
         PartitionStore,
         Progress,
-        Publish,
+        Publisher,
         StoredPartition,
         UnavailableError,
     )

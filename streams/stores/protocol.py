@@ -1,12 +1,13 @@
 """What the commit protocol needs of a store and a publisher, and the errors that stores raise."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import msgspec
 
 from tailwatch.errors import TailwatchError
+from tailwatch.streams.kafka import OutboxMessage, RecordBatch
 
 MOVE_STATE_ADVICE = "Move the state with `tailwatch backup`, then `tailwatch restore --replace`."
 
@@ -17,18 +18,6 @@ class UnavailableError(TailwatchError):
 
 class FencedError(Exception):
     """The stored partition is not as this worker left it: another has claimed it, or the store lost data."""
-
-
-class OutboxMessage(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A record to publish on the partition of its key. `topic` is a short name.
-
-    A forwarded input has an `origin`: its source partition and its offset there.
-    """
-
-    topic: str
-    key: str | None
-    value: bytes
-    origin: bytes | None = None
 
 
 class Progress(msgspec.Struct, frozen=True):
@@ -50,16 +39,18 @@ class StoredPartition:
     outbox: Sequence[OutboxMessage]
 
 
+Outbox = Sequence[RecordBatch] | Sequence[OutboxMessage]
+"""A worker stores the batches that it will send. A restore stores messages, for a worker to pack."""
+
+
 class PartitionStore(Protocol):
     """One worker's claim on one partition. A call that raised `UnavailableError` may be made again."""
 
     async def claim(self) -> StoredPartition:
         """Fences out every earlier owner, and reads the partition."""
 
-    async def commit(
-        self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Sequence[OutboxMessage]
-    ) -> None:
-        """Writes all three or nothing. Raises `FencedError` if the claim is lost."""
+    async def commit(self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Outbox) -> None:
+        """Writes all three or nothing, replacing the last outbox. Raises `FencedError` on a lost claim."""
 
     async def clear_outbox(self) -> None:
         """Does nothing if the claim is lost."""
@@ -68,5 +59,9 @@ class PartitionStore(Protocol):
         """Raises `FencedError` if the claim is lost."""
 
 
-# Returns once Kafka has acknowledged every message. After a failure, each partition has a prefix of its own.
-Publish = Callable[[Sequence[OutboxMessage]], Awaitable[None]]
+class Publisher(Protocol):
+    def pack(self, messages: Iterable[OutboxMessage]) -> Sequence[RecordBatch]:
+        """Does no I/O, and may run on any thread."""
+
+    async def publish(self, outbox: Sequence[RecordBatch]) -> None:
+        """Returns once Kafka has acknowledged it all. A failure leaves each partition a prefix of its own."""

@@ -8,7 +8,7 @@ from tailwatch.streams.kafka import TopicLayout
 from tailwatch.streams.stores.protocol import StoredPartition
 from tailwatch.streams.stores.redis_group import LEASE_SECONDS, UNFINISHED_RESTORE, group_keys, layout_fields
 from tailwatch.streams.stores.redis_partition import RedisPartition, decode_partition, partition_keys
-from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
+from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format, decode_records
 
 RECORDS_A_WRITE = 10_000
 
@@ -42,7 +42,7 @@ class RedisCopier:
             transaction = self._store.client.pipeline(transaction=True)
             fields, found = await transaction.hgetall(head).hgetall(records).execute()
         check_format(fields.get(b"format", FORMAT), head)
-        return decode_partition(head, fields, {key.decode(): value for key, value in found.items()})
+        return decode_partition(head, fields, decode_records(found))
 
     async def require_free(self, *, replace: bool) -> None:
         unfinished = (await self._layout_fields()).get("restore") == UNFINISHED_RESTORE

@@ -8,24 +8,25 @@ from typing import Any
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka import TopicLayout
 from tailwatch.streams.stores.protocol import MOVE_STATE_ADVICE
-from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
+from tailwatch.streams.stores.redis_store import EARLIER_FORMAT, FORMAT, RedisStore, check_format
 
 LEASE_SECONDS = 15
 UNFINISHED_RESTORE = "unfinished"
 
 # Renews the lease. If a field differs, changes nothing and returns that field with its stored value.
 _JOIN = """
-local member, lease, settings = ARGV[1], tonumber(ARGV[2]), ARGV[3]
-for i = 4, #ARGV, 2 do
+local member, lease, settings, earlier_format = ARGV[1], tonumber(ARGV[2]), ARGV[3], ARGV[4]
+for i = 5, #ARGV, 2 do
   local stored = redis.call('HGET', KEYS[1], ARGV[i])
-  if stored and stored ~= ARGV[i + 1] then return {ARGV[i], stored} end
+  local is_upgrade = ARGV[i] == 'format' and stored == earlier_format
+  if stored and stored ~= ARGV[i + 1] and not is_upgrade then return {ARGV[i], stored} end
 end
 local now = tonumber(redis.call('TIME')[1])
 local stored = redis.call('HGET', KEYS[1], 'settings')
 if stored and stored ~= settings and redis.call('ZCOUNT', KEYS[2], now, '+inf') > 0 then
   return {'settings', stored}
 end
-redis.call('HSET', KEYS[1], 'settings', settings, unpack(ARGV, 4))
+redis.call('HSET', KEYS[1], 'settings', settings, unpack(ARGV, 5))
 redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now - 1)
 redis.call('ZADD', KEYS[2], now + lease, member)
 """
@@ -63,7 +64,7 @@ class RedisGroup:
     async def join(self) -> None:
         layout = [part for field in layout_fields(self._topics.values()).items() for part in field]
         lease = (self._member, self._lease_seconds, self._settings)
-        if difference := await self._store.run(_JOIN, self._keys, *lease, *layout):
+        if difference := await self._store.run(_JOIN, self._keys, *lease, EARLIER_FORMAT, *layout):
             field, _, name = difference[0].decode().partition(":")
             self._refuse(field, name, difference[1])
 

@@ -5,20 +5,22 @@ that last wrote it, so that the page can read what has changed and nothing else.
 """
 
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import msgspec
 
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.stores.protocol import FencedError, OutboxMessage, Progress, StoredPartition
-from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format
+from tailwatch.streams.kafka import OutboxMessage, RecordBatch, unpack_batch
+from tailwatch.streams.stores.checksum import verified, with_checksum
+from tailwatch.streams.stores.protocol import FencedError, Outbox, Progress, StoredPartition
+from tailwatch.streams.stores.redis_store import EARLIER_FORMAT, FORMAT, RedisStore, check_format
 
 PART_BYTES = 16 << 20
 """Redis refuses a value over 512 MB, and one step can release years of a large book's figures."""
 
 _CLAIM = """
 local format = redis.call('HGET', KEYS[1], 'format')
-if format and format ~= ARGV[2] then return {format} end
+if format and format ~= ARGV[2] and format ~= ARGV[3] then return {format} end
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'format', ARGV[2])
 return redis.call('HMGET', KEYS[1], 'format', 'version')
 """
@@ -87,14 +89,22 @@ def decode_partition(
     try:
         outbox = b"".join([*(fields[part] for part in parts), fields.get(b"outbox", b"")])
         return StoredPartition(
-            msgspec.json.decode(progress, type=Progress) if progress else Progress(),
+            msgspec.json.decode(verified("progress", progress), type=Progress) if progress else Progress(),
             records,
-            msgspec.msgpack.decode(outbox, type=list[OutboxMessage]) if outbox else [],
+            _decode_outbox(verified("outbox", outbox)) if outbox else [],
         )
     except (msgspec.DecodeError, UnicodeDecodeError, KeyError) as error:
         raise TailwatchError(
             f"The Redis key {head} is damaged ({error}). Restore it from a backup."
         ) from None
+
+
+def _decode_outbox(data: bytes) -> list[OutboxMessage]:
+    """As messages, since the topics may have other partitions by the time that they are published."""
+    items = msgspec.msgpack.decode(data, type=list[OutboxMessage | RecordBatch])
+    return [
+        each for item in items for each in (unpack_batch(item) if isinstance(item, RecordBatch) else [item])
+    ]
 
 
 class RedisPartition:
@@ -106,27 +116,37 @@ class RedisPartition:
         # Random, because a counter would repeat itself after Redis is flushed or restored.
         self._owner = uuid.uuid4().hex.encode()
         self._version = 0
+        self._has_parts = False
 
     async def claim(self) -> StoredPartition:
-        found = await self._store.run(_CLAIM, self._keys, self._owner, FORMAT)
+        found = await self._store.run(_CLAIM, self._keys, self._owner, FORMAT, EARLIER_FORMAT)
         check_format(found[0], self._head)
         self._version = int(found[1] or 0)
         with self._store.explaining():
             fields = await self._store.client.hgetall(self._head)
-        records = await self._store.read_hash(self._records)
+        records = await self._store.read_records(self._records)
         await self.check()
         return decode_partition(self._head, fields, records)
 
-    async def commit(
-        self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Sequence[OutboxMessage]
-    ) -> None:
-        deletions = [name for name, value in writes.items() if value is None]
-        updates = [part for name, value in writes.items() if value is not None for part in (name, value)]
-        last_part, parts = await self._put_leading_parts(msgspec.msgpack.encode(outbox))
-        head = (self._owner, self._version, msgspec.json.encode(progress), last_part, " ".join(parts))
+    async def commit(self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Outbox) -> None:
+        if self._has_parts:  # the script replaces only an outbox's last part
+            await self.clear_outbox()
+        deletions: list[bytes] = []
+        updates: list[bytes] = []
+        for key, record in writes.items():
+            if record is None:
+                deletions.append(key.encode())
+            else:
+                updates += key.encode(), with_checksum(key, record)
+        last_part, parts = await self._put_leading_parts(
+            with_checksum("outbox", msgspec.msgpack.encode(outbox))
+        )
+        stored_progress = with_checksum("progress", msgspec.json.encode(progress))
+        head = (self._owner, self._version, stored_progress, last_part, " ".join(parts))
         if not await self._store.run(_COMMIT, self._keys, *head, len(deletions), *deletions, *updates):
             raise FencedError
         self._version += 1
+        self._has_parts = bool(parts)
 
     async def _put_leading_parts(self, outbox: bytes) -> tuple[bytes, list[str]]:
         *starts, last = range(0, len(outbox), PART_BYTES)
@@ -138,6 +158,7 @@ class RedisPartition:
 
     async def clear_outbox(self) -> None:
         await self._store.run(_CLEAR_OUTBOX, self._keys, self._owner, self._version)
+        self._has_parts = False
 
     async def check(self) -> None:
         with self._store.explaining():

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import TailwatchError
 from tailwatch.queries import Changes, followed_among
+from tailwatch.streams.stores.checksum import verified
 from tailwatch.streams.stores.redis_partition import partition_keys
 from tailwatch.streams.stores.redis_store import RedisStore
 
@@ -32,8 +33,10 @@ class RedisShard:
         return Changes(followed_among((key.decode() for key in keys), self._prefix), bool(complete))
 
     async def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        keys = [self._prefix + key for key in keys]
         with self._store.explaining():
-            return list(await self._store.client.hmget(self._records, [self._prefix + k for k in keys]))
+            found = await self._store.client.hmget(self._records, keys)
+        return [None if data is None else verified(key, data) for key, data in zip(keys, found, strict=True)]
 
     async def read_all(self, starts: tuple[str, ...]) -> dict[str, bytes]:
         """Starts again if a commit came during the read."""
@@ -41,7 +44,7 @@ class RedisShard:
         with self._store.explaining():
             for _ in range(_TRIES):
                 before = await client.hmget(self._head, ["owner", "version"])
-                found = await self._store.read_hash(self._records)
+                found = await self._store.read_records(self._records)
                 if before == await client.hmget(self._head, ["owner", "version"]):
                     return {k.removeprefix(self._prefix): v for k, v in found.items() if k.startswith(wanted)}
         raise TailwatchError("The books keep changing while they are read. Ask again once the closes are in.")

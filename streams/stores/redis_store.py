@@ -1,19 +1,21 @@
 """The Redis client of a group of workers: runs scripts, and turns Redis's errors into tailwatch's."""
 
 import ssl
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import accumulate, pairwise
 from typing import Any
 
 import msgspec
 from redis import exceptions
 
 from tailwatch.errors import InputError, TailwatchError, UnknownFormatError
+from tailwatch.streams.stores.checksum import verified
 from tailwatch.streams.stores.protocol import UnavailableError
 from tailwatch.streams.stores.redis_connection import RedisConnection
 
-FORMAT = b"1"
+FORMAT = b"2"
+EARLIER_FORMAT = b"1"
+"""It has no checksums, and no compressed outbox. A worker takes it over, and gives it the new number."""
 
 _TEMPORARY_ERRORS = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN")
 _CLUSTER_ERRORS = (
@@ -24,7 +26,7 @@ _CLUSTER_ERRORS = (
 )
 
 
-# The Redis client spends microseconds on each string, and a ticker has dozens. So scripts take and return
+# The Redis client spends microseconds on each string, and a ticker has dozens. So scripts take
 # many strings packed as two: their sizes, and their bytes end to end.
 _FEWEST_TO_PACK = 32
 _MOST_PACKED_BYTES = 6 << 20  # Redis holds several copies of a packed call while it runs
@@ -37,15 +39,16 @@ for i = 1, #ARGV do
 end
 """
 
-_SCAN_HASH = """
-local found, sizes = redis.call('HSCAN', KEYS[1], ARGV[1], 'COUNT', 2000), {}
-for i, text in ipairs(found[2]) do sizes[i] = #text end
-return {found[1], cmsgpack.pack(sizes), table.concat(found[2])}
-"""
+_RECORDS_A_SCAN = 1000
+
+
+def decode_records(fields: Mapping[bytes, bytes]) -> dict[str, bytes]:
+    """A hash of records as the engine takes them. A damaged key fails its record's checksum."""
+    return {(key := name.decode(errors="replace")): verified(key, stored) for name, stored in fields.items()}
 
 
 def check_format(found: bytes, key: str) -> None:
-    if found != FORMAT:
+    if found not in (FORMAT, EARLIER_FORMAT):
         raise UnknownFormatError(f"The Redis key {key}", found, FORMAT)
 
 
@@ -63,15 +66,16 @@ class RedisStore:
         with self.explaining():
             return await self.client.eval(script, len(keys), *keys, *packed)
 
-    async def read_hash(self, key: str) -> dict[str, bytes]:
+    async def read_records(self, key: str) -> dict[str, bytes]:
         """Scans in slices, so that a large hash does not stall Redis for the other workers."""
-        fields: dict[str, bytes] = {}
-        cursor = b"0"
+        records: dict[str, bytes] = {}
+        cursor = 0
         while True:
-            cursor, sizes, packed = await self.run(_SCAN_HASH, [key], cursor)
-            fields |= _unpacked_fields(sizes, packed)
-            if cursor == b"0":
-                return fields
+            with self.explaining():
+                cursor, fields = await self.client.hscan(key, cursor, count=_RECORDS_A_SCAN)
+            records |= decode_records(fields)
+            if not cursor:
+                return records
 
     async def durability_warnings(self) -> list[str]:
         with self.explaining():
@@ -158,9 +162,3 @@ def _packed_call(
     if sum(sizes) > _MOST_PACKED_BYTES:
         return script, strings
     return _UNPACK_ARGUMENTS + script, (msgspec.msgpack.encode(sizes), b"".join(strings))
-
-
-def _unpacked_fields(sizes: bytes, packed: bytes) -> dict[str, bytes]:
-    ends = accumulate(msgspec.msgpack.decode(sizes), initial=0)
-    strings = [packed[start:end] for start, end in pairwise(ends)]
-    return dict(zip(map(bytes.decode, strings[::2]), strings[1::2], strict=True))

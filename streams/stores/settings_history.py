@@ -27,9 +27,7 @@ async def read_settings_history(store: RedisStore) -> list[SettingsPeriod]:
 
 
 async def read_initial_state(store: RedisStore, number: int) -> dict[str, bytes]:
-    with store.explaining():
-        found = await store.client.hgetall(_key(store, number, "opening"))
-    return {key.decode(): value for key, value in found.items()}
+    return await store.read_records(_key(store, number, "opening"))
 
 
 async def read_skipped_offsets(store: RedisStore, number: int) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping, Sequence
 
 from tailwatch.queries import FOLLOWED, Changes, followed_among
+from tailwatch.streams.stores.checksum import all_verified
 from tailwatch.streams.stores.sqlite_store import SqliteStore
 
 _KEYS_A_QUERY = 500
@@ -22,9 +23,9 @@ class SqliteShard:
             # Listen first, so that no commit is missed while the keys are listed.
             if self._on_commit not in self._store.on_commit:
                 self._store.on_commit.append(self._on_commit)
-            keys = [key for key, _ in await asyncio.to_thread(self._select, "NULL", FOLLOWED)]
+            rows = await asyncio.to_thread(self._select, "NULL", FOLLOWED)
             self._listed = True
-            return Changes(keys, complete=True)
+            return Changes([key.removeprefix(self._prefix) for key, _ in rows], complete=True)
         with self._lock:
             written, self._written = self._written, set()
         return Changes(list(written), complete=False)
@@ -33,7 +34,8 @@ class SqliteShard:
         return await asyncio.to_thread(self._read, [self._prefix + key for key in keys])
 
     async def read_all(self, starts: tuple[str, ...]) -> dict[str, bytes]:
-        return dict(await asyncio.to_thread(self._select, "value", starts))
+        records = all_verified(await asyncio.to_thread(self._select, "value", starts))
+        return {key.removeprefix(self._prefix): record for key, record in records.items()}
 
     def _on_commit(self, writes: Mapping[str, bytes | None]) -> None:
         with self._lock:
@@ -44,8 +46,7 @@ class SqliteShard:
         query, prefix = f"SELECT key, {column} FROM records WHERE key GLOB ?", self._prefix
         with self._store.reading() as reader:
             reader.execute("BEGIN")
-            rows = (row for start in starts for row in reader.execute(query, (f"{prefix}{start}*",)))
-            return [(key.removeprefix(prefix), value) for key, value in rows]
+            return [row for start in starts for row in reader.execute(query, (f"{prefix}{start}*",))]
 
     def _read(self, keys: Sequence[str]) -> list[bytes | None]:
         found: dict[str, bytes] = {}
@@ -54,5 +55,6 @@ class SqliteShard:
             for start in range(0, len(keys), _KEYS_A_QUERY):
                 some = keys[start : start + _KEYS_A_QUERY]
                 marks = ",".join("?" * len(some))
-                found.update(reader.execute(f"SELECT key, value FROM records WHERE key IN ({marks})", some))
+                query = f"SELECT key, value FROM records WHERE key IN ({marks})"
+                found |= all_verified(reader.execute(query, some))
         return [found.get(key) for key in keys]

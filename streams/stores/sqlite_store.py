@@ -7,8 +7,10 @@ from pathlib import Path
 
 from tailwatch.core.events import Event, encode, key_of
 from tailwatch.errors import TailwatchError, UnknownFormatError
+from tailwatch.streams.stores.checksum import all_verified, with_checksum
 
-DESK_FORMAT = 1
+DESK_FORMAT = 2
+"""Format 1 has no checksums. Such a file takes the new number with the first record written to it."""
 APPLICATION_ID = 0x54575348
 DESK_FILE = "tailwatch.sqlite"
 
@@ -36,6 +38,7 @@ class SqliteStore:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / DESK_FILE
+        self._format = DESK_FORMAT
         self.on_commit: list[Callable[[Mapping[str, bytes | None]], None]] = []
         with self._explaining():
             self._lock = lock_folder(folder)
@@ -58,20 +61,24 @@ class SqliteStore:
     ) -> None:
         """All or nothing, and on disk when this returns: a crash leaves no state without its events."""
         with self._explaining(), self._writer as transaction:
-            kept = ((key, value) for key, value in writes.items() if value is not None)
+            kept = ((key, with_checksum(key, value)) for key, value in writes.items() if value is not None)
             gone = ((key,) for key, value in writes.items() if value is None)
             transaction.executemany("INSERT OR REPLACE INTO records VALUES (?, ?)", kept)
             transaction.executemany("DELETE FROM records WHERE key = ?", gone)
+            if writes and self._format < DESK_FORMAT:
+                transaction.execute(f"PRAGMA user_version = {DESK_FORMAT}")
             rows = ((event.topic, key_of(event), encode(event).decode()) for event in events)
             transaction.executemany("INSERT INTO events (topic, ticker, body) VALUES (?, ?, ?)", rows)
             if journal:
                 transaction.execute("INSERT INTO journal (lines) VALUES (?)", (journal,))
+        if writes:
+            self._format = DESK_FORMAT
         for listener in self.on_commit:
             listener(writes)
 
     def load(self) -> dict[str, bytes]:
         with self.reading() as reader:
-            return dict(reader.execute("SELECT key, value FROM records"))
+            return all_verified(reader.execute("SELECT key, value FROM records"))
 
     def events(
         self, topic: str | None = None, ticker: str | None = None, after: int = 0, limit: int = -1
@@ -101,6 +108,7 @@ class SqliteStore:
             raise TailwatchError(f"{self.path} is not a tailwatch file. Pass another --data folder.")
         if version > DESK_FORMAT:
             raise UnknownFormatError(self.path, version, DESK_FORMAT)
+        self._format = version if tables else DESK_FORMAT
         writer = sqlite3.connect(self.path, check_same_thread=False)
         writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         if not tables:

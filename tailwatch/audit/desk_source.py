@@ -8,7 +8,14 @@ from pathlib import Path
 from tailwatch.audit.source import Source, decode_events
 from tailwatch.core.events import Output
 from tailwatch.errors import TailwatchError, UnknownFormatError
-from tailwatch.streams.stores import DESK_FORMAT, InitialState, JournalEntry, decode_journal, open_read_only
+from tailwatch.streams.stores import (
+    DESK_FORMAT,
+    InitialState,
+    JournalEntry,
+    all_verified,
+    decode_journal,
+    open_read_only,
+)
 
 
 class DeskSource(Source):
@@ -37,7 +44,7 @@ class DeskSource(Source):
         with self._reading() as file:
             if not file.execute("SELECT 1 FROM sqlite_master WHERE name = 'journal'").fetchone():
                 return
-            if state := dict(file.execute("SELECT key, value FROM opening")):
+            if state := all_verified(file.execute("SELECT key, value FROM opening")):
                 yield InitialState(state)
             for (lines,) in file.execute("SELECT lines FROM journal ORDER BY position"):
                 yield from decode_journal(lines.splitlines(), tickers)

@@ -4,7 +4,8 @@ import datetime as dt
 import hashlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Annotated, Any, Literal
 
@@ -191,6 +192,17 @@ def decode_input(raw: bytes | None) -> Message:
         return _decode_price(raw)
     except _UNREADABLE:
         return _decode_other(raw)
+
+
+def decode_inputs(values: Sequence[bytes | None]) -> Sequence[Message]:
+    """The same as `decode_input` of each, and quicker when they are all short prices."""
+    present = list(filter(None, values))
+    if len(present) == len(values) and max(map(len, present), default=0) <= MAX_EVENT_DEPTH:
+        text = b"".join(present)
+        if not any(word in text for word in (b'"handover"', b'"command"', b'"book"', b'"quantity"')):
+            with suppress(*_UNREADABLE):
+                return list(map(_decode_price, present))
+    return list(map(decode_input, values))
 
 
 def _is_too_deep(raw: bytes) -> bool:

@@ -1,19 +1,33 @@
-"""A market of 50,000 tickers on one worker: memory, a burst, a scrape and a recovery. Wall clock."""
+"""A whole market on one worker, beside the released one: start, burst, scrape, recovery and memory."""
 
 import asyncio
 import math
 import statistics
 import time
+from typing import NamedTuple
 
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.streams.stores.redis_partition import partition_keys
 from tests.benchmarks.measuring import duration, figure, options, resident_bytes, row, spread, table, verdict
-from tests.benchmarks.rig import PARTITIONS, starting_rig
+from tests.benchmarks.released import COMMIT
+from tests.benchmarks.rig import PARTITIONS, RELEASED, ends_of, starting_rig
 from tests.benchmarks.series import Market
 from tests.services.workers import get
 
-SCRAPE_INTERVAL = 10
+TICKERS = 50_000
 MEGABYTE = 1e6
+
+
+class Figures(NamedTuple):
+    """Lists of seconds, and then a ticker's bytes."""
+
+    starts: list
+    bursts: list
+    scrapes: list
+    waits: list
+    recoveries: list
+    held: float
+    stored: float
 
 
 async def seconds_to_get(url):
@@ -32,9 +46,13 @@ async def scrape(worker):
     return await scraping, longest
 
 
-async def recover(rig, worker, number):
+async def until_ready(rig, worker):
+    await rig.until(lambda: asyncio.to_thread(worker.is_ready))
+
+
+async def recover(rig, worker, prefix, number):
     """Takes a partition from the worker, and times it from claiming it again to being ready."""
-    head = partition_keys(rig.kafka.prefix, "prices", number)[0]
+    head = partition_keys(prefix, "prices", number)[0]
 
     async def claimed():
         return await rig.redis.hget(head, "owner") != b"another"
@@ -42,7 +60,7 @@ async def recover(rig, worker, number):
     await rig.redis.hset(head, "owner", "another")
     await rig.until(claimed)
     start = time.perf_counter()
-    worker.wait_until_ready()
+    await until_ready(rig, worker)
     return time.perf_counter() - start
 
 
@@ -71,44 +89,81 @@ def print_sizing(burst, held, stored, recovery):
     row("Redis shards of 16 GB", f"2 × 10⁶ × {figure(stored / 1000)} KB ÷ 16 GB", shards)
 
 
-async def main(small):
-    tickers, repeats = (300, 1) if small else (50_000, 3)
+async def drop_opening_copy(rig, prefix):
+    """Once it is whole, deletes what `explain` keeps of a restored state, which would double Redis."""
+    await rig.until(lambda: rig.redis.exists(prefix + "{prices:0}:eras"))
+    await rig.redis.unlink(*await rig.redis.keys("*:opening"))
+
+
+async def measure(rig, market, tickers, repeats, empty, side=""):
+    """Starts a worker on the installed state, and leaves Redis empty."""
+    prefix, start = side or rig.kafka.prefix, time.perf_counter()
+    worker = rig.launch_worker(market.config, side)
+    await drop_opening_copy(rig, prefix)
+    await until_ready(rig, worker)
+    starts = [time.perf_counter() - start]
+    # The first burst is not counted: a copy's first close rewrites more than a later one's.
+    bursts = [await rig.burst(market.closes(tickers, day), *ends_of(side)) for day in range(1 + repeats)][1:]
+    held, stored = resident_bytes(worker.pid) / tickers, (await redis_bytes(rig) - empty) / tickers
+    scrapes, waits = zip(*[await scrape(worker) for _ in range(3)], strict=True)
+    recoveries = [await recover(rig, worker, prefix, number) for number in range(repeats)]
+    rig.dismiss(worker)
+    await rig.redis.flushall()
+    return Figures(starts, bursts, scrapes, waits, recoveries, held, stored)
+
+
+def print_figures(tickers, ours, theirs):
+    def show(seconds):
+        return spread(seconds, duration) if len(seconds) > 1 else duration(*seconds)
+
+    def times(work, field, share="", parts=None):
+        own, other = getattr(ours, field), theirs and getattr(theirs, field)
+        target = ""
+        if other and parts:
+            ratio = statistics.median(other) / statistics.median(own)
+            target = f"{figure(ratio)}× as fast; {verdict(share, ratio >= parts)}"
+        row(work, show(own), show(other) if other else "", target)
+
+    def sizes(what, field, most):
+        own, other = (f"{figure(getattr(each, field) / 1000)} KB" if each else "" for each in (ours, theirs))
+        row(what, own, other, verdict(f"{most} KB", getattr(ours, field) <= 1000 * most))
+
+    table(f"{tickers:,} tickers, one worker", "measured", f"commit {COMMIT}", "target")
+    times("from starting the worker until it is ready", "starts", "a fifth", 5)
+    times("from the first close of a burst to the last forecast", "bursts", "a fifth", 5)
+    times(f"recovering a partition of {tickers // PARTITIONS:,} tickers", "recoveries", "a fifth", 5)
+    times("a scrape of `/metrics`", "scrapes", "a quarter", 4)
+    times("the agents' longest wait during a scrape", "waits")
+    sizes(f"the worker's {ours.held * tickers / MEGABYTE:,.0f} MB of memory, for a ticker", "held", 30)
+    sizes("Redis memory for a ticker", "stored", 32)
+
+
+async def main(small, tickers):
+    is_compared = tickers == TICKERS
+    tickers, repeats = (300, 1) if small else (tickers, 3)
     async with starting_rig() as rig:
-        market = Market(MonitorConfig(), repeats)
+        market = Market(MonitorConfig(), 1 + repeats)
         await rig.connect()
         empty = await redis_bytes(rig)
         await rig.install(market, tickers)
-        start = time.perf_counter()
-        worker = rig.launch_worker(market.config)
-        worker.wait_until_ready()
-        table(f"{tickers:,} tickers, one worker", "measured", "target")
-        row("from starting the worker until it is ready", duration(time.perf_counter() - start), "")
-
-        for copy in await rig.redis.keys("*:opening"):  # what `explain` keeps of a restored state
-            await rig.redis.delete(copy)
-        bursts = [await rig.burst(market.closes(tickers, day)) for day in range(repeats)]
-        row("from the first close of a burst to the last forecast", spread(bursts, duration), "")
-        each = (await redis_bytes(rig) - empty) / tickers
-        row("Redis memory for a ticker", f"{figure(each / 1000)} KB", verdict("32 KB", each <= 32_000))
-        held = resident_bytes(worker.pid)
-        row(
-            "the worker's memory",
-            f"{held / MEGABYTE:,.0f} MB, {figure(held / tickers / 1000)} KB a ticker",
-            "",
-        )
-
-        scrapes, waits = zip(*[await scrape(worker) for _ in range(repeats)], strict=True)
-        limit = SCRAPE_INTERVAL / 10
-        quick = statistics.median(scrapes) < limit
-        row("a scrape of `/metrics`", spread(scrapes, duration), verdict(f"{limit:g} s", quick))
-        row("the agents' longest wait during a scrape", spread(waits, duration), "")
-
-        recoveries = [await recover(rig, worker, number) for number in range(repeats)]
-        row(f"recovering a partition of {tickers // PARTITIONS:,} tickers", spread(recoveries, duration), "")
-    print()
-    recovery = statistics.median(recoveries) * PARTITIONS / tickers
-    print_sizing(statistics.median(bursts) / tickers, held / tickers, each, recovery)
+        ours, theirs = await measure(rig, market, tickers, repeats, empty), None
+        missing = is_compared and rig.install_released(market, tickers)
+        if is_compared and not missing:
+            theirs = await measure(rig, market, tickers, 1, empty, RELEASED)
+    print_figures(tickers, ours, theirs)
+    print(f"\n{missing}\n" if missing else "")
+    recovery = statistics.median(ours.recoveries) * PARTITIONS / tickers
+    print_sizing(statistics.median(ours.bursts) / tickers, ours.held, ours.stored, recovery)
 
 
 if __name__ == "__main__":
-    asyncio.run(main(options(__doc__).parse_args().small))
+    parser = options(__doc__)
+    parser.add_argument(
+        "--tickers",
+        type=int,
+        default=TICKERS,
+        metavar="N",
+        help=f"only {TICKERS:,} is compared with {COMMIT}",
+    )
+    chosen = parser.parse_args()
+    asyncio.run(main(chosen.small, chosen.tickers))

@@ -1,10 +1,14 @@
 """Real Kafka, Redis and workers for the benchmarks, and a producer too quick to be what is measured."""
 
 import asyncio
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections import defaultdict
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -15,15 +19,31 @@ from tailwatch.core.inputs import encode_input
 from tailwatch.deploy.local.servers import LocalKafka, LocalRedis, LocalWorker
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.kafka.records import OutboxMessage
 from tailwatch.streams.kafka.topics import ensure_topics, home_partition
-from tailwatch.streams.stores.protocol import OutboxMessage, Progress
+from tailwatch.streams.stores.protocol import Progress
 from tailwatch.streams.stores.redis_connection import RedisConnection
-from tailwatch.streams.stores.redis_partition import RedisPartition
+from tailwatch.streams.stores.redis_partition import RedisPartition, decode_partition, partition_keys
 from tailwatch.streams.stores.redis_store import RedisStore
+from tests.benchmarks.released import NotReleasedError, released_environment
 from tests.benchmarks.series import name_of
 
 PARTITIONS = DEFAULT_PARTITIONS
 PATIENCE_SECONDS = 300
+RELEASED = "released."
+"""The prefix of the released worker's topics and keys."""
+
+# Run by the released code, so that its worker starts on state in its own format.
+_INSTALL_RELEASED = """
+import asyncio, sys
+from types import SimpleNamespace as Stub
+from tailwatch.streams.monitor import MonitorConfig
+from tests.benchmarks.rig import Rig
+from tests.benchmarks.series import Market
+url, prefix, model, days, tickers = sys.argv[1:]
+rig = Stub(redis_server=Stub(url=url), kafka=Stub(prefix=prefix))
+asyncio.run(Rig.install(rig, Market(MonitorConfig(model=model), int(days)), int(tickers)))
+"""
 
 
 class Rig:
@@ -74,29 +94,58 @@ class Rig:
                 for first in range(0, len(numbers), 100):
                     await partition.commit(Progress(0), market.records(numbers[first : first + 100]), [])
 
-    def launch_worker(self, config):
-        servers = {"TAILWATCH_BROKER": self.kafka.broker, "TAILWATCH_REDIS": self.redis_server.url}
-        return self.launch(LocalWorker, settings=servers | config_to_environment(config))
+    def install_released(self, market, tickers):
+        """As `install`, under RELEASED. Gives the line to print instead, if that code cannot be had."""
+        try:
+            environment = os.environ | released_environment()
+        except NotReleasedError as error:
+            return str(error)
+        topics = ensure_topics(replace(self.kafka, prefix=RELEASED))
+        self.topics.update({topic.name: topic for topic in topics.values()})
+        arguments = (self.redis_server.url, RELEASED, market.config.model, str(market.days), str(tickers))
+        subprocess.run([sys.executable, "-c", _INSTALL_RELEASED, *arguments], env=environment, check=True)
+        return None
+
+    def launch_worker(self, config, side=""):
+        """`side` is RELEASED for that commit's worker."""
+        settings = {"TAILWATCH_BROKER": self.kafka.broker, "TAILWATCH_REDIS": self.redis_server.url}
+        if side:
+            settings |= {"TAILWATCH_PREFIX": side, **released_environment()}
+        return self.launch(LocalWorker, settings=settings | config_to_environment(config))
+
+    def pack(self, prices, topic):
+        return self._publisher.pack(OutboxMessage(topic, p.ticker, encode_input(p)) for p in prices)
 
     async def send(self, prices, topic="prices"):
-        await self._publisher.publish([OutboxMessage(topic, p.ticker, encode_input(p)) for p in prices])
+        await self._publisher.publish(self.pack(prices, topic))
 
     async def count(self, topic):
         partitions = [TopicPartition(self.topics[topic].name, number) for number in range(PARTITIONS)]
         return sum((await self._reader.end_offsets(partitions)).values())
 
+    async def has_caught_up(self):
+        """Whether Redis has every partition at the end of the prices topic."""
+        heads = [partition_keys(self.kafka.prefix, "prices", number)[0] for number in range(PARTITIONS)]
+        stored = [decode_partition(head, await self.redis.hgetall(head), {}) for head in heads]
+        return sum(each.progress.next_offset or 0 for each in stored) >= await self.count("prices")
+
     async def burst(self, prices, source="prices", sink="forecasts"):
         """The seconds from sending the first close until Kafka holds a record in `sink` for each."""
-        messages = [OutboxMessage(source, price.ticker, encode_input(price)) for price in prices]
-        goal = await self.count(sink) + len(messages)
+        batches = self.pack(prices, source)
+        goal = await self.count(sink) + len(prices)
 
         async def done():
             return await self.count(sink) >= goal
 
         start = time.perf_counter()
-        await self._publisher.publish(messages)
-        await self.until(done)
+        await self._publisher.publish(batches)
+        await self.until(done, 0.01)
         return time.perf_counter() - start
+
+
+def ends_of(side):
+    """The topics that a side's worker reads its closes from and writes its forecasts to."""
+    return f"{side}prices", f"{side}forecasts"
 
 
 @asynccontextmanager

@@ -1,10 +1,12 @@
-"""Closes a second on real Kafka and Redis beside two Faust agents; latency; two workers. Wall clock."""
+"""Closes a second on real Kafka and Redis beside two Faust agents; feed; latency; two workers."""
 
 import asyncio
 import statistics
 import sys
+import tempfile
 import time
 from contextlib import closing
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -17,16 +19,28 @@ from tailwatch.streams.kafka.topics import TopicLayout
 from tailwatch.streams.stores.redis_partition import partition_keys
 from tests.benchmarks import with_arch
 from tests.benchmarks.faust_peers import state_of
-from tests.benchmarks.measuring import RATIO_COLUMNS, duration, options, ratio_row, row, spread, table
-from tests.benchmarks.rig import PARTITIONS, starting_rig
+from tests.benchmarks.measuring import (
+    RATIO_COLUMNS,
+    duration,
+    options,
+    ratio_row,
+    row,
+    run_process,
+    spread,
+    table,
+    verdict,
+)
+from tests.benchmarks.released import COMMIT
+from tests.benchmarks.rig import PARTITIONS, RELEASED, ends_of, starting_rig
 from tests.benchmarks.series import ORIGINALS, Market, name_of
 
 PEERS = {
-    "forward": ("beside a stock Faust agent that only forwards", 4),
-    "obvious": ("beside a Faust agent with a Redis GET and SET, and `arch`", 50),
+    "forward": ("beside a stock Faust agent that only forwards", 8),
+    "obvious": ("beside a Faust agent with a Redis GET and SET, and `arch`", 120),
 }
 SEND_EVERY = 0.005
 LATENCY_SECONDS = 6
+FEED_DAYS = 80
 
 
 class Peer(LocalService):
@@ -58,9 +72,10 @@ async def launch_peers(rig, market, tickers):
     return peers
 
 
-async def latencies(rig, prices, rate):
+async def latencies(rig, prices, rate, side):
     """From when each close was due to be sent until a consumer has its forecast."""
-    partitions = [TopicPartition(rig.topics["forecasts"].name, number) for number in range(PARTITIONS)]
+    source, sink = ends_of(side)
+    partitions = [TopicPartition(rig.topics[sink].name, number) for number in range(PARTITIONS)]
     async with AIOKafkaConsumer(bootstrap_servers=rig.kafka.broker, fetch_max_wait_ms=25) as consumer:
         consumer.assign(partitions)
         for partition, end in (await consumer.end_offsets(partitions)).items():
@@ -73,7 +88,7 @@ async def latencies(rig, prices, rate):
             while sent < len(prices):
                 await asyncio.sleep(SEND_EVERY)
                 first, sent = sent, int((time.perf_counter() - start) * rate)
-                await rig.send(prices[first:sent])
+                await rig.send(prices[first:sent], source)
 
         async def receive():
             for records in (await consumer.getmany(timeout_ms=1000)).values():
@@ -83,6 +98,44 @@ async def latencies(rig, prices, rate):
 
         await asyncio.gather(send(), rig.until(receive, 0))
     return found
+
+
+async def latency_row(rig, name, prices, seconds_a_close, side=""):
+    """Prints the latency at a tenth of the peak, and gives its median."""
+    rate = 0.1 / seconds_a_close
+    found = await latencies(rig, prices[: max(10, int(rate * LATENCY_SECONDS))], rate, side)
+    middle, tail = np.percentile(found, [50, 99])
+    row(f"{name} at {rate:,.0f} closes a second", f"p50 {duration(middle)}, p99 {duration(tail)}")
+    return middle
+
+
+async def compare_latency(rig, market, tickers, ours):
+    if missing := rig.install_released(market, tickers):
+        row("price to forecast, beside the released worker", missing)
+        return
+    worker = rig.launch_worker(market.config, RELEASED)
+    worker.wait_until_ready()
+    bursts = [await rig.burst(market.closes(tickers, day), *ends_of(RELEASED)) for day in range(2)]
+    name = f"the same for commit {COMMIT},"
+    theirs = await latency_row(rig, name, market.closes(tickers, 2), bursts[-1] / tickers, RELEASED)
+    row("p50 as a share of that commit's", f"{ours / theirs:.2f}; {verdict('a quarter', ours <= theirs / 4)}")
+    rig.dismiss(worker)
+
+
+def feed_seconds(rig, market, tickers, repeats):
+    """A close's share of the whole command, start-up included, on topics that no worker reads."""
+    with tempfile.TemporaryDirectory(prefix="tailwatch-bench-") as folder:
+        with (path := Path(folder) / "prices.csv").open("w") as file:
+            file.write("ticker,date,close\n")
+            for day in range(-FEED_DAYS, 0):
+                file.writelines(f"{p.ticker},{p.date},{p.close}\n" for p in market.closes(tickers, day))
+        flags = ("--broker", rig.kafka.broker, "--prefix", "fed.", "--data", folder)
+        command = [sys.executable, "-m", "tailwatch", "feed", path, *flags]
+        return [run_process(command)[0] / (tickers * FEED_DAYS) for _ in range(repeats)]
+
+
+def a_second(seconds):
+    return f"{1 / seconds:,.0f} a second"
 
 
 async def add_second_worker(rig, config):
@@ -123,16 +176,17 @@ async def main(small):
         one, *others = zip(*[await turns(next(days)) for _ in range(repeats)], strict=True)
         table(*RATIO_COLUMNS)
         for (work, target), times in zip(PEERS.values(), others, strict=True):
-            row(*ratio_row(work, one, times, target, lambda seconds: f"{1 / seconds:,.0f} a second"))
+            row(*ratio_row(work, one, times, target, a_second))
         for peer in peers:
             rig.dismiss(peer)
+        fed = await asyncio.to_thread(feed_seconds, rig, market, tickers, repeats)
+        row(*ratio_row(f"`feed` of {tickers * FEED_DAYS:,} closes, beside the worker", fed, one, 1, a_second))
 
-        rate = 0.1 / statistics.median(one)
-        prices = market.closes(min(tickers, int(rate * LATENCY_SECONDS)), next(days))
-        middle, tail = map(duration, np.percentile(await latencies(rig, prices, rate), [50, 99]))
         print()
         table("figure", "measured")
-        row(f"price to forecast at {rate:,.0f} closes a second", f"p50 {middle}, p99 {tail}")
+        prices = market.closes(tickers, next(days))
+        middle = await latency_row(rig, "price to forecast", prices, statistics.median(one))
+        await compare_latency(rig, market, tickers, middle)
 
         for worker in (await add_second_worker(rig, market.config), first):
             worker.wait_until_ready()

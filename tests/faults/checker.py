@@ -38,7 +38,7 @@ def assert_same_events(published, config, inputs, joins=None):
         assert same_figures, "other figures"
         stage = joins_stage(config, TopicLayout("joins", "", 1))
         expected = {id_: value for id_, value in expected.items() if not _joined_name(json.loads(value))}
-        expected |= by_id(map(encode, stage.restore({}).step(map(stage.decode, joins))))
+        expected |= by_id(map(encode, stage.restore({}).step(stage.decode(joins))))
     assert any(id_.startswith("forecast:") for id_ in expected), "too few prices to show anything"
     for fault, ids in {
         "lost": expected.keys() - found.keys(),
@@ -54,7 +54,7 @@ def awaits_pause(config, joins):
     """Whether a worker that has read `joins` will still write a pause there, a few seconds later."""
     stage = joins_stage(config, TopicLayout("joins", "", 1))
     step = stage.restore({})
-    step.step(map(stage.decode, joins))
+    step.step(stage.decode(joins))
     return json.loads(joins[-1])["kind"] != "pause" and bool(step.step([stage.tick(0, 0.0)]))
 
 

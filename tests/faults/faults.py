@@ -130,8 +130,9 @@ FAULTS = {
     "fill Redis": fill_redis,
     "flush Redis": flush_redis,
     "restore an older Redis": restore_an_older_redis,
-    "cut a commit's reply": partial(cut, "redis", b'"kind":"forecast"'),
-    "cut a publication's reply": partial(cut, "kafka", b'"kind":"forecast"'),
+    # Events are compressed, so these look for their topic: in an outbox, and in a request for one partition.
+    "cut a commit's reply": partial(cut, "redis", b"topic\xa9forecasts"),
+    "cut a publication's reply": partial(cut, "kafka", b"forecasts\0\0\0\1"),
     "cut a fetch's reply": partial(cut, "kafka", b'{"ticker":"^GSPC"'),
 }
 

@@ -39,6 +39,12 @@ class _Unobserved:
     loaded = dropped = committed = lagging = staticmethod(lambda *_: None)
 
 
+def _raise_failures(tasks):
+    for task in tasks:
+        if task.done():
+            task.result()
+
+
 class Simulation(World):
     def __init__(self, seed):
         super().__init__()
@@ -63,6 +69,9 @@ class Simulation(World):
             self.faults["a failed call or a lost reply"] += 1
             raise UnavailableError(name)
 
+    async def computing(self):
+        await asyncio.sleep(self.chance.uniform(0, 0.2))
+
     async def _run(self):
         for number in range(WORKERS):
             self._start(number)
@@ -81,9 +90,7 @@ class Simulation(World):
 
     def _settled(self):
         for _, tasks in self._workers.values():
-            for task in tasks:
-                if task.done():
-                    task.result()
+            _raise_failures(tasks)
         stored = [(self.stored[number], len(self.logs[number])) for number in range(PARTITIONS)]
         return all(held.progress.next_offset == end and not held.outbox for held, end in stored)
 
@@ -97,9 +104,17 @@ class Simulation(World):
         def confirm():
             return self.step("confirming membership")
 
-        owner = StageConsumer(Log(self), new_partition, confirm, Retrier(say), _Unobserved, say, Resumer("a"))
-        chores = (lambda: self._fetch(owner), owner.reconcile, owner.measure)
-        self._workers[number] = owner, [asyncio.create_task(self._repeat(chore)) for chore in chores]
+        def spawn(work):
+            tasks.append(asyncio.create_task(work))
+
+        tasks = []
+        owner = StageConsumer(
+            Log(self), new_partition, confirm, Retrier(say), _Unobserved, say, Resumer("a"), spawn
+        )
+        owner.early_records = self.chance.choice([1, 1, 3])
+        for chore in (lambda: self._fetch(owner), owner.reconcile, owner.measure):
+            spawn(self._repeat(chore))
+        self._workers[number] = owner, tasks
 
     async def _repeat(self, chore):
         while True:
@@ -116,11 +131,12 @@ class Simulation(World):
             if deliveries != 1:
                 self.faults["a dropped or repeated chunk"] += 1
             for _ in range(deliveries):
-                await owner.handle(number, Chunk(start, end, self.logs[number][start:end]))
+                owner.handle(number, Chunk(start, end, self.logs[number][start:end]))
 
     def _kill(self):
         self.faults["a kill"] += 1
         number = self.chance.randrange(WORKERS)
+        _raise_failures(self._workers[number][1])
         for task in self._workers[number][1]:
             task.cancel()
         self._start(number)

@@ -1,5 +1,7 @@
+import asyncio
 import os
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -52,11 +54,32 @@ def leave_old_owners_unfenced(patch):
 
 
 def clear_the_outbox_before_publishing(patch):
-    async def send(self, outbox):
-        await self._retry(self._store.clear_outbox)
-        await self._retry(lambda: self._publish(outbox))
+    publish = Partition._publish
 
-    patch.setattr(Partition, "_send", send)
+    async def cleared_first(self, outbox):
+        await self._clear_outbox()
+        await publish(self, outbox)
+
+    patch.setattr(Partition, "_publish", cleared_first)
+
+
+def commit_before_the_last_batch_is_published(patch):
+    publish = Partition._publish
+
+    async def in_the_background(self, outbox):
+        self.publishing = asyncio.create_task(publish(self, outbox))
+
+    patch.setattr(Partition, "_publish", in_the_background)
+
+
+def store_the_offset_of_the_batch_computed_ahead(patch):
+    commit = Partition._commit
+
+    async def late(self, batch):
+        await asyncio.sleep(0.1)
+        await commit(self, replace(batch, chunk=replace(batch.chunk, end=self.next_offset)))
+
+    patch.setattr(Partition, "_commit", late)
 
 
 def take_forwarded_repeats(patch):
@@ -79,6 +102,8 @@ def store_the_offset_apart_from_the_state(patch):
         forget_the_outbox,
         leave_old_owners_unfenced,
         clear_the_outbox_before_publishing,
+        commit_before_the_last_batch_is_published,
+        store_the_offset_of_the_batch_computed_ahead,
         take_forwarded_repeats,
         store_the_offset_apart_from_the_state,
     ],

@@ -37,22 +37,25 @@ def surround(owner, name, before, after, applies=lambda *_: True):
 def main():
     from tailwatch.cli.app import main
     from tailwatch.streams.agents import faust_overrides, publisher
+    from tailwatch.streams.kafka import unpack_batch
     from tailwatch.streams.stores.redis_partition import RedisPartition
 
     faust_overrides.SESSION_SECONDS = SESSION_SECONDS
     surround(RedisPartition, "claim", None, "claimed")
     surround(RedisPartition, "commit", "computed", "stored", lambda *arguments: arguments[-1])
     surround(RedisPartition, "clear_outbox", "published", "cleared")
-    send = publisher._send
+    publish = publisher.KafkaPublisher.publish
 
-    async def send_in_halves(producer, topic, partition, messages):
-        if len(messages) > 1 and (Path(os.environ["TRIPWIRE"]) / "half published").exists():
-            await send(producer, topic, partition, messages[: len(messages) // 2])
-            reach("half published")
-            messages = messages[len(messages) // 2 :]
-        await send(producer, topic, partition, messages)
+    async def publish_in_halves(self, outbox):
+        if (Path(os.environ["TRIPWIRE"]) / "half published").exists():
+            messages = [message for batch in outbox for message in unpack_batch(batch)]
+            if half := len(messages) // 2:
+                await publish(self, self.pack(messages[:half]))
+                reach("half published")
+                outbox = self.pack(messages[half:])
+        await publish(self, outbox)
 
-    publisher._send = send_in_halves
+    publisher.KafkaPublisher.publish = publish_in_halves
     main(sys.argv[1:])
 
 

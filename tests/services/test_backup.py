@@ -14,9 +14,9 @@ from tailwatch.portfolio.portfolio import by_stage
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.backup import read_backup
 from tailwatch.streams.embedded import Desk
+from tailwatch.streams.kafka.records import OutboxMessage
 from tailwatch.streams.kafka.topics import ensure_topics
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.stores.protocol import OutboxMessage
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_copier import RedisCopier
 from tailwatch.streams.stores.redis_group import RedisGroup
@@ -134,7 +134,7 @@ def test_closes_on_their_way_to_books_move_with_the_backup(
                 KafkaPublisher(kafka, ensure_topics(kafka)),
             )
             await partition_store.commit((await partition_store.claim()).progress, writes, [])
-            await publisher.publish(sent + too_late)
+            await publisher.publish(publisher.pack(sent + too_late))
             await publisher.close()
 
     asyncio.run(commit())

@@ -1,11 +1,12 @@
 import asyncio
 import json
+import random
 
 from redis import Redis
 
 from tailwatch.streams.agents.publisher import KafkaPublisher
+from tailwatch.streams.kafka.records import OutboxMessage
 from tailwatch.streams.kafka.topics import ensure_topics
-from tailwatch.streams.stores.protocol import OutboxMessage
 from tests.faults.checker import by_id
 from tests.services.books import CONFIG, POSITIONS
 from tests.services.prices import simulated_prices
@@ -73,10 +74,11 @@ def test_a_passed_deadline_survives_a_flushed_redis(cli, start, kafka, kafka_fla
 
 def test_the_largest_books_forecasts_get_through_in_order(start, kafka):
     values = [bytes([65 + number]) * size for number, size in enumerate([10, 950_000, 800_000, 10, 400_000])]
+    values.append(random.Random(0).randbytes(950_000))  # which gzip cannot shrink
 
     async def publish():
         publisher = KafkaPublisher(kafka, ensure_topics(kafka, partitions=1))
-        await publisher.publish([OutboxMessage("books", "firm", value) for value in values])
+        await publisher.publish(publisher.pack(OutboxMessage("books", "firm", value) for value in values))
         await publisher.close()
 
     asyncio.run(publish())

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
+from tailwatch.streams.agents import faust_overrides
 from tailwatch.streams.agents.faust_app import FaustApp
 from tailwatch.streams.agents.faust_overrides import CHUNK_RECORDS
 from tailwatch.streams.agents.kafka_log import KafkaLog
@@ -35,7 +36,7 @@ async def reading(kafka, topic, folder):
     app.add_agent(
         SimpleNamespace(
             log=log,
-            handle=lambda _, chunk: chunks.put(chunk),
+            handle=lambda _, chunk: chunks.put_nowait(chunk),
             assign=lambda _: assigned.set(),
             revoke=lambda _: asyncio.sleep(0),
         )
@@ -87,6 +88,20 @@ def test_records_come_in_chunks_from_any_offset_asked_for(kafka, topic, tmp_path
             while log.is_reading(0):
                 await asyncio.sleep(0.05)
             assert values(await read(100, 2500)) == everything[100:]
+
+    asyncio.run(scenario())
+
+
+def test_a_partition_is_read_only_so_far_past_what_is_acknowledged(kafka, topic, tmp_path, monkeypatch):
+    monkeypatch.setattr(faust_overrides, "CHUNK_RECORDS", 10)
+    monkeypatch.setattr(faust_overrides, "READ_AHEAD", 20)
+    produce(kafka, topic, 100)
+
+    async def scenario():
+        async with reading(kafka, topic, tmp_path) as (_, read):
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(read(0, 40), 1)
+            assert len(values(await read(80, 100))) == 20
 
     asyncio.run(scenario())
 

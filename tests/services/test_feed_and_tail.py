@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 import subprocess
 import time
@@ -5,8 +6,11 @@ from contextlib import closing
 
 import pytest
 from kafka import KafkaAdminClient
+from kafka.record import MemoryRecords
 
+from tailwatch.core.inputs import Price, encode_input
 from tailwatch.deploy.local.service import free_port
+from tailwatch.streams.kafka import KafkaSink
 
 TICKERS = ["BBCA.JK", "^GSPC", "EUR/USD", "日経", "A", "AB", "ABC", "ABCD"]
 
@@ -41,6 +45,20 @@ def test_feed_puts_each_ticker_where_another_murmur2_client_does(cli, kafka_flag
 
     assert len(places) == 5 * len(TICKERS)
     assert len(set(places)) == len(TICKERS)
+
+
+def test_prices_reach_the_disk_compressed_and_numbered_and_other_clients_read_them(kafka, kafka_server, kcat):
+    prices = [Price("A", dt.date(2024, 1, 2), 1 + number) for number in range(15_000)]
+    with KafkaSink(kafka, partitions=1) as sink:
+        sink.deliver(prices)
+
+    assert kcat("prices", "-C", "-e", "-Xcheck.crcs=true") == list(map(encode_input, prices))
+    (segment,) = (kafka_server.folder / "data" / f"{kafka.prefix}prices-0").glob("*.log")
+    first, second = iter(MemoryRecords(segment.read_bytes()).next_batch, None)
+    assert first.compression_type == second.compression_type == first.CODEC_GZIP
+    # By these the broker knows a batch that is sent again.
+    assert first.producer_id == second.producer_id >= 0
+    assert (first.base_sequence, second.base_sequence) == (0, second.base_offset)
 
 
 def test_tail_shows_stray_bytes_as_text(cli, kafka_flags, price_file, kcat):

@@ -2,17 +2,17 @@ import asyncio
 import copy
 from contextlib import aclosing
 
+import msgspec
 import pytest
 from redis import Redis
 from redis.crc import key_slot
 
 from tailwatch.deploy.local.servers import LocalRedis
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.kafka.topics import TopicLayout
-from tailwatch.streams.stores import redis_partition
+from tailwatch.streams.kafka import OutboxMessage, TopicLayout, pack_messages
+from tailwatch.streams.stores import RedisShard, read_initial_state, record_settings, redis_partition
 from tailwatch.streams.stores.protocol import (
     FencedError,
-    OutboxMessage,
     Progress,
     StoredPartition,
     UnavailableError,
@@ -80,7 +80,12 @@ def test_an_outbox_in_parts_is_whole_or_absent(
     run(partition_store.clear_outbox())
     assert not [field for field in client.hkeys(head) if field.startswith(b"outbox")]
 
-    run(partition_store.commit(Progress(2), {}, OUTBOX))
+    fields = []
+    for _ in range(2):  # a commit leaves no part of the outbox that it replaces
+        run(partition_store.commit(Progress(2), {}, OUTBOX))
+        fields.append(client.hlen(head))
+    assert fields[0] == fields[1]
+
     heir = RedisPartition(store, "prices", 0)
     assert run(heir.claim()).outbox == OUTBOX
     run(heir.clear_outbox())
@@ -88,6 +93,53 @@ def test_an_outbox_in_parts_is_whole_or_absent(
     with pytest.raises(FencedError):
         run(heir.commit(Progress(3), {}, OUTBOX))
     assert take_over() == StoredPartition(Progress(2), {}, [])
+
+
+def test_an_outbox_of_batches_is_read_as_its_messages(run, partition_store, take_over):
+    messages = [*OUTBOX, *(OutboxMessage("rejects", None, b"%d" % n * 9000) for n in range(100))]
+    batches = pack_messages(dict.fromkeys(("forecasts", "prices", "rejects"), TOPIC), messages)
+    run(partition_store.commit(Progress(1), {}, batches))
+    assert take_over().outbox == messages
+    assert sum(len(batch.data) for batch in batches) < 50_000
+
+
+def test_every_reader_names_a_damaged_record(run, store, partition_store, client, prefix, take_over):
+    run(partition_store.commit(Progress(1), {"daily:A": b"1", "daily:B": b"2"}, OUTBOX))
+    records, shard = prefix + "{prices:0}:records", RedisShard(store, 0)
+    client.hset(records, "daily:A", client.hget(records, "daily:B"))
+    run(record_settings(store, 1, b"{}"))
+    assert run(shard.read(["daily:B", "daily:C"])) == [b"2", None]
+    for reading in (
+        RedisPartition(store, "prices", 0).claim(),
+        shard.read(["daily:A"]),
+        shard.read_all(("daily:",)),
+        RedisCopier(store).read("prices", 0),
+        read_initial_state(store, 0),
+    ):
+        with pytest.raises(TailwatchError, match=r"state is damaged .*'daily:A'.* Restore it"):
+            run(reading)
+
+
+@pytest.mark.parametrize("field", ["outbox", "progress"])
+def test_a_damaged_outbox_or_offset_is_refused(run, partition_store, client, prefix, take_over, field):
+    run(partition_store.commit(Progress(1), {}, OUTBOX))
+    head = prefix + "{prices:0}:head"
+    client.hset(head, field, client.hget(head, field).replace(b"1", b"2"))
+    with pytest.raises(TailwatchError, match=f"damaged .*{field}"):
+        take_over()
+
+
+def test_the_earlier_format_is_taken_over_and_renumbered(run, store, client, prefix, take_over):
+    head, layout = prefix + "{prices:0}:head", prefix + "{group}:layout"
+    client.hset(layout, "format", 1)
+    client.hset(head, mapping={"format": 1, "outbox": msgspec.msgpack.encode(OUTBOX)})
+    client.hset(prefix + "{prices:0}:records", "A", b"old")
+    run(RedisGroup(store, [TOPIC], {}).join())
+    heir = RedisPartition(store, "prices", 0)
+    assert run(heir.claim()).outbox == OUTBOX
+    run(heir.commit(Progress(1), {"B": b"new"}, []))
+    assert take_over().records == {"A": b"old", "B": b"new"}
+    assert client.hget(head, "format") == client.hget(layout, "format") == b"2"
 
 
 def test_a_new_owner_fences_out_the_old_one(run, partition_store, take_over):
@@ -145,11 +197,11 @@ def test_a_partitions_keys_share_a_cluster_slot(run, partition_store, client, pr
 def test_a_newer_format_is_refused_untouched(run, store, client, prefix, take_over):
     keys = [prefix + "{prices:0}:head", prefix + "{group}:layout"]
     for key in keys:
-        client.hset(key, "format", 2)
+        client.hset(key, "format", 3)
     for attempt in (take_over, lambda: run(RedisGroup(store, [TOPIC], {}).join())):
-        with pytest.raises(TailwatchError, match=r"has format 2.*Upgrade tailwatch"):
+        with pytest.raises(TailwatchError, match=r"has format 3.*Upgrade tailwatch"):
             attempt()
-    assert [client.hgetall(key) for key in client.keys(prefix + "*")] == [{b"format": b"2"}] * 2
+    assert [client.hgetall(key) for key in client.keys(prefix + "*")] == [{b"format": b"3"}] * 2
 
 
 def test_settings_can_change_only_once_every_worker_has_left(run, store):

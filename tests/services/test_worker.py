@@ -9,7 +9,7 @@ from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 from tailwatch.core.inputs import Price, decode_input, encode_input
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.files import ReadOptions, read_prices
-from tailwatch.streams.kafka.clients import KafkaSink
+from tailwatch.streams.kafka import KafkaSink
 from tailwatch.streams.kafka.topics import ensure_topics, topic_warnings
 from tests.faults.checker import by_id
 from tests.services.prices import simulated_prices

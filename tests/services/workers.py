@@ -9,7 +9,7 @@ from kafka import KafkaAdminClient, TopicPartition
 from tailwatch.cli.flags.monitor import config_to_environment
 from tailwatch.core.topics import OUTPUT_TOPICS, STAGE_TOPICS
 from tailwatch.deploy.local.servers import LocalWorker
-from tailwatch.streams.kafka.clients import KafkaSink, follow_topics
+from tailwatch.streams.kafka import KafkaSink, follow_topics
 from tailwatch.streams.kafka.topics import ensure_topics
 from tests.faults.checker import assert_same_events, awaits_pause
 from tests.services.waiting import eventually

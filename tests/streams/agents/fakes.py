@@ -1,5 +1,6 @@
 """A step, a log and a store in memory, each able to fail at a chosen moment."""
 
+import inspect
 import json
 import zlib
 from collections import defaultdict
@@ -50,7 +51,7 @@ def home_of(key):
 STAGE = Stage(
     "prices",
     "log",
-    bytes.decode,
+    lambda values: map(bytes.decode, values),
     lambda text: text[0],
     home_of,
     Trails,
@@ -68,7 +69,7 @@ class Record(NamedTuple):
 
 
 class World:
-    """`at_step(name)` is called before and after each effect, and may raise."""
+    """`at_step(name)` is called before and after each effect, and may raise or give something to wait for."""
 
     def __init__(self):
         self.logs = defaultdict(list)
@@ -79,13 +80,19 @@ class World:
         self.at_step = lambda name: None
 
     async def step(self, name):
-        self.at_step(name)
+        if inspect.isawaitable(wait := self.at_step(name)):
+            await wait
+
+    async def computing(self):
+        pass
 
     def append(self, number, value, headers=()):
         self.logs[number].append(Record(len(self.logs[number]), value, headers))
 
     def chunk(self, number):
         return Chunk(0, len(self.logs[number]), list(self.logs[number]))
+
+    pack = staticmethod(list)
 
     async def publish(self, outbox):
         for message in outbox:
@@ -98,12 +105,13 @@ class World:
 
     def partition(self, number, batch_seconds=60, stage=STAGE):
         async def inline(work):
+            await self.computing()
             return work()
 
         retrier = Retrier(say=lambda _: None, retry_seconds=0)
         partition_store = FakeStore(self, number)
         return Partition(
-            stage, number, partition_store, self.publish, retrier, batch_seconds=batch_seconds, offload=inline
+            stage, number, partition_store, self, retrier, batch_seconds=batch_seconds, offload=inline
         )
 
     async def take_over(self, number, batch_seconds=60):
@@ -158,6 +166,24 @@ class FakeStore:
         return self.world.owners.get(self.number) == (self, version)
 
 
+class Batches:
+    """A partition's source: the rest of a chunk, with each batch computed as early as it may be."""
+
+    def __init__(self, partition, chunk):
+        self.partition, self.chunk, self.done = partition, chunk, []
+        self.published = self.done.append
+
+    async def next_batch(self, *, is_early):
+        offset = self.partition.next_offset
+        return await self.partition.process(self.chunk.rest(offset)) if offset < self.chunk.end else None
+
+
+async def work_through(partition, chunk):
+    """Gives the published batches."""
+    await partition.run(source := Batches(partition, chunk))
+    return source.done
+
+
 class Log:
     topic = TopicLayout("prices", "log", PARTITIONS)
 
@@ -166,7 +192,16 @@ class Log:
         self.reading = {}
         self.acknowledged = {}
         self.is_reading = self.reading.__contains__
-        self.acknowledge = self.acknowledged.__setitem__
+        self.seek = self.reading.__setitem__
+
+    def acknowledge(self, number, offset):
+        published = b"".join(self.world.published)
+        for record in self.world.logs[number][self.acknowledged[number] : offset]:
+            if home_of(chr(record.value[0])) == number:
+                assert b'"%s"' % record.value in published, (
+                    "an offset is acknowledged before its event is out"
+                )
+        self.acknowledged[number] = offset
 
     def read_from(self, number, offset):
         self.reading[number] = self.acknowledged[number] = offset

@@ -7,7 +7,7 @@ import pytest
 
 from tailwatch.streams.kafka.records import BROKER_TIME, Chunk
 from tailwatch.streams.stores.protocol import FencedError, UnavailableError
-from tests.streams.agents.fakes import PARTITIONS, STAGE, Record, Trails, World, home_of
+from tests.streams.agents.fakes import PARTITIONS, STAGE, Record, Trails, World, home_of, work_through
 
 INPUTS = [f"{key}{day}" for day in range(5) for key in "ABCD"]
 EXPECTED = {event.id: event.digest for event in Trails({}).step(INPUTS)}
@@ -46,7 +46,7 @@ async def run_to_the_end(world, batch_seconds=60):
             with suppress(CrashError):
                 partition = await world.take_over(number, batch_seconds)
                 while partition.next_offset < len(world.logs[number]):
-                    await partition.process(world.chunk(number))
+                    await work_through(partition, world.chunk(number))
                 break
 
 
@@ -59,7 +59,8 @@ def test_with_no_failure_each_event_is_published_once(world, batch_seconds):
 
 @pytest.mark.parametrize("failure", [CrashError, UnavailableError])
 @pytest.mark.parametrize("step", STEPS)
-def test_a_failure_at_each_step_loses_and_contradicts_nothing(step, failure):
+@pytest.mark.parametrize("batch_seconds", [0, 60])
+def test_a_failure_at_each_step_loses_and_contradicts_nothing(batch_seconds, step, failure):
     def run_failing_at(occurrence):
         world, seen = world_with_inputs(), []
 
@@ -69,7 +70,7 @@ def test_a_failure_at_each_step_loses_and_contradicts_nothing(step, failure):
                 raise failure
 
         world.at_step = at_step
-        asyncio.run(run_to_the_end(world))
+        asyncio.run(run_to_the_end(world, batch_seconds))
         assert world.digests() == EXPECTED
         return seen.count(step)
 
@@ -84,7 +85,7 @@ def test_a_fenced_owner_publishes_nothing(world):
         old = await world.take_over(0)
         await world.take_over(0)
         with pytest.raises(FencedError):
-            await old.process(world.chunk(0))
+            await work_through(old, world.chunk(0))
 
     asyncio.run(scenario())
     assert world.published == []
@@ -99,21 +100,51 @@ def test_a_store_that_lost_everything_is_rebuilt_with_the_same_events(world):
     assert len(world.published) == 2 * len(INPUTS)
 
 
-def test_a_batch_that_runs_out_of_time_commits_only_what_it_took(world):
+@pytest.mark.parametrize("failure", [None, CrashError])
+def test_one_batch_is_computed_during_a_commit_and_is_stored_only_after_it(world, failure):
     async def scenario():
         partition = await world.take_over(0, batch_seconds=0)
-        return await partition.process(world.chunk(0))
+        kafka = asyncio.Future()
+        world.at_step = lambda name: kafka if name == "before a message" else None
+        running = asyncio.create_task(work_through(partition, world.chunk(0)))
+        for _ in range(20):
+            await asyncio.sleep(0)
+        offsets = partition.published_offset, world.stored[0].progress.next_offset, partition.next_offset
+        assert offsets == (0, 1, 2)
+        kafka.set_exception(failure) if failure else kafka.set_result(None)
+        with suppress(CrashError):
+            await running
 
-    assert asyncio.run(scenario()).inputs == ["B0"]
-    assert world.stored[0].progress.next_offset == 1
+    asyncio.run(scenario())
+    stored = world.stored[0]
+    assert (stored.progress.next_offset, len(stored.outbox)) == ((1, 1) if failure else (10, 0))
+
+
+def test_a_batch_is_as_large_as_the_last_ones_rate_allows(monkeypatch):
+    world, clock = World(), [0.0]
+    for number in range(2000):
+        world.append(0, b"B%d" % number)
+
+    def decode(values):
+        clock[0] += len(values) / (128 if clock[0] < 2 else 16_384)
+        return map(bytes.decode, values)
+
+    async def scenario():
+        partition = world.partition(0, 0.25, replace(STAGE, decode=decode))
+        await partition.load()
+        await partition.start_at(0, "")
+        return [len(batch.inputs) for batch in await work_through(partition, world.chunk(0))]
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    assert asyncio.run(scenario()) == [250, 32, 32, 128, 512, 1046]
 
 
 def test_offsets_without_records_are_passed_over_but_a_missing_chunk_is_not(world):
     async def scenario():
         partition = await world.take_over(0)
-        await partition.process(Chunk(0, 9, [Record(3, b"B0"), Record(7, b"B1")]))
-        await partition.process(Chunk(9, 10, []))
-        with pytest.raises(ValueError, match="outside the chunk"):
+        await work_through(partition, Chunk(0, 9, [Record(3, b"B0"), Record(7, b"B1")]))
+        await work_through(partition, Chunk(9, 10, []))
+        with pytest.raises(ValueError, match="does not start at offset 10"):
             await partition.process(Chunk(11, 12, [Record(11, b"B2")]))
 
     asyncio.run(scenario())

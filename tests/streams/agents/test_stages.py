@@ -4,6 +4,7 @@ from functools import cache
 import pytest
 
 from tailwatch.core.events import BookForecast, encode
+from tailwatch.core.inputs import decode_input, decode_inputs
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.streams.agents import offsets as upstream
 from tailwatch.streams.agents.offsets import LogOffsets
@@ -24,7 +25,7 @@ def messages():
 
 
 def read(step, log):
-    return step.step(map(STAGE.decode, log))
+    return step.step(STAGE.decode(log))
 
 
 @pytest.fixture
@@ -83,3 +84,23 @@ def test_corrections_that_come_together_restate_a_book_once_at_the_pause():
     tick = ticks(PRICES[-1].date, hours=0)[0]
     (pause,) = step.step([tick, tick])
     assert [figure.revision for figure in only(BookForecast, read(step, [encode(pause)] * 2))] == [1]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        None,
+        b"",
+        b"\xff",
+        b'{"ticker":"A","date":"2024-01-02T16:00:00Z","close":"5"}',
+        b'{"ticker":"A","date":"2024-01-02","close":5,"command":"refit"}',
+        b'{"ticker":"A","date":"2024-01-02","close":5,"book":"b","quantity":1}',
+        b'{"kind":"handover","ticker":"A","date":"2024-01-02","close":5}',
+        b'{"ticker":"A","date":"2024-01-02","close":5,"x":%s}' % (b"[" * 501 + b"]" * 501),
+        b'{"ticker":"A","date":"2024-01-02","close":5,"volume":1}',
+    ],
+    ids=lambda raw: repr(raw)[-30:],
+)
+def test_a_batch_is_decoded_as_each_of_its_records_is(other):
+    values = [b'{"ticker":"B","date":"2024-01-02","close":5}', other]
+    assert decode_inputs(values) == list(map(decode_input, values))

@@ -73,7 +73,7 @@ def test_a_desk_is_replaced_only_when_asked_and_closed_and_is_kept(cli, file, tm
         (lambda file: file.write_text("date,close\n"), "is damaged"),
         (lambda file: file.unlink(), "No such file"),
         (lambda file: change(file, "UPDATE records SET value = x'00' WHERE key = 'daily:A'"), "is damaged"),
-        (lambda file: change(file, "UPDATE backup SET format = 2"), "Upgrade tailwatch"),
+        (lambda file: change(file, "UPDATE backup SET format = 99"), "Upgrade tailwatch"),
         (lambda file: change(file, "PRAGMA user_version = 99"), "Upgrade tailwatch"),
     ],
 )

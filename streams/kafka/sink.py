@@ -1,0 +1,80 @@
+"""Sends a feed's prices to Kafka, as whole batches: a producer's `send` costs more than a worker's step."""
+
+import asyncio
+import threading
+from collections.abc import Coroutine, Sequence
+from contextlib import suppress
+from typing import Any, Self
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from tailwatch.core.inputs import Annotate, Command, Position, Price, encode_input
+from tailwatch.core.topics import PRICES
+from tailwatch.streams.kafka.batches import pack_messages, send_batches
+from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, DELIVERY_SECONDS, KafkaConnection
+from tailwatch.streams.kafka.records import OutboxMessage
+from tailwatch.streams.kafka.topics import ensure_topics
+
+
+class KafkaSink:
+    """Connects, and creates any missing topic with `partitions` partitions. Any thread may deliver."""
+
+    def __init__(self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> None:
+        self._kafka = kafka
+        self._topics = ensure_topics(kafka, partitions)
+        self.identity = f"{self._topics[PRICES].name} {self._topics[PRICES].id}"
+        """Identifies the topic. It changes if the topic is deleted and created again."""
+        self._producer: AIOKafkaProducer | None = None
+        # The producer has a thread of its own, so that it keeps its connections between deliveries.
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        try:
+            self._run("connect", self._start())
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def deliver(self, prices: Sequence[Price | Command | Annotate | Position]) -> None:
+        """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
+        messages = [OutboxMessage(PRICES, price.ticker, encode_input(price)) for price in prices]
+        batches = pack_messages(self._topics, messages)
+        self._run(
+            "deliver every price", send_batches(self._producer, self._topics, batches, DELIVERY_SECONDS)
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._run("disconnect", self._stop())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def _run(self, action: str, work: Coroutine[Any, Any, None]) -> None:
+        try:
+            asyncio.run_coroutine_threadsafe(work, self._loop).result()
+        except (KafkaError, OSError) as error:
+            raise self._kafka.failure(action, str(error) or type(error).__name__) from None
+
+    async def _start(self) -> None:
+        self._producer = AIOKafkaProducer(
+            **self._kafka.client_settings(),
+            enable_idempotence=True,
+            request_timeout_ms=DELIVERY_SECONDS * 500,
+        )
+        await asyncio.wait_for(self._producer.start(), DELIVERY_SECONDS)
+
+    async def _stop(self) -> None:
+        if not self._producer:
+            return
+        with suppress(KafkaError, OSError):
+            await asyncio.wait_for(self._producer.stop(), 1)
+        # After a failed delivery the producer is still trying, and would never stop by itself.
+        await self._producer.client.close()
+        while left := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in left:
+                task.cancel()
+            await asyncio.gather(*left, return_exceptions=True)
