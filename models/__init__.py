@@ -9,6 +9,7 @@ from tailwatch.models.estimation.problem import residuals_and_sigmas
 from tailwatch.models.fitting import Fit, RiskEstimate, Start, fit, fix
 from tailwatch.models.flat import (
     flat_model,
+    follows_window,
     is_implausible,
     model_cdf,
     model_figures,
@@ -31,7 +32,7 @@ from tailwatch.models.refitting import (
     standardized_residuals,
 )
 from tailwatch.models.sample import Sample, checked_sample, warn_caller
-from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
+from tailwatch.models.spec import AUTO, DEFAULT_MODEL, Spec, parse_spec
 from tailwatch.models.tails import TAILS
 from tailwatch.models.tails.empirical import EmpiricalDistribution
 from tailwatch.models.tails.extreme import Pareto, ParetoCheck

@@ -65,6 +65,12 @@ def state_size_of(plan: Ints) -> int:
 
 
 @inlined
+def follows_window(plan: Ints) -> bool:
+    """Whether the tail is the window's own. If not, `model_cdf` and `model_figures` ignore the window."""
+    return bool(plan[layout.FOLLOWS_WINDOW])
+
+
+@inlined
 def returns_needed(plan: Ints) -> int:
     """How many of the newest returns the kernels here look at."""
     return _WHOLE_WINDOW if plan[layout.FOLLOWS_WINDOW] else YEAR

@@ -2,12 +2,13 @@
 
 import datetime as dt
 import difflib
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailwatch.core.known_years import known_years
 from tailwatch.errors import InputError
@@ -16,6 +17,7 @@ NO_CALENDAR = "none"
 
 # The library's own default span moves with today's date, and the monitor must not.
 _FIRST_DAY, _LAST_DAY = dt.date(1990, 1, 1), dt.date(2045, 12, 31)
+CALENDAR_DAYS = range(_FIRST_DAY.toordinal(), _LAST_DAY.toordinal() + 2)
 
 # A ticker with no suffix could trade anywhere, so it has no calendar unless a setting gives one.
 _BY_SUFFIX = {
@@ -58,10 +60,14 @@ class Calendar:
     def covers(self, date: dt.date) -> bool:
         return date.year in self.years
 
-    def sessions_between(self, earlier: dt.date, later: dt.date) -> int:
-        """How many sessions are known to lie strictly between two dates."""
-        start = max(bisect_right(self.days, earlier.toordinal()), self.certain.start)
-        return max(min(bisect_left(self.days, later.toordinal()), self.certain.stop) - start, 0)
+    def known_days(self) -> tuple[int, int]:
+        """The ordinals of the first day that it `covers`, and of the day after the last."""
+        return dt.date(self.years.start, 1, 1).toordinal(), dt.date(self.years.stop, 1, 1).toordinal()
+
+    def sessions_before(self) -> NDArray[np.int32]:
+        """How many sessions are known to lie before each of the `CALENDAR_DAYS`."""
+        certain = self.days[self.certain.start : self.certain.stop]
+        return np.searchsorted(certain, np.arange(CALENDAR_DAYS.start, CALENDAR_DAYS.stop)).astype(np.int32)
 
     def session_after(self, date: dt.date) -> dt.date | None:
         """None where the calendar does not know."""

@@ -14,6 +14,10 @@ def trace(figure: Event, *sources: object) -> None:
         tracer(figure, *sources)
 
 
+def is_traced() -> bool:
+    return _TRACER.get() is not None
+
+
 @contextmanager
 def traced_by(tracer: Callable[..., None]) -> Iterator[None]:
     token = _TRACER.set(tracer)

@@ -23,8 +23,8 @@ _SIDES: tuple[Side, ...] = ("long", "short")
 def add_score(ticker: Ticker, value: float) -> None:
     """Keeps yesterday's VaRs with today's return."""
     if waiting := ticker.challenger_states:
-        day, var = ticker.scorecard.date.toordinal(), np.frombuffer(waiting.var, "<f4").tolist()
-        ticker.challenger_scores.append(day, min(value, 1e30), waiting.fallbacks, *var)
+        day, var = ticker.scorecard.date.toordinal(), np.frombuffer(waiting.var, "<f4").reshape(2, -1)
+        ticker.challenger_scores.append((day, min(value, 1e30), waiting.fallbacks, var))
 
 
 def update(ticker: Ticker, before: ChallengerStates) -> None:

@@ -16,9 +16,9 @@ from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import CORRECTABLE_DAYS, Resend
 from tailwatch.core.subject import restate
 from tailwatch.monitor import price_history, splits
+from tailwatch.monitor.batch import run_day
 from tailwatch.monitor.commands import change_model_or_returns
 from tailwatch.monitor.price_history import Close, close_at, is_correctable
-from tailwatch.monitor.step import run_day
 from tailwatch.monitor.ticker import Ticker
 
 ROUNDING = 2e-3
@@ -42,6 +42,7 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
         if price.correction:
             _take_declaration(ticker, price)
         return
+    ticker.take_fingerprints()
     if not price.correction and price_history.was_seen(ticker, new):
         if is_known_date:
             advice = 'To go back to it, send it with "correction": true.'
@@ -55,7 +56,7 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
         if is_known_date:
             _start_resend(ticker, number, known, new, is_correctable=False)
         raise RejectedError("out_of_order", _why_too_old(ticker, price, number))
-    ticker.fingerprints.append(new.fingerprint)
+    ticker.fingerprints.add([new.fingerprint])
     _take_declaration(ticker, price)
     if not is_known_date:
         price_history.insert_close(ticker, number, new)
@@ -125,7 +126,7 @@ def _take_resent(ticker: Ticker, resend: Resend, number: int, new: Close, events
     if resend.last == resend.start:  # this second close shows that the first began a resend
         first = Close(*resend.first)
         _replace_close(ticker, resend.start, first)
-        ticker.fingerprints.append(first.fingerprint)
+        ticker.fingerprints.add([first.fingerprint])
         sentence = (
             f"Closes from {first.date} came again, scaled by {math.exp(resend.shift):.6g}; returns stand."
         )
@@ -138,7 +139,7 @@ def _take_resent(ticker: Ticker, resend: Resend, number: int, new: Close, events
         end_resend(ticker, events)  # no split or dividend explains the changed closes
         return
     _replace_close(ticker, number, new)
-    ticker.fingerprints.append(new.fingerprint)
+    ticker.fingerprints.add([new.fingerprint])
     is_ex_date = known.close == new.close
     ticker.resend = None if is_ex_date else replace(resend, last=number)
     if is_ex_date:

@@ -1,26 +1,19 @@
-"""Keeps a ticker's model current: the daily update, the refit, and the forecast."""
+"""Refits tickers' models, and makes the forecasts that need more than the kernel's."""
 
-from functools import lru_cache
+from collections.abc import Sequence
 
 import msgspec
-import numpy as np
 
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import ModelFit, Trigger
 from tailwatch.core.settings import WARM_UP
-from tailwatch.models import Model, ModelInForce, implausible, refit_or_fall_back
+from tailwatch.models import ModelInForce, RefitJob, refit_many
+from tailwatch.models.kernels import MEAN, SIGMA
 from tailwatch.monitor import challengers, screen
-from tailwatch.monitor.outlook import Floats, Outlook, horizon_risks, make_outlook
+from tailwatch.monitor.outlook import Outlook, horizon_risks, make_outlook
 from tailwatch.monitor.ticker import Ticker
 
-
-class _CachedOutlook(msgspec.Struct, gc=False):
-    """An outlook, and the objects of the ticker's state that it was made for."""
-
-    state: bytes
-    fit: ModelFit
-    suspects: object
-    outlook: Outlook
+_REFITS_AT_ONCE = 256  # each holds its window until all are done
 
 
 def is_warmed_up(ticker: Ticker) -> bool:
@@ -28,70 +21,63 @@ def is_warmed_up(ticker: Ticker) -> bool:
 
 
 def outlook_of(ticker: Ticker) -> Outlook | None:
-    """None while there is no model. It is made once for each state, unless a suspect close affects it."""
-    cached: _CachedOutlook | None = ticker.cached_outlook
-    card = ticker.scorecard
-    if (
-        cached
-        and cached.state is ticker.model_state
-        and cached.fit is ticker.fit
-        and cached.suspects is card.suspects
-    ):
-        return cached.outlook
-    if (model := ticker.model) is None:
-        return None
-    state = np.frombuffer(ticker.model_state)
-    return _cache_outlook(ticker, model, state, card.window()) or make_outlook(ticker, model, state)
+    """None while there is no model."""
+    model = ticker.model
+    return make_outlook(ticker, model, ticker.model_state) if model else None
 
 
-def update_model(ticker: Ticker) -> None:
-    """Moves the model, and any challengers, past the newest return."""
-    if model := ticker.model:
-        window, cached = ticker.scorecard.window(), ticker.cached_outlook
-        is_cached = cached and cached.state is ticker.model_state
-        state = model.advance(
-            cached.outlook.state if is_cached else np.frombuffer(ticker.model_state), window
-        )
-        ticker.model_state = state.tobytes()
-        _cache_outlook(ticker, model, state, window)
-    if ticker.challenger_states:
-        challengers.update(ticker, ticker.challenger_states)
+def mean_and_volatility(ticker: Ticker) -> tuple[float, float] | None:
+    """Of the next return."""
+    if screen.affects_forecast(ticker) and (outlook := outlook_of(ticker)):
+        return outlook.prediction.mean, outlook.prediction.volatility
+    state = ticker.model_state
+    return (state.item(MEAN), state.item(SIGMA)) if len(state) else None
 
 
-def refit_if_due(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> Trigger | None:
-    """Refits for `trigger`, or for a reason that it finds itself. Gives the reason, if there was one."""
-    wanted, config = ticker.chosen_model or ticker.default_model, ticker.config
-    settings = _settings_text(wanted, config.window, config.simple_returns)
+def reason_to_refit(ticker: Ticker, trigger: Trigger | None) -> Trigger | None:
+    """`trigger`, or a reason that comes before it or that it finds itself."""
     if not ticker.fit.settings:
-        trigger = trigger if trigger == "rename" else "first"
-    elif ticker.fit.settings != settings:
-        trigger = "settings"
-    elif trigger is None and _is_in_doubt(ticker):
-        trigger = "implausible"
-    if trigger is None:
-        return None
-
-    window, before = ticker.scorecard.window(), _in_force(ticker)
-    attempt, after = refit_or_fall_back(wanted, window, before, past_changed=trigger == "ruling")
-    if after:
-        ticker.model_state = after.state.tobytes()
-    if after and not (before and after.model is before.model):
-        model, version, date = after.model, ticker.fit.version + 1, ticker.scorecard.date
-        fit = ModelFit(
-            settings, version, date, str(model.spec), dict(model.params), model.to_data(), after.is_fallback
-        )
-        ticker.install(fit, model)
-    else:
-        ticker.fit = msgspec.structs.replace(ticker.fit, settings=settings)
-    ticker.publish_refit(trigger, wanted, len(window), attempt, outbox)
+        return trigger if trigger == "rename" else "first"
+    if ticker.fit.settings != ticker.wanted_settings:
+        return "settings"
+    if trigger is None and (current := _in_force(ticker)) and current.is_in_doubt(ticker.scorecard.window()):
+        return "implausible"
     return trigger
+
+
+def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
+    """Refits these tickers on all cores, and publishes each attempt."""
+    for start in range(0, len(due), _REFITS_AT_ONCE):
+        some = due[start : start + _REFITS_AT_ONCE]
+        jobs = [
+            RefitJob(t.chosen_model or t.default_model, t.scorecard.window(), _in_force(t), why == "ruling")
+            for t, why, _ in some
+        ]
+        for (ticker, trigger, outbox), job, (attempt, after) in zip(
+            some, jobs, refit_many(jobs), strict=True
+        ):
+            _take_up(ticker, job.current, after)
+            ticker.publish_refit(trigger, str(job.spec), len(job.returns), attempt, outbox)
+
+
+def _take_up(ticker: Ticker, before: ModelInForce | None, after: ModelInForce | None) -> None:
+    ticker.fit = fit = msgspec.structs.replace(ticker.fit, settings=ticker.wanted_settings)
+    if after is None:
+        return
+    if not (before and after.model is before.model):
+        model, date = after.model, ticker.scorecard.date
+        data = model.to_data()
+        fit = ModelFit(
+            fit.settings, fit.version + 1, date, data["spec"], model.params, data, after.is_fallback
+        )
+    ticker.install(fit, after.model, after.state)
 
 
 def forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
     """Publishes the next session's VaR and ES. `trigger` is why the model was just refitted, if it was."""
     if outlook := outlook_of(ticker):
         risks = horizon_risks(ticker, outlook) if ticker.config.horizon > 1 else ()
-        ticker.publish_forecast(outlook.prediction, outbox, outlook.model.members, horizon_risks=risks)
+        ticker.publish_forecast(outlook.prediction, outbox, horizon_risks=risks)
         if ticker.challenger_names or ticker.challengers:
             challengers.refit_and_forecast(ticker, trigger, outbox)
 
@@ -99,32 +85,11 @@ def forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
 def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
     """For a change between two closes."""
     if is_warmed_up(ticker):
-        forecast(ticker, refit_if_due(ticker, trigger, outbox), outbox)
-
-
-def _cache_outlook(ticker: Ticker, model: Model, state: Floats, window: Floats) -> Outlook | None:
-    suspects = ticker.scorecard.suspects
-    if suspects and screen.affects_forecast(ticker):
-        ticker.cached_outlook = None
-        return None
-    outlook = Outlook(model.predict(state, window), model, state, window)
-    ticker.cached_outlook = _CachedOutlook(ticker.model_state, ticker.fit, suspects, outlook)
-    return outlook
+        if trigger := reason_to_refit(ticker, trigger):
+            refit([(ticker, trigger, outbox)])
+        forecast(ticker, trigger, outbox)
 
 
 def _in_force(ticker: Ticker) -> ModelInForce | None:
     model = ticker.model
-    return ModelInForce(model, np.frombuffer(ticker.model_state), ticker.fit.fallback) if model else None
-
-
-def _is_in_doubt(ticker: Ticker) -> bool:
-    """The model's own prediction is judged, and not one that was raised to allow for a suspect close."""
-    if (outlook := outlook_of(ticker)) and ticker.cached_outlook:
-        return not ticker.fit.fallback and implausible(outlook.prediction, outlook.window) is not None
-    in_force = _in_force(ticker)
-    return in_force is not None and in_force.is_in_doubt(ticker.scorecard.window())
-
-
-@lru_cache(256)
-def _settings_text(model: str, window: int, simple_returns: bool) -> str:
-    return f"{model} {window} {'simple' if simple_returns else 'log'}"
+    return ModelInForce(model, ticker.model_state, ticker.fit.fallback) if model else None

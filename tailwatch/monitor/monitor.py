@@ -1,9 +1,12 @@
 """Routes each input to its ticker."""
 
 import datetime as dt
+import threading
 from collections.abc import Iterable
+from itertools import chain
 
 import msgspec
+import numpy as np
 
 from tailwatch.core.calendars import latest_possible_date
 from tailwatch.core.events import Alert, Event, Handover, Reject
@@ -23,16 +26,19 @@ from tailwatch.core.inputs import (
     price_flaw,
     reject,
 )
-from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import AlertLog, FormatStamp, Records, Writes, by_subject
 from tailwatch.core.scorecard import DayScore, score_on
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Summary
+from tailwatch.core.table import write_rows
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor import clock_alerts, commands, corrections, renames, splits, updates
-from tailwatch.monitor.price_history import add_close
-from tailwatch.monitor.step import run_day
+from tailwatch.monitor.batch import DayBatch
+from tailwatch.monitor.price_history import Close
+from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
+
+LARGEST_BATCH = 20_000
 
 
 class Monitor:
@@ -51,56 +57,70 @@ class Monitor:
         whole_desk: bool = False,
         with_scores: bool = False,
     ) -> None:
-        self.config, self._whole_desk, self._with_scores = config, whole_desk, with_scores
+        self.config, self._whole_desk = config, whole_desk
         self._now: dt.datetime | None = None
         self._latest_date = LAST_DATE
         self._corrected: dict[str, Ticker] | None = None  # in the request that is under way
-        self._touched: dict[str, Ticker] = {}  # in this step
-        self._unwritten: dict[str, Ticker] = {}
+        self._changed: dict[str, Ticker] = {}  # by Python, since the last writes
+        self._stepping = threading.Lock()
         self._format = FormatStamp(records or {})
         subjects = by_subject(records or {})
+        self._table = TickerTable(config, len(subjects))
         try:
             self._alerts = AlertLog(subjects.pop("", {}))
-            self._tickers = {name: Ticker(name, config, parts) for name, parts in subjects.items()}
+            self._tickers = {name: Ticker(name, self._table, parts) for name, parts in subjects.items()}
             for ticker in self._tickers.values():
                 ticker.require_whole()
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise TailwatchError(
                 f"The stored state is damaged ({error}). Restore it from a backup."
             ) from error
-        self._summaries: dict[str, Summary] = {}
-        self._summarise(self._tickers.values())
+        self._names = list(self._tickers)  # by row
+        self._batch = DayBatch(self._table, with_scores)
 
     def step(self, inputs: Iterable[Input]) -> list[Event]:
-        events: list[Event] = []
-        for item in inputs:
-            if isinstance(item, Price | Command | Position | Handover):
-                self._take(item, events)
-            elif isinstance(item, Reject):
-                events.append(item)
-            elif isinstance(item, Annotate):
-                events.append(commands.record_note(item))
-            elif isinstance(item, Tick):
-                self._take_tick(item, events)
-            elif isinstance(item, Boundary):
-                self._take_boundary(item, events)
+        """New closes wait in a batch, until an input needs their tickers as they then stand."""
+        with self._stepping:
+            by_input: list[list[Event]] = []
+            tickers, queued = self._tickers, self._batch.closes
+            for item in inputs:
+                if (
+                    type(item) is Price
+                    and (ticker := tickers.get(item.ticker))
+                    and self._is_plain(ticker, item)
+                ):
+                    events: list[Event] = []
+                    ticker.latest_date = item.date
+                    queued.append((ticker, item.date, item.close, events, self._now))
+                    by_input.append(events)
+                elif type(item) is Tick and item.behind is None:
+                    self._set_clock(item)
+                else:
+                    self._take_other(item, by_input)
+                if len(queued) >= LARGEST_BATCH:
+                    self._run_batch()
+            self._run_batch()
+        events = list(chain.from_iterable(by_input))
         self._alerts.extend([event for event in events if type(event) is Alert])
-        touched, self._touched = self._touched, {}
-        self._unwritten.update(touched)
-        self._summarise(touched.values())
         return events
 
     def take_writes(self) -> Writes:
         """The records that have changed since the last call."""
-        writes = self._alerts.take_writes()
-        for ticker in self._unwritten.values():
-            writes.update(ticker.take_writes())
-        self._unwritten.clear()
+        with self._stepping:
+            writes, cards = self._alerts.take_writes(), self._table.columns.cards
+            cards["is_unwritten"][[ticker.row for ticker in self._changed.values()]] = True
+            rows = np.flatnonzero(cards["is_unwritten"])
+            write_rows(self._table, rows[cards["days"][rows] > 0], self._names, writes)
+            for ticker in self._changed.values():
+                ticker.add_own_writes(writes)
+            self._changed.clear()
         return self._format.add_to(writes)
 
-    def summaries(self) -> list[Summary]:
-        """Each ticker as of the last step. Safe to call from another thread during a step."""
-        return list(self._summaries.values())
+    def summaries(self, names: Iterable[str] | None = None) -> list[Summary]:
+        """Of these tickers, or of all. Safe to call from another thread: it waits for a step to end."""
+        with self._stepping:
+            tickers = self._tickers.values() if names is None else map(self._tickers.__getitem__, names)
+            return [ticker.summary() for ticker in tickers if ticker.scorecard.days]
 
     @property
     def lag_alert(self) -> Alert | None:
@@ -108,20 +128,61 @@ class Monitor:
 
     def last_score(self, summary: Summary) -> DayScore | None:
         """None if the summary's close was not scored, or if a step in another thread has gone past it."""
-        card = self._tickers[summary.ticker].scorecard
-        return score_on(summary.date, card.scores.last(1).copy(), card)
+        with self._stepping:
+            card = self._tickers[summary.ticker].scorecard
+            return score_on(summary.date, card.scores.last(1), card)
 
-    def _summarise(self, tickers: Iterable[Ticker]) -> None:
-        self._summaries.update({ticker.name: ticker.summary() for ticker in tickers if ticker.scorecard.days})
+    def _is_plain(self, ticker: Ticker, price: Price) -> bool:
+        """Whether it is a sound new close and nothing more."""
+        return (
+            ticker.takes_plain_closes
+            and ticker.latest_date < price.date <= self._latest_date
+            and not (price.split or price.dividend or price.rescale or price.timestamp or price_flaw(price))
+            and price.currency in (None, ticker.currency)
+        )
 
-    def _take(self, item: Price | Command | Position | Handover, events: list[Event]) -> None:
-        start, ticker = len(events), self._tickers.get(item.ticker)
+    def _run_batch(self) -> None:
+        if self._batch.closes:
+            self._batch.run(self._end_input)
+
+    def _take_other(self, item: Input, by_input: list[list[Event]]) -> None:
+        events: list[Event] = []
+        by_input.append(events)
+        if isinstance(item, Reject):
+            events.append(item)
+        elif isinstance(item, Annotate):
+            events.append(commands.record_note(item))
+        elif isinstance(item, Price | Position):
+            ticker = self._tickers.get(item.ticker)
+            if ticker and ticker.latest_date != ticker.scorecard.date and not self._can_queue(ticker, item):
+                self._run_batch()
+            self._take(item, events, by_input)
+        else:
+            self._run_batch()
+            if isinstance(item, Command | Handover):
+                self._take(item, events, by_input)
+            elif isinstance(item, Tick):
+                self._take_tick(item, events)
+            elif isinstance(item, Boundary):
+                self._take_boundary(item, events)
+
+    def _can_queue(self, ticker: Ticker, item: Price | Position) -> bool:
+        """Whether it is a new close that changes nothing before its own day runs."""
+        if not isinstance(item, Price) or item.rescale:
+            return False
+        bare = Price(item.ticker, _session_of(ticker, item), item.close, currency=item.currency)
+        return self._is_plain(ticker, bare) and not price_flaw(item)
+
+    def _take(
+        self, item: Price | Command | Position | Handover, events: list[Event], by_input: list[list[Event]]
+    ) -> None:
+        start, ticker, new_close = len(events), self._tickers.get(item.ticker), None
         try:
             ticker = ticker or self._new_ticker(item.ticker)
-            if ticker.membership is None and ticker.name in self.config.rates:
+            if ticker.membership is None and ticker.is_a_rate:
                 updates.enrol(ticker, events)
             if isinstance(item, Price):
-                self._take_price(ticker, item, events)
+                new_close = self._take_price(ticker, item, events)
             elif isinstance(item, Position):
                 updates.send_position(ticker, item, events)
             else:
@@ -132,16 +193,24 @@ class Monitor:
                     renames.take_over(ticker, item, events)
         except RejectedError as error:
             events.append(reject(encode_input(item), item.ticker, error.cause, str(error)))
-        if ticker is None or not (ticker.scorecard.days or ticker.membership):
+        if ticker is None:
             return
-        self._tickers[ticker.name] = ticker
-        self._publish_alerts(ticker, events)
-        if ticker.stale_alert and self._now:  # so that the alert ends with the close, not at the next tick
-            clock_alerts.alert_if_stale(ticker, self._now, events)
+        if ticker.name not in self._tickers:
+            if not (new_close or ticker.scorecard.days or ticker.membership):
+                self._table.drop_last_row()
+                return
+            self._tickers[ticker.name] = ticker
+            self._names.append(ticker.name)
+        ticker.update_flags()
+        ticker.latest_date = new_close.date if new_close else ticker.scorecard.date
+        if new_close:
+            by_input.append(self._batch.add(ticker, new_close, self._now))
+            return
+        self._end_input(ticker, events, self._now)
         if self._whole_desk and isinstance(item, Command):
             for handover in [event for event in events[start:] if isinstance(event, Handover)]:
                 events.remove(handover)
-                self._take(handover, events)
+                self._take(handover, events, by_input)
 
     def _new_ticker(self, name: str) -> Ticker:
         if not is_ticker(name):
@@ -149,13 +218,14 @@ class Monitor:
         if len(self._tickers) >= self.config.max_tickers:
             limit = f"{self.config.max_tickers:,}"
             raise RejectedError("too_many_tickers", f"The limit of {limit} tickers has been reached.")
-        return Ticker(name, self.config, {})
+        return Ticker(name, self._table, {})
 
-    def _take_price(self, ticker: Ticker, price: Price, events: list[Event]) -> None:
+    def _take_price(self, ticker: Ticker, price: Price, events: list[Event]) -> Close | None:
+        """Gives a new close, whose day is still to run."""
         if flaw := price_flaw(price):
             raise RejectedError(*flaw)
-        if price.timestamp and price.timestamp.tzinfo and ticker.calendar:
-            price = msgspec.structs.replace(price, date=ticker.calendar.session_of(price.timestamp))
+        if (session := _session_of(ticker, price)) != price.date:
+            price = msgspec.structs.replace(price, date=session)
         if price.date > self._latest_date:
             advice = "Check the date, and the sender's clock."
             raise RejectedError("future_date", f"{price.date} is in the future. {advice}")
@@ -167,21 +237,26 @@ class Monitor:
             )
         if price.currency:
             ticker.currency = price.currency[:16]
-        if price.date <= ticker.scorecard.date:
+        if price.date <= ticker.latest_date:
             corrections.take_past_close(ticker, price, events)
             if self._corrected is not None:
                 self._corrected[ticker.name] = ticker
-            return
+            return None
         if ticker.resend:
             corrections.end_resend(ticker, events)
         if price.rescale:
             splits.add_rescale(ticker, price.date, price.rescale)
-        run_day(ticker, add_close(ticker, price), Outbox(ticker.name, events, 0, self._with_scores))
+        return Close.of(price)
+
+    def _end_input(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
+        self._publish_alerts(ticker, events)
+        if ticker.stale_alert and now:  # so that the alert ends with the close, not at the next tick
+            clock_alerts.alert_if_stale(ticker, now, events)
 
     def _publish_alerts(self, ticker: Ticker, events: list[Event]) -> None:
         rescales = splits.unsettled_rescales(ticker) if ticker.rescales else ()
         ticker.scorecard.publish_alerts(events, None, rescales, ticker.retired)
-        self._touched[ticker.name] = ticker
+        self._changed[ticker.name] = ticker
 
     def _take_boundary(self, boundary: Boundary, events: list[Event]) -> None:
         """A request's corrections all take effect by its end, so that no book has only some of them."""
@@ -191,10 +266,14 @@ class Monitor:
         corrected, self._corrected = self._corrected or {}, None
         for ticker in corrected.values():
             corrections.take_as_correction(ticker, events)
+            ticker.update_flags()
             self._publish_alerts(ticker, events)
 
-    def _take_tick(self, tick: Tick, events: list[Event]) -> None:
+    def _set_clock(self, tick: Tick) -> None:
         self._now, self._latest_date = tick.now, latest_possible_date(tick.now)
+
+    def _take_tick(self, tick: Tick, events: list[Event]) -> None:
+        self._set_clock(tick)
         if tick.behind is not None and (
             alert := clock_alerts.next_lag_alert(self._alerts.lag, tick, tick.behind)
         ):
@@ -203,4 +282,11 @@ class Monitor:
         if tick.has_caught_up:  # otherwise the missing closes may be in the queue
             for ticker in self._tickers.values():
                 if ticker.scorecard.days and clock_alerts.alert_if_stale(ticker, tick.now, events):
-                    self._touched[ticker.name] = ticker
+                    ticker.update_flags()
+                    self._changed[ticker.name] = ticker
+
+
+def _session_of(ticker: Ticker, price: Price) -> dt.date:
+    if price.timestamp and price.timestamp.tzinfo and ticker.calendar:
+        return ticker.calendar.session_of(price.timestamp)
+    return price.date

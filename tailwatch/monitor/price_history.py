@@ -4,17 +4,14 @@ Closes are numbered from the ticker's first.
 """
 
 import datetime as dt
-import struct
-import zlib
 from typing import NamedTuple
 
 import numpy as np
 
 from tailwatch.core.inputs import Price, log_return
-from tailwatch.core.records import CORRECTABLE_DAYS
+from tailwatch.core.records import CORRECTABLE_DAYS, PRICE_ROW
+from tailwatch.monitor.fingerprints import fingerprints_of
 from tailwatch.monitor.ticker import Ticker
-
-_pack = struct.Struct("<iddd").pack
 
 
 class Close(NamedTuple):
@@ -28,12 +25,11 @@ class Close(NamedTuple):
     revision: int = 0
 
     @classmethod
-    def of(cls, price: Price, previous_close: float = 0.0) -> "Close":
+    def of(cls, price: Price) -> "Close":
         close, split, dividend = price.close, price.split or 1.0, price.dividend or 0.0
         if price.rescale:  # like a dividend, it counts in the return and not in quantities
             dividend = (close + dividend) * price.rescale - close
-        move = log_return(previous_close, close, split, dividend) if previous_close else 0.0
-        return cls(price.date.toordinal(), close, split, dividend, move)
+        return cls(price.date.toordinal(), close, split, dividend)
 
     @property
     def date(self) -> dt.date:
@@ -46,18 +42,11 @@ class Close(NamedTuple):
 
     @property
     def fingerprint(self) -> int:
-        return zlib.crc32(_pack(*self[:4]))
+        return fingerprints_of(np.array([self], PRICE_ROW))[0]
 
     def after(self, previous_close: float) -> "Close":
         """The close with its return from the one before."""
         return self._replace(log_return=log_return(previous_close, self.close, self.split, self.dividend))
-
-
-def add_close(ticker: Ticker, price: Price) -> Close:
-    close = Close.of(price, ticker.close)
-    ticker.prices.append(*close)
-    ticker.fingerprints.append(close.fingerprint)
-    return close
 
 
 def close_at(ticker: Ticker, number: int) -> Close:
@@ -70,7 +59,7 @@ def number_of(ticker: Ticker, day: int) -> int:
 
 
 def was_seen(ticker: Ticker, close: Close) -> bool:
-    return bool((ticker.fingerprints.last() == close.fingerprint).any())
+    return close.fingerprint in ticker.fingerprints
 
 
 def is_correctable(ticker: Ticker, number: int) -> bool:
@@ -82,7 +71,8 @@ def insert_close(ticker: Ticker, number: int, close: Close) -> None:
     later = [ticker.prices[each] for each in range(number, ticker.prices.end)]
     ticker.prices.truncate(number)
     for row in (close, *later):
-        ticker.prices.append(*row)
+        ticker.prices.append(row)
+    ticker.fingerprinted += 1
 
 
 def recompute_return(ticker: Ticker, number: int) -> None:

@@ -28,9 +28,9 @@ from tailwatch.core.settings import MAX_LEVELS
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.monitor import forecasting, updates
+from tailwatch.monitor.batch import run_day
 from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import Close, close_at
-from tailwatch.monitor.step import run_day
 from tailwatch.monitor.ticker import Ticker
 
 
@@ -82,6 +82,8 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
 
     outbox = Outbox(ticker.name, events, card.next_revision())
     ticker.remember_command(handover.id)
+    ticker.take_fingerprints()
+    ticker.fingerprinted = handover.closes
     ticker.commands, ticker.resend, ticker.retired, ticker.renamed_to = (), None, False, None
     daily = DailyRecord(handover.closes, handover.date, handover.close)
     daily.fast_variance, daily.slow_variance = handover.variances
@@ -94,7 +96,7 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     ticker.prices.restart(np.array([last], PRICE_ROW), handover.closes)
     ticker.return_days.restart(np.frombuffer(handover.days, "<u2"), len(returns))
     card.returns.restart(returns, len(returns))
-    card.checks = ()
+    card.latest_checks.replace(())
     card.adopt_scores(scores, handover.slots, len(scores))
 
     outbox.record("take_over", handover.date, f"{ticker.name} took over the history of {handover.source}.")
@@ -103,7 +105,8 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     ticker.take_checkpoint(forget_others=True)
     for close in later:
         close = close.after(ticker.close)._replace(revision=outbox.revision)
-        ticker.prices.append(*close)
+        ticker.prices.append(close)
+        ticker.fingerprinted += 1
         run_day(ticker, close, outbox)
 
 

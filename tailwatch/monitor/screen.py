@@ -5,6 +5,7 @@ warm-up and does not change with the model.
 """
 
 import math
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -14,36 +15,29 @@ from tailwatch.core.records import LEFT_OUT, UNSETTLED, SuspectClose
 from tailwatch.core.updates import Ruling
 from tailwatch.models import jumps
 from tailwatch.monitor.left_out import BEYOND_DOUBT, jump_ratios
-from tailwatch.monitor.ticker import Ticker
+from tailwatch.monitor.ticker import DAYS_TO_REVERSE, Ticker
 
 LARGEST_CRASH = math.log(2.8)
 BEYOND_MARKETS = math.log(4.5)
 USUAL_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1_000, 10_000)
 DAYS_TO_SETTLE_LARGE = 3
-DAYS_TO_REVERSE = 30
 MAX_GAPS = 32
 MAX_SUSPECTS = 64
 
 
-def add_return(ticker: Ticker, move: float, sessions: int, outbox: Outbox) -> tuple[bool, bool]:
-    """Adds a move over some sessions to the returns, scaled to one session, or a blank if it is suspect.
+def return_to_use(ticker: Ticker, day: Any, outbox: Outbox) -> tuple[float, bool]:
+    """What the model should see of the day's move, which is NaN if it is suspect.
 
-    Gives whether the model may use it, and whether an earlier return changed too.
+    Also gives whether an earlier return has changed.
     """
-    card, used, reversed_ = ticker.scorecard, move / math.sqrt(sessions), None
-    if card.suspects and ticker.config.screen and (reversed_ := _jump_reversed_by(ticker, move)):
-        used = _end_fault(ticker, reversed_, move, outbox)
-    elif abs(move) >= jumps.SPIKE and ticker.config.screen and _hold_if_suspect(ticker, move, sessions):
-        used = math.nan
-    else:
-        if sessions > 1:
-            _add_gap(ticker, sessions)
-        card.returns.append(used)
-    ticker.return_days.append(card.date.toordinal() & 0xFFFF)
-    if is_used := used == used:  # not NaN
-        variances = jumps.next_variances(ticker.fast_variance, ticker.slow_variance, used, card.returns.end)
-        ticker.fast_variance, ticker.slow_variance = variances
-    return is_used, reversed_ is not None
+    move, is_screened = day.log_return, ticker.config.screen
+    if ticker.scorecard.suspects and is_screened and (start := _jump_reversed_by(ticker, move)):
+        return _end_fault(ticker, start, move, outbox), True
+    if abs(move) >= jumps.SPIKE and is_screened and _hold_if_suspect(ticker, move, day.sessions):
+        return math.nan, False
+    if day.sessions > 1:
+        _add_gap(ticker, day.sessions)
+    return day.used, False
 
 
 def settle_due(ticker: Ticker, outbox: Outbox) -> bool:
@@ -68,6 +62,7 @@ def rule(
     card = ticker.scorecard
     ruled = msgspec.structs.replace(suspect, ruling=ruling, used=used, by_operator=by_operator)
     card.suspects = tuple(ruled if other.date == suspect.date else other for other in card.suspects)
+    ticker.forecast_template = None
     if suspect.row >= card.returns.first:
         card.returns[suspect.row] = used
     ticker.jump_ratios = jump_ratios(card.suspects, ticker.jump_ratios)
@@ -121,7 +116,6 @@ def _add_suspect(ticker: Ticker, jump: float, scale: float, ruling: Ruling, used
     card = ticker.scorecard
     suspect = SuspectClose(card.date, card.days, card.returns.end, jump, scale, ruling, used)
     card.suspects, card.last_blank_row = (*card.suspects, suspect), suspect.row
-    card.returns.append(used)
     return suspect
 
 

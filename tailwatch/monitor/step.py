@@ -1,106 +1,311 @@
-"""A ticker's day: screen, score, update, refit, forecast, check."""
+"""A ticker's day, compiled: open, screen, score, update, forecast.
 
-import datetime as dt
-from functools import partial
+Each step does what an ordinary day needs, and says whether there is more to do. If so the ticker waits, while
+Python does the rest of that step in `flagged.py`, and the kernel goes on with other tickers.
+"""
 
-from tailwatch.core.outbox import Outbox
-from tailwatch.core.scorecard import Outcome, run_backtests, slots_to_check
-from tailwatch.monitor import challengers, forecasting, screen, splits, updates
-from tailwatch.monitor.price_history import Close
-from tailwatch.monitor.ticker import Ticker
+import math
+from ctypes import Structure, c_bool, c_double, c_int32
+from typing import Any
 
+import numpy as np
+from numba import types
+
+from tailwatch.core.calendars import CALENDAR_DAYS
+from tailwatch.core.inputs import log_return
+from tailwatch.core.records import PRICE_ROW
+from tailwatch.core.scorecard import is_due, is_violation
+from tailwatch.core.settings import WARM_UP, in_unit
+from tailwatch.core.subject import UNCHANGED_COUNTED, is_checkpoint_due
+from tailwatch.core.table import (
+    COLUMNS,
+    NO_CALENDAR,
+    NO_FORECAST,
+    NO_MODEL,
+    PRICES,
+    RETURN_DAYS,
+    RETURNS,
+    Columns,
+    add_row,
+    add_score,
+    array_type,
+    copy_window,
+    item_at,
+    put_at,
+)
+from tailwatch.models import (
+    follows_window,
+    is_implausible,
+    jumps,
+    model_cdf,
+    model_figures,
+    returns_needed,
+    step_model,
+)
+from tailwatch.models.kernels import COUNT, INTEGERS, MEAN, SIGMA, entry, inlined, kernel
+from tailwatch.monitor.table import DAY_RULES, DayRules
+
+CHECKPOINT, OPEN, SCREEN, SCORE, UPDATE, FORECAST, END = range(7)
 UNCHANGED_ALERT = 5
+NO_DAY = -1
+
+_log_return, _in_unit, _next_variances = inlined(log_return), inlined(in_unit), inlined(jumps.next_variances)
+_is_due, _is_checkpoint_due = inlined(is_due), inlined(is_checkpoint_due)
+_is_violation = inlined(is_violation)
+_FIRST_CALENDAR_DAY = CALENDAR_DAYS.start
 
 
-def run_day(ticker: Ticker, close: Close, outbox: Outbox) -> None:
-    """Takes the ticker through a close that is already in its price history, be it new or restated."""
-    card = ticker.scorecard
-    previous, ticker.close = ticker.begin_day(close.date), close.close
+class Day(Structure):
+    """One close on its way through the steps."""
+
+    _fields_ = (
+        # Given.
+        ("row", c_int32),
+        ("day", c_int32),
+        ("close", c_double),
+        ("split", c_double),
+        ("dividend", c_double),
+        ("revision", c_int32),
+        ("following", c_int32),  # the place of the ticker's next day in the batch
+        # Found by the steps.
+        ("next_step", c_int32),
+        ("previous", c_int32),  # the day before
+        ("sessions", c_int32),  # how many the return spans
+        ("hits", c_int32),  # a bit for each slot that was violated
+        ("log_return", c_double),
+        ("value", c_double),  # that return in the settings' unit
+        ("used", c_double),  # as the model sees it: for one session, and NaN if it is held out
+        ("pit", c_double),
+        ("mean", c_double),
+        ("volatility", c_double),
+        ("had_forecast", c_bool),
+        ("has_outcome", c_bool),
+        ("is_scored", c_bool),
+        ("has_forecast", c_bool),
+        ("is_suspect", c_bool),
+        ("must_refit", c_bool),
+        ("is_unusual", c_bool),  # it waits after every step, and Python makes its events
+        ("ends_in_python", c_bool),
+    )
+
+
+DAY = np.dtype(Day)
+
+
+@kernel
+def _run_step(table: Columns, rules: DayRules, day: Any, figures: Any, scratch: Any) -> bool:
+    """Runs the day's next step. True if Python must then see it."""
+    card, step = table.cards[day.row], day.next_step
+    day.next_step += 1
+    if step == CHECKPOINT:
+        return _is_checkpoint_due(card.days)
+    if step == OPEN:
+        return _open(table, rules, card, day, scratch)
+    if step == SCREEN:
+        return _screen(table, card, day)
+    if step == SCORE:
+        return _score(table, rules, card, day)
+    if step == UPDATE:
+        return _update(table, rules, card, day, scratch)
+    return _forecast(table, rules, card, day, figures, scratch)
+
+
+@inlined
+def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) -> bool:
+    """Takes the close, and has yesterday's forecast meet today's return before anything changes."""
+    day.log_return = _take_close(table, card, day)
+    day.previous, card.day, card.close = card.day, day.day, day.close
+    card.days += 1
+    card.is_unwritten = True
     if card.days == 1:  # a first close has no return
-        updates.send_updates(ticker, outbox.events)
-        return
-    if close.split != 1:
-        splits.add_split(ticker, card.date, close.split)
-    sessions = _count_sessions(ticker, previous) if ticker.calendar or card.conditions else 1
-    _count_unchanged_days(ticker, close.log_return)
+        day.next_step = FORECAST
+        return False
 
-    # Yesterday's forecast meets today's return before anything changes. A return across a gap is not scored.
-    value = ticker.last_return = ticker.config.in_unit(close.log_return)
-    outcome = None
-    if card.forecast and sessions == 1 and (outlook := forecasting.outlook_of(ticker)):
-        outcome = Outcome.of(card.forecast, previous, value, outlook.prediction.cdf(value))
-    ticker.report_outcome(value, outcome, outbox)
+    day.sessions, lacks_holidays = _count_sessions(rules, card.calendar, day.previous, day.day)
+    was_halted = card.unchanged_days >= UNCHANGED_ALERT
+    card.unchanged_days = 0 if day.log_return else card.unchanged_days + 1
+    day.value = card.last_return = _in_unit(day.log_return, rules.simple_returns)
+    day.used = day.log_return / math.sqrt(day.sessions)
 
-    # 1. Screen: hold a suspect close out of the model, and settle earlier ones.
-    is_used = past_changed = False
-    if ticker.has_traded:
-        is_used, past_changed = screen.add_return(ticker, close.log_return, sessions, outbox)
-    if card.suspects:
-        past_changed |= screen.settle_due(ticker, outbox)
+    day.had_forecast = card.forecast_revision != NO_FORECAST
+    day.has_outcome = day.had_forecast and day.sessions == 1 and card.plan != NO_MODEL  # a gap is not scored
+    if day.has_outcome:
+        plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
+        window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) if follows_window(plan) else 0 :]
+        day.pit = model_cdf(plan, model, state, window, day.value, scratch[1])
+        for slot, sign in enumerate(rules.signs):
+            day.hits |= _is_violation(sign, day.value, table.figures[day.row, slot, 0]) << slot
 
-    # 2. Score: publish violations, and raise their alerts.
-    has_failed = ticker.score(outcome, outbox)
-    if ticker.challenger_states and outcome and ticker.has_traded:
-        challengers.add_score(ticker, value)
-
-    # 3. Update the variance.
-    if is_used:
-        forecasting.update_model(ticker)
-
-    if forecasting.is_warmed_up(ticker):
-        # 4. Refit, if one is due.
-        trigger = forecasting.refit_if_due(ticker, ticker.refit_trigger(past_changed, has_failed), outbox)
-        # 5. Forecast the next session.
-        forecasting.forecast(ticker, trigger, outbox)
-
-    # 6. Check, if a backtest is due.
-    if slots := slots_to_check(card, outcome, ticker.is_check_due(past_changed)):
-        run_backtests(card, slots, outbox, partial(challengers.compare, ticker))
-
-    updates.send_updates(ticker, outbox.events)
+    day.is_unusual = (
+        card.is_unusual
+        or day.is_unusual
+        or day.split != 1
+        or day.sessions > 1
+        or lacks_holidays != card.lacks_holidays
+        or was_halted != (card.unchanged_days >= UNCHANGED_ALERT)
+        or (rules.screen and abs(day.log_return) >= jumps.SPIKE)
+        or table.spans[day.row, RETURNS].end >= card.suspect_expires_at
+    )
+    return bool(day.is_unusual)
 
 
-def _count_sessions(ticker: Ticker, previous: dt.date) -> int:
-    """How many sessions today's return spans. It alerts on a gap, and on a calendar that has run out."""
-    card, calendar = ticker.scorecard, ticker.calendar
-    if calendar is None or calendar.covers(card.date):
-        card.clear_condition("unknown_holidays")
-    elif not card.condition("unknown_holidays"):
-        first, last = calendar.years[0], calendar.years[-1]
-        sentence = (
-            f"trades on {calendar.name}, whose holidays are known only from {first} to {last}, so each close "
-            "is scored as one session's, even after a gap."
+@inlined
+def _screen(table: Columns, card: Any, day: Any) -> bool:
+    """Adds the return to the window. If the close is suspect, Python has put a blank in its place."""
+    if _has_traded(card):
+        put_at(table.buffers[RETURNS][day.row], 8 * add_row(table, day.row, RETURNS), day.used)
+        put_at(
+            table.buffers[RETURN_DAYS][day.row], 2 * add_row(table, day.row, RETURN_DAYS), np.uint16(day.day)
         )
-        if card.date.year > last:
-            sentence += (
-                f" It is stale only after {calendar.longest_holiday + 1} weekdays with no close. Run pip "
-                f"install -U exchange-calendars, or give every holiday of {last + 1} with --holiday "
-                f"{calendar.name}=DATE."
+        if not math.isnan(day.used):
+            count = table.spans[day.row, RETURNS].end
+            variances = _next_variances(card.fast_variance, card.slow_variance, day.used, count)
+            card.fast_variance, card.slow_variance = variances
+    return bool(day.is_unusual)
+
+
+@inlined
+def _score(table: Columns, rules: DayRules, card: Any, day: Any) -> bool:
+    """Keeps the outcome and moves the alarm. Python publishes violations and raises alerts."""
+    day.is_scored = day.has_outcome and _has_traded(card)
+    if day.is_scored:
+        add_score(
+            table, day.row, day.value, day.pit, day.hits, 0.0 if day.is_suspect else rules.alarm_threshold
+        )
+    return bool(day.is_unusual or (day.is_scored and (day.hits != 0 or card.alarm >= rules.alarm_threshold)))
+
+
+@inlined
+def _update(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) -> bool:
+    """Moves the variance on by one day. Python refits, if that is due or the forecast is implausible."""
+    is_in_doubt = False
+    if card.plan != NO_MODEL:
+        plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
+        window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) :]
+        if _has_traded(card) and not math.isnan(day.used):
+            step_model(plan, model, state, window)
+        is_in_doubt = not card.is_on_fallback and is_implausible(plan, model, state, window, scratch[1])
+    is_scheduled = _has_traded(card) and (card.plan == NO_MODEL or _falls_due(table, day, rules.refit_every))
+    return bool(
+        day.is_unusual
+        or (_is_warmed_up(card) and (is_scheduled or is_in_doubt or day.must_refit or card.has_new_settings))
+    )
+
+
+@inlined
+def _forecast(table: Columns, rules: DayRules, card: Any, day: Any, figures: Any, scratch: Any) -> bool:
+    """The next session's VaR and ES. Python runs the backtests that are due, and tells books of the close."""
+    day.has_forecast = _is_warmed_up(card) and card.plan != NO_MODEL
+    if day.has_forecast:
+        plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
+        window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) if follows_window(plan) else 0 :]
+        model_figures(plan, model, state, window, figures, scratch[1])
+        for slot in range(len(figures)):
+            table.figures[day.row, slot, 0], table.figures[day.row, slot, 1] = (
+                figures[slot, 0],
+                figures[slot, 1],
             )
-        card.add_condition("unknown_holidays", "warning" if card.date.year > last else "info", sentence)
+        day.mean, day.volatility = state[MEAN], state[SIGMA]
+        card.forecast_revision, card.scale, card.has_fuller_forecast = day.revision, state[SIGMA], False
+    is_check_due = _has_traded(card) and _falls_due(table, day, rules.check_every)
+    return bool(day.ends_in_python or card.ends_in_python or is_check_due)
 
-    if missing := calendar.sessions_between(previous, card.date) if calendar else 0:
-        sentence = (
-            f"has no close for {missing} session{'s' * (missing > 1)} between {previous} and {card.date}, "
-            "so that return is not scored."
+
+@inlined
+def _take_close(table: Columns, card: Any, day: Any) -> float:
+    """Adds a new close to the price history; one that is restated is there already. Gives its return."""
+    prices, span, size = table.buffers[PRICES][day.row], table.spans[day.row, PRICES], table.row_sizes[PRICES]
+    if card.days == span.end:
+        price = item_at(prices, add_row(table, day.row, PRICES) * size, PRICE_ROW)
+        price["day"], price["close"], price["split"], price["dividend"] = (
+            day.day,
+            day.close,
+            day.split,
+            day.dividend,
         )
-        card.set_condition("missing_sessions", "info", sentence)
-    else:
-        card.clear_condition("missing_sessions")
-    return missing + 1
+        price["return"] = _log_return(card.close, day.close, day.split, day.dividend) if card.close else 0.0
+    price = item_at(prices, (card.days - span.base) * size, PRICE_ROW)
+    price["revision"] = day.revision
+    move: float = price["return"]
+    return move
 
 
-def _count_unchanged_days(ticker: Ticker, log_return: float) -> None:
-    card = ticker.scorecard
-    if log_return != 0:
-        if ticker.unchanged_days:
-            card.clear_condition("unchanged_price")
-        ticker.unchanged_days = 0
-        return
-    ticker.unchanged_days += 1
-    if ticker.unchanged_days == UNCHANGED_ALERT:
-        sentence = (
-            f"has stayed at {ticker.close:g} for {UNCHANGED_ALERT} sessions to {card.date}, so it may be "
-            "halted or its feed stuck; its VaR stays as it was until the price moves."
-        )
-        card.add_condition("unchanged_price", "warning", sentence)
+@inlined
+def _count_sessions(rules: DayRules, calendar: int, previous: int, day: int) -> tuple[int, bool]:
+    """How many sessions the return spans, and whether the day's holidays are unknown."""
+    if calendar == NO_CALENDAR:
+        return 1, False
+    before, (first_known, after_known) = rules.sessions_before[calendar], rules.known_days[calendar]
+    start = min(max(previous + 1 - _FIRST_CALENDAR_DAY, 0), before.size - 1)
+    end = min(max(day - _FIRST_CALENDAR_DAY, 0), before.size - 1)
+    return 1 + before[end] - before[start], not first_known <= day < after_known
+
+
+@inlined
+def _has_traded(card: Any) -> bool:
+    return bool(card.unchanged_days <= UNCHANGED_COUNTED)
+
+
+@inlined
+def _is_warmed_up(card: Any) -> bool:
+    return bool(card.days > WARM_UP and card.has_own_model)
+
+
+@inlined
+def _falls_due(table: Columns, day: Any, interval: int) -> bool:
+    return _is_due(table.spans[day.row, RETURNS].end, table.cards[day.row].phase, interval)
+
+
+@inlined
+def _fill_window(table: Columns, rules: DayRules, row: int, out: Any) -> int:
+    """Puts at the end of `out` the newest returns that the model looks at. Gives where they start."""
+    spare = max(out.size - returns_needed(rules.plans[table.cards[row].plan]), 0)
+    return spare + copy_window(table, row, rules.window, rules.simple_returns, out[spare:])
+
+
+_DAYS = array_type(DAY)
+
+
+@entry(
+    types.UniTuple(COUNT, 2)(COLUMNS, DAY_RULES, _DAYS, array_type(np.float64, 3), INTEGERS, COUNT, INTEGERS)
+)
+def run_days(
+    table: Columns, rules: DayRules, days: Any, figures: Any, waiting: Any, count: int, finished: Any
+) -> tuple[int, int]:
+    """Runs each ticker on from the first `count` days in `waiting`, until it must wait again or has no more.
+
+    Lists in `waiting` the days that now wait, and in `finished` those that ended. Gives both counts.
+    """
+    scratch, waits, done = np.empty((2, rules.window)), 0, 0
+    for ticker in range(count):
+        place = waiting[ticker]
+        while place != NO_DAY:
+            day = days[place]
+            if day.next_step == END:
+                place = day.following
+                continue
+            must_wait = _run_step(table, rules, day, figures[place], scratch)
+            if day.next_step == END:
+                finished[done] = place
+                done += 1
+            if must_wait:
+                waiting[waits] = place
+                waits += 1
+                break
+    return waits, done
+
+
+@entry(types.UniTuple(COUNT, 2)(COLUMNS, _DAYS, INTEGERS))
+def link_days(table: Columns, days: Any, firsts: Any) -> tuple[int, int]:
+    """Chains each ticker's days, and lists the first of each. Gives their count, and the longest series."""
+    order, count, longest, run = np.argsort(days.row, kind="mergesort"), 0, 0, 0
+    for rank, place in enumerate(order):
+        day = days[place]
+        day.following = NO_DAY
+        if rank and days[order[rank - 1]].row == day.row:
+            days[order[rank - 1]].following, run = place, run + 1
+        else:
+            firsts[count], count, run = place, count + 1, 1
+        for span in table.spans[day.row]:
+            longest = max(longest, span.end - span.first + run)
+    return count, longest

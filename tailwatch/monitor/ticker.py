@@ -1,77 +1,142 @@
 """One ticker's state."""
 
 import datetime as dt
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.core.events import Alert
+from tailwatch.core.events import Alert, Forecast
 from tailwatch.core.records import (
-    CHALLENGERS_ROW,
+    CORRECTABLE_DAYS,
     LEFT_OUT,
-    PRICE_ROW,
-    ROLLBACK_ROWS,
     Challengers,
     ChallengerStates,
     Checkpoint,
+    DailyExtra,
     GoodClose,
     JumpRatio,
     Membership,
     ModelFit,
+    OccasionalRecord,
     PublishedState,
     Records,
     Writes,
+    is_current,
 )
-from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import ModelledSubject, good_close
+from tailwatch.core.table import CHALLENGER_SCORES, PRICES, RETURN_DAYS, CardField, Series
 from tailwatch.models import Model
+from tailwatch.monitor.fingerprints import Fingerprints, fingerprints_of
 from tailwatch.monitor.left_out import jump_ratios
+from tailwatch.monitor.table import TickerTable
 
 REMEMBERED_COMMANDS = 16
-REMEMBERED_CLOSES = 10_000
-"""A repeat of any of a ticker's last so many closes is recognised as one."""
+DAYS_TO_REVERSE = CORRECTABLE_DAYS
+"""For so many days a later move may still show a suspect close to be a fault."""
+
+_NEVER = 2**31 - 1
+_DAILY_CONDITIONS = {"missing_sessions", "severe_violation", "violation_cluster", "model_failure"}
+"""The alerts that any day may end."""
 
 
 class Ticker(ModelledSubject):
+    """Its numbers and histories are a row of the table. What few days change is held here."""
+
     __slots__ = (
-        *("calendar", "default_model", "challenger_names", "is_in_a_link", "has_own_model"),
-        *("prices", "return_days", "fingerprints", "challenger_scores"),
-        *("close", "splits", "jump_ratios", "fast_variance", "slow_variance", "gaps", "gaps_known_from"),
-        *("chosen_model", "model_state", "challengers", "challenger_states"),
+        *("calendar", "default_model", "challenger_names", "is_in_a_link", "has_own_model", "is_a_rate"),
+        *("fingerprints", "fingerprinted", "splits", "jump_ratios", "gaps", "gaps_known_from"),
+        *("chosen_model", "challengers", "challenger_states"),
         *("stale_alert", "commands", "command_ids", "resend", "retired", "renamed_to", "currency"),
         *("inferred_splits", "rescales", "membership"),
-        *("cached_outlook", "_model", "_challenger_models"),
+        *("latest_date", "takes_plain_closes", "forecast_template", "_model", "_challenger_models"),
     )
 
-    def __init__(self, name: str, config: MonitorConfig, records: Records) -> None:
-        super().__init__(name, config, records)
+    table: TickerTable
+    close = CardField[float]()
+    fast_variance = CardField[float]()
+    slow_variance = CardField[float]()
+
+    def __init__(self, name: str, table: TickerTable, records: Records) -> None:
+        super().__init__(name, table)
+        config, numbers = table.config, self.scorecard.numbers
         self.calendar = config.calendar_for(name)
         self.default_model = config.model_for(name)
         self.challenger_names = config.challengers_for(name)
+        self.is_a_rate = name in config.rates
         self.is_in_a_link = any(name in link for link in config.capm)
         self.has_own_model = not (config.capm_only and any(name == stock for stock, _ in config.capm))
-
-        card, series = self.scorecard, self.series
-        self.prices = series.open("ledger", PRICE_ROW, ROLLBACK_ROWS, records)  # as they were given
-        self.return_days = series.open("days", "<u2", card.returns.keep, records)  # modulo 2¹⁶
-        self.fingerprints = series.open("seen", "<u4", REMEMBERED_CLOSES, records)
-        self.challenger_scores = series.open("contest", CHALLENGERS_ROW, card.scores.keep, records)
+        numbers.calendar, numbers.has_own_model = table.calendar_number(self.calendar), self.has_own_model
         self._model: tuple[object, Model | None] = (None, None)
         self._challenger_models: tuple[object, list[Model | None]] = (None, [])
 
-        published = self.load()
+        published = self.load(records)
         self.stale_alert: Alert | None = published.stale_alert
         self.commands, self.command_ids = published.commands, published.command_ids
         self.retired, self.renamed_to = published.retired, published.renamed_to
         self.resend, self.currency, self.rescales = published.resend, published.currency, published.rescales
         self.inferred_splits = published.inferred_splits  # by earlier releases, from re-adjusted history
         self.membership: Membership | None = self._stored.get("membership")
+        is_outdated = not is_current(records.get("daily", b""))
+        self.fingerprints = Fingerprints(records, is_outdated)
+        self.fingerprinted = self.prices.end if is_outdated else published.fingerprinted
+        self.latest_date = self.scorecard.date  # of its latest close, be that still in a batch
+        self.update_flags()
+        numbers.ends_in_python |= (
+            is_outdated or published.slots != table.slots
+        )  # so that all of it is written
+
+    @property
+    def prices(self) -> Series:
+        """As they were given."""
+        return self.series(PRICES)
+
+    @property
+    def return_days(self) -> Series:
+        """Modulo 2¹⁶."""
+        return self.series(RETURN_DAYS)
+
+    @property
+    def challenger_scores(self) -> Series:
+        return self.series(CHALLENGER_SCORES)
+
+    @property
+    def model_state(self) -> NDArray[np.float64]:
+        return self.table.columns.states[self.row, : self.scorecard.numbers.state_size].copy()
+
+    @property
+    def wanted_settings(self) -> str:
+        """What the model should be fitted under."""
+        config = self.config
+        return _settings_text(self.chosen_model or self.default_model, config.window, config.simple_returns)
+
+    def update_flags(self) -> None:
+        """Tells the kernel what the state held here means for the next day. Call it after any change."""
+        card, config, numbers = self.scorecard, self.config, self.scorecard.numbers
+        numbers.is_on_fallback = self.fit.fallback
+        numbers.has_new_settings = self.fit.settings != self.wanted_settings
+        numbers.ends_in_python = bool(self.membership or self.is_in_a_link or self.stale_alert)
+        is_unusual = numbers.has_fuller_forecast or bool(self.challengers)
+        is_unusual |= config.horizon > 1 or bool(self.challenger_names)
+        numbers.lacks_holidays, numbers.suspect_expires_at = False, _NEVER
+        if card.conditions:
+            names = {condition.name for condition in card.conditions}
+            numbers.lacks_holidays = "unknown_holidays" in names
+            is_unusual |= not names.isdisjoint(_DAILY_CONDITIONS)
+        if suspects := card.suspects:
+            numbers.suspect_expires_at = suspects[0].row + max(config.window, config.check_window)
+            is_unusual |= numbers.days - suspects[-1].day_number <= DAYS_TO_REVERSE
+        numbers.is_unusual = is_unusual
+        self.takes_plain_closes = not (
+            self.retired or self.resend or (self.is_a_rate and not self.membership)
+        )
+        if not is_unusual:  # few tickers will need these again soon
+            self._model, self._decoded = (None, None), None
 
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)
         daily, occasional = state.daily, state.occasional
-        self.close: float = daily.close
+        self.close = daily.close
         self.splits, self.jump_ratios = occasional.splits, occasional.jump_ratios  # declared, and ruled
         rulings = {s.date: s.ruling for s in occasional.suspects if s.ruling in LEFT_OUT}
         if rulings and not self.jump_ratios:  # earlier releases stored every such jump among the splits
@@ -84,21 +149,31 @@ class Ticker(ModelledSubject):
         self.gaps, self.gaps_known_from = occasional.gaps, occasional.gaps_known_from
 
         self.chosen_model = occasional.chosen_model  # by an operator, in place of the settings'
-        self.model_state = daily.state
+        self.table.set_model(self.row, self.fit.data, daily.state)
+        self.forecast_template: Forecast | None = None  # a `blank_forecast`, while that stays the same
         self.challengers: Challengers | None = occasional.challengers
         self.challenger_states: ChallengerStates | None = daily.challenger_states
-        self.cached_outlook: Any = None
 
     def capture(self) -> Checkpoint:
-        state = super().capture()
-        daily, occasional = state.daily, state.occasional
-        daily.close, occasional.splits, occasional.jump_ratios = self.close, self.splits, self.jump_ratios
-        daily.fast_variance, daily.slow_variance = self.fast_variance, self.slow_variance
-        occasional.gaps, occasional.gaps_known_from = self.gaps, self.gaps_known_from
-        occasional.chosen_model, daily.state = self.chosen_model, self.model_state
-        occasional.challengers, daily.challenger_states = self.challengers, self.challenger_states
-        state.challengers_end = self.challenger_scores.end
+        state, numbers = super().capture(), self.scorecard.numbers
+        daily = state.daily
+        daily.close, daily.state = numbers.close, self.model_state.tobytes()
+        daily.fast_variance, daily.slow_variance = numbers.fast_variance, numbers.slow_variance
+        daily.challenger_states, state.challengers_end = self.challenger_states, self.challenger_scores.end
         return state
+
+    def _occasional(self) -> OccasionalRecord:
+        record = super()._occasional()
+        record.splits, record.jump_ratios = self.splits, self.jump_ratios
+        record.gaps, record.gaps_known_from = self.gaps, self.gaps_known_from
+        record.chosen_model, record.challengers = self.chosen_model, self.challengers
+        return record
+
+    def _daily_extra(self) -> DailyExtra:
+        card = self.scorecard
+        return DailyExtra(
+            b"", card.forecast if card.numbers.has_fuller_forecast else None, self.challenger_states
+        )
 
     def published_state(self) -> PublishedState:
         state = super().published_state()
@@ -107,7 +182,7 @@ class Ticker(ModelledSubject):
         state.command_ids = self.command_ids
         state.retired, state.renamed_to = self.retired, self.renamed_to
         state.resend, state.currency, state.rescales = self.resend, self.currency, self.rescales
-        state.inferred_splits = self.inferred_splits
+        state.inferred_splits, state.fingerprinted = self.inferred_splits, self.fingerprinted
         return state
 
     def roll_back(self, checkpoint: Checkpoint) -> None:
@@ -116,11 +191,23 @@ class Ticker(ModelledSubject):
         if checkpoint.challengers_end < self.challenger_scores.end:
             self.challenger_scores.truncate(checkpoint.challengers_end)
 
-    def take_writes(self) -> Writes:
+    def take_checkpoint(self, forget_others: bool = False) -> None:
+        super().take_checkpoint(forget_others)
+        self.take_fingerprints()
+
+    def take_fingerprints(self) -> None:
+        """Of the closes that have none yet. Call it before one changes or leaves the price history."""
+        prices = self.prices
+        if self.fingerprinted < prices.end:
+            self.fingerprints.add(fingerprints_of(prices.last(prices.end - self.fingerprinted)))
+        self.fingerprinted = prices.end
+
+    def add_own_writes(self, writes: Writes) -> None:
         # A ticker with no close is only a name that a book holds, and must not show among the others.
-        writes = super().take_writes() if self.scorecard.days else {}
+        if self.scorecard.days:
+            super().add_own_writes(writes)
+            self.fingerprints.add_writes(self.name, writes)
         self._write("membership", self.membership, writes)
-        return writes
 
     def remember_command(self, identity: str) -> None:
         """So that one that is sent twice is carried out once."""
@@ -140,8 +227,10 @@ class Ticker(ModelledSubject):
             self._model = (data, None if data is None else Model.from_data(data))
         return self._model[1]
 
-    def install(self, fit: ModelFit, model: Model) -> None:
+    def install(self, fit: ModelFit, model: Model, state: NDArray[np.float64]) -> None:
         self.fit, self._model = fit, (fit.data, model)
+        self.table.set_model(self.row, fit.data, state.tobytes())
+        self.forecast_template = None
 
     @property
     def challenger_models(self) -> list[Model | None]:
@@ -163,3 +252,8 @@ class Ticker(ModelledSubject):
     def _good_close(self) -> GoodClose | None:
         card = self.scorecard
         return good_close(self.prices.last(), card.suspects, card.date, self.config.simple_returns)
+
+
+@lru_cache(256)
+def _settings_text(model: str, window: int, simple_returns: bool) -> str:
+    return f"{model} {window} {'simple' if simple_returns else 'log'}"

@@ -16,6 +16,7 @@ from tailwatch.models import standardized_residuals
 from tailwatch.monitor import forecasting, splits
 from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import close_at
+from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
 
 RESIDUALS_EVERY = 60
@@ -54,7 +55,7 @@ def updates_sent(name: str, records: Records) -> int:
 
 def history_for_what_if(name: str, config: MonitorConfig, records: Records) -> TickerHistory:
     """The stored returns are as the model sees them, so each change that was made to one is undone."""
-    ticker = Ticker(name, config, records)
+    ticker = Ticker(name, TickerTable(config), records)
     card = ticker.scorecard
     count = min(config.window, card.returns.end - ticker.gaps_known_from)
     returns = card.returns.last(count).tolist()
@@ -74,7 +75,7 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
     card, residuals, days = ticker.scorecard, b"", b""
     fitted_on = ticker.fit.date or card.date
     is_overdue = card.days % RESIDUALS_EVERY == 0 and (card.date - fitted_on).days > 2 * RESIDUALS_EVERY
-    if ticker.model and (is_overdue or card.date in (fitted_on, membership.since)):
+    if (is_overdue or card.date in (fitted_on, membership.since)) and ticker.model:
         residuals = standardized_residuals(ticker.model, card.window()).astype("<f4").tobytes()
         days = ticker.window_days().tobytes() if residuals else b""
     correction = price_correction(ticker.jump_ratios) if ticker.jump_ratios else 1.0
@@ -112,12 +113,11 @@ def _return_update(ticker: Ticker) -> ReturnUpdate:
 
 
 def _of_the_close(ticker: Ticker) -> dict[str, Any]:
-    outlook = forecasting.outlook_of(ticker)
     return {
         "date": ticker.scorecard.date,
         "latest": dt.date.fromordinal(ticker.prices.last_day()),
         "log_return": close_at(ticker, ticker.scorecard.days - 1).log_return,
-        "forecast": (outlook.prediction.mean, outlook.prediction.volatility) if outlook else None,
+        "forecast": forecasting.mean_and_volatility(ticker),
     }
 
 

@@ -71,7 +71,7 @@ def score_book(
     pit = place_among(np.frombuffer(last.outcomes, "<f4").astype(float), share)
     outcome = Outcome(forecast, as_of, share, pit, hits)
     card.returns.append(math.log1p(max(share, -0.999)) if card.config.simple_returns else share)
-    card.add_score(outcome)
+    card.add_score(outcome, moves_alarm=not is_suspect)
     if not is_suspect:
         alert_on_losses(card, outcome, "simulation")
     faults = {day for before, now in doubted if before for day in now.left_out if day not in before.left_out}

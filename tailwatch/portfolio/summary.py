@@ -88,7 +88,7 @@ class BookSummary:
 def summarise_book(book: Book, figure: BookForecast | None, pending: Pending) -> BookSummary:
     card = book.scorecard
     score = score_on(card.date, in_money(card.scores.last(1)), card)
-    alerts, counts = of_book(book.name, card.firing), counts_of(card.slots, book.totals().counts)
+    alerts, counts = of_book(book.name, card.firing), counts_of(card.slots, card.counts())
     return BookSummary(
         book.name, figure, card.checks, alerts, card.alarm, book.config, score, counts, pending
     )

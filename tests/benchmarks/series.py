@@ -10,7 +10,6 @@ from collections import defaultdict
 import numpy as np
 
 from tailwatch.core.inputs import Price
-from tailwatch.core.records.packing import PACKED, pack, unpack
 from tailwatch.monitor.monitor import Monitor
 from tests.conftest import SHARED_DATA
 
@@ -76,7 +75,5 @@ class Market:
             old, new = name_of(number % ORIGINALS), name_of(number)
             names = old.encode(), new.encode()  # equally long, so the records that hold one stay whole
             for key, data in self._originals[number % ORIGINALS].items():
-                packed = key.startswith("checks:") and data.startswith(PACKED)
-                copy = pack(unpack(data).replace(*names)) if packed else data.replace(*names)
-                records[key.replace(old, new)] = copy
+                records[key.replace(old, new)] = data.replace(*names)
         return records

@@ -1,16 +1,19 @@
 """The monitor's checks are those of `run_checks`, to the bit."""
 
+import datetime as dt
+
 import numpy as np
 import pytest
 
 from tailwatch.backtest import run_checks
 from tailwatch.core.events import Verdict
 from tailwatch.core.outbox import Outbox
-from tailwatch.core.records.layout import score_row
+from tailwatch.core.records import LatestChecks, score_row
+from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.scorecard.checks import run_backtests
 from tailwatch.core.scorecard.counts import MIN_CHECKED
 from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.core.subject.subject import Subject
+from tailwatch.core.table import Table
 from tailwatch.errors import InputError
 from tests.backtest.samples import forecasts
 
@@ -27,11 +30,14 @@ def scores(seed, days=250, scale=1.0):
 
 
 def checks_of(rows):
-    card = Subject("AAA", MonitorConfig(levels=(LEVEL,), side="both"), {}).scorecard
+    card = Scorecard("AAA", None, Table(MonitorConfig(levels=(LEVEL,), side="both"), SLOTS))
+    card.date = dt.date(2020, 1, 2)
     card.adopt_scores(rows, SLOTS, len(rows))
     outbox = Outbox("AAA", [])
     run_backtests(card, SLOTS, outbox)
-    assert card.checks == tuple(outbox.events)
+    assert (
+        card.checks == tuple(outbox.events) == LatestChecks(card.latest_checks.take_record("AAA")).at(SLOTS)
+    )
     return outbox.events
 
 

@@ -1,78 +1,153 @@
 """A history comes back from its records to the bit, however it was added to, cut and stored."""
 
+import math
+import random
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailwatch.core.records.layout import CHALLENGERS_ROW, PRICE_ROW, REFIT_ROW, score_row
-from tailwatch.core.records.packing import pack_rows, unpack_rows
-from tailwatch.core.records.series_store import SeriesStore
-from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.monitor.monitor import Monitor
+from tailwatch.core.records import PRICE_ROW, decode_daily
+from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.table import (
+    PRICES,
+    RETURNS,
+    SCORES,
+    Series,
+    Table,
+    add_one_score,
+    read_series,
+    storing,
+    write_rows,
+)
+from tailwatch.core.table import table as tables
+from tailwatch.monitor import Monitor
 from tests.monitor.markets import simulated
 
-ROWS = [
-    PRICE_ROW,
-    REFIT_ROW,
-    CHALLENGERS_ROW,
-    score_row(1),
-    score_row(16),
-    *map(np.dtype, ("<f8", "<u2", "<u4")),
-]
+CONFIG = MonitorConfig(window=100, model="garch-normal")
 CHANGES = st.lists(st.tuples(st.sampled_from(["add", "cut", "set", "store", "load"]), st.integers(0, 70)))
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: str(row.itemsize))
-@pytest.mark.parametrize("count", [1, 500])
-def test_any_bits_are_unpacked_as_they_were(row, count):
+def new_table(config=CONFIG):
+    table = Table(config, config.slots)
+    table.cards[table.add_row()].day = 1
+    return table
+
+
+def store(table, records):
+    writes = {}
+    write_rows(table, np.array([0]), ["A"], writes)
+    records = records | {key.removesuffix(":A"): data for key, data in writes.items()}
+    return {part: data for part, data in records.items() if data is not None}
+
+
+def load(records, config=CONFIG):
+    table, daily = new_table(config), decode_daily(records["daily"], config.slots)
+    read_series(table, 0, daily, records)
+    table.cards[0].days = daily.record.days
+    return table
+
+
+@pytest.mark.parametrize("series", range(7))
+@pytest.mark.parametrize("count", [1, 26])
+@pytest.mark.parametrize("levels", [(0.99,), tuple(np.linspace(0.9, 0.99, 8))], ids=["2 slots", "16 slots"])
+def test_any_bits_are_read_as_they_were_written(series, count, levels):
+    config = MonitorConfig(levels=levels, side="both")
+    row = new_table(config).row_types[series]
     noise = np.random.default_rng(count).bytes(count * row.itemsize)  # NaNs and infinities too
     for raw in (noise, bytes(len(noise)), b"\xff" * len(noise)):
-        assert unpack_rows(pack_rows(np.frombuffer(raw, row)), row, count) == raw
+        table = new_table(config)
+        Series(table, 0, series).restart(np.frombuffer(raw, row), 1000)
+        assert Series(load(store(table, {}), config), 0, series).last().tobytes() == raw
 
 
-def test_a_changed_byte_is_found_wherever_it_is():
-    packed = pack_rows(np.arange(40.0))
-    for place in range(1, len(packed)):
-        damaged = bytearray(packed)
-        damaged[place] ^= 0x10
-        with pytest.raises(ValueError, match="checksum"):
-            unpack_rows(bytes(damaged), np.dtype("<f8"), 40)
-
-
-@given(CHANGES, st.integers(0, 100))
+@given(CHANGES, st.integers(0, 200))
 def test_a_history_follows_a_plain_list(changes, phase):
-    def load():
-        shelf = SeriesStore(phase)
-        own = {key.removesuffix(":A"): data for key, data in records.items() if data is not None}
-        return shelf, shelf.open("returns", "<f8", 50, own)
-
-    records, truth = {}, []
-    shelf, series = load()
+    table, records, truth = new_table(), {}, []
     for turn, (change, size) in enumerate(changes):
-        held = series.end - series.first
+        series, card = Series(table, 0, RETURNS), table.cards[0]
+        held, card.phase = series.end - series.first, phase
         if change == "add":
             for value in np.random.default_rng(turn).random(size).tolist():
                 series.append(value)
                 truth.append(value)
-            assert min(held + size, 50) <= series.end - series.first <= 50 + 10
+            assert series.end - series.first == min(held + size, table.kept_rows[RETURNS])
         elif change == "cut":
             series.truncate(series.end - min(size, held))
             del truth[series.end :]
         elif change == "set" and size < held:
             series[series.first + size] = truth[series.first + size] = -turn
         elif change in ("store", "load"):
-            shelf.write("A", records)
-            shelf, series = load() if change == "load" else (shelf, series)
+            card.days = len(truth)
+            records = store(table, records)
+            table = load(records) if change == "load" else table
+            series = Series(table, 0, RETURNS)
             assert series.end - series.first == held
         assert (series.end, series.last().tolist()) == (len(truth), truth[series.first :])
 
 
+@pytest.fixture(scope="module")
+def stored():
+    """A ticker that was written after each of its later closes, so that it has several blocks."""
+    monitor, records, prices = Monitor(CONFIG), {}, simulated(420)
+    for start, end in [(0, 300), *((day, day + 1) for day in range(300, 420))]:
+        monitor.step(prices[start:end])
+        records |= {key.removesuffix(":AAA"): data for key, data in monitor.take_writes().items()}
+    records = {part: data for part, data in records.items() if data}
+    assert sum(part.startswith("history.") for part in records) > 1
+    return records
+
+
+def test_a_lost_block_is_noticed(stored):
+    for lost in (part for part in stored if part.startswith("history.")):
+        with pytest.raises(ValueError, match="missing"):
+            load({part: data for part, data in stored.items() if part != lost})
+
+
+def test_a_damaged_block_is_refused_or_read_within_its_bounds(stored):
+    chance, refused = random.Random(0), 0
+    for part in [part for part in stored if part.startswith(("history.", "daily"))] * 300:
+        data = bytearray(stored[part])
+        data[chance.randrange(min(len(data), chance.choice([40, 300, 100_000])))] = chance.randrange(256)
+        try:
+            table = load(stored | {part: bytes(data[: chance.choice([None, None, -1])])})
+        except (ValueError, OverflowError):
+            refused += 1
+        else:
+            assert all(
+                span.end - span.first <= len(rows[0])
+                for span, rows in zip(table.spans, table.rows, strict=True)
+            )
+    assert refused > 300
+
+
+def test_a_price_can_gain_fields_with_no_new_format(stored, monkeypatch):
+    before = Series(load(stored), 0, PRICES).last()
+    wider = np.dtype([*PRICE_ROW.descr, *((name, "<f8") for name in ("open", "high", "low", "volume"))])
+    rows = list(tables.row_types(len(CONFIG.slots)))
+    rows[PRICES] = wider
+    monkeypatch.setattr(tables, "row_types", lambda _: tuple(rows))
+    monkeypatch.setattr(storing, "_fields", lambda _: tuple(map(storing.fields_of, rows)))
+
+    table = load(stored)
+    Series(table, 0, PRICES).append((800_000, 10.0, 1.0, 0.0, 0.01, 0, 9.5, 10.5, 9.0, 1e6))
+    records = store(table, stored)
+    after = Series(load(records), 0, PRICES).last()
+    assert after["close"][:-1].tolist() == before["close"][1:].tolist()
+    assert np.isnan(after["high"][:-1]).all() and after[-1].item()[-4:] == (9.5, 10.5, 9.0, 1e6)
+    monkeypatch.undo()
+    with pytest.raises(ValueError, match="unknown kind"):  # rather than dropped in silence
+        load(records)
+
+
 def test_a_figure_too_large_for_single_precision_is_kept_as_infinite():
-    series = SeriesStore().open("scores", score_row(1), 10, {})
-    series.append(1, 0.1, 1e300, 0.5, 0, -1e39, 2.0)
-    (row,) = series.last()
-    assert (row["scale"], row["var"][0], row["es"][0]) == (np.inf, -np.inf, 2.0)
+    table = new_table(MonitorConfig(levels=(0.99,)))
+    table.cards[0].scale, table.columns.figures[0] = 1e300, [(-1e39, 2.0)]
+    table.reserve(SCORES, 1)
+    add_one_score()(table.columns, 0, 0.1, 0.5, 0, 0.0)
+    (row,) = Series(table, 0, SCORES).last()
+    assert (row["scale"], row["var"][0], row["es"][0]) == (math.inf, -math.inf, 2.0)
 
 
 def test_a_full_window_of_the_default_model_is_a_few_small_records():

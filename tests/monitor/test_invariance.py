@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 
 from tailwatch.core.events import Forecast, Reject, decode_event, encode
 from tailwatch.core.inputs import Command, decode_input, encode_input
+from tailwatch.core.records import by_subject, encode_part
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor.monitor import Monitor
+from tailwatch.monitor.table import TickerTable
+from tailwatch.monitor.ticker import Ticker
 from tests.monitor.markets import changed, only, run, scaled, simulated
 
 SETTINGS = {"model": "gjr-t", "window": 260, "refit_every": 7, "check_every": 50}
@@ -56,6 +59,20 @@ def run_with_restarts(inputs, cuts):
     return events, records
 
 
+def state_in(records):
+    """All that the records hold. How the histories are cut into blocks depends on when they were written."""
+    state = {}
+    for name, parts in by_subject(records).items():
+        state[name] = {
+            part: data for part, data in parts.items() if not part.startswith(("daily", "history", "checks"))
+        }
+        if "daily" in parts:
+            ticker = Ticker(name, TickerTable(MonitorConfig(**SETTINGS)), parts)
+            histories = [(each.end, each.last().tobytes()) for each in map(ticker.series, range(7))]
+            state[name]["row"] = encode_part(ticker.capture()), histories, ticker.scorecard.checks
+    return state
+
+
 @given(st.integers(0, 50), st.integers(251, 339), FACTORS)
 @settings(max_examples=20)
 def test_what_follows_a_date_leaves_every_earlier_event_as_it_was(seed, cut, factor):
@@ -71,7 +88,7 @@ def test_what_follows_a_date_leaves_every_earlier_event_as_it_was(seed, cut, fac
 def test_batches_and_restarts_change_no_byte(inputs, cuts):
     events, records = run_with_restarts(inputs, cuts)
     assert list(map(encode, events)) == list(map(encode, run(inputs, **SETTINGS)))
-    assert records == run_with_restarts(inputs, [])[1]
+    assert state_in(records) == state_in(run_with_restarts(inputs, [])[1])
 
 
 @given(troubled_feeds())
@@ -97,7 +114,7 @@ def test_a_days_update_writes_little():
     for price in prices[1200:]:
         monitor.step([price])
         sizes.append(sum(len(value or b"") for value in monitor.take_writes().values()))
-    assert sorted(sizes)[50] < 2_000  # the window alone is 8,000
+    assert sorted(sizes)[50] < 600 and sum(sizes) < 100 * 1_100  # the window alone is 8,000
 
 
 def test_new_settings_take_effect_at_the_next_close():
@@ -119,7 +136,7 @@ def test_state_that_cannot_be_read_is_refused(records, advice):
         Monitor(MonitorConfig(), records)
 
 
-@pytest.mark.parametrize("lost", ["daily", "fitted", "notes", "returns", "recent", "ledger", "scores"])
+@pytest.mark.parametrize("lost", ["daily", "fitted", "notes", "standing", "history.6"])
 def test_state_that_has_lost_a_record_is_refused(lost):
     _, records = run_with_restarts(simulated(300), [])
     del records[f"{lost}:AAA"]

@@ -7,7 +7,7 @@ import exchange_calendars
 import pandas as pd
 import pytest
 
-from tailwatch.core.calendars import calendar_name, load
+from tailwatch.core.calendars import CALENDAR_DAYS, calendar_name, load
 from tailwatch.core.events import Action, Forecast, Reject, Violation
 from tailwatch.core.inputs import Price, Tick, decode_input
 from tailwatch.core.known_years import known_years
@@ -127,7 +127,8 @@ def test_a_calendar_is_known_as_far_as_its_lists_go(listed, expected):
 def test_the_librarys_calendars_are_known_as_far_as_they_should_be():
     jakarta = load("XIDX")
     assert 2026 in jakarta.years and 2040 not in jakarta.years
-    assert jakarta.sessions_between(dt.date(2025, 12, 31), dt.date(2027, 1, 1)) == 239
+    start, end = (CALENDAR_DAYS.index(dt.date(year, 1, 1).toordinal()) for year in (2026, 2027))
+    assert jakarta.sessions_before()[end] - jakarta.sessions_before()[start] == 239
     assert 2040 not in load("XTAI").years
     assert load("XLON").years == range(1990, 2046)
 

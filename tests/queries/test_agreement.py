@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import struct
 from collections import Counter
 
 import msgspec
@@ -13,7 +14,7 @@ from scipy.stats import binom
 from tailwatch.audit.register import Selection, list_exceptions
 from tailwatch.core.events import Alert, Check
 from tailwatch.core.inputs import Command, Position
-from tailwatch.core.records.formats import decode_parts
+from tailwatch.core.records import DAILY_HEAD
 from tailwatch.core.settings.books import Limit
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.portfolio.summary import decode_figure
@@ -223,14 +224,12 @@ def test_an_unusable_figure_in_the_state_is_named_and_spares_the_others(tmp_path
     with served(tmp_path, settings()) as site:
         site.desk.ingest([Position("b", "BAD", 1), *by_date(with_falls("BAD", (280,)), with_falls("A", ()))])
         records = site.desk.store.load()
-        ticker = decode_parts({"daily": records["daily:BAD"]})["daily"]
-        ticker.forecast = changed(ticker.forecast, figures=((figure, figure),))
+        daily, start = records["daily:BAD"], DAILY_HEAD.itemsize  # its figures come next
+        daily = daily[:start] + struct.pack("<2d", figure, figure) + daily[start + 16 :]
         [key] = [key for key in records if key.endswith("figure:b")]
         book = decode_figure(records[key])
         book = changed(book, gross=figure, levels=(changed(book.levels[0], var=figure),))
-        site.desk.store.commit(
-            {"daily:BAD": msgspec.msgpack.encode(ticker), key: msgspec.msgpack.encode(book)}, []
-        )
+        site.desk.store.commit({"daily:BAD": daily, key: msgspec.msgpack.encode(book)}, [])
     with served(tmp_path, settings(limits=(Limit.parse("b:var:0.95=10/20"),))) as site:
         bad, good = fetch_json(site.url + "/api/tickers")["tickers"]
         assert (bad["status"], bad["condition"], bad["levels"][0]["var"]) == ("unusable", "critical", None)

@@ -40,7 +40,7 @@ class ModelHistory:
         self._days: dict[dt.date, _ModelDay] = {}
 
     def note(self, ticker: Ticker) -> None:
-        date, state = ticker.scorecard.date, np.frombuffer(ticker.model_state)
+        date, state = ticker.scorecard.date, ticker.model_state
         while self._days and next(reversed(self._days)) >= date:  # a restatement
             self._days.popitem()
         window = ticker.scorecard.window()
@@ -67,7 +67,7 @@ class ModelHistory:
 def ticker_working(
     forecast: Forecast, ticker: Ticker, prediction: Prediction, history: ModelHistory
 ) -> Working:
-    model, state = ticker.model, np.frombuffer(ticker.model_state)
+    model, state = ticker.model, ticker.model_state
     assert model is not None
     today = forecast.as_of.toordinal()
     dates = [dt.date.fromordinal(today - (today - day) % 2**16) for day in ticker.window_days().tolist()]

@@ -1,7 +1,15 @@
 """How the engine's state is stored, as small versioned records."""
 
 from tailwatch.core.records.alert_log import AlertLog
-from tailwatch.core.records.format1 import fetch_pages
+from tailwatch.core.records.daily import (
+    DAILY_HEAD,
+    DAILY_VERSION,
+    NO_EXTRA,
+    DailyExtra,
+    StoredDaily,
+    decode_daily,
+    is_current,
+)
 from tailwatch.core.records.formats import (
     FORMAT,
     FORMAT_KEY,
@@ -10,11 +18,12 @@ from tailwatch.core.records.formats import (
     Records,
     Writes,
     by_subject,
-    decode_parts,
+    decode_part,
     encode_part,
     numbered_records,
     under_prefix,
 )
+from tailwatch.core.records.latest_checks import LatestChecks
 from tailwatch.core.records.layout import (
     CHALLENGERS_ROW,
     CORRECTABLE_DAYS,
@@ -24,6 +33,7 @@ from tailwatch.core.records.layout import (
     REFIT_ROW,
     REMEMBERED_REFITS,
     ROLLBACK_ROWS,
+    SCORE_HEAD,
     TRIGGERS,
     UNSETTLED,
     AlertCondition,
@@ -35,7 +45,6 @@ from tailwatch.core.records.layout import (
     GoodClose,
     HorizonRisk,
     JumpRatio,
-    LatestChecks,
     Membership,
     ModelFit,
     OccasionalRecord,
@@ -49,5 +58,12 @@ from tailwatch.core.records.layout import (
     Trigger,
     score_row,
 )
-from tailwatch.core.records.series import Series
-from tailwatch.core.records.series_store import RECENT, SeriesStore
+from tailwatch.core.records.older import (
+    OLD_FINGERPRINTS,
+    OLD_PARTS,
+    OLD_SERIES,
+    decode_old_daily,
+    fetch_pages,
+    old_parts_among,
+    read_old_series,
+)

@@ -1,4 +1,4 @@
-"""Encodes and decodes a subject's records, other than its histories, and checks their format's version."""
+"""The records that few days change: their names and types, and the version of the stored format."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,11 @@ from typing import Any
 import msgspec
 
 from tailwatch.core.records import layout
-from tailwatch.core.records.packing import PACKED, pack, unpack
 from tailwatch.errors import UnknownFormatError
 
-FORMAT = b"2"
+FORMAT = b"3"
 FORMAT_KEY = "format:"
-_READABLE = (b"1", FORMAT)
+_READABLE = (b"1", b"2", FORMAT)
 
 Records = Mapping[str, bytes]
 Writes = dict[str, bytes | None]
@@ -52,10 +51,8 @@ def numbered_records(name: str, records: Records) -> dict[int, bytes]:
 
 
 PARTS: dict[str, Any] = {
-    "daily": layout.DailyRecord,
     "fitted": layout.ModelFit,
     "notes": layout.OccasionalRecord,
-    "checks": layout.LatestChecks,
     "standing": layout.PublishedState,
     "even": layout.Checkpoint,
     "odd": layout.Checkpoint,
@@ -64,17 +61,8 @@ PARTS: dict[str, Any] = {
 """Each record's name in its key, `PART:NAME`, and its type."""
 
 _DECODERS = {name: msgspec.msgpack.Decoder(kind).decode for name, kind in PARTS.items()}
-_encode = msgspec.msgpack.Encoder().encode
+encode_part = msgspec.msgpack.Encoder().encode
 
 
-def decode_parts(records: Records) -> dict[str, Any]:
-    return {
-        part: decode(unpack(data) if data.startswith(PACKED) else data)
-        for part, decode in _DECODERS.items()
-        if (data := records.get(part)) is not None
-    }
-
-
-def encode_part(value: Any) -> bytes:
-    # Checks repeat their fields' names many times, so they are compressed.
-    return pack(_encode(value)) if type(value) is layout.LatestChecks and value.checks else _encode(value)
+def decode_part(part: str, data: bytes) -> Any:
+    return _DECODERS[part](data)

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import msgspec
 import numpy as np
 
-from tailwatch.core.events import Alert, Check, Severity
+from tailwatch.core.events import Alert, Severity
 from tailwatch.core.inputs import Command
 from tailwatch.core.settings import MAX_CHALLENGERS, Slot
 from tailwatch.core.updates import Ruling
@@ -29,6 +29,9 @@ PRICE_ROW = np.dtype(
         *((name, "<f8") for name in ("close", "split", "dividend", "return")),
         ("revision", "<u4"),
     ]
+)
+SCORE_HEAD = np.dtype(
+    [("day", "<i4"), *((name, "<f4") for name in ("return", "scale", "pit")), ("hits", "<u2")]
 )
 REFIT_ROW = np.dtype(
     [("day", "<i4"), ("trigger", "u1"), ("accepted", "?"), ("version", "<u4"), ("loglik", "<f4")]
@@ -48,8 +51,7 @@ LEFT_OUT = ("error", "split")
 def score_row(slots: int) -> np.dtype[Any]:
     """One forecast and its outcome. `hits` has a bit for each slot. `scale` is as in `PendingForecast`."""
     figures = [("var", "<f4", (slots,)), ("es", "<f4", (slots,))]
-    outcome = [("return", "<f4"), ("scale", "<f4"), ("pit", "<f4"), ("hits", "<u2")]
-    return np.dtype([("day", "<i4"), *outcome, *figures])
+    return np.dtype([*SCORE_HEAD.descr, *figures])
 
 
 class HorizonRisk(NamedTuple):
@@ -193,7 +195,7 @@ class GoodClose(msgspec.Struct, frozen=True, array_like=True):
 class Totals(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """What a list shows of a subject's histories, stored so that it need not read them.
 
-    `counts` holds each slot's scored days and violations among the last `window` scores.
+    Only format 2 has `window` and `counts`, which the daily record now holds.
     """
 
     window: int = 0
@@ -259,7 +261,5 @@ class PublishedState(msgspec.Struct, array_like=True, gc=False):
     inferred_splits: tuple[tuple[dt.date, float], ...] = ()
     totals: Totals = Totals()
     rescales: tuple[Rescale, ...] = ()
-
-
-class LatestChecks(msgspec.Struct, frozen=True, array_like=True):
-    checks: tuple[Check, ...] = ()
+    fingerprinted: int = 0
+    """How many of a ticker's closes have had their fingerprints taken."""

@@ -1,16 +1,15 @@
 """Scores, checks and alerts, for any subject: a ticker, a book or a CAPM link."""
 
 from tailwatch.core.scorecard.alerts import fired, listed, of_book, resolved
-from tailwatch.core.scorecard.checks import run_backtests, slots_to_check
+from tailwatch.core.scorecard.checks import CheckRequest, run_backtests, run_many_backtests, slots_to_check
 from tailwatch.core.scorecard.counts import (
     MIN_CHECKED,
     Count,
     DayScore,
     count_of,
-    count_scores,
     counts_of,
     is_valid,
     score_on,
 )
 from tailwatch.core.scorecard.loss_alerts import alert_on_losses, expire_severe_violations
-from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, phase_of
+from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, is_due, is_violation, phase_of, sign_of

@@ -1,8 +1,9 @@
 """Backtests a subject's scores."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,9 +13,7 @@ from numpy.typing import NDArray
 from tailwatch.backtest import (
     CACHED_RESULTS,
     MEASURED,
-    MEASURES,
     TESTS,
-    Measures,
     TestResult,
     coverage,
     markov,
@@ -23,16 +22,28 @@ from tailwatch.backtest import (
 )
 from tailwatch.core.events import BookCheck, Check, Contender, Side, Verdict
 from tailwatch.core.outbox import Outbox, event_id
-from tailwatch.core.scorecard.counts import MIN_CHECKED, column_type, count_of, is_valid
-from tailwatch.core.scorecard.scorecard import Outcome, Scorecard
+from tailwatch.core.records import SCORE_HEAD
+from tailwatch.core.scorecard.counts import MIN_CHECKED, count_of
+from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, sign_of
 from tailwatch.core.settings import Slot
-from tailwatch.models.kernels import COUNT, REAL, entry
+from tailwatch.core.table import (
+    COLUMNS,
+    SCORES,
+    Columns,
+    array_type,
+    has_valid_figure,
+    item_at,
+    newest_scores,
+    score_figure,
+)
+from tailwatch.models import on_all_cores
+from tailwatch.models.kernels import COUNT, INTEGERS, entry
 
 Comparer = Callable[[Side], tuple[Contender, ...]]
 """Ranks the published model and its challengers at the highest level."""
 
 _BLANK = dict.fromkeys(TESTS, Verdict(None, None))
-_level_text = lru_cache(256, typed=True)(str)
+_CHECKS_A_TASK = 256
 
 
 def slots_to_check(card: Scorecard, outcome: Outcome | None, is_due: bool) -> Iterable[Slot]:
@@ -45,45 +56,55 @@ def slots_to_check(card: Scorecard, outcome: Outcome | None, is_due: bool) -> It
     return [slot for slot in card.slots if slot in violated]
 
 
+class CheckRequest(NamedTuple):
+    card: Scorecard
+    slots: Iterable[Slot]
+    outbox: Outbox
+    compare: Comparer | None = None
+
+
 def run_backtests(
     card: Scorecard, slots: Iterable[Slot], outbox: Outbox, compare: Comparer | None = None
 ) -> None:
-    """Publishes a check for each slot that has enough scored days."""
-    rows = card.scores.last(card.config.check_window)
-    columns = (
-        is_valid(rows, card.suspects),
-        rows["return"],
-        rows["pit"],
-        rows["hits"],
-        rows["var"],
-        rows["es"],
-    )
-    fresh = {}
-    for level, side in slots:
-        index = card.slots.index((level, side))
-        measures = _measure()(*columns, index, side == "short", tail_probability(level))
-        if measures[0] >= MIN_CHECKED:
-            comparison = compare(side) if compare and level == card.config.levels[-1] else ()
-            fresh[level, side] = _check(card, measures, (level, side), comparison, outbox.revision)
-    outbox.events += [_of_book(card.book, c) for c in fresh.values()] if card.book else fresh.values()
-    latest = {(check.level, check.side): check for check in card.checks} | fresh
-    card.checks = tuple([latest[slot] for slot in card.slots if slot in latest])
+    run_many_backtests([CheckRequest(card, slots, outbox, compare)])
 
 
-def _check(
-    card: Scorecard, measures: Measures, slot: Slot, comparison: tuple[Contender, ...], revision: int
-) -> Check:
-    (days, pattern, first, figures), (level, side) = measures, slot
+def run_many_backtests(requests: Sequence[CheckRequest]) -> None:
+    """Publishes a check for each slot that has enough scored days. The subjects share one table."""
+    table = requests[0].card.table
+    window, places = table.config.check_window, _places(table.slots)
+    wanted = [(request, slot) for request in requests for slot in request.slots]
+    rows = np.array([request.card.row for request, _ in wanted], np.int64)
+    slots = np.array([places[slot] for _, slot in wanted], np.int64)
+    counts, figures = np.empty((len(wanted), 6), np.int64), np.empty((len(wanted), 2, len(MEASURED)))
+
+    def measure_part(start: int) -> None:
+        part = slice(start, start + _CHECKS_A_TASK)
+        _measure()(
+            table.columns, rows[part], slots[part], _tails(table.slots), window, counts[part], figures[part]
+        )
+
+    on_all_cores(measure_part, range(0, len(wanted), _CHECKS_A_TASK))
+    for (request, slot), counted, measured in zip(wanted, counts.tolist(), figures.tolist(), strict=True):
+        if counted[0] >= MIN_CHECKED:
+            card, check = request.card, _check(request, slot, *counted, measured)
+            card.latest_checks.add(check)
+            request.outbox.events.append(_of_book(card.book, check) if card.book else check)
+
+
+def _check(request: CheckRequest, slot: Slot, days: int, first: int, *rest: Any) -> Check:
+    (card, _, outbox, compare), (level, side), pattern, measured = request, slot, rest[:-1], rest[-1]
     count, tests = count_of(slot, days, pattern[0]), _by_pattern(days, pattern, level).copy()
     tests["time_until_first_failure"] = _first_failure(first, days, level)
-    for place, (statistic, p_value) in enumerate(figures):
+    for name, statistic, p_value in zip(MEASURED, *measured, strict=False):
         if statistic == statistic:  # not NaN
-            tests[MEASURED[place]] = Verdict(statistic, p_value)
+            tests[name] = Verdict(statistic, p_value)
+    date = card.date
     return Check(
-        id=event_id("check", card.label, card.date, revision, _level_text(level), side),
+        id=event_id("check", card.label, date, outbox.revision, _slot_text(slot)),
         ticker=card.label,
-        revision=revision,
-        date=card.date,
+        revision=outbox.revision,
+        date=date,
         level=level,
         side=side,
         window=card.config.check_window,
@@ -92,8 +113,24 @@ def _check(
         expected=count.expected,
         traffic_light=count.traffic_light,
         tests=tests,
-        comparison=comparison,
+        comparison=compare(side) if compare and level == card.config.levels[-1] else (),
     )
+
+
+@lru_cache(256)
+def _slot_text(slot: Slot) -> str:
+    return "{}:{}".format(*slot)
+
+
+@lru_cache(64)
+def _places(slots: tuple[Slot, ...]) -> dict[Slot, int]:
+    return {slot: place for place, slot in enumerate(slots)}
+
+
+@lru_cache(64)
+def _tails(slots: tuple[Slot, ...]) -> NDArray[np.float64]:
+    """Each slot's chance of a violation, and its side's sign."""
+    return np.array([(tail_probability(level), sign_of(side)) for level, side in slots])
 
 
 def _of_book(book: str, check: Check) -> BookCheck:
@@ -123,33 +160,34 @@ def _verdict(result: TestResult) -> Verdict:
     return Verdict(result.statistic, result.p_value, result.exact_p_value)
 
 
-_SINGLE, _BY_SLOT = column_type(types.float32), column_type(types.float32, 2)
-_COLUMNS = column_type(types.boolean), _SINGLE, _SINGLE, column_type(types.uint16), _BY_SLOT, _BY_SLOT
-
-
-@entry(MEASURES(*_COLUMNS, COUNT, types.boolean, REAL))
+@entry(
+    types.void(
+        *(COLUMNS, INTEGERS, INTEGERS, array_type(np.float64, 2), COUNT),
+        *(array_type(np.int64, 2), array_type(np.float64, 3)),
+    )
+)
 def _measure(
-    keep: NDArray[np.bool_],
-    returns: NDArray[np.float32],
-    pit: NDArray[np.float32],
-    hits: NDArray[np.uint16],
-    var: NDArray[np.float32],
-    es: NDArray[np.float32],
-    slot: int,
-    short: bool,
-    rate: float,
-) -> Measures:
-    """Tests the valid days on which the slot had a figure. A short position is mirrored into a long one."""
-    table, days = np.empty((4, keep.size)), 0
-    for row in range(keep.size):
-        if keep[row] and not math.isnan(var[row, slot]):
-            gain, below = np.float64(returns[row]), np.float64(pit[row])
-            if short:
-                gain, below = -gain, 1 - below
-            # Scores are kept in single precision, which can turn the narrowest violation into a tie.
-            if gain == -var[row, slot] and hits[row] >> slot & 1:
-                gain = np.nextafter(gain, -math.inf)
-            table[0, days], table[1, days] = gain, var[row, slot]
-            table[2, days], table[3, days] = es[row, slot], below
-            days += 1
-    return measure(table[0, :days], table[1, :days], table[2, :days], table[3, :days], rate)
+    table: Columns, rows: Any, slots: Any, tails: Any, window: int, counts: Any, figures: Any
+) -> None:
+    """Tests the valid days on which each slot had a figure. A short position is mirrored into a long one."""
+    gains, var, es, pit = np.empty(window), np.empty(window), np.empty(window), np.empty(window)
+    for check in range(rows.size):
+        row, slot, days = rows[check], slots[check], 0
+        buffer, left_out = table.buffers[SCORES][row], table.left_out[row, : table.cards[row].left_out]
+        oldest, end = newest_scores(table, row, window)
+        for start in range(oldest, end, table.row_sizes[SCORES]):
+            if has_valid_figure(buffer, start, slot, left_out):
+                head, sign = item_at(buffer, start, SCORE_HEAD), tails[slot, 1]
+                gains[days], pit[days] = sign * head["return"], head["pit"] if sign > 0 else 1.0 - head["pit"]
+                var[days] = score_figure(buffer, start, slot)
+                es[days] = score_figure(buffer, start, len(tails) + slot)
+                # Scores are kept in single precision, which can turn the narrowest violation into a tie.
+                if gains[days] == -var[days] and head["hits"] >> slot & 1:
+                    gains[days] = np.nextafter(gains[days], -math.inf)
+                days += 1
+        _, pattern, first, found = measure(gains[:days], var[:days], es[:days], pit[:days], tails[slot, 0])
+        counts[check, 0], counts[check, 1] = days, first
+        for place, count in enumerate(pattern):
+            counts[check, 2 + place] = count
+        for place, (statistic, p_value) in enumerate(found):
+            figures[check, 0, place], figures[check, 1, place] = statistic, p_value

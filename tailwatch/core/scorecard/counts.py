@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from tailwatch.backtest import expected_violations, tail_probability, traffic_light
@@ -15,7 +14,6 @@ from tailwatch.core.events import Side
 from tailwatch.core.records import LEFT_OUT, SuspectClose
 from tailwatch.core.scorecard.scorecard import Scorecard
 from tailwatch.core.settings import Slot
-from tailwatch.models.kernels import entry
 
 MIN_CHECKED = 20
 
@@ -56,7 +54,7 @@ def count_of(slot: Slot, observations: int, violations: int) -> Count:
 
 @lru_cache(8192)  # most tickers have the same counts as some other
 def counts_of(slots: tuple[Slot, ...], totals: tuple[int, ...]) -> tuple[Count, ...]:
-    """`totals` are from `count_scores`. A slot that has never been scored has no count."""
+    """`totals` are from `Scorecard.counts`. A slot that has never been scored has no count."""
     found = zip(slots, totals[::2], totals[1::2], strict=False)
     return tuple(count_of(slot, days, violations) for slot, days, violations in found if days)
 
@@ -68,26 +66,3 @@ def is_valid(rows: NDArray[Any], suspects: Iterable[SuspectClose]) -> NDArray[np
         if suspect.ruling in LEFT_OUT:
             keep &= rows["day"] != suspect.date.toordinal()
     return keep
-
-
-def count_scores(rows: NDArray[Any], suspects: Iterable[SuspectClose]) -> tuple[int, ...]:
-    """Each slot's valid days and then its violations, as `Totals.counts` holds them."""
-    return tuple(_count()(is_valid(rows, suspects), rows["hits"], rows["var"]).tolist())
-
-
-def column_type(kind: Any, dimensions: int = 1) -> Any:
-    """The kernel's type for a field of packed rows."""
-    return types.Array(kind, dimensions, "A", readonly=True, aligned=False)
-
-
-@entry(types.int64[::1](column_type(types.boolean), column_type(types.uint16), column_type(types.float32, 2)))
-def _count(keep: NDArray[np.bool_], hits: NDArray[np.uint16], var: NDArray[np.float32]) -> NDArray[np.int64]:
-    totals = np.empty(2 * var.shape[1], np.int64)
-    for slot in range(var.shape[1]):
-        days = violations = 0
-        for row in range(keep.size):
-            if keep[row] and not math.isnan(var[row, slot]):
-                days += 1
-                violations += hits[row] >> slot & 1
-        totals[2 * slot], totals[2 * slot + 1] = days, violations
-    return totals

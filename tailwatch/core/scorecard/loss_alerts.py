@@ -17,12 +17,12 @@ CLUSTER_CHANCE = 2e-4  # of a cluster in any one span of those days, under a rig
 
 
 def alert_on_losses(card: Scorecard, outcome: Outcome, model: str | None) -> bool:
-    """True when the model-failure alarm fires, which calls for a refit."""
+    """For a day that has been scored. True when the model-failure alarm fires, which calls for a refit."""
     if is_violation := True in outcome.hits:
         _alert_if_severe(card, outcome)
     if is_violation or (card.conditions and card.condition("violation_cluster")):
         _alert_on_cluster(card)
-    return _alert_on_model_failure(card, outcome.pit, model)
+    return _alert_on_model_failure(card, model)
 
 
 def expire_severe_violations(card: Scorecard) -> None:
@@ -76,11 +76,9 @@ def _alert_on_cluster(card: Scorecard) -> None:
         card.add_condition("violation_cluster", "warning", sentence)
 
 
-def _alert_on_model_failure(card: Scorecard, pit: float, model: str | None) -> bool:
+def _alert_on_model_failure(card: Scorecard, model: str | None) -> bool:
     budget = card.config.false_alarm_budget
-    threshold, evidence = alarm.threshold(budget), alarm.advance(card.alarm, pit)
-    # Capped, so that the alert resolves soon after the model is right again.
-    card.alarm = evidence if evidence < threshold else threshold
+    threshold = alarm.threshold(budget)
     if card.conditions and card.condition("model_failure"):
         if card.alarm < threshold / 2:
             card.alarm = 0.0

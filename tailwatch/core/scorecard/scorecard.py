@@ -10,10 +10,32 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.core.events import Alert, Check, Event, Severity
-from tailwatch.core.records import UNSETTLED, AlertCondition, PendingForecast, Series, SuspectClose, score_row
+from tailwatch.backtest import alarm
+from tailwatch.core.events import Alert, Check, Event, Severity, Side
+from tailwatch.core.records import (
+    LEFT_OUT,
+    UNSETTLED,
+    AlertCondition,
+    LatestChecks,
+    PendingForecast,
+    SuspectClose,
+    score_row,
+)
 from tailwatch.core.scorecard import alerts
-from tailwatch.core.settings import MonitorConfig, Slot
+from tailwatch.core.settings import Slot
+from tailwatch.core.table import (
+    NO_FORECAST,
+    RETURNS,
+    SCORES,
+    CardField,
+    Series,
+    Table,
+    add_one_score,
+    count_rows,
+    window_of,
+)
+
+_NO_FIGURES = (math.nan, math.nan)
 
 
 class Outcome(msgspec.Struct, frozen=True, gc=False):
@@ -29,7 +51,7 @@ class Outcome(msgspec.Struct, frozen=True, gc=False):
     def of(cls, forecast: PendingForecast, as_of: dt.date, value: float, pit: float) -> "Outcome":
         hits: tuple[bool, ...] = ()
         for index, (_, side) in enumerate(forecast.slots):
-            hits += ((-value if side == "long" else value) > forecast.figures[index][0],)
+            hits += (is_violation(sign_of(side), value, forecast.figures[index][0]),)
         return cls(forecast, as_of, value, pit, hits)
 
 
@@ -38,50 +60,116 @@ def phase_of(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
+def is_due(returns: int, phase: int, interval: int) -> bool:
+    return (returns + phase) % interval == 0
+
+
+def is_violation(side_sign: float, value: float, var: float) -> bool:
+    """The sign is 1 for a long position, and −1 for a short one."""
+    return -side_sign * value > var
+
+
+def sign_of(side: Side) -> float:
+    return 1.0 if side == "long" else -1.0
+
+
 class Scorecard:
-    """A book's returns are its profits as shares of its gross value. `label` names the subject in alerts."""
+    """A book's returns are its profits as shares of its gross value. `label` names the subject in alerts.
+
+    Its numbers and its histories are a row of a table.
+    """
 
     __slots__ = (
-        *("label", "book", "config", "slots", "phase", "returns", "scores"),
-        *("days", "date", "forecast", "alarm", "suspects", "conditions", "last_blank_row"),
-        *("revision", "firing", "checks"),
+        *("label", "book", "config", "slots", "table", "row", "returns", "scores"),
+        *("_fuller_forecast", "_suspects", "conditions", "revision", "firing", "latest_checks"),
     )
 
-    def __init__(
-        self, label: str, book: str | None, config: MonitorConfig, returns: Series, scores: Series
-    ) -> None:
-        self.label, self.book, self.config = label, book, config
-        self.slots = config.book_slots if book else config.slots
-        self.phase = phase_of(label)
-        self.returns, self.scores = returns, scores
+    days = CardField[int]()
+    alarm = CardField[float]()
+    last_blank_row = CardField[int]()
+    phase = CardField[int]()
 
-        # A restatement rolls these back.
-        self.days = 0
-        self.date = dt.date.min
-        self.forecast: PendingForecast | None = None
-        self.alarm = 0.0  # the evidence that the model has failed
-        self.suspects: tuple[SuspectClose, ...] = ()
+    def __init__(self, label: str, book: str | None, table: Table) -> None:
+        self.label, self.book, self.config, self.slots = label, book, table.config, table.slots
+        self.table, self.row = table, table.add_row()
+        self.returns, self.scores = Series(table, self.row, RETURNS), Series(table, self.row, SCORES)
+        self.phase = phase_of(label)
+
+        # A restatement rolls these back, along with the row.
+        self._fuller_forecast: PendingForecast | None = None
+        self._suspects: tuple[SuspectClose, ...] = ()
         self.conditions: tuple[AlertCondition, ...] = ()
-        self.last_blank_row = -1  # no later return is NaN
 
         # These have been published, and stay.
         self.revision = 0
         self.firing: tuple[Alert, ...] = ()
-        self.checks: tuple[Check, ...] = ()
+        self.latest_checks = LatestChecks()
+
+    @property
+    def numbers(self) -> Any:
+        """Its `Card` in the table, good until the table grows."""
+        return self.table.cards[self.row]
+
+    @property
+    def date(self) -> dt.date:
+        return dt.date.fromordinal(self.table.cards[self.row].day)
+
+    @date.setter
+    def date(self, date: dt.date) -> None:
+        self.numbers.day = date.toordinal()
+
+    @property
+    def forecast(self) -> PendingForecast | None:
+        numbers = self.numbers
+        if numbers.has_fuller_forecast:
+            return self._fuller_forecast
+        if numbers.forecast_revision == NO_FORECAST:
+            return None
+        figures: Any = tuple(map(tuple, self.table.columns.figures[self.row].tolist()))
+        return PendingForecast(numbers.forecast_revision, numbers.scale, self.slots, figures)
+
+    @forecast.setter
+    def forecast(self, forecast: PendingForecast | None) -> None:
+        numbers = self.numbers
+        numbers.forecast_revision = forecast.revision if forecast else NO_FORECAST
+        numbers.has_fuller_forecast = forecast and (forecast.horizon > 1 or forecast.slots != self.slots)
+        self._fuller_forecast = forecast if numbers.has_fuller_forecast else None
+        if forecast:
+            by_slot = dict(zip(forecast.slots, forecast.figures, strict=True))
+            numbers.scale = forecast.scale
+            self.table.columns.figures[self.row] = [by_slot.get(slot, _NO_FIGURES) for slot in self.slots]
+
+    @property
+    def suspects(self) -> tuple[SuspectClose, ...]:
+        return self._suspects
+
+    @suspects.setter
+    def suspects(self, suspects: tuple[SuspectClose, ...]) -> None:
+        self._suspects, numbers = suspects, self.numbers
+        days = [suspect.date.toordinal() for suspect in suspects if suspect.ruling in LEFT_OUT]
+        numbers.left_out, numbers.is_counted = len(days), False
+        if days:
+            self.table.widened("left_out", len(days))[self.row, : len(days)] = days
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        return self.latest_checks.at(self.slots)
+
+    def counts(self) -> tuple[int, ...]:
+        """Each slot's valid days and then its violations, in the check window."""
+        count_rows()(self.table.columns, np.array([self.row]), self.config.check_window)
+        return tuple(self.table.columns.counts[self.row].ravel().tolist())
 
     def next_revision(self) -> int:
         self.revision += 1
         return self.revision
 
     def is_due(self, interval: int) -> bool:
-        return (self.returns.end + self.phase) % interval == 0
+        return is_due(self.returns.end, self.phase, interval)
 
     def window(self) -> NDArray[np.float64]:
         """The returns that a model sees, oldest first."""
-        returns = self.returns.last(self.config.window)
-        if self.last_blank_row >= self.returns.end - len(returns):
-            returns = returns[~np.isnan(returns)]
-        return np.expm1(returns) if self.config.simple_returns else returns
+        return window_of(self.table, self.row)
 
     def suspect_on(self, date: dt.date | None) -> SuspectClose | None:
         return next((suspect for suspect in self.suspects if suspect.date == date), None)
@@ -89,16 +177,13 @@ class Scorecard:
     def has_unsettled_close(self) -> bool:
         return bool(self.suspects) and any(suspect.ruling in UNSETTLED for suspect in self.suspects)
 
-    def add_score(self, outcome: Outcome) -> None:
-        forecast, hits, figures = outcome.forecast, outcome.hits, outcome.forecast.figures
-        if forecast.slots != self.slots:  # the levels were changed overnight
-            places = [forecast.slots.index(slot) if slot in forecast.slots else None for slot in self.slots]
-            hits = tuple(place is not None and hits[place] for place in places)
-            figures = tuple((math.nan, math.nan) if place is None else figures[place] for place in places)
-        bits = sum(hit << index for index, hit in enumerate(hits)) if True in hits else 0
-        flat = sum(figures, ())
-        day, value = self.date.toordinal(), outcome.value if outcome.value < 1e30 else 1e30
-        self.scores.append(day, value, forecast.scale, outcome.pit, bits, *flat[::2], *flat[1::2])
+    def add_score(self, outcome: Outcome, moves_alarm: bool) -> None:
+        """Scores the pending forecast, whose levels may have been changed overnight."""
+        violated = [slot for slot, hit in zip(outcome.forecast.slots, outcome.hits, strict=True) if hit]
+        hits = sum(1 << index for index, slot in enumerate(self.slots) if slot in violated)
+        cap = alarm.threshold(self.config.false_alarm_budget) if moves_alarm else 0.0
+        self.scores.reserve_one()
+        add_one_score()(self.table.columns, self.row, outcome.value, outcome.pit, hits, cap)
 
     def adopt_scores(self, rows: NDArray[Any], slots: Sequence[Slot], end: int) -> None:
         """Takes scores that were kept for other levels or sides. A new slot starts with none."""
@@ -111,7 +196,8 @@ class Scorecard:
             if slot in slots:
                 adopted["hits"] |= (rows["hits"] >> slots.index(slot) & 1) << index
         self.scores.restart(adopted, end)
-        self.checks = tuple(check for check in self.checks if (check.level, check.side) in self.slots)
+        self.numbers.is_counted = False
+        self.latest_checks.replace(self.checks)
 
     def condition(self, name: str, since: dt.date | None = None) -> AlertCondition | None:
         for condition in self.conditions:

@@ -127,8 +127,7 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         return [(stock if self.capm_only else f"{stock}@{index}", stock, index) for stock, index in self.capm]
 
     def in_unit(self, log_return: float) -> float:
-        """Converts a log return to the unit that models and events use: log or simple."""
-        return math.expm1(min(log_return, 300)) if self.simple_returns else log_return
+        return in_unit(log_return, self.simple_returns)
 
     def figures(
         self, level: float, side: Side, var: float, es: float, *horizon_risk: float | None
@@ -158,6 +157,11 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         if name is None or name == NO_CALENDAR:
             return None
         return load(name, tuple(day for owner, day in self.holidays if owner == name))
+
+
+def in_unit(log_return: float, simple: bool) -> float:
+    """Converts a log return to the unit that models and events use: log or simple."""
+    return math.expm1(min(log_return, 300)) if simple else log_return
 
 
 @lru_cache(64)  # so that a market's tickers share them

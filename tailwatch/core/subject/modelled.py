@@ -1,39 +1,52 @@
 """A subject whose forecasts come from a model fitted to its returns: a ticker or a CAPM link."""
 
+import datetime as dt
 import math
 
-from tailwatch.core.events import Forecast, LevelFigures, Refit, Score, Violation
+from msgspec.structs import replace
+
+from tailwatch.core.events import Forecast, Refit, Score, Violation
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import (
-    REFIT_ROW,
-    REMEMBERED_REFITS,
     TRIGGERS,
     Checkpoint,
     HorizonRisk,
+    ModelFit,
     PendingForecast,
-    Records,
     Trigger,
 )
 from tailwatch.core.scorecard import Outcome, alert_on_losses, expire_severe_violations
-from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject.subject import NO_FIT, Subject
 from tailwatch.core.subject.summary import Summary, summarise
+from tailwatch.core.table import REFITS, CardField, Series, Table
 from tailwatch.core.trace import trace
-from tailwatch.models import Attempt, Prediction
+from tailwatch.models import AUTO, Attempt, Prediction
 
 UNCHANGED_COUNTED = 2
 """Later closes in a run of one price are taken for days without trading, and leave the model as it is."""
 
 
 class ModelledSubject(Subject):
-    __slots__ = ("fit", "last_return", "refits", "unchanged_days")
+    __slots__ = ("fit",)
 
-    def __init__(self, name: str, config: MonitorConfig, records: Records) -> None:
-        super().__init__(name, config, records)
-        self.refits = self.series.open("refits", REFIT_ROW, REMEMBERED_REFITS, records)
+    unchanged_days = CardField[int]()
+
+    def __init__(self, name: str, table: Table) -> None:
+        super().__init__(name, table)
         self.fit = NO_FIT
-        self.last_return: float | None = None
-        self.unchanged_days = 0
+
+    @property
+    def refits(self) -> Series:
+        return self.series(REFITS)
+
+    @property
+    def last_return(self) -> float | None:
+        value: float = self.scorecard.numbers.last_return
+        return None if math.isnan(value) else value
+
+    @last_return.setter
+    def last_return(self, value: float | None) -> None:
+        self.scorecard.numbers.last_return = math.nan if value is None else value
 
     @property
     def has_traded(self) -> bool:
@@ -41,7 +54,7 @@ class ModelledSubject(Subject):
 
     def capture(self) -> Checkpoint:
         state = super().capture()
-        state.fit, state.refits_end = self.fit, self.refits.end
+        state.refits_end = self.refits.end
         state.daily.last_return, state.daily.unchanged_days = self.last_return, self.unchanged_days
         return state
 
@@ -54,25 +67,38 @@ class ModelledSubject(Subject):
         super().roll_back(checkpoint)
         self.refits.truncate(checkpoint.refits_end)
 
+    def _fit(self) -> ModelFit:
+        return self.fit
+
     def summary(self) -> Summary:
+        card = self.scorecard
         return summarise(
-            self.name, self.capture().daily, self.fit, self.scorecard.checks, self.published_state()
+            self.name, self.capture().daily, self.fit, card.checks, card.counts(), self.published_state()
         )
+
+    def score_event(self, date: dt.date, revision: int, value: float, hits: tuple[bool, ...] | None) -> Score:
+        identity = event_id("score", self.name, date, revision)
+        return Score(id=identity, ticker=self.name, revision=revision, date=date, return_=value, hits=hits)
 
     def report_outcome(self, value: float, outcome: Outcome | None, outbox: Outbox) -> None:
         """Tells a replay what became of the last forecast, whether or not the day scores it."""
         if outbox.with_scores and self.scorecard.forecast:
-            date, hits = self.scorecard.date, outcome.hits if outcome else None
-            outbox.events.append(Score(**outbox.heading("score", date), date=date, return_=value, hits=hits))
+            hits = outcome.hits if outcome else None
+            outbox.events.append(self.score_event(self.scorecard.date, outbox.revision, value, hits))
 
-    def score(self, outcome: Outcome | None, outbox: Outbox) -> bool:
-        """Publishes the day's violations, and raises their alerts. True if the model-failure alarm fires."""
+    @property
+    def is_close_suspect(self) -> bool:
+        """Such a close is scored, but raises no alert and does not move the alarm."""
+        card = self.scorecard
+        return bool(card.suspects) and card.suspects[-1].date == card.date
+
+    def publish_score(self, outcome: Outcome | None, outbox: Outbox) -> bool:
+        """Publishes a scored day's violations, and raises its alerts. True if the model has failed."""
         card, has_failed = self.scorecard, False
         if outcome and self.has_traded:
-            is_suspect = bool(card.suspects) and card.suspects[-1].date == card.date
+            is_suspect = self.is_close_suspect
             if True in outcome.hits:
                 self._publish_violations(outcome, is_suspect, outbox)
-            card.add_score(outcome)
             has_failed = not is_suspect and alert_on_losses(card, outcome, self.fit.model)
         if card.conditions:
             expire_severe_violations(card)
@@ -96,7 +122,7 @@ class ModelledSubject(Subject):
         refusal = None if attempt.accepted else self._refusal_sentence(model, attempt.reason or "")
         self.scorecard.set_condition("refit_refused", "warning" if fit.model else "critical", refusal)
         loglik = math.nan if attempt.loglik is None else max(attempt.loglik, -1e30)
-        self.refits.append(date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fit.version, loglik)
+        self.refits.append((date.toordinal(), TRIGGERS.index(trigger), attempt.accepted, fit.version, loglik))
         outbox.events.append(
             Refit(
                 **outbox.heading("refit", date),
@@ -118,7 +144,6 @@ class ModelledSubject(Subject):
         self,
         prediction: Prediction,
         outbox: Outbox,
-        members: dict[str, float],
         is_suspect: bool = False,
         horizon_risks: tuple[HorizonRisk, ...] = (),
     ) -> None:
@@ -126,30 +151,41 @@ class ModelledSubject(Subject):
         slots, horizon = card.slots, config.horizon if horizon_risks else 1
         figures, volatility = prediction.figures(slots), prediction.volatility
         card.forecast = PendingForecast(outbox.revision, volatility, slots, figures, horizon, horizon_risks)
-        levels: tuple[LevelFigures, ...] = ()
-        for index, (level, side) in enumerate(slots):
-            var, es = figures[index]
-            if horizon_risks or config.position:
-                levels += (config.figures(level, side, var, es, *(horizon_risks and horizon_risks[index])),)
-            else:
-                levels += (LevelFigures(level, var, es, side),)
-        forecast = Forecast(
-            id=event_id("forecast", self.name, card.date, outbox.revision),
-            ticker=self.name,
-            revision=outbox.revision,
-            as_of=card.date,
-            model=self.fit.model or "",
-            fit_version=self.fit.version,
+        levels = tuple(
+            config.figures(*slot, *figures[index], *(horizon_risks and horizon_risks[index]))
+            for index, slot in enumerate(slots)
+        )
+        date, revision = card.date, outbox.revision
+        scored_return = self.last_return if card.scores.last_day() == date.toordinal() else None
+        forecast = replace(
+            self.blank_forecast(is_suspect),
+            id=event_id("forecast", self.name, date, revision),
+            revision=revision,
+            as_of=date,
             mean=prediction.mean,
             volatility=volatility,
             levels=levels,
-            suspect=is_suspect or card.has_unsettled_close(),
-            members=members,
             horizon=horizon,
-            scored_return=self.last_return if card.scores.last_day() == card.date.toordinal() else None,
+            scored_return=scored_return,
         )
         outbox.events.append(forecast)
         trace(forecast, self, prediction)
+
+    def blank_forecast(self, is_suspect: bool = False) -> Forecast:
+        """With the fields that stay the same from one ordinary day to the next."""
+        fit = self.fit
+        return Forecast(
+            id="",
+            ticker=self.name,
+            as_of=dt.date.min,
+            model=fit.model or "",
+            fit_version=fit.version,
+            mean=math.nan,
+            volatility=math.nan,
+            levels=(),
+            suspect=is_suspect or self.scorecard.has_unsettled_close(),
+            members=fit.params if fit.model == AUTO else {},
+        )
 
     def _publish_violations(self, outcome: Outcome, is_suspect: bool, outbox: Outbox) -> None:
         date, forecast = self.scorecard.date, outcome.forecast

@@ -3,22 +3,33 @@
 import datetime as dt
 import math
 from collections.abc import Awaitable, Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.core.records import PARTS, RECENT, Records, SeriesStore, decode_parts, fetch_pages, layout
-from tailwatch.core.scorecard import count_scores, is_valid
+from tailwatch.core.records import (
+    OLD_PARTS,
+    PARTS,
+    LatestChecks,
+    Records,
+    decode_part,
+    fetch_pages,
+    is_current,
+    layout,
+)
+from tailwatch.core.scorecard import Scorecard, is_valid
 from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject.last_close import good_close
+from tailwatch.core.subject.loading import load_series, stored_daily
 from tailwatch.core.subject.summary import Summary, summarise
+from tailwatch.core.table import HISTORY_PARTS, PRICES, REFITS, Series, Table
 
 SUMMARY_PARTS = ("daily", "fitted", "checks", "standing")
 """The records that a summary needs, unless `needs_histories` says that it also needs these:"""
-COUNTING_PARTS = ("notes", "scores", "ledger", RECENT)
-_SERIES = ("ledger", "returns", "days", "scores", "refits", "seen", "contest", RECENT)
+COUNTING_PARTS = ("notes", *HISTORY_PARTS, *OLD_PARTS)
 
 
 class PastRefit(msgspec.Struct, frozen=True):
@@ -34,13 +45,14 @@ class StoredSubject:
 
     def __init__(self, name: str, records: Records, config: MonitorConfig) -> None:
         self.name, self.records, self.config = name, records, config
-        self._parts = decode_parts(records)
-        self._published: layout.PublishedState = self._parts["standing"]
+        self._published: layout.PublishedState = decode_part("standing", records["standing"])
+        self._daily = stored_daily(records, self._published)
 
     @property
     def needs_histories(self) -> bool:
         """Whether the stored counts are of another check window, and these records cannot give new ones."""
-        return self._published.totals.window != self.config.check_window and RECENT not in self.records
+        has_histories = "notes" in self.records and not _is_paged(self.records)
+        return self._daily.check_window != self.config.check_window and not has_histories
 
     @property
     def slots(self) -> tuple[Slot, ...]:
@@ -55,27 +67,27 @@ class StoredSubject:
         return self._published.currency
 
     def summary(self) -> Summary:
-        daily, window = self._parts["daily"], self.config.check_window
-        if self._published.totals.window != window:
-            suspects, prices = self._suspects(), self._rows("ledger", layout.PRICE_ROW)
-            close = good_close(prices, suspects, daily.date, self.config.simple_returns) if suspects else None
-            self._published.totals = layout.Totals(window, count_scores(self._scores(), suspects), close)
-        checks = self._parts.get("checks", layout.LatestChecks()).checks
-        return summarise(
-            self.name, daily, self._parts.get("fitted", layout.ModelFit()), checks, self._published
-        )
+        daily, counts, published = self._daily.record, self._daily.counts, self._published
+        if self._daily.check_window != self.config.check_window:
+            card, prices = self._scorecard, self._rows(PRICES)
+            counts, simple = card.counts(), self.config.simple_returns
+            close = good_close(prices, card.suspects, daily.date, simple) if card.suspects else None
+            published.totals = layout.Totals(good_close=close)
+        fit = decode_part("fitted", self.records["fitted"]) if "fitted" in self.records else layout.ModelFit()
+        checks = LatestChecks(self.records.get("checks")).at(self.slots)
+        return summarise(self.name, daily, fit, checks, counts, published)
 
     def valid_scores(self) -> NDArray[Any]:
         """The days of the check window that count, as rows of `score_row`."""
-        scores = self._scores()
-        return scores[is_valid(scores, self._suspects())]
+        scores = self._scorecard.scores.last(self.config.check_window)
+        return scores[is_valid(scores, self._scorecard.suspects)]
 
     def unsettled_dates(self) -> frozenset[dt.date]:
-        return frozenset(suspect.date for suspect in self._suspects() if suspect.ruling in layout.UNSETTLED)
+        return frozenset(each.date for each in self._scorecard.suspects if each.ruling in layout.UNSETTLED)
 
     def refits(self) -> list[PastRefit]:
         """Newest first."""
-        rows = self._rows("refits", layout.REFIT_ROW)[-layout.REMEMBERED_REFITS :].tolist()
+        rows = self._rows(REFITS).tolist()
         return [
             PastRefit(
                 dt.date.fromordinal(day), layout.TRIGGERS[trigger], accepted, version, _shortest(loglik)
@@ -83,15 +95,17 @@ class StoredSubject:
             for day, trigger, accepted, version, loglik in reversed(rows)
         ]
 
-    def _rows(self, series: str, row: np.dtype[Any]) -> NDArray[Any]:
-        return SeriesStore().open(series, row, 0, self.records).last()
+    def _rows(self, series: int) -> NDArray[Any]:
+        return Series(self._scorecard.table, 0, series).last()
 
-    def _scores(self) -> NDArray[Any]:
-        return self._rows("scores", layout.score_row(len(self.slots)))[-self.config.check_window :]
-
-    def _suspects(self) -> tuple[layout.SuspectClose, ...]:
-        occasional: layout.OccasionalRecord = self._parts.get("notes", layout.OccasionalRecord())
-        return occasional.suspects
+    @cached_property
+    def _scorecard(self) -> Scorecard:
+        """With the histories and the suspect closes alone."""
+        card = Scorecard(self.name, None, Table(self.config, self.slots))
+        load_series(card, self._daily, self.slots, self.records)
+        if "notes" in self.records:
+            card.suspects = decode_part("notes", self.records["notes"]).suspects
+        return card
 
 
 async def fetch_subject(
@@ -103,14 +117,19 @@ async def fetch_subject(
     """With all of its records, and `more`. `read` fetches records by their keys."""
 
     async def read_with(pages: list[str]) -> dict[str, bytes]:
-        parts = [*PARTS, *_SERIES, *more, *pages]
+        parts = ["daily", "checks", *PARTS, *HISTORY_PARTS, *OLD_PARTS, *more, *pages]
         values = await read([f"{part}:{name}" for part in parts])
         return {part: value for part, value in zip(parts, values, strict=True) if value is not None}
 
     records = await read_with([])
-    if RECENT not in records:
+    if _is_paged(records):
         records = await fetch_pages(read_with, records, config)
     return StoredSubject(name, records, config) if records else None
+
+
+def _is_paged(records: Records) -> bool:
+    """Whether the histories are in the pages of format 1."""
+    return not (is_current(records.get("daily", b"")) or "recent" in records)
 
 
 def _shortest(single: float) -> float | None:

@@ -3,11 +3,13 @@
 import datetime as dt
 from typing import Any
 
+import numpy as np
+
 from tailwatch.core.records import (
     CORRECTABLE_DAYS,
-    MIN_SCORES,
-    ROLLBACK_ROWS,
+    NO_EXTRA,
     Checkpoint,
+    DailyExtra,
     DailyRecord,
     GoodClose,
     LatestChecks,
@@ -15,83 +17,98 @@ from tailwatch.core.records import (
     OccasionalRecord,
     PublishedState,
     Records,
-    SeriesStore,
     Totals,
     Writes,
-    decode_parts,
+    decode_part,
     encode_part,
-    score_row,
+    old_parts_among,
 )
-from tailwatch.core.scorecard import Scorecard, count_scores, phase_of
-from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.scorecard import Scorecard
+from tailwatch.core.subject.loading import load_series, stored_daily
+from tailwatch.core.table import Series, Table, write_rows
 
 NO_FIT = ModelFit()
+_CHECKPOINTS = ("even", "odd")
+_NO_TOTALS = Totals()
+
+
+def is_checkpoint_due(days: int) -> bool:
+    return days % CORRECTABLE_DAYS == 0
 
 
 class Subject:
-    """Keeps a scorecard, and stores it, checkpoints it and rolls it back.
+    """Keeps a scorecard in a new row of the table, and stores it, checkpoints it and rolls it back.
 
-    A subclass adds its own state in `capture` and `restore`, and ends its constructor with `load`. `records`
-    are the subject's own, keyed without its name.
+    A subclass adds its own state in `capture` and `restore`, and ends its constructor with `load`.
     """
 
-    __slots__ = ("_checkpoints", "_counted_at", "_stored", "_totals", "config", "name", "scorecard", "series")
+    __slots__ = (
+        "_checkpoints",
+        "_decoded",
+        "_stored",
+        "_unwritten",
+        "config",
+        "name",
+        "row",
+        "scorecard",
+        "table",
+    )
 
-    def __init__(self, name: str, config: MonitorConfig, records: Records, is_book: bool = False) -> None:
-        self.name, self.config = name, config
-        label, slots = (f"Book {name}", config.book_slots) if is_book else (name, config.slots)
-        self._stored = decode_parts(records)
-        self._checkpoints: dict[str, Checkpoint | None] = {p: self._stored.get(p) for p in ("even", "odd")}
-        self._totals = Totals()
-        self._counted_at: object = None
+    def __init__(self, name: str, table: Table, is_book: bool = False) -> None:
+        self.name, self.config, self.table = name, table.config, table
+        self.scorecard = Scorecard(f"Book {name}" if is_book else name, name if is_book else None, table)
+        self.row = self.scorecard.row
+        self._stored: dict[str, Any] = {}  # the store's copy of each part, to tell when one changes
+        self._checkpoints: dict[str, bytes] = {}  # encoded, since few are ever used
+        self._decoded: list[Checkpoint] | None = None
+        self._unwritten: Writes = {}  # by part
 
-        self.series = SeriesStore(phase_of(label))
-        stored_slots = self._stored["standing"].slots if "standing" in self._stored else slots
-        kept_scores = max(config.check_window, MIN_SCORES) + ROLLBACK_ROWS
-        returns = self.series.open("returns", "<f8", config.window + ROLLBACK_ROWS, records)
-        scores = self.series.open("scores", score_row(len(stored_slots)), kept_scores, records)
-        self.scorecard = Scorecard(label, name if is_book else None, config, returns, scores)
+    def series(self, number: int) -> Series:
+        return Series(self.table, self.row, number)
 
-    def load(self) -> PublishedState:
-        """Takes up the stored state. Gives the published state, for a subclass that has a part in it."""
+    def load(self, records: Records) -> PublishedState:
+        """Takes up the subject's own records, which are keyed without its name.
+
+        Gives the published state, for a subclass that has a part in it.
+        """
         card, stored = self.scorecard, self._stored
-        daily, occasional = stored.get("daily", DailyRecord()), stored.get("notes", OccasionalRecord())
-        self.restore(Checkpoint(daily, stored.get("fitted", NO_FIT), occasional))
-        published: PublishedState = stored.get("standing", PublishedState(card.slots))
+        for part in ("fitted", "notes", "standing", "membership"):
+            if part in records:
+                stored[part] = decode_part(part, records[part])
+        published: PublishedState = stored.get("standing") or PublishedState(card.slots)
+        daily = stored_daily(records, published)
+        occasional = stored.get("notes") or OccasionalRecord()
+        self.restore(Checkpoint(daily.record, stored.get("fitted", NO_FIT), occasional))
         card.revision, card.firing = published.revision, published.alerts
-        card.checks = stored.get("checks", LatestChecks()).checks
-        if published.slots != card.slots:
-            card.adopt_scores(card.scores.last(), published.slots, card.scores.end)
+        if records:
+            self._checkpoints = {part: records[part] for part in _CHECKPOINTS if part in records}
+            card.latest_checks = LatestChecks(records.get("checks"))
+            load_series(card, daily, published.slots, records)
+            if not daily.stored_blocks:
+                self._unwritten = dict.fromkeys(old_parts_among(records))
         return published
 
     def capture(self) -> Checkpoint:
         card = self.scorecard
         daily = DailyRecord(card.days, card.date, forecast=card.forecast, alarm=card.alarm)
-        occasional = OccasionalRecord(card.suspects, card.conditions, None, card.last_blank_row)
-        return Checkpoint(daily, NO_FIT, occasional, card.returns.end, card.scores.end)
+        return Checkpoint(daily, self._fit(), self._occasional(), card.returns.end, card.scores.end)
 
     def restore(self, state: Checkpoint) -> None:
         card, daily, occasional = self.scorecard, state.daily, state.occasional
         card.days, card.date, card.forecast, card.alarm = daily.days, daily.date, daily.forecast, daily.alarm
         card.suspects, card.conditions = occasional.suspects, occasional.conditions
-        card.last_blank_row, self._counted_at = occasional.last_blank_row, None
+        card.last_blank_row = occasional.last_blank_row
 
     def published_state(self) -> PublishedState:
         card = self.scorecard
-        return PublishedState(card.slots, card.revision, card.firing, totals=self.totals())
-
-    def totals(self) -> Totals:
-        card, window = self.scorecard, self.config.check_window
-        if (progress := (card.days, card.suspects, card.revision)) != self._counted_at:
-            counts = count_scores(card.scores.last(window), card.suspects)
-            self._totals = Totals(window, counts, self._good_close() if card.suspects else None)
-            self._counted_at = progress
-        return self._totals
+        good_close = self._good_close() if card.suspects else None
+        totals = Totals(good_close=good_close) if good_close else _NO_TOTALS
+        return PublishedState(card.slots, card.revision, card.firing, totals=totals)
 
     def begin_day(self, date: dt.date) -> dt.date:
         """Gives the date of the day before."""
         card = self.scorecard
-        if card.days % CORRECTABLE_DAYS == 0:
+        if is_checkpoint_due(card.days):
             self.take_checkpoint()
         previous, card.date = card.date, date
         card.days += 1
@@ -99,12 +116,18 @@ class Subject:
 
     def take_checkpoint(self, forget_others: bool = False) -> None:
         if forget_others:
-            self._checkpoints = dict.fromkeys(self._checkpoints)
-        self._checkpoints["odd" if self.scorecard.days // CORRECTABLE_DAYS % 2 else "even"] = self.capture()
+            self._unwritten |= dict.fromkeys(self._checkpoints)
+            self._checkpoints = {}
+        part = _CHECKPOINTS[self.scorecard.days // CORRECTABLE_DAYS % 2]
+        self._checkpoints[part] = self._unwritten[part] = encode_part(self.capture())
+        self._decoded = None
 
     def checkpoints(self) -> list[Checkpoint]:
         """Oldest first."""
-        return sorted(filter(None, self._checkpoints.values()), key=lambda point: point.daily.days)
+        if self._decoded is None:
+            points = (decode_part(part, data) for part, data in self._checkpoints.items())
+            self._decoded = sorted(points, key=lambda point: point.daily.days)
+        return self._decoded
 
     def roll_back(self, checkpoint: Checkpoint) -> None:
         self.restore(checkpoint)
@@ -117,16 +140,35 @@ class Subject:
 
     def take_writes(self) -> Writes:
         """The records that have changed since the last call, keyed `PART:NAME`."""
-        state = self.capture()
-        writes: Writes = {f"daily:{self.name}": encode_part(state.daily)}
-        self._write("fitted", state.fit, writes)
-        self._write("notes", state.occasional, writes)
-        self._write("checks", LatestChecks(self.scorecard.checks), writes)
-        self._write("standing", self.published_state(), writes)
-        for part, checkpoint in self._checkpoints.items():
-            self._write(part, checkpoint, writes)
-        self.series.write(self.name, writes)
+        writes: Writes = {}
+        write_rows(self.table, np.array([self.row]), {self.row: self.name}, writes)
+        self.add_own_writes(writes)
         return writes
+
+    def add_own_writes(self, writes: Writes) -> None:
+        """Adds what the table does not hold. `writes` must have the daily record from `write_rows`."""
+        card, name = self.scorecard, self.name
+        if (extra := self._daily_extra()) != NO_EXTRA:
+            writes[f"daily:{name}"] = (writes[f"daily:{name}"] or b"") + encode_part(extra)
+        self._write("fitted", self._fit(), writes)
+        self._write("notes", self._occasional(), writes)
+        self._write("standing", self.published_state(), writes)
+        if checks := card.latest_checks.take_record(card.label):
+            writes[f"checks:{name}"] = checks
+        if self._unwritten:
+            writes.update({f"{part}:{name}": data for part, data in self._unwritten.items()})
+            self._unwritten = {}
+
+    def _fit(self) -> ModelFit:
+        return NO_FIT
+
+    def _occasional(self) -> OccasionalRecord:
+        card = self.scorecard
+        return OccasionalRecord(card.suspects, card.conditions, None, card.last_blank_row)
+
+    def _daily_extra(self) -> DailyExtra:
+        daily = self.capture().daily
+        return DailyExtra(daily.state, daily.forecast if self.scorecard.numbers.has_fuller_forecast else None)
 
     def _write(self, part: str, value: Any, writes: Writes) -> None:
         if value is not (stored := self._stored.get(part)) and value != stored:

@@ -69,7 +69,12 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
 
 
 def summarise(
-    ticker: str, daily: DailyRecord, fit: ModelFit, checks: tuple[Check, ...], published: PublishedState
+    ticker: str,
+    daily: DailyRecord,
+    fit: ModelFit,
+    checks: tuple[Check, ...],
+    counts: tuple[int, ...],
+    published: PublishedState,
 ) -> Summary:
     status, good = _status(daily, fit, published), published.totals.good_close
     close: float | None = daily.close or None  # a CAPM link has none
@@ -93,7 +98,7 @@ def summarise(
         daily.alarm,
         checks,
         (*published.alerts, published.stale_alert) if published.stale_alert else published.alerts,
-        counts_of(published.slots, published.totals.counts),
+        counts_of(published.slots, counts),
         close_date,
         marked,
     )

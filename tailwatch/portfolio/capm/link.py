@@ -22,9 +22,10 @@ from tailwatch.core.records import (
 from tailwatch.core.scorecard import Outcome, phase_of, run_backtests, slots_to_check
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.core.subject import ModelledSubject, good_close
+from tailwatch.core.table import PAIRS, Table
 from tailwatch.core.updates import ReturnUpdate, Ruling
 from tailwatch.models import Attempt
-from tailwatch.models.capm import PAIR, Koyck, Pairing, Regression, model_name, normal, obstacle
+from tailwatch.models.capm import Koyck, Pairing, Regression, model_name, normal, obstacle
 
 MAX_BEHIND = 5
 """For how many of the stock's closes the index's last forecast stands in for a newer one."""
@@ -55,12 +56,12 @@ class CapmLink(ModelledSubject):
     """The monitor screens both tickers, and the link follows its rulings."""
 
     def __init__(self, name: str, stock: str, index: str, config: MonitorConfig, records: Records) -> None:
-        super().__init__(name, config, records)
+        super().__init__(name, Table(config, config.slots))
         self.stock, self.index = stock, index
         self.scorecard.phase = phase_of(stock)  # so that the link's name does not move its refits
-        self._pairs = self.series.open("pairs", PAIR, self.scorecard.returns.keep, records)
+        self._pairs = self.series(PAIRS)
         self._model, self._risk_free = model_name(config.capm_variance), config.risk_free
-        self.load()
+        self.load(records)
 
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)
@@ -88,7 +89,9 @@ class CapmLink(ModelledSubject):
         newly_ruled = [day for update in index for day in self._add_index_close(update)]
         newly_ruled += self._add_stock_close(close, value)
         past_changed = any(day <= previous.toordinal() for day in newly_ruled)
-        has_failed = self.score(outcome, outbox)
+        if outcome and self.has_traded:
+            card.add_score(outcome, moves_alarm=not self.is_close_suspect)
+        has_failed = self.publish_score(outcome, outbox)
         if card.days >= WARM_UP:
             self._refit_and_forecast(self.refit_trigger(past_changed, has_failed), outbox)
         if slots := slots_to_check(card, outcome, self.is_check_due(past_changed)):
@@ -117,7 +120,7 @@ class CapmLink(ModelledSubject):
                 card.last_blank_row = card.returns.end
             card.returns.append(math.nan if close.after_gap else close.log_return)
             if pair:
-                self._pairs.append(*pair)
+                self._pairs.append(pair)
         return self._follow_rulings(close) if close.rulings or card.suspects else []
 
     def _follow_rulings(self, close: ReturnUpdate) -> list[int]:
@@ -173,7 +176,7 @@ class CapmLink(ModelledSubject):
                 last_volatility=last.scale if last else None,
             )
         state.mean = prediction.mean
-        self.publish_forecast(prediction, outbox, {}, state.index_suspect)
+        self.publish_forecast(prediction, outbox, state.index_suspect)
 
     def _usable_index_forecast(self) -> tuple[float, float] | None:
         """It alerts when that is an old one, or when there is none."""

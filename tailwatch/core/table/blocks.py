@@ -1,0 +1,164 @@
+"""Packs rows of a series into few bytes, and unpacks them to the bit.
+
+Rows are written a field at a time. A field is written in one of four ways, chosen by its name and type.
+Rows that were stored with fewer fields than they have now read as if the rest were blank. So a row can gain
+fields at its end, such as a price's open, high, low and volume, with no new format.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.core.table.memory import item_at, move_bytes, put_at
+from tailwatch.models.kernels import inlined, kernel
+
+Bytes = NDArray[np.uint8]
+
+AS_IT_IS = 0
+BY_DIFFERENCE = 1  # from the row before, in as few bytes as that needs
+BY_SCALE = 2  # a VaR or an ES: as its difference from the row before's, moved in step with the row's scale
+IF_CHANGED = 3  # one byte, unless it differs from the row before
+
+FIELD = np.dtype([(name, "i8") for name in ("offset", "size", "way", "blank", "scale_offset")])
+MOST_BYTES_A_BYTE = 2
+"""No row takes more than so many times its size."""
+
+_BLANKS = {"split": 1.0, "dividend": 0.0, **dict.fromkeys(("open", "high", "low", "volume"), math.nan)}
+_SMALLEST, _LARGEST = 1e-30, 1e30
+_whole: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # `int` would keep the narrower type
+
+
+@cache
+def fields_of(row: np.dtype[Any]) -> NDArray[Any]:
+    parts: Any = row.fields or {"": (row, 0)}
+    fields = []
+    for name, (dtype, start) in parts.items():
+        way, blank = AS_IT_IS if dtype.base.kind == "f" else BY_DIFFERENCE, 0
+        if name in _BLANKS:
+            way, blank = IF_CHANGED, np.array(_BLANKS[name]).view(np.int64).item()
+        elif name in ("var", "es") and "scale" in parts:
+            way = BY_SCALE
+        size, scale_offset = dtype.base.itemsize, parts.get("scale", (None, 0))[1]
+        fields += [(at, size, way, blank, scale_offset) for at in range(start, start + dtype.itemsize, size)]
+    return np.array(fields, FIELD)
+
+
+@kernel
+def pack_rows(rows: Bytes, size: int, fields: NDArray[Any], out: Bytes, at: int) -> int:
+    """Writes the rows, each of `size` bytes, from `at` on. Gives where they end."""
+    if fields.size == 1 and fields[0].way == AS_IT_IS:
+        move_bytes(out[at:], rows, rows.size)
+        return at + rows.size
+    for field in fields:
+        before = field.blank
+        for start in range(0, rows.size, size):
+            word = _word_at(rows, start + field.offset, field.size)
+            if field.way == IF_CHANGED:
+                out[at] = word != before
+                at += 1
+            if field.way == AS_IT_IS or (field.way == IF_CHANGED and word != before):
+                _put_word(out, at, field.size, word)
+                at += field.size
+            elif field.way != IF_CHANGED:
+                change = word - _expected(rows, start, size, field, before)
+                at = put_count(out, at, 2 * change if change >= 0 else -2 * change - 1)
+            before = word
+    return at
+
+
+@kernel
+def unpack_rows(data: Bytes, at: int, fields: NDArray[Any], stored: int, rows: Bytes, size: int) -> int:
+    """Fills `rows` from data that has the first `stored` fields. Gives where the data ends."""
+    if fields.size == stored == 1 and fields[0].way == AS_IT_IS:
+        _require(data, at + rows.size)
+        move_bytes(rows, data[at:], rows.size)
+        return at + rows.size
+    for place in range(fields.size):
+        field = fields[place]
+        word = field.blank
+        for start in range(0, rows.size, size):
+            if place >= stored:
+                pass
+            elif field.way == BY_DIFFERENCE or field.way == BY_SCALE:
+                change, at = count_at(data, at)
+                word = _expected(rows, start, size, field, word) + (change >> 1 ^ -(change & 1))
+            else:
+                has_word = 1
+                if field.way == IF_CHANGED:
+                    has_word, at = count_at(data, at)
+                if has_word:
+                    _require(data, at + field.size)
+                    word = _word_at(data, at, field.size)
+                    at += field.size
+            _put_word(rows, start + field.offset, field.size, word)
+    return at
+
+
+@inlined
+def put_count(out: Bytes, at: int, count: int) -> int:
+    """Seven bits to a byte, the lowest first. The eighth says that more follow."""
+    while count >= 128:
+        out[at] = count & 127 | 128
+        count >>= 7
+        at += 1
+    out[at] = count
+    return at + 1
+
+
+@inlined
+def count_at(data: Bytes, at: int) -> tuple[int, int]:
+    """Gives the count, and where it ends."""
+    count = 0
+    for shift in range(0, 35, 7):
+        _require(data, at + 1)
+        byte = _whole(data[at])
+        count |= (byte & 127) << shift
+        at += 1
+        if byte < 128:
+            break
+    return count, at
+
+
+@inlined
+def _require(data: Bytes, size: int) -> None:
+    if size > data.size:
+        raise ValueError("a block of a history is cut short")
+
+
+@inlined
+def _expected(rows: Bytes, start: int, size: int, field: Any, before: int) -> int:
+    if field.way != BY_SCALE or start == 0:
+        return before
+    figure = np.float64(item_at(rows, start - size + field.offset, np.float32))
+    scale_before = np.float64(item_at(rows, start - size + field.scale_offset, np.float32))
+    scale = np.float64(item_at(rows, start + field.scale_offset, np.float32))
+    expected = figure * scale / scale_before
+    # Processors differ on NaNs and on the smallest numbers, and a block must read alike on all.
+    if min(abs(figure), scale_before, scale) > _SMALLEST and _SMALLEST < abs(expected) < _LARGEST:
+        return _whole(np.float32(expected).view(np.uint32))
+    return before
+
+
+@inlined
+def _word_at(data: Bytes, at: int, size: int) -> int:
+    if size == 4:
+        return _whole(item_at(data, at, np.uint32))
+    if size == 8:
+        return _whole(item_at(data, at, np.int64))
+    return _whole(item_at(data, at, np.uint16)) if size == 2 else _whole(data[at])
+
+
+@inlined
+def _put_word(data: Bytes, at: int, size: int, word: int) -> None:
+    if size == 4:
+        put_at(data, at, np.uint32(word))
+    elif size == 8:
+        put_at(data, at, np.int64(word))
+    elif size == 2:
+        put_at(data, at, np.uint16(word))
+    else:
+        data[at] = word
