@@ -132,36 +132,28 @@ def _worst_es(gains: Floats, length: int, count: float) -> float:
     """The largest mean loss of the lowest `count` (maybe a fraction) of any `length` gains in a row."""
     if math.isnan(total(gains)):
         return math.nan
-    year, worst, whole = np.empty(length), -math.inf, int(count)
-    copy(year, gains)
-    sort_ends(year, length)
+    year, worst = np.empty(length), -math.inf
+    lowest = year[: int(count) + 1]
     for first in range(gains.size - length + 1):
         if first:
-            _replace(year, gains[first - 1], gains[first + length - 1])
-        lowest = (count - whole) * year[whole]
-        for place in range(whole):
-            lowest += year[place]
-        worst = max(worst, -lowest / count)
+            # `lowest` still holds gains that have left the year, so it can only overstate the loss.
+            gain = gains[first + length - 1]
+            if gain >= lowest[-1]:
+                continue
+            for place in range(lowest.size):
+                gain, lowest[place] = max(gain, lowest[place]), min(gain, lowest[place])
+            if _mean_loss(lowest, count) <= worst:
+                continue
+        copy(year, gains[first:])
+        sort_ends(year, lowest.size)
+        worst = max(worst, _mean_loss(lowest, count))
     return worst
 
 
 @kernel
-def _replace(ascending: Floats, old: float, new: float) -> None:
-    """Swaps one value for another, and keeps the order."""
-    leaves = enters = 0
-    for place in range(ascending.size):
-        leaves += ascending[place] < old
-        enters += ascending[place] < new
-    leaves = min(leaves, ascending.size - 1)
-    if enters > leaves:
-        moved = ascending[leaves:enters]
-        for place in range(moved.size - 1):
-            moved[place] = moved[place + 1]
-        moved[-1] = new
-    else:
-        for place in range(leaves, enters, -1):
-            ascending[place] = ascending[place - 1]
-        ascending[enters] = new
+def _mean_loss(lowest: Floats, count: float) -> float:
+    """The last of the lowest gains has the weight that is left of `count`."""
+    return float(-(total(lowest[:-1]) + (count - (lowest.size - 1)) * lowest[-1]) / count)
 
 
 @lru_cache(maxsize=2)
