@@ -2,15 +2,15 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator
-
-from prometheus_client.core import GaugeMetricFamily, Metric
+from functools import lru_cache
+from itertools import chain
 
 from tailwatch.core.events import Check
 from tailwatch.queries import RiskFigure, best_p_value
 
 LIGHTS = {"none": -1, "green": 0, "yellow": 1, "red": 2}
 
+_VALUE = '"%s"'
 _SLOT, _BOOK = "ticker level side", "book level"
 _LABELS_AND_HELP = {
     "ready": ("", "1 while /readyz answers 200."),
@@ -76,22 +76,38 @@ _LABELS_AND_HELP = {
 }
 
 
+_LINES = {
+    name: f"tailwatch_{name}{{{','.join(f'{label}={_VALUE}' for label in labels.split())}}} %r\n".replace(
+        "{}", ""
+    )
+    for name, (labels, _) in _LABELS_AND_HELP.items()
+}
+
+
 class Gauges:
-    """One scrape's samples."""
+    """One scrape's samples, in the text that both of Prometheus's formats share for gauges.
+
+    prometheus_client takes several times as long to write them, as it checks each label's name every time.
+    """
 
     def __init__(self) -> None:
-        self._families = {
-            name: GaugeMetricFamily(f"tailwatch_{name}", text, labels=labels.split())
-            for name, (labels, text) in _LABELS_AND_HELP.items()
+        self._lines = {
+            name: [f"# HELP tailwatch_{name} {text}\n# TYPE tailwatch_{name} gauge\n"]
+            for name, (_, text) in _LABELS_AND_HELP.items()
         }
 
     def add(self, name: str, value: float | None, *labels: str) -> None:
         """A figure that is not defined has no series."""
         if value is not None and math.isfinite(value):
-            self._families[name].add_metric(labels, value)
+            self._lines[name].append(_LINES[name] % (*map(_escaped, labels), float(value)))
 
-    def __iter__(self) -> Iterator[Metric]:
-        return iter(self._families.values())
+    def text(self) -> bytes:
+        return "".join(chain.from_iterable(self._lines.values())).encode()
+
+
+@lru_cache(4096)
+def _escaped(label: str) -> str:
+    return label.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
 
 
 def add_figure(gauges: Gauges, prefix: str, figure: RiskFigure, *labels: str) -> None:

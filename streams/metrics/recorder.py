@@ -4,10 +4,9 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
 from tailwatch.core.defaults import WORST_TICKERS
 from tailwatch.core.events import Action, Alert, BookViolation, Event, Forecast, Refit, Reject, Violation
@@ -20,18 +19,9 @@ BRIEF_SECONDS = 60
 """An alert that resolves this soon after it fires may fall between two scrapes."""
 
 
-class _Scrape(Collector):
-    def __init__(self, counters: CollectorRegistry, snapshot: DeskCollector, *, names_books: bool) -> None:
-        self._counters, self._snapshot, self._names_books = counters, snapshot, names_books
-
-    def collect(self) -> Iterable[Metric]:
-        return [*self._counters.collect(), *self._snapshot.collect(self._names_books)]
-
-
 class Metrics:
     """Tickers that match `watch_list` have their own series, and so do the `worst` of the rest.
 
-    `registry` holds everything. `without_books` only counts books and their alerts, so it shows no position.
     A desk that is not `live` shows history, so no book goes stale.
     """
 
@@ -78,8 +68,11 @@ class Metrics:
             self._refits.labels(outcome)
         self._rejects.labels("malformed")
         ProcessCollector(namespace="tailwatch", registry=registry)
-        self.registry = _Scrape(registry, self._snapshot, names_books=True)
-        self.without_books = _Scrape(registry, self._snapshot, names_books=False)
+        self._registry = registry
+
+    def scrape(self, encode: Callable[[Any], bytes] = generate_latest, *, names_books: bool = True) -> bytes:
+        """Without `names_books` it only counts books and their alerts, so it shows no position."""
+        return self._snapshot.collect(names_books).text() + encode(self._registry)
 
     def watch(self, name: object, monitor: Monitor) -> None:
         self._snapshot.monitors[name] = monitor

@@ -2,21 +2,19 @@
 
 import datetime as dt
 import fnmatch
-import heapq
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
+from itertools import chain, groupby, islice, takewhile
 from operator import attrgetter
-from typing import get_args
+from typing import NamedTuple, get_args
 
-import msgspec
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
+import numpy as np
 
 from tailwatch.backtest import alarm
 from tailwatch.core.events import Alert, Check
 from tailwatch.core.subject import Status, Summary
-from tailwatch.monitor import Monitor
+from tailwatch.monitor import Monitor, TickerGroup
 from tailwatch.portfolio import Portfolio
 from tailwatch.queries import SEVERITY_RANK, ZONE_RANK, Staleness, headline_zone, ticker_row
 from tailwatch.streams.metrics.books import add_books
@@ -25,45 +23,68 @@ from tailwatch.streams.metrics.gauges import LIGHTS, Gauges, add_check, add_figu
 MAX_WATCHED = 1_000
 """A pattern as wide as `*` must not make a scrape too slow to finish."""
 
+_rank_of = attrgetter("rank")
 
-class _ActiveTicker(msgspec.Struct, gc=False):
-    summary: Summary
-    source: Monitor | Portfolio
+
+class _RankedGroup(NamedTuple):
+    rank: tuple[int, bool, int]
     light: str
-    rank: tuple[object, ...]
+    source: Monitor | Portfolio
+    group: TickerGroup
 
 
 class _Census:
-    """Counts and ranks the tickers in one pass: on a large desk, each pass is slow with cache misses."""
+    """Counts and ranks the tickers, a group at a time."""
 
     def __init__(self) -> None:
         self.statuses: dict[str, int] = defaultdict(int)
         self.lights: dict[str, int] = defaultdict(int)
         self.alerts: list[Alert] = []
-        self.active: list[_ActiveTicker] = []
+        self.active: list[_RankedGroup] = []
 
-    def count(self, summaries: Iterable[Summary], source: Monitor | Portfolio, is_current: bool) -> None:
-        for summary in summaries:
-            self.statuses[summary.status] += 1
-            if summary.status == "retired":
+    def count(self, groups: Iterable[TickerGroup], source: Monitor | Portfolio, is_current: bool) -> None:
+        for group in groups:
+            status, alerts, counts, members, _ = group
+            self.statuses[status] += len(members)
+            if status == "retired":
                 continue
-            alerts, severity, not_only_stale = summary.alerts, 0, False
-            zone = headline_zone(summary.status, alerts, summary.counts)
+            severity, not_only_stale = 0, False
+            zone = headline_zone(status, alerts, counts)
             light = (is_current and zone) or "none"
             for alert in alerts:
                 severity = max(severity, SEVERITY_RANK[alert.severity])
                 # When a feed fails, every ticker is stale at once. That must not crowd out one with a loss.
                 not_only_stale |= alert.name != "stale"
-            if summary.status == "unusable":
+            if status == "unusable":
                 severity = SEVERITY_RANK["critical"]
             # No alert ranks with an informative one, and no zone with green.
-            rank = (severity or 1, not_only_stale, ZONE_RANK[zone] or 1, summary.alarm, summary.ticker)
-            self.lights[light] += 1
+            rank = (severity or 1, not_only_stale, ZONE_RANK[zone] or 1)
+            self.lights[light] += len(members)
             self.alerts += alerts
-            self.active.append(_ActiveTicker(summary, source, light, rank))
+            self.active.append(_RankedGroup(rank, light, source, group))
+
+    def worst(self, count: int, is_wanted: Callable[[str], object]) -> dict[str, _RankedGroup]:
+        """So many of the wanted tickers, the worst first. Within a rank, that is the highest alarm."""
+        found: dict[str, _RankedGroup] = {}
+        for _, alike in groupby(sorted(self.active, key=_rank_of, reverse=True), _rank_of):
+            if len(found) >= count:
+                break
+            groups = list(alike)
+            names = list(chain.from_iterable(each.group.names for each in groups))
+            alarms = np.concatenate([each.group.alarms for each in groups])
+            owners = np.repeat(np.arange(len(groups)), [len(each.group.names) for each in groups])
+            wanted = (
+                place for place in np.argsort(-alarms, kind="stable").tolist() if is_wanted(names[place])
+            )
+            taken = list(islice(wanted, count - len(found)))
+            # The name settles a tie, so that the list does not depend on the order in which tickers came.
+            tied = list(takewhile(lambda place: alarms[place] == alarms[taken[-1]], wanted))  # noqa: B023
+            ranked = sorted(((alarms[place], names[place], place) for place in taken + tied), reverse=True)
+            found |= {name: groups[owners[place]] for _, name, place in ranked[: len(taken)]}
+        return found
 
 
-class DeskCollector(Collector):
+class DeskCollector:
     def __init__(self, watch_list: Sequence[str], worst: int, live: bool) -> None:
         self.joins: Portfolio | None = None
         self._live = live
@@ -74,7 +95,7 @@ class DeskCollector(Collector):
         self._pattern = re.compile("|".join(patterns) or "(?!)")
         self._worst = worst
 
-    def collect(self, names_books: bool = True) -> Iterable[Metric]:
+    def collect(self, names_books: bool = True) -> Gauges:
         gauges = Gauges()
         ready = not self.not_ready()
         monitors, joins = list(self.monitors.values()), self.joins
@@ -88,21 +109,25 @@ class DeskCollector(Collector):
         current[joins] = ready and all(current.values())
         census = _Census()
         for monitor in monitors:
-            census.count(monitor.summaries(), monitor, current[monitor])
+            census.count(monitor.groups(), monitor, current[monitor])
+        links: dict[str, Summary] = {}
         if joins:
             # The portfolio stage does not itself look for stale CAPM links.
             linked = map(Staleness(joins.config, now).applied_to, joins.capm.summaries())
-            census.count(linked, joins, current[joins])
+            links = {summary.ticker: summary for summary in linked}
+            census.count(map(TickerGroup.of, links.values()), joins, current[joins])
         for status in get_args(Status):
             gauges.add("tickers", census.statuses[status], status)
         for light in LIGHTS:
             gauges.add("tickers_by_light", census.lights[light], light)
 
-        listed = self._listed(census.active)
-        gauges.add("tickers_unlisted", len(census.active) - len(listed))
-        for each in listed.values():
-            gauges.add("traffic_light", LIGHTS[each.light], each.summary.ticker)
-            _add_ticker(gauges, each.summary, each.source)
+        listed = self._listed(census)
+        gauges.add("tickers_unlisted", sum(census.lights.values()) - len(listed))
+        for name, (_, light, source, _) in listed.items():
+            gauges.add("traffic_light", LIGHTS[light], name)
+            _add_ticker(
+                gauges, source.summaries([name])[0] if isinstance(source, Monitor) else links[name], source
+            )
 
         alerts = census.alerts
         alerts += [alert for monitor in monitors if (alert := monitor.lag_alert)]
@@ -112,28 +137,20 @@ class DeskCollector(Collector):
             gauges, books, now, self._is_watched, are_current=current[joins], by_name=names_books
         )
         _add_alerts(gauges, alerts, listed, named)
-        return list(gauges)
+        return gauges
 
     def _is_watched(self, name: str) -> bool:
         return name in self._names or bool(self._pattern.match(name))
 
-    def _listed(self, active: list[_ActiveTicker]) -> dict[str, _ActiveTicker]:
-        listed: dict[str, _ActiveTicker] = {}
+    def _listed(self, census: _Census) -> dict[str, _RankedGroup]:
+        listed: dict[str, _RankedGroup] = {}
         if self._names:
-            named = [each for each in active if each.summary.ticker in self._names]
-            matched = [each for each in active if self._pattern.match(each.summary.ticker)]
-            listed = {each.summary.ticker: each for each in (*named, *_worst_of(matched, MAX_WATCHED))}
-            active = [each for each in active if each.summary.ticker not in listed]
-        return listed | {each.summary.ticker: each for each in _worst_of(active, self._worst)}
+            listed = census.worst(len(self._names), self._names.__contains__)
+            listed |= census.worst(MAX_WATCHED, self._pattern.match)
+        return listed | census.worst(self._worst, lambda name: name not in listed)
 
 
-def _worst_of(tickers: Iterable[_ActiveTicker], count: int) -> list[_ActiveTicker]:
-    return heapq.nlargest(count, tickers, key=attrgetter("rank"))
-
-
-def _add_alerts(
-    gauges: Gauges, alerts: list[Alert], listed: dict[str, _ActiveTicker], books: set[str]
-) -> None:
+def _add_alerts(gauges: Gauges, alerts: list[Alert], listed: Container[str], books: set[str]) -> None:
     gauges.add("alerts_firing", len(alerts))
     unlisted: Counter[tuple[str, str]] = Counter()
     for alert in alerts:

@@ -1,6 +1,7 @@
 """The first stage: closes and commands in, events out, one ticker at a time. It has no I/O and no clock."""
 
 from tailwatch.monitor.monitor import Monitor
+from tailwatch.monitor.overview import TickerGroup
 from tailwatch.monitor.splits import needs_ruling, rescale_advice
 from tailwatch.monitor.ticker import Ticker
 from tailwatch.monitor.updates import history_for_what_if, updates_sent

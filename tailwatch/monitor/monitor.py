@@ -34,6 +34,7 @@ from tailwatch.core.table import write_rows
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor import clock_alerts, commands, corrections, renames, splits, updates
 from tailwatch.monitor.batch import DayBatch
+from tailwatch.monitor.overview import TickerGroup, groups_in
 from tailwatch.monitor.price_history import Close
 from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
@@ -121,6 +122,11 @@ class Monitor:
         with self._stepping:
             tickers = self._tickers.values() if names is None else map(self._tickers.__getitem__, names)
             return [ticker.summary() for ticker in tickers if ticker.scorecard.days]
+
+    def groups(self) -> list[TickerGroup]:
+        """Every ticker, far sooner than `summaries` gives them."""
+        with self._stepping:
+            return groups_in(self._table, self._names, self._tickers)
 
     @property
     def lag_alert(self) -> Alert | None:

@@ -24,7 +24,7 @@ from tailwatch.core.records import (
     Writes,
     is_current,
 )
-from tailwatch.core.subject import ModelledSubject, good_close
+from tailwatch.core.subject import ModelledSubject, good_close, status_of
 from tailwatch.core.table import CHALLENGER_SCORES, PRICES, RETURN_DAYS, CardField, Series
 from tailwatch.models import Model
 from tailwatch.monitor.fingerprints import Fingerprints, fingerprints_of
@@ -127,6 +127,8 @@ class Ticker(ModelledSubject):
             numbers.suspect_expires_at = suspects[0].row + max(config.window, config.check_window)
             is_unusual |= numbers.days - suspects[-1].day_number <= DAYS_TO_REVERSE
         numbers.is_unusual = is_unusual
+        may_alert = card.conditions or card.firing or self.stale_alert or self.rescales
+        numbers.is_live_and_quiet = not may_alert and status_of(self.fit, self.retired, True, False) == "live"
         self.takes_plain_closes = not (
             self.retired or self.resend or (self.is_a_rate and not self.membership)
         )

@@ -32,8 +32,9 @@ async def serving(
 
     async def show_metrics(request: web.Request) -> web.Response:
         encoder, content_type = choose_encoder(request.headers.get("Accept", ""))
-        shown = metrics.registry if may_see_positions(request, access) else metrics.without_books
-        body = await asyncio.to_thread(encoder, shown)
+        body = await asyncio.to_thread(
+            metrics.scrape, encoder, names_books=may_see_positions(request, access)
+        )
         return web.Response(body=body, headers={"Content-Type": content_type})
 
     async def show_health(_request: web.Request) -> web.Response:

@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from tailwatch.deploy.generate.__main__ import generated_files
 from tailwatch.streams.metrics import Metrics
@@ -33,8 +34,11 @@ def test_no_rule_reads_a_p_value():
 
 
 def exported_names():
-    families = Metrics().registry.collect()
-    return {f.name + SUFFIXES[f.type] for f in families if not f.name.startswith("tailwatch_process_")}
+    families = text_string_to_metric_families(Metrics().scrape().decode())
+    own = (
+        f for f in families if not (f.name.startswith("tailwatch_process_") or f.name.endswith("_created"))
+    )
+    return {f.name + SUFFIXES[f.type] for f in own}
 
 
 def test_rules_and_panels_name_only_metrics_that_exist():

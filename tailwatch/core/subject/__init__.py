@@ -11,4 +11,4 @@ from tailwatch.core.subject.reading import (
 )
 from tailwatch.core.subject.restatement import checkpoint_before, restate
 from tailwatch.core.subject.subject import Subject, is_checkpoint_due
-from tailwatch.core.subject.summary import MARKS, MarkedClose, Status, Summary
+from tailwatch.core.subject.summary import MARKS, MarkedClose, Status, Summary, status_of

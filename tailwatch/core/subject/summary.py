@@ -76,7 +76,8 @@ def summarise(
     counts: tuple[int, ...],
     published: PublishedState,
 ) -> Summary:
-    status, good = _status(daily, fit, published), published.totals.good_close
+    is_usable, good = not daily.forecast or are_usable(daily.forecast.figures), published.totals.good_close
+    status = status_of(fit, published.retired, is_usable, bool(published.stale_alert))
     close: float | None = daily.close or None  # a CAPM link has none
     close_date, last_return, marked = daily.date, daily.last_return, None
     if good:
@@ -104,12 +105,12 @@ def summarise(
     )
 
 
-def _status(daily: DailyRecord, fit: ModelFit, published: PublishedState) -> Status:
-    if published.retired:
+def status_of(fit: ModelFit, is_retired: bool, is_usable: bool, is_stale: bool) -> Status:
+    if is_retired:
         return "retired"
-    if daily.forecast and not are_usable(daily.forecast.figures):
+    if not is_usable:
         return "unusable"
-    if published.stale_alert:
+    if is_stale:
         return "stale"
     if not fit.settings:
         return "warming_up"

@@ -49,6 +49,7 @@ class Card(Structure):
         ("is_on_fallback", c_bool),
         ("has_new_settings", c_bool),
         ("lacks_holidays", c_bool),
+        ("is_live_and_quiet", c_bool),  # its own model is in force, and it has no alert
         ("is_unusual", c_bool),  # Python sees every step of its next day
         ("ends_in_python", c_bool),  # Python sees the end of its next day
     )

@@ -3,7 +3,6 @@
 import datetime as dt
 
 import numpy as np
-from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tailwatch.core.inputs import Price
@@ -32,8 +31,8 @@ def watched(metrics, inputs, name="desk", **settings):
 
 
 class Scrape:
-    def __init__(self, metrics):
-        self.text = generate_latest(metrics.registry).decode()
+    def __init__(self, metrics, names_books=True):
+        self.text = metrics.scrape(names_books=names_books).decode()
         self.samples = [s for family in text_string_to_metric_families(self.text) for s in family.samples]
 
     def find(self, name, **labels):

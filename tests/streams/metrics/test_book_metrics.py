@@ -107,7 +107,7 @@ def test_the_series_are_bounded_and_the_rest_are_counted(desk, monkeypatch):
 
 
 def test_a_scrape_without_the_token_counts_books_and_names_none(desk):
-    scrape = Scrape(SimpleNamespace(registry=watching(desk.stage).without_books))
+    scrape = Scrape(watching(desk.stage), names_books=False)
     assert 'book="' not in scrape.text
     assert "NOSUCH" not in scrape.text
     assert scrape.value("alerts_unlisted", alert="limit_breach") == 1
