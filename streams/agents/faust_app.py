@@ -59,7 +59,8 @@ class FaustApp:
             async for event in events:
                 try:
                     if not self._failure.done():
-                        consumer.handle(event.message.partition, event.value)
+                        for number, chunk in event.value.items():
+                            consumer.handle(number, chunk)
                 except Exception as error:
                     if not self._failure.done():
                         self._failure.set_exception(error)

@@ -63,6 +63,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 class ChunkConsumer(driver.Consumer):
     """Reads a partition only between `read_from` and `forget`.
 
+    An event's value has a poll's chunks of one topic, by partition number.
     Around a rebalance, chunks may be dropped or repeated: the agent must look at `start` and `end`.
     """
 
@@ -117,14 +118,16 @@ class ChunkConsumer(driver.Consumer):
                 if self._cursors.get(partition) == offset:
                     del self._cursors[partition]
             return {}
-        events = {}
+        by_topic: dict[str, dict[int, Chunk]] = {}
         for partition, chunk in chunks.items():
             if self._cursors.get(partition) == chunk.start:
                 self._cursors[partition] = chunk.end
-                self._read_offset.pop(partition, None)  # or Faust drops what is read a second time
-                events[partition] = [
-                    ConsumerRecord(*partition, chunk.end - 1, 0, 0, None, chunk, None, 0, 0, ())
-                ]
+                by_topic.setdefault(partition.topic, {})[partition.partition] = chunk
+        events = {}
+        for topic, its_chunks in by_topic.items():
+            carrier = TP(topic, next(iter(its_chunks)))  # Faust passes on events only of its own partitions
+            self._read_offset.pop(carrier, None)  # or Faust drops an offset that it has seen
+            events[carrier] = [ConsumerRecord(*carrier, 0, 0, 0, None, its_chunks, None, 0, 0, ())]
         return events
 
 

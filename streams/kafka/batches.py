@@ -29,6 +29,7 @@ BATCH_BYTES = 512 << 10
 
 _LEVEL, _GZIP_WINDOW = 1, 31
 _GZIP_CODEC = 1
+_FEWEST_BYTES_TO_COMPRESS = 600  # below it, the broker and every reader would pay more than is saved
 # Where the fields of a batch's header start. The length and the CRC each cover what follows them.
 _LENGTH, _CRC, _ATTRIBUTES, _PRODUCER, _RECORDS = 8, 17, 21, 43, 61
 
@@ -100,6 +101,8 @@ def _plain_batches(messages: Sequence[OutboxMessage]) -> Iterator[tuple[int, byt
 
 
 def _compressed(batch: bytearray) -> bytes:
+    if len(batch) < _FEWEST_BYTES_TO_COMPRESS:
+        return bytes(batch)
     records = compress(memoryview(batch)[_RECORDS:], _LEVEL, _GZIP_WINDOW)
     if _RECORDS + len(records) >= len(batch):
         return bytes(batch)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import msgspec
 from redis import exceptions
 
 from tailwatch.errors import InputError, TailwatchError, UnknownFormatError
@@ -24,20 +23,6 @@ _CLUSTER_ERRORS = (
     exceptions.RedisClusterException,
     exceptions.TryAgainError,
 )
-
-
-# The Redis client spends microseconds on each string, and a ticker has dozens. So scripts take
-# many strings packed as two: their sizes, and their bytes end to end.
-_FEWEST_TO_PACK = 32
-_MOST_PACKED_BYTES = 6 << 20  # Redis holds several copies of a packed call while it runs
-
-_UNPACK_ARGUMENTS = """
-local packed, from, ARGV = ARGV[2], 1, cmsgpack.unpack(ARGV[1])
-for i = 1, #ARGV do
-  local after = from + ARGV[i]
-  ARGV[i], from = string.sub(packed, from, after - 1), after
-end
-"""
 
 _RECORDS_A_SCAN = 1000
 
@@ -62,9 +47,8 @@ class RedisStore:
         self._name = f"Redis at {connection.address}"
 
     async def run(self, script: str, keys: Sequence[str], *arguments: bytes | str | int) -> Any:
-        script, packed = _packed_call(script, arguments)
         with self.explaining():
-            return await self.client.eval(script, len(keys), *keys, *packed)
+            return await self.client.eval(script, len(keys), *keys, *arguments)
 
     async def read_records(self, key: str) -> dict[str, bytes]:
         """Scans in slices, so that a large hash does not stall Redis for the other workers."""
@@ -149,16 +133,3 @@ def _cause(error: Exception) -> str:
     if isinstance(beneath, ConnectionRefusedError):
         return "Connection refused"
     return str(error).rstrip(".")
-
-
-def _packed_call(
-    script: str, arguments: Sequence[bytes | str | int]
-) -> tuple[str, Sequence[bytes | str | int]]:
-    """An equivalent call with its arguments packed, where that is faster."""
-    if len(arguments) < _FEWEST_TO_PACK:
-        return script, arguments
-    strings = [each if isinstance(each, bytes) else str(each).encode() for each in arguments]
-    sizes = list(map(len, strings))
-    if sum(sizes) > _MOST_PACKED_BYTES:
-        return script, strings
-    return _UNPACK_ARGUMENTS + script, (msgspec.msgpack.encode(sizes), b"".join(strings))
