@@ -7,6 +7,7 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.api.capm_replay import CapmConfig, CapmReplay
     from tailwatch.api.fitting import fit
+    from tailwatch.api.processes import in_background, usable_cores
     from tailwatch.api.replay_files import write_replay
     from tailwatch.api.replaying import Run, replay
     from tailwatch.api.risk_free import risk_free_from

@@ -1,4 +1,8 @@
-"""Runs generators side by side, each in a forked process that inherits what this one has loaded."""
+"""Runs work in forked processes, which inherit what this one has loaded.
+
+An error in a child is raised in the parent. No child outlives its `with` block, and if the parent is killed,
+each ends when it next finds its pipe closed.
+"""
 
 import os
 import pickle
@@ -7,9 +11,10 @@ import sys
 import threading
 import traceback
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from operator import call
 from typing import Any, BinaryIO, NamedTuple, NoReturn, TypeVar
 
 from tailwatch.errors import TailwatchError
@@ -28,32 +33,42 @@ class _End(NamedTuple):
 
 def usable_cores() -> int:
     """1 where forking is missing or unsafe: macOS's libraries forbid it, and a thread may hold a lock."""
-    if sys.platform != "linux" or threading.active_count() > 1:
-        return 1
-    return len(os.sched_getaffinity(0))
+    # The refits' threads are idle between calls, and hold none.
+    threads = [thread for thread in threading.enumerate() if not thread.name.startswith("tailwatch-models")]
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" and len(threads) == 1 else 1
 
 
 @contextmanager
 def side_by_side(generators: Sequence[Iterator[T]]) -> Iterator[Iterator[tuple[T, ...]]]:
-    """As `zip`, for generators of one length. A lone one runs in this process.
-
-    An error in a generator is raised here. No process outlives the block, and if this process is killed,
-    each ends when it next finds its pipe closed.
-    """
+    """As `zip`, for generators of one length, each in its own process. A lone one runs in this process."""
     if len(generators) == 1:
         yield zip(*generators, strict=True)
         return
-    with ExitStack() as readers, ExitStack() as processes:  # a reader waits until its process has ended
-        pipes: list[BinaryIO] = []
-        for generator in generators:
-            reading, writing = os.pipe()
-            pipes.append(readers.enter_context(os.fdopen(reading, "rb")))
-            with os.fdopen(writing, "wb") as pipe:
-                if not (pid := os.fork()):
-                    _send_all(generator, pipe, pipes)
-                processes.callback(_end, pid)
+    with ExitStack() as readers, ExitStack() as children:  # a reader waits until its child has ended
+        pipes = _fork(generators, readers, children)
         threads = [readers.enter_context(ThreadPoolExecutor(1)) for _ in pipes]
-        yield zip(*map(_received, pipes, threads), strict=True)
+        yield zip(*map(_items, map(_read_ahead, pipes, threads)), strict=True)
+
+
+@contextmanager
+def in_background(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Starts the work in another process, and yields a function that waits for its result."""
+    with ExitStack() as stack:
+        (pipe,) = _fork([map(call, [work])], stack, stack)
+        yield lambda: next(_items(map(pickle.load, [pipe])))
+
+
+def _fork(generators: Sequence[Iterator[Any]], readers: ExitStack, children: ExitStack) -> list[BinaryIO]:
+    """A pipe from each child. `readers` closes the pipes, and `children` ends the children."""
+    pipes: list[BinaryIO] = []
+    for generator in generators:
+        reading, writing = os.pipe()
+        pipes.append(readers.enter_context(os.fdopen(reading, "rb")))
+        with os.fdopen(writing, "wb") as pipe:
+            if not (pid := os.fork()):
+                _send_all(generator, pipe, pipes)
+            children.callback(_end, pid)
+    return pipes
 
 
 def _send_all(generator: Iterator[Any], pipe: BinaryIO, inherited: list[BinaryIO]) -> NoReturn:
@@ -84,21 +99,23 @@ def _portable(error: BaseException) -> BaseException:
     return error
 
 
-def _received(pipe: BinaryIO, thread: ThreadPoolExecutor) -> Iterator[Any]:
+def _read_ahead(pipe: BinaryIO, thread: ThreadPoolExecutor) -> Iterator[Any]:
     waiting = deque(thread.submit(pickle.load, pipe) for _ in range(AHEAD))
     while True:
-        try:
-            item = waiting.popleft().result()
-        except (EOFError, pickle.UnpicklingError):
-            raise TailwatchError(
-                "A process of this run was killed, perhaps for lack of memory. Run it again on fewer tickers."
-            ) from None
-        if isinstance(item, _End):
-            if item.error:
-                raise item.error
-            return
+        yield waiting.popleft().result()
         waiting.append(thread.submit(pickle.load, pipe))
-        yield item
+
+
+def _items(messages: Iterator[Any]) -> Iterator[Any]:
+    try:
+        while not isinstance(message := next(messages), _End):
+            yield message
+    except (EOFError, pickle.UnpicklingError):
+        raise TailwatchError(
+            "A process of this run was killed, perhaps for lack of memory. Run it again on fewer tickers."
+        ) from None
+    if message.error:
+        raise message.error
 
 
 def _end(pid: int) -> None:

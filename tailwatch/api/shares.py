@@ -14,6 +14,7 @@ from tailwatch.core.inputs import Input, Price
 from tailwatch.core.scorecard import MIN_CHECKED
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.engine import BATCH, Batches, Engine, Stretch, replay_batches
+from tailwatch.models import set_threads
 
 Share = Iterator[tuple[int, list[Stretch]]]
 """One process's work: for each batch, how many inputs it took, and their events."""
@@ -67,6 +68,7 @@ def _load_kernels(prices: Sequence[Price], counts: Counter[str], config: Monitor
 
 def _share(engine: Engine, prices: Sequence[Price], owners: bytes, number: int, batch: int) -> Share:
     """`owners` has the share of each price. Every share's batches cover the same places."""
+    set_threads(1)  # this runs in a child, and the other cores are taken
     own = re.compile(re.escape(bytes([number])) + b"+")
     for first in range(0, len(prices), batch):
         spans = [match.span() for match in own.finditer(owners, first, first + batch)]

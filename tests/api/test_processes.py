@@ -63,5 +63,5 @@ def test_no_fork_beside_a_thread_or_off_linux(monkeypatch):
     for platform, threads, cores in (("linux", 1, 3), ("linux", 2, 1), ("darwin", 1, 1), ("win32", 1, 1)):
         with monkeypatch.context() as patch:
             patch.setattr(sys, "platform", platform)
-            patch.setattr(threading, "active_count", lambda threads=threads: threads)
+            patch.setattr(threading, "enumerate", lambda threads=threads: [threading.main_thread()] * threads)
             assert usable_cores() == cores

@@ -8,7 +8,8 @@ import pyarrow
 import pytest
 
 import tailwatch
-from tailwatch.api import shares
+from tailwatch.api import processes, shares
+from tailwatch.cli import reading_ahead
 from tailwatch.core.inputs import Command, Position
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Engine
@@ -33,7 +34,13 @@ PRICES = untidy_market()
 def use_processes(monkeypatch):
     monkeypatch.setattr(shares, "CLOSES_PER_PROCESS", 100)
     monkeypatch.setattr(shares, "BATCH", 100)
-    return lambda count: monkeypatch.setattr(shares, "usable_cores", lambda: count)
+    monkeypatch.setattr(reading_ahead, "FEWEST_BYTES", 0)
+
+    def use(count):
+        for module in (shares, processes):
+            monkeypatch.setattr(module, "usable_cores", lambda: count)
+
+    return use
 
 
 @pytest.fixture
@@ -44,9 +51,9 @@ def file(tmp_path):
 
 
 def test_the_files_and_the_summary_are_the_same(cli, file, tmp_path, use_processes):
-    def outputs(processes):
-        use_processes(processes)
-        assert len(shares.shares_of(PRICES, MonitorConfig())) == processes
+    def outputs(count):
+        use_processes(count)
+        assert len(shares.shares_of(PRICES, MonitorConfig())) == count
         outcome = cli("replay", file, "--out", out := tmp_path / "out", "--side", "both")
         found = {path.name: pyarrow.input_stream(path).read() for path in out.iterdir()}
         found["inputs.jsonl.zst"] = found["inputs.jsonl.zst"].split(b"\n")[2:]  # the second has the time
@@ -97,3 +104,11 @@ def test_a_failure_in_a_child_leaves_no_file(cli, file, tmp_path, use_processes,
     outcome = cli("replay", file, "--out", tmp_path / "out")
     assert outcome.status == 1 and outcome.err.endswith("It broke.\n")
     assert list((tmp_path / "out").iterdir()) == []
+
+
+def test_an_error_in_a_file_that_is_read_ahead_is_the_usual_one(cli, file, tmp_path, use_processes):
+    file.write_text(file.read_text() + "A,2020-01-02,soon\n")
+    use_processes(1)
+    alone = cli("replay", file, "--out", tmp_path)
+    use_processes(2)
+    assert cli("replay", file, "--out", tmp_path) == alone and alone.status == 2

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -5,10 +6,12 @@ import typer
 
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.flags.common import make_folder
-from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices, with_read_options
+from tailwatch.cli.flags.files import PositionsFile, load_positions, with_read_options
 from tailwatch.cli.flags.index import IndexOptions, with_index_options
 from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.one_off import one_off
+from tailwatch.cli.reading_ahead import with_prices
+from tailwatch.core.inputs import Price
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions
 
@@ -17,13 +20,15 @@ if TYPE_CHECKING:
 
 
 @one_off()  # outermost, as building the settings imports the models
+@with_read_options
+@with_prices
 @with_index_options
 @with_model_options
-@with_read_options
 def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")],
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")],
     reading: ReadOptions,
+    get_prices: Callable[[], list[Price]],
     config: "MonitorConfig",
     index: IndexOptions | None,
     positions: PositionsFile = None,
@@ -36,7 +41,7 @@ def command(
 
     if positions and index:
         raise InputError("--positions and --index need a run each.")
-    held, prices = load_positions(positions, reading, config), load_prices(files, reading)
+    held, prices = load_positions(positions, reading, config), get_prices()
     config = with_rates_among(config, prices) if held else config
     if index:
         from tailwatch.cli import capm
