@@ -12,7 +12,7 @@ from tailwatch.api.shares import Share
 from tailwatch.audit import EVENTS, event_lines, recording
 from tailwatch.core.inputs import Input
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.files import csv_cells
+from tailwatch.files import csv_cells, csv_lines
 from tailwatch.queries import RunHistory
 from tailwatch.reports import Block, Tables, csv_files
 
@@ -67,6 +67,6 @@ def _spelt(share: Share, tables: Tables, history: RunHistory) -> Iterator[_Writt
 def _csv_pieces(blocks: Iterable[Block]) -> Pieces:
     pieces: Pieces = {}
     for table, columns, spans in blocks:
-        lines = list(map(",".join, zip(*columns, strict=True)))
-        pieces[table] = [(place, "\n".join([*lines[a:b], ""]).encode()) for place, a, b in spans]
+        rows = list(zip(*columns, strict=True))
+        pieces[table] = [(place, csv_lines(rows[start:stop])) for place, start, stop in spans]
     return pieces

@@ -57,10 +57,10 @@ def test_the_files_and_the_summary_are_the_same(cli, file, tmp_path, use_process
         outcome = cli("replay", file, "--out", out := tmp_path / "out", "--side", "both")
         found = {path.name: pyarrow.input_stream(path).read() for path in out.iterdir()}
         found["inputs.jsonl.zst"] = found["inputs.jsonl.zst"].split(b"\n")[2:]  # the second has the time
-        return outcome, found
+        return outcome.out, [line for line in outcome.err.splitlines() if "Compiling" not in line], found
 
     alone = outputs(1)
-    assert [name for name, text in alone[1].items() if text.count(b"\n") == 1] == ["comparisons.csv"]
+    assert [name for name, text in alone[2].items() if text.count(b"\n") == 1] == ["comparisons.csv"]
     assert outputs(2) == alone
     assert outputs(4) == alone
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from tailwatch.files import csv_text
 from tailwatch.files.csv_writer import csv_rows, csv_table
 
-TEXTS = st.text("ab=+-@'\",\r\n\t é", max_size=5) | st.sampled_from(["null", "1e5"])
+TEXTS = st.text("ab=+-@'\",\r\n\t é[]n\\ø", max_size=5) | st.sampled_from(["null", "1e5", "]\n"])
 KINDS = [
     st.floats(),
     st.integers(),
