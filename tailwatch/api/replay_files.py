@@ -61,6 +61,7 @@ def _spelt(share: Share, tables: Tables, history: RunHistory) -> Iterator[_Writt
         history.add(chain.from_iterable(events for _, events in stretches))
         kept = [(place, event_lines(events)) for place, events in stretches]
         yield _Written(count, {EVENTS: kept, **_csv_pieces(tables.add(stretches))})
+    history.run_backtests()
     yield _Written(0, _csv_pieces(tables.finish()), history)
 
 

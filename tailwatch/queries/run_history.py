@@ -95,6 +95,7 @@ class RunHistory:
         self._book_histories: dict[str, EventHistory] = {}
         self._ticker_activity = defaultdict(Activity, {"": Activity()})  # "" has the books' alerts
         self._book_rulings: dict[str, Rulings] = defaultdict(Rulings)
+        self._backtested: dict[EventHistory, tuple[RiskFigure, ...]] = {}
 
     def add(self, events: Iterable[Event]) -> None:
         tickers, activity = self.ticker_histories, self._ticker_activity
@@ -135,6 +136,10 @@ class RunHistory:
         elif type(event) is BookAction:
             self._book_rulings[event.book].add(event)
 
+    def run_backtests(self) -> None:
+        """Does most of the work of `tickers` now, so that each process can do its own before a merge."""
+        self._backtested = {history: self._backtest(history) for history in self.ticker_histories.values()}
+
     def merge(self, other: "RunHistory") -> None:
         """Takes in the history of other tickers and books."""
         self.rejects += other.rejects
@@ -144,6 +149,7 @@ class RunHistory:
         self.ticker_histories |= other.ticker_histories
         self._book_histories |= other._book_histories
         self._ticker_activity |= other._ticker_activity
+        self._backtested |= other._backtested
 
     def firing(self) -> list[Alert]:
         """The books' alerts, and then each ticker's, by name."""
@@ -172,13 +178,18 @@ class RunHistory:
             forecast, activity = history.latest, activities[name]
             status = status_from_events(forecast, activity.last_refit, (), self.config, last_date)
             with_zone = has_zone(status, activity.firing.values())
-            counts = [
-                history.scored(slot, last=self.config.check_window).count for slot in slots_of(forecast)
-            ]
-            recent = combine_figures(forecast.levels, counts, with_zone=with_zone)
-            levels = tuple(_with_whole_run_backtest(figure, history.scored(figure.slot)) for figure in recent)
+            levels = self._backtested.get(history) or self._backtest(history)
+            if not with_zone:
+                levels = tuple(msgspec.structs.replace(figure, traffic_light=None) for figure in levels)
             results.append(RunResult(name, forecast, status, with_zone, levels, history, activity))
         return results
+
+    def _backtest(self, history: EventHistory) -> tuple[RiskFigure, ...]:
+        counts = [
+            history.scored(slot, last=self.config.check_window).count for slot in slots_of(history.latest)
+        ]
+        recent = combine_figures(history.latest.levels, counts, with_zone=True)
+        return tuple(_with_whole_run_backtest(figure, history.scored(figure.slot)) for figure in recent)
 
 
 def _with_whole_run_backtest(figure: RiskFigure, scored: ScoreHistory) -> RiskFigure:
