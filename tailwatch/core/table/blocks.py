@@ -1,6 +1,8 @@
 """Packs rows of a series into few bytes, and unpacks them to the bit.
 
-Rows are written a field at a time. A field is written in one of four ways, chosen by its name and type.
+Rows are written a field at a time, and most fields as their change from what the row before leads one to
+expect. Those changes have two bits each, which come first: none, one up, one down, or written out in full.
+
 Rows that were stored with fewer fields than they have now read as if the rest were blank. So a row can gain
 fields at its end, such as a price's open, high, low and volume, with no new format.
 """
@@ -19,12 +21,14 @@ from tailwatch.models.kernels import inlined, kernel
 Bytes = NDArray[np.uint8]
 
 AS_IT_IS = 0
-BY_DIFFERENCE = 1  # from the row before, in as few bytes as that needs
-BY_SCALE = 2  # a VaR or an ES: as its difference from the row before's, moved in step with the row's scale
-IF_CHANGED = 3  # one byte, unless it differs from the row before
+BY_DIFFERENCE = 1  # a whole number is expected to stay the same
+BY_SCALE = 2  # a VaR or an ES is expected to move in step with the row's scale
+IF_CHANGED = 3  # a real number that seldom changes
+
+_SAME, _ONE_UP, _ONE_DOWN, _IN_FULL = range(4)
 
 FIELD = np.dtype([(name, "i8") for name in ("offset", "size", "way", "blank", "scale_offset")])
-MOST_BYTES_A_BYTE = 2
+MOST_BYTES_A_BYTE = 3
 """No row takes more than so many times its size."""
 
 _BLANKS = {"split": 1.0, "dividend": 0.0, **dict.fromkeys(("open", "high", "low", "volume"), math.nan)}
@@ -53,19 +57,26 @@ def pack_rows(rows: Bytes, size: int, fields: NDArray[Any], out: Bytes, at: int)
     if fields.size == 1 and fields[0].way == AS_IT_IS:
         move_bytes(out[at:], rows, rows.size)
         return at + rows.size
+    code, at = 4 * at, at + _code_bytes(fields, fields.size, rows.size // size)
+    out[code // 4 : at] = 0
     for field in fields:
         before = field.blank
         for start in range(0, rows.size, size):
-            word = _word_at(rows, start + field.offset, field.size)
-            if field.way == IF_CHANGED:
-                out[at] = word != before
-                at += 1
-            if field.way == AS_IT_IS or (field.way == IF_CHANGED and word != before):
+            word, kind = _word_at(rows, start + field.offset, field.size), _IN_FULL
+            if field.way == IF_CHANGED and word == before:
+                kind = _SAME
+            elif field.way in (AS_IT_IS, IF_CHANGED):
                 _put_word(out, at, field.size, word)
                 at += field.size
-            elif field.way != IF_CHANGED:
+            else:
                 change = word - _expected(rows, start, size, field, before)
-                at = put_count(out, at, 2 * change if change >= 0 else -2 * change - 1)
+                if abs(change) > 1:
+                    at = put_count(out, at, 2 * change if change > 0 else -2 * change - 1)
+                else:
+                    kind = _ONE_DOWN if change < 0 else change
+            if field.way != AS_IT_IS:
+                out[code >> 2] |= kind << 2 * (code & 3)
+                code += 1
             before = word
     return at
 
@@ -77,25 +88,36 @@ def unpack_rows(data: Bytes, at: int, fields: NDArray[Any], stored: int, rows: B
         _require(data, at + rows.size)
         move_bytes(rows, data[at:], rows.size)
         return at + rows.size
+    code, at = 4 * at, at + _code_bytes(fields, stored, rows.size // size)
+    _require(data, at)
     for place in range(fields.size):
         field = fields[place]
         word = field.blank
         for start in range(0, rows.size, size):
-            if place >= stored:
-                pass
-            elif field.way == BY_DIFFERENCE or field.way == BY_SCALE:
-                change, at = count_at(data, at)
-                word = _expected(rows, start, size, field, word) + (change >> 1 ^ -(change & 1))
-            else:
-                has_word = 1
-                if field.way == IF_CHANGED:
-                    has_word, at = count_at(data, at)
-                if has_word:
-                    _require(data, at + field.size)
-                    word = _word_at(data, at, field.size)
-                    at += field.size
+            kind = _IN_FULL if place < stored else _SAME
+            if place < stored and field.way != AS_IT_IS:
+                kind = data[code >> 2] >> 2 * (code & 3) & 3
+                code += 1
+            if field.way in (BY_DIFFERENCE, BY_SCALE):
+                change = (kind & 1) - (kind >> 1)
+                if kind == _IN_FULL:
+                    change, at = count_at(data, at)
+                    change = change >> 1 ^ -(change & 1)
+                word = _expected(rows, start, size, field, word) + change
+            elif kind == _IN_FULL:
+                _require(data, at + field.size)
+                word = _word_at(data, at, field.size)
+                at += field.size
             _put_word(rows, start + field.offset, field.size, word)
     return at
+
+
+@inlined
+def _code_bytes(fields: NDArray[Any], count: int, rows: int) -> int:
+    codes = 0
+    for place in range(count):
+        codes += rows * (fields[place].way != AS_IT_IS)
+    return (codes + 3) // 4
 
 
 @inlined

@@ -177,7 +177,7 @@ def _read_list(data: Bytes, at: int, fields: Fields, listed: NDArray[np.int64]) 
         stored, rows = listed[series, 0], listed[series, 3]
         listed[series, 2] += listed[series, 1]
         listed[series, 3] += listed[series, 2]
-        if not 0 < stored <= fields[series].size or rows > data.size or listed[series, 3] >= 2**31:
+        if not 0 < stored <= fields[series].size or rows > 4 * data.size or listed[series, 3] >= 2**31:
             raise ValueError("a block has rows of an unknown kind")
     return at
 
