@@ -5,7 +5,7 @@ that last wrote it, so that the page can read what has changed and nothing else.
 """
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import msgspec
 
@@ -17,6 +17,7 @@ from tailwatch.streams.stores.redis_store import EARLIER_FORMAT, FORMAT, RedisSt
 
 PART_BYTES = 16 << 20
 """Redis refuses a value over 512 MB, and one step can release years of a large book's figures."""
+_STRINGS_A_SLICE = 500  # even, to keep a key with its record; Lua's `unpack` fails near 8,000 values
 
 _CLAIM = """
 local format = redis.call('HGET', KEYS[1], 'format')
@@ -45,25 +46,29 @@ end
 redis.call('HSET', KEYS[1], 'version', expected + 1,
   'progress', ARGV[3], 'outbox', ARGV[4], 'outbox.parts', ARGV[5])
 
-local function in_slices(command, key, values, first, last) -- unpack fails near 8,000 values
-  for from = first, last, 2000 do
-    redis.call(command, key, unpack(values, from, math.min(from + 1999, last)))
-  end
+local function strings_at(i) -- a slice, as `_packed` gives it
+  local strings = {struct.unpack(ARGV[i], ARGV[i + 1])}
+  strings[#strings] = nil -- the position at which it stopped
+  return strings
 end
-local last_deletion = 6 + tonumber(ARGV[6])
-in_slices('HDEL', KEYS[2], ARGV, 7, last_deletion)
-in_slices('HSET', KEYS[2], ARGV, last_deletion + 1, #ARGV)
-
-in_slices('ZREM', KEYS[3], ARGV, 7, last_deletion)
-local version, scored = tostring(expected + 1), {}
-for i = last_deletion + 1, #ARGV, 2 do
-  local part = string.match(ARGV[i], '^%a+/(......)') or string.sub(ARGV[i], 1, 6) -- past any prefix
-  if part == 'daily:' or part == 'alert.' then
-    scored[#scored + 1] = version
-    scored[#scored + 1] = ARGV[i]
-  end
+local version, first_update = tostring(expected + 1), 7 + tonumber(ARGV[6])
+for i = 7, first_update - 1, 2 do
+  local keys = strings_at(i)
+  redis.call('HDEL', KEYS[2], unpack(keys))
+  redis.call('ZREM', KEYS[3], unpack(keys))
 end
-in_slices('ZADD', KEYS[3], scored, 1, #scored)
+for i = first_update, #ARGV, 2 do
+  local updates, scored, count = strings_at(i), {}, 0
+  redis.call('HSET', KEYS[2], unpack(updates))
+  for j = 1, #updates, 2 do
+    local key = updates[j]
+    local part = string.match(key, '^%a+/(......)') or string.sub(key, 1, 6) -- past any prefix
+    if part == 'daily:' or part == 'alert.' then
+      scored[count + 1], scored[count + 2], count = version, key, count + 2
+    end
+  end
+  if count > 0 then redis.call('ZADD', KEYS[3], unpack(scored)) end
+end
 return 1
 """
 
@@ -107,6 +112,18 @@ def _decode_outbox(data: bytes) -> list[OutboxMessage]:
     ]
 
 
+def _packed(strings: Sequence[bytes]) -> list[bytes]:
+    """For each slice, a format for Lua's `struct.unpack` and the strings end to end. None may be empty.
+
+    The Redis client spends most of a microsecond on each argument, and a close has three.
+    """
+    arguments: list[bytes] = []
+    for start in range(0, len(strings), _STRINGS_A_SLICE):
+        some = strings[start : start + _STRINGS_A_SLICE]
+        arguments += b"c%d" * len(some) % tuple(map(len, some)), b"".join(some)
+    return arguments
+
+
 class RedisPartition:
     """A `PartitionStore` in Redis. That protocol says what each call promises."""
 
@@ -143,6 +160,7 @@ class RedisPartition:
         )
         stored_progress = with_checksum("progress", msgspec.json.encode(progress))
         head = (self._owner, self._version, stored_progress, last_part, " ".join(parts))
+        deletions, updates = _packed(deletions), _packed(updates)
         if not await self._store.run(_COMMIT, self._keys, *head, len(deletions), *deletions, *updates):
             raise FencedError
         self._version += 1
