@@ -6,12 +6,14 @@ from typing import Any
 
 from tailwatch.core.events import Action, Event
 
-_date_text = lru_cache(1 << 14)(dt.date.isoformat)
-
 
 def event_id(kind: str, name: str, date: dt.date, revision: int, *detail: object) -> str:
-    between = "".join([f"{part}:" for part in detail]) if detail else ""
-    return f"{kind}:{name}:{_date_text(date)}:{between}{revision}"
+    return f"{kind}:{name}:{event_id_end(date, revision, *detail)}"
+
+
+@lru_cache(1 << 14, typed=True)  # a market's events share a few dates
+def event_id_end(date: dt.date, revision: int, *detail: object) -> str:
+    return ":".join(map(str, (date, *detail, revision)))
 
 
 class Outbox:

@@ -2,6 +2,7 @@
 
 import ctypes
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import repeat
@@ -13,7 +14,8 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.core.events import Event, LevelFigures
-from tailwatch.core.outbox import Outbox, event_id
+from tailwatch.core.inputs import Price
+from tailwatch.core.outbox import Outbox, event_id_end
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.table import PRICES, RETURN_DAYS, RETURNS, SCORES
 from tailwatch.core.trace import is_traced
@@ -25,33 +27,61 @@ from tailwatch.monitor.ticker import Ticker
 
 AtEnd = Callable[[Ticker, list[Event], dt.datetime | None], None]
 """Called for each day that ends in Python, with its ticker, its events and the time of its close."""
-
-QueuedClose = tuple[Ticker, dt.date, float, list[Event], dt.datetime | None]
-"""The list is for the day's events. The time is the monitor's when the close came."""
+Places = NDArray[np.int64]
 
 _DAY_POINTER = ctypes.POINTER(Day)
-_row_of = attrgetter("row")
-_PUBLISHED = ("mean", "volatility", "value", "is_scored")
+_row_of, _date_of, _close_of = map(attrgetter, ("row", "date", "close"))
 
 
 class DayBatch:
-    """`closes` are in the order that they came. Append a plain one, and `add` any other."""
+    """Closes in the order that they came, to be run once. `times` has the monitor's clock at each.
+
+    A plain close is appended to the three lists, and any other goes through `add`.
+    """
 
     def __init__(self, table: TickerTable, with_scores: bool = False, revision: int = 0) -> None:
         self._table, self._with_scores, self._revision = table, with_scores, revision
-        self.closes: list[QueuedClose] = []
+        self.tickers: list[Ticker] = []
+        self.closes: list[Price | Close] = []
+        self.times: list[dt.datetime | None] = []
         self._declared: dict[int, Close] = {}
+        self._events_before: dict[int, list[Event]] = defaultdict(list)
 
-    def add(self, ticker: Ticker, close: Close, now: dt.datetime | None = None) -> list[Event]:
-        """It may have a split or a dividend, and its day ends in Python. Gives the list for its events."""
-        events: list[Event] = []
+    def add(self, ticker: Ticker, close: Close, now: dt.datetime | None = None) -> None:
+        """It may have a split or a dividend, and its day ends in Python."""
         self._declared[len(self.closes)] = close
-        self.closes.append((ticker, close.date, close.close, events, now))
-        return events
+        self.tickers.append(ticker)
+        self.closes.append(close)
+        self.times.append(now)
 
-    def run(self, at_end: AtEnd | None = None) -> None:
-        """Runs the closes, and leaves the batch empty."""
-        table, days = self._table, self._days()
+    def events_here(self) -> list[Event]:
+        """The list for events that follow those of the closes so far."""
+        return self._events_before[len(self.closes)]
+
+    def run(self, at_end: AtEnd | None = None) -> list[Event]:
+        """Gives the events in the order of their inputs."""
+        count = len(self.closes)
+        self._scores: list[Event | None] = [None] * count
+        self._made: list[Any] = [
+            None
+        ] * count  # an ordinary day's forecast, or a flagged day's list of events
+        if count:
+            self._run_days(at_end)
+        events: list[Event] = []
+        before = map(self._events_before.get, range(count))
+        for others, score, made in zip(before, self._scores, self._made, strict=True):
+            if others:
+                events += others
+            if score:
+                events.append(score)
+            if type(made) is list:
+                events += made
+            elif made:
+                events.append(made)
+        return events + self.events_here()
+
+    def _run_days(self, at_end: AtEnd | None) -> None:
+        table, days = self._table, self._make_days()
         figures = np.zeros((len(days), len(table.slots), 2))
         waiting, finished = np.empty((2, len(days)), np.int64)
         count, longest = link_days()(table.columns, days, waiting)
@@ -60,26 +90,28 @@ class DayBatch:
         flagged: dict[int, FlaggedDay] = {}
         while count:
             count, done = run_days()(table.columns, table.rules, days, figures, waiting, count, finished)
-            self._publish(days, figures, finished[:done])
-            by_step: dict[int, list[int]] = {}
+            if done:
+                self._publish(days, figures, finished[:done])
+            by_step: dict[int, list[int]] = defaultdict(list)
             for place in waiting[:count].tolist():
-                each = flagged.get(place) or flagged.setdefault(place, self._flagged(place))
-                by_step.setdefault(each.day.next_step - 1, []).append(place)
+                each = flagged.get(place) or flagged.setdefault(place, self._flag(place))
+                by_step[each.day.next_step - 1].append(place)
             for step, places in by_step.items():
                 AFTER_STEP[step]([flagged[place] for place in places])
             for place in by_step.get(FORECAST, ()):
                 del flagged[place]
                 if at_end:
-                    ticker, _, _, events, now = self.closes[place]
-                    at_end(ticker, events, now)
-        self.closes.clear()
-        self._declared.clear()
+                    at_end(self.tickers[place], self._made[place], self.times[place])
 
-    def _days(self) -> NDArray[Any]:
-        tickers, dates, closes, _, _ = zip(*self.closes, strict=True)
-        days = np.zeros(len(closes), DAY)
-        days["row"], days["day"] = list(map(_row_of, tickers)), list(map(dt.date.toordinal, dates))
-        days["close"], days["split"], days["revision"] = closes, 1.0, self._revision
+    def _make_days(self) -> NDArray[Any]:
+        self._dates = list(map(_date_of, self.closes))
+        days = np.zeros(len(self.closes), DAY)
+        days["row"], days["day"] = list(map(_row_of, self.tickers)), list(map(dt.date.toordinal, self._dates))
+        days["close"], days["split"], days["revision"] = (
+            list(map(_close_of, self.closes)),
+            1.0,
+            self._revision,
+        )
         if is_traced():
             days["is_unusual"] = True
         self._day_at: Any = days.ctypes.data_as(_DAY_POINTER)
@@ -88,66 +120,66 @@ class DayBatch:
             day.split, day.dividend, day.ends_in_python = close.split, close.dividend, True
         return days
 
-    def _flagged(self, place: int) -> FlaggedDay:
-        (ticker, _, _, events, _), day = self.closes[place], self._day_at[place]
+    def _flag(self, place: int) -> FlaggedDay:
+        ticker, day = self.tickers[place], self._day_at[place]
         day.ends_in_python = True
+        forecast = self._made[place]  # there if the day was flagged only at its last step
+        self._made[place] = events = [forecast] if forecast else []
         return FlaggedDay(ticker, day, Outbox(ticker.name, events, self._revision, self._with_scores))
 
-    def _publish(self, days: NDArray[Any], figures: NDArray[np.float64], places: NDArray[np.int64]) -> None:
-        """Makes the events of ordinary days that have ended. Their tickers have not changed since."""
-        if len(places):
-            places = places[~days["is_unusual"][places]]
-            if self._with_scores:
-                self._publish_scores(days, places[days["had_forecast"][places]])
-            self._publish_forecasts(days, figures, places[days["has_forecast"][places]])
+    def _publish(self, days: NDArray[Any], figures: NDArray[np.float64], places: Places) -> None:
+        """Makes the events of days that have ended, unless unusual. Their tickers have not changed since."""
+        places = places[~days["is_unusual"][places]]
+        if self._with_scores and len(scored := places[days["had_forecast"][places]]):
+            self._publish_scores(days, scored)
+        if len(places := places[days["has_forecast"][places]]):
+            self._publish_forecasts(days, figures, places)
 
-    def _publish_scores(self, days: NDArray[Any], places: NDArray[np.int64]) -> None:
-        closes, revision, slots = self.closes, self._revision, len(self._table.slots)
+    def _publish_scores(self, days: NDArray[Any], places: Places) -> None:
+        tickers, dates, revision, slots = self.tickers, self._dates, self._revision, len(self._table.slots)
         columns = (days[name][places].tolist() for name in ("value", "hits", "has_outcome"))
         for place, value, hits, has_outcome in zip(places.tolist(), *columns, strict=True):
-            ticker, date, _, events, _ = closes[place]
-            events.insert(
-                0, ticker.score_event(date, revision, value, _hits_in(hits, slots) if has_outcome else None)
-            )
+            found = _hits_in(hits, slots) if has_outcome else None
+            self._scores[place] = tickers[place].score_event(dates[place], revision, value, found)
 
-    def _publish_forecasts(self, days: NDArray[Any], figures: Any, places: NDArray[np.int64]) -> None:
-        closes, revision = self.closes, self._revision
-        columns = (days[name][places].tolist() for name in _PUBLISHED)
+    def _publish_forecasts(self, days: NDArray[Any], figures: NDArray[np.float64], places: Places) -> None:
+        tickers, dates, made, revision = self.tickers, self._dates, self._made, self._revision
+        columns = (days[name][places].tolist() for name in ("mean", "volatility", "value", "is_scored"))
         by_level = _level_figures(self._table.config, figures[places])
         for place, levels, mean, volatility, value, is_scored in zip(
             places.tolist(), by_level, *columns, strict=True
         ):
-            ticker, date, _, events, _ = closes[place]
+            ticker, date = tickers[place], dates[place]
             if (template := ticker.forecast_template) is None:
                 template = ticker.forecast_template = ticker.blank_forecast()
-            events.append(
-                replace(
-                    template,
-                    id=event_id("forecast", ticker.name, date, revision),
-                    revision=revision,
-                    as_of=date,
-                    mean=mean,
-                    volatility=volatility,
-                    levels=levels,
-                    scored_return=value if is_scored else None,
-                )
+            forecast = replace(
+                template,
+                id=template.id + event_id_end(date, revision),
+                revision=revision,
+                as_of=date,
+                mean=mean,
+                volatility=volatility,
+                levels=levels,
+                scored_return=value if is_scored else None,
             )
+            if made[place] is None:
+                made[place] = forecast
+            else:
+                made[place].append(forecast)
 
 
 def run_day(ticker: Ticker, close: Close, outbox: Outbox) -> None:
     """Takes the ticker through one close that is already in its price history."""
     ticker.update_flags()
     batch = DayBatch(ticker.table, outbox.with_scores, outbox.revision)
-    events = batch.add(ticker, close)
-    batch.run()
-    outbox.events += events
+    batch.add(ticker, close)
+    outbox.events += batch.run()
 
 
 def _level_figures(config: MonitorConfig, figures: NDArray[np.float64]) -> Iterator[tuple[LevelFigures, ...]]:
-    make: Any = config.figures if config.position else None
     columns = [
-        map(make, repeat(level), repeat(side), var, es)
-        if make
+        map(config.figures, repeat(level), repeat(side), var, es)
+        if config.position
         else map(LevelFigures, repeat(level), var, es, repeat(side))
         for (level, side), (var, es) in zip(config.slots, figures.transpose(1, 2, 0).tolist(), strict=True)
     ]

@@ -3,7 +3,6 @@
 import datetime as dt
 import threading
 from collections.abc import Iterable
-from itertools import chain
 
 import msgspec
 import numpy as np
@@ -58,7 +57,7 @@ class Monitor:
         whole_desk: bool = False,
         with_scores: bool = False,
     ) -> None:
-        self.config, self._whole_desk = config, whole_desk
+        self.config, self._whole_desk, self._with_scores = config, whole_desk, with_scores
         self._now: dt.datetime | None = None
         self._latest_date = LAST_DATE
         self._corrected: dict[str, Ticker] | None = None  # in the request that is under way
@@ -78,30 +77,30 @@ class Monitor:
             ) from error
         self._names = list(self._tickers)  # by row
         self._batch = DayBatch(self._table, with_scores)
+        self._events: list[Event] = []  # of this step's earlier batches
 
     def step(self, inputs: Iterable[Input]) -> list[Event]:
         """New closes wait in a batch, until an input needs their tickers as they then stand."""
         with self._stepping:
-            by_input: list[list[Event]] = []
-            tickers, queued = self._tickers, self._batch.closes
+            self._events = events = []
             for item in inputs:
                 if (
                     type(item) is Price
-                    and (ticker := tickers.get(item.ticker))
+                    and (ticker := self._tickers.get(item.ticker))
                     and self._is_plain(ticker, item)
                 ):
-                    events: list[Event] = []
-                    ticker.latest_date = item.date
-                    queued.append((ticker, item.date, item.close, events, self._now))
-                    by_input.append(events)
+                    batch, ticker.latest_date = self._batch, item.date
+                    batch.tickers.append(ticker)
+                    batch.closes.append(item)
+                    batch.times.append(self._now)
                 elif type(item) is Tick and item.behind is None:
                     self._set_clock(item)
                 else:
-                    self._take_other(item, by_input)
-                if len(queued) >= LARGEST_BATCH:
+                    self._take_other(item)
+                if len(self._batch.closes) >= LARGEST_BATCH:
                     self._run_batch()
             self._run_batch()
-        events = list(chain.from_iterable(by_input))
+            self._events = []
         self._alerts.extend([event for event in events if type(event) is Alert])
         return events
 
@@ -148,40 +147,37 @@ class Monitor:
         )
 
     def _run_batch(self) -> None:
-        if self._batch.closes:
-            self._batch.run(self._end_input)
+        batch, self._batch = self._batch, DayBatch(self._table, self._with_scores)
+        self._events += batch.run(self._end_input)
 
-    def _take_other(self, item: Input, by_input: list[list[Event]]) -> None:
-        events: list[Event] = []
-        by_input.append(events)
-        if isinstance(item, Reject):
+    def _take_other(self, item: Input) -> None:
+        if self._batch.closes and self._needs_batch_run(item):
+            self._run_batch()
+        events = self._batch.events_here()
+        if isinstance(item, Price | Command | Position | Handover):
+            self._take(item, events)
+        elif isinstance(item, Reject):
             events.append(item)
         elif isinstance(item, Annotate):
             events.append(commands.record_note(item))
-        elif isinstance(item, Price | Position):
-            ticker = self._tickers.get(item.ticker)
-            if ticker and ticker.latest_date != ticker.scorecard.date and not self._can_queue(ticker, item):
-                self._run_batch()
-            self._take(item, events, by_input)
-        else:
-            self._run_batch()
-            if isinstance(item, Command | Handover):
-                self._take(item, events, by_input)
-            elif isinstance(item, Tick):
-                self._take_tick(item, events)
-            elif isinstance(item, Boundary):
-                self._take_boundary(item, events)
+        elif isinstance(item, Tick):
+            self._take_tick(item, events)
+        elif isinstance(item, Boundary):
+            self._take_boundary(item, events)
 
-    def _can_queue(self, ticker: Ticker, item: Price | Position) -> bool:
-        """Whether it is a new close that changes nothing before its own day runs."""
-        if not isinstance(item, Price) or item.rescale:
+    def _needs_batch_run(self, item: Input) -> bool:
+        """Whether the input would read or change a ticker that has closes waiting."""
+        if not isinstance(item, Price | Position):
+            return not isinstance(item, Reject | Annotate)
+        ticker = self._tickers.get(item.ticker)
+        if ticker is None or ticker.latest_date == ticker.scorecard.date:
             return False
+        if isinstance(item, Position) or item.rescale or price_flaw(item):
+            return True
         bare = Price(item.ticker, _session_of(ticker, item), item.close, currency=item.currency)
-        return self._is_plain(ticker, bare) and not price_flaw(item)
+        return not self._is_plain(ticker, bare)
 
-    def _take(
-        self, item: Price | Command | Position | Handover, events: list[Event], by_input: list[list[Event]]
-    ) -> None:
+    def _take(self, item: Price | Command | Position | Handover, events: list[Event]) -> None:
         start, ticker, new_close = len(events), self._tickers.get(item.ticker), None
         try:
             ticker = ticker or self._new_ticker(item.ticker)
@@ -210,13 +206,13 @@ class Monitor:
         ticker.update_flags()
         ticker.latest_date = new_close.date if new_close else ticker.scorecard.date
         if new_close:
-            by_input.append(self._batch.add(ticker, new_close, self._now))
+            self._batch.add(ticker, new_close, self._now)
             return
         self._end_input(ticker, events, self._now)
         if self._whole_desk and isinstance(item, Command):
             for handover in [event for event in events[start:] if isinstance(event, Handover)]:
                 events.remove(handover)
-                self._take(handover, events, by_input)
+                self._take(handover, events)
 
     def _new_ticker(self, name: str) -> Ticker:
         if not is_ticker(name):

@@ -37,16 +37,17 @@ from tailwatch.core.table import (
     score_figure,
 )
 from tailwatch.models import on_all_cores
-from tailwatch.models.kernels import COUNT, INTEGERS, entry
+from tailwatch.models.kernels import COUNT, entry
 
 Comparer = Callable[[Side], tuple[Contender, ...]]
 """Ranks the published model and its challengers at the highest level."""
 
-_BLANK = dict.fromkeys(TESTS, Verdict(None, None))
+_NOT_DEFINED = Verdict(None, None)
+_BLANK = dict.fromkeys(TESTS, _NOT_DEFINED)
 _CHECKS_A_TASK = 256
 
 
-def slots_to_check(card: Scorecard, outcome: Outcome | None, is_due: bool) -> Iterable[Slot]:
+def slots_to_check(card: Scorecard, outcome: Outcome | None, is_due: bool) -> Sequence[Slot]:
     """A violation has its slot checked at once, so that the Basel zone does not wait for the schedule."""
     if is_due:
         return card.slots
@@ -58,13 +59,13 @@ def slots_to_check(card: Scorecard, outcome: Outcome | None, is_due: bool) -> It
 
 class CheckRequest(NamedTuple):
     card: Scorecard
-    slots: Iterable[Slot]
+    slots: Sequence[Slot]
     outbox: Outbox
     compare: Comparer | None = None
 
 
 def run_backtests(
-    card: Scorecard, slots: Iterable[Slot], outbox: Outbox, compare: Comparer | None = None
+    card: Scorecard, slots: Sequence[Slot], outbox: Outbox, compare: Comparer | None = None
 ) -> None:
     run_many_backtests([CheckRequest(card, slots, outbox, compare)])
 
@@ -73,35 +74,41 @@ def run_many_backtests(requests: Sequence[CheckRequest]) -> None:
     """Publishes a check for each slot that has enough scored days. The subjects share one table."""
     table = requests[0].card.table
     window, places = table.config.check_window, _places(table.slots)
-    wanted = [(request, slot) for request in requests for slot in request.slots]
-    rows = np.array([request.card.row for request, _ in wanted], np.int64)
-    slots = np.array([places[slot] for _, slot in wanted], np.int64)
-    counts, figures = np.empty((len(wanted), 6), np.int64), np.empty((len(wanted), 2, len(MEASURED)))
+    asked = [request for request in requests for _ in request.slots]
+    slots = [slot for request in requests for slot in request.slots]
+    wanted = np.array(
+        [[request.card.row for request in asked], list(map(places.__getitem__, slots))]
+    ).T.copy()
+    counts, figures = np.empty((len(asked), 6), np.int64), np.empty((len(asked), len(MEASURED), 2))
 
     def measure_part(start: int) -> None:
         part = slice(start, start + _CHECKS_A_TASK)
-        _measure()(
-            table.columns, rows[part], slots[part], _tails(table.slots), window, counts[part], figures[part]
-        )
+        _measure()(table.columns, wanted[part], _tails(table.slots), window, counts[part], figures[part])
 
-    on_all_cores(measure_part, range(0, len(wanted), _CHECKS_A_TASK))
-    for (request, slot), counted, measured in zip(wanted, counts.tolist(), figures.tolist(), strict=True):
+    on_all_cores(measure_part, range(0, len(asked), _CHECKS_A_TASK))
+    verdicts = (
+        Verdict(statistic, p_value) if statistic == statistic else _NOT_DEFINED  # a NaN is not itself
+        for statistic, p_value in zip(*figures.reshape(-1, 2).T.tolist(), strict=True)
+    )
+    measured = zip(*[verdicts] * len(MEASURED), strict=True)  # one check's at a time
+    for request, slot, counted, own in zip(
+        asked, slots, zip(*counts.T.tolist(), strict=True), measured, strict=True
+    ):
         if counted[0] >= MIN_CHECKED:
-            card, check = request.card, _check(request, slot, *counted, measured)
+            card, check = request.card, _check(request, slot, counted, own)
             card.latest_checks.add(check)
             request.outbox.events.append(_of_book(card.book, check) if card.book else check)
 
 
-def _check(request: CheckRequest, slot: Slot, days: int, first: int, *rest: Any) -> Check:
-    (card, _, outbox, compare), (level, side), pattern, measured = request, slot, rest[:-1], rest[-1]
+def _check(request: CheckRequest, slot: Slot, counted: tuple[int, ...], measured: Iterable[Verdict]) -> Check:
+    """`counted` is the days, the days before the first violation, and the violations' pattern."""
+    (card, _, outbox, compare), (level, side), days, pattern = request, slot, counted[0], counted[2:]
     count, tests = count_of(slot, days, pattern[0]), _by_pattern(days, pattern, level).copy()
-    tests["time_until_first_failure"] = _first_failure(first, days, level)
-    for name, statistic, p_value in zip(MEASURED, *measured, strict=False):
-        if statistic == statistic:  # not NaN
-            tests[name] = Verdict(statistic, p_value)
+    tests["time_until_first_failure"] = _first_failure(counted[1], days, level)
+    tests.update(zip(MEASURED, measured, strict=False))
     date = card.date
     return Check(
-        id=event_id("check", card.label, date, outbox.revision, _slot_text(slot)),
+        id=event_id("check", card.label, date, outbox.revision, level, side),
         ticker=card.label,
         revision=outbox.revision,
         date=date,
@@ -115,11 +122,6 @@ def _check(request: CheckRequest, slot: Slot, days: int, first: int, *rest: Any)
         tests=tests,
         comparison=compare(side) if compare and level == card.config.levels[-1] else (),
     )
-
-
-@lru_cache(256)
-def _slot_text(slot: Slot) -> str:
-    return "{}:{}".format(*slot)
 
 
 @lru_cache(64)
@@ -162,17 +164,15 @@ def _verdict(result: TestResult) -> Verdict:
 
 @entry(
     types.void(
-        *(COLUMNS, INTEGERS, INTEGERS, array_type(np.float64, 2), COUNT),
+        *(COLUMNS, array_type(np.int64, 2), array_type(np.float64, 2), COUNT),
         *(array_type(np.int64, 2), array_type(np.float64, 3)),
     )
 )
-def _measure(
-    table: Columns, rows: Any, slots: Any, tails: Any, window: int, counts: Any, figures: Any
-) -> None:
+def _measure(table: Columns, wanted: Any, tails: Any, window: int, counts: Any, figures: Any) -> None:
     """Tests the valid days on which each slot had a figure. A short position is mirrored into a long one."""
     gains, var, es, pit = np.empty(window), np.empty(window), np.empty(window), np.empty(window)
-    for check in range(rows.size):
-        row, slot, days = rows[check], slots[check], 0
+    for check in range(len(wanted)):
+        row, slot, days = wanted[check, 0], wanted[check, 1], 0
         buffer, left_out = table.buffers[SCORES][row], table.left_out[row, : table.cards[row].left_out]
         oldest, end = newest_scores(table, row, window)
         for start in range(oldest, end, table.row_sizes[SCORES]):
@@ -190,4 +190,4 @@ def _measure(
         for place, count in enumerate(pattern):
             counts[check, 2 + place] = count
         for place, (statistic, p_value) in enumerate(found):
-            figures[check, 0, place], figures[check, 1, place] = statistic, p_value
+            figures[check, place, 0], figures[check, place, 1] = statistic, p_value

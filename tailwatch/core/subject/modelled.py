@@ -172,10 +172,10 @@ class ModelledSubject(Subject):
         trace(forecast, self, prediction)
 
     def blank_forecast(self, is_suspect: bool = False) -> Forecast:
-        """With the fields that stay the same from one ordinary day to the next."""
+        """With the fields that stay the same from one ordinary day to the next, and the start of an id."""
         fit = self.fit
         return Forecast(
-            id="",
+            id=f"forecast:{self.name}:",
             ticker=self.name,
             as_of=dt.date.min,
             model=fit.model or "",
