@@ -119,7 +119,8 @@ class StageConsumer(Generic[StepT]):
     needs_reconciling: asyncio.Event = field(default_factory=asyncio.Event)
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     one_by_one_through: dict[int, int] = field(default_factory=dict)  # to find which record crashed a batch
-    loads_and_drops: int = 0
+    loads: int = 0
+    drops: int = 0
     _assigned: set[int] | None = None  # None while the group rebalances
     _stopping: bool = False
     _loaded: dict[int, _Loaded[StepT]] = field(default_factory=dict)
@@ -265,7 +266,7 @@ class StageConsumer(Generic[StepT]):
             self.say(warning)
         await partition.start_at(offset, published.fingerprint)
         self._loaded[number] = _Loaded(self, number, partition, Chunk(offset, offset, ()))
-        self.loads_and_drops += 1
+        self.loads += 1
         self.observer.loaded(number, partition.step)
         self.log.set_published(number, published)
         self.log.read_from(number, offset)
@@ -273,7 +274,7 @@ class StageConsumer(Generic[StepT]):
     def _drop(self, number: int) -> None:
         self.log.forget(number)
         if self._loaded.pop(number, None):
-            self.loads_and_drops += 1
+            self.drops += 1
             self.observer.dropped(number)
 
     @contextmanager

@@ -81,7 +81,7 @@ class Worker:
         self._retrier = Retrier(say)
         self._publisher = KafkaPublisher(kafka, topics)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._released_at = 0
+        self._collected_drops = self._trimmed_moves = 0
         self._has_recorded_settings = asyncio.Event()
 
         settings_digest = digest(msgspec.json.encode([settings.release, config]))
@@ -132,6 +132,7 @@ class Worker:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._end)
         await self._group.join()
+        gc.freeze()  # the imported modules' objects, which would be most of each full collection
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         self._spawn(self._record_settings(announce))
         self._spawn(self._app.run())
@@ -161,13 +162,13 @@ class Worker:
         self._has_recorded_settings.set()
 
     async def _release_memory(self) -> None:
-        """Once partitions have moved, gives the system back those dropped and the raw records of the rest."""
-        changes = sum(consumer.loads_and_drops for consumer in self._consumers)
-        if changes != self._released_at and not self.not_ready():
-            self._released_at = changes
-            gc.unfreeze()
-            gc.collect()
-            gc.freeze()  # what is left is long-lived, so later collections need not walk it
+        """Gives the system back what dropped partitions held, and the raw records of those loaded."""
+        if (drops := sum(consumer.drops for consumer in self._consumers)) != self._collected_drops:
+            self._collected_drops = drops
+            gc.collect()  # a step's objects refer to each other
+        moves = drops + sum(consumer.loads for consumer in self._consumers)
+        if moves != self._trimmed_moves and not self.not_ready():
+            self._trimmed_moves = moves
             if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
                 await asyncio.to_thread(trim, 0)  # glibc keeps freed memory otherwise
 

@@ -24,7 +24,7 @@ _CLUSTER_ERRORS = (
     exceptions.TryAgainError,
 )
 
-_RECORDS_A_SCAN = 1000
+_RECORDS_A_SCAN = 500
 
 
 def decode_records(fields: Mapping[bytes, bytes]) -> dict[str, bytes]:
