@@ -20,13 +20,13 @@ from tailwatch.monitor.ticker import Ticker
 class FlaggedDay:
     """`day` is the kernel's own `Day`, so what is set there reaches the next step."""
 
-    __slots__ = ("day", "has_failed", "outbox", "outcome", "past_changed", "ticker", "trigger")
+    __slots__ = ("day", "outbox", "outcome", "past_changed", "ticker", "trigger")
 
     def __init__(self, ticker: Ticker, day: Any, outbox: Outbox) -> None:
         self.ticker, self.day, self.outbox = ticker, day, outbox
         self.outcome: Outcome | None = None
         self.trigger: Trigger | None = None
-        self.past_changed = self.has_failed = False
+        self.past_changed = False
 
     def find_outcome(self) -> Outcome | None:
         """Call it before today's forecast replaces yesterday's."""
@@ -71,24 +71,23 @@ def screen_days(flagged: Sequence[FlaggedDay]) -> None:
 def score_days(flagged: Sequence[FlaggedDay]) -> None:
     for each in flagged:
         ticker, day = each.ticker, each.day
-        each.has_failed = ticker.publish_score(each.outcome or each.find_outcome(), each.outbox)
-        day.must_refit = each.has_failed
+        day.has_failed = ticker.publish_score(each.outcome or each.find_outcome(), each.outbox)
         if ticker.challenger_states and day.is_scored:
             challengers.add_score(ticker, day.value)
 
 
 def update_days(flagged: Sequence[FlaggedDay]) -> None:
-    warmed_up = []
+    due = []
     for each in flagged:
-        ticker = each.ticker
-        if ticker.challenger_states and ticker.has_traded and not math.isnan(each.day.used):
+        ticker, day = each.ticker, each.day
+        if ticker.challenger_states and ticker.has_traded and not math.isnan(day.used):
             challengers.update(ticker, ticker.challenger_states)
         if forecasting.is_warmed_up(ticker):
-            each.trigger = forecasting.reason_to_refit(
-                ticker, ticker.refit_trigger(each.past_changed, each.has_failed)
-            )
-            warmed_up.append(each)
-    forecasting.refit([(each.ticker, each.trigger, each.outbox) for each in warmed_up if each.trigger])
+            trigger = ticker.refit_trigger(each.past_changed, day.has_failed)
+            each.trigger = forecasting.reason_to_refit(ticker, trigger, day.is_in_doubt)
+        if each.trigger:
+            due.append((ticker, each.trigger, each.outbox))
+    forecasting.refit(due)
 
 
 def forecast_days(flagged: Sequence[FlaggedDay]) -> None:
@@ -97,7 +96,7 @@ def forecast_days(flagged: Sequence[FlaggedDay]) -> None:
     for each in flagged:
         ticker, card = each.ticker, each.ticker.scorecard
         if each.day.is_unusual and each.day.has_forecast:
-            forecasting.forecast(ticker, each.trigger, each.outbox)
+            forecasting.publish(ticker, each.trigger, each.outbox)
         if card.scores.end and (
             slots := slots_to_check(card, each.outcome, ticker.is_check_due(each.past_changed))
         ):

@@ -1,16 +1,18 @@
-"""Refits tickers' models, and makes the forecasts that need more than the kernel's."""
+"""Refits tickers' models, and publishes the forecasts that need more than the kernel gives."""
 
 from collections.abc import Sequence
 
-import msgspec
+from msgspec.structs import replace
 
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import ModelFit, Trigger
 from tailwatch.core.settings import WARM_UP
+from tailwatch.core.trace import is_traced, trace
 from tailwatch.models import ModelInForce, RefitJob, refit_many
 from tailwatch.models.kernels import MEAN, SIGMA
 from tailwatch.monitor import challengers, screen
 from tailwatch.monitor.outlook import Outlook, horizon_risks, make_outlook
+from tailwatch.monitor.step import forecast_between_closes
 from tailwatch.monitor.ticker import Ticker
 
 _REFITS_AT_ONCE = 256  # each holds its window until all are done
@@ -34,15 +36,13 @@ def mean_and_volatility(ticker: Ticker) -> tuple[float, float] | None:
     return (state.item(MEAN), state.item(SIGMA)) if len(state) else None
 
 
-def reason_to_refit(ticker: Ticker, trigger: Trigger | None) -> Trigger | None:
-    """`trigger`, or a reason that comes before it or that it finds itself."""
+def reason_to_refit(ticker: Ticker, trigger: Trigger | None, is_in_doubt: bool) -> Trigger | None:
+    """The most pressing reason, if there is any."""
     if not ticker.fit.settings:
         return trigger if trigger == "rename" else "first"
     if ticker.fit.settings != ticker.wanted_settings:
         return "settings"
-    if trigger is None and (current := _in_force(ticker)) and current.is_in_doubt(ticker.scorecard.window()):
-        return "implausible"
-    return trigger
+    return trigger or ("implausible" if is_in_doubt else None)
 
 
 def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
@@ -61,7 +61,7 @@ def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
 
 
 def _take_up(ticker: Ticker, before: ModelInForce | None, after: ModelInForce | None) -> None:
-    ticker.fit = fit = msgspec.structs.replace(ticker.fit, settings=ticker.wanted_settings)
+    ticker.fit = fit = replace(ticker.fit, settings=ticker.wanted_settings)
     if after is None:
         return
     if not (before and after.model is before.model):
@@ -73,21 +73,38 @@ def _take_up(ticker: Ticker, before: ModelInForce | None, after: ModelInForce | 
     ticker.install(fit, after.model, after.state)
 
 
-def forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
-    """Publishes the next session's VaR and ES. `trigger` is why the model was just refitted, if it was."""
-    if outlook := outlook_of(ticker):
-        risks = horizon_risks(ticker, outlook) if ticker.config.horizon > 1 else ()
-        ticker.publish_forecast(outlook.prediction, outbox, horizon_risks=risks)
-        if ticker.challenger_names or ticker.challengers:
-            challengers.refit_and_forecast(ticker, trigger, outbox)
+def publish(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
+    """Publishes the kernel's forecast, raised for a suspect fall and with any horizon's figures.
+
+    `trigger` is why the model was just refitted, if it was.
+    """
+    card, is_raised, horizon = ticker.scorecard, screen.affects_forecast(ticker), ticker.config.horizon
+    outlook = outlook_of(ticker) if is_raised or horizon > 1 or is_traced() else None
+    if outlook and is_raised:
+        ticker.set_forecast(outlook.prediction, outbox.revision)
+    if outlook and horizon > 1 and (one_day := card.forecast):
+        card.forecast = replace(one_day, horizon=horizon, horizon_risks=horizon_risks(ticker, outlook))
+    forecast = ticker.publish_forecast(
+        outlook.prediction.mean if outlook else ticker.model_state.item(MEAN), outbox
+    )
+    if outlook:
+        trace(forecast, ticker, outlook.prediction)
+    if ticker.challenger_names or ticker.challengers:
+        challengers.refit_and_forecast(ticker, trigger, outbox)
 
 
 def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
     """For a change between two closes."""
-    if is_warmed_up(ticker):
-        if trigger := reason_to_refit(ticker, trigger):
-            refit([(ticker, trigger, outbox)])
-        forecast(ticker, trigger, outbox)
+    if not is_warmed_up(ticker):
+        return
+    current = _in_force(ticker)
+    if trigger := reason_to_refit(
+        ticker, trigger, bool(current and current.is_in_doubt(ticker.scorecard.window()))
+    ):
+        refit([(ticker, trigger, outbox)])
+    if ticker.fit.data:
+        forecast_between_closes()(ticker.table.columns, ticker.table.rules, ticker.row, outbox.revision)
+        publish(ticker, trigger, outbox)
 
 
 def _in_force(ticker: Ticker) -> ModelInForce | None:

@@ -82,7 +82,6 @@ class Monitor:
     def step(self, inputs: Iterable[Input]) -> list[Event]:
         """New closes wait in a batch, until an input needs their tickers as they then stand."""
         with self._stepping:
-            self._events = events = []
             for item in inputs:
                 if (
                     type(item) is Price
@@ -100,7 +99,7 @@ class Monitor:
                 if len(self._batch.closes) >= LARGEST_BATCH:
                     self._run_batch()
             self._run_batch()
-            self._events = []
+            events, self._events = self._events, []
         self._alerts.extend([event for event in events if type(event) is Alert])
         return events
 

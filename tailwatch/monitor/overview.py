@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tailwatch.core.events import Alert
 from tailwatch.core.scorecard import Count, counts_of
@@ -20,7 +21,7 @@ class TickerGroup(NamedTuple):
     alerts: tuple[Alert, ...]
     counts: tuple[Count, ...]
     names: Sequence[str]
-    alarms: Sequence[float]
+    alarms: ArrayLike
 
     @classmethod
     def of(cls, summary: Summary) -> "TickerGroup":

@@ -31,6 +31,7 @@ from tailwatch.core.table import (
     array_type,
     copy_window,
     item_at,
+    move_bytes,
     put_at,
 )
 from tailwatch.models import (
@@ -83,7 +84,8 @@ class Day(Structure):
         ("is_scored", c_bool),
         ("has_forecast", c_bool),
         ("is_suspect", c_bool),
-        ("must_refit", c_bool),
+        ("has_failed", c_bool),  # the model-failure alarm has fired
+        ("is_in_doubt", c_bool),  # the model's forecast is implausible
         ("is_unusual", c_bool),  # it waits after every step, and Python makes its events
         ("ends_in_python", c_bool),
     )
@@ -153,10 +155,9 @@ def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) ->
 def _screen(table: Columns, card: Any, day: Any) -> bool:
     """Adds the return to the window. If the close is suspect, Python has put a blank in its place."""
     if _has_traded(card):
-        put_at(table.buffers[RETURNS][day.row], 8 * add_row(table, day.row, RETURNS), day.used)
-        put_at(
-            table.buffers[RETURN_DAYS][day.row], 2 * add_row(table, day.row, RETURN_DAYS), np.uint16(day.day)
-        )
+        returns, days = table.buffers[RETURNS][day.row], table.buffers[RETURN_DAYS][day.row]
+        put_at(returns, 8 * add_row(table, day.row, RETURNS), day.used)
+        put_at(days, 2 * add_row(table, day.row, RETURN_DAYS), np.uint16(day.day))
         if not math.isnan(day.used):
             count = table.spans[day.row, RETURNS].end
             variances = _next_variances(card.fast_variance, card.slow_variance, day.used, count)
@@ -169,27 +170,23 @@ def _score(table: Columns, rules: DayRules, card: Any, day: Any) -> bool:
     """Keeps the outcome and moves the alarm. Python publishes violations and raises alerts."""
     day.is_scored = day.has_outcome and _has_traded(card)
     if day.is_scored:
-        add_score(
-            table, day.row, day.value, day.pit, day.hits, 0.0 if day.is_suspect else rules.alarm_threshold
-        )
+        alarm_cap = 0.0 if day.is_suspect else rules.alarm_threshold
+        add_score(table, day.row, day.value, day.pit, day.hits, alarm_cap)
     return bool(day.is_unusual or (day.is_scored and (day.hits != 0 or card.alarm >= rules.alarm_threshold)))
 
 
 @inlined
 def _update(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) -> bool:
     """Moves the variance on by one day. Python refits, if that is due or the forecast is implausible."""
-    is_in_doubt = False
     if card.plan != NO_MODEL:
         plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
         window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) :]
         if _has_traded(card) and not math.isnan(day.used):
             step_model(plan, model, state, window)
-        is_in_doubt = not card.is_on_fallback and is_implausible(plan, model, state, window, scratch[1])
+        day.is_in_doubt = not card.is_on_fallback and is_implausible(plan, model, state, window, scratch[1])
     is_scheduled = _has_traded(card) and (card.plan == NO_MODEL or _falls_due(table, day, rules.refit_every))
-    return bool(
-        day.is_unusual
-        or (_is_warmed_up(card) and (is_scheduled or is_in_doubt or day.must_refit or card.has_new_settings))
-    )
+    needs_refit = is_scheduled or day.is_in_doubt or day.has_failed or card.has_new_settings
+    return bool(day.is_unusual or (needs_refit and _is_warmed_up(card)))
 
 
 @inlined
@@ -197,18 +194,20 @@ def _forecast(table: Columns, rules: DayRules, card: Any, day: Any, figures: Any
     """The next session's VaR and ES. Python runs the backtests that are due, and tells books of the close."""
     day.has_forecast = _is_warmed_up(card) and card.plan != NO_MODEL
     if day.has_forecast:
-        plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
-        window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) if follows_window(plan) else 0 :]
-        model_figures(plan, model, state, window, figures, scratch[1])
-        for slot in range(len(figures)):
-            table.figures[day.row, slot, 0], table.figures[day.row, slot, 1] = (
-                figures[slot, 0],
-                figures[slot, 1],
-            )
-        day.mean, day.volatility = state[MEAN], state[SIGMA]
-        card.forecast_revision, card.scale, card.has_fuller_forecast = day.revision, state[SIGMA], False
+        _set_forecast(table, rules, day.row, day.revision, scratch)
+        day.mean, day.volatility = table.states[day.row, MEAN], card.scale
+        move_bytes(figures, table.figures[day.row], figures.nbytes)  # the ticker's next day will replace them
     is_check_due = _has_traded(card) and _falls_due(table, day, rules.check_every)
     return bool(day.ends_in_python or card.ends_in_python or is_check_due)
+
+
+@inlined
+def _set_forecast(table: Columns, rules: DayRules, row: int, revision: int, scratch: Any) -> None:
+    card, state = table.cards[row], table.states[row]
+    plan = rules.plans[card.plan]
+    window = scratch[0, _fill_window(table, rules, row, scratch[0]) if follows_window(plan) else 0 :]
+    model_figures(plan, table.models[row], state, window, table.figures[row], scratch[1])
+    card.forecast_revision, card.scale, card.has_fuller_forecast = revision, state[SIGMA], False
 
 
 @inlined
@@ -293,6 +292,12 @@ def run_days(
                 waits += 1
                 break
     return waits, done
+
+
+@entry(types.void(COLUMNS, DAY_RULES, COUNT, COUNT))
+def forecast_between_closes(table: Columns, rules: DayRules, row: int, revision: int) -> None:
+    """For a ticker that has a model."""
+    _set_forecast(table, rules, row, revision, np.empty((2, rules.window)))
 
 
 @entry(types.UniTuple(COUNT, 2)(COLUMNS, _DAYS, INTEGERS))

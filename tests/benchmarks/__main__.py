@@ -16,7 +16,18 @@ from tests.benchmarks.measuring import ONE_THREAD, options
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "performance.md"
-PARTS = ("kernels", "fits", "monitor", "path", "throughput", "market", "processes", "memory", "books")
+PARTS = (
+    "kernels",
+    "fits",
+    "monitor",
+    "horizon",
+    "path",
+    "throughput",
+    "market",
+    "processes",
+    "memory",
+    "books",
+)
 SECONDS_FOR_A_PART, SECONDS_FOR_ALL = 900, 2400
 
 

@@ -2,6 +2,9 @@
 
 import statistics
 
+import msgspec
+
+from tailwatch.core.events import Output
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.monitor.monitor import Monitor
 from tests.benchmarks import with_arch
@@ -29,19 +32,37 @@ def seconds_stepping(monitor, prices):
     return cpu_seconds(work)
 
 
+def seconds_making(events):
+    """Near the floor: msgspec builds the objects in C, with no arithmetic."""
+    batches = [
+        msgspec.msgpack.encode(events[start : start + BATCH]) for start in range(0, len(events), BATCH)
+    ]
+    decode = msgspec.msgpack.Decoder(list[Output]).decode
+
+    def work():
+        for batch in batches:
+            decode(batch)
+
+    return cpu_seconds(work)
+
+
 def one_close(tickers, days, repeats):
-    market = Market(MonitorConfig(model="garch-t", refit_every=1_000_000), days * repeats)
-    monitor = Monitor(market.config, market.records(range(tickers)))
+    market = Market(MonitorConfig(model="garch-t", refit_every=1_000_000), days * repeats + 1)
+    monitor, twin = (Monitor(market.config, market.records(range(tickers))) for _ in range(2))
     fitted = [
         (window, with_arch.fit(window)) for window in (100 * market.window(n) for n in range(ORIGINALS))
     ]
-    fitted *= days
-    ours, theirs = [], []
-    for first in range(0, market.days, days):
+    fitted *= 5
+    ours, theirs, floors = [], [], []
+    for each in (monitor, twin):
+        each.step(market.closes(tickers, 0))  # loads the kernels
+    for first in range(1, market.days, days):
         prices = [price for day in range(first, first + days) for price in market.closes(tickers, day)]
         ours.append(seconds_stepping(monitor, prices) / len(prices))
         theirs.append(cpu_seconds(lambda: [with_arch.next_day(*each) for each in fitted]) / len(fitted))
-    row(*ratio_row("one close, without refits, beside `fix` and `forecast`", ours, theirs, 300))
+        floors.append(seconds_making(twin.step(prices)) / len(prices))
+    row(*ratio_row("one close, without refits, beside `fix` and `forecast`", ours, theirs, 400))
+    row(*ratio_row("only making the same events, by decoding them", floors, theirs, 400)[:-1], "")
 
 
 def growth(market, what, small, large, repeats):
@@ -61,7 +82,7 @@ def growth(market, what, small, large, repeats):
 def main():
     small = options(__doc__).parse_args().small
     table(*RATIO_COLUMNS)
-    one_close(*((50, 2, 2) if small else (1000, 5, 5)))
+    one_close(*((50, 2, 2) if small else (1000, 30, 5)))
     print()
     tickers, days, repeats = (10, 3, 1) if small else (250, 150, 3)
     market = Market(MonitorConfig(), 10 * days)

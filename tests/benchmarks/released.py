@@ -8,6 +8,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from tests.conftest import SHARED_DATA
+
 COMMIT = "eb45c55"
 ROOT = Path(__file__).parents[2]
 
@@ -39,4 +41,4 @@ def released_tree() -> Path:
 def released_environment() -> dict[str, str]:
     """What to add to a process's environment so that `tailwatch` and `tests` are the commit's."""
     # Without PYTHONSAFEPATH, `python -m` would look in the current folder first.
-    return {"PYTHONPATH": str(released_tree()), "PYTHONSAFEPATH": "1"}
+    return {"PYTHONPATH": str(released_tree()), "PYTHONSAFEPATH": "1", "MARKET_DATA_DIR": str(SHARED_DATA)}

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from itertools import repeat
 
 from msgspec.structs import replace
 
@@ -10,7 +11,6 @@ from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import (
     TRIGGERS,
     Checkpoint,
-    HorizonRisk,
     ModelFit,
     PendingForecast,
     Trigger,
@@ -19,7 +19,6 @@ from tailwatch.core.scorecard import Outcome, alert_on_losses, expire_severe_vio
 from tailwatch.core.subject.subject import NO_FIT, Subject
 from tailwatch.core.subject.summary import Summary, summarise
 from tailwatch.core.table import REFITS, CardField, Series, Table
-from tailwatch.core.trace import trace
 from tailwatch.models import AUTO, Attempt, Prediction
 
 UNCHANGED_COUNTED = 2
@@ -140,36 +139,33 @@ class ModelledSubject(Subject):
             )
         )
 
-    def publish_forecast(
-        self,
-        prediction: Prediction,
-        outbox: Outbox,
-        is_suspect: bool = False,
-        horizon_risks: tuple[HorizonRisk, ...] = (),
-    ) -> None:
-        card, config = self.scorecard, self.config
-        slots, horizon = card.slots, config.horizon if horizon_risks else 1
-        figures, volatility = prediction.figures(slots), prediction.volatility
-        card.forecast = PendingForecast(outbox.revision, volatility, slots, figures, horizon, horizon_risks)
-        levels = tuple(
-            config.figures(*slot, *figures[index], *(horizon_risks and horizon_risks[index]))
-            for index, slot in enumerate(slots)
+    def set_forecast(self, prediction: Prediction, revision: int) -> None:
+        card = self.scorecard
+        card.forecast = PendingForecast(
+            revision, prediction.volatility, card.slots, prediction.figures(card.slots)
         )
-        date, revision = card.date, outbox.revision
-        scored_return = self.last_return if card.scores.last_day() == date.toordinal() else None
+
+    def publish_forecast(self, mean: float, outbox: Outbox, is_suspect: bool = False) -> Forecast:
+        """That of the scorecard, which has all but the mean."""
+        card, date, pending = self.scorecard, self.scorecard.date, self.scorecard.forecast
+        assert pending is not None
+        risks = pending.horizon_risks or repeat(())
         forecast = replace(
             self.blank_forecast(is_suspect),
-            id=event_id("forecast", self.name, date, revision),
-            revision=revision,
+            id=event_id("forecast", self.name, date, pending.revision),
+            revision=pending.revision,
             as_of=date,
-            mean=prediction.mean,
-            volatility=volatility,
-            levels=levels,
-            horizon=horizon,
-            scored_return=scored_return,
+            mean=mean,
+            volatility=pending.scale,
+            levels=tuple(
+                self.config.figures(*slot, *figures, *risk)
+                for slot, figures, risk in zip(pending.slots, pending.figures, risks, strict=False)
+            ),
+            horizon=pending.horizon,
+            scored_return=self.last_return if card.scores.last_day() == date.toordinal() else None,
         )
         outbox.events.append(forecast)
-        trace(forecast, self, prediction)
+        return forecast
 
     def blank_forecast(self, is_suspect: bool = False) -> Forecast:
         """With the fields that stay the same from one ordinary day to the next, and the start of an id."""

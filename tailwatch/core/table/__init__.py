@@ -15,7 +15,7 @@ from tailwatch.core.table.columns import (
     Columns,
     array_type,
 )
-from tailwatch.core.table.memory import item_at, put_at
+from tailwatch.core.table.memory import item_at, move_bytes, put_at
 from tailwatch.core.table.scores import (
     add_one_score,
     add_score,

@@ -23,6 +23,7 @@ from tailwatch.core.scorecard import Outcome, phase_of, run_backtests, slots_to_
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.core.subject import ModelledSubject, good_close
 from tailwatch.core.table import PAIRS, Table
+from tailwatch.core.trace import trace
 from tailwatch.core.updates import ReturnUpdate, Ruling
 from tailwatch.models import Attempt
 from tailwatch.models.capm import Koyck, Pairing, Regression, model_name, normal, obstacle
@@ -176,7 +177,8 @@ class CapmLink(ModelledSubject):
                 last_volatility=last.scale if last else None,
             )
         state.mean = prediction.mean
-        self.publish_forecast(prediction, outbox, state.index_suspect)
+        self.set_forecast(prediction, outbox.revision)
+        trace(self.publish_forecast(prediction.mean, outbox, state.index_suspect), self, prediction)
 
     def _usable_index_forecast(self) -> tuple[float, float] | None:
         """It alerts when that is an old one, or when there is none."""
