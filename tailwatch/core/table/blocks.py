@@ -60,21 +60,21 @@ def pack_rows(rows: Bytes, size: int, fields: NDArray[Any], out: Bytes, at: int)
     code, at = 4 * at, at + _code_bytes(fields, fields.size, rows.size // size)
     out[code // 4 : at] = 0
     for field in fields:
-        before = field.blank
+        offset, width, way, before, scale_offset = _parts_of(field)
         for start in range(0, rows.size, size):
-            word, kind = _word_at(rows, start + field.offset, field.size), _IN_FULL
-            if field.way == IF_CHANGED and word == before:
+            word, kind = _word_at(rows, start + offset, width), _IN_FULL
+            if way == IF_CHANGED and word == before:
                 kind = _SAME
-            elif field.way in (AS_IT_IS, IF_CHANGED):
-                _put_word(out, at, field.size, word)
-                at += field.size
+            elif way in (AS_IT_IS, IF_CHANGED):
+                _put_word(out, at, width, word)
+                at += width
             else:
-                change = word - _expected(rows, start, size, field, before)
+                change = word - _expected(rows, start, size, way, offset, scale_offset, before)
                 if abs(change) > 1:
                     at = put_count(out, at, 2 * change if change > 0 else -2 * change - 1)
                 else:
                     kind = _ONE_DOWN if change < 0 else change
-            if field.way != AS_IT_IS:
+            if way != AS_IT_IS:
                 out[code >> 2] |= kind << 2 * (code & 3)
                 code += 1
             before = word
@@ -91,25 +91,30 @@ def unpack_rows(data: Bytes, at: int, fields: NDArray[Any], stored: int, rows: B
     code, at = 4 * at, at + _code_bytes(fields, stored, rows.size // size)
     _require(data, at)
     for place in range(fields.size):
-        field = fields[place]
-        word = field.blank
+        offset, width, way, word, scale_offset = _parts_of(fields[place])
         for start in range(0, rows.size, size):
             kind = _IN_FULL if place < stored else _SAME
-            if place < stored and field.way != AS_IT_IS:
+            if place < stored and way != AS_IT_IS:
                 kind = data[code >> 2] >> 2 * (code & 3) & 3
                 code += 1
-            if field.way in (BY_DIFFERENCE, BY_SCALE):
+            if way in (BY_DIFFERENCE, BY_SCALE):
                 change = (kind & 1) - (kind >> 1)
                 if kind == _IN_FULL:
                     change, at = count_at(data, at)
                     change = change >> 1 ^ -(change & 1)
-                word = _expected(rows, start, size, field, word) + change
+                word = _expected(rows, start, size, way, offset, scale_offset, word) + change
             elif kind == _IN_FULL:
-                _require(data, at + field.size)
-                word = _word_at(data, at, field.size)
-                at += field.size
-            _put_word(rows, start + field.offset, field.size, word)
+                _require(data, at + width)
+                word = _word_at(data, at, width)
+                at += width
+            _put_word(rows, start + offset, width, word)
     return at
+
+
+@inlined
+def _parts_of(field: Any) -> tuple[int, int, int, int, int]:
+    """Read once, since the compiler must assume that writing a byte may change them."""
+    return field.offset, field.size, field.way, field.blank, field.scale_offset
 
 
 @inlined
@@ -152,13 +157,15 @@ def _require(data: Bytes, size: int) -> None:
 
 
 @inlined
-def _expected(rows: Bytes, start: int, size: int, field: Any, before: int) -> int:
-    if field.way != BY_SCALE or start == 0:
+def _expected(
+    rows: Bytes, start: int, size: int, way: int, offset: int, scale_offset: int, before: int
+) -> int:
+    if way != BY_SCALE or start == 0:
         return before
-    figure = np.float64(item_at(rows, start - size + field.offset, np.float32))
-    scale_before = np.float64(item_at(rows, start - size + field.scale_offset, np.float32))
-    scale = np.float64(item_at(rows, start + field.scale_offset, np.float32))
-    expected = figure * scale / scale_before
+    figure = np.float64(item_at(rows, start - size + offset, np.float32))
+    scale_before = np.float64(item_at(rows, start - size + scale_offset, np.float32))
+    scale = np.float64(item_at(rows, start + scale_offset, np.float32))
+    expected = figure * (scale / scale_before)
     # Processors differ on NaNs and on the smallest numbers, and a block must read alike on all.
     if min(abs(figure), scale_before, scale) > _SMALLEST and _SMALLEST < abs(expected) < _LARGEST:
         return _whole(np.float32(expected).view(np.uint32))
