@@ -27,6 +27,7 @@ from tailwatch.streams.stores.redis_partition import RedisPartition, decode_part
 from tailwatch.streams.stores.redis_store import RedisStore
 from tests.benchmarks.released import NotReleasedError, released_environment
 from tests.benchmarks.series import name_of
+from tests.conftest import SHARED_DATA
 
 PARTITIONS = DEFAULT_PARTITIONS
 PATIENCE_SECONDS = 300
@@ -97,7 +98,7 @@ class Rig:
     def install_released(self, market, tickers):
         """As `install`, under RELEASED. Gives the line to print instead, if that code cannot be had."""
         try:
-            environment = os.environ | released_environment()
+            environment = os.environ | released_environment() | {"MARKET_DATA_DIR": str(SHARED_DATA)}
         except NotReleasedError as error:
             return str(error)
         topics = ensure_topics(replace(self.kafka, prefix=RELEASED))
