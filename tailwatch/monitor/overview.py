@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from tailwatch.core.events import Alert
 from tailwatch.core.scorecard import Count, counts_of
 from tailwatch.core.subject import Status, Summary, status_of
-from tailwatch.core.table import Table, count_rows
+from tailwatch.core.table import SubjectTable, count_rows
 from tailwatch.core.usable import LARGEST_VAR, are_usable
 from tailwatch.monitor.ticker import Ticker
 
@@ -28,7 +28,7 @@ class TickerGroup(NamedTuple):
         return cls(summary.status, summary.alerts, summary.counts, [summary.ticker], [summary.alarm])
 
 
-def groups_in(table: Table, names: Sequence[str], tickers: dict[str, Ticker]) -> list[TickerGroup]:
+def groups_in(table: SubjectTable, names: Sequence[str], tickers: dict[str, Ticker]) -> list[TickerGroup]:
     """`names` has each row's ticker."""
     cards, size = table.columns.cards[: table.size], table.size
     count_rows()(table.columns, np.flatnonzero(~cards["is_counted"]), table.config.check_window)

@@ -10,7 +10,7 @@ from tailwatch.backtest import alarm
 from tailwatch.core.calendars import CALENDAR_DAYS, Calendar
 from tailwatch.core.scorecard import sign_of
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.core.table import NO_CALENDAR, NO_MODEL, Table, array_type
+from tailwatch.core.table import NO_CALENDAR, NO_MODEL, SubjectTable, array_type
 from tailwatch.models import flat_model, state_size_of
 from tailwatch.models.kernels import COUNT, REAL, VECTOR
 
@@ -39,7 +39,7 @@ DAY_RULES: Any = types.NamedTuple(
 )
 
 
-class TickerTable(Table):
+class TickerTable(SubjectTable):
     def __init__(self, config: MonitorConfig, capacity: int = 1) -> None:
         super().__init__(config, config.slots, capacity)
         self.rules = DayRules(

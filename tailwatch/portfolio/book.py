@@ -12,7 +12,7 @@ from tailwatch.core.records import Checkpoint, PendingForecast, Records
 from tailwatch.core.scorecard import expire_severe_violations, listed
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Subject
-from tailwatch.core.table import Table
+from tailwatch.core.table import SubjectTable
 from tailwatch.core.trace import trace
 from tailwatch.portfolio import scenarios
 from tailwatch.portfolio.book_scoring import LastFigure, score_book
@@ -29,7 +29,7 @@ EVENT_BYTES = 800_000  # Kafka's default limit is about a megabyte
 
 class Book(Subject):
     def __init__(self, name: str, config: MonitorConfig, market: Market, records: Records) -> None:
-        super().__init__(name, Table(config, config.book_slots), is_book=True)
+        super().__init__(name, SubjectTable(config, config.book_slots), is_book=True)
         self.market, self.holdings = market, Holdings()
         self.unknown: dict[str, dt.date] = {}
         """Tickers and rates that the running book came to need before they had a close, and on what date."""

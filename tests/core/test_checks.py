@@ -13,7 +13,7 @@ from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.scorecard.checks import run_backtests
 from tailwatch.core.scorecard.counts import MIN_CHECKED
 from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.core.table import Table
+from tailwatch.core.table import SubjectTable
 from tailwatch.errors import InputError
 from tests.backtest.samples import forecasts
 
@@ -30,7 +30,7 @@ def scores(seed, days=250, scale=1.0):
 
 
 def checks_of(rows):
-    card = Scorecard("AAA", None, Table(MonitorConfig(levels=(LEVEL,), side="both"), SLOTS))
+    card = Scorecard("AAA", None, SubjectTable(MonitorConfig(levels=(LEVEL,), side="both"), SLOTS))
     card.date = dt.date(2020, 1, 2)
     card.adopt_scores(rows, SLOTS, len(rows))
     outbox = Outbox("AAA", [])

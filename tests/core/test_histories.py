@@ -15,7 +15,7 @@ from tailwatch.core.table import (
     RETURNS,
     SCORES,
     Series,
-    Table,
+    SubjectTable,
     add_one_score,
     read_series,
     storing,
@@ -30,7 +30,7 @@ CHANGES = st.lists(st.tuples(st.sampled_from(["add", "cut", "set", "store", "loa
 
 
 def new_table(config=CONFIG):
-    table = Table(config, config.slots)
+    table = SubjectTable(config, config.slots)
     table.cards[table.add_row()].day = 1
     return table
 

@@ -29,7 +29,7 @@ from tailwatch.core.table import (
     SCORES,
     CardField,
     Series,
-    Table,
+    SubjectTable,
     add_one_score,
     count_rows,
     window_of,
@@ -89,7 +89,7 @@ class Scorecard:
     last_blank_row = CardField[int]()
     phase = CardField[int]()
 
-    def __init__(self, label: str, book: str | None, table: Table) -> None:
+    def __init__(self, label: str, book: str | None, table: SubjectTable) -> None:
         self.label, self.book, self.config, self.slots = label, book, table.config, table.slots
         self.table, self.row = table, table.add_row()
         self.returns, self.scores = Series(table, self.row, RETURNS), Series(table, self.row, SCORES)
@@ -107,7 +107,7 @@ class Scorecard:
 
     @property
     def numbers(self) -> Any:
-        """Its `Card` in the table, good until the table grows."""
+        """Its `CardNumbers` in the table, good until the table grows."""
         return self.table.cards[self.row]
 
     @property

@@ -13,7 +13,7 @@ from tailwatch.core.records import (
 )
 from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.settings import Slot
-from tailwatch.core.table import SCORES, Series, Table, read_series
+from tailwatch.core.table import SCORES, Series, SubjectTable, read_series
 
 
 def stored_daily(records: Records, published: PublishedState) -> StoredDaily:
@@ -32,7 +32,7 @@ def load_series(card: Scorecard, daily: StoredDaily, slots: tuple[Slot, ...], re
     if slots == card.slots:
         _read(card.table, card.row, daily, records)
         return
-    other = Table(card.config, slots)
+    other = SubjectTable(card.config, slots)
     _read(other, other.add_row(), daily, records)
     card.numbers.stored_blocks = daily.stored_blocks
     for number in range(len(other.rows)):
@@ -43,7 +43,7 @@ def load_series(card: Scorecard, daily: StoredDaily, slots: tuple[Slot, ...], re
             Series(card.table, card.row, number).restart(series.last(), series.end)
 
 
-def _read(table: Table, row: int, daily: StoredDaily, records: Records) -> None:
+def _read(table: SubjectTable, row: int, daily: StoredDaily, records: Records) -> None:
     if daily.stored_blocks:
         read_series(table, row, daily, records)
         return

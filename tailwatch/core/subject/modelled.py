@@ -18,7 +18,7 @@ from tailwatch.core.records import (
 from tailwatch.core.scorecard import Outcome, alert_on_losses, expire_severe_violations
 from tailwatch.core.subject.subject import NO_FIT, Subject
 from tailwatch.core.subject.summary import Summary, summarise
-from tailwatch.core.table import REFITS, CardField, Series, Table
+from tailwatch.core.table import REFITS, CardField, Series, SubjectTable
 from tailwatch.models import AUTO, Attempt, Prediction
 
 UNCHANGED_COUNTED = 2
@@ -30,7 +30,7 @@ class ModelledSubject(Subject):
 
     unchanged_days = CardField[int]()
 
-    def __init__(self, name: str, table: Table) -> None:
+    def __init__(self, name: str, table: SubjectTable) -> None:
         super().__init__(name, table)
         self.fit = NO_FIT
 

@@ -25,7 +25,7 @@ from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject.last_close import good_close
 from tailwatch.core.subject.loading import load_series, stored_daily
 from tailwatch.core.subject.summary import Summary, summarise
-from tailwatch.core.table import HISTORY_PARTS, PRICES, REFITS, Series, Table
+from tailwatch.core.table import HISTORY_PARTS, PRICES, REFITS, Series, SubjectTable
 
 SUMMARY_PARTS = ("daily", "fitted", "checks", "standing")
 """The records that a summary needs, unless `needs_histories` says that it also needs these:"""
@@ -101,7 +101,7 @@ class StoredSubject:
     @cached_property
     def _scorecard(self) -> Scorecard:
         """With the histories and the suspect closes alone."""
-        card = Scorecard(self.name, None, Table(self.config, self.slots))
+        card = Scorecard(self.name, None, SubjectTable(self.config, self.slots))
         load_series(card, self._daily, self.slots, self.records)
         if "notes" in self.records:
             card.suspects = decode_part("notes", self.records["notes"]).suspects

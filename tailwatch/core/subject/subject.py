@@ -25,7 +25,7 @@ from tailwatch.core.records import (
 )
 from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.subject.loading import load_series, stored_daily
-from tailwatch.core.table import Series, Table, write_rows
+from tailwatch.core.table import Series, SubjectTable, write_rows
 
 NO_FIT = ModelFit()
 _CHECKPOINTS = ("even", "odd")
@@ -54,7 +54,7 @@ class Subject:
         "table",
     )
 
-    def __init__(self, name: str, table: Table, is_book: bool = False) -> None:
+    def __init__(self, name: str, table: SubjectTable, is_book: bool = False) -> None:
         self.name, self.config, self.table = name, table.config, table
         self.scorecard = Scorecard(f"Book {name}" if is_book else name, name if is_book else None, table)
         self.row = self.scorecard.row

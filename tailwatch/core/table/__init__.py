@@ -26,4 +26,4 @@ from tailwatch.core.table.scores import (
 )
 from tailwatch.core.table.series import Series, add_row, copy_window, window_of
 from tailwatch.core.table.storing import HISTORY_PARTS, read_series, write_rows
-from tailwatch.core.table.table import CardField, Table
+from tailwatch.core.table.table import CardField, SubjectTable

@@ -16,7 +16,7 @@ BLOCKS = 7
 NO_FORECAST = NO_MODEL = NO_CALENDAR = -1
 
 
-class Card(Structure):
+class CardNumbers(Structure):
     """A subject's single numbers. A book or a CAPM link leaves those that it has no use for at zero."""
 
     _fields_ = (
@@ -55,7 +55,7 @@ class Card(Structure):
     )
 
 
-class Span(Structure):
+class SeriesSpan(Structure):
     """A series holds the rows numbered from `first` up to `end`. Row `base` would start its buffer."""
 
     _fields_ = (
@@ -66,7 +66,7 @@ class Span(Structure):
     )
 
 
-CARD, SPAN = np.dtype(Card), np.dtype(Span)
+CARD, SPAN = np.dtype(CardNumbers), np.dtype(SeriesSpan)
 
 
 class Columns(NamedTuple):

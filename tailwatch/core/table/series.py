@@ -6,9 +6,18 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from tailwatch.core.table.columns import BYTES, COLUMNS, RETURNS, SERIES, SPAN, Columns, Span, array_type
+from tailwatch.core.table.columns import (
+    BYTES,
+    COLUMNS,
+    RETURNS,
+    SERIES,
+    SPAN,
+    Columns,
+    SeriesSpan,
+    array_type,
+)
 from tailwatch.core.table.memory import move_bytes
-from tailwatch.core.table.table import Table
+from tailwatch.core.table.table import SubjectTable
 from tailwatch.models.kernels import COUNT, VECTOR, entry, inlined, kernel
 
 Bytes = NDArray[np.uint8]
@@ -29,7 +38,7 @@ def _add_row(span: Any, buffer: Bytes, size: int, keep: int) -> int:
 
 @inlined
 def add_row(table: Columns, row: int, series: int) -> int:
-    """Lengthens a series by one row, and gives its place in the buffer. `Table.reserve` must come first."""
+    """Adds a row to a series, and gives its place in the buffer. `SubjectTable.reserve` comes first."""
     buffer = table.buffers[series][row]
     return _add_row(table.spans[row, series], buffer, table.row_sizes[series], table.kept_rows[series])
 
@@ -65,7 +74,7 @@ def _copy_window(table: Columns, row: int, window: int, simple: bool, out: NDArr
     return copy_window(table, row, window, simple, out)
 
 
-def window_of(table: Table, row: int) -> NDArray[np.float64]:
+def window_of(table: SubjectTable, row: int) -> NDArray[np.float64]:
     """The returns that a model sees, oldest first."""
     config = table.config
     out = np.empty(config.window)
@@ -77,12 +86,12 @@ class Series:
 
     __slots__ = ("_row", "_series", "_table")
 
-    def __init__(self, table: Table, row: int, series: int) -> None:
+    def __init__(self, table: SubjectTable, row: int, series: int) -> None:
         self._table, self._row, self._series = table, row, series
 
     @property
-    def _span(self) -> Span:
-        span: Span = self._table.spans[self._row * SERIES + self._series]
+    def _span(self) -> SeriesSpan:
+        span: SeriesSpan = self._table.spans[self._row * SERIES + self._series]
         return span
 
     @property

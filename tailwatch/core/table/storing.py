@@ -28,7 +28,7 @@ from tailwatch.core.table.blocks import (
 from tailwatch.core.table.columns import BLOCKS, BYTES, COLUMNS, NO_FORECAST, SERIES, Columns, array_type
 from tailwatch.core.table.memory import item_at, move_bytes
 from tailwatch.core.table.scores import count_violations
-from tailwatch.core.table.table import Table, row_types
+from tailwatch.core.table.table import SubjectTable, row_types
 from tailwatch.models.kernels import COUNT, INTEGERS, allocating, entry, kernel
 
 HISTORY_PARTS = tuple(f"history.{block}" for block in range(1, BLOCKS))
@@ -42,7 +42,7 @@ _TOP = BLOCKS - 1
 
 
 def write_rows(
-    table: Table, rows: NDArray[np.int64], names: Sequence[str] | Mapping[int, str], writes: Writes
+    table: SubjectTable, rows: NDArray[np.int64], names: Sequence[str] | Mapping[int, str], writes: Writes
 ) -> None:
     """Adds these subjects' daily records, and the blocks that change. `names` has each row's subject."""
     columns, fields = table.columns, _fields(len(table.slots))
@@ -64,7 +64,7 @@ def write_rows(
         rows = rows[count:]
 
 
-def read_series(table: Table, row: int, daily: StoredDaily, records: Records) -> None:
+def read_series(table: SubjectTable, row: int, daily: StoredDaily, records: Records) -> None:
     """Fills a new row's series. Raises ValueError if a block is damaged or missing."""
     numbers = [block for block in range(_TOP, 0, -1) if daily.stored_blocks >> block & 1]
     try:

@@ -16,7 +16,7 @@ from tailwatch.core.records import (
     score_row,
 )
 from tailwatch.core.settings import MonitorConfig, Slot
-from tailwatch.core.table.columns import BLOCKS, CARD, SERIES, SPAN, Card, Columns, Span
+from tailwatch.core.table.columns import BLOCKS, CARD, SERIES, SPAN, CardNumbers, Columns, SeriesSpan
 from tailwatch.models.capm import PAIR
 
 T = TypeVar("T")
@@ -24,7 +24,7 @@ T = TypeVar("T")
 _BY_ROW = Columns._fields[: Columns._fields.index("buffers")]
 
 
-class Table:
+class SubjectTable:
     """`cards` and `spans` give Python the same memory as the kernels have in `columns`.
 
     Growing replaces the arrays, so keep no view of one across a change.
@@ -90,8 +90,8 @@ class Table:
 
     def _use(self, columns: Columns) -> None:
         self.columns = columns
-        self.cards = (Card * len(columns.cards)).from_buffer(columns.cards.data)
-        self.spans = (Span * columns.spans.size).from_buffer(columns.spans.data)
+        self.cards = (CardNumbers * len(columns.cards)).from_buffer(columns.cards.data)
+        self.spans = (SeriesSpan * columns.spans.size).from_buffer(columns.spans.data)
         self.rows = [buffer.view(row) for buffer, row in zip(columns.buffers, self.row_types, strict=True)]
 
 

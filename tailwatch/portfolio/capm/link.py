@@ -22,7 +22,7 @@ from tailwatch.core.records import (
 from tailwatch.core.scorecard import Outcome, phase_of, run_backtests, slots_to_check
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.core.subject import ModelledSubject, good_close
-from tailwatch.core.table import PAIRS, Table
+from tailwatch.core.table import PAIRS, SubjectTable
 from tailwatch.core.trace import trace
 from tailwatch.core.updates import ReturnUpdate, Ruling
 from tailwatch.models import Attempt
@@ -57,7 +57,7 @@ class CapmLink(ModelledSubject):
     """The monitor screens both tickers, and the link follows its rulings."""
 
     def __init__(self, name: str, stock: str, index: str, config: MonitorConfig, records: Records) -> None:
-        super().__init__(name, Table(config, config.slots))
+        super().__init__(name, SubjectTable(config, config.slots))
         self.stock, self.index = stock, index
         self.scorecard.phase = phase_of(stock)  # so that the link's name does not move its refits
         self._pairs = self.series(PAIRS)
