@@ -153,6 +153,8 @@ class StageConsumer(Generic[StepT]):
         The partitions stay in memory, because a rebalance gives most of them straight back.
         """
         self._assigned = None
+        for loaded in self._loaded.values():
+            loaded.wants_tick = False  # it may be behind by the time that it is assigned again
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._finish_batches()
@@ -213,18 +215,16 @@ class StageConsumer(Generic[StepT]):
             await _side_by_side(load_in_turn() for _ in range(LOADS_AT_ONCE))
 
     async def _check_or_drop(self, number: int) -> None:
-        def is_lost() -> bool:
-            return self._assigned is not None and not (self.owns(number) and self.log.is_reading(number))
-
+        """Leaves a running partition alone: its commits check the claim, and it stops once it is revoked."""
         loaded = self._loaded.get(number)
-        if loaded is None or (loaded.is_running and not is_lost()):  # its commits check the claim
+        if loaded is None or loaded.is_running or self._assigned is None:
+            return
+        if not (self.owns(number) and self.log.is_reading(number)):
+            self._drop(number)
             return
         async with loaded.lock:
-            if is_lost():
-                self._drop(number)
-            elif self.owns(number) and number in self._loaded:
-                with self._reloading_on_failure(number):
-                    await loaded.partition.check()
+            with self._reloading_on_failure(number):
+                await loaded.partition.check()
 
     async def measure(self) -> None:
         """Asks Kafka how far behind each partition is, which also shows whether Kafka is there."""
