@@ -5,12 +5,14 @@ record alone, so one with neither the marker nor a matching CRC is taken as it i
 ends, so that damage to either one still shows.
 """
 
+import re
 from collections.abc import Iterable
 from zlib import crc32
 
 from tailwatch.errors import TailwatchError
 
 _MARKER = b"\xc1\xff\xff\xff"  # not the start of any text, MessagePack value or earlier packed record
+_ALWAYS_CHECKED = re.compile(r"([^:]*/)?(history|closes)\.\d+:")  # no earlier release had these keys
 
 
 class DamagedRecordError(TailwatchError):
@@ -29,7 +31,7 @@ def verified(key: str, stored: bytes) -> bytes:
         raise DamagedRecordError(key)
     record = stored[4:-4]
     matches = len(stored) >= 8 and crc32(record, crc32(key.encode())).to_bytes(4) == stored[-4:]
-    if matches != stored.startswith(_MARKER):
+    if matches != stored.startswith(_MARKER) or (not matches and _ALWAYS_CHECKED.match(key)):
         raise DamagedRecordError(key)
     return record if matches else stored
 

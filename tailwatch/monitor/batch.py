@@ -3,7 +3,7 @@
 import ctypes
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import repeat
 from operator import attrgetter
@@ -44,12 +44,14 @@ class DayBatch:
         self.tickers: list[Ticker] = []
         self.closes: list[Price | Close] = []
         self.times: list[dt.datetime | None] = []
-        self._declared: dict[int, Close] = {}
+        self._added: dict[int, tuple[Close, bool]] = {}
         self._events_before: dict[int, list[Event]] = defaultdict(list)
 
-    def add(self, ticker: Ticker, close: Close, now: dt.datetime | None = None) -> None:
-        """It may have a split or a dividend, and its day ends in Python."""
-        self._declared[len(self.closes)] = close
+    def add(
+        self, ticker: Ticker, close: Close, now: dt.datetime | None = None, ends_in_python: bool = True
+    ) -> None:
+        """It may have a split or a dividend."""
+        self._added[len(self.closes)] = close, ends_in_python
         self.tickers.append(ticker)
         self.closes.append(close)
         self.times.append(now)
@@ -115,9 +117,9 @@ class DayBatch:
         if is_traced():
             days["is_unusual"] = True
         self._day_at: Any = days.ctypes.data_as(_DAY_POINTER)
-        for place, close in self._declared.items():
+        for place, (close, ends_in_python) in self._added.items():
             day = self._day_at[place]
-            day.split, day.dividend, day.ends_in_python = close.split, close.dividend, True
+            day.split, day.dividend, day.ends_in_python = close.split, close.dividend, ends_in_python
         return days
 
     def _flag(self, place: int) -> FlaggedDay:
@@ -168,11 +170,12 @@ class DayBatch:
                 made[place].append(forecast)
 
 
-def run_day(ticker: Ticker, close: Close, outbox: Outbox) -> None:
-    """Takes the ticker through one close that is already in its price history."""
+def run_closes(ticker: Ticker, closes: Iterable[Close], outbox: Outbox) -> None:
+    """Takes the ticker through its next closes, which are already in its price history."""
     ticker.update_flags()
     batch = DayBatch(ticker.table, outbox.with_scores, outbox.revision)
-    batch.add(ticker, close)
+    for close in closes:
+        batch.add(ticker, close, ends_in_python=False)
     outbox.events += batch.run()
 
 

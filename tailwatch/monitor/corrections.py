@@ -6,6 +6,7 @@ corrections they would make a jump that never happened, so such a resend changes
 
 import datetime as dt
 import math
+from collections import deque
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -16,7 +17,7 @@ from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import CORRECTABLE_DAYS, Resend
 from tailwatch.core.subject import restate
 from tailwatch.monitor import price_history, splits
-from tailwatch.monitor.batch import run_day
+from tailwatch.monitor.batch import run_closes
 from tailwatch.monitor.commands import change_model_or_returns
 from tailwatch.monitor.price_history import Close, close_at, is_correctable
 from tailwatch.monitor.ticker import Ticker
@@ -184,18 +185,28 @@ def _restate(ticker: Ticker, first: int, last: int, action: str, what: str, even
 
 
 def _run_again(ticker: Ticker, first: int, outbox: Outbox) -> tuple[dt.date, ...]:
+    start = close_at(ticker, first).date
+    waiting: list[Close] = []
+    to_run: deque[Close] = deque()
+
     def days() -> Iterator[tuple[dt.date, int]]:
-        for number in range(ticker.scorecard.days, ticker.prices.end):
-            close = close_at(ticker, number)
-            yield close.date, close.revision
+        to_run.extend(close_at(ticker, number) for number in range(ticker.scorecard.days, ticker.prices.end))
+        yield from [(close.date, close.revision) for close in to_run]
 
-    def run(date: dt.date, outbox: Outbox) -> None:
-        run_day(ticker, price_history.set_revision(ticker, ticker.scorecard.days, outbox.revision), outbox)
-        for past in ticker.commands:
-            if past.after == date:
-                change_model_or_returns(ticker, past.command, outbox)
+    def revision_of(close: Close) -> int:
+        return outbox.revision if close.date >= start else close.revision
 
-    return restate(ticker, close_at(ticker, first).date, outbox, days(), run)
+    def run(date: dt.date, own: Outbox) -> None:
+        """Days run together until a command comes between them, or their revision changes."""
+        waiting.append(to_run.popleft())
+        commands = [past.command for past in ticker.commands if past.after == date]
+        if commands or not to_run or to_run[0].date == start or revision_of(to_run[0]) != own.revision:
+            run_closes(ticker, waiting, own)
+            waiting.clear()
+        for command in commands:
+            change_model_or_returns(ticker, command, own)
+
+    return restate(ticker, start, outbox, days(), run)
 
 
 def _new_revision(ticker: Ticker, events: list[Event]) -> Outbox:

@@ -61,11 +61,12 @@ class Monitor:
         self._now: dt.datetime | None = None
         self._latest_date = LAST_DATE
         self._corrected: dict[str, Ticker] | None = None  # in the request that is under way
-        self._changed: dict[str, Ticker] = {}  # by Python, since the last writes
+        # The kernel marks the rows that it changes. What Python holds is stored only for these tickers.
+        self._changed: dict[str, Ticker] = {}
         self._stepping = threading.Lock()
         self._format = FormatStamp(records or {})
         subjects = by_subject(records or {})
-        self._table = TickerTable(config, len(subjects))
+        self._table = TickerTable(config, len(subjects) * 5 // 4)  # or the first new ticker would copy it all
         try:
             self._alerts = AlertLog(subjects.pop("", {}))
             self._tickers = {name: Ticker(name, self._table, parts) for name, parts in subjects.items()}
@@ -141,7 +142,9 @@ class Monitor:
         return (
             ticker.takes_plain_closes
             and ticker.latest_date < price.date <= self._latest_date
-            and not (price.split or price.dividend or price.rescale or price.timestamp or price_flaw(price))
+            and price.split in (None, 0, 1)
+            and not (price.dividend or price.rescale or price_flaw(price))
+            and (price.timestamp is None or _session_of(ticker, price) == price.date)
             and price.currency in (None, ticker.currency)
         )
 
@@ -250,11 +253,12 @@ class Monitor:
         return Close.of(price)
 
     def _end_input(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
-        self._publish_alerts(ticker, events)
+        self._after_change(ticker, events)
         if ticker.stale_alert and now:  # so that the alert ends with the close, not at the next tick
             clock_alerts.alert_if_stale(ticker, now, events)
 
-    def _publish_alerts(self, ticker: Ticker, events: list[Event]) -> None:
+    def _after_change(self, ticker: Ticker, events: list[Event]) -> None:
+        """Publishes the ticker's alerts, and has its state stored. Every change in Python must end here."""
         rescales = splits.unsettled_rescales(ticker) if ticker.rescales else ()
         ticker.scorecard.publish_alerts(events, None, rescales, ticker.retired)
         self._changed[ticker.name] = ticker
@@ -268,7 +272,7 @@ class Monitor:
         for ticker in corrected.values():
             corrections.take_as_correction(ticker, events)
             ticker.update_flags()
-            self._publish_alerts(ticker, events)
+            self._after_change(ticker, events)
 
     def _set_clock(self, tick: Tick) -> None:
         self._now, self._latest_date = tick.now, latest_possible_date(tick.now)

@@ -80,6 +80,5 @@ def recompute_return(ticker: Ticker, number: int) -> None:
         ticker.prices[number] = close_at(ticker, number).after(previous.close)
 
 
-def set_revision(ticker: Ticker, number: int, revision: int) -> Close:
-    ticker.prices[number] = close = close_at(ticker, number)._replace(revision=revision)
-    return close
+def set_revision(ticker: Ticker, number: int, revision: int) -> None:
+    ticker.prices[number] = close_at(ticker, number)._replace(revision=revision)

@@ -28,7 +28,7 @@ from tailwatch.core.settings import MAX_LEVELS
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.monitor import forecasting, updates
-from tailwatch.monitor.batch import run_day
+from tailwatch.monitor.batch import run_closes
 from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import Close, close_at
 from tailwatch.monitor.ticker import Ticker
@@ -107,7 +107,7 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
         close = close.after(ticker.close)._replace(revision=outbox.revision)
         ticker.prices.append(close)
         ticker.fingerprinted += 1
-        run_day(ticker, close, outbox)
+        run_closes(ticker, [close], outbox)
 
 
 def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:

@@ -87,7 +87,7 @@ class Day(Structure):
         ("has_failed", c_bool),  # the model-failure alarm has fired
         ("is_in_doubt", c_bool),  # the model's forecast is implausible
         ("is_unusual", c_bool),  # it waits after every step, and Python makes its events
-        ("ends_in_python", c_bool),
+        ("ends_in_python", c_bool),  # it waits after the last step, as every flagged day does
     )
 
 
@@ -133,7 +133,8 @@ def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) ->
     day.has_outcome = day.had_forecast and day.sessions == 1 and card.plan != NO_MODEL  # a gap is not scored
     if day.has_outcome:
         plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
-        window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) if follows_window(plan) else 0 :]
+        start = _fill_window(table, rules, day.row, scratch[0]) if follows_window(plan) else rules.window
+        window = scratch[0, start:]  # empty unless the tail needs it
         day.pit = model_cdf(plan, model, state, window, day.value, scratch[1])
         for slot, sign in enumerate(rules.signs):
             day.hits |= _is_violation(sign, day.value, table.figures[day.row, slot, 0]) << slot
@@ -180,7 +181,8 @@ def _update(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) 
     """Moves the variance on by one day. Python refits, if that is due or the forecast is implausible."""
     if card.plan != NO_MODEL:
         plan, model, state = rules.plans[card.plan], table.models[day.row], table.states[day.row]
-        window = scratch[0, _fill_window(table, rules, day.row, scratch[0]) :]
+        start = _fill_window(table, rules, day.row, scratch[0])
+        window = scratch[0, start:]
         if _has_traded(card) and not math.isnan(day.used):
             step_model(plan, model, state, window)
         day.is_in_doubt = not card.is_on_fallback and is_implausible(plan, model, state, window, scratch[1])
@@ -205,7 +207,8 @@ def _forecast(table: Columns, rules: DayRules, card: Any, day: Any, figures: Any
 def _set_forecast(table: Columns, rules: DayRules, row: int, revision: int, scratch: Any) -> None:
     card, state = table.cards[row], table.states[row]
     plan = rules.plans[card.plan]
-    window = scratch[0, _fill_window(table, rules, row, scratch[0]) if follows_window(plan) else 0 :]
+    start = _fill_window(table, rules, row, scratch[0]) if follows_window(plan) else rules.window
+    window = scratch[0, start:]  # empty unless the tail needs it
     model_figures(plan, table.models[row], state, window, table.figures[row], scratch[1])
     card.forecast_revision, card.scale, card.has_fuller_forecast = revision, state[SIGMA], False
 

@@ -82,9 +82,8 @@ class Ticker(ModelledSubject):
         self.fingerprinted = self.prices.end if is_outdated else published.fingerprinted
         self.latest_date = self.scorecard.date  # of its latest close, be that still in a batch
         self.update_flags()
-        numbers.ends_in_python |= (
-            is_outdated or published.slots != table.slots
-        )  # so that all of it is written
+        # Such a ticker must be stored whole at its next change, which needs Python to see that change.
+        numbers.ends_in_python |= is_outdated or published.slots != table.slots
 
     @property
     def prices(self) -> Series:

@@ -50,8 +50,8 @@ class CardNumbers(Structure):
         ("has_new_settings", c_bool),
         ("lacks_holidays", c_bool),
         ("is_live_and_quiet", c_bool),  # its own model is in force, and it has no alert
-        ("is_unusual", c_bool),  # Python sees every step of its next day
-        ("ends_in_python", c_bool),  # Python sees the end of its next day
+        ("is_unusual", c_bool),  # its next day starts as unusual: Python sees every step
+        ("ends_in_python", c_bool),  # Python sees the last step of its next day
     )
 
 

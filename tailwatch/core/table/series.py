@@ -131,7 +131,7 @@ class Series:
         table.rows[series][self._row, place] = row
 
     def truncate(self, end: int) -> None:
-        """Drops the rows numbered `end` and later."""
+        """Drops the rows numbered `end` and later. If the row before is no longer held, it starts from 0."""
         span = self._span
         if end < span.first:
             span.first = span.base = end = 0

@@ -38,7 +38,9 @@ _FIELDS = types.UniTuple(array_type(FIELD), SERIES)
 _READ_ONLY_BYTES = types.Array(types.uint8, 1, "C", readonly=True)
 _HEAD_SIZE = DAILY_HEAD.itemsize
 _BUFFER_BYTES = 1 << 20
+_MOST_FIXED_BYTES = 2048  # well above a head, the figures and counts of 16 slots, and two blocks' lists
 _TOP = BLOCKS - 1
+_STORED_FIELDS, _FIRST, _START, _END = range(4)  # of a series in a block's list
 
 
 def write_rows(
@@ -47,7 +49,7 @@ def write_rows(
     """Adds these subjects' daily records, and the blocks that change. `names` has each row's subject."""
     columns, fields = table.columns, _fields(len(table.slots))
     widest = columns.states[0].nbytes + sum(buffer.shape[1] for buffer in columns.buffers)
-    largest = 1024 + MOST_BYTES_A_BYTE * widest
+    largest = _MOST_FIXED_BYTES + MOST_BYTES_A_BYTE * widest
     out = np.empty(min(len(rows) * largest, _BUFFER_BYTES + largest), np.uint8)
     while len(rows):
         made = np.empty((len(rows), 5), np.int64)
@@ -91,6 +93,7 @@ def _block_due(table: Columns, row: int) -> int:
     for series in range(SERIES):
         if table.spans[row, series].unchanged < 0:
             return _TOP
+    # The block follows the highest bit of the day count that has changed since the last write.
     carried = ((card.days + card.phase) ^ (card.written_days + card.phase)) >> 2
     while carried and block < _TOP:
         block, carried = block + 1, carried >> 1
@@ -101,8 +104,8 @@ def _block_due(table: Columns, row: int) -> int:
 def _write_block(table: Columns, row: int, block: int, fields: Fields, out: Bytes, at: int) -> int:
     """A block lists its series, each with its span and its first row here, and then holds their rows."""
     card, spans, starts = table.cards[row], table.spans[row], table.block_starts[row]
-    listed, at = at, at + 1
-    out[listed] = 0
+    count_place, at = at, at + 1
+    out[count_place] = 0
     for series in range(SERIES):
         span = spans[series]
         start = span.first if block == _TOP else span.unchanged
@@ -112,7 +115,7 @@ def _write_block(table: Columns, row: int, block: int, fields: Fields, out: Byte
         start = max(start, span.first)
         starts[block, series], span.unchanged = start, span.end
         if span.end:
-            out[listed] += 1
+            out[count_place] += 1
             for count in (series, fields[series].size, span.first + 0, start - span.first, span.end - start):
                 at = put_count(out, at, count)
     for series in range(SERIES):
@@ -150,7 +153,10 @@ def _write_daily(table: Columns, row: int, fields: Fields, window: int, out: Byt
 def _write(
     table: Columns, rows: Any, fields: Fields, window: int, out: Bytes, largest: int, made: NDArray[np.int64]
 ) -> int:
-    """Writes as many rows as `out` has room for, and gives that count."""
+    """Writes as many rows as `out` has room for, and gives that count.
+
+    `made` gets each one's row, block number and earlier blocks, and where its block and its record end.
+    """
     at = 0
     for place, row in enumerate(rows):
         if at + largest > out.size:
@@ -174,10 +180,10 @@ def _read_list(data: Bytes, at: int, fields: Fields, listed: NDArray[np.int64]) 
             raise ValueError("a block has an unknown series")
         for place in range(4):
             listed[series, place], at = count_at(data, at)
-        stored, rows = listed[series, 0], listed[series, 3]
-        listed[series, 2] += listed[series, 1]
-        listed[series, 3] += listed[series, 2]
-        if not 0 < stored <= fields[series].size or rows > 4 * data.size or listed[series, 3] >= 2**31:
+        stored, rows = listed[series, _STORED_FIELDS], listed[series, _END]
+        listed[series, _START] += listed[series, _FIRST]  # each is stored as a step from the one before
+        listed[series, _END] += listed[series, _START]
+        if not 0 < stored <= fields[series].size or rows > 4 * data.size or listed[series, _END] >= 2**31:
             raise ValueError("a block has rows of an unknown kind")
     return at
 
@@ -185,9 +191,9 @@ def _read_list(data: Bytes, at: int, fields: Fields, listed: NDArray[np.int64]) 
 @allocating
 def _read_rows(table: Columns, row: int, series: int, fields: Any, data: Bytes, at: int, listed: Any) -> int:
     """Unpacks a block's rows of one series, and keeps those that lie within its span."""
-    span, size, start, end = table.spans[row, series], table.row_sizes[series], listed[2], listed[3]
+    span, size, start, end = table.spans[row, series], table.row_sizes[series], listed[_START], listed[_END]
     rows = np.empty((end - start) * size, np.uint8)
-    at = unpack_rows(data, at, fields, listed[0], rows, size)
+    at = unpack_rows(data, at, fields, listed[_STORED_FIELDS], rows, size)
     first, last = max(start, span.first), min(end, span.end)
     if first < last:
         target = table.buffers[series][row, (first - span.base) * size :]
@@ -201,8 +207,8 @@ def _read(table: Columns, row: int, fields: Fields, data: Bytes, newest: int) ->
     listed, whole_up_to = np.empty((SERIES, 4), np.int64), np.zeros(SERIES, np.int64)
     _read_list(data, newest, fields, listed)
     for series in range(SERIES):
-        span, end = table.spans[row, series], listed[series, 3]
-        span.first = span.base = max(listed[series, 1], end - table.kept_rows[series])
+        span, end = table.spans[row, series], listed[series, _END]
+        span.first = span.base = max(listed[series, _FIRST], end - table.kept_rows[series])
         span.end = span.unchanged = end
         if (end - span.first) * table.row_sizes[series] > table.buffers[series].shape[1]:
             return series
@@ -211,9 +217,9 @@ def _read(table: Columns, row: int, fields: Fields, data: Bytes, newest: int) ->
         if table.cards[row].stored_blocks >> block & 1:
             at = _read_list(data, at, fields, listed)
             for series in range(SERIES):
-                start = table.block_starts[row, block, series] = listed[series, 2]
+                start = table.block_starts[row, block, series] = listed[series, _START]
                 leaves_no_gap = start <= max(whole_up_to[series], table.spans[row, series].first)
-                whole_up_to[series] = listed[series, 3] if leaves_no_gap else 0
+                whole_up_to[series] = listed[series, _END] if leaves_no_gap else 0
                 at = _read_rows(table, row, series, fields[series], data, at, listed[series])
     for series in range(SERIES):
         if at != data.size or whole_up_to[series] != table.spans[row, series].end:

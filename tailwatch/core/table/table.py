@@ -1,5 +1,7 @@
 """A table of subjects: makes its columns, and grows them as rows are added and histories lengthen."""
 
+import math
+import mmap
 from functools import cache
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -21,13 +23,14 @@ from tailwatch.models.capm import PAIR
 
 T = TypeVar("T")
 
+_WIDE_ROW_BYTES = 16_384
 _BY_ROW = Columns._fields[: Columns._fields.index("buffers")]
 
 
 class SubjectTable:
     """`cards` and `spans` give Python the same memory as the kernels have in `columns`.
 
-    Growing replaces the arrays, so keep no view of one across a change.
+    Every row is as wide as the widest needs. Growing replaces the arrays, so keep no view across a change.
     """
 
     def __init__(self, config: MonitorConfig, slots: tuple[Slot, ...], capacity: int = 1) -> None:
@@ -83,8 +86,7 @@ class SubjectTable:
             self._use(self.columns._replace(buffers=tuple(buffers)))
 
     def _resized(self, array: NDArray[Any], rows: int, width: int | None = None) -> NDArray[Any]:
-        # Rows that are not in use are never touched, so the system gives them no memory.
-        larger = np.zeros((rows, *(array.shape[1:] if width is None else (width,))), array.dtype)
+        larger = _zeros((rows, *(array.shape[1:] if width is None else (width,))), array.dtype)
         larger[(slice(self.size), *map(slice, array.shape[1:]))] = array[: self.size]
         return larger
 
@@ -93,6 +95,17 @@ class SubjectTable:
         self.cards = (CardNumbers * len(columns.cards)).from_buffer(columns.cards.data)
         self.spans = (SeriesSpan * columns.spans.size).from_buffer(columns.spans.data)
         self.rows = [buffer.view(row) for buffer, row in zip(columns.buffers, self.row_types, strict=True)]
+
+
+def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The system gives memory to a page when it is first touched, so spare rows cost nothing.
+
+    numpy asks for huge pages, which are faster, but would make a short history pay for all of a wide row.
+    """
+    row_bytes = math.prod(shape[1:]) * dtype.itemsize
+    if row_bytes <= _WIDE_ROW_BYTES:
+        return np.zeros(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, shape[0] * row_bytes, access=mmap.ACCESS_COPY), dtype).reshape(shape)
 
 
 @cache

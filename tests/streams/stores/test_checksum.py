@@ -28,6 +28,13 @@ def test_any_flipped_bit_a_lost_end_or_another_key_shows(record):
         verified("daily:B", stored)
 
 
+@pytest.mark.parametrize("key", ["closes.3:A", "history.6:A", "books/history.1:firm/desk"])
+def test_a_record_that_no_earlier_release_wrote_must_have_a_checksum(key):
+    for wiped in (b"", bytes(2048)):
+        with pytest.raises(DamagedRecordError):
+            verified(key, wiped)
+
+
 def test_every_reader_of_a_desk_or_a_backup_names_a_damaged_record(tmp_path):
     desk, backup = tmp_path / DESK_FILE, tmp_path / "desk.bak"
     with closing(SqliteStore(tmp_path)) as store:
