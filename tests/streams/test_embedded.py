@@ -83,14 +83,15 @@ def test_positions_that_an_earlier_release_took_count_as_initial(tmp_path):
 
 
 def test_an_input_that_crashes_the_monitor_is_a_reject_and_the_rest_are_taken(tmp_path, monkeypatch):
-    def run_day(ticker, close, outbox):
-        sound(ticker, close, outbox)
-        if (ticker.name, close.date) == ("B", B[270].date):
+    def step(self, inputs):
+        events = sound(self, inputs := list(inputs))
+        if B[270] in inputs:
             raise ZeroDivisionError("planted")
+        return events
 
-    sound = monitor.run_day
+    sound = monitor.Monitor.step
     expected = run([*by_date(A, B[:270] + B[271:])])
-    monkeypatch.setattr(monitor, "run_day", run_day)
+    monkeypatch.setattr(monitor.Monitor, "step", step)
     with opened(tmp_path) as desk:
         events = desk.ingest(by_date(A, B))
     (reject,) = only(Reject, events)
