@@ -195,7 +195,8 @@ class Worker:
         while self._tasks:
             for task in self._tasks:
                 task.cancel()
-            await asyncio.wait(self._tasks)
+            # Before Python 3.12, `wait_for` can swallow a cancellation, so it may have to be repeated.
+            await asyncio.wait(self._tasks, timeout=UPKEEP_SECONDS)
         with suppress(TailwatchError):
             await self._group.leave()
         await self._app.stop()

@@ -10,7 +10,6 @@ from tailwatch.queries import RiskFigure, best_p_value
 
 LIGHTS = {"none": -1, "green": 0, "yellow": 1, "red": 2}
 
-_VALUE = '"%s"'
 _SLOT, _BOOK = "ticker level side", "book level"
 _LABELS_AND_HELP = {
     "ready": ("", "1 while /readyz answers 200."),
@@ -76,12 +75,13 @@ _LABELS_AND_HELP = {
 }
 
 
-_LINES = {
-    name: f"tailwatch_{name}{{{','.join(f'{label}={_VALUE}' for label in labels.split())}}} %r\n".replace(
-        "{}", ""
-    )
-    for name, (labels, _) in _LABELS_AND_HELP.items()
-}
+def _line_format(name: str, labels: str) -> str:
+    """For `str.format`, given the value and then the labels. They are written in alphabetical order."""
+    pairs = sorted(f'{label}="{{{place}}}"' for place, label in enumerate(labels.split(), 1))
+    return f"tailwatch_{name}" + ("{{" + ",".join(pairs) + "}}" if pairs else "") + " {0!r}\n"
+
+
+_LINES = {name: _line_format(name, labels).format for name, (labels, _) in _LABELS_AND_HELP.items()}
 
 
 class Gauges:
@@ -99,7 +99,7 @@ class Gauges:
     def add(self, name: str, value: float | None, *labels: str) -> None:
         """A figure that is not defined has no series."""
         if value is not None and math.isfinite(value):
-            self._lines[name].append(_LINES[name] % (*map(_escaped, labels), float(value)))
+            self._lines[name].append(_LINES[name](float(value), *map(_escaped, labels)))
 
     def text(self) -> bytes:
         return "".join(chain.from_iterable(self._lines.values())).encode()

@@ -136,6 +136,6 @@ class Rig(ExitStack):
         assert self.group.read("books")
         for worker in self.workers:
             worker.stop()
-            assert worker.exit_status == 0
+            assert worker.exit_status == 0, (worker.exit_status, list(self.group.logs()))
         for log in self.group.logs():
             assert all(line.startswith("tailwatch: ") for line in log.splitlines()), log
