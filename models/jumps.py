@@ -8,6 +8,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.models.kernels.compiler import (
+    INTEGERS,
+    NOTHING,
+    READ_ONLY,
+    VECTOR,
+    Floats,
+    Ints,
+    entry,
+    inlined,
+)
+
 FAST_WEIGHT, SLOW_WEIGHT = 0.06, 0.01
 FIRST_RETURNS = 20  # fewer than these say too little about the usual size of a move
 SPIKE, SPIKE_SCALES = 0.10, 10.0
@@ -36,15 +47,26 @@ def is_suspect(size: float, scale: float, returns: int) -> bool:
 def likely_faults(moves: NDArray[np.float64]) -> list[int]:
     """The places of suspect moves that are as large as a split, are taken back next day, or come last."""
     spikes = np.flatnonzero(np.abs(moves) >= SPIKE).tolist()
-    doubtful = {place for place in spikes if _is_doubtful(*moves[place : place + 2].tolist())}
-    fast, slow, count, places = 0.0, 0.0, 0, []
-    for place, move in enumerate(moves[: max(doubtful, default=-1) + 1].tolist()):
-        if place in doubtful and is_suspect(abs(move), math.sqrt(max(fast, slow)), count):
-            places.append(place)
-        if 0 < abs(move) < LARGE:  # a halt would shrink the averages, and a fault would hide the next one
+    doubtful = [place for place in spikes if _is_doubtful(*moves[place : place + 2].tolist())]
+    if not doubtful:
+        return []
+    scales, counts = np.empty(doubtful[-1] + 1), np.empty(doubtful[-1] + 1, np.int64)
+    _usual_sizes()(np.ascontiguousarray(moves, np.float64), scales, counts)
+    return [place for place in doubtful if is_suspect(abs(moves[place]), scales[place], counts[place])]
+
+
+compiled_next_variances = inlined(next_variances)
+
+
+@entry(NOTHING(READ_ONLY, VECTOR, INTEGERS))
+def _usual_sizes(moves: Floats, scales: Floats, counts: Ints) -> None:
+    """Before each move: the usual size of one, and how many moves that rests on."""
+    fast, slow, count = 0.0, 0.0, 0
+    for place in range(scales.size):
+        scales[place], counts[place] = math.sqrt(max(fast, slow)), count
+        if 0 < abs(moves[place]) < LARGE:  # a halt would shrink the averages, and a fault would hide the next
             count += 1
-            fast, slow = next_variances(fast, slow, move, count)
-    return places
+            fast, slow = compiled_next_variances(fast, slow, moves[place], count)
 
 
 def _is_doubtful(move: float, following: float | None = None) -> bool:

@@ -50,7 +50,7 @@ CHECKPOINT, OPEN, SCREEN, SCORE, UPDATE, FORECAST, END = range(7)
 UNCHANGED_ALERT = 5
 NO_DAY = -1
 
-_log_return, _in_unit, _next_variances = inlined(log_return), inlined(in_unit), inlined(jumps.next_variances)
+_log_return, _in_unit = inlined(log_return), inlined(in_unit)
 _is_due, _is_checkpoint_due = inlined(is_due), inlined(is_checkpoint_due)
 _is_violation = inlined(is_violation)
 _FIRST_CALENDAR_DAY = CALENDAR_DAYS.start
@@ -161,7 +161,7 @@ def _screen(table: Columns, card: Any, day: Any) -> bool:
         put_at(days, 2 * add_row(table, day.row, RETURN_DAYS), np.uint16(day.day))
         if not math.isnan(day.used):
             count = table.spans[day.row, RETURNS].end
-            variances = _next_variances(card.fast_variance, card.slow_variance, day.used, count)
+            variances = jumps.compiled_next_variances(card.fast_variance, card.slow_variance, day.used, count)
             card.fast_variance, card.slow_variance = variances
     return bool(day.is_unusual)
 
