@@ -19,7 +19,7 @@ REMEMBERED_CLOSES = 10_000
 """A repeat of any of a ticker's last so many closes is recognised as one."""
 
 _PART = "closes"
-_BLOCK_BYTES = 2048
+_BLOCK_BYTES = 2024  # with its checksum and Redis's header, it fits an allocation of 2 KiB
 _GIVEN_BYTES = 28
 _FINGERPRINT = np.dtype("<u4")
 _KEPT_BLOCKS = -(-REMEMBERED_CLOSES * _FINGERPRINT.itemsize // _BLOCK_BYTES) + 1

@@ -152,6 +152,8 @@ async def main(small, tickers):
             theirs = await measure(rig, market, tickers, 1, empty, RELEASED)
     print_figures(tickers, ours, theirs)
     print(f"\n{missing}\n" if missing else "")
+    if is_compared:  # a million is sized from a larger run
+        return
     recovery = statistics.median(ours.recoveries) * PARTITIONS / tickers
     print_sizing(statistics.median(ours.bursts) / tickers, ours.held, ours.stored, recovery)
 
