@@ -38,7 +38,9 @@ class KafkaSink:
 
     def deliver(self, prices: Sequence[Price | Command | Annotate | Position]) -> None:
         """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
-        messages = [OutboxMessage(PRICES, price.ticker, encode_input(price)) for price in prices]
+        # A worker would ask for these itself, but only after some of the history that comes next.
+        follows = dict.fromkeys(each for p in prices if type(p) is Position for each in p.follows())
+        messages = [OutboxMessage(PRICES, each.ticker, encode_input(each)) for each in (*follows, *prices)]
         batches = pack_messages(self._topics, messages)
         self._run(
             "deliver every price", send_batches(self._producer, self._topics, batches, DELIVERY_SECONDS)

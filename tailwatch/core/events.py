@@ -218,6 +218,14 @@ class Handover(Event, tag="handover", frozen=True, kw_only=True):
     price_correction: float = 1.0
 
 
+class Follow(Event, tag="follow", frozen=True, kw_only=True):
+    """Asks a ticker's partition to tell books of its closes, as for an option's underlying."""
+
+    topic = "prices"
+
+    ticker: str
+
+
 class Reject(Event, tag="reject", frozen=True, kw_only=True):
     """Input that the monitor could not use. `cause` is a short code and `message` a sentence."""
 

@@ -10,20 +10,18 @@ from itertools import accumulate
 from typing import Annotated, Any, Literal
 
 import msgspec
+from msgspec.structs import astuple
 
-from tailwatch.core.events import Handover, Reject
-from tailwatch.core.holding_words import MULTIPLIER, TRADE_WORD, non_share_cells
+from tailwatch.core.events import Follow, Handover, Reject
+from tailwatch.core.position_fields import position_fields
 
 MAX_EVENT_BYTES = 16_384
 MAX_EVENT_DEPTH = 500
 MAX_HANDOVER_BYTES = 900_000
 MAX_TICKER_LENGTH = 64
 TICKER_RULE = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
-MAX_BOOK_DEPTH = 8
 CAUGHT_UP_SECONDS = 60
 _CENTS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS"}  # as exchanges quote them
-MAX_QUANTITY = 1e18
-MAX_GROUP_SIZE = 1_000_000
 SMALLEST_CLOSE, LARGEST_CLOSE = 1e-20, 1e20
 SMALLEST_SPLIT, LARGEST_SPLIT = 1e-9, 1e9
 LARGEST_MOVE = 30.0
@@ -107,12 +105,19 @@ class Annotate(
         return self.ticker or self.book
 
 
-class Position(msgspec.Struct, frozen=True, omit_defaults=True):
+InstrumentType = Literal["equity", "cash", "future", "fx_forward", "bond", "option"]
+
+
+class Position(msgspec.Struct, frozen=True, omit_defaults=True, eq=False):
     """How much of a ticker a book holds from the close of `date` on, or from its latest close. 0 closes it.
 
     A book named `firm/desk` is also part of `firm`. `currency` is that of the ticker's price. Positions that
     share a `group` take effect together, once all `group_size` of them have come. An `initial` position
     counts the first time that it comes: sent again, as after a restart, it does not undo a later trade.
+    With `snapshot`, the group's rows of this book and date are all that the book holds.
+
+    `market_value` and `market_price` are the custodian's, on `date`. `unvalued` says why a row of a file
+    cannot be valued, and `source` where the row stands; two positions that differ only in that are equal.
     """
 
     book: str
@@ -123,6 +128,38 @@ class Position(msgspec.Struct, frozen=True, omit_defaults=True):
     group: ShortText | None = None
     group_size: Annotated[int, msgspec.Meta(ge=1)] = 1
     initial: bool = False
+    snapshot: bool = False
+    type: InstrumentType = "equity"
+    multiplier: float | None = None
+    underlying: str | None = None
+    right: Literal["call", "put"] | None = None
+    strike: float | None = None
+    expiry: dt.date | None = None
+    implied_vol: float | None = None
+    vol_index: str | None = None
+    coupon: float | None = None
+    maturity: dt.date | None = None
+    frequency: int | None = None
+    proxy: str | None = None
+    market_value: float | None = None
+    market_price: float | None = None
+    tags: dict[str, str] = {}
+    unvalued: ShortText | None = None
+    source: ShortText | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Position) and astuple(self)[:-1] == astuple(other)[:-1]
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((self.book, self.ticker, self.quantity, self.date))
+
+    def follows(self) -> list[Follow]:
+        """One for each other ticker whose closes it needs."""
+        names = dict.fromkeys(filter(None, (self.underlying, self.vol_index, self.proxy)))
+        return [Follow(id=f"follow:{name}", ticker=name) for name in names if self.quantity]
 
 
 def as_initial(positions: Iterable[Position]) -> list[Position]:
@@ -165,7 +202,7 @@ class Boundary(msgspec.Struct, tag_field="kind", tag="boundary", frozen=True):
     is_start: bool
 
 
-Message = Price | Command | Annotate | Position | Handover | Reject
+Message = Price | Command | Annotate | Position | Handover | Follow | Reject
 Input = Message | Tick | Boundary | Deadline
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -222,36 +259,17 @@ def _decode_other(raw: bytes) -> Message:
         if "command" in fields:
             return msgspec.convert(fields, Command, strict=False)
         if "book" in fields or ("quantity" in fields and "close" not in fields):  # else it is the volume
-            _require_a_share(fields)
-            return msgspec.convert(fields, Position, strict=False)
+            return msgspec.convert(position_fields(fields), Position, strict=False)
         if fields.get("kind") == "handover":
             return msgspec.convert(fields, Handover)
+        if fields.get("kind") == "follow":
+            return msgspec.convert(fields, Follow)
         return msgspec.convert(_with_time_apart(fields), Price, strict=False)
     except _UNREADABLE as error:
         ticker = fields.get("ticker")
         advice = "" if fields.keys() & {"command", "book", "quantity"} else f" Send JSON such as {EXAMPLE}."
         message = f"The event cannot be read: {str(error)[:200]}.{advice}"
         return reject(raw, ticker if isinstance(ticker, str) else None, "malformed", message)
-
-
-def _require_a_share(fields: dict[str, Any]) -> None:
-    """A field that would change a position's value must not be dropped in silence."""
-    if "book" not in fields:
-        raise msgspec.ValidationError('a "quantity" makes it a position, which needs a "book"')
-    for name, value in fields.items():
-        key, text = re.sub(r"[\W_]", "", name.lower()), str(value or "").strip().lower()
-        if text in ("", "-", "n/a", "none"):
-            continue
-        if (
-            key in ("action", "underlying")
-            or (key == "side" and text != "long")
-            or (key == "type" and (text in ("trade", "fill", "order") or TRADE_WORD.fullmatch(text)))
-            or (MULTIPLIER.fullmatch(key) and not re.fullmatch(r"1(\.0*)?", text))
-            or (fields.get("quantity") != 0 and non_share_cells(key, {text}))  # anything may be closed
-        ):
-            raise msgspec.ValidationError(
-                f'"{name}" is not applied. A position is what a book holds, valued at quantity times close'
-            )
 
 
 def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
@@ -262,7 +280,7 @@ def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
     return {**fields, "date": moment.date(), "timestamp": moment if moment.tzinfo else None}
 
 
-def encode_input(message: Price | Command | Annotate | Position | Handover) -> bytes:
+def encode_input(message: Price | Command | Annotate | Position | Handover | Follow) -> bytes:
     if not isinstance(message, Price) or math.isfinite(
         message.close + (message.split or 0.0) + (message.dividend or 0.0) + (message.rescale or 0.0)
     ):
@@ -321,25 +339,6 @@ def annotation_flaw(order: Annotate) -> str | None:
         if any("\ud800" <= char <= "\udfff" for char in text or ""):
             return f"A note's {what} must be valid Unicode. Check the terminal's encoding."
     return None
-
-
-def position_flaw(position: Position) -> str | None:
-    """Why a position cannot be taken, if it cannot."""
-    names, currency = position.book.split("/"), position.currency or "USD"
-    if not (is_ticker(position.book) and all(map(is_ticker, names)) and len(names) <= MAX_BOOK_DEPTH):
-        return (
-            f'A book is up to {MAX_BOOK_DEPTH} names joined by "/", {MAX_TICKER_LENGTH} printable characters '
-            "in all, with no space at either end of a name."
-        )
-    if not is_ticker(position.ticker):
-        return f"A ticker must be {TICKER_RULE}."
-    if not abs(position.quantity) < MAX_QUANTITY:
-        return f"A quantity must be a number below {MAX_QUANTITY:g} in size, not {position.quantity}."
-    if position.date and position.date > LAST_DATE:
-        return f"A position's date is the day from which it is held, not {position.date}."
-    if not 1 <= position.group_size <= MAX_GROUP_SIZE:
-        return f"A group_size must be from 1 to {MAX_GROUP_SIZE:,}."
-    return currency_flaw(currency)
 
 
 def currency_flaw(code: str) -> str | None:

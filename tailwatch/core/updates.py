@@ -52,6 +52,10 @@ class MarketUpdate(BookUpdate, tag="mark", frozen=True, kw_only=True, omit_defau
     days: bytes = b""
     """Their days, as 2-byte numbers modulo 2¹⁶."""
     jump_ratio: float | None = None  # what takes the jump out of this date's return, if it was left out
+    early_returns: bytes = b""
+    """In the first update of a ticker that is warming up, its returns so far, in place of `residuals`."""
+    absolute: bool = False
+    """The series is modelled in differences, so each return here is a difference."""
 
 
 class ReturnUpdate(DatedEvent, tag="session", frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from tailwatch.core.calendars import latest_possible_date
-from tailwatch.core.events import Alert, Event, Handover, Reject
+from tailwatch.core.events import Alert, Event, Follow, Handover, Reject
 from tailwatch.core.inputs import (
     LAST_DATE,
     TICKER_RULE,
@@ -156,7 +156,7 @@ class Monitor:
         if self._batch.closes and self._needs_batch_run(item):
             self._run_batch()
         events = self._batch.events_here()
-        if isinstance(item, Price | Command | Position | Handover):
+        if isinstance(item, Price | Command | Position | Handover | Follow):
             self._take(item, events)
         elif isinstance(item, Reject):
             events.append(item)
@@ -171,6 +171,8 @@ class Monitor:
         """Whether the input would read or change a ticker that has closes waiting."""
         if not isinstance(item, Price | Position):
             return not isinstance(item, Reject | Annotate)
+        if isinstance(item, Position) and item.follows():
+            return True
         ticker = self._tickers.get(item.ticker)
         if ticker is None or ticker.latest_date == ticker.scorecard.date:
             return False
@@ -179,17 +181,17 @@ class Monitor:
         bare = Price(item.ticker, _session_of(ticker, item), item.close, currency=item.currency)
         return not self._is_plain(ticker, bare)
 
-    def _take(self, item: Price | Command | Position | Handover, events: list[Event]) -> None:
+    def _take(self, item: Price | Command | Position | Handover | Follow, events: list[Event]) -> None:
         start, ticker, new_close = len(events), self._tickers.get(item.ticker), None
         try:
             ticker = ticker or self._new_ticker(item.ticker)
-            if ticker.membership is None and ticker.is_a_rate:
+            if ticker.membership is None and (ticker.is_a_rate or isinstance(item, Follow)):
                 updates.enrol(ticker, events)
             if isinstance(item, Price):
                 new_close = self._take_price(ticker, item, events)
             elif isinstance(item, Position):
                 updates.send_position(ticker, item, events)
-            else:
+            elif not isinstance(item, Follow):
                 corrections.end_resend(ticker, events)
                 if isinstance(item, Command):
                     commands.take_command(ticker, item, events)
@@ -211,10 +213,10 @@ class Monitor:
             self._batch.add(ticker, new_close, self._now)
             return
         self._end_input(ticker, events, self._now)
-        if self._whole_desk and isinstance(item, Command):
-            for handover in [event for event in events[start:] if isinstance(event, Handover)]:
-                events.remove(handover)
-                self._take(handover, events)
+        if self._whole_desk and isinstance(item, Command | Position):
+            for message in [event for event in events[start:] if isinstance(event, Handover | Follow)]:
+                del events[events.index(message, start)]
+                self._take(message, events)
 
     def _new_ticker(self, name: str) -> Ticker:
         if not is_ticker(name):

@@ -63,7 +63,7 @@ class Ticker(ModelledSubject):
         self.calendar = config.calendar_for(name)
         self.default_model = config.model_for(name)
         self.challenger_names = config.challengers_for(name)
-        self.is_a_rate = name in config.rates
+        self.is_a_rate = name in config.rates or config.is_curve_point(name)
         self.is_in_a_link = any(name in link for link in config.capm)
         self.has_own_model = not (config.capm_only and any(name == stock for stock, _ in config.capm))
         numbers.calendar, numbers.has_own_model = table.calendar_number(self.calendar), self.has_own_model

@@ -7,8 +7,9 @@ from typing import Any
 import msgspec
 
 from tailwatch.core.events import Event
-from tailwatch.core.inputs import Position, RejectedError, position_flaw
+from tailwatch.core.inputs import Position, RejectedError
 from tailwatch.core.outbox import event_id
+from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import LEFT_OUT, Membership, Records
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import MarketUpdate, PositionUpdate, ReturnUpdate, TickerHistory
@@ -36,6 +37,7 @@ def send_position(ticker: Ticker, position: Position, events: list[Event]) -> No
         raise RejectedError("bad_position", flaw)
     since = (ticker.membership or enrol(ticker, events)).since
     earliest = since if position.date else ticker.scorecard.date
+    events += position.follows()
     events.append(PositionUpdate(**_next_heading(ticker), position=position, earliest=earliest))
 
 
@@ -72,12 +74,14 @@ def history_for_what_if(name: str, config: MonitorConfig, records: Records) -> T
 
 
 def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
-    card, residuals, days = ticker.scorecard, b"", b""
+    card, residuals, early_returns, days = ticker.scorecard, b"", b"", b""
     fitted_on = ticker.fit.date or card.date
     is_overdue = card.days % RESIDUALS_EVERY == 0 and (card.date - fitted_on).days > 2 * RESIDUALS_EVERY
     if (is_overdue or card.date in (fitted_on, membership.since)) and ticker.model:
         residuals = standardized_residuals(ticker.model, card.window()).astype("<f4").tobytes()
         days = ticker.window_days().tobytes() if residuals else b""
+    elif card.date == membership.since:
+        early_returns, days = card.window().astype("<f4").tobytes(), ticker.window_days().tobytes()
     correction = price_correction(ticker.jump_ratios) if ticker.jump_ratios else 1.0
     # On the day that a fault ends, the profit may rest on the last figure's faulty price.
     today = next((each for each in ticker.jump_ratios if each.date == card.date), None)
@@ -96,6 +100,8 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
         residuals=residuals,
         days=days,
         jump_ratio=today.ratio if today else None,
+        early_returns=early_returns,
+        absolute=ticker.config.is_absolute(ticker.name),
     )
 
 

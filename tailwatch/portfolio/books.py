@@ -8,8 +8,9 @@ from typing import Literal
 import msgspec
 
 from tailwatch.core.events import BookAction, Event
-from tailwatch.core.inputs import FIRST_DATE, LAST_DATE, encode_input, position_flaw, reject
+from tailwatch.core.inputs import FIRST_DATE, LAST_DATE, encode_input, reject
 from tailwatch.core.outbox import event_id
+from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import CORRECTABLE_DAYS, Records, Writes, by_subject, under_prefix
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import MarketUpdate, PositionUpdate

@@ -11,6 +11,8 @@ from tailwatch.core.inputs import currency_flaw
 from tailwatch.errors import InputError
 
 _PAIR = re.compile(r"([A-Z]{3})[-/_.]?([A-Z]{3})(=X|\.FX|\.FOREX)?", re.IGNORECASE)
+_CURVE_POINT = re.compile(r"([A-Z]{3}):(\d{1,3}(?:\.\d\d?)?)([DWMY])")
+_IN_A_YEAR = {"D": 365, "W": 365 / 7, "M": 12, "Y": 1}
 _LIMIT = re.compile(r"(.+):(var|es):([^:=]+)=([^/]+)/([^/]+)", re.IGNORECASE)
 _MAJOR_CURRENCIES = frozenset(("USD", "EUR", "GBP", "JPY", "CHF", "CNY", "AUD", "CAD", "SGD", "HKD", "IDR"))
 LIMIT_EXAMPLE = "desk:var:0.99=800000/1000000"
@@ -51,6 +53,12 @@ def currency_pair(ticker: str) -> tuple[str, str] | None:
     """EURUSD, EUR/USD and EURUSD=X are each the price of one EUR in USD."""
     found = _PAIR.fullmatch(ticker)
     return (found[1].upper(), found[2].upper()) if found else None
+
+
+def curve_point(ticker: str) -> tuple[str, float] | None:
+    """The currency and the years to maturity of a par yield such as USD:3M."""
+    found = _CURVE_POINT.fullmatch(ticker)
+    return (found[1], float(found[2]) / _IN_A_YEAR[found[3]]) if found and float(found[2]) else None
 
 
 def looks_like_a_rate(ticker: str) -> bool:

@@ -12,7 +12,7 @@ import msgspec
 from tailwatch.core import defaults
 from tailwatch.core.calendars import NO_CALENDAR, Calendar, calendar_name, checked_name, load
 from tailwatch.core.events import LevelFigures, Side
-from tailwatch.core.settings.books import Limit, checked_currency, checked_rate
+from tailwatch.core.settings.books import Limit, checked_currency, checked_rate, curve_point
 from tailwatch.errors import InputError
 from tailwatch.models import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, parse_spec
 from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
@@ -59,6 +59,10 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     horizon: int = defaults.HORIZON
     capm_only: bool = False
     """Those stocks have no model of their own, and the CAPM's figures come under their names."""
+    absolute: tuple[str, ...] = ()
+    """Patterns of the series that are modelled in differences."""
+    curve_points: tuple[str, ...] = ()
+    """The yields, such as `USD:10Y`, that books wait for even before any has come."""
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
@@ -145,6 +149,12 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     def model_for(self, ticker: str) -> str:
         is_index = any(ticker == index for _, index in self.capm)
         return _first_match(self.models, ticker) or (str(parse_spec(INDEX_MODEL)) if is_index else self.model)
+
+    def is_absolute(self, ticker: str) -> bool:
+        return ticker in self.curve_points or any(_matches(pattern, ticker) for pattern in self.absolute)
+
+    def is_curve_point(self, ticker: str) -> bool:
+        return curve_point(ticker) is not None and self.is_absolute(ticker)
 
     def base_currency_of(self, book: str) -> str | None:
         return _first_match(self.base_currencies, book)

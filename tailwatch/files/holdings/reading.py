@@ -10,7 +10,8 @@ from pathlib import Path
 
 import msgspec
 
-from tailwatch.core.inputs import Position, currency_of, position_flaw
+from tailwatch.core.inputs import Position, currency_of
+from tailwatch.core.position_rules import position_flaw
 from tailwatch.errors import InputError
 from tailwatch.files.holdings import columns
 from tailwatch.files.holdings.instruments import refuse_other_instruments

@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tailwatch.core.inputs import Position, position_flaw
+from tailwatch.core.inputs import Position
+from tailwatch.core.position_rules import position_flaw
 from tailwatch.errors import InputError
 
 MAX_TRADES = 200
