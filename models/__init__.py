@@ -34,6 +34,7 @@ from tailwatch.models.refitting import (
 from tailwatch.models.sample import Sample, checked_sample, warn_caller
 from tailwatch.models.spec import AUTO, DEFAULT_MODEL, Spec, parse_spec
 from tailwatch.models.tails import TAILS
+from tailwatch.models.tails.base import sign_of
 from tailwatch.models.tails.empirical import EmpiricalDistribution
 from tailwatch.models.tails.extreme import Pareto, ParetoCheck
 from tailwatch.models.tails.student import StudentDistribution

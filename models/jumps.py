@@ -16,7 +16,7 @@ from tailwatch.models.kernels.compiler import (
     Floats,
     Ints,
     entry,
-    inlined,
+    shared,
 )
 
 FAST_WEIGHT, SLOW_WEIGHT = 0.06, 0.01
@@ -25,9 +25,11 @@ SPIKE, SPIKE_SCALES = 0.10, 10.0
 HALVING, HALVING_SCALES = 0.5, 3.0
 LARGE = math.log(2.5)  # a liquid stock moves this much about once in 200,000 sessions
 REBOUND_SLACK = 0.15  # a small jump is taken back by a move that matches it to within this share
+DAYS_TO_SETTLE_LARGE = 3
 SPLIT_SIZED = 0.3  # a 3:2 split is a simple return of −0.33
 
 
+@shared
 def next_variances(fast: float, slow: float, move: float, count: int) -> tuple[float, float]:
     """Both averages after the `count`-th return."""
     even = 1 / count  # a plain mean at first, so that the start is not biased
@@ -55,9 +57,6 @@ def likely_faults(moves: NDArray[np.float64]) -> list[int]:
     return [place for place in doubtful if is_suspect(abs(moves[place]), scales[place], counts[place])]
 
 
-compiled_next_variances = inlined(next_variances)
-
-
 @entry(NOTHING(READ_ONLY, VECTOR, INTEGERS))
 def _usual_sizes(moves: Floats, scales: Floats, counts: Ints) -> None:
     """Before each move: the usual size of one, and how many moves that rests on."""
@@ -66,7 +65,7 @@ def _usual_sizes(moves: Floats, scales: Floats, counts: Ints) -> None:
         scales[place], counts[place] = math.sqrt(max(fast, slow)), count
         if 0 < abs(moves[place]) < LARGE:  # a halt would shrink the averages, and a fault would hide the next
             count += 1
-            fast, slow = compiled_next_variances(fast, slow, moves[place], count)
+            fast, slow = next_variances(fast, slow, moves[place], count)
 
 
 def _is_doubtful(move: float, following: float | None = None) -> bool:

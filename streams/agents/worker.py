@@ -77,14 +77,14 @@ class Worker:
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._scratch = tempfile.TemporaryDirectory(prefix="tailwatch-")  # Faust insists on a folder
         self._app = FaustApp(kafka, Path(self._scratch.name), self._ended)
-        self._group = RedisGroup(store, [topics[name] for name in STAGE_TOPICS], msgspec.to_builtins(config))
+        self._group = RedisGroup(store, [topics[name] for name in STAGE_TOPICS], config.to_stored())
         self._retrier = Retrier(say)
         self._publisher = KafkaPublisher(kafka, topics)
         self._tasks: set[asyncio.Task[None]] = set()
         self._collected_drops = self._trimmed_moves = 0
         self._has_recorded_settings = asyncio.Event()
 
-        settings_digest = digest(msgspec.json.encode([settings.release, config]))
+        settings_digest = digest(msgspec.json.encode([settings.release, config.to_stored()]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
         monitor = self._consume(monitor_stage(config, topics[PRICES]), MonitorObserver(metrics), resumer)
         resumer = replace(resumer, fed_by_a_stage=True)
@@ -155,7 +155,7 @@ class Worker:
 
     async def _record_settings(self, announce: Iterable[str]) -> None:
         """On a restored state this copies every record, so Faust joins Kafka's group meanwhile."""
-        in_force = msgspec.json.encode(SettingsInForce(self._settings.release, self._settings.config))
+        in_force = SettingsInForce(self._settings.release, self._settings.config).encode()
         await record_settings(self._store, self.topics[PRICES].partitions, in_force)
         for line in announce:
             self._say(line)

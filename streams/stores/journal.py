@@ -28,6 +28,9 @@ class SettingsInForce(msgspec.Struct, tag_field="kind", tag="settings", frozen=T
     def of(cls, config: MonitorConfig) -> "SettingsInForce":
         return cls(installed_release(), config)
 
+    def encode(self) -> bytes:
+        return encode({**msgspec.to_builtins(self), "config": self.config.to_stored()})
+
 
 def installed_release() -> str:
     try:
@@ -62,11 +65,9 @@ def encode_journal(entries: Iterable[SettingsInForce | Input]) -> bytes:
 def _encode_entry(entry: SettingsInForce | Input) -> bytes:
     if isinstance(entry, Tick):
         return encode(_Clock(entry.now))
-    return (
-        encode(entry)
-        if isinstance(entry, SettingsInForce | Deadline | Boundary | Reject)
-        else encode_input(entry)
-    )
+    if isinstance(entry, SettingsInForce):
+        return entry.encode()
+    return encode(entry) if isinstance(entry, Deadline | Boundary | Reject) else encode_input(entry)
 
 
 def decode_journal(lines: Iterable[bytes], tickers: Collection[str]) -> Iterator[JournalEntry]:

@@ -13,6 +13,8 @@ SCHEMA = 1
 
 Side = Literal["long", "short"]
 Severity = Literal["info", "warning", "critical"]
+Absolute = bool | msgspec.UnsetType
+"""True for a series that is modelled in differences: its figures are in its own unit. Otherwise left out."""
 
 
 class Event(msgspec.Struct, tag_field="kind", frozen=True, kw_only=True, gc=False):
@@ -63,6 +65,7 @@ class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
     """The sessions that `horizon_var`, `horizon_es` and `stressed_es` span."""
     scored_return: float | None = None
     """The return of `as_of`, if it scored the forecast before this one."""
+    absolute: Absolute = msgspec.UNSET
 
 
 class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
@@ -81,6 +84,7 @@ class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
     excess: float
     suspect: bool = False
     """The close may be a fault in the feed. If it proves so, an action withdraws the violation."""
+    absolute: Absolute = msgspec.UNSET
 
 
 class Score(DatedEvent, tag="score", frozen=True, kw_only=True):
@@ -216,6 +220,7 @@ class Handover(Event, tag="handover", frozen=True, kw_only=True):
     slots: tuple[tuple[float, Side], ...]
     scores: bytes
     price_correction: float = 1.0
+    absolute: Absolute = msgspec.UNSET
 
 
 class Follow(Event, tag="follow", frozen=True, kw_only=True):

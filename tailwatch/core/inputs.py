@@ -29,6 +29,8 @@ LARGEST_MOVE = 30.0
 FIRST_DATE, LAST_DATE = dt.date(1600, 1, 1), dt.date(2499, 12, 31)
 MAX_CAUSE_LENGTH, MAX_COMMENT_LENGTH = 100, 2_000
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
+ABSOLUTE_ADVICE = "If the series can be zero or negative, name it with --absolute."
+NO_SPLITS = "A series that is modelled in differences, with --absolute, has no splits."
 
 ShortText = Annotated[str, msgspec.Meta(max_length=500)]
 
@@ -59,6 +61,11 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
 def log_return(previous_close: float, close: float, split: float, dividend: float) -> float:
     move = math.log((close + dividend) * split / previous_close)
     return move if -LARGEST_MOVE < move < LARGEST_MOVE else math.copysign(LARGEST_MOVE, move)
+
+
+def difference(previous_close: float, close: float, dividend: float) -> float:
+    """The return of an absolute series."""
+    return close + dividend - previous_close
 
 
 CommandName = Literal["accept", "refuse", "split", "refit", "model", "rename", "retire", "resume"]
@@ -301,12 +308,21 @@ def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
     )
 
 
-def price_flaw(price: Price) -> tuple[str, str] | None:
+def price_flaw(price: Price, absolute: bool = False) -> tuple[str, str] | None:
     """The cause and the message of the reject, if the price is out of bounds."""
-    if not SMALLEST_CLOSE < price.close < LARGEST_CLOSE:
+    if absolute:
+        if not abs(price.close) < LARGEST_CLOSE:
+            return (
+                "bad_close",
+                f"A close must be under {LARGEST_CLOSE:g} in size, not {price.close}.",
+            )
+        if price.split not in (None, 0, 1) or price.rescale not in (None, 0, 1):
+            return "bad_split", NO_SPLITS
+    elif not SMALLEST_CLOSE < price.close < LARGEST_CLOSE:
         is_positive = 0 < price.close < math.inf
         rule = f"between {SMALLEST_CLOSE:g} and {LARGEST_CLOSE:g}" if is_positive else "positive and finite"
-        return "bad_close", f"A close must be {rule}, not {price.close}."
+        advice = f" {ABSOLUTE_ADVICE}" if -math.inf < price.close <= 0 else ""
+        return "bad_close", f"A close must be {rule}, not {price.close}.{advice}"
     if price.split and not SMALLEST_SPLIT < price.split < LARGEST_SPLIT:  # vendors write "no split" as 0
         return "bad_split", f"A split is new shares for each old one, such as 2 or 0.1, not {price.split}."
     if price.rescale and not SMALLEST_SPLIT < price.rescale < LARGEST_SPLIT:

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from tailwatch.core.events import Event, LevelFigures
 from tailwatch.core.inputs import Price
 from tailwatch.core.outbox import Outbox, event_id_end
-from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.table import PRICES, RETURN_DAYS, RETURNS, SCORES
 from tailwatch.core.trace import is_traced
 from tailwatch.monitor.flagged import AFTER_STEP, FlaggedDay
@@ -64,9 +63,8 @@ class DayBatch:
         """Gives the events in the order of their inputs."""
         count = len(self.closes)
         self._scores: list[Event | None] = [None] * count
-        self._made: list[Any] = [
-            None
-        ] * count  # an ordinary day's forecast, or a flagged day's list of events
+        # An ordinary day's forecast, or a flagged day's list of events.
+        self._made: list[Any] = [None] * count
         if count:
             self._run_days(at_end)
         events: list[Event] = []
@@ -147,7 +145,7 @@ class DayBatch:
     def _publish_forecasts(self, days: NDArray[Any], figures: NDArray[np.float64], places: Places) -> None:
         tickers, dates, made, revision = self.tickers, self._dates, self._made, self._revision
         columns = (days[name][places].tolist() for name in ("mean", "volatility", "value", "is_scored"))
-        by_level = _level_figures(self._table.config, figures[places])
+        by_level = _level_figures(self._table, days["row"][places], figures[places])
         for place, levels, mean, volatility, value, is_scored in zip(
             places.tolist(), by_level, *columns, strict=True
         ):
@@ -179,9 +177,13 @@ def run_closes(ticker: Ticker, closes: Iterable[Close], outbox: Outbox) -> None:
     outbox.events += batch.run()
 
 
-def _level_figures(config: MonitorConfig, figures: NDArray[np.float64]) -> Iterator[tuple[LevelFigures, ...]]:
+def _level_figures(
+    table: TickerTable, rows: Places, figures: NDArray[np.float64]
+) -> Iterator[tuple[LevelFigures, ...]]:
+    config = table.config
+    kinds = table.columns.cards["is_absolute"][rows].tolist() if config.position else ()
     columns = [
-        map(config.figures, repeat(level), repeat(side), var, es)
+        [config.figures(level, side, *two, absolute=kind) for kind, *two in zip(kinds, var, es, strict=True)]
         if config.position
         else map(LevelFigures, repeat(level), var, es, repeat(side))
         for (level, side), (var, es) in zip(config.slots, figures.transpose(1, 2, 0).tolist(), strict=True)

@@ -8,6 +8,7 @@ from typing import Any
 from tailwatch.core.events import ANNOTATE, Action, BookAction, Event
 from tailwatch.core.inputs import (
     LARGEST_SPLIT,
+    NO_SPLITS,
     SMALLEST_SPLIT,
     Annotate,
     Command,
@@ -39,6 +40,8 @@ def take_command(ticker: Ticker, command: Command, events: list[Event]) -> None:
         state = 'is retired; send "resume" first' if ticker.retired else "is not retired"
         raise _refused(f"{ticker.name} {state}.")
 
+    if name == "split" and ticker.is_absolute:
+        raise _refused(f"{NO_SPLITS} Accept or refuse the close.")
     if name in ("split", "accept") and (rescale := splits.rescale_near(ticker, command.date)):
         ratio = _ratio_in(command) if name == "split" else 1.0
         splits.set_rescale(ticker, rescale.date, Rescale(rescale.date, rescale.factor, ratio))

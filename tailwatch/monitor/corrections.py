@@ -2,6 +2,7 @@
 
 After a split or a dividend, a vendor resends its past closes, all scaled alike. Taken one at a time as
 corrections they would make a jump that never happened, so such a resend changes closes and not returns.
+An absolute series is re-adjusted by adding a constant, as a future's is at a roll.
 """
 
 import datetime as dt
@@ -34,7 +35,7 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
     number = price_history.number_of(ticker, new.day)
     known = close_at(ticker, number)
     is_known_date = known.day == new.day
-    if is_known_date and (resend := ticker.resend) and _continues(resend, number, known, new):
+    if is_known_date and (resend := ticker.resend) and _continues(ticker, resend, number, known, new):
         _take_resent(ticker, resend, number, new, events)
         return
     if known[:2] == new[:2] and price.split is None and price.dividend is None and price.rescale is None:
@@ -62,7 +63,11 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
     if not is_known_date:
         price_history.insert_close(ticker, number, new)
         _restate(ticker, number, number + 1, "late_close", f"The close of {price.date} came late", events)
-    elif not price.correction and number + 1 < ticker.prices.end and _makes_a_jump(_shift(known, new), known):
+    elif (
+        not price.correction
+        and number + 1 < ticker.prices.end
+        and _makes_a_jump(ticker, _shift(ticker, known, new), known)
+    ):
         _start_resend(ticker, number, known, new, is_correctable=True)
         waits = "It waits for the next input, which tells a correction from re-adjusted history."
         _new_revision(ticker, events).record("resent", price.date, f"{_change(known, new)}. {waits}")
@@ -93,33 +98,43 @@ def end_resend(ticker: Ticker, events: list[Event]) -> None:
         _restate(ticker, resend.start, following, "correction", f"The {what} corrected", events)
     elif resend.last > resend.start and is_correctable(ticker, following):
         known = close_at(ticker, following)
-        if abs(known.after(close_at(ticker, resend.last).close).log_return) < abs(known.log_return):
+        if abs(known.after(close_at(ticker, resend.last).close, ticker.is_absolute).log_return) < abs(
+            known.log_return
+        ):
             splits.add_resent_history(ticker, known.date, resend.shift)
             sentence = f"Re-adjusted history explains the move of {known.date}"
             _restate(ticker, following, following, "correction", sentence, events)
 
 
-def _shift(known: Close, new: Close) -> float:
-    return math.log(new.close / known.close)
+def _shift(ticker: Ticker, known: Close, new: Close) -> float:
+    return new.close - known.close if ticker.is_absolute else math.log(new.close / known.close)
 
 
-def _makes_a_jump(shift: float, known: Close) -> bool:
-    return abs(shift) > SMALLEST_JUMP and abs(known.log_return + shift) > abs(known.log_return)
+def _unit(ticker: Ticker) -> float:
+    """The sizes here suit a stock that moves 1% a day. This restates them for an absolute series."""
+    return math.sqrt(ticker.slow_variance) / 0.01 if ticker.is_absolute else 1.0
+
+
+def _makes_a_jump(ticker: Ticker, shift: float, known: Close) -> bool:
+    return abs(shift) > SMALLEST_JUMP * _unit(ticker) and abs(known.log_return + shift) > abs(
+        known.log_return
+    )
 
 
 def _removes_a_jump(ticker: Ticker, known: Close, new: Close) -> bool:
-    shrinks = abs(known.log_return + _shift(known, new)) < abs(known.log_return)
+    shrinks = abs(known.log_return + _shift(ticker, known, new)) < abs(known.log_return)
     return shrinks and abs(known.log_return) > CLEAR_JUMP_SCALES * math.sqrt(ticker.slow_variance)
 
 
 def _start_resend(
     ticker: Ticker, number: int, known: Close, new: Close, is_correctable: bool, applied: bool = False
 ) -> None:
-    ticker.resend = Resend(number, number, _shift(known, new), is_correctable, new.given, applied)
+    ticker.resend = Resend(number, number, _shift(ticker, known, new), is_correctable, new.given, applied)
 
 
-def _continues(resend: Resend, number: int, known: Close, new: Close) -> bool:
-    is_scaled_alike = abs(_shift(known, new) - resend.shift) < min(0.01, 0.25 * abs(resend.shift))
+def _continues(ticker: Ticker, resend: Resend, number: int, known: Close, new: Close) -> bool:
+    tolerance = min(0.01 * _unit(ticker), 0.25 * abs(resend.shift))
+    is_scaled_alike = abs(_shift(ticker, known, new) - resend.shift) < tolerance
     return number == resend.last + 1 and (resend.last > resend.start or is_scaled_alike)
 
 
@@ -128,28 +143,31 @@ def _take_resent(ticker: Ticker, resend: Resend, number: int, new: Close, events
         first = Close(*resend.first)
         _replace_close(ticker, resend.start, first)
         ticker.fingerprints.add([first.fingerprint])
-        sentence = (
-            f"Closes from {first.date} came again, scaled by {math.exp(resend.shift):.6g}; returns stand."
+        how = (
+            f"moved by {resend.shift:.6g}"
+            if ticker.is_absolute
+            else f"scaled by {math.exp(resend.shift):.6g}"
         )
+        sentence = f"Closes from {first.date} came again, {how}; returns stand."
         outbox = _new_revision(ticker, events)
         withdrawn = _take_back_correction(ticker, resend, outbox) if resend.applied else ()
         outbox.record("readjusted", first.date, sentence, withdrawn=withdrawn)
         resend = replace(resend, applied=False)
     known = close_at(ticker, number)
-    if resend.is_correctable and known.given == new.given and _makes_a_jump(-resend.shift, known):
+    if resend.is_correctable and known.given == new.given and _makes_a_jump(ticker, -resend.shift, known):
         end_resend(ticker, events)  # no split or dividend explains the changed closes
         return
     _replace_close(ticker, number, new)
     ticker.fingerprints.add([new.fingerprint])
     is_ex_date = known.close == new.close
     ticker.resend = None if is_ex_date else replace(resend, last=number)
-    if is_ex_date:
+    if is_ex_date and not ticker.is_absolute:
         declared = math.log((known.close + known.dividend) / (new.close + new.dividend))
         splits.add_resent_history(ticker, new.date, resend.shift + declared)
     elif number + 1 == ticker.prices.end:
         splits.add_resent_history(ticker, new.date + dt.timedelta(1), resend.shift)
-    change = new.after(close_at(ticker, number - 1).close).log_return - known.log_return
-    if abs(change) > ROUNDING and is_correctable(ticker, number):
+    change = new.after(close_at(ticker, number - 1).close, ticker.is_absolute).log_return - known.log_return
+    if abs(change) > ROUNDING * _unit(ticker) and is_correctable(ticker, number):
         sentence = f"Re-adjusted history changed the return of {new.date}"
         _restate(ticker, number, number, "correction", sentence, events)
 

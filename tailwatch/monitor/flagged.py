@@ -147,9 +147,9 @@ def _alert_on_unchanged_price(ticker: Ticker) -> None:
     card = ticker.scorecard
     if not ticker.unchanged_days:
         card.clear_condition("unchanged_price")
-    elif ticker.unchanged_days == UNCHANGED_ALERT:
+    elif ticker.unchanged_days == UNCHANGED_ALERT + card.numbers.unchanged_grace:
         sentence = (
-            f"has stayed at {ticker.close:g} for {UNCHANGED_ALERT} sessions to {card.date}, so it may be "
-            "halted or its feed stuck; its VaR stays as it was until the price moves."
+            f"has stayed at {ticker.close:g} for {ticker.unchanged_days} sessions to {card.date}, so it may "
+            "be halted or its feed stuck; its VaR stays as it was until the price moves."
         )
         card.add_condition("unchanged_price", "warning", sentence)

@@ -143,7 +143,7 @@ class Monitor:
             ticker.takes_plain_closes
             and ticker.latest_date < price.date <= self._latest_date
             and price.split in (None, 0, 1)
-            and not (price.dividend or price.rescale or price_flaw(price))
+            and not (price.dividend or price.rescale or price_flaw(price, ticker.is_absolute))
             and (price.timestamp is None or _session_of(ticker, price) == price.date)
             and price.currency in (None, ticker.currency)
         )
@@ -176,7 +176,7 @@ class Monitor:
         ticker = self._tickers.get(item.ticker)
         if ticker is None or ticker.latest_date == ticker.scorecard.date:
             return False
-        if isinstance(item, Position) or item.rescale or price_flaw(item):
+        if isinstance(item, Position) or item.rescale or price_flaw(item, ticker.is_absolute):
             return True
         bare = Price(item.ticker, _session_of(ticker, item), item.close, currency=item.currency)
         return not self._is_plain(ticker, bare)
@@ -185,7 +185,7 @@ class Monitor:
         start, ticker, new_close = len(events), self._tickers.get(item.ticker), None
         try:
             ticker = ticker or self._new_ticker(item.ticker)
-            if ticker.membership is None and (ticker.is_a_rate or isinstance(item, Follow)):
+            if ticker.membership is None and (ticker.is_market_factor or isinstance(item, Follow)):
                 updates.enrol(ticker, events)
             if isinstance(item, Price):
                 new_close = self._take_price(ticker, item, events)
@@ -228,7 +228,7 @@ class Monitor:
 
     def _take_price(self, ticker: Ticker, price: Price, events: list[Event]) -> Close | None:
         """Gives a new close, whose day is still to run."""
-        if flaw := price_flaw(price):
+        if flaw := price_flaw(price, ticker.is_absolute):
             raise RejectedError(*flaw)
         if (session := _session_of(ticker, price)) != price.date:
             price = msgspec.structs.replace(price, date=session)
@@ -261,8 +261,8 @@ class Monitor:
 
     def _after_change(self, ticker: Ticker, events: list[Event]) -> None:
         """Publishes the ticker's alerts, and has its state stored. Every change in Python must end here."""
-        rescales = splits.unsettled_rescales(ticker) if ticker.rescales else ()
-        ticker.scorecard.publish_alerts(events, None, rescales, ticker.retired)
+        others = ticker.settings_conflict() + (splits.unsettled_rescales(ticker) if ticker.rescales else [])
+        ticker.scorecard.publish_alerts(events, None, others, ticker.retired)
         self._changed[ticker.name] = ticker
 
     def _take_boundary(self, boundary: Boundary, events: list[Event]) -> None:

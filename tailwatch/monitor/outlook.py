@@ -26,7 +26,7 @@ def make_outlook(ticker: Ticker, model: Model, state: Floats) -> Outlook:
     prediction = model.predict(state, window)
     if ticker.scorecard.suspects:
         if (jump := screen.held_fall(ticker)) is not None:
-            window_if_real = np.append(window[1:], ticker.config.in_unit(jump))
+            window_if_real = np.append(window[1:], ticker.in_unit(jump))
             state_if_real = model.advance(state, window_if_real)
             if_real = model.predict(state_if_real, window_if_real)
             if prediction.volatility < if_real.volatility < math.inf:
@@ -37,7 +37,7 @@ def make_outlook(ticker: Ticker, model: Model, state: Floats) -> Outlook:
 
 
 def horizon_risks(ticker: Ticker, outlook: Outlook) -> tuple[HorizonRisk, ...]:
-    days, simple = ticker.config.horizon, ticker.config.simple_returns
+    days, simple = ticker.config.horizon, ticker.simple_returns
     prediction, model, state, window = msgspec.structs.astuple(outlook)
     own = model.predict(state, window).volatility
     stretch = prediction.volatility / own if own else 1.0

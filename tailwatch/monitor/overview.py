@@ -54,7 +54,11 @@ def groups_in(table: SubjectTable, names: Sequence[str], tickers: dict[str, Tick
     for row, own, alarm, has_sound_figures in zip(*others, strict=True):
         ticker = tickers[names[row]]
         card, stale = ticker.scorecard, ticker.stale_alert
-        is_usable = has_sound_figures or not (forecast := card.forecast) or are_usable(forecast.figures)
+        is_usable = (
+            has_sound_figures
+            or not (forecast := card.forecast)
+            or are_usable(forecast.figures, ticker.is_absolute)
+        )
         status = status_of(ticker.fit, ticker.retired, is_usable, bool(stale))
         alerts = (*card.firing, stale) if stale else card.firing
         groups.append(

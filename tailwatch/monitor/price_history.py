@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailwatch.core.inputs import Price, log_return
+from tailwatch.core.inputs import Price, difference, log_return
 from tailwatch.core.records import CORRECTABLE_DAYS, PRICE_ROW
 from tailwatch.monitor.fingerprints import fingerprints_of
 from tailwatch.monitor.ticker import Ticker
@@ -44,8 +44,10 @@ class Close(NamedTuple):
     def fingerprint(self) -> int:
         return fingerprints_of(np.array([self], PRICE_ROW))[0]
 
-    def after(self, previous_close: float) -> "Close":
+    def after(self, previous_close: float, absolute: bool) -> "Close":
         """The close with its return from the one before."""
+        if absolute:
+            return self._replace(log_return=difference(previous_close, self.close, self.dividend))
         return self._replace(log_return=log_return(previous_close, self.close, self.split, self.dividend))
 
 
@@ -77,7 +79,7 @@ def insert_close(ticker: Ticker, number: int, close: Close) -> None:
 
 def recompute_return(ticker: Ticker, number: int) -> None:
     if ticker.prices.first < number < ticker.prices.end and (previous := close_at(ticker, number - 1)).day:
-        ticker.prices[number] = close_at(ticker, number).after(previous.close)
+        ticker.prices[number] = close_at(ticker, number).after(previous.close, ticker.is_absolute)
 
 
 def set_revision(ticker: Ticker, number: int, revision: int) -> None:

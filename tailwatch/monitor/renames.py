@@ -4,6 +4,7 @@ import numpy as np
 
 from tailwatch.core.events import Event, Handover
 from tailwatch.core.inputs import (
+    LARGEST_CLOSE,
     LARGEST_MOVE,
     LAST_DATE,
     MAX_TICKER_LENGTH,
@@ -39,6 +40,8 @@ def checked_new_name(ticker: Ticker, name: str | None) -> str:
     if name is None or not is_ticker(name) or name == ticker.name:
         rule = f"another ticker of up to {MAX_TICKER_LENGTH} printable characters"
         raise RejectedError("bad_command", f'A rename needs "to": {rule}.')
+    if ticker.config.is_absolute(name) != ticker.is_absolute:
+        raise RejectedError("bad_command", _kinds_differ(ticker.name, name))
     for suspect in ticker.scorecard.suspects:
         if suspect.ruling in UNSETTLED:
             message = f"Accept or refuse the suspect close of {suspect.date} before the rename."
@@ -63,6 +66,7 @@ def hand_over(ticker: Ticker, new_name: str, outbox: Outbox) -> Handover:
         slots=card.slots,
         scores=scores[is_valid(scores, card.suspects)].tobytes(),
         price_correction=price_correction(ticker.jump_ratios),
+        absolute=ticker.absolute_field,
     )
 
 
@@ -75,6 +79,8 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     later = [close for close in own if close.day > handover.date.toordinal()]
     if ticker.fit.settings and not ticker.retired:
         raise RejectedError("bad_command", f"{ticker.name} has a history of its own, and keeps it.")
+    if ticker.is_absolute != (handover.absolute is True):
+        raise RejectedError("bad_command", _kinds_differ(handover.source, ticker.name))
     if ticker.prices.first > 0 and len(later) == len(own):
         raise RejectedError(
             "bad_command", f"{ticker.name} has too many closes of its own to take over a history."
@@ -104,13 +110,19 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     updates.send_updates(ticker, events)
     ticker.take_checkpoint(forget_others=True)
     for close in later:
-        close = close.after(ticker.close)._replace(revision=outbox.revision)
+        close = close.after(ticker.close, ticker.is_absolute)._replace(revision=outbox.revision)
         ticker.prices.append(close)
         ticker.fingerprinted += 1
         run_closes(ticker, [close], outbox)
 
 
+def _kinds_differ(old: str, new: str) -> str:
+    return f"Only one of {old} and {new} is absolute, so they cannot share a history. Check --absolute."
+
+
 def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
+    is_absolute = handover.absolute is True
+    largest = 2 * (2 * LARGEST_CLOSE if is_absolute else LARGEST_MOVE)
     try:
         if not 0 < len(handover.slots) <= 2 * MAX_LEVELS:
             raise ValueError("its levels are wrong")
@@ -122,11 +134,11 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
         sound = (
             len(returns) < handover.closes < 2**30
             and len(handover.days) == 2 * len(returns)
-            and not price_flaw(Price(handover.ticker, handover.date, handover.close))
+            and not price_flaw(Price(handover.ticker, handover.date, handover.close), is_absolute)
             and handover.date <= LAST_DATE
             and 1e-50 < handover.price_correction < 1e50
-            and all(0 <= variance < (2 * LARGEST_MOVE) ** 2 for variance in handover.variances)
-            and (np.abs(returns) < 2 * LARGEST_MOVE).all()
+            and all(0 <= variance < largest**2 for variance in handover.variances)
+            and (np.abs(returns) < largest).all()
             and all((np.abs(scores[column]) <= 1e30).all() for column in ("return", "scale"))
             and ((scores["pit"] >= 0) & (scores["pit"] <= 1)).all()
             and ((np.abs(figures) <= 1e30).all(axis=0) | np.isnan(figures).all(axis=0)).all()

@@ -51,8 +51,9 @@ def add_rescale(ticker: Ticker, date: dt.date, factor: float) -> None:
 
 def add_resent_history(ticker: Ticker, date: dt.date, shift: float) -> None:
     """The closes before `date` have come again, with their logarithms moved by `shift`."""
-    known = _rescale_on(ticker, date)
-    add_rescale(ticker, date, math.exp(-shift) * (known.factor if known else 1))
+    if not ticker.is_absolute:
+        known = _rescale_on(ticker, date)
+        add_rescale(ticker, date, math.exp(-shift) * (known.factor if known else 1))
 
 
 def set_rescale(ticker: Ticker, date: dt.date, rescale: Rescale | None) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 
 from tailwatch.core.calendars import CALENDAR_DAYS
-from tailwatch.core.inputs import log_return
+from tailwatch.core.inputs import difference, log_return
 from tailwatch.core.records import PRICE_ROW
 from tailwatch.core.scorecard import is_due, is_violation
 from tailwatch.core.settings import WARM_UP, in_unit
@@ -50,9 +50,8 @@ CHECKPOINT, OPEN, SCREEN, SCORE, UPDATE, FORECAST, END = range(7)
 UNCHANGED_ALERT = 5
 NO_DAY = -1
 
-_log_return, _in_unit = inlined(log_return), inlined(in_unit)
-_is_due, _is_checkpoint_due = inlined(is_due), inlined(is_checkpoint_due)
-_is_violation = inlined(is_violation)
+# Not `shared`, since `core.inputs` must load without numba.
+_log_return, _difference = inlined(log_return), inlined(difference)
 _FIRST_CALENDAR_DAY = CALENDAR_DAYS.start
 
 
@@ -73,7 +72,7 @@ class Day(Structure):
         ("previous", c_int32),  # the day before
         ("sessions", c_int32),  # how many the return spans
         ("hits", c_int32),  # a bit for each slot that was violated
-        ("log_return", c_double),
+        ("log_return", c_double),  # or the difference, for an absolute series
         ("value", c_double),  # that return in the settings' unit
         ("used", c_double),  # as the model sees it: for one session, and NaN if it is held out
         ("pit", c_double),
@@ -100,7 +99,7 @@ def _run_step(table: Columns, rules: DayRules, day: Any, figures: Any, scratch: 
     card, step = table.cards[day.row], day.next_step
     day.next_step += 1
     if step == CHECKPOINT:
-        return _is_checkpoint_due(card.days)
+        return is_checkpoint_due(card.days)
     if step == OPEN:
         return _open(table, rules, card, day, scratch)
     if step == SCREEN:
@@ -124,9 +123,9 @@ def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) ->
         return False
 
     day.sessions, lacks_holidays = _count_sessions(rules, card.calendar, day.previous, day.day)
-    was_halted = card.unchanged_days >= UNCHANGED_ALERT
+    was_halted = _is_halted(card)
     card.unchanged_days = 0 if day.log_return else card.unchanged_days + 1
-    day.value = card.last_return = _in_unit(day.log_return, rules.simple_returns)
+    day.value = card.last_return = in_unit(day.log_return, card.simple_returns)
     day.used = day.log_return / math.sqrt(day.sessions)
 
     day.had_forecast = card.forecast_revision != NO_FORECAST
@@ -137,7 +136,7 @@ def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) ->
         window = scratch[0, start:]  # empty unless the tail needs it
         day.pit = model_cdf(plan, model, state, window, day.value, scratch[1])
         for slot, sign in enumerate(rules.signs):
-            day.hits |= _is_violation(sign, day.value, table.figures[day.row, slot, 0]) << slot
+            day.hits |= is_violation(sign, day.value, table.figures[day.row, slot, 0]) << slot
 
     day.is_unusual = (
         card.is_unusual
@@ -145,8 +144,8 @@ def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) ->
         or day.split != 1
         or day.sessions > 1
         or lacks_holidays != card.lacks_holidays
-        or was_halted != (card.unchanged_days >= UNCHANGED_ALERT)
-        or (rules.screen and abs(day.log_return) >= jumps.SPIKE)
+        or was_halted != _is_halted(card)
+        or (rules.screen and _may_be_suspect(card, day.log_return))
         or table.spans[day.row, RETURNS].end >= card.suspect_expires_at
     )
     return bool(day.is_unusual)
@@ -161,7 +160,7 @@ def _screen(table: Columns, card: Any, day: Any) -> bool:
         put_at(days, 2 * add_row(table, day.row, RETURN_DAYS), np.uint16(day.day))
         if not math.isnan(day.used):
             count = table.spans[day.row, RETURNS].end
-            variances = jumps.compiled_next_variances(card.fast_variance, card.slow_variance, day.used, count)
+            variances = jumps.next_variances(card.fast_variance, card.slow_variance, day.used, count)
             card.fast_variance, card.slow_variance = variances
     return bool(day.is_unusual)
 
@@ -225,11 +224,25 @@ def _take_close(table: Columns, card: Any, day: Any) -> float:
             day.split,
             day.dividend,
         )
-        price["return"] = _log_return(card.close, day.close, day.split, day.dividend) if card.close else 0.0
+        price["return"] = _return_of(card, day) if card.days else 0.0
     price = item_at(prices, (card.days - span.base) * size, PRICE_ROW)
     price["revision"] = day.revision
     move: float = price["return"]
     return move
+
+
+@inlined
+def _return_of(card: Any, day: Any) -> float:
+    if card.is_absolute:
+        return _difference(card.close, day.close, day.dividend)
+    return _log_return(card.close, day.close, day.split, day.dividend)
+
+
+@inlined
+def _may_be_suspect(card: Any, move: float) -> bool:
+    if card.is_absolute:
+        return abs(move) > jumps.SPIKE_SCALES * math.sqrt(max(card.fast_variance, card.slow_variance))
+    return abs(move) >= jumps.SPIKE
 
 
 @inlined
@@ -245,7 +258,12 @@ def _count_sessions(rules: DayRules, calendar: int, previous: int, day: int) -> 
 
 @inlined
 def _has_traded(card: Any) -> bool:
-    return bool(card.unchanged_days <= UNCHANGED_COUNTED)
+    return bool(card.unchanged_days <= UNCHANGED_COUNTED + card.unchanged_grace)
+
+
+@inlined
+def _is_halted(card: Any) -> bool:
+    return bool(card.unchanged_days >= UNCHANGED_ALERT + card.unchanged_grace)
 
 
 @inlined
@@ -255,14 +273,14 @@ def _is_warmed_up(card: Any) -> bool:
 
 @inlined
 def _falls_due(table: Columns, day: Any, interval: int) -> bool:
-    return _is_due(table.spans[day.row, RETURNS].end, table.cards[day.row].phase, interval)
+    return is_due(table.spans[day.row, RETURNS].end, table.cards[day.row].phase, interval)
 
 
 @inlined
 def _fill_window(table: Columns, rules: DayRules, row: int, out: Any) -> int:
     """Puts at the end of `out` the newest returns that the model looks at. Gives where they start."""
     spare = max(out.size - returns_needed(rules.plans[table.cards[row].plan]), 0)
-    return spare + copy_window(table, row, rules.window, rules.simple_returns, out[spare:])
+    return spare + copy_window(table, row, rules.window, out[spare:])
 
 
 _DAYS = array_type(DAY)

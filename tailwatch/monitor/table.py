@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from tailwatch.backtest import alarm
 from tailwatch.core.calendars import CALENDAR_DAYS, Calendar
-from tailwatch.core.scorecard import sign_of
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.table import NO_CALENDAR, NO_MODEL, SubjectTable, array_type
-from tailwatch.models import flat_model, state_size_of
+from tailwatch.models import flat_model, sign_of, state_size_of
 from tailwatch.models.kernels import COUNT, REAL, VECTOR
 
 
@@ -21,7 +20,6 @@ class DayRules(NamedTuple):
     window: int
     refit_every: int
     check_every: int
-    simple_returns: bool
     screen: bool
     alarm_threshold: float
     signs: NDArray[np.float64]  # of each slot's side
@@ -32,7 +30,7 @@ class DayRules(NamedTuple):
 
 DAY_RULES: Any = types.NamedTuple(
     (
-        *(COUNT, COUNT, COUNT, types.boolean, types.boolean, REAL, VECTOR),
+        *(COUNT, COUNT, COUNT, types.boolean, REAL, VECTOR),
         *(array_type(np.int64, 2), array_type(np.int32, 2), array_type(np.int64, 2)),
     ),
     DayRules,
@@ -44,7 +42,7 @@ class TickerTable(SubjectTable):
         super().__init__(config, config.slots, capacity)
         self.rules = DayRules(
             *(config.window, config.refit_every, config.check_every),
-            *(bool(config.simple_returns), bool(config.screen)),
+            screen=bool(config.screen),
             alarm_threshold=alarm.threshold(config.false_alarm_budget),
             signs=np.array([sign_of(side) for _, side in config.slots]),
             plans=np.zeros((0, 0), np.int64),

@@ -10,6 +10,7 @@ from tailwatch.core.events import Alert, Forecast
 from tailwatch.core.records import (
     CORRECTABLE_DAYS,
     LEFT_OUT,
+    AlertCondition,
     Challengers,
     ChallengerStates,
     Checkpoint,
@@ -22,8 +23,10 @@ from tailwatch.core.records import (
     PublishedState,
     Records,
     Writes,
+    decode_part,
     is_current,
 )
+from tailwatch.core.settings import in_unit
 from tailwatch.core.subject import ModelledSubject, good_close, status_of
 from tailwatch.core.table import CHALLENGER_SCORES, PRICES, RETURN_DAYS, CardField, Series
 from tailwatch.models import Model
@@ -34,6 +37,8 @@ from tailwatch.monitor.table import TickerTable
 REMEMBERED_COMMANDS = 16
 DAYS_TO_REVERSE = CORRECTABLE_DAYS
 """For so many days a later move may still show a suspect close to be a fault."""
+UNCHANGED_GRACE = 20
+"""A yield near zero stays put for weeks while it trades, so an absolute series gets so many more days."""
 
 _NEVER = 2**31 - 1
 _DAILY_CONDITIONS = {"missing_sessions", "severe_violation", "violation_cluster", "model_failure"}
@@ -44,11 +49,18 @@ class Ticker(ModelledSubject):
     """Its numbers and histories are a row of the table. What few days change is held here."""
 
     __slots__ = (
-        *("calendar", "default_model", "challenger_names", "is_in_a_link", "has_own_model", "is_a_rate"),
+        *(
+            "calendar",
+            "default_model",
+            "challenger_names",
+            "is_in_a_link",
+            "has_own_model",
+            "is_market_factor",
+        ),
         *("fingerprints", "fingerprinted", "splits", "jump_ratios", "gaps", "gaps_known_from"),
         *("chosen_model", "challengers", "challenger_states"),
         *("stale_alert", "commands", "command_ids", "resend", "retired", "renamed_to", "currency"),
-        *("inferred_splits", "rescales", "membership"),
+        *("inferred_splits", "rescales", "membership", "is_absolute", "defies_settings"),
         *("latest_date", "takes_plain_closes", "forecast_template", "_model", "_challenger_models"),
     )
 
@@ -63,12 +75,21 @@ class Ticker(ModelledSubject):
         self.calendar = config.calendar_for(name)
         self.default_model = config.model_for(name)
         self.challenger_names = config.challengers_for(name)
-        self.is_a_rate = name in config.rates or config.is_curve_point(name)
+        # Books are told of these whether or not one holds them.
+        self.is_market_factor = name in config.rates or config.is_curve_point(name)
         self.is_in_a_link = any(name in link for link in config.capm)
         self.has_own_model = not (config.capm_only and any(name == stock for stock, _ in config.capm))
         numbers.calendar, numbers.has_own_model = table.calendar_number(self.calendar), self.has_own_model
         self._model: tuple[object, Model | None] = (None, None)
         self._challenger_models: tuple[object, list[Model | None]] = (None, [])
+
+        # A history holds one kind of return, so the setting applies only to a ticker that has none yet.
+        stored = decode_part("standing", records["standing"]) if "standing" in records else None
+        self.is_absolute: bool = stored.absolute if stored else config.is_absolute(name)
+        self.defies_settings = self.is_absolute != config.is_absolute(name)
+        if self.is_absolute:
+            numbers.is_absolute, numbers.simple_returns = True, False
+            numbers.unchanged_grace = UNCHANGED_GRACE
 
         published = self.load(records)
         self.stale_alert: Alert | None = published.stale_alert
@@ -107,14 +128,23 @@ class Ticker(ModelledSubject):
     def wanted_settings(self) -> str:
         """What the model should be fitted under."""
         config = self.config
-        return _settings_text(self.chosen_model or self.default_model, config.window, config.simple_returns)
+        return _settings_text(self.chosen_model or self.default_model, config.window, self.simple_returns)
+
+    @property
+    def simple_returns(self) -> bool:
+        return self.config.simple_returns and not self.is_absolute
+
+    def in_unit(self, move: float) -> float:
+        return in_unit(move, self.simple_returns)
 
     def update_flags(self) -> None:
         """Tells the kernel what the state held here means for the next day. Call it after any change."""
         card, config, numbers = self.scorecard, self.config, self.scorecard.numbers
         numbers.is_on_fallback = self.fit.fallback
         numbers.has_new_settings = self.fit.settings != self.wanted_settings
-        numbers.ends_in_python = bool(self.membership or self.is_in_a_link or self.stale_alert)
+        numbers.ends_in_python = bool(
+            self.membership or self.is_in_a_link or self.stale_alert or self.defies_settings
+        )
         is_unusual = numbers.has_fuller_forecast or bool(self.challengers)
         is_unusual |= config.horizon > 1 or bool(self.challenger_names)
         numbers.lacks_holidays, numbers.suspect_expires_at = False, _NEVER
@@ -129,10 +159,22 @@ class Ticker(ModelledSubject):
         may_alert = card.conditions or card.firing or self.stale_alert or self.rescales
         numbers.is_live_and_quiet = not may_alert and status_of(self.fit, self.retired, True, False) == "live"
         self.takes_plain_closes = not (
-            self.retired or self.resend or (self.is_a_rate and not self.membership)
+            self.retired or self.resend or (self.is_market_factor and not self.membership)
         )
         if not is_unusual:  # few tickers will need these again soon
             self._model, self._decoded = (None, None), None
+
+    def settings_conflict(self) -> list[AlertCondition]:
+        """The condition of a ticker whose history is not of the kind that --absolute asks for."""
+        if not self.defies_settings:
+            return []
+        card, kind = self.scorecard, "differences" if self.is_absolute else "relative returns"
+        since = next((alert.since for alert in card.firing if alert.name == "absolute_changed"), card.date)
+        message = (
+            f"{self.name} has a history of {kind}, and keeps to them although --absolute has changed. "
+            "To change its kind, send its closes under another name, or to a desk with no stored state."
+        )
+        return [AlertCondition("absolute_changed", since, 0, "warning", message)]
 
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)
@@ -140,7 +182,8 @@ class Ticker(ModelledSubject):
         self.close = daily.close
         self.splits, self.jump_ratios = occasional.splits, occasional.jump_ratios  # declared, and ruled
         rulings = {s.date: s.ruling for s in occasional.suspects if s.ruling in LEFT_OUT}
-        if rulings and not self.jump_ratios:  # earlier releases stored every such jump among the splits
+        # Earlier releases stored every such jump among the splits.
+        if rulings and not (self.jump_ratios or self.is_absolute):
             known = [JumpRatio(date, 1.0, True) for date, ruling in rulings.items() if ruling == "split"]
             self.jump_ratios = jump_ratios(occasional.suspects, known)
             self.splits = tuple(split for split in self.splits if split[0] not in rulings)
@@ -178,7 +221,7 @@ class Ticker(ModelledSubject):
 
     def published_state(self) -> PublishedState:
         state = super().published_state()
-        state.stale_alert = self.stale_alert
+        state.stale_alert, state.absolute = self.stale_alert, self.is_absolute
         state.commands = self.commands
         state.command_ids = self.command_ids
         state.retired, state.renamed_to = self.retired, self.renamed_to
@@ -252,7 +295,7 @@ class Ticker(ModelledSubject):
 
     def _good_close(self) -> GoodClose | None:
         card = self.scorecard
-        return good_close(self.prices.last(), card.suspects, card.date, self.config.simple_returns)
+        return good_close(self.prices.last(), card.suspects, card.date, self.simple_returns)
 
 
 @lru_cache(256)

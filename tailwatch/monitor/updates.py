@@ -14,7 +14,7 @@ from tailwatch.core.records import LEFT_OUT, Membership, Records
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import MarketUpdate, PositionUpdate, ReturnUpdate, TickerHistory
 from tailwatch.models import standardized_residuals
-from tailwatch.monitor import forecasting, splits
+from tailwatch.monitor import forecasting, level_jumps, splits
 from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import close_at
 from tailwatch.monitor.table import TickerTable
@@ -86,11 +86,15 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
     # On the day that a fault ends, the profit may rest on the last figure's faulty price.
     today = next((each for each in ticker.jump_ratios if each.date == card.date), None)
     is_in_doubt = correction != 1 or bool(today and not today.is_split) or card.has_unsettled_close()
+    fields, close = _of_the_close(ticker), ticker.close * correction
+    if ticker.is_absolute and (suspect := card.suspect_on(card.date)) and suspect.ruling == "error":
+        close, fields["log_return"] = level_jumps.true_level_and_move(ticker, suspect)
+        is_in_doubt = True
     return MarketUpdate(
         **_next_heading(ticker),
-        **_of_the_close(ticker),
+        **fields,
         next_session=ticker.calendar.session_after(card.date) if ticker.calendar else None,
-        close=ticker.close * correction,
+        close=close,
         used=_used_today(ticker),
         usual_move=math.sqrt(max(ticker.fast_variance, ticker.slow_variance)),
         currency=ticker.currency,
@@ -101,7 +105,7 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
         days=days,
         jump_ratio=today.ratio if today else None,
         early_returns=early_returns,
-        absolute=ticker.config.is_absolute(ticker.name),
+        absolute=ticker.is_absolute,
     )
 
 
@@ -132,7 +136,7 @@ def _used_today(ticker: Ticker) -> float | None:
     if not days.end or days[days.end - 1] != card.date.toordinal() & 0xFFFF:
         return None
     used = card.returns[card.returns.end - 1]
-    return None if math.isnan(used) else ticker.config.in_unit(used)
+    return None if math.isnan(used) else ticker.in_unit(used)
 
 
 def _next_heading(ticker: Ticker) -> dict[str, Any]:

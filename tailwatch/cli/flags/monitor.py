@@ -23,6 +23,10 @@ _capm_setting = partial(setting, panel="The CAPM")
 Calendars = Annotated[
     list[str] | None, _setting("--calendar", "An exchange calendar such as XNYS, or none.", "[PATTERN=]NAME")
 ]
+AbsolutePatterns = Annotated[
+    list[str] | None,
+    _setting("--absolute", "Series to model in differences, which may be zero or negative.", "PATTERN"),
+]
 
 
 def calendar_pairs(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
@@ -56,6 +60,7 @@ def _build_config(
     simple_returns: Annotated[
         bool, _setting("--simple-returns", "Model simple returns, not log returns.")
     ] = False,
+    absolute: AbsolutePatterns = None,
     position: Annotated[
         float | None, _setting("--position", "A position's value, for VaR and ES in money.", "AMOUNT")
     ] = None,
@@ -112,6 +117,7 @@ def _build_config(
         book_deadline=book_deadline,
         challengers=tuple(_pattern_and_value("--challenger", text) for text in challenger or ()),
         horizon=horizon,
+        absolute=tuple(absolute or ()),
     )
 
 
@@ -146,6 +152,7 @@ def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
     settings = {name: " ".join(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
     links = [f"{stock}@{index}" for stock, index in config.capm]
     lists = {"level": config.levels, "rate": config.rates, "limit": config.limits, "capm": links}
+    lists["absolute"] = config.absolute
     settings |= {name: " ".join(map(str, items)) for name, items in lists.items()}
     for name in config.__struct_fields__:
         value = getattr(config, name)

@@ -52,7 +52,7 @@ _decode_extra = msgspec.msgpack.Decoder(DailyExtra).decode
 
 def is_current(daily: bytes) -> bool:
     """False for a record of an earlier format."""
-    return daily[:1] == b"\x03"
+    return daily[:1] == bytes([DAILY_VERSION])
 
 
 def decode_daily(data: bytes, slots: tuple[Slot, ...]) -> StoredDaily:

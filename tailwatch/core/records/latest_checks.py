@@ -10,6 +10,7 @@ from msgspec.structs import astuple
 from tailwatch.backtest import TESTS
 from tailwatch.core.events import Check, Contender, Side, Verdict
 from tailwatch.core.outbox import event_id
+from tailwatch.core.records.formats import encode_part
 from tailwatch.core.records.older import checks_in
 from tailwatch.core.settings import Slot
 
@@ -29,7 +30,6 @@ class _StoredCheck(msgspec.Struct, array_like=True, gc=False):
 
 
 _VERSION = b"\x03"
-_encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(tuple[str, list[tuple[float, Side, Raw]]]).decode
 _decode_check = msgspec.msgpack.Decoder(_StoredCheck).decode
 
@@ -65,7 +65,7 @@ class LatestChecks:
         if self._fresh is None:
             return None
         checks = self._unpacked()[1] | {slot: _stored(check) for slot, check in self._fresh.items()}
-        self._stored = _VERSION + _encode((label, [(*slot, check) for slot, check in checks.items()]))
+        self._stored = _VERSION + encode_part((label, [(*slot, check) for slot, check in checks.items()]))
         self._fresh = None
         return self._stored
 

@@ -101,6 +101,8 @@ class SuspectClose(msgspec.Struct, frozen=True, array_like=True):
     by_operator: bool = False
     paired: bool = False
     """It starts or ends a fault whose other end has been found."""
+    level_before: float = 0.0
+    """For an absolute series: its level before the jump, or before the fault that the jump ends."""
 
 
 class JumpRatio(msgspec.Struct, frozen=True, array_like=True):
@@ -149,7 +151,7 @@ class ChallengerStates(msgspec.Struct, frozen=True, array_like=True):
 class Resend(msgspec.Struct, frozen=True, array_like=True):
     """A run of known dates, numbered `start` to `last`, that is being sent again with other closes.
 
-    `first` is the first new close, and `shift` its log ratio to the old one. `applied` says that it was taken
+    `first` is the first new close, and `shift` its return from the old one. `applied` says that it was taken
     as a correction, before a second close could show it to be a run.
     """
 
@@ -263,3 +265,5 @@ class PublishedState(msgspec.Struct, array_like=True, gc=False):
     rescales: tuple[Rescale, ...] = ()
     fingerprinted: int = 0
     """How many of a ticker's closes have had their fingerprints taken."""
+    absolute: bool = False
+    """A ticker's returns are differences."""

@@ -12,4 +12,4 @@ from tailwatch.core.scorecard.counts import (
     score_on,
 )
 from tailwatch.core.scorecard.loss_alerts import alert_on_losses, expire_severe_violations
-from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, is_due, is_violation, phase_of, sign_of
+from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, is_due, is_violation, phase_of

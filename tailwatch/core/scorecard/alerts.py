@@ -17,6 +17,7 @@ ENDINGS = {
     "missing_sessions": "closes come without gaps again, after the gap before {since}",
     "unknown_holidays": "its holidays are known again, after the alert of {since}",
     "undeclared_rescale": "the rescale of its closes before {since} no longer needs a decision",
+    "absolute_changed": "its history and --absolute agree again, after the alert of {since}",
     "suspect_close": "the close of {since} no longer needs a decision",
     "index_missing": "its index has closes on its dates again, after the gap of {since}",
     "no_index_forecast": "its index has a forecast again, after none since {since}",

@@ -24,7 +24,7 @@ from tailwatch.core.events import BookCheck, Check, Contender, Side, Verdict
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import SCORE_HEAD
 from tailwatch.core.scorecard.counts import MIN_CHECKED, count_of
-from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, sign_of
+from tailwatch.core.scorecard.scorecard import Outcome, Scorecard
 from tailwatch.core.settings import Slot
 from tailwatch.core.table import (
     COLUMNS,
@@ -36,7 +36,7 @@ from tailwatch.core.table import (
     newest_scores,
     score_figure,
 )
-from tailwatch.models import on_all_cores
+from tailwatch.models import on_all_cores, sign_of
 from tailwatch.models.kernels import COUNT, entry
 
 Comparer = Callable[[Side], tuple[Contender, ...]]

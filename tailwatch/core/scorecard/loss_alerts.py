@@ -40,9 +40,10 @@ def _alert_if_severe(card: Scorecard, outcome: Outcome) -> None:
         rarity = f"its worst in {sessions:,} sessions"
     else:
         return
+    what, style = ("change", ".4g") if card.is_absolute else ("return", ".2%")
     sentence = (
-        f"had a return of {outcome.value:+.2%} on {card.date} "
-        f"against a {level * 100:g}% {'short ' * (side == 'short')}VaR of {var:.2%}, {rarity}."
+        f"had a {what} of {outcome.value:+{style}} on {card.date} "
+        f"against a {level * 100:g}% {'short ' * (side == 'short')}VaR of {var:{style}}, {rarity}."
     )
     card.add_condition("severe_violation", "warning", sentence)
 

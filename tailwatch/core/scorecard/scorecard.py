@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.backtest import alarm
-from tailwatch.core.events import Alert, Check, Event, Severity, Side
+from tailwatch.core.events import Alert, Check, Event, Severity
 from tailwatch.core.records import (
     LEFT_OUT,
     UNSETTLED,
@@ -34,6 +34,8 @@ from tailwatch.core.table import (
     count_rows,
     window_of,
 )
+from tailwatch.models import sign_of
+from tailwatch.models.kernels import shared
 
 _NO_FIGURES = (math.nan, math.nan)
 
@@ -60,17 +62,15 @@ def phase_of(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
+@shared
 def is_due(returns: int, phase: int, interval: int) -> bool:
     return (returns + phase) % interval == 0
 
 
+@shared
 def is_violation(side_sign: float, value: float, var: float) -> bool:
     """The sign is 1 for a long position, and −1 for a short one."""
     return -side_sign * value > var
-
-
-def sign_of(side: Side) -> float:
-    return 1.0 if side == "long" else -1.0
 
 
 class Scorecard:
@@ -88,12 +88,13 @@ class Scorecard:
     alarm = CardField[float]()
     last_blank_row = CardField[int]()
     phase = CardField[int]()
+    is_absolute = CardField[bool]()
 
     def __init__(self, label: str, book: str | None, table: SubjectTable) -> None:
         self.label, self.book, self.config, self.slots = label, book, table.config, table.slots
         self.table, self.row = table, table.add_row()
         self.returns, self.scores = Series(table, self.row, RETURNS), Series(table, self.row, SCORES)
-        self.phase = phase_of(label)
+        self.phase, self.numbers.simple_returns = phase_of(label), self.config.simple_returns
 
         # A restatement rolls these back, along with the row.
         self._fuller_forecast: PendingForecast | None = None

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import lru_cache
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import msgspec
 
@@ -16,11 +16,13 @@ from tailwatch.core.settings.books import Limit, checked_currency, checked_rate,
 from tailwatch.errors import InputError
 from tailwatch.models import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, parse_spec
 from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
+from tailwatch.models.kernels import shared
 
 WARM_UP = 250
 """A ticker publishes no figure until it has this many returns."""
 MAX_LEVELS = 8
 MAX_CHALLENGERS = 4
+_STORED_IF_SET = ("absolute", "curve_points")
 
 Slot = tuple[float, Side]
 T = TypeVar("T")
@@ -76,6 +78,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             "base_currencies": tuple((books, checked_currency(code)) for books, code in self.base_currencies),
             "capm": tuple(sorted({(stock, index) for stock, index in self.capm})),
             "rates": tuple(dict.fromkeys(map(checked_rate, self.rates))),
+            "absolute": _patterns(self.absolute),
+            "curve_points": _patterns(self.curve_points),
             "limits": tuple(Limit.parse(limit) if isinstance(limit, str) else limit for limit in self.limits),
         }
         for name, value in canonical.items():
@@ -107,6 +111,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError("The books' deadline must be from 0 to 240 hours after the day's end in UTC.")
         model_name(self.capm_variance)
         _ = self.risk_free  # raises for an implausible rate
+        for name in filter(self.is_absolute, (*self.rates, *(name for link in self.capm for name in link))):
+            raise InputError(f"{name} cannot be absolute: exchange rates and the CAPM need relative returns.")
         for limit in self.limits:
             if limit.level not in self.levels:
                 raise InputError(f"The limit {limit} needs the level {limit.level}. Add it with --level.")
@@ -130,13 +136,24 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         """Each CAPM link's name, stock and index. A stock with a model of its own needs its name for that."""
         return [(stock if self.capm_only else f"{stock}@{index}", stock, index) for stock, index in self.capm]
 
+    def to_stored(self) -> dict[str, Any]:
+        """As plain data. Newer settings are left out until used, so that older desks' digests stand."""
+        fields: dict[str, Any] = msgspec.to_builtins(self)
+        return {name: value for name, value in fields.items() if value or name not in _STORED_IF_SET}
+
     def in_unit(self, log_return: float) -> float:
         return in_unit(log_return, self.simple_returns)
 
     def figures(
-        self, level: float, side: Side, var: float, es: float, *horizon_risk: float | None
+        self,
+        level: float,
+        side: Side,
+        var: float,
+        es: float,
+        *horizon_risk: float | None,
+        absolute: bool = False,
     ) -> LevelFigures:
-        if self.position is None:
+        if self.position is None or absolute:  # a difference is no share of a position's value
             return LevelFigures(level, var, es, side, None, None, *horizon_risk)
         var_money, es_money = (self.position * self._share_lost(loss, side) for loss in (var, es))
         return LevelFigures(level, var, es, side, var_money, es_money, *horizon_risk)
@@ -169,6 +186,7 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         return load(name, tuple(day for owner, day in self.holidays if owner == name))
 
 
+@shared
 def in_unit(log_return: float, simple: bool) -> float:
     """Converts a log return to the unit that models and events use: log or simple."""
     return math.expm1(min(log_return, 300)) if simple else log_return
@@ -193,6 +211,10 @@ def _first_match(pairs: Iterable[tuple[str, T]], ticker: str) -> T | None:
 
 def _matches(pattern: str, ticker: str) -> bool:
     return pattern == ticker or fnmatchcase(ticker, pattern)
+
+
+def _patterns(given: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([given] if isinstance(given, str) else given))
 
 
 def _checked_challengers(given: str | Iterable[str | tuple[str, str]]) -> tuple[tuple[str, str], ...]:

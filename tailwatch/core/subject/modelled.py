@@ -4,9 +4,10 @@ import datetime as dt
 import math
 from itertools import repeat
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
-from tailwatch.core.events import Forecast, Refit, Score, Violation
+from tailwatch.core.events import Absolute, Forecast, Refit, Score, Violation
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import (
     TRIGGERS,
@@ -49,7 +50,11 @@ class ModelledSubject(Subject):
 
     @property
     def has_traded(self) -> bool:
-        return self.unchanged_days <= UNCHANGED_COUNTED
+        return self.unchanged_days <= UNCHANGED_COUNTED + int(self.scorecard.numbers.unchanged_grace)
+
+    @property
+    def absolute_field(self) -> Absolute:
+        return self.scorecard.is_absolute or UNSET
 
     def capture(self) -> Checkpoint:
         state = super().capture()
@@ -158,7 +163,7 @@ class ModelledSubject(Subject):
             mean=mean,
             volatility=pending.scale,
             levels=tuple(
-                self.config.figures(*slot, *figures, *risk)
+                self.config.figures(*slot, *figures, *risk, absolute=card.is_absolute)
                 for slot, figures, risk in zip(pending.slots, pending.figures, risks, strict=False)
             ),
             horizon=pending.horizon,
@@ -181,6 +186,7 @@ class ModelledSubject(Subject):
             levels=(),
             suspect=is_suspect or self.scorecard.has_unsettled_close(),
             members=fit.params if fit.model == AUTO else {},
+            absolute=self.absolute_field,
         )
 
     def _publish_violations(self, outcome: Outcome, is_suspect: bool, outbox: Outbox) -> None:
@@ -200,6 +206,7 @@ class ModelledSubject(Subject):
                         return_=outcome.value,
                         excess=(-outcome.value if side == "long" else outcome.value) - var,
                         suspect=is_suspect,
+                        absolute=self.absolute_field,
                     )
                 )
 

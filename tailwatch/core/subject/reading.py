@@ -70,7 +70,7 @@ class StoredSubject:
         daily, counts, published = self._daily.record, self._daily.counts, self._published
         if self._daily.check_window != self.config.check_window:
             card, prices = self._scorecard, self._rows(PRICES)
-            counts, simple = card.counts(), self.config.simple_returns
+            counts, simple = card.counts(), self.config.simple_returns and not published.absolute
             close = good_close(prices, card.suspects, daily.date, simple) if card.suspects else None
             published.totals = layout.Totals(good_close=close)
         fit = decode_part("fitted", self.records["fitted"]) if "fitted" in self.records else layout.ModelFit()

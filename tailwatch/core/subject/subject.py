@@ -26,12 +26,14 @@ from tailwatch.core.records import (
 from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.subject.loading import load_series, stored_daily
 from tailwatch.core.table import Series, SubjectTable, write_rows
+from tailwatch.models.kernels import shared
 
 NO_FIT = ModelFit()
 _CHECKPOINTS = ("even", "odd")
 _NO_TOTALS = Totals()
 
 
+@shared
 def is_checkpoint_due(days: int) -> bool:
     return days % CORRECTABLE_DAYS == 0
 

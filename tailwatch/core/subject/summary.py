@@ -48,6 +48,7 @@ class Summary(msgspec.Struct, frozen=True, gc=False):
     counts: tuple[Count, ...]
     close_date: dt.date
     marked: MarkedClose | None
+    absolute: bool = False
 
     @property
     def volatility(self) -> float | None:
@@ -76,14 +77,15 @@ def summarise(
     counts: tuple[int, ...],
     published: PublishedState,
 ) -> Summary:
-    is_usable, good = not daily.forecast or are_usable(daily.forecast.figures), published.totals.good_close
+    good, absolute = published.totals.good_close, published.absolute
+    is_usable = not daily.forecast or are_usable(daily.forecast.figures, absolute)
     status = status_of(fit, published.retired, is_usable, bool(published.stale_alert))
-    close: float | None = daily.close or None  # a CAPM link has none
+    close: float | None = daily.close if absolute else daily.close or None  # a CAPM link has none
     close_date, last_return, marked = daily.date, daily.last_return, None
     if good:
         marked = MarkedClose(MARKS[good.ruling], close, last_return) if good.ruling in MARKS else None
         close_date, last_return = good.date, good.last_return
-        close = close if good.close and good.date == daily.date else good.close
+        close = close if good.close is not None and good.date == daily.date else good.close
     return Summary(
         ticker,
         status,
@@ -102,6 +104,7 @@ def summarise(
         counts_of(published.slots, counts),
         close_date,
         marked,
+        absolute,
     )
 
 

@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.core.table.columns import Bytes
 from tailwatch.core.table.memory import item_at, move_bytes, put_at
 from tailwatch.models.kernels import inlined, kernel
-
-Bytes = NDArray[np.uint8]
 
 AS_IT_IS = 0
 BY_DIFFERENCE = 1  # a whole number is expected to stay the same

@@ -45,6 +45,9 @@ class CardNumbers(Structure):
         ("plan", c_int32),
         ("calendar", c_int32),
         ("suspect_expires_at", c_int32),  # a number of returns
+        ("unchanged_grace", c_int32),  # how many more unchanged closes than a stock's are ordinary
+        ("is_absolute", c_bool),  # its returns are differences
+        ("simple_returns", c_bool),
         ("has_own_model", c_bool),
         ("is_on_fallback", c_bool),
         ("has_new_settings", c_bool),
@@ -90,6 +93,7 @@ def array_type(dtype: Any, dimensions: int = 1) -> Any:
     return types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
 
 
+Bytes = NDArray[np.uint8]
 BYTES: Any = array_type(np.uint8)
 COLUMNS: Any = types.NamedTuple(
     (

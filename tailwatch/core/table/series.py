@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from tailwatch.core.table.columns import (
@@ -12,6 +11,7 @@ from tailwatch.core.table.columns import (
     RETURNS,
     SERIES,
     SPAN,
+    Bytes,
     Columns,
     SeriesSpan,
     array_type,
@@ -19,8 +19,6 @@ from tailwatch.core.table.columns import (
 from tailwatch.core.table.memory import move_bytes
 from tailwatch.core.table.table import SubjectTable
 from tailwatch.models.kernels import COUNT, VECTOR, entry, inlined, kernel
-
-Bytes = NDArray[np.uint8]
 
 
 @kernel
@@ -49,7 +47,7 @@ def _add_row_for_python(spans: Any, row: int, series: int, buffer: Bytes, size: 
 
 
 @kernel
-def copy_window(table: Columns, row: int, window: int, simple: bool, out: NDArray[np.float64]) -> int:
+def copy_window(table: Columns, row: int, window: int, out: NDArray[np.float64]) -> int:
     """Fills the end of `out` with as many as fit of the returns that a model sees. Gives where they start."""
     span, start = table.spans[row, RETURNS], out.size
     oldest = max(span.first, span.end - window)
@@ -63,22 +61,21 @@ def copy_window(table: Columns, row: int, window: int, simple: bool, out: NDArra
             if start > 0 and not np.isnan(returns[place]):
                 start -= 1
                 out[start] = returns[place]
-    if simple:
+    if table.cards[row].simple_returns:
         for place in range(start, out.size):
             out[place] = np.expm1(out[place])
     return start
 
 
-@entry(COUNT(COLUMNS, COUNT, COUNT, types.boolean, VECTOR))
-def _copy_window(table: Columns, row: int, window: int, simple: bool, out: NDArray[np.float64]) -> int:
-    return copy_window(table, row, window, simple, out)
+@entry(COUNT(COLUMNS, COUNT, COUNT, VECTOR))
+def _copy_window(table: Columns, row: int, window: int, out: NDArray[np.float64]) -> int:
+    return copy_window(table, row, window, out)
 
 
 def window_of(table: SubjectTable, row: int) -> NDArray[np.float64]:
     """The returns that a model sees, oldest first."""
-    config = table.config
-    out = np.empty(config.window)
-    return out[_copy_window()(table.columns, row, config.window, config.simple_returns, out) :]
+    out = np.empty(table.config.window)
+    return out[_copy_window()(table.columns, row, out.size, out) :]
 
 
 class Series:
