@@ -32,11 +32,11 @@ class Sample(NamedTuple):
 
 def checked_sample(returns: Any, dates: Dates | None = None, *, kind: str | None = None) -> Sample:
     """Sorts and checks returns. `dates` default to those of a pandas index. `kind` is log or simple, where
-    the returns are known to be decimals of that kind; otherwise their unit is inferred.
+    the returns are known to be decimals of that kind, or difference. Otherwise their unit is inferred.
     """
     values, dates, was_sorted = in_order(returns, dates)
     values, dates = _finite(values, dates, was_sorted)
-    if _looks_like_prices(values):
+    if kind != "difference" and _looks_like_prices(values):
         raise InputError("These look like prices, not returns. Pass numpy.diff(numpy.log(prices)).")
     notes = [
         f"The returns were not oldest first, so they were sorted by date. {_SIGNS_REVERSED}"
@@ -133,6 +133,8 @@ def _log_moves(values: Floats, kind: str | None) -> Floats:
     if kind == "simple":
         return np.log1p(np.maximum(values, -1 + 1e-15))
     sizes = np.abs(values)
+    if kind == "difference" and sizes.any():  # as if of a stock whose usual move is 1%
+        return values * (0.01 / float(np.median(sizes[sizes > 0])))
     if kind == "log" or sizes.max(initial=0.0) < SPIKE:
         return values
     excess = float(np.median(sizes[sizes > 0])) / LARGEST_DECIMAL_MOVE

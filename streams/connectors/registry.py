@@ -65,8 +65,10 @@ def open_sources(sources: Iterable[str], options: SourceOptions) -> tuple[FileFe
             folders.append(Path(source))
         elif parts and not os.path.lexists(source):
             targets.setdefault(parts[1].lower(), []).append(parts[2])
-        else:
+        elif source not in options.reading.curves:
             files.append(source)
+    watched = [folder.resolve() for folder in folders]  # a curve there goes in step with the folder's prices
+    files += [file for file in options.reading.curves if Path(file).resolve().parent not in watched]
     others = [_open(scheme, found, options) for scheme, found in targets.items()]
     if folders:
         others.append(WatchedFolders(folders, options))

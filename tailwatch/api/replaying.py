@@ -1,5 +1,7 @@
 """`tailwatch.replay`: history through the monitor, from Python."""
 
+import datetime as dt
+import heapq
 import os
 import warnings
 from collections import defaultdict
@@ -24,8 +26,10 @@ from tailwatch.errors import InputError
 from tailwatch.files import (
     PositionFile,
     ReadOptions,
+    curve_from,
     frame_table,
     grouped,
+    newest_points,
     positions_in,
     prices_from_frame,
     read_positions,
@@ -71,7 +75,7 @@ class CapmRun(Run):
 
 
 def replay(
-    prices: Any,
+    prices: Any = (),
     model: str = defaults.MODEL,
     *,
     levels: float | Iterable[float] = defaults.LEVELS,
@@ -80,6 +84,7 @@ def replay(
     ticker: str | None = None,
     keep_dates: bool = False,
     positions: Any = None,
+    curves: Mapping[str, Any] | None = None,
     index: Any = None,
     index_model: str = INDEX_MODEL,
     risk_free: Any = None,
@@ -93,7 +98,8 @@ def replay(
     list of `Price` and `Command`, which are taken in the order given. `ticker` names a lone series.
     `keep_dates` leaves dates that fall from Sunday to Thursday as they are.
     `positions` is a DataFrame, a path or a list of `Position`.
-    `settings` are the other fields of `MonitorConfig`.
+    `curves` has a DataFrame or a path of par yields for each currency, as --curve does.
+    `settings` are the other fields of `MonitorConfig`, such as `absolute`.
 
     With `index`, the prices of one index, stocks follow the Koyck-lag CAPM and the result is a `CapmRun`.
     `risk_free` is a rate, a Series or a file, in `risk_free_unit`: annual, annual-percent, daily or
@@ -112,7 +118,11 @@ def replay(
         refit_every=refit_every,
         **settings,
     )
-    inputs, notes = _inputs(prices, ticker, keep_dates)
+    inputs, notes = _inputs(prices, ticker, keep_dates, config.absolute)
+    for currency, given in (curves or {}).items():
+        curve = curve_from(given, currency)
+        inputs, notes = _merged(inputs, curve.prices), notes + curve.notes
+        config = config.with_curve_points(newest_points(curve.prices))
     if positions is not None:
         if index is not None:
             raise InputError("positions and index need a run each.")
@@ -146,15 +156,24 @@ def _is_list_of(value: Any, kind: Any) -> bool:
     return isinstance(value, list | tuple) and all(isinstance(item, kind) for item in value)
 
 
-def _inputs(prices: Any, ticker: str | None, keep_dates: bool) -> tuple[Sequence[Message], list[str]]:
+def _inputs(
+    prices: Any, ticker: str | None, keep_dates: bool, absolute: tuple[str, ...] = ()
+) -> tuple[Sequence[Message], list[str]]:
     items: Any = [prices] if isinstance(prices, str | os.PathLike) else prices
     if _is_list_of(items, Price | Command | Position):
         return items, []
     if _is_list_of(items, str | os.PathLike):
-        found = read_prices(items, ReadOptions(ticker=ticker, keep_dates=keep_dates))
+        found = read_prices(items, ReadOptions(ticker=ticker, keep_dates=keep_dates, absolute=absolute))
     else:
-        found = prices_from_frame(prices, ticker, keep_dates)
+        found = prices_from_frame(prices, ticker, keep_dates, absolute)
     return found.prices, list(found.notes)
+
+
+def _merged(inputs: Sequence[Message], yields: Sequence[Price]) -> list[Message]:
+    """Each yield goes before the first close of a later date. The inputs keep their order."""
+    return list(
+        heapq.merge(inputs, yields, key=lambda item: item.date if isinstance(item, Price) else dt.date.min)
+    )
 
 
 def _positions(given: Any) -> PositionFile:

@@ -10,6 +10,7 @@ from typing import Any
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import Command
 from tailwatch.cli.flags.files import load_prices
+from tailwatch.cli.flags.series import files_and_curves, reading_series
 from tailwatch.core.inputs import Price
 from tailwatch.files import ReadOptions, read_prices
 
@@ -18,13 +19,14 @@ FEWEST_BYTES = 500_000
 
 
 def with_prices(command: Command) -> Command:
-    """A decorator: the command gets `get_prices`, which does what `load_prices` does with its `files`."""
+    """A decorator: the command gets `get_prices`, which loads its `files` and its curves."""
 
     @functools.wraps(command)
     def reading_ahead(**arguments: Any) -> Any:
         from tailwatch.api import in_background, usable_cores
 
-        files, reading = arguments["files"], arguments["reading"]
+        reading = reading_series(arguments["reading"], arguments["absolute"], arguments["curve"])
+        files, arguments["reading"] = files_and_curves(arguments["files"], reading), reading
         if usable_cores() == 1 or _size(files) < FEWEST_BYTES:
             return command(**arguments, get_prices=lambda: load_prices(files, reading))
         with in_background(lambda: _columns(files, reading)) as result:

@@ -25,9 +25,11 @@ if TYPE_CHECKING:
         decimal_mark,
     )
     from tailwatch.files.prices.corporate_actions import back_adjusted
+    from tailwatch.files.prices.curves import curve_currency, newest_points
     from tailwatch.files.prices.plausibility import spacing_notes
     from tailwatch.files.prices.reading import (
         PriceFile,
+        curve_from,
         prices_from_frame,
         prices_from_tables,
         read_bytes,

@@ -1,7 +1,8 @@
 """What a user can say about a file when its content is ambiguous, and the limits on its size."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from tailwatch.core.events import Side
@@ -47,6 +48,10 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    absolute: tuple[str, ...] = ()
+    """Patterns of the series that are modelled in differences, so that any value is a level."""
+    curves: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The files that are yield curves, each with its currency."""
     keep_dates: bool = False
     """Dates from Sunday to Thursday are the market's own, and not a day early."""
     max_bytes: int = MAX_BYTES

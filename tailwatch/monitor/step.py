@@ -48,6 +48,7 @@ from tailwatch.monitor.table import DAY_RULES, DayRules
 
 CHECKPOINT, OPEN, SCREEN, SCORE, UPDATE, FORECAST, END = range(7)
 UNCHANGED_ALERT = 5
+LONGEST_BREAK = 40  # in days
 NO_DAY = -1
 
 # Not `shared`, since `core.inputs` must load without numba.
@@ -122,7 +123,7 @@ def _open(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) ->
         day.next_step = FORECAST
         return False
 
-    day.sessions, lacks_holidays = _count_sessions(rules, card.calendar, day.previous, day.day)
+    day.sessions, lacks_holidays = _count_sessions(rules, card, day.previous, day.day)
     was_halted = _is_halted(card)
     card.unchanged_days = 0 if day.log_return else card.unchanged_days + 1
     day.value = card.last_return = in_unit(day.log_return, card.simple_returns)
@@ -246,10 +247,11 @@ def _may_be_suspect(card: Any, move: float) -> bool:
 
 
 @inlined
-def _count_sessions(rules: DayRules, calendar: int, previous: int, day: int) -> tuple[int, bool]:
+def _count_sessions(rules: DayRules, card: Any, previous: int, day: int) -> tuple[int, bool]:
     """How many sessions the return spans, and whether the day's holidays are unknown."""
-    if calendar == NO_CALENDAR:
-        return 1, False
+    calendar = card.calendar
+    if calendar == NO_CALENDAR:  # a curve can lack a tenor for years, which is not one day's move
+        return (day - previous) * 5 // 7 if card.is_absolute and day - previous > LONGEST_BREAK else 1, False
     before, (first_known, after_known) = rules.sessions_before[calendar], rules.known_days[calendar]
     start = min(max(previous + 1 - _FIRST_CALENDAR_DAY, 0), before.size - 1)
     end = min(max(day - _FIRST_CALENDAR_DAY, 0), before.size - 1)

@@ -1,6 +1,7 @@
 """The routes that only a desk has: posting prices, and reading the event log."""
 
 import asyncio
+from dataclasses import replace
 
 import msgspec
 from aiohttp import web
@@ -32,7 +33,8 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
     async def post_prices(request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            messages, notes = await asyncio.to_thread(messages_in, body, read_options(request))
+            options = replace(read_options(request), absolute=desk.config.absolute)
+            messages, notes = await asyncio.to_thread(messages_in, body, options)
             events = await asyncio.to_thread(desk.ingest, messages)
         except TailwatchError as error:
             return error_reply(error)

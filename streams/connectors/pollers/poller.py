@@ -8,6 +8,7 @@ from operator import attrgetter
 import msgspec
 
 from tailwatch.core.inputs import Price
+from tailwatch.core.patterns import matches_any
 from tailwatch.errors import TailwatchError
 from tailwatch.files import listed
 from tailwatch.monitor import needs_ruling, rescale_advice
@@ -108,8 +109,9 @@ class Poller:
             declared[price.ticker].append(price)
         new_closes: list[Price] = []
         for ticker, reply in replies.items():
+            is_absolute = matches_any(self._options.reading.absolute, ticker)
             prices, histories[ticker] = reconcile(
-                histories.get(ticker, SentCloses()), reply, declared[ticker]
+                histories.get(ticker, SentCloses()), reply, declared[ticker], is_absolute
             )
             new_closes += prices
         if new_closes:

@@ -62,16 +62,22 @@ class SentCloses(msgspec.Struct, frozen=True):
 
 
 def reconcile(
-    history: SentCloses, reply: list[Price], declared: Sequence[Price] = ()
+    history: SentCloses, reply: list[Price], declared: Sequence[Price] = (), absolute: bool = False
 ) -> tuple[list[Price], SentCloses]:
     """One ticker's prices to send, oldest first, and its history once they are sent.
 
-    `declared` holds the splits and dividends that the reply is adjusted for.
+    `declared` holds the splits and dividends that the reply is adjusted for. An `absolute` series has none,
+    so each close that is new or has changed is sent as it stands.
     """
     start = history.sent[0].date if history.sent else dt.date.min
     offered = {price.date: price for price in reply if price.date >= start}
     vendor = {date: SentClose.of(price) for date, price in offered.items() if _is_valid(price)}
     known = {row.date: row for row in history.sent}
+    if absolute:
+        levels = {date: SentClose.of(price) for date, price in offered.items() if math.isfinite(price.close)}
+        news = [offered[date] for date in sorted(levels) if levels[date] != known.get(date)]
+        kept = [row for _, row in sorted((known | levels).items())[-OVERLAP:]]
+        return news, SentCloses(max([history.latest, *offered]), tuple(kept))
     actions = [action for action in declared if _is_valid(action) and action.date > start] if known else []
     rows = _matching_returns(known, vendor, actions)
     rows[1:] = [

@@ -14,6 +14,7 @@ from tailwatch.cli.flags.common import DEFAULT_DATA, flag, setting
 from tailwatch.cli.flags.connections import Partitions, with_kafka_options
 from tailwatch.cli.flags.files import PositionsFile, load_positions
 from tailwatch.cli.flags.monitor import Calendars, calendar_pairs
+from tailwatch.cli.flags.series import AbsolutePatterns, Curves, reading_series
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
 from tailwatch.core.inputs import Position, Price, as_initial
 from tailwatch.core.topics import PRICES
@@ -32,17 +33,20 @@ def command(
     once: Annotated[bool, flag("--once", "Take what folders and pollers have now, and end.")] = False,
     data: Annotated[Path, setting("--data", "Where to note what has been sent.", "DIR")] = DEFAULT_DATA,
     calendar: Calendars = None,
+    absolute: AbsolutePatterns = None,
+    curve: Curves = None,
     partitions: Partitions = DEFAULT_PARTITIONS,
 ) -> None:
     """Send prices to Kafka. It succeeds only once the broker has acknowledged them all."""
     from tailwatch.streams.connectors import ConnectorRunner, ConnectorState, open_sources
     from tailwatch.streams.kafka import KafkaSink
 
+    reading = reading_series(source_options.reading, absolute, curve)
     source_options = dataclasses.replace(
-        source_options, once=once, calendars=_checked(calendar_pairs(calendar))
+        source_options, reading=reading, once=once, calendars=_checked(calendar_pairs(calendar))
     )
-    if not (sources or positions):
-        raise InputError("Name a source of prices, or pass --positions.")
+    if not (sources or positions or curve):
+        raise InputError("Name a source of prices, or pass --positions or --curve.")
     held = load_positions(positions, source_options.reading)
     files, others = open_sources(sources or (), source_options)
     sent = Counter[type]()

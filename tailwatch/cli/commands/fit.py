@@ -14,6 +14,7 @@ from tailwatch.cli.flags.files import (
 )
 from tailwatch.cli.flags.index import IndexOptions, with_index_options
 from tailwatch.cli.flags.monitor import parse_levels
+from tailwatch.cli.flags.series import AbsolutePatterns, reading_series
 from tailwatch.cli.printing.fit import describe_fit, print_capm_fit, print_fit
 from tailwatch.core import defaults
 from tailwatch.errors import InputError, TailwatchError
@@ -33,6 +34,7 @@ def command(
     model: Annotated[str, setting("--model", "auto, or [MEAN-]VOLATILITY-TAIL.")] = defaults.MODEL,
     as_returns: AsReturns = False,
     simple_returns: SimpleReturns = False,
+    absolute: AbsolutePatterns = None,
     first: From = None,
     last: To = None,
     level: Annotated[list[str] | None, flag("--level", "A confidence; repeat for more.")] = None,
@@ -52,7 +54,11 @@ def command(
     levels = parse_levels(level) or defaults.LEVELS
     settings: dict[str, Any] = {"side": side.lower(), "position": position, "simple_returns": simple_returns}
     config = MonitorConfig(model=model, levels=levels, **settings)
-    sample = load_sample(file, reading, first, last, as_returns, simple_returns)
+    sample = load_sample(file, reading_series(reading, absolute), first, last, as_returns, simple_returns)
+    if sample.kind == "difference":
+        if index or position is not None:
+            raise InputError(f"{sample.name} is absolute, and --index and --position need relative returns.")
+        warn(f"{sample.name} is modelled in differences, so its figures are in its own unit.")
     announce_compiling()
     result: Fit | CapmFit
     if index:

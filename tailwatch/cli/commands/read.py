@@ -7,19 +7,27 @@ import typer
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import flag
 from tailwatch.cli.flags.files import load_prices, with_read_options
+from tailwatch.cli.flags.series import AbsolutePatterns, Curves, files_and_curves, reading_series
 from tailwatch.files import ReadOptions, back_adjusted, csv_table, listed
 
 
 @with_read_options
 def command(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")],
     reading: ReadOptions,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE...", help="Price files; - is standard input.")
+    ] = None,
     adjusted: Annotated[
         bool, flag("--adjusted", "Adjust earlier closes for the declared splits and dividends.")
     ] = False,
+    absolute: AbsolutePatterns = None,
+    curve: Curves = None,
 ) -> None:
     """Print the prices in files as ticker,date,close CSV, oldest first."""
-    prices = sorted(load_prices(files, reading), key=lambda price: (price.date, price.ticker))
+    reading = reading_series(reading, absolute, curve)
+    prices = sorted(
+        load_prices(files_and_curves(files, reading), reading), key=lambda price: (price.date, price.ticker)
+    )
     if adjusted:
         prices = back_adjusted(prices)
     elif any(price.split or price.dividend for price in prices):

@@ -9,6 +9,7 @@ from tailwatch.cli.flags.common import make_folder
 from tailwatch.cli.flags.files import PositionsFile, load_positions, with_read_options
 from tailwatch.cli.flags.index import IndexOptions, with_index_options
 from tailwatch.cli.flags.monitor import with_model_options
+from tailwatch.cli.flags.series import Curves, with_curves
 from tailwatch.cli.one_off import one_off
 from tailwatch.cli.reading_ahead import with_prices
 from tailwatch.core.inputs import Price
@@ -25,13 +26,16 @@ if TYPE_CHECKING:
 @with_index_options
 @with_model_options
 def command(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Price files; - is standard input.")],
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")],
     reading: ReadOptions,
     get_prices: Callable[[], list[Price]],
     config: "MonitorConfig",
     index: IndexOptions | None,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE...", help="Price files; - is standard input.")
+    ] = None,
     positions: PositionsFile = None,
+    curve: Curves = None,
 ) -> None:
     """Run history through the monitor, and write its forecasts, violations, checks, alerts and a report."""
     from tailwatch.api import shares_of, whole, write_replay
@@ -41,6 +45,7 @@ def command(
 
     if positions and index:
         raise InputError("--positions and --index need a run each.")
+    config = with_curves(config, reading)
     held, prices = load_positions(positions, reading, config), get_prices()
     config = with_rates_among(config, prices) if held else config
     if index:

@@ -10,6 +10,7 @@ from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, make_folder, setting
 from tailwatch.cli.flags.files import PositionsFile, load_positions
 from tailwatch.cli.flags.monitor import with_live_model_options
+from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
 from tailwatch.core.events import BookAction
@@ -33,6 +34,7 @@ def command(
     sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=SOURCES_HELP)] = None,
     data: Annotated[Path, setting("--data", "The desk's folder.", "DIR")] = DEFAULT_DATA,
     positions: PositionsFile = None,
+    curve: Curves = None,
 ) -> None:
     """Run the monitor with no services. Its state and its events last in a SQLite file."""
     from tailwatch.portfolio import unmatched
@@ -41,9 +43,11 @@ def command(
     from tailwatch.streams.stores import DESK_FILE
     from tailwatch.web import run_desk
 
+    reading = reading_series(source_options.reading, config.absolute, curve)
+    config = with_curves(config, reading)
     held = load_positions(positions, source_options.reading, config)
     files, others = open_sources(
-        sources or (), dataclasses.replace(source_options, calendars=config.calendars)
+        sources or (), dataclasses.replace(source_options, reading=reading, calendars=config.calendars)
     )
 
     def feed(url: str, stop: threading.Event) -> None:

@@ -10,10 +10,12 @@ import typer
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, DEFAULT_PORT, Port, Prefix, setting
 from tailwatch.cli.flags.monitor import config_to_environment, with_live_model_options
+from tailwatch.cli.flags.series import Curves, reading_series
 from tailwatch.cli.flags.serving import Watch, Worst
 from tailwatch.core.defaults import WORST_TICKERS
 from tailwatch.core.topics import DEFAULT_PREFIX
 from tailwatch.errors import InputError
+from tailwatch.files import DEFAULTS
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -38,6 +40,7 @@ def command(
     port: Port = DEFAULT_PORT,
     watch: Watch = None,
     worst: Worst = WORST_TICKERS,
+    curve: Curves = None,
     webhook: Annotated[
         str | None, setting("--webhook", "Where Alertmanager posts the alerts.", "URL")
     ] = None,
@@ -56,6 +59,9 @@ def command(
     # As flags too, because a variable is split at spaces, which a ticker may hold.
     flags += [f"--model-for={pattern}={model}" for pattern, model in config.models]
     flags += [f"--calendar={pattern}={name}" for pattern, name in config.calendars]
+    flags += [f"--absolute={pattern}" for pattern in config.absolute]
+    curves = reading_series(DEFAULTS, (), curve).curves
+    flags += [f"--curve={currency}={Path(file).absolute()}" for file, currency in curves.items()]
     settings = config_to_environment(config)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)

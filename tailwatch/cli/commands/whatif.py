@@ -6,6 +6,7 @@ from tailwatch.cli.console import print_json, progress, warn
 from tailwatch.cli.flags.common import DEFAULT_URL, Json, flag
 from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices, with_read_options
 from tailwatch.cli.flags.monitor import with_model_options
+from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import TokenFile, read_token
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions
@@ -31,6 +32,7 @@ def command(
         list[str] | None, flag("--prices", "Closes of the period; with --positions, all history.", "FILE")
     ] = None,
     positions: PositionsFile = None,
+    curve: Curves = None,
     url: Annotated[
         str, typer.Option(envvar="TAILWATCH_URL", help="The address of `serve`, `demo` or any worker.")
     ] = DEFAULT_URL,
@@ -46,6 +48,8 @@ def command(
     from tailwatch.web import ask_of_files, ask_of_server
 
     question = Question.parse(book, trades or (), period, start, end)
+    reading = reading_series(reading, config.absolute, curve if positions or question.period else ())
+    files = [*(files or ()), *reading.curves]
     if positions and not files:
         raise InputError("--positions needs the history of its tickers. Give each file with --prices.")
     if files and not (positions or question.period):
@@ -53,7 +57,7 @@ def command(
     held, prices = load_positions(positions, reading, config), load_prices(files, reading) if files else []
     if positions:
         with progress("Replaying", len(held) + len(prices)) as advance:
-            answer = ask_of_files(question, config, held, prices, advance)
+            answer = ask_of_files(question, with_curves(config, reading), held, prices, advance)
     else:
         if config != MonitorConfig():
             warn("The server answers with its own model, levels and limits. Those set here need --positions.")

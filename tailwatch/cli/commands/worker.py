@@ -6,9 +6,11 @@ from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import flag, setting
 from tailwatch.cli.flags.connections import Partitions, with_kafka_options, with_redis_options
 from tailwatch.cli.flags.monitor import with_live_model_options
+from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.core.topics import STAGE_TOPICS
 from tailwatch.errors import InputError
+from tailwatch.files import DEFAULTS
 from tailwatch.streams.kafka import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.stores import RedisConnection
 
@@ -29,6 +31,7 @@ def command(
     metrics: "Metrics",
     listener: Listener,
     partitions: Partitions = DEFAULT_PARTITIONS,
+    curve: Curves = None,
     accept_gap: Annotated[
         bool, flag("--accept-gap", "Go on although Kafka has deleted prices not yet processed.")
     ] = False,
@@ -53,7 +56,7 @@ def command(
 
     settings = WorkerSettings(
         __version__,
-        config,
+        with_curves(config, reading_series(DEFAULTS, (), curve)),
         kafka,
         redis,
         partitions,

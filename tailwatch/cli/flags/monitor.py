@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from tailwatch.cli.console import announce_compiling
 from tailwatch.cli.flags.common import flag_group, setting
+from tailwatch.cli.flags.series import AbsolutePatterns
 from tailwatch.core import defaults
 from tailwatch.errors import InputError
 
@@ -22,10 +23,6 @@ _capm_setting = partial(setting, panel="The CAPM")
 
 Calendars = Annotated[
     list[str] | None, _setting("--calendar", "An exchange calendar such as XNYS, or none.", "[PATTERN=]NAME")
-]
-AbsolutePatterns = Annotated[
-    list[str] | None,
-    _setting("--absolute", "Series to model in differences, which may be zero or negative.", "PATTERN"),
 ]
 
 

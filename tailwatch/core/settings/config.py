@@ -3,7 +3,6 @@
 import datetime as dt
 import math
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any, Literal, TypeVar
 
@@ -12,6 +11,7 @@ import msgspec
 from tailwatch.core import defaults
 from tailwatch.core.calendars import NO_CALENDAR, Calendar, calendar_name, checked_name, load
 from tailwatch.core.events import LevelFigures, Side
+from tailwatch.core.patterns import matches, matches_any
 from tailwatch.core.settings.books import Limit, checked_currency, checked_rate, curve_point
 from tailwatch.errors import InputError
 from tailwatch.models import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, parse_spec
@@ -168,16 +168,25 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         return _first_match(self.models, ticker) or (str(parse_spec(INDEX_MODEL)) if is_index else self.model)
 
     def is_absolute(self, ticker: str) -> bool:
-        return ticker in self.curve_points or any(_matches(pattern, ticker) for pattern in self.absolute)
+        return ticker in self.curve_points or matches_any(self.absolute, ticker)
 
     def is_curve_point(self, ticker: str) -> bool:
         return curve_point(ticker) is not None and self.is_absolute(ticker)
+
+    def with_curve_points(self, points: tuple[str, ...]) -> "MonitorConfig":
+        """Every series of their currencies is absolute, since a curve gains and loses tenors."""
+        patterns = (f"{point.partition(':')[0]}:*" for point in points)
+        return msgspec.structs.replace(
+            self,
+            absolute=_patterns((*self.absolute, *patterns)),
+            curve_points=_patterns((*self.curve_points, *points)),
+        )
 
     def base_currency_of(self, book: str) -> str | None:
         return _first_match(self.base_currencies, book)
 
     def challengers_for(self, ticker: str) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(model for pattern, model in self.challengers if _matches(pattern, ticker)))
+        return tuple(dict.fromkeys(model for pattern, model in self.challengers if matches(pattern, ticker)))
 
     def calendar_for(self, ticker: str) -> Calendar | None:
         name = _first_match(self.calendars, ticker) or calendar_name(ticker)
@@ -206,11 +215,7 @@ def checked_level(level: float) -> float:
 
 
 def _first_match(pairs: Iterable[tuple[str, T]], ticker: str) -> T | None:
-    return next((value for pattern, value in pairs if _matches(pattern, ticker)), None)
-
-
-def _matches(pattern: str, ticker: str) -> bool:
-    return pattern == ticker or fnmatchcase(ticker, pattern)
+    return next((value for pattern, value in pairs if matches(pattern, ticker)), None)
 
 
 def _patterns(given: str | Iterable[str]) -> tuple[str, ...]:

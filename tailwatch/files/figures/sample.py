@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from tailwatch.core.inputs import Price
+from tailwatch.core.inputs import Price, difference
+from tailwatch.core.patterns import matches_any
 from tailwatch.errors import InputError
 from tailwatch.files.figures.returns import read_returns
 from tailwatch.files.options import ReadOptions
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FileSample:
-    """`dates` are those of the returns, where the file has any. `kind` is log or simple, if from prices."""
+    """`dates` are those of the returns, where the file has any. `kind` is log, simple or difference."""
 
     name: str
     dates: list[dt.date] | None
@@ -52,11 +53,15 @@ def read_sample(
         return FileSample(file, [dates[index] for index in kept], returns[kept])
     found = read_prices(file, options)
     warn(*found.notes)
-    prices = _one_series(file, [price for price in found.prices if first <= price.date <= last])
+    prices = _one_series(file, [price for price in found.prices if first <= price.date <= last], options)
     _require_rows(file, len(prices), [price.date for price in found.prices])
+    name, dates = prices[0].ticker, [price.date for price in prices[1:]]
+    if matches_any(options.absolute, name):
+        moves = [difference(a.close, b.close, b.dividend or 0.0) for a, b in pairwise(prices)]
+        return FileSample(name, dates, np.array(moves), "difference")
     logs = np.array([later.log_return(earlier.close) for earlier, later in pairwise(prices)])
     returns = np.expm1(logs) if kind == "simple" else logs
-    return FileSample(prices[0].ticker, [price.date for price in prices[1:]], returns, kind)
+    return FileSample(name, dates, returns, kind)
 
 
 def _require_rows(file: str, count: int, dates: list[dt.date]) -> None:
@@ -65,16 +70,18 @@ def _require_rows(file: str, count: int, dates: list[dt.date]) -> None:
         raise InputError(f"{file} has no rows between --from and --to{span}.")
 
 
-def _one_series(file: str, prices: list[Price]) -> list[Price]:
+def _one_series(file: str, prices: list[Price], options: ReadOptions) -> list[Price]:
     tickers = sorted({price.ticker for price in prices})
     if len(tickers) > 1:
         raise InputError(f"{file} has {len(tickers)} tickers. Pick one, such as --ticker {tickers[0]}.")
+    lowest = -math.inf if any(matches_any(options.absolute, name) for name in tickers) else 0
     by_date: dict[dt.date, Price] = {}
     for price in prices:
-        if not 0 < price.close < math.inf:
+        if not lowest < price.close < math.inf:
             raise InputError(
                 f"{file}: the close of {price.date} is {price.close:g}, which has no return. "
-                "Correct it, or leave it out with --from or --to. For a column of returns, pass --returns."
+                "Correct it, or leave it out with --from or --to. For a column of returns, pass --returns. "
+                "For a level that can be zero or negative, pass --absolute to `fit`."
             )
         if by_date.setdefault(price.date, price).close != price.close:
             raise InputError(f"{file} has two different closes for {price.date}. Remove the wrong one.")

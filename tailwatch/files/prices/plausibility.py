@@ -8,11 +8,14 @@ from operator import attrgetter, sub
 from statistics import median
 
 from tailwatch.core.inputs import Price
+from tailwatch.core.patterns import matches_any
 from tailwatch.errors import InputError
 from tailwatch.files.spelling.cells import listed
 from tailwatch.files.tables.table import Table
 
 RETURNS_ADVICE = "Give the prices themselves; `fit` and `study` take returns with --returns."
+_IF_LEVELS = " If they are levels, such as spreads, name them with --absolute."
+_IF_PRICES = " If these are prices, name their column with --column."
 _DAYS_APART = {
     "weekly": range(5, 11),
     "monthly": range(25, 37),
@@ -34,6 +37,8 @@ def without_returns(table: Table, prices: list[Price], named_as_prices: bool) ->
     series = by_ticker(prices)
     kinds, near_one = {}, []
     for ticker, rows in series.items():
+        if matches_any(table.options.absolute, ticker):  # a spread near zero looks like returns
+            continue
         closes = [price.close for price in sorted(rows[:_MOST_CLOSES], key=attrgetter("date"))]
         if _are_returns(closes):
             kinds[ticker] = "returns"
@@ -50,11 +55,11 @@ def without_returns(table: Table, prices: list[Price], named_as_prices: bool) ->
     ticker, kind = next(iter(kinds.items()))
     if 2 * len(kinds) > len(series):
         examples = listed((f"{price.close:g}" for price in series[ticker]), 3)
-        overrule = "" if kind == "returns" else " If these are prices, name their column with --column."
+        overrule = _IF_LEVELS if kind == "returns" else _IF_PRICES
         raise InputError(
             f"{table.name}: these are {kind}, not prices ({ticker}: {examples}). {RETURNS_ADVICE}{overrule}"
         )
-    table.note(f"left out {listed(kinds, 3)}: these are {kind}, not prices.")
+    table.note(f"left out {listed(kinds, 3)}: these are {kind}, not prices.{_IF_LEVELS}")
     return [price for price in prices if price.ticker not in kinds]
 
 

@@ -2,10 +2,11 @@
 
 import datetime as dt
 import gc
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter, eq
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from tailwatch.files.holdings.detection import holds_positions
 from tailwatch.files.holdings.reading import positions_in
 from tailwatch.files.options import DEFAULTS, ReadOptions
 from tailwatch.files.prices.corporate_actions import FactorsByDay, with_implied_actions
+from tailwatch.files.prices.curves import curve_currency, curve_in
 from tailwatch.files.prices.plausibility import spacing_notes
 from tailwatch.files.prices.rows import prices_in
 from tailwatch.files.spelling import names
@@ -36,7 +38,27 @@ class PriceFile:
 def read_prices(paths: Iterable[str | Path] | str | Path, options: ReadOptions = DEFAULTS) -> PriceFile:
     """The prices in these files. `-` is standard input."""
     paths = [paths] if isinstance(paths, str | Path) else paths
-    return prices_from_tables(read_table(path, options) for path in paths)
+    return prices_from_tables(_table_at(path, options) for path in paths)
+
+
+def _table_at(path: str | Path, options: ReadOptions) -> Table:
+    """A curve is known by its path, even in a watched folder. No flag picks a column or a sheet of it."""
+    for file, currency in options.curves.items():
+        if os.path.realpath(file) == os.path.realpath(path):
+            return _as_curve(read_table(path, options.for_another_file()), currency)
+    return read_table(path, options)
+
+
+def _as_curve(table: Table, currency: str) -> Table:
+    table.options = replace(table.options, curves={table.name: currency})
+    return table
+
+
+def curve_from(data: Any, currency: str) -> PriceFile:
+    """The yields in a file or a DataFrame."""
+    is_path = isinstance(data, str | os.PathLike)
+    table = read_table(os.fspath(data)) if is_path else frame_table(data, "the curve", DEFAULTS)
+    return prices_from_tables([_as_curve(table, curve_currency(currency))])
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = DEFAULTS) -> PriceFile:
@@ -44,9 +66,11 @@ def read_bytes(data: bytes, name: str, options: ReadOptions = DEFAULTS) -> Price
     return prices_from_tables(table_from_bytes(body, name, options) for body in [data])
 
 
-def prices_from_frame(data: Any, ticker: str | None = None, keep_dates: bool = False) -> PriceFile:
+def prices_from_frame(
+    data: Any, ticker: str | None = None, keep_dates: bool = False, absolute: tuple[str, ...] = ()
+) -> PriceFile:
     """The prices in a pandas Series with a date index, or in a long, wide or yfinance DataFrame."""
-    table = frame_table(data, "prices", ReadOptions(ticker=ticker, keep_dates=keep_dates))
+    table = frame_table(data, "prices", ReadOptions(ticker=ticker, keep_dates=keep_dates, absolute=absolute))
     label = table.header[-1] if table.header else ""
     return prices_from_tables(
         [table], label if len(table.header) == 2 and not names.is_known(label) else None
@@ -59,12 +83,15 @@ def prices_from_tables(tables: Iterable[Table], default_ticker: str | None = Non
     factors: FactorsByDay = {}
     with _no_garbage_collection():
         for table in tables:
-            if holds_positions(table):
+            if currency := table.options.curves.get(table.name):
+                prices += curve_in(table, currency)
+            elif holds_positions(table):
                 raise InputError(
                     f"{table.name} holds positions or trades, not prices. Give holdings with --positions; "
                     "if its quantity is the day's volume, name that column volume."
                 )
-            prices += prices_in(table, factors, default_ticker)
+            else:
+                prices += prices_in(table, factors, default_ticker)
             notes += table.notes
         prices.sort(key=attrgetter("date"))
         if factors:
@@ -131,7 +158,7 @@ def read_positions_and_prices(paths: Iterable[str | Path], options: ReadOptions)
     notes: list[str] = []
 
     def price_tables() -> Iterator[Table]:
-        for table in (read_table(path, options) for path in paths):
+        for table in (_table_at(path, options) for path in paths):
             if holds_positions(table):
                 positions.extend(positions_in(table).positions)
                 table.note("read as positions. Any prices in it are not used.")
