@@ -73,6 +73,12 @@ _LABELS_AND_HELP = {
     "book_check_timestamp_seconds": (_BOOK, "The date of the p-values, at midnight UTC."),
     "book_check_pvalue": (f"{_BOOK} test", "Each test's p-value: the exact one where there is one."),
 }
+_IN_OWN_UNIT = ("var", "es", "volatility", "return", "marked_return", "scored_var")
+"""An absolute series has these under other names, so that no dashboard shows them as percentages."""
+_LABELS_AND_HELP |= {
+    f"absolute_{name}": (_LABELS_AND_HELP[name][0], f"As tailwatch_{name}, in an absolute series' own unit.")
+    for name in _IN_OWN_UNIT
+}
 
 
 def _line_format(name: str, labels: str) -> str:
@@ -110,10 +116,10 @@ def _escaped(label: str) -> str:
     return label.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
 
 
-def add_figure(gauges: Gauges, prefix: str, figure: RiskFigure, *labels: str) -> None:
-    """`prefix` is "book_" for a book, and empty for a ticker."""
-    gauges.add(f"{prefix}var", figure.var, *labels)
-    gauges.add(f"{prefix}es", figure.es, *labels)
+def add_figure(gauges: Gauges, prefix: str, figure: RiskFigure, *labels: str, unit: str = "") -> None:
+    """`prefix` is "book_" for a book, and empty for a ticker. `unit` is "absolute_" for such a series."""
+    gauges.add(f"{prefix}{unit}var", figure.var, *labels)
+    gauges.add(f"{prefix}{unit}es", figure.es, *labels)
     gauges.add(f"{prefix}check_observations", figure.observations, *labels)
     gauges.add(f"{prefix}check_violations", figure.violations, *labels)
     gauges.add(f"{prefix}check_expected_violations", figure.expected, *labels)

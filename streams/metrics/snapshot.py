@@ -164,24 +164,24 @@ def _add_alerts(gauges: Gauges, alerts: list[Alert], listed: Container[str], boo
 
 
 def _add_ticker(gauges: Gauges, summary: Summary, monitor: Monitor | Portfolio) -> None:
-    ticker = summary.ticker
+    ticker, unit = summary.ticker, "absolute_" * summary.absolute
     gauges.add("ticker_info", 1, ticker, summary.status, summary.model or "")
     gauges.add("last_close_timestamp_seconds", midnight(summary.date), ticker)
     gauges.add("last_fit_timestamp_seconds", midnight(summary.fit_date), ticker)
-    gauges.add("return", summary.last_return, ticker)
+    gauges.add(f"{unit}return", summary.last_return, ticker)
     if summary.marked:
-        gauges.add("marked_return", summary.marked.return_, ticker, summary.marked.mark)
-    gauges.add("volatility", summary.volatility, ticker)
+        gauges.add(f"{unit}marked_return", summary.marked.return_, ticker, summary.marked.mark)
+    gauges.add(f"{unit}volatility", summary.volatility, ticker)
     if summary.model:
         threshold = alarm.threshold(monitor.config.false_alarm_budget)
         gauges.add("model_alarm_ratio", summary.alarm / threshold, ticker)
     for name, value in summary.params.items():
         gauges.add("parameter", value, ticker, name)
     for figure in ticker_row(summary, monitor.config).levels:
-        add_figure(gauges, "", figure, ticker, str(figure.level), figure.side)
+        add_figure(gauges, "", figure, ticker, str(figure.level), figure.side, unit=unit)
     score = monitor.last_score(summary) if isinstance(monitor, Monitor) else None
     for (level, side), var, violated in score.levels if score else ():
-        gauges.add("scored_var", var, ticker, str(level), side)
+        gauges.add(f"{unit}scored_var", var, ticker, str(level), side)
         gauges.add("violated", violated, ticker, str(level), side)
     for check in summary.checks:
         _add_check(gauges, check, ticker, str(check.level), check.side)

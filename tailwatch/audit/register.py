@@ -51,6 +51,8 @@ class RegisterEntry(msgspec.Struct, frozen=True, kw_only=True):
     revision: int
     id: str
     forecast_id: str
+    absolute: bool = False
+    """The ticker is modelled in differences, so the figures are in its own unit."""
 
     @property
     def is_unexplained(self) -> bool:
@@ -131,6 +133,7 @@ class Register:
             revision=last.revision,
             id=last.id,
             forecast_id=last.forecast_id,
+            absolute=isinstance(last, Violation) and last.absolute is True,
         )
 
 

@@ -4,8 +4,9 @@ dots and labels are placed in percent, so they keep their shape at any width.
 
 import datetime as dt
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,8 +57,7 @@ class Sparkline(NamedTuple):
 def var_chart(history: ScoreHistory, with_es: bool, max_y_ticks: int) -> VarChart:
     """Returns against the VaR and ES that were forecast for them. The history must not be empty."""
     loss_sign = -1 if history.slot[1] == "long" else 1
-    as_gain, as_loss = (words.headline, words.headline) if history.in_money else (words.change, words.percent)
-    as_tick = words.short_money if history.in_money else lambda value: words.number(value * 100, "g") + "%"
+    as_gain, as_loss, as_tick = _writers(history)
     returns = _finite(history.returns)
     var = loss_sign * _finite(history.var)
     es = loss_sign * _finite(history.es)
@@ -129,6 +129,15 @@ def var_chart(history: ScoreHistory, with_es: bool, max_y_ticks: int) -> VarChar
             )
         ),
     )
+
+
+def _writers(history: ScoreHistory) -> tuple[Callable[[float], str], ...]:
+    """For a gain, a loss and a tick."""
+    if history.in_money:
+        return words.headline, words.headline, words.short_money
+    if history.absolute:
+        return partial(words.change, absolute=True), words.own_unit, words.own_unit
+    return words.change, words.percent, lambda value: words.number(value * 100, "g") + "%"
 
 
 def sparkline(history: ScoreHistory) -> Sparkline:

@@ -38,8 +38,18 @@ def percent(value: float | None) -> str:
     return number(value, ",.2%")
 
 
-def change(value: float | None) -> str:
-    return number(value, "+,.2%")
+def own_unit(value: float | None, sign: str = "") -> str:
+    """A figure of an absolute series, which may be of any size."""
+    return number(value, f"{sign}z,.0f" if value and abs(value) >= 1000 else f"{sign}z.4g")
+
+
+def loss(value: float | None, absolute: bool) -> str:
+    """A ticker's VaR, ES or volatility."""
+    return own_unit(value) if absolute else percent(value)
+
+
+def change(value: float | None, absolute: bool = False) -> str:
+    return own_unit(value, "+") if absolute else number(value, "+,.2%")
 
 
 def money(value: float | None, sign: str = "") -> str:
@@ -85,6 +95,8 @@ FILTERS: dict[str, Callable[..., Any]] = {
     for write in (
         number,
         percent,
+        own_unit,
+        loss,
         change,
         money,
         gain,

@@ -53,6 +53,7 @@ class EventHistory:
         self.latest = first
         self.rulings = rulings
         self.is_book = isinstance(first, BookForecast)
+        self.absolute = isinstance(first, Forecast) and first.absolute is True
         self._slots = slots_of(first)  # every one that the rows have a place for
         self._row_size = _row_type(len(self._slots)).itemsize
         self._rows = bytearray()
@@ -114,7 +115,7 @@ class EventHistory:
             counts[np.isin(after, faults)] = False
         hits = (-outcomes if slot[1] == "long" else outcomes) > var
         days, outcomes, var, es, scale, hits = (c[counts] for c in (days, outcomes, var, es, scale, hits))
-        return ScoreHistory(slot, days, outcomes, var, es, scale, hits, self.is_book)
+        return ScoreHistory(slot, days, outcomes, var, es, scale, hits, self.is_book, absolute=self.absolute)
 
     def unscored(self, slot: Slot) -> list[tuple[dt.date, dt.date]]:
         """Each forecast's date and the next close's, where that close does not count in a backtest."""
@@ -133,6 +134,7 @@ class EventHistory:
 
         `unsettled` holds the dates that have a suspect-close alert firing.
         """
+        simple = simple and not self.absolute
         table, moves = self._table()[-2 * CORRECTABLE_DAYS :], []
         outcome = None if math.isnan(table["outcome"][-1]) else float(table["outcome"][-1])
         if self.is_book:

@@ -28,6 +28,8 @@ class ScoreHistory:
     """True for a book, whose `returns` are profits."""
     suspect: frozenset[dt.date] = frozenset()
     """The dates whose closes are not yet settled. They count until they prove to be faults."""
+    absolute: bool = False
+    """True for a series that is modelled in differences, whose figures are in its own unit."""
 
     @classmethod
     def of(cls, rows: NDArray[Any], slots: tuple[Slot, ...], slot: Slot) -> "ScoreHistory":

@@ -61,6 +61,7 @@ class TickerRow(ListRow, frozen=True, kw_only=True):
     returns: int
     model: str | None
     volatility: float | None
+    absolute: bool
 
 
 def ticker_row(summary: Summary, config: MonitorConfig) -> TickerRow:
@@ -71,7 +72,8 @@ def ticker_row(summary: Summary, config: MonitorConfig) -> TickerRow:
     top = max(counts, key=lambda count: (count.level, count.violations), default=None)
     excess = top.violations - top.expected if top else 0.0
     trouble = CONDITIONS.index(condition), -severity, -ZONE_RANK[zone], -excess
-    forecasts = [_with_money(each, config) for each in summary.levels] if config.position else summary.levels
+    has_money = config.position and not summary.absolute
+    forecasts = [_with_money(each, config) for each in summary.levels] if has_money else summary.levels
     return TickerRow(
         ticker=summary.ticker,
         condition=condition,
@@ -85,6 +87,7 @@ def ticker_row(summary: Summary, config: MonitorConfig) -> TickerRow:
         returns=summary.returns,
         model=summary.model,
         volatility=summary.volatility,
+        absolute=summary.absolute,
         levels=combine_figures(forecasts, counts, summary.checks, with_zone=has_zone(status, alerts)),
         alerts=ticker_alerts(alerts, summary.date, counts, summary.alarm),
         rank=(*trouble, -summary.alarm, summary.ticker),
@@ -175,4 +178,6 @@ class TickerDetail:
         return cls(row, summary, stored.slots, stored.currency, stored.renamed_to, *histories, suspect)
 
     def history(self, slot: Slot) -> ScoreHistory:
-        return replace(ScoreHistory.of(self.scores, self.slots, slot), suspect=self.suspect)
+        return replace(
+            ScoreHistory.of(self.scores, self.slots, slot), suspect=self.suspect, absolute=self.row.absolute
+        )

@@ -89,7 +89,8 @@ class Tables:
         self._horizon = [config.horizon] if config.horizon > 1 else []
         self._extras += ["horizon_var", "horizon_es", "stressed_es"] * len(self._horizon)
         forecast = ["ticker as_of date level var es volatility return violation model", *self._extras]
-        forecast += ["horizon"] * len(self._horizon)
+        self._marks_absolute = bool(config.absolute or config.curve_points)
+        forecast += ["horizon"] * len(self._horizon) + ["absolute"] * self._marks_absolute
         verdicts = (f"{test}_{field}" for test in TESTS for field in Verdict.__struct_fields__)
         check = " ".join((_CHECK_FIELDS, *verdicts, "revision id"))
         names = {
@@ -104,6 +105,7 @@ class Tables:
             "contributions": "book as_of revision level ticker quantity value var es",
             "book_checks": check.replace("ticker", "book", 1),
         }
+        names["violations"] += " absolute" * self._marks_absolute
         self.columns = {
             t: text.split() for t, text in names.items() if with_books or not text.startswith("book")
         }
@@ -153,6 +155,8 @@ class Tables:
                 self._add_book_figure(event)
             elif type(event) is BookScore:
                 self._add_book_outcome(self._waiting_books.pop(event.book), event)
+            elif type(event) is Violation and self._marks_absolute:
+                entries["violations"].append((*_ROW_OF[Violation](event), event.absolute is True))
             else:
                 entries[_EVENT_TABLES[type(event)][0]].append(_ROW_OF[type(event)](event))
 
@@ -194,6 +198,7 @@ class Tables:
             shared([forecast.model for forecast in forecasts]),
             *(spell(list(map(attrgetter(name), levels))) for name in self._extras),
             *(shared([horizon] * len(forecasts)) for horizon in self._horizon),
+            *([shared([each.absolute is True for each in forecasts])] if self._marks_absolute else []),
             *([shared([forecast.revision for forecast in forecasts])] if with_revision else []),
         ]
 

@@ -88,7 +88,11 @@ def _fields(source: object, names: Iterable[str]) -> dict[str, Any]:
 
 def _ticker_json(row: TickerRow) -> dict[str, Any]:
     levels = [dict(zip(_FIGURE_COLUMNS, _figure_cells(figure), strict=True)) for figure in row.levels]
-    return {**_fields(row, (*_TICKER, "close_date", "marked_close")), "levels": levels, "alerts": row.alerts}
+    return {
+        **_fields(row, (*_TICKER, "close_date", "marked_close", "absolute")),
+        "levels": levels,
+        "alerts": row.alerts,
+    }
 
 
 def _tickers(desk: DeskSnapshot, query: Query) -> web.Response:
@@ -104,11 +108,14 @@ def _tickers_csv(desk: DeskSnapshot, query: Query) -> web.Response:
             " ".join(alert.name for alert in row.alerts),
             row.close_date,
             *(astuple(row.marked_close)[:2] if row.marked_close else (None, None)),
+            row.absolute,
         )
         for row in query.tickers(desk)
     )
     return csv_reply(
-        "tickers", (*_TICKER, *_FIGURE_COLUMNS, "alerts", "close_date", "mark", "marked_close"), lines
+        "tickers",
+        (*_TICKER, *_FIGURE_COLUMNS, "alerts", "close_date", "mark", "marked_close", "absolute"),
+        lines,
     )
 
 

@@ -76,7 +76,7 @@ def ticker_working(
     )
     working.inputs["Closes"] = _closes(ticker, dict(working.window))
     working.notes += [
-        f"The move of {suspect.date} ({math.expm1(min(suspect.jump, 700)):+.1%}) was suspect; "
+        f"The move of {suspect.date} ({_move(ticker, suspect.jump)}) was suspect; "
         f"its ruling then: {suspect.ruling}."
         for suspect in ticker.scorecard.suspects
     ]
@@ -102,6 +102,10 @@ def ticker_working(
     return working
 
 
+def _move(ticker: Ticker, jump: float) -> str:
+    return f"{jump:+.4g}" if ticker.is_absolute else f"{math.expm1(min(jump, 700)):+.1%}"
+
+
 def _closes(ticker: Ticker, used: dict[dt.date, float]) -> list[dict[str, object]]:
     """The closes since the fit. `as_used` differs from `log_return` after a gap or a ruling, or if simple."""
     rows = [row for row in ticker.prices.last().tolist() if 0 < row[0] <= ticker.scorecard.date.toordinal()]
@@ -112,7 +116,7 @@ def _closes(ticker: Ticker, used: dict[dt.date, float]) -> list[dict[str, object
             "close": close,
             "split": split,
             "dividend": dividend,
-            "log_return": log_return,
+            "difference" if ticker.is_absolute else "log_return": log_return,
             "as_used": used.get(date),
         }
         for day, close, split, dividend, log_return, _ in rows[-max(since, FEWEST_CLOSES) :]
@@ -133,7 +137,7 @@ def _level_steps(figures: LevelFigures, ticker: ModelledSubject, prediction: Pre
         loss = sigma * multiple - gain
         numbers = f"{shown(sigma)} × {shown(multiple)} {sign} {shown(mean_return)}"
         steps.append(WorkingStep(f"{name} {at}", f"σ {letter} {sign} μ", numbers, loss))
-        if (position := ticker.config.position) is not None:
+        if (position := ticker.config.position) is not None and figures.var_money is not None:
             share = "(1 − exp(−{}))" if figures.side == "long" else "(exp({}) − 1)"
             share = "{}" if ticker.config.simple_returns else share
             money = ticker.config.figures(figures.level, figures.side, loss, loss).var_money or 0.0

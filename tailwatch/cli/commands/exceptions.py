@@ -53,9 +53,12 @@ def list_(
 def _print_csv(entries: "list[RegisterEntry]") -> None:
     from tailwatch.audit import RegisterEntry
 
-    fields = [field for field in RegisterEntry.__struct_fields__ if field != "notes"]
-    rows = ([*(getattr(e, field) for field in fields), e.notes[-1].by if e.notes else None] for e in entries)
-    print(*csv_table([*fields, "by"], rows), sep="", end="")
+    fields = [field for field in RegisterEntry.__struct_fields__ if field not in ("notes", "absolute")]
+    rows = (
+        [*(getattr(e, field) for field in fields), e.notes[-1].by if e.notes else None, e.absolute]
+        for e in entries
+    )
+    print(*csv_table([*fields, "by", "absolute"], rows), sep="", end="")
 
 
 def _print_table(entries: "list[RegisterEntry]") -> None:
@@ -63,7 +66,9 @@ def _print_table(entries: "list[RegisterEntry]") -> None:
 
     rows = []
     for e in entries:
-        figures = (f"{loss:,.2f}" if e.kind == "book" else words.percent(loss) for loss in (e.loss, e.var))
+        figures = (
+            f"{loss:,.2f}" if e.kind == "book" else words.loss(loss, e.absolute) for loss in (e.loss, e.var)
+        )
         status = e.status + ", suspect" * e.suspect
         level = words.level((e.level, e.side))
         rows.append((str(e.date), e.name, level, *figures, status, e.cause or "", e.comment or ""))

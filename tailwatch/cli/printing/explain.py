@@ -28,8 +28,9 @@ def print_explanation(explanation: Explanation) -> None:
             f"Value {figure.value:,.2f}{currency}, gross {figure.gross:,.2f}, {figure.scenarios:,} scenarios."
         )
     elif window := working.window:
-        unit = "simple" if explanation.settings.simple_returns else "log"
-        _say(f"A window of {len(window):,} {unit} returns, from {window[0][0]} to {window[-1][0]}.")
+        kind = "simple returns" if explanation.settings.simple_returns else "log returns"
+        kind = "differences, in the series' own unit" if figure.absolute is True else kind
+        _say(f"A window of {len(window):,} {kind}, from {window[0][0]} to {window[-1][0]}.")
     for title, rows in working.inputs.items():
         _table(title, rows[-SHOWN_ROWS:] if title == "Closes" else rows[:SHOWN_ROWS], len(rows))
 

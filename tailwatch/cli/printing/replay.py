@@ -1,9 +1,9 @@
 """Prints a run's results."""
 
 from collections.abc import Iterable
-from itertools import starmap
 
-from tailwatch.cli.console import print_table, warn
+from tailwatch.cli.console import print_table, printable, warn
+from tailwatch.core.inputs import ABSOLUTE_ADVICE
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import WARM_UP
 from tailwatch.display import words
@@ -20,8 +20,13 @@ def print_results(run: RunHistory, tickers: Iterable[str]) -> None:
     """`tickers` names every ticker of the input, with or without a forecast."""
     limits = run.config.limits
     if lines := [(ticker, figure) for ticker in run.tickers for figure in ticker.levels]:
-        money = ["VaR in money"] * (lines[0][1].var_money is not None)
-        print_table(["ticker", *_HEADINGS, *money], starmap(_cells, lines), text_columns=3)
+        has_money = any(figure.var_money is not None for _, figure in lines)
+        rows = (_cells(ticker, f) + [_money(f.var_money)] * has_money for ticker, f in lines)
+        print_table(["ticker", *_HEADINGS, *["VaR in money"] * has_money], rows, text_columns=3)
+        if absolute := [ticker.name for ticker in run.tickers if ticker.history.absolute]:
+            print(
+                f"\nIn differences, with VaR and ES in the series' own unit: {printable(listed(absolute))}."
+            )
         _print_horizon(lines)
         _print_comparisons(lines)
     if run.books:
@@ -59,6 +64,8 @@ def print_results(run: RunHistory, tickers: Iterable[str]) -> None:
     if run.rejects:
         counts = (f"{count:,} {cause.replace('_', ' ')}" for cause, count in run.reject_counts)
         warn(f"Rejected inputs: {', '.join(counts)}.")
+    if run.rejects["bad_close"]:
+        warn(f"A close must be positive. {ABSOLUTE_ADVICE}")
     if run.refused_fits:
         warn(f"Refused fits: {run.refused_fits:,}. The last good model, or EWMA, stood in.")
     if suspects := run.alerts["suspect_close"]:
@@ -69,7 +76,11 @@ def _print_horizon(lines: list[tuple[RunResult, RiskFigure]]) -> None:
     if (horizon := lines[0][0].forecast.horizon) > 1:
         print(f"\nOver the next {horizon} sessions")
         rows = (
-            [ticker.name, words.level(f.slot), *map(_percent, (f.horizon_var, f.horizon_es, f.stressed_es))]
+            [
+                ticker.name,
+                words.level(f.slot),
+                *(_loss(ticker, each) for each in (f.horizon_var, f.horizon_es, f.stressed_es)),
+            ]
             for ticker, f in lines
         )
         print_table(["ticker", "level", "VaR", "ES", "stressed ES"], rows, text_columns=2)
@@ -79,7 +90,7 @@ def _print_comparisons(lines: list[tuple[RunResult, RiskFigure]]) -> None:
     rows = [
         [
             *(ticker.name, words.level(figure.slot), each.model + " (published)" * each.published),
-            *(f"{each.observations:,}", f"{each.violations:,}", f"{each.mean_loss:.4%}"),
+            *(f"{each.observations:,}", f"{each.violations:,}", _loss(ticker, each.mean_loss, ".4%")),
             *(_p_value(each.diebold_mariano_p_value), "yes" if each.in_confidence_set else "no"),
             f"{each.fallback_days:,}",
         ]
@@ -95,7 +106,7 @@ def _cells(result: RunResult, figure: RiskFigure) -> list[str]:
     def loss(amount: float | None) -> str:
         if result.history.is_book:
             return f"{amount:,.0f} {result.forecast.currency or ''}".rstrip()
-        return _percent(amount)
+        return _loss(result, amount)
 
     return [
         *(result.name, str(result.forecast.as_of), words.level(figure.slot)),
@@ -103,7 +114,6 @@ def _cells(result: RunResult, figure: RiskFigure) -> list[str]:
         *(f"{figure.observations:,}", f"{figure.violations:,}", f"{figure.expected:,.1f}"),
         *(_p_value(best_p_value(test)) for test in (figure.kupiec, figure.christoffersen)),
         figure.traffic_light or ("-" if result.status in ("live", "fallback") else result.status),
-        *([] if figure.var_money is None else [f"{figure.var_money:,.2f}"]),
     ]
 
 
@@ -112,8 +122,12 @@ def limit_cells(use: LimitUse) -> list[str]:
     return [use.title, *amounts, f"{use.use:.0%}", use.state]
 
 
-def _percent(value: float | None) -> str:
-    return "-" if value is None else f"{value:.2%}"
+def _loss(ticker: RunResult, value: float | None, form: str = ".2%") -> str:
+    return "-" if value is None else words.own_unit(value) if ticker.history.absolute else format(value, form)
+
+
+def _money(amount: float | None) -> str:
+    return "-" if amount is None else f"{amount:,.2f}"
 
 
 def _p_value(value: float | None) -> str:

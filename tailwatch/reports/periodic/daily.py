@@ -8,10 +8,12 @@ from tailwatch.reports.periodic.document import (
     Card,
     Column,
     Document,
+    OwnUnit,
     ReportTable,
     Row,
     action_table,
     exception_tables,
+    ticker_cells,
 )
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
@@ -115,8 +117,11 @@ def _ticker_tables(record: RecordToDate) -> list[ReportTable]:
         state = "suspect" if forecast.suspect else "earlier" if forecast.as_of < record.date else None
         rows.append(
             (
-                *(subject[0], *now.slot, now.var, now.es, None if before is None else now.var - before),
-                *(now.var_money, now.es_money, forecast.volatility, outcome),
+                *(subject[0], *now.slot),
+                *ticker_cells(
+                    history.absolute, now.var, now.es, None if before is None else now.var - before
+                ),
+                *(now.var_money, now.es_money, *ticker_cells(history.absolute, forecast.volatility, outcome)),
                 *_count_cells(now),
                 *(forecast.as_of, record.status(subject), mark or state),
                 *(forecast.model, forecast.fit_version, forecast.id),
@@ -132,7 +137,7 @@ def _ticker_tables(record: RecordToDate) -> list[ReportTable]:
         *(Column("Close of", "date"), Column("Status", "pill"), Column("Mark", "pill"), Column("Model")),
         *(Column("Fit version", "count", False), Column("Id", shown=False)),
     ]
-    rows.sort(key=lambda row: -row[3])
+    rows.sort(key=lambda row: (isinstance(row[3], OwnUnit), -row[3]))
     note = f"The highest VaR first. A held or refused close has no return. {_count_note(record)}"
     return _by_level("Tickers", columns, _unusable_rows(record, False, columns) + rows, record.level, note)
 

@@ -13,6 +13,14 @@ Kind = Literal[
 Row = tuple[Any, ...]
 
 
+class OwnUnit(float):
+    """An absolute series' figure, in a column whose other figures are percentages."""
+
+
+def ticker_cells(absolute: bool, *figures: float | None) -> Row:
+    return tuple(OwnUnit(each) if absolute and each is not None else each for each in figures)
+
+
 class Column(NamedTuple):
     """A column that is not `shown` is in the workbook only."""
 
@@ -58,8 +66,9 @@ class Document:
     notices: list[str]
     charts: list[ReportChart] = field(default_factory=list)
     footer: str = (
-        "VaR and ES are one-day losses: returns for a ticker, and money for a book. Each was forecast at a "
-        "close and scored by the next. Figures are as they stand after every correction on record."
+        "VaR and ES are one-day losses: returns for a ticker, changes in its own unit for an absolute "
+        "series, and money for a book. Each was forecast at a close and scored by the next. Figures are as "
+        "they stand after every correction on record."
     )
 
 
@@ -85,7 +94,8 @@ def _exceptions(entries: Sequence[RegisterEntry], kind: str, period: str) -> Rep
     ]
     rows = [
         (
-            *(e.date, e.name, e.level, e.currency if kind == "book" else e.side, e.loss, e.var, e.excess),
+            *(e.date, e.name, e.level, e.currency if kind == "book" else e.side),
+            *ticker_cells(e.absolute, e.loss, e.var, e.excess),
             "suspect" if e.suspect and e.status == "standing" else e.status,
             *(e.cause, e.comment, e.notes[-1].by if e.notes else None, e.reason, e.id),
         )

@@ -20,6 +20,7 @@ from tailwatch.reports.periodic.document import (
     Row,
     action_table,
     exception_tables,
+    ticker_cells,
 )
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
@@ -185,7 +186,10 @@ def _day_table(kind: str, lines: list[_Backtest]) -> ReportTable:
         history, unit = line.quarter, line.quarter.scale if kind == "Book" else 1
         figures = (series * unit for series in (history.returns, history.var, history.es))
         days = zip(*(series.tolist() for series in (*figures, history.hits.astype(int))), strict=True)
-        rows += [(line.subject[0], *history.slot, history.date(n), *day) for n, day in enumerate(days)]
+        rows += [
+            (line.subject[0], *history.slot, history.date(n), *ticker_cells(history.absolute, *day), hit)
+            for n, (*day, hit) in enumerate(days)
+        ]
     titles = ("Profit" if kind == "Book" else "Return", "VaR", "ES")
     columns = [Column(kind, "name"), Column("Level", "level"), Column("Side"), Column("Date", "date")]
     columns += [Column(title, "money" if kind == "Book" else "percent") for title in titles]
@@ -198,4 +202,4 @@ def _chart(line: _Backtest) -> ReportChart:
         f"{words.counted(int(year.hits.sum()), 'violation')} in {words.counted(len(year), 'day')} · "
         f"{year.date(0)} to {year.date(-1)}" + " · as shares of the book's gross value" * line.subject[1]
     )
-    return ReportChart(line.subject[0], caption, year)
+    return ReportChart(line.subject[0], caption + " · in its own unit" * year.absolute, year)

@@ -11,7 +11,7 @@ from xlsxwriter.exceptions import XlsxFileError
 from tailwatch.display import words
 from tailwatch.errors import TailwatchError
 from tailwatch.reports.output import drafting, write_page
-from tailwatch.reports.periodic.document import Document, Kind, ReportTable, Row
+from tailwatch.reports.periodic.document import Document, Kind, OwnUnit, ReportTable, Row
 
 LISTED = 500
 SHEET_ROWS = 1_000_000  # Excel's limit is a little higher
@@ -20,7 +20,7 @@ _WRITTEN: dict[Kind, Callable[[Any], str]] = {
     "count": words.number,
     "decimal": lambda value: words.number(value, ",.2f"),
     "money": lambda value: words.number(value, ",.0f" if not value or abs(value) >= 100 else ".2f"),
-    "percent": words.percent,
+    "percent": lambda value: words.loss(value, isinstance(value, OwnUnit)),
     "level": lambda value: words.level((value, "long")),
     "p": words.p_value,
 }
@@ -72,7 +72,7 @@ def _write_sheet(sheet: Any, table: ReportTable, rows: list[Row], styles: list[A
         sheet.write_string(0, place, column.title, bold)
     for number, row in enumerate(rows, 1):
         for place, (cell, style) in enumerate(zip(row, styles, strict=True)):
-            _write_cell(sheet, number, place, cell, style)
+            _write_cell(sheet, number, place, cell, None if isinstance(cell, OwnUnit) else style)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(rows), len(table.columns) - 1)
 

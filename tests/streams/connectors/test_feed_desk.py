@@ -27,5 +27,6 @@ def test_a_desk_that_cannot_write_is_tried_again_and_rejects_are_reported(tmp_pa
 
     assert warnings == [
         "The disk is full. Trying again in 0 s.",
-        "1 rejected. The first, of A: A close must be positive and finite, not -1.0.",
+        "1 rejected. The first, of A: A close must be positive and finite, not -1.0. "
+        "If the series can be zero or negative, name it with --absolute.",
     ]
