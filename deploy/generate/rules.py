@@ -23,6 +23,8 @@ DESK_ALERTS = (
     "undeclared_rescale",
     "stale",
     "unknown_ticker",
+    "unreconciled",
+    "doubtful_unit",
     "incomplete_book",
     "incomplete_group",
     "limit_warning",

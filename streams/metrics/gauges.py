@@ -56,7 +56,7 @@ _LABELS_AND_HELP = {
     "book_gross_value": ("book", "The value of the positions, with short ones added."),
     "book_complete": ("book", "1 if the figure has every close and rate that it needs."),
     "book_missing": ("book", "Closes and rates that the figure lacks."),
-    "book_proxied": ("book", "Tickers with too little history, which bear a stated charge."),
+    "book_proxied": ("book", "Tickers with a short history, which a proxy fills."),
     "book_limit": ("book measure level threshold", "A limit's warning or breach level, in money."),
     "book_pending_trades": ("book", "Trades that are dated after the book's last figure."),
     "book_pending_var": ("book level", "VaR once the trades of the first pending date count."),

@@ -267,7 +267,7 @@ class BookFigures(msgspec.Struct, frozen=True):
     change: Change | None
 
 
-class Contribution(msgspec.Struct, frozen=True, gc=False):
+class Contribution(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """A position, and its part of the book's VaR and ES at each level. A null ticker is all the rest."""
 
     ticker: str | None
@@ -275,13 +275,14 @@ class Contribution(msgspec.Struct, frozen=True, gc=False):
     value: float
     var: tuple[float, ...]
     es: tuple[float, ...]
+    type: str = "equity"
 
 
 class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
     """A book's risk over the next session, known at the closes of `as_of`.
 
     It is not `complete` when a close or a rate is `missing`: an earlier one is then used, or the position
-    is left out if there is none. Positions in `proxied` have too little history, so a proxy gives their risk.
+    is left out if there is none. Tickers in `proxied` have a short history, which a proxy fills.
     """
 
     topic = "books"
@@ -299,6 +300,8 @@ class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
     positions: tuple[Contribution, ...]
     scored_pnl: float | None = None
     """The hypothetical profit of `as_of`, if it scored the figure before this one."""
+    notes: tuple[str, ...] = ()
+    """Sentences on the positions that are left out, that may be wrongly valued, or that rest on a guess."""
 
 
 class BookViolation(BookEvent, tag="book_violation", frozen=True, kw_only=True):

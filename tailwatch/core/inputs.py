@@ -163,10 +163,12 @@ class Position(msgspec.Struct, frozen=True, omit_defaults=True, eq=False):
     def __hash__(self) -> int:
         return hash((self.book, self.ticker, self.quantity, self.date))
 
+    def other_tickers(self) -> list[str]:
+        """Those whose closes it needs, beside its own."""
+        return list(dict.fromkeys(filter(None, (self.underlying, self.vol_index, self.proxy))))
+
     def follows(self) -> list[Follow]:
-        """One for each other ticker whose closes it needs."""
-        names = dict.fromkeys(filter(None, (self.underlying, self.vol_index, self.proxy)))
-        return [Follow(id=f"follow:{name}", ticker=name) for name in names if self.quantity]
+        return [Follow(id=f"follow:{name}", ticker=name) for name in self.other_tickers() if self.quantity]
 
 
 def as_initial(positions: Iterable[Position]) -> list[Position]:

@@ -25,6 +25,8 @@ from tailwatch.core.inputs import (
     price_flaw,
     reject,
 )
+from tailwatch.core.option_symbols import with_symbol_terms
+from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import AlertLog, FormatStamp, Records, Writes, by_subject
 from tailwatch.core.scorecard import DayScore, score_on
 from tailwatch.core.settings import MonitorConfig
@@ -153,6 +155,10 @@ class Monitor:
         self._events += batch.run(self._end_input)
 
     def _take_other(self, item: Input) -> None:
+        if isinstance(item, Position):
+            item = with_symbol_terms(item)
+            for follow in item.follows() if self._whole_desk and not position_flaw(item) else ():
+                self._take_other(follow)
         if self._batch.closes and self._needs_batch_run(item):
             self._run_batch()
         events = self._batch.events_here()
@@ -169,14 +175,12 @@ class Monitor:
 
     def _needs_batch_run(self, item: Input) -> bool:
         """Whether the input would read or change a ticker that has closes waiting."""
-        if not isinstance(item, Price | Position):
+        if not isinstance(item, Price | Position | Follow):
             return not isinstance(item, Reject | Annotate)
-        if isinstance(item, Position) and item.follows():
-            return True
         ticker = self._tickers.get(item.ticker)
         if ticker is None or ticker.latest_date == ticker.scorecard.date:
             return False
-        if isinstance(item, Position) or item.rescale or price_flaw(item, ticker.is_absolute):
+        if not isinstance(item, Price) or item.rescale or price_flaw(item, ticker.is_absolute):
             return True
         bare = Price(item.ticker, _session_of(ticker, item), item.close, currency=item.currency)
         return not self._is_plain(ticker, bare)
@@ -191,6 +195,7 @@ class Monitor:
                 new_close = self._take_price(ticker, item, events)
             elif isinstance(item, Position):
                 updates.send_position(ticker, item, events)
+                events += () if self._whole_desk else item.follows()
             elif not isinstance(item, Follow):
                 corrections.end_resend(ticker, events)
                 if isinstance(item, Command):
@@ -213,10 +218,10 @@ class Monitor:
             self._batch.add(ticker, new_close, self._now)
             return
         self._end_input(ticker, events, self._now)
-        if self._whole_desk and isinstance(item, Command | Position):
-            for message in [event for event in events[start:] if isinstance(event, Handover | Follow)]:
-                del events[events.index(message, start)]
-                self._take(message, events)
+        if self._whole_desk and isinstance(item, Command):
+            for handover in [event for event in events[start:] if isinstance(event, Handover)]:
+                events.remove(handover)
+                self._take(handover, events)
 
     def _new_ticker(self, name: str) -> Ticker:
         if not is_ticker(name):

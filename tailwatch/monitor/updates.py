@@ -37,7 +37,6 @@ def send_position(ticker: Ticker, position: Position, events: list[Event]) -> No
         raise RejectedError("bad_position", flaw)
     since = (ticker.membership or enrol(ticker, events)).since
     earliest = since if position.date else ticker.scorecard.date
-    events += position.follows()
     events.append(PositionUpdate(**_next_heading(ticker), position=position, earliest=earliest))
 
 

@@ -8,10 +8,9 @@ if TYPE_CHECKING:
     from tailwatch.portfolio.books import BOOK_RECORDS, BOOKS
     from tailwatch.portfolio.capm.link import CapmLink
     from tailwatch.portfolio.limits import LimitUse, limit_uses, unmatched
-    from tailwatch.portfolio.market import Market
     from tailwatch.portfolio.portfolio import CAPM, OWN, Portfolio, by_stage
     from tailwatch.portfolio.positions import book_and_parents
-    from tailwatch.portfolio.scenarios import Scenarios, is_thin
+    from tailwatch.portfolio.scenarios import Scenarios
     from tailwatch.portfolio.summary import (
         BOOK_PARTS,
         BookStatus,
@@ -19,6 +18,6 @@ if TYPE_CHECKING:
         in_money,
         summarise_stored_book,
     )
-    from tailwatch.portfolio.valuation import Exposure
+    from tailwatch.portfolio.valuation import Exposure, names_in
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -14,16 +14,19 @@ from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Subject
 from tailwatch.core.table import SubjectTable
 from tailwatch.core.trace import trace
-from tailwatch.portfolio import scenarios
+from tailwatch.portfolio import reconcile, scenarios
 from tailwatch.portfolio.book_scoring import LastFigure, score_book
+from tailwatch.portfolio.currencies import base_among, price_currencies
+from tailwatch.portfolio.expiry import announce_expiries
+from tailwatch.portfolio.instruments import Instrument
 from tailwatch.portfolio.limits import alert_on_limits
 from tailwatch.portfolio.market import Market
-from tailwatch.portfolio.positions import Holdings, Lots
+from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.positions import Holdings
 from tailwatch.portfolio.risk import Risk, Simulation
-from tailwatch.portfolio.valuation import Exposure, Valuation, currencies_in, names_in, value_positions
+from tailwatch.portfolio.valuation import Exposure, Valuation, names_in, value_positions
 
-MIXED_BASE = "USD"
-"""The base currency of a book that starts with several, unless a setting gives one."""
+LISTED_NOTES = 20
 EVENT_BYTES = 800_000  # Kafka's default limit is about a megabyte
 
 
@@ -49,14 +52,12 @@ class Book(Subject):
     def date(self) -> dt.date:
         return self.scorecard.date
 
-    def lots_at(self, date: dt.date) -> Lots:
-        return self.holdings.at(date).lots
+    def held_at(self, date: dt.date) -> list[Instrument]:
+        return self.holdings.at(date).instruments
 
-    def base_currency(self, lots: Lots, date: dt.date) -> str | None:
-        if chosen := self.config.base_currency_of(self.name) or self.last.currency:
-            return chosen
-        found = currencies_in(lots, date, self.market) - {None}
-        return MIXED_BASE if len(found) > 1 else next(iter(found), None)
+    def base_currency(self, held: list[Instrument], date: dt.date) -> str | None:
+        chosen = self.config.base_currency_of(self.name) or self.last.currency
+        return chosen or base_among(price_currencies(held, MarketDay(self.market, date), None)[0])
 
     def run_day(self, date: dt.date, outbox: Outbox) -> BookForecast | None:
         """Gives the day's figure, which it has published."""
@@ -65,10 +66,11 @@ class Book(Subject):
         if card.forecast:
             pnl = score_book(card, card.forecast, self.last, previous, self.market, outbox)
 
-        figure, self.last = self.forecast(date, self.lots_at(date), previous, outbox.revision, pnl)
+        figure, self.last, now = self.forecast(date, self.held_at(date), previous, outbox.revision, pnl)
         card.forecast = None
         if figure is None:
             return None
+        announce_expiries(self.held_at(previous), MarketDay(self.market, date), outbox)
         outbox.events.append(figure)
         if gross := figure.gross:
             shares = tuple((each.var / gross, each.es / gross) for each in figure.levels)
@@ -78,6 +80,9 @@ class Book(Subject):
         late = [name for name in figure.missing if name not in self.last.unpriced]
         sentence = f"has no close of {date} for {listed(late)}, so an earlier one stands in."
         card.set_condition("incomplete_book", "warning", sentence if late else None)
+        for name, severity in reconcile.ALERTS.items():
+            notes = [note for doubt, note in now.doubts if doubt == name]
+            card.set_condition(name, severity, f"may be wrongly valued. {_joined(notes)}" if notes else None)
         alert_on_limits(card, figure)
         return figure
 
@@ -86,54 +91,72 @@ class Book(Subject):
             f"has no usable close for {listed(names)}, so the positions that need one are not in its figure; "
             "check the spelling, the feed and --rate."
         )
+        if self.last.unvalued and set(names) <= set(self.last.unpriced):
+            sentence = f"leaves out positions that need {listed(names)}. {self.last.unvalued}"
         self.scorecard.set_condition("unknown_ticker", "critical", sentence if names else None, date)
 
     def unpriced(self) -> list[str]:
         """What the last figure could not value, and the unknown tickers among the positions to come."""
         names = set(self.last.unpriced)
-        for name, _ in self.holdings.at(self.date).later if self.unknown else ():
+        for name in self.holdings.at(self.date).needed_later if self.unknown else ():
             if self.unknown.get(name, dt.date.max) <= self.date and not self.market[name].updates:
                 names.add(name)
         return sorted(names)
 
-    def figure_with(self, lots: Lots) -> tuple[BookForecast, LastFigure]:
+    def unknown_at(self, date: dt.date) -> list[str]:
+        """For a book with no figure: the tickers with no close at all, and the rows that lack their terms."""
+        held = self.holdings.at(date)
+        names = {name for name in held.tickers - held.optional if not self.market[name].updates}
+        return sorted(
+            names | {each.ticker for each in held.instruments if not each.has_terms and not each.needs}
+        )
+
+    def figure_with(self, held: list[Instrument]) -> tuple[BookForecast, LastFigure]:
         """What the last figure would have been with these positions."""
-        figure, kept = self.forecast(self.date, lots, self.date - dt.timedelta(1))
+        figure, kept, _ = self.forecast(self.date, held, self.date - dt.timedelta(1))
         assert figure is not None, "a book that has had a figure always has one"
         return figure, kept
 
     def forecast(
-        self, date: dt.date, lots: Lots, previous: dt.date, revision: int = 0, pnl: float | None = None
-    ) -> tuple[BookForecast | None, LastFigure]:
+        self,
+        date: dt.date,
+        held: list[Instrument],
+        previous: dt.date,
+        revision: int = 0,
+        pnl: float | None = None,
+    ) -> tuple[BookForecast | None, LastFigure, Valuation]:
         """The figure for these positions, which changes nothing. None while no ticker has left warm-up."""
-        config, base, before = self.config, self.base_currency(lots, date), self.last
-        now = value_positions(lots, date, base, config.rates, self.market)
-        earlier_lots = self.lots_at(previous)
-        unchanged = lots is earlier_lots
-        untraded = now if unchanged else value_positions(earlier_lots, date, base, config.rates, self.market)
-        then = {(e.ticker, e.route): e for e in before.exposures}
+        config, base, before = self.config, self.base_currency(held, date), self.last
+        day, earlier = MarketDay(self.market, date), self.held_at(previous)
+        now = value_positions(held, day, base, before.calibration)
+        current = list(now.exposures.values())
+        proxies = {each.subject: each.terms.proxy for each in held if each.terms.proxy}
+        if not (before.figures or scenarios.has_history(current, day, proxies)):
+            return None, LastFigure(base, calibration=now.calibration), now
+
+        unchanged = held is earlier
+        untraded = now if unchanged else value_positions(earlier, day, base, before.calibration)
+        then = {exposure.key: exposure for exposure in before.exposures}
         every = then | untraded.exposures | now.exposures
         keys = sorted(every)
         exposures = [every[key] for key in keys]
-
-        found = scenarios.build(exposures, date, self.market, config.window, config.simple_returns)
-        if not (found.days.size or before.figures):
-            return None, LastFigure(base)
-        simulation = Simulation(exposures, found, config.levels, date, self.market)
-        values, untraded_values, earlier_values = (
-            np.array([held[key].value if key in held else 0.0 for key in keys])
-            for held in (now.exposures, untraded.exposures, then)
+        found = scenarios.build(exposures, current, day, proxies)
+        simulation = Simulation(found.growth, config.levels)
+        sizes, untraded_sizes, earlier_sizes = (
+            np.array([each[key].size if key in each else 0.0 for key in keys])
+            for each in (now.exposures, untraded.exposures, then)
         )
-        risk = simulation.risk(values)
+        risk = simulation.risk(sizes)
         changes: list[Change | None] = [None] * len(config.levels)
         if before.levels == config.levels and before.currency == base:
-            untraded_var = risk.var if unchanged else simulation.var(untraded_values)
-            steps = [np.array(before.figures)[:, 0], simulation.var(earlier_values), untraded_var, risk.var]
+            untraded_var = risk.var if unchanged else simulation.var(untraded_sizes)
+            steps = [np.array(before.figures)[:, 0], simulation.var(earlier_sizes), untraded_var, risk.var]
             changes = [Change(*parts[::-1]) for parts in np.diff(steps, axis=0).T.tolist()]
 
-        held = [(column, now.exposures[key]) for column, key in enumerate(keys) if key in now.exposures]
-        names = sorted(set(names_in(list(now.exposures.values()))))
-        scored = [] if pnl is None else names_in(before.exposures)  # a position closed today is in the profit
+        rows = [(row, now.exposures[key]) for row, key in enumerate(keys) if key in now.exposures]
+        names = sorted(names_in(current, day))
+        scored = [] if pnl is None else names_in(before.exposures, day)  # one closed today is in the profit
+        notes = [*now.unvalued, *(note for _, note in now.doubts), *now.assumptions]
         missing = sorted({*now.unpriced, *(n for n in {*names, *scored} if self.market[n].lacks(date))})
         columns = (config.levels, risk.var.tolist(), risk.es.tolist(), risk.undiversified.tolist(), changes)
         forecast = BookForecast(
@@ -142,19 +165,28 @@ class Book(Subject):
             revision=revision,
             as_of=date,
             currency=base,
-            value=math.fsum(values.tolist()),
-            gross=math.fsum(np.abs(values).tolist()),
+            value=math.fsum(exposure.value for exposure in current),
+            gross=math.fsum(abs(exposure.notional) for exposure in current),
             scenarios=found.days.size,
             complete=not missing,
             missing=tuple(missing),
-            proxied=tuple(name for name in names if name in found.thin),
-            suspect=any(update.suspect for name in names if (update := self.market[name].at(date))),
+            proxied=tuple(name for name in names if name in found.fills),
+            suspect=any(update.suspect for name in names if (update := day.at(name))),
             levels=tuple(BookFigures(*row) for row in zip(*columns, strict=True)),
-            positions=_contributions(held, risk),
+            positions=_contributions(rows, risk),
             scored_pnl=pnl,
+            notes=_shortened(notes, LISTED_NOTES),
         )
-        trace(forecast, self.market, exposures, values, found)
-        return forecast, _to_keep(forecast, [exposure for _, exposure in held], now, risk)
+        trace(forecast, exposures, sizes, found)
+        return forecast, _to_keep(forecast, [exposure for _, exposure in rows], now, risk), now
+
+
+def _shortened(notes: list[str], most: int) -> tuple[str, ...]:
+    return (*notes[:most], f"There are {len(notes) - most:,} more.") if notes[most:] else tuple(notes)
+
+
+def _joined(notes: list[str]) -> str:
+    return " ".join(_shortened(notes, 3))
 
 
 def _to_keep(forecast: BookForecast, exposures: list[Exposure], now: Valuation, risk: Risk) -> LastFigure:
@@ -166,22 +198,24 @@ def _to_keep(forecast: BookForecast, exposures: list[Exposure], now: Valuation, 
         revision=forecast.revision,
         levels=tuple(figures.level for figures in forecast.levels),
         figures=tuple((figures.var, figures.es) for figures in forecast.levels),
-        outcomes=b""
-        if forecast.proxied
-        else (risk.outcomes / (forecast.gross or 1.0)).astype("<f4").tobytes(),
+        outcomes=(risk.outcomes / (forecast.gross or 1.0)).astype("<f4").tobytes(),
+        calibration=now.calibration,
+        unvalued=_joined(now.unvalued),
     )
 
 
 def _contributions(held: list[tuple[int, Exposure]], risk: Risk) -> tuple[Contribution, ...]:
     var, es = (list(zip(*parts.tolist(), strict=True)) for parts in (risk.var_parts, risk.es_parts))
-    most = EVENT_BYTES // (150 + 50 * len(risk.var))
+    most = EVENT_BYTES // (170 + 50 * len(risk.var))
     rest: list[tuple[int, Exposure]] = []
     if len(held) > most:
         by_size = sorted(held, key=lambda item: -abs(var[item[0]][-1]))
         held, rest = sorted(by_size[:most], key=lambda item: item[0]), by_size[most:]
-    parts = [Contribution(e.ticker, e.quantity, e.value, var[n], es[n]) for n, e in held]
+    parts = [Contribution(e.ticker, e.quantity, e.value, var[n], es[n], e.type) for n, e in held]
     if rest:
         columns = [column for column, _ in rest]
-        totals = (tuple(each[:, columns].sum(axis=1).tolist()) for each in (risk.var_parts, risk.es_parts))
-        parts.append(Contribution(None, None, math.fsum(e.value for _, e in rest), *totals))
+        var_sum, es_sum = (
+            tuple(each[:, columns].sum(axis=1).tolist()) for each in (risk.var_parts, risk.es_parts)
+        )
+        parts.append(Contribution(None, None, math.fsum(e.value for _, e in rest), var_sum, es_sum))
     return tuple(parts)

@@ -14,15 +14,16 @@ from tailwatch.portfolio.groups import Groups
 from tailwatch.portfolio.join import Join
 from tailwatch.portfolio.limits import alert_on_limits
 from tailwatch.portfolio.market import Market
+from tailwatch.portfolio.members import members, next_date
 from tailwatch.portfolio.pending import NOTHING_PENDING, decode_pending, pending_of
+from tailwatch.portfolio.snapshots import Snapshots
 from tailwatch.portfolio.summary import decode_figure
-from tailwatch.portfolio.valuation import currencies_in, route_between
 
 _DAY = dt.timedelta(1)
 _encode = msgspec.msgpack.Encoder().encode
 
 
-class _BookRevisions(msgspec.Struct, array_like=True):
+class _JoinState(msgspec.Struct, array_like=True):
     changed_from: dt.date | None = None
     by_day: dict[int, int] = {}
     published_through: dt.date = dt.date.min
@@ -30,6 +31,7 @@ class _BookRevisions(msgspec.Struct, array_like=True):
     traded: bool = False
     corrected: bool = False
     """Whether a position, and a corrected close, are among the changes that await a restatement."""
+    snapshots: Snapshots = []
 
 
 class BookJoin(Join):
@@ -50,11 +52,11 @@ class BookJoin(Join):
     ) -> None:
         self.book = book = Book(name, config, market, records)
         stored = records.get("join")
-        self._state = msgspec.msgpack.decode(stored, type=_BookRevisions) if stored else _BookRevisions()
-        super().__init__(book, self._state, with_scores)
+        self.state = msgspec.msgpack.decode(stored, type=_JoinState) if stored else _JoinState()
+        super().__init__(book, self.state, with_scores)
         self.figure = self._stored_figure = decode_figure(records["figure"]) if "figure" in records else None
         self.pending = decode_pending(records["pending"]) if "pending" in records else NOTHING_PENDING
-        book.unknown = self._state.unknown
+        book.unknown = self.state.unknown
         self._market, self._groups, self._unwritten = market, groups, unwritten
         # The date that it last waited on, and for whom. It saves a look at every member for each close.
         self._awaited: tuple[dt.date, set[str]] | None = None
@@ -64,7 +66,7 @@ class BookJoin(Join):
 
     @property
     def has_corrections(self) -> bool:
-        return self._state.corrected
+        return self.state.corrected
 
     @property
     def oldest_date(self) -> dt.date:
@@ -75,18 +77,18 @@ class BookJoin(Join):
         self._unwritten.add(self.book.name)
 
     def may_need(self, ticker: str | None) -> bool:
-        """Whether the book holds the ticker, or with None any ticker, on a date that it can still compute."""
-        held = self.book.holdings.at(self.oldest_date)
-        if ticker is None:
-            return bool(held.tickers or held.later)
-        return ticker in held.tickers or any(ticker == name for name, _ in held.later)
+        """Whether the book needs the ticker, or with None anything, on a date that it can still compute."""
+        if ticker is not None:
+            return self.book.holdings.first_use(ticker, self.oldest_date) is not None
+        holdings = self.book.holdings
+        return bool(holdings.at(self.oldest_date).instruments or holdings.next_change(self.oldest_date))
 
     def take_close(self, ticker: str, date: dt.date, is_correction: bool) -> None:
         is_past = (
             date <= self.book.date and (first := self._first_use(ticker, date)) and self.mark_changed(first)
         )
         if is_past:
-            self._state.corrected |= is_correction
+            self.state.corrected |= is_correction
         if is_past or any(ticker == trade.ticker for trade in self.pending.trades):
             self.touch()
         if self._awaited is None or date < self._awaited[0]:
@@ -96,16 +98,16 @@ class BookJoin(Join):
 
     def take_trade(self, date: dt.date) -> None:
         self.book.holdings.forget_cache()
-        self._state.traded |= self.mark_changed(date)
+        self.state.traded |= self.mark_changed(date)
         self._awaited, self._has_new_trade = None, True
         self.touch()
 
     def stop_waiting_for_unknown_tickers(self) -> None:
         """For a book on a running desk, where a ticker with no close is more likely mistyped than late."""
         book, later = self.book, self.book.holdings.at(self.book.date).later
-        names = self._members(book.date, max((start for _, start in later), default=book.date))
-        names.update((name for name, _ in later), filter(self.may_need, book.unknown))
-        book.unknown = self._state.unknown = {
+        names = members(self.book, book.date, max((start for _, start in later), default=book.date))
+        names.update(book.holdings.at(book.date).needed_later, filter(self.may_need, book.unknown))
+        book.unknown = self.state.unknown = {
             name: book.unknown.get(name, book.date)
             for name in sorted(names)
             if not self._market[name].updates
@@ -164,7 +166,7 @@ class BookJoin(Join):
 
     def take_writes(self) -> Writes:
         writes, name, waiting = self.book.take_writes(), self.book.name, self.waiting_for()
-        writes[f"join:{name}"] = _encode(self._state)
+        writes[f"join:{name}"] = _encode(self.state)
         if self.figure is not self._stored_figure:
             writes[f"figure:{name}"], self._stored_figure = _encode(self.figure), self.figure
         # Members' closes may be half corrected before a restatement, so only a trade changes the figures.
@@ -189,13 +191,10 @@ class BookJoin(Join):
     def _unknown_tickers(self, date: dt.date) -> list[str]:
         if self.figure:
             return self.book.unpriced()
-        return sorted(name for name in self.book.holdings.at(date).tickers if not self._market[name].updates)
+        return self.book.unknown_at(date)
 
     def _next_date(self) -> dt.date | None:
-        held, tomorrow = self.book.holdings.at(self.book.date), self.book.date + _DAY
-        dates = {self._market[ticker].first_date_from(tomorrow) for ticker in held.tickers}
-        dates |= {self._market[ticker].first_date_from(start) for ticker, start in held.later}
-        return min(filter(None, dates), default=None)
+        return next_date(self.book)
 
     def _must_wait(self, date: dt.date, overdue: dt.date) -> bool:
         if date > self.book.date and self._groups.of_book[self.book.name]:
@@ -208,31 +207,19 @@ class BookJoin(Join):
     def _lacking(self, date: dt.date) -> set[str]:
         """The members that the figure of this date waits for."""
         book, market = self.book, self._market
-        names = {name for name in self._members(book.date, date) if not market[name].has_reached(date)}
+        names = {name for name in members(self.book, book.date, date) if not market[name].has_reached(date)}
         names -= {name for name in (*book.unknown, *book.last.unpriced) if not market[name].updates}
-        if self._state.traded and self.figure:  # a trade shows at once, in a figure that names what it lacks
+        if self.state.traded and self.figure:  # a trade shows at once, in a figure that names what it lacks
             return {name for name in names if market[name].is_restating}
         return names
-
-    def _members(self, previous: dt.date, date: dt.date) -> set[str]:
-        """The tickers and rates that the profit from one date to the other needs, or the later figure."""
-        book, rates = self.book, self.book.config.rates
-        names = {*book.holdings.at(date).tickers, *book.holdings.at(previous).tickers}
-        if not rates:
-            return names
-        lots = book.lots_at(date)
-        base, currencies = book.base_currency(lots, date), currencies_in(lots, date, self._market)
-        routes = [route_between(currency, base, rates) or () for currency in currencies]
-        routes += {exposure.route for exposure in book.last.exposures}
-        return names | {rate for route in routes for rate, _ in route}
 
     def _first_use(self, ticker: str, date: dt.date) -> dt.date | None:
         """The first of the book's dates whose figure or profit can depend on this close."""
         book = self.book
-        if ticker in book.config.rates and ticker in self._members(date - _DAY, book.date):
+        if self._market.is_common(ticker) and ticker in members(book, date - _DAY, book.date):
             return date
-        opened = (h.first_open(date - _DAY) for h in book.holdings.histories.values() if h.ticker == ticker)
-        return min((max(start, date) for start in opened if start), default=None)
+        start = book.holdings.first_use(ticker, date - _DAY)
+        return start and max(start, date)
 
     def _run_day(self, date: dt.date, outbox: Outbox) -> None:
         self.figure = self.book.run_day(date, outbox) or self.figure
@@ -258,5 +245,5 @@ class BookJoin(Join):
                 card.conditions += (
                     AlertCondition(alert.name, alert.since, card.days, alert.severity, alert.message),
                 )
-        self._state.traded = self._state.corrected = False
+        self.state.traded = self.state.corrected = False
         self.touch()

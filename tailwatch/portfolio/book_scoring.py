@@ -11,8 +11,10 @@ from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import PendingForecast, SuspectClose
 from tailwatch.core.scorecard import Outcome, Scorecard, alert_on_losses, run_backtests
 from tailwatch.portfolio.market import Market
+from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.revaluation import profit
 from tailwatch.portfolio.risk import place_among
-from tailwatch.portfolio.valuation import Exposure, names_in, profit
+from tailwatch.portfolio.valuation import Calibration, Exposure, names_in
 
 
 class LastFigure(msgspec.Struct, array_like=True):
@@ -26,7 +28,9 @@ class LastFigure(msgspec.Struct, array_like=True):
     levels: tuple[float, ...] = ()
     figures: tuple[tuple[float, float], ...] = ()
     outcomes: bytes = b""
-    """The scenarios' profits over the gross value, lowest first. Empty if the figure uses a proxy."""
+    """The scenarios' profits over the gross value, lowest first."""
+    calibration: Calibration = msgspec.field(default_factory=Calibration)
+    unvalued: str = ""
 
 
 def score_book(
@@ -39,8 +43,9 @@ def score_book(
 ) -> float:
     """Gives the profit since `as_of`."""
     book, date, revision = outbox.name, card.date, outbox.revision
-    pnl = profit(last.exposures, as_of, date, market)
-    factors = (market[name] for name in names_in(last.exposures))
+    start = MarketDay(market, as_of)
+    pnl = profit(last.exposures, start, start.on(date))
+    factors = (market[name] for name in names_in(last.exposures, start))
     doubted = [(f.at(as_of), now) for f in factors if (now := f.at(date)) and (now.suspect or now.left_out)]
     is_suspect = any(now.suspect and now.used is None for _, now in doubted if now.date > as_of)
     hits = tuple(pnl < -var for var, _ in last.figures)

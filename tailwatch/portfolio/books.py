@@ -7,18 +7,19 @@ from typing import Literal
 
 import msgspec
 
-from tailwatch.core.events import BookAction, Event
-from tailwatch.core.inputs import FIRST_DATE, LAST_DATE, encode_input, reject
-from tailwatch.core.outbox import event_id
+from tailwatch.core.events import Event
+from tailwatch.core.inputs import LAST_DATE, encode_input, reject
 from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import CORRECTABLE_DAYS, Records, Writes, by_subject, under_prefix
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import MarketUpdate, PositionUpdate
 from tailwatch.portfolio.book_join import BookJoin
 from tailwatch.portfolio.groups import Groups, books_in
+from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market import Market, PriceFactor
-from tailwatch.portfolio.positions import Lot, PositionHistory, book_and_parents
+from tailwatch.portfolio.positions import PositionHistory, book_and_parents
 from tailwatch.portfolio.summary import BookSummary, summarise_book
+from tailwatch.portfolio.trading import Trade, action_on, by_book
 
 MAX_BOOKS = 10_000
 BOOKS = "book/"
@@ -36,12 +37,12 @@ class Books:
         """Which restatements wait for `restate`, because more changes may be on their way."""
         self._unwritten_factors: set[str] = set()
         self._unwritten_books: set[str] = set()
-        self._writes: Writes = {}
+        self._unwritten_positions: dict[tuple[str, str], PositionHistory] = {}
 
         books, positions, factors, groups = (
             by_subject(under_prefix(prefix, records)) for prefix in (*BOOK_RECORDS, _GROUPS)
         )
-        self.market = Market({name: PriceFactor(parts) for name, parts in factors.items()})
+        self.market = Market(config, {name: PriceFactor(parts) for name, parts in factors.items()})
         self._groups = Groups(groups)
         self.joins = {name: self._new_join(name, parts) for name, parts in books.items()}
         self._holders: dict[str, set[str]] = defaultdict(set)
@@ -78,7 +79,7 @@ class Books:
         for name, rows in sorted(self._groups.rows.items()):
             message = f"{self._groups.missing_rows(name)} never came, so the rest take effect without them."
             for row in {row.position.book: row for row in rows}.values():
-                events.append(_action(row, "incomplete_group", message, through))
+                events.append(action_on(row, "incomplete_group", message, through))
             self._close_group(name, events)
         for join in self._in_order(self.joins):
             join.proceed(events, through)
@@ -105,12 +106,15 @@ class Books:
                 join.touch()
 
     def take_writes(self) -> Writes:
-        writes, self._writes = self._writes | self._groups.take_writes(), {}
+        writes = self._groups.take_writes()
+        for (book, ticker), history in self._unwritten_positions.items():
+            writes[f"{_POSITIONS}lots:{book}\n{ticker}"] = msgspec.msgpack.encode(history)
         for name in self._unwritten_factors:
             writes |= {f"{_FACTORS}{part}:{name}": data for part, data in self.market[name].take_writes()}
         for name in self._unwritten_books:
             writes |= {BOOKS + key: data for key, data in self.joins[name].take_writes().items()}
             self._summaries[name] = self._summarise(name)
+        self._unwritten_positions.clear()
         self._unwritten_factors.clear()
         self._unwritten_books.clear()
         return writes
@@ -139,17 +143,18 @@ class Books:
 
     def _take_close(self, update: MarketUpdate, events: list[Event]) -> None:
         name, factor = update.ticker, self.market[update.ticker]
-        is_rate, is_correction = name in self._config.rates, update.date <= factor.last_date
-        factor.add(update)
-        joins = self._in_order(self.joins if is_rate else self._holders.get(name, ()))
+        is_correction = update.date <= factor.last_date
+        self.market.add(update)
+        is_common = self.market.is_common(name)
+        joins = self._in_order(self.joins if is_common else self._holders.get(name, ()))
         for join in joins:
             join.take_close(name, update.date, is_correction)
         self._proceed(joins, events)
 
         # Now and then, drop the updates that no book can need. A book that is yet to come may need them all.
-        awaits_a_book = self._groups.tickers[name] or (is_rate and (self._groups.rows or not joins))
+        awaits_a_book = self._groups.tickers[name] or not joins or (is_common and self._groups.rows)
         if update.number % CORRECTABLE_DAYS == 0 and not awaits_a_book:
-            needed = [join.oldest_date for join in joins if join.may_need(None if is_rate else name)]
+            needed = [join.oldest_date for join in joins if join.may_need(None if is_common else name)]
             factor.forget_before(min([*needed, factor.updates[-2 * CORRECTABLE_DAYS :][0].date]))
 
     def _take_position(self, update: PositionUpdate, events: list[Event]) -> None:
@@ -183,45 +188,23 @@ class Books:
 
     def _trade(self, rows: list[PositionUpdate], events: list[Event]) -> list[BookJoin]:
         """Sets the positions, and gives the books that changed."""
-        earliest: dict[str, dt.date] = defaultdict(lambda: dt.date.min)
-        for row in rows:
-            book = row.position.book
-            earliest[book] = max(earliest[book], row.earliest, self.market[row.ticker].kept_from)
         changed: set[str] = set()
-        for row in sorted(rows, key=lambda row: (row.position.date or dt.date.min, row.ticker, row.number)):
-            position = row.position
-            history, own = self._position_in(position.book, position.ticker), self.joins[position.book]
-            start = max(position.date or dt.date.min, earliest[position.book])
-            if own.figure and not position.date and row.earliest == dt.date.min:
-                start = max(start, own.book.date)  # its ticker has no latest close to count from
-            lot = Lot(start, position.date, position.quantity, position.currency)
-            is_new = not position.initial or self._is_new_initial(row, history, lot, events)
-            if has_changed := is_new and history.set(lot):
-                changed.update(book_and_parents(position.book))
-                for join in self._in_order(book_and_parents(position.book)):
-                    join.take_trade(start)
-            if has_changed or position.initial:
-                key = f"{_POSITIONS}lots:{history.book}\n{history.ticker}"
-                self._writes[key] = msgspec.msgpack.encode(history)
+
+        def on_change(history: PositionHistory, lot: Lot | None) -> None:
+            self._unwritten_positions[history.book, history.ticker] = history
+            if lot:
+                self._watch(history, [lot])
+                changed.update(book_and_parents(history.book))
+                for join in self._in_order(book_and_parents(history.book)):
+                    join.take_trade(lot.effective)
+
+        for book, own in by_book(rows).items():
+            Trade(self._in_order([book])[0], events, self._position_in, on_change).make(own)
         on_a_running_desk = books_in([row for row in rows if row.earliest > dt.date.min])
         for join in (joins := self._in_order(changed)):
             if join.figure or join.book.name in on_a_running_desk:
                 join.stop_waiting_for_unknown_tickers()
         return joins
-
-    def _is_new_initial(
-        self, row: PositionUpdate, history: PositionHistory, lot: Lot, events: list[Event]
-    ) -> bool:
-        """It records any difference between an undated initial position and what the book holds."""
-        is_new = history.remember_initial(lot)
-        held = history.lots[-1].quantity if history.lots and not lot.dated else lot.quantity
-        if held != lot.quantity:
-            message = f"The positions file gives {lot.quantity:,.10g} of {row.ticker}, "
-            kept = f"as it did before; the {held:,.10g} of a later trade stands."
-            message += f"in place of {held:,.10g}." if is_new else kept
-            date = max(self.joins[history.book].book.date, row.earliest, FIRST_DATE)
-            events.append(_action(row, "position_replaced" if is_new else "position_kept", message, date))
-        return is_new
 
     def _position_in(self, book: str, ticker: str) -> PositionHistory:
         if book not in self.joins or (ticker, book) not in self.joins[book].book.holdings.histories:
@@ -231,10 +214,12 @@ class Books:
     def _add_position(self, history: PositionHistory) -> None:
         for join in self._in_order(book_and_parents(history.book)):
             join.book.holdings.histories[history.ticker, history.book] = history
-            self._holders[history.ticker].add(join.book.name)
+        self._watch(history, history.lots)
 
-
-def _action(row: PositionUpdate, action: str, message: str, date: dt.date) -> BookAction:
-    book = row.position.book
-    identity = event_id("book_action", book, date, 0, action, row.ticker, row.number)
-    return BookAction(id=identity, book=book, date=date, action=action, message=message)
+    def _watch(self, history: PositionHistory, lots: list[Lot]) -> None:
+        """Has its books told of each ticker that these lots of a position depend on."""
+        names = {history.ticker, *(name for lot in lots for name in lot.terms.other_tickers())}
+        for join in self._in_order(book_and_parents(history.book)):
+            for name in names:
+                join.book.holdings.dependents.setdefault(name, {})[history.ticker, history.book] = history
+                self._holders[name].add(join.book.name)

@@ -33,13 +33,15 @@ class Groups:
             place = len(self.rows.get(name, ()))
             self._append(name, row)
         elif self.rows[name][place].position != row.position:  # a repeat keeps the date that it first had
+            self.tickers.subtract(self.rows[name][place].position.other_tickers())
+            self.tickers.update(row.position.other_tickers())
             self.rows[name][place] = row
         self._writes[f"group/{place}:{name}"] = msgspec.msgpack.encode(self.rows[name][place])
         return len(self.rows[name]) >= row.position.group_size
 
     def pop(self, name: str) -> list[PositionUpdate]:
         rows = self.rows.pop(name)
-        self.tickers.subtract(row.ticker for row in rows)
+        self.tickers.subtract(name for row in rows for name in (row.ticker, *row.position.other_tickers()))
         del self._places[name]
         for book in books_in(rows):
             self.of_book[book].discard(name)
@@ -61,7 +63,7 @@ class Groups:
     def _append(self, name: str, row: PositionUpdate) -> None:
         self._places[name][_key(row)] = len(self.rows.setdefault(name, []))
         self.rows[name].append(row)
-        self.tickers[row.ticker] += 1
+        self.tickers.update((row.ticker, *row.position.other_tickers()))
         for book in book_and_parents(row.position.book):
             self.of_book[book].add(name)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core.records import Records, numbered_records
+from tailwatch.core.settings import WARM_UP, MonitorConfig, curve_point
 from tailwatch.core.updates import MarketUpdate, ReturnUpdate
 
 Dated = TypeVar("Dated", MarketUpdate, ReturnUpdate)
@@ -95,6 +96,12 @@ class PriceFactor(Timeline[MarketUpdate]):
         )
         self._residuals: Residuals | None = None
 
+    @property
+    def known_from(self) -> dt.date:
+        """`kept_from`, or the date at which books first heard of a ticker that already had a history."""
+        first = self.updates[0] if self.updates else None
+        return max(self.kept_from, first.date if first and first.days else dt.date.min)
+
     def has_reached(self, date: dt.date) -> bool:
         """Whether every close up to the date has come."""
         if not self.updates or self.is_restating:
@@ -115,11 +122,11 @@ class PriceFactor(Timeline[MarketUpdate]):
         super().add(update)
 
     def forget_before(self, date: dt.date) -> None:
-        """Keeps what a figure of that date or a later one needs, which starts at the fit before it."""
+        """Keeps what a figure of that date or a later one needs: from the last fit, or the whole warm-up."""
         place = bisect_right(self._dates, date) - 1
         if place > 0:
             self.kept_from, fit = max(self.kept_from, self._dates[place]), self._fit_before(place)
-            self._drop(slice(place if fit is None else fit))
+            self._drop(slice(max(place - WARM_UP, 0) if fit is None else fit))
 
     def residuals_at(self, date: dt.date) -> Residuals | None:
         """The standardised residuals of the last fit, then each later day's, against its own forecast."""
@@ -138,6 +145,15 @@ class PriceFactor(Timeline[MarketUpdate]):
         self._residuals = known
         return known
 
+    def early_returns(self, date: dt.date) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The days and the returns, up to the date, of a ticker that has no model yet."""
+        first, *later = self.updates[: bisect_right(self._dates, date)]
+        found = {u.date.toordinal(): u.used or 0.0 for u in later if u.used is not None or not u.log_return}
+        if first.early_returns:
+            days, returns = first.date.toordinal() - _ages(first), np.frombuffer(first.early_returns, "<f4")
+            found = dict(zip(days.tolist(), returns.tolist(), strict=True)) | found
+        return np.array(list(found), np.int64), np.array(list(found.values()))
+
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
         yield "head", _encode((self.number, self.kept_from))
         yield from super().take_writes()
@@ -149,18 +165,59 @@ class PriceFactor(Timeline[MarketUpdate]):
 class Market(dict[str, PriceFactor]):
     """By ticker. One that has not been heard of has no updates."""
 
+    def __init__(self, config: MonitorConfig, factors: dict[str, PriceFactor]) -> None:
+        super().__init__(factors)
+        self.config, self.rates = config, config.rates
+        self.absolute: set[str] = set()
+        self.yields: set[str] = set()
+        self.curves: dict[str, dict[str, float]] = {}
+        """By currency, the years to maturity of each yield that is in the settings or has closed."""
+        for name in config.curve_points:
+            self._add_yield(name)
+        for factor in factors.values():
+            if factor.updates:
+                self._note_kind(factor.updates[-1])
+
     def __missing__(self, ticker: str) -> PriceFactor:
         return self.setdefault(ticker, PriceFactor({}))
+
+    def add(self, update: MarketUpdate) -> None:
+        self[update.ticker].add(update)
+        self._note_kind(update)
 
     def latest_date(self) -> dt.date | None:
         return max((factor.last_date for factor in self.values() if factor.updates), default=None)
 
+    def is_common(self, name: str) -> bool:
+        """Whether it is a rate or a yield, which any book may come to need."""
+        return name in self.rates or name in self.yields
+
+    def only_curve(self) -> str | None:
+        """Its currency, for a book that names none."""
+        return next(iter(self.curves)) if len(self.curves) == 1 else None
+
+    def _note_kind(self, update: MarketUpdate) -> None:
+        if not update.absolute:
+            self.absolute.discard(update.ticker)
+        elif update.ticker not in self.absolute:
+            self.absolute.add(update.ticker)
+            self._add_yield(update.ticker)
+
+    def _add_yield(self, name: str) -> None:
+        if point := curve_point(name):
+            self.yields.add(name)
+            self.curves.setdefault(point[0], {})[name] = point[1]
+
+
+def _ages(update: MarketUpdate) -> NDArray[np.int64]:
+    """How many days before the update each of its `days` was."""
+    days = np.append(np.frombuffer(update.days, "<u2").astype(np.int64), update.date.toordinal())
+    gaps = (days[1:] - days[:-1]) & 0xFFFF
+    return np.cumsum(gaps[::-1])[::-1]
+
 
 def _of_a_fit(update: MarketUpdate) -> Residuals:
-    today = update.date.toordinal()
-    days = np.append(np.frombuffer(update.days, "<u2").astype(np.int64), today)
-    gaps = (days[1:] - days[:-1]) & 0xFFFF
-    ages = np.cumsum(gaps[::-1])[::-1]
+    today, ages = update.date.toordinal(), _ages(update)
     by_day = np.full(ages[0] + 1 + _SPARE_DAYS, np.nan, np.float32)
     by_day[ages[0] - ages] = np.frombuffer(update.residuals, "<f4")
     return Residuals(today - int(ages[0]), today, today, by_day)

@@ -74,12 +74,14 @@ decode_pending = msgspec.msgpack.Decoder(Pending).decode
 
 def pending_trades(book: Book) -> list[PendingTrade]:
     """Earliest first."""
-    if not book.holdings.changes_after(book.date):
+    if not book.holdings.next_change(book.date):
         return []
     trades = []
     for history in book.holdings.histories.values():
         held, update = history.at(book.date), book.market[history.ticker].at(book.date)
-        latest = before = (held.shares_at(update) if update else held.quantity) if held else 0.0
+        latest = before = held.quantity if held else 0.0
+        if held and update and held.terms.type == "equity":
+            latest = before = held.quantity * held.split_since(update)
         for lot in history.lots:
             if lot.effective > book.date and lot.quantity != latest:
                 trades.append(PendingTrade(history.book, history.ticker, lot.effective, before, lot.quantity))
@@ -91,9 +93,10 @@ def pending_of(book: Book, waiting: str | None) -> Pending:
     trades = pending_trades(book)
     figures, as_of = [], book.date
     if not book.last.figures:  # a new book is valued at its members' latest closes
-        as_of = max((book.market[trade.ticker].last_date for trade in trades), default=as_of)
+        later = book.holdings.at(book.date).later
+        as_of = max((book.market[ticker].last_date for ticker, _ in later), default=as_of)
     for date in sorted({trade.date for trade in trades[:1] + trades[-1:]}):
         has_closes = dt.date.min < as_of <= date  # else its history has yet to come, or is on its way
-        if has_closes and (figure := book.forecast(as_of, book.lots_at(date), as_of - dt.timedelta(1))[0]):
+        if has_closes and (figure := book.forecast(as_of, book.held_at(date), as_of - dt.timedelta(1))[0]):
             figures.append(PendingFigure(date, msgspec.structs.replace(figure, positions=())))
     return Pending(waiting, len(trades), tuple(trades[:LISTED_TRADES]), tuple(figures))

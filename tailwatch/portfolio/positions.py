@@ -1,84 +1,98 @@
 """What a book holds on each date."""
 
 import datetime as dt
-import math
 from bisect import bisect_right, insort
+from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
 
 import msgspec
 
-from tailwatch.core.updates import MarketUpdate
+from tailwatch.portfolio.instruments import Instrument, instrument_of
+from tailwatch.portfolio.lot import Lot
 
 _effective = attrgetter("effective")
 
 
-class Lot(msgspec.Struct, frozen=True, array_like=True):
-    """A quantity held from the close of `effective`. Splits after `dated`, or else after that, change it."""
-
-    effective: dt.date
+class InitialRow(msgspec.Struct, frozen=True, array_like=True):
     dated: dt.date | None
     quantity: float
     currency: str | None
+    instructions: int = 0
 
-    def shares_at(self, update: MarketUpdate) -> float:
-        if not update.splits:
-            return self.quantity
-        return self.quantity * math.prod(
-            ratio for date, ratio in update.splits if date > (self.dated or self.effective)
-        )
+    @classmethod
+    def of(cls, lot: Lot) -> "InitialRow":
+        return cls(lot.dated, lot.quantity, lot.currency, lot.instructions)
 
 
-class PositionHistory(msgspec.Struct, array_like=True):
+class PositionHistory(msgspec.Struct, array_like=True, dict=True):
     """One book's own position in one ticker, over time. The books above it share this object."""
 
     book: str
     ticker: str
     lots: list[Lot] = []
-    initial: list[tuple[dt.date | None, float, str | None]] = []
-    """The date, quantity and currency of the last initial position that came for each date."""
+    initial: list[InitialRow] = []
+    """The last initial position that came for each date."""
+
+    @cached_property
+    def _instruments(self) -> dict[dt.date, Instrument]:
+        return {}
 
     def at(self, date: dt.date) -> Lot | None:
         """None unless the position is open."""
         count = bisect_right(self.lots, date, key=_effective)
-        return self.lots[count - 1] if count and self.lots[count - 1].quantity else None
+        lot = self.lots[count - 1] if count else None
+        return lot if lot and lot.quantity and (date < lot.ends or lot.ends == dt.date.max) else None
 
-    def first_open(self, date: dt.date) -> dt.date | None:
-        """The first date, from this one on, at which the position is open."""
-        if self.at(date):
-            return date
+    def instrument(self, lot: Lot) -> Instrument:
+        known = self._instruments.get(lot.effective)
+        if known is None or known.lot is not lot:
+            if len(self._instruments) > 3:
+                self._instruments.clear()
+            known = self._instruments[lot.effective] = instrument_of(self.book, self.ticker, lot)
+        return known
+
+    def next_open(self, date: dt.date) -> Lot | None:
+        """The first lot that opens after the date."""
         later = self.lots[bisect_right(self.lots, date, key=_effective) :]
-        return next((lot.effective for lot in later if lot.quantity), None)
+        return next((lot for lot in later if lot.quantity and lot.effective < lot.ends), None)
 
     def remember_initial(self, lot: Lot) -> bool:
         """Remembers an initial position. False if it has come before."""
-        row = (lot.dated, lot.quantity, lot.currency)
+        row = InitialRow.of(lot)
         if row in self.initial:
             return False
         # State from before initial positions were remembered has only the lots to go by.
-        is_known = not self.initial and any(row == (o.dated, o.quantity, o.currency) for o in self.lots)
-        self.initial = [*(other for other in self.initial if other[0] != lot.dated), row]
+        is_known = not self.initial and row in map(InitialRow.of, self.lots)
+        self.initial = [*(other for other in self.initial if other.dated != lot.dated), row]
         return not is_known
 
     def set(self, lot: Lot) -> bool:
         """False if it changes nothing."""
-        same = (old for old in self.lots if (old.quantity, old.currency) == (lot.quantity, lot.currency))
-        if any(old.dated == lot.dated if lot.dated else old is self.lots[-1] for old in same):
-            return False  # so a file can be fed again
+        for old in self.lots:
+            is_repeat = old.dated == lot.dated if lot.dated else old is self.lots[-1]
+            if is_repeat and old.holds_the_same(lot):
+                return False  # so a file can be fed again
+            if old.effective == lot.effective and old.dated and lot.dated and old.dated > lot.dated:
+                return False  # both are older than the closes that books know, and the later one stands
         self.lots = [other for other in self.lots if other.effective != lot.effective]
         insort(self.lots, lot, key=_effective)
         return True
 
 
-Lots = list[tuple[PositionHistory, Lot]]
+class OpenPositions:
+    """A book's open positions between two changes, and the tickers that they depend on."""
 
-
-class OpenPositions(NamedTuple):
-    """A book's open positions between two changes, and those that open later, with their first dates."""
-
-    lots: Lots
-    tickers: frozenset[str]
-    later: list[tuple[str, dt.date]]
+    def __init__(self, instruments: list[Instrument], opening: list[Instrument]) -> None:
+        self.instruments = instruments
+        needed = frozenset(name for held in instruments for name in held.needs)
+        self.optional = frozenset(name for held in instruments for name in held.uses) - needed
+        self.tickers = needed | self.optional
+        """Those whose closes give the book its dates."""
+        self.later = [(name, held.lot.effective) for held in opening for name in held.needs + held.uses]
+        """The tickers of the positions that open later, with their first dates."""
+        self.needed_later = sorted({name for held in opening for name in held.needs})
+        self.proxies = {held.subject: held.terms.proxy for held in instruments if held.terms.proxy}
+        self.not_shares = [held for held in instruments if held.terms.type != "equity"]
 
 
 class Holdings:
@@ -87,6 +101,8 @@ class Holdings:
     def __init__(self) -> None:
         self.histories: dict[tuple[str, str], PositionHistory] = {}
         """By ticker, and by the book whose own position it is."""
+        self.dependents: dict[str, dict[tuple[str, str], PositionHistory]] = {}
+        """By ticker, the positions that have ever needed its closes."""
         self._changes: list[dt.date] | None = None
         self._open: dict[int, OpenPositions] = {}
 
@@ -97,20 +113,31 @@ class Holdings:
         """In one order however the positions came, so that their sums are the same to the bit."""
         number = bisect_right(self._dates(), date)
         if number not in self._open:
-            histories = [self.histories[key] for key in sorted(self.histories)]
-            lots = [(history, lot) for history in histories if (lot := history.at(date))]
-            later = [(h.ticker, start) for h in histories if (start := h.first_open(date)) and start > date]
-            self._open = {n: held for n, held in self._open.items() if len(self._open) < 8}
-            self._open[number] = OpenPositions(lots, frozenset(history.ticker for history, _ in lots), later)
+            held, opening = [], []
+            for _, history in sorted(self.histories.items()):
+                if lot := history.at(date):
+                    held.append(history.instrument(lot))
+                elif lot := history.next_open(date):
+                    opening.append(history.instrument(lot))
+            self._open = {n: each for n, each in self._open.items() if len(self._open) < 8}
+            self._open[number] = OpenPositions(held, opening)
         return self._open[number]
 
-    def changes_after(self, date: dt.date) -> list[dt.date]:
+    def next_change(self, date: dt.date) -> dt.date | None:
         dates = self._dates()
-        return dates[bisect_right(dates, date) :]
+        return dates[place] if (place := bisect_right(dates, date)) < len(dates) else None
+
+    def first_use(self, ticker: str, date: dt.date) -> dt.date | None:
+        """The first date, from this one on, at which a position that may need the ticker is open."""
+        lots = (h.at(date) or h.next_open(date) for h in self.dependents.get(ticker, {}).values())
+        return min((max(lot.effective, date) for lot in lots if lot), default=None)
 
     def _dates(self) -> list[dt.date]:
         if self._changes is None:
-            self._changes = sorted({lot.effective for h in self.histories.values() for lot in h.lots})
+            lots = [lot for history in self.histories.values() for lot in history.lots]
+            self._changes = sorted(
+                {lot.effective for lot in lots} | {lot.ends for lot in lots} - {dt.date.max}
+            )
         return self._changes
 
 

@@ -67,7 +67,8 @@ class BookSummary:
             return "unusable"
         if figure.complete and not (figure.positions or self.pending.trades):
             return "closed"
-        if now and self._is_overdue(figure.as_of, now):
+        needs_closes = figure.scenarios or not figure.positions  # cash at home needs none
+        if now and needs_closes and self._is_overdue(figure.as_of, now):
             return "stale"
         return "live" if figure.complete else "incomplete"
 

@@ -1,147 +1,135 @@
 """What positions are worth in a book's base currency."""
 
-import datetime as dt
-import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import msgspec
 
-from tailwatch.core.inputs import currency_of
-from tailwatch.core.settings import currency_pair
-from tailwatch.core.updates import MarketUpdate
-from tailwatch.portfolio.market import Market
-from tailwatch.portfolio.positions import Lot, PositionHistory
+from tailwatch.core.inputs import InstrumentType, currency_of
+from tailwatch.portfolio.currencies import price_currencies
+from tailwatch.portfolio.instruments import Instrument, Quote, StoredModel
+from tailwatch.portfolio.market_day import LARGEST_VALUE, MarketDay, Route, UnvaluedError, route_between
+from tailwatch.portfolio.reconcile import AGREES, reconcile
 
-LARGEST_VALUE = 1e30
-"""A position that seems to be worth more is left out, since a book's scores are stored as 4-byte floats."""
-
-Route = tuple[tuple[str, int], ...]
-"""Rates, each with 1 to multiply by it or −1 to divide."""
+Key = tuple[str, Route, int]
 
 
-class Exposure(msgspec.Struct, array_like=True, gc=False):
-    """A net position. Its value moves with its ticker and with each rate of its route."""
+class Exposure(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """A net position, in the base currency. Its profit is `size` times its growth in a scenario.
+
+    That growth comes from its `model`, or else from its ticker, and from each rate of its route.
+    """
 
     ticker: str
     route: Route
     quantity: float
     value: float
+    size: float = 0.0
+    notional: float = 0.0
+    type: InstrumentType = "equity"
+    contract: int = 0
+    model: StoredModel | None = None
+
+    def __post_init__(self) -> None:
+        if not self.size:  # earlier releases held only shares
+            self.size = self.notional = self.value
+
+    @property
+    def key(self) -> Key:
+        return self.ticker, self.route, self.contract
+
+    def factors(self, day: MarketDay) -> dict[str, float]:
+        """Leaves out the rates of its route."""
+        return self.model.factors(day) if self.model else {self.ticker: 1.0}
 
 
-class Valuation(msgspec.Struct):
-    """`unpriced` names each missing ticker or currency pair that kept a position from being valued."""
+class Calibration(msgspec.Struct, array_like=True):
+    """By instrument, what was worked out at its statement's date, whose closes the market will forget."""
 
-    exposures: dict[tuple[str, Route], Exposure]
-    unpriced: list[str]
-
-
-def currencies_in(
-    lots: Iterable[tuple[PositionHistory, Lot]], date: dt.date, market: Market
-) -> set[str | None]:
-    codes = {
-        lot.currency or ((update := market[h.ticker].at(date)) and update.currency) or None for h, lot in lots
-    }
-    return {currency_of(code)[0] for code in codes}
+    implied: dict[int, float] = {}
+    ratios: dict[int, float] = {}
 
 
-@cache
-def route_between(source: str | None, base: str | None, rates: tuple[str, ...]) -> Route | None:
-    """The fewest rates that turn one currency into the other; among equals, those named first."""
-    routes: dict[str | None, Route] = {source: ()}
-    for currency in (reached := [source]):
-        for rate in rates:
-            unit, price = currency_pair(rate) or ("", "")
-            for start, end, sign in ((unit, price, 1), (price, unit, -1)):
-                if start == currency and end not in routes:
-                    routes[end] = (*routes[currency], (rate, sign))
-                    reached.append(end)
-    return () if source is None else routes.get(base)
+@dataclass
+class Valuation:
+    """`unpriced` names each ticker or currency pair that kept a position from being valued."""
+
+    exposures: dict[Key, Exposure] = field(default_factory=dict)
+    calibration: Calibration = field(default_factory=Calibration)
+    unpriced: list[str] = field(default_factory=list)
+    unvalued: list[str] = field(default_factory=list)
+    """A sentence for each of those positions."""
+    doubts: list[tuple[str, str]] = field(default_factory=list)
+    """An alert's name and a sentence, for each value that may be wrong."""
+    assumptions: list[str] = field(default_factory=list)
+
+    def add(self, held: Instrument, quote: Quote, route: Route, scale: float) -> None:
+        quantity = held.quantity * quote.split
+        value, size, notional = (
+            quantity * (scale * quote.value),
+            quantity * (scale * quote.size),
+            quote.notional,
+        )
+        if not max(abs(quantity), abs(value), abs(size)) < LARGEST_VALUE:
+            raise UnvaluedError(held.ticker, "is too large to value")
+        notional = quantity * (scale * notional)
+        if known := self.exposures.get(key := (held.ticker, route, held.contract)):
+            known.quantity += quantity
+            known.value += value
+            known.size += size
+            known.notional += notional
+        else:
+            self.exposures[key] = Exposure(
+                *(held.ticker, route, quantity, value, size, notional),
+                *(held.terms.type, held.contract, quote.model),  # type: ignore[arg-type]
+            )
 
 
 def value_positions(
-    lots: Iterable[tuple[PositionHistory, Lot]],
-    date: dt.date,
-    base: str | None,
-    rates: tuple[str, ...],
-    market: Market,
+    positions: Sequence[Instrument], day: MarketDay, base: str | None, before: Calibration
 ) -> Valuation:
-    exposures: dict[tuple[str, Route], Exposure] = {}
-    unpriced: set[str] = set()
-    conversions: dict[str | None, tuple[Route, float] | None] = {}
-    for history, lot in lots:
-        update = market[history.ticker].at(date)
-        if update is None:
-            unpriced.add(history.ticker)
+    found, unpriced, ratios = Valuation(), set(), dict(before.ratios)
+    day.implied = dict(before.implied)
+    day.futures = frozenset(held.ticker for held in positions if held.terms.type == "future")
+    codes, found.assumptions = price_currencies(positions, day, base)
+    conversions: dict[str | None, tuple[Route, float]] = {}
+    for held, code in zip(positions, codes, strict=True):
+        try:
+            quote = held.quote(day, currency_of(code)[0] or base)
+            route, rate = conversions.get(code) or conversions.setdefault(code, _conversion(code, base, day))
+            finding = reconcile(held, quote, code, route, day, ratios)
+            found.add(held, quote, route, rate * finding.scale)
+        except UnvaluedError as error:
+            unpriced.update(error.names)
+            found.unvalued.append(f"{held} {error.reason}.")
             continue
-        code = lot.currency or update.currency
-        if code not in conversions:
-            conversions[code] = _conversion(*currency_of(code), base, rates, date, market, unpriced)
-        if (conversion := conversions[code]) is None:
-            continue
-        route, price, shares = conversion[0], conversion[1] * update.close, lot.shares_at(update)
-        if not (abs(shares * price) < LARGEST_VALUE and abs(shares) < LARGEST_VALUE):
-            unpriced.add(history.ticker)
-        elif known := exposures.get((history.ticker, route)):
-            known.quantity += shares
-            known.value += shares * price
-        else:
-            exposures[history.ticker, route] = Exposure(history.ticker, route, shares, shares * price)
-    return Valuation(exposures, sorted(unpriced))
+        if finding is not AGREES and finding.note:
+            if finding.doubt:
+                found.doubts.append((finding.doubt, finding.note))
+            else:
+                found.assumptions.append(finding.note)
+        if (proxy := held.terms.proxy) and not day.at(proxy):
+            unpriced.add(proxy)
+            found.unvalued.append(f"{held} lacks a close of its proxy, {proxy}.")
+    keys = {held.key for held in positions} if day.implied or ratios else ()
+    found.calibration = Calibration(
+        *({key: each for key, each in kept.items() if key in keys} for kept in (day.implied, ratios))
+    )
+    found.unpriced = sorted(unpriced)
+    return found
 
 
-def _conversion(
-    currency: str | None,
-    factor: float,
-    base: str | None,
-    rates: tuple[str, ...],
-    date: dt.date,
-    market: Market,
-    unpriced: set[str],
-) -> tuple[Route, float] | None:
-    """A route to the base currency, and what it multiplies by. Whatever it lacks is added to `unpriced`."""
-    route = route_between(currency, base, rates)
-    if route is None:
-        unpriced.add(f"{currency}{base}")
-        return None
-    for rate, sign in route:
-        fixing = market[rate].at(date)
-        if fixing and 1 / LARGEST_VALUE < (level := _in_first_unit(fixing)) < LARGEST_VALUE:
-            factor *= level**sign
-        else:
-            factor = math.nan
-            unpriced.add(rate)
-    return None if math.isnan(factor) else (route, factor)
+def _conversion(code: str | None, base: str | None, day: MarketDay) -> tuple[Route, float]:
+    """A route to the base currency, and what it multiplies by."""
+    currency, unit = currency_of(code)
+    if (route := route_between(currency, base, day.market.rates)) is None:
+        raise UnvaluedError(f"{currency}{base}", f"lacks a rate from {currency} to {base}, named with --rate")
+    return route, unit * day.exchange_rate(route)
 
 
-def names_in(exposures: Sequence[Exposure]) -> list[str]:
-    """Each exposure's ticker in order, then the rates of their routes."""
-    routes = {exposure.route for exposure in exposures}
-    return [e.ticker for e in exposures] + sorted({rate for route in routes for rate, _ in route})
-
-
-def _in_first_unit(fixing: MarketUpdate) -> float:
-    """A rate has no quantity to adjust, so a slip in its unit is taken out of the rate itself."""
-    return fixing.close * math.prod(ratio for _, ratio in fixing.splits)
-
-
-def profit(exposures: Sequence[Exposure], after: dt.date, through: dt.date, market: Market) -> float:
-    """Hypothetical profit and loss: what the positions of one date have made by another, dividends too."""
-
-    def move(ticker: str) -> float:
-        return sum(map(_true_return, market[ticker].between(after, through)))
-
-    return profit_from(exposures, move)
-
-
-def profit_from(exposures: Sequence[Exposure], move: Callable[[str], float]) -> float:
-    """`move` gives a ticker's or a rate's log return."""
-    routes = {exposure.route for exposure in exposures}
-    of_rates = {route: sum(sign * move(rate) for rate, sign in route) for route in routes}
-    return math.fsum([e.value * math.expm1(min(move(e.ticker) + of_rates[e.route], 200)) for e in exposures])
-
-
-def _true_return(update: MarketUpdate) -> float:
-    if update.date not in update.left_out:
-        return update.log_return
-    return update.log_return + math.log(update.jump_ratio or dict(update.splits).get(update.date, 1.0))
+def names_in(exposures: Sequence[Exposure], day: MarketDay) -> list[str]:
+    """The series that move them, each once."""
+    names = [e.ticker for e in exposures if e.model is None]
+    names += (name for e in exposures if e.model for name in e.model.factors(day))
+    names += sorted({rate for route in {e.route for e in exposures} for rate, _ in route})
+    return list(dict.fromkeys(names))

@@ -3,7 +3,9 @@
 import datetime as dt
 from operator import attrgetter
 
-from tailwatch.core.events import BookForecast
+import numpy as np
+
+from tailwatch.core.events import BookAction, BookForecast
 from tailwatch.core.inputs import Position, Tick
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.engine import Engine
@@ -11,6 +13,8 @@ from tailwatch.files.holdings.reading import grouped
 from tests.monitor.markets import only, simulated
 
 MODEL = "gjr-fhs"
+PLAIN = {"model": "zero-constant-fhs", "refit_every": 1}
+"""Its scenarios are the past moves themselves."""
 
 
 def market(*tickers, closes=330):
@@ -37,6 +41,24 @@ def run(inputs, finish=True, **changes):
 def figures(events, name="desk"):
     """The last word on each date."""
     return {forecast.as_of: forecast for forecast in only(BookForecast, events) if forecast.book == name}
+
+
+def last_figure(events, name="desk"):
+    found = figures(events, name)
+    return found[max(found)]
+
+
+def actions(events, action):
+    return [each for each in only(BookAction, events) if each.action == action]
+
+
+def plain_var(profits, level=0.99):
+    return -np.quantile(profits, 1 - level, method="weibull")
+
+
+def moves_of(prices, absolute=False):
+    closes = np.array([price.close for price in prices])
+    return np.diff(closes) if absolute else closes[1:] / closes[:-1] - 1
 
 
 def top_var(events, name="desk"):

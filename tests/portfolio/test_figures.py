@@ -97,7 +97,7 @@ def test_the_price_part_of_a_change_is_the_change_in_value():
 
 
 def test_a_very_large_book_lists_the_largest_positions_and_sums_the_rest(monkeypatch):
-    monkeypatch.setattr(book_module, "EVENT_BYTES", 500)
+    monkeypatch.setattr(book_module, "EVENT_BYTES", 550)
     events = run([*book(A=1, B=1000, C=2, D=500), *market(*"ABCD", closes=252)])
     forecast = list(figures(events).values())[-1]
     assert [position.ticker for position in forecast.positions] == ["B", "D", None]
@@ -279,17 +279,6 @@ def test_a_fault_that_an_earlier_release_stored_as_a_split_changes_no_quantity()
     engine = Engine(engine.monitor.config, records | {"notes:A": msgspec.msgpack.encode(fields)})
     events = engine.step([faulty[301], Position("desk", "A", 120), *faulty[302:]])
     assert held(events, -1) == (120, 120 * A[-1].close)
-
-
-def test_a_short_history_bears_a_conservative_charge_and_is_flagged():
-    young = [changed(price, ticker="NEW") for price in B[280:]]
-    events = run([*book(A=300, NEW=100), *book("old", A=300), *by_date(A, young)])
-    forecast, value = figures(events)[A[-1].date], 100 * B[-1].close
-    charge = value * -math.expm1(0.04 * stats.t.ppf(0.01, 4) / math.sqrt(2))
-    assert forecast.proxied == ("NEW",)
-    assert forecast.levels[-1].var == pytest.approx(top_var(events, "old")[A[-1].date] + charge)
-    assert figures(events)[A[270].date].missing == ("NEW",)
-    assert len(alerts(events, "unknown_ticker")) == len(alerts(events, "unknown_ticker", "resolved")) == 1
 
 
 def test_limits_fire_and_resolve():

@@ -121,7 +121,8 @@ def test_a_member_on_holiday_by_its_calendar_is_not_waited_for():
         return [changed(p, date=day) for p, day in zip(simulated(len(days), 1, ticker), days, strict=True)]
 
     prices = by_date(on("XLON", "A.L", "2024-07-04"), on("XNYS", "B.US", "2024-07-03"))
-    forecast = only(BookForecast, run([*book(**{"A.L": 1, "B.US": 1}), *prices], finish=False))[-1]
+    held = grouped(Position("desk", ticker, 1, "USD") for ticker in ("A.L", "B.US"))
+    forecast = only(BookForecast, run([*held, *prices], finish=False))[-1]
     assert (forecast.as_of, forecast.complete) == (dt.date(2024, 7, 4), True)
 
 

@@ -34,7 +34,13 @@ def print_answer(answer: Answer) -> None:
         )
         largest = sorted(sorted(outcomes, key=lambda o: -abs(o.pnl))[:SHOWN], key=lambda o: o.pnl)
         cells = (
-            [o.ticker, o.source, f"{o.value:z,.0f}", f"{o.pnl / o.value:+.1%}", f"{o.pnl:+z,.0f}"]
+            [
+                o.ticker,
+                o.source,
+                f"{o.value:z,.0f}",
+                f"{o.pnl / o.value:+.1%}" if o.value else "-",
+                f"{o.pnl:+z,.0f}",
+            ]
             for o in largest
         )
         print_table(["ticker", "closes from", "value", "move", "profit"], cells, text_columns=2)

@@ -22,6 +22,8 @@ ENDINGS = {
     "index_missing": "its index has closes on its dates again, after the gap of {since}",
     "no_index_forecast": "its index has a forecast again, after none since {since}",
     "unknown_ticker": "every position has a price and a rate again, after the alert of {since}",
+    "unreconciled": "its values agree with the custodian's again, after the alert of {since}",
+    "doubtful_unit": "the unit of every close is known, after the alert of {since}",
     "incomplete_book": "every member has closed again, after the gap of {since}",
     "incomplete_group": "it no longer waits for a group of positions, after the alert of {since}",
     "limit_warning": "risk is below its warning levels again, after the alert of {since}",

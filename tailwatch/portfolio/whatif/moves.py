@@ -1,4 +1,4 @@
-"""How far a ticker moved over a period, as a log return with dividends: from files, or from its window."""
+"""How far a series moved over a period, from files or its window: a log return, or a difference."""
 
 import datetime as dt
 import math
@@ -9,22 +9,24 @@ from itertools import pairwise
 from tailwatch.core.inputs import Price
 from tailwatch.core.updates import TickerHistory
 from tailwatch.models import jumps
+from tailwatch.portfolio.proxies import LONGEST_CLOSURE_DAYS
 from tailwatch.portfolio.whatif.question import Period
-
-LONGEST_CLOSURE_DAYS = 14
-"""How long a close stays valid while its market is shut. The longest holidays are a little shorter."""
 
 
 class NoHistoryError(Exception):
     """The history does not cover the period. The message says why."""
 
 
-def move_in_files(prices: Iterable[Price], period: Period) -> tuple[float, list[dt.date]]:
+def move_in_files(
+    prices: Iterable[Price], period: Period, is_absolute: bool = False
+) -> tuple[float, list[dt.date]]:
     """Also the dates of any jumps that look like splits. A later row corrects an earlier one."""
     by_date = {price.date: price for price in prices}
     dates = sorted(by_date)
     first, last = _edges(dates, dates[-1], period)
     closes = [by_date[date] for date in dates[first : last + 1]]
+    if is_absolute and math.isfinite(difference := closes[-1].close - closes[0].close):
+        return difference, []
     for price in closes:
         figures = (price.close, price.split or 1.0, price.close + (price.dividend or 0.0))
         if not all(1e-50 < figure < 1e50 for figure in figures):

@@ -1,0 +1,31 @@
+"""Cash. Only the exchange rate moves it."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.core.inputs import currency_flaw
+from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.lot import Lot
+from tailwatch.portfolio.market_day import MarketDay, Moves
+
+
+class CashModel(Model, tag="cash", frozen=True):
+    def factors(self, day: MarketDay) -> dict[str, float]:
+        return {}
+
+    @classmethod
+    def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:
+        return np.zeros((len(models), moves.table.shape[1]))
+
+
+class Cash(Instrument):
+    tolerance = None
+
+    def __init__(self, book: str, ticker: str, lot: Lot) -> None:
+        super().__init__(book, ticker, lot)
+        self.needs, self.currency = (), lot.currency if currency_flaw(ticker) else ticker
+
+    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+        return Quote(1.0, 1.0, 1.0, model=CashModel())

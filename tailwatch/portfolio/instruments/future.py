@@ -1,0 +1,10 @@
+"""A future. It is settled daily, so it has no value, and only its profit bears currency risk."""
+
+from tailwatch.portfolio.instruments.base import Quote
+from tailwatch.portfolio.instruments.equity import Equity
+from tailwatch.portfolio.market_day import MarketDay
+
+
+class Future(Equity):
+    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+        return super().quote(day, currency)._replace(value=0.0)

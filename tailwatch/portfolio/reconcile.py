@@ -1,0 +1,99 @@
+"""Compares a position's value with its custodian's."""
+
+import math
+from typing import NamedTuple
+
+from tailwatch.core.events import Severity
+from tailwatch.core.inputs import currency_of
+from tailwatch.portfolio.instruments import Instrument, Quote
+from tailwatch.portfolio.market_day import MarketDay, Route, UnvaluedError
+
+OTHER_DAY = 1.25
+"""The tolerance when there is no close of the statement's own date."""
+UNDATED = 3.0
+"""And when the statement may be of any date."""
+ALERTS: dict[str, Severity] = {"unreconciled": "critical", "doubtful_unit": "warning"}
+CONTRACT_SIZES = (5, 10, 20, 25, 50, 100, 125, 200, 250, 500, 1000, 2000, 2500, 5000, 10_000)
+
+
+class Finding(NamedTuple):
+    """`scale` corrects the position's value. `doubt` names the alert to raise, if any."""
+
+    scale: float = 1.0
+    note: str | None = None
+    doubt: str | None = None
+
+
+AGREES = Finding()
+
+
+def reconcile(
+    held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay, ratios: dict[int, float]
+) -> Finding:
+    """`ratios` keeps their value over ours, as of each statement's date, and 1 where the two agree."""
+    if held.tolerance is None or not held.terms.market_value:
+        return _unchecked(held, code, day)
+    if (ratio := ratios.get(held.key)) is None:
+        ratio = _ratio(held, quote, code, route, day)
+        if held.statement_day(day):
+            ratios[held.key] = ratio
+    if ratio == 1:
+        return AGREES
+    if ratio in (0.01, *CONTRACT_SIZES):
+        return Finding(ratio, f"{held} is taken as worth {ratio:g} times as much, to match its market value.")
+    if held.terms.type == "future" and held.terms.multiplier:  # that value may be its profit so far
+        return AGREES
+    return Finding(
+        note=f"{held} has a market value of {held.terms.market_value:,.0f}, which is {ratio:.3g} times what "
+        "its quantity and close give. Check its type, multiplier and currency, and any split.",
+        doubt="unreconciled",
+    )
+
+
+def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay) -> float:
+    """Exactly 1, or exactly a factor to correct by, where it is near enough to be certain."""
+    then, tolerance = held.statement_day(day), UNDATED
+    if then:
+        is_same_day = held.lot.dated == then.date and then.close_on_the_day(held.subject) is not None
+        tolerance = max(held.tolerance or 1.0, 1.0 if is_same_day else OTHER_DAY)
+    try:
+        rate = (then or day).exchange_rate(route)
+        if then and then.date != day.date and quote.model is None:
+            quote = held.quote(then, None)
+    except UnvaluedError:
+        rate, tolerance = day.exchange_rate(route), UNDATED
+    ours = held.lot.quantity * quote.split * quote.notional * currency_of(code)[1]
+    theirs = held.terms.market_value or 0.0
+    if not ours:
+        return 1.0
+    sign = math.copysign(1.0, ours * theirs) if held.lot.quantity > 0 else 1.0  # some write shorts unsigned
+    # Their value is in the currency of the price or in the book's. Under one unit, rounding decides it.
+    found = [sign * abs(theirs / each) for each in (ours, ours * rate)]
+    factors = [
+        (1.0, tolerance if abs(theirs - ours) >= 1 else math.inf),
+        (0.01, tolerance),
+        (100.0, tolerance),
+    ]
+    if held.terms.type == "future" and not held.terms.multiplier and tolerance < UNDATED:
+        factors += [(float(size), 1.02) for size in CONTRACT_SIZES]
+    for factor, near in factors:
+        if any(1 / near <= each / factor <= near for each in found):
+            return factor
+    return math.nextafter(found[0], 0)
+
+
+def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Finding:
+    """Most shares in London close in pence, so a position that says pounds is probably wrong."""
+    if held.exchange_currency is None or held.terms.type != "equity" or held.terms.multiplier:
+        return AGREES
+    usual = held.exchange_currency
+    if currency_of(usual) != (code and code.upper(), 0.01) or currency_of(code)[1] != 1:
+        return AGREES
+    if day.need(held.ticker).currency:
+        return AGREES
+    cents = "pence" if usual == "GBp" else "cents"
+    return Finding(
+        note=f"{held} is valued in {code}, but closes on its exchange are usually {cents}. If so, give its "
+        f"currency as {usual}; if not, give its market_value.",
+        doubt="doubtful_unit",
+    )

@@ -1,0 +1,77 @@
+"""Revalues positions after moves in the market: one way for VaR, profit and loss, and what-ifs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailwatch.core.updates import MarketUpdate
+from tailwatch.portfolio.market_day import MarketDay, Moves, Route
+from tailwatch.portfolio.valuation import Exposure, names_in
+
+
+def growth_of(
+    exposures: Sequence[Exposure], moves: Moves, gains: dict[int, float] | None = None
+) -> NDArray[Any]:
+    """Each exposure's profit over its size, in each scenario. `gains` has those that are known, by row."""
+    by_model: dict[Any, list[int]] = defaultdict(list)
+    by_route: dict[Route, list[int]] = defaultdict(list)
+    for row, exposure in enumerate(exposures):
+        by_model[exposure.model and type(exposure.model)].append(row)
+        by_route[exposure.route].append(row)
+    growth = np.empty((len(exposures), moves.table.shape[1]), moves.table.dtype)
+    for kind, rows in by_model.items() if growth.size else ():
+        if kind is None:
+            growth[rows] = moves.gains_of([exposures[row].ticker for row in rows])
+        else:
+            growth[rows] = kind.gains([exposures[row].model for row in rows], moves)
+    for row, gain in (gains or {}).items():
+        growth[row] = gain
+    for route, rows in by_route.items():
+        if route and growth.size:  # the exchange rate moves both the profit and the value
+            values = np.array([e.value / e.size if (e := exposures[row]).size else 0.0 for row in rows])
+            local = growth[rows]
+            growth[rows] = local + (local + values.astype(growth.dtype)[:, None]) * moves.growth_of(route)
+    return growth
+
+
+def profits_from(
+    exposures: Sequence[Exposure],
+    day: MarketDay,
+    move: Callable[[str], float],
+    days: int = 0,
+    gains: dict[int, float] | None = None,
+) -> list[float]:
+    """Each one's profit if every series makes its `move`."""
+    names = names_in(exposures, day)
+    table = np.array([move(name) for name in names], float).reshape(-1, 1)
+    growth = growth_of(exposures, moves_of(day, days, names, table), gains)[:, 0].tolist()
+    return [exposure.size * each for exposure, each in zip(exposures, growth, strict=True)]
+
+
+def moves_of(day: MarketDay, days: int, names: Sequence[str], table: NDArray[Any]) -> Moves:
+    absolute = frozenset(filter(day.market.absolute.__contains__, names))
+    return Moves(day, days, {name: row for row, name in enumerate(names)}, table, absolute)
+
+
+def profit(exposures: Sequence[Exposure], start: MarketDay, end: MarketDay) -> float:
+    """Hypothetical profit and loss: what the positions of one date have made by another, dividends too."""
+
+    def move(ticker: str) -> float:
+        return sum(map(_true_return, start.market[ticker].between(start.date, end.date)))
+
+    gains = {
+        row: gain
+        for row, e in enumerate(exposures)
+        if e.model and (gain := e.model.gain_by_closes(e.ticker, start, end)) is not None
+    }
+    return math.fsum(profits_from(exposures, start, move, (end.date - start.date).days, gains))
+
+
+def _true_return(update: MarketUpdate) -> float:
+    if update.absolute or update.date not in update.left_out:
+        return update.log_return
+    return update.log_return + math.log(update.jump_ratio or dict(update.splits).get(update.date, 1.0))
