@@ -24,7 +24,7 @@ LONGEST_CLOSURE_DAYS = 14
 NAMED_SHARE = 0.02
 """A series is called proxied if more of its dates than this are filled."""
 UNKNOWN_VOLATILITY = 0.04
-USUAL_CORRELATION = {"proxy": 0.8, "market": 0.4}
+USUAL_CORRELATION = {"proxy": 0.8, "market": 0.5}
 _WEIGHT_OF_USUAL, _WEIGHT_OF_UNKNOWN = 15, 2  # as so many days of data
 _FEW_RETURNS = 10
 _DECAY = 0.94
