@@ -302,6 +302,8 @@ class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
     """The hypothetical profit of `as_of`, if it scored the figure before this one."""
     notes: tuple[str, ...] = ()
     """Sentences on the positions that are left out, that may be wrongly valued, or that rest on a guess."""
+    reconciled: bool = True
+    """False if a position's value disagrees with its custodian's, or its close may be in cents."""
 
 
 class BookViolation(BookEvent, tag="book_violation", frozen=True, kw_only=True):

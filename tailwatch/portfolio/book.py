@@ -176,6 +176,7 @@ class Book(Subject):
             positions=_contributions(rows, risk),
             scored_pnl=pnl,
             notes=_shortened(notes, LISTED_NOTES),
+            reconciled=not now.doubts,
         )
         trace(forecast, exposures, sizes, found)
         return forecast, _to_keep(forecast, [exposure for _, exposure in rows], now, risk), now

@@ -43,8 +43,9 @@ def reconcile(
         return Finding(ratio, f"{held} is taken as worth {ratio:g} times as much, to match its market value.")
     if held.terms.type == "future" and held.terms.multiplier:  # that value may be its profit so far
         return AGREES
+    times = f"{ratio:,.0f}" if abs(ratio) >= 100 else f"{ratio:.3g}"
     return Finding(
-        note=f"{held} has a market value of {held.terms.market_value:,.0f}, which is {ratio:.3g} times what "
+        note=f"{held} has a market value of {held.terms.market_value:,.0f}, which is {times} times what "
         "its quantity and close give. Check its type, multiplier and currency, and any split.",
         doubt="unreconciled",
     )
@@ -83,8 +84,15 @@ def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: 
 
 
 def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Finding:
-    """Most shares in London close in pence, so a position that says pounds is probably wrong."""
-    if held.exchange_currency is None or held.terms.type != "equity" or held.terms.multiplier:
+    """With no value to go by, it names two usual slips: a hedge with no type, and pence called pounds."""
+    if held.contract:
+        return AGREES
+    if held.ticker in day.market.rates:
+        return Finding(
+            note=f"{held} has no type, so it counts as cash in its first currency. For a hedge, give its "
+            "type as fx_forward."
+        )
+    if held.exchange_currency is None:
         return AGREES
     usual = held.exchange_currency
     if currency_of(usual) != (code and code.upper(), 0.01) or currency_of(code)[1] != 1:

@@ -21,7 +21,7 @@ from tailwatch.portfolio.pending import NOTHING_PENDING, Pending, PendingRisk, d
 
 BOOK_PARTS = ("figure", "pending")
 """The records that a book has beside those of any subject."""
-BookStatus = Literal["warming_up", "live", "incomplete", "stale", "closed", "unusable"]
+BookStatus = Literal["warming_up", "live", "incomplete", "unreconciled", "stale", "closed", "unusable"]
 
 decode_figure = msgspec.msgpack.Decoder(BookForecast).decode
 
@@ -70,7 +70,7 @@ class BookSummary:
         needs_closes = figure.scenarios or not figure.positions  # cash at home needs none
         if now and needs_closes and self._is_overdue(figure.as_of, now):
             return "stale"
-        return "live" if figure.complete else "incomplete"
+        return "incomplete" if not figure.complete else "live" if figure.reconciled else "unreconciled"
 
     def _is_overdue(self, as_of: dt.date, now: dt.datetime) -> bool:
         """Once every member is late for a later close, or any has been since the deadline."""

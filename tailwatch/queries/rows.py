@@ -25,7 +25,7 @@ from tailwatch.queries.status import (
     headline_zone,
 )
 
-POSITION_COLUMNS = ("ticker", "quantity", "value", "var", "es")
+POSITION_COLUMNS = ("ticker", "quantity", "value", "var", "es", "type")
 
 
 class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -138,7 +138,7 @@ class BookRow(ListRow, frozen=True, kw_only=True):
         if forecast is None or level not in (levels := [each.level for each in forecast.levels]):
             return []
         n = levels.index(level)
-        rows = ((p.ticker, p.quantity, p.value, p.var[n], p.es[n]) for p in forecast.positions)
+        rows = ((p.ticker, p.quantity, p.value, p.var[n], p.es[n], p.type) for p in forecast.positions)
         return [dict(zip(POSITION_COLUMNS, r, strict=True)) for r in sorted(rows, key=lambda r: -abs(r[3]))]
 
 

@@ -91,6 +91,7 @@ class RunHistory:
         self.refused_fits = 0
         self.first_suspect: dict[str, dt.date] = {}
         """The date of each book's first figure on a close that was not settled."""
+        self._book_notices: dict[tuple[str, str], list[BookAction]] = defaultdict(list)
         self.ticker_histories: dict[str, EventHistory] = {}
         self._book_histories: dict[str, EventHistory] = {}
         self._ticker_activity = defaultdict(Activity, {"": Activity()})  # "" has the books' alerts
@@ -135,6 +136,8 @@ class RunHistory:
             books[event.book].add_score(event)
         elif type(event) is BookAction:
             self._book_rulings[event.book].add(event)
+            if event.action in ("still_held", "expired"):
+                self._book_notices[event.book, event.action].append(event)
 
     def run_backtests(self) -> None:
         """Does most of the work of `tickers` now, so that each process can do its own before a merge."""
@@ -147,6 +150,7 @@ class RunHistory:
         self.refused_fits += other.refused_fits
         self.first_suspect |= other.first_suspect
         self.ticker_histories |= other.ticker_histories
+        self._book_notices |= other._book_notices
         self._book_histories |= other._book_histories
         self._ticker_activity |= other._ticker_activity
         self._backtested |= other._backtested
@@ -154,6 +158,14 @@ class RunHistory:
     def firing(self) -> list[Alert]:
         """The books' alerts, and then each ticker's, by name."""
         return [alert for _, each in sorted(self._ticker_activity.items()) for alert in each.firing.values()]
+
+    @property
+    def book_notices(self) -> list[str]:
+        """For each book, the last position that expired, and the last file that looked like a snapshot."""
+        return [
+            f"In {book}: {last.message}" + f" book_actions.csv has {len(rest):,} more like it." * bool(rest)
+            for (book, _), (*rest, last) in sorted(self._book_notices.items())
+        ]
 
     @property
     def reject_counts(self) -> list[tuple[str, int]]:

@@ -101,8 +101,8 @@ class Tables:
             **dict(_EVENT_TABLES.values()),
             "books": "book as_of date level var es pnl violation",
             "book_figures": f"{_BOOK_FIELDS} level var es undiversified change_positions change_prices "
-            "change_volatility",
-            "contributions": "book as_of revision level ticker quantity value var es",
+            "change_volatility reconciled",
+            "contributions": "book as_of revision level ticker quantity value var es type",
             "book_checks": check.replace("ticker", "book", 1),
         }
         names["violations"] += " absolute" * self._marks_absolute
@@ -208,9 +208,10 @@ class Tables:
         self._waiting_books[forecast.book], start = forecast, _start_of_book(forecast)
         for index, f in enumerate(forecast.levels):
             change = astuple(f.change) if f.change else (None,) * 3
-            self._entries["book_figures"].append((*start, f.level, f.var, f.es, f.undiversified, *change))
+            figures = (f.level, f.var, f.es, f.undiversified, *change)
+            self._entries["book_figures"].append((*start, *figures, forecast.reconciled))
             for p in forecast.positions:
-                row = (*start[:3], f.level, p.ticker, p.quantity, p.value, p.var[index], p.es[index])
+                row = (*start[:3], f.level, p.ticker, p.quantity, p.value, p.var[index], p.es[index], p.type)
                 self._entries["contributions"].append(row)
 
     def _add_book_outcome(self, forecast: BookForecast, score: BookScore | None) -> None:

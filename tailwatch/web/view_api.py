@@ -25,7 +25,7 @@ from tailwatch.web.replies import csv_reply, json_reply, view_route
 _TICKER = ("ticker", "condition", "status", "date", "close", "last_return", "returns", "model", "volatility")
 _BOOK = (
     "as_of", "revision", "currency", "value", "gross", "scenarios",
-    "complete", "missing", "proxied", "suspect",
+    "complete", "missing", "proxied", "suspect", "reconciled", "notes",
 )  # fmt: skip
 _ALERT = ("ticker", "date", "name", "severity", "state", "since", "message", "id", "book", "current")
 _COUNT = ("observations", "violations", "expected", "traffic_light")

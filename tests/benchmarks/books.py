@@ -1,6 +1,6 @@
 """What a book's day costs beside plain numpy, and how seeded long-short books fare on real prices.
 
-python -m tests.benchmarks.books [coverage]
+python -m tests.benchmarks.books [coverage | short]
 """
 
 import os
@@ -10,6 +10,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy
 import datetime as dt
 import sys
 import time
+from itertools import product
 
 import numpy as np
 from msgspec.structs import replace
@@ -17,17 +18,16 @@ from msgspec.structs import replace
 from tailwatch.core.events import BookForecast
 from tailwatch.core.inputs import Position
 from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.core.updates import MarketUpdate, PositionUpdate
 from tailwatch.engine import replay_batches
 from tailwatch.files.holdings.reading import grouped
-from tailwatch.monitor.monitor import Monitor
 from tailwatch.portfolio.portfolio import Portfolio
 from tailwatch.queries.figures import best_p_value
 from tailwatch.queries.run_history import RunHistory
+from tests.benchmarks import fund
 from tests.conftest import SHARED_DATA
 from tests.monitor.markets import only, panel
 
-POSITIONS, SCENARIOS, DAYS, SOURCES = 2000, 1000, 15, 20
+DAYS = 15
 BOOKS, NAMES = 20, 20
 
 
@@ -38,43 +38,30 @@ def stocks():
 
 
 def cost():
-    """Twenty real tickers, each under a hundred names. A day's last mark sets off the figure."""
-    config, random = MonitorConfig(), np.random.default_rng(0)
-    messages = []
-    for ticker, prices in list(stocks().items())[:SOURCES]:
-        prices = prices[-SCENARIOS - DAYS - 30 :]
-        events = Monitor(config).step([*prices[:-DAYS], Position("desk", ticker, 1), *prices[-DAYS:]])
-        messages.append([event for event in events if isinstance(event, MarketUpdate | PositionUpdate)])
-    rounds = [
-        [under_the_name(messages[n % SOURCES][place], f"T{n}", random) for n in range(POSITIONS)]
-        for place in range(DAYS + 2)
-    ]
-    stage, ratios = Portfolio(config), []
-    stage.step(rounds[0] + rounds[1])
-    shocks, values = random.normal(size=(SCENARIOS, POSITIONS)), random.normal(size=POSITIONS)
-    sigmas = np.full(POSITIONS, 0.02)
-    for marks in rounds[2:]:
+    """A day's last close sets off the figure. The peer is given the fund's terms as ready-made arrays."""
+    config, random = fund.SETTINGS, np.random.default_rng(0)
+    rounds = fund.updates(stocks(), DAYS, random)
+    stage, times = Portfolio(config), []
+    stage.step(rounds[0])
+    for marks in rounds[1:]:
         start = time.process_time()
         stage.step(marks[:-1])
         taken = time.process_time()
         (forecast,) = only(BookForecast, stage.step(marks[-1:]))
         figured = time.process_time()
-        np.quantile(np.expm1(shocks * sigmas) @ values, [1 - level for level in config.levels])
-        ratios.append((taken - start, figured - taken, time.process_time() - figured))
-        assert (len(forecast.positions), forecast.scenarios, forecast.proxied) == (POSITIONS, SCENARIOS, ())
-    taking, ours, plain = np.array(ratios).T
+        plain = fund.plain_revaluation(stage.books.joins["fund"].book.last.exposures, forecast.as_of, random)
+        ready = time.process_time()
+        plain()
+        times.append((taken - start, figured - taken, time.process_time() - ready))
+        assert (len(forecast.positions), forecast.scenarios) == (fund.POSITIONS, fund.SCENARIOS)
+        assert forecast.complete and not forecast.proxied
+    taking, ours, plain = np.array(times).T
     print(
-        f"A figure for {POSITIONS:,} positions and {SCENARIOS:,} scenarios: {1e3 * np.median(ours):.0f} ms, "
-        f"numpy {1e3 * np.median(plain):.0f} ms: {np.median(ours / plain):.1f}x ({min(ours / plain):.1f} to "
-        f"{max(ours / plain):.1f}); target 3x. Taking in the day's closes: {1e3 * np.median(taking):.0f} ms."
+        f"A figure for {fund.POSITIONS:,} positions and {fund.SCENARIOS:,} scenarios: "
+        f"{1e3 * np.median(ours):.0f} ms, numpy {1e3 * np.median(plain):.0f} ms: {np.median(ours / plain):.1f}x "
+        f"({min(ours / plain):.1f} to {max(ours / plain):.1f}); target 3x. "
+        f"Taking in the day's closes: {1e3 * np.median(taking):.0f} ms."
     )
-
-
-def under_the_name(message, name, random):
-    if isinstance(message, MarketUpdate):
-        return replace(message, ticker=name)
-    position = Position("desk", name, float(random.integers(-999, 999) or 1), group="g", group_size=POSITIONS)
-    return replace(message, ticker=name, position=position)
 
 
 def coverage():
@@ -104,5 +91,41 @@ def coverage():
     )
 
 
+def short_history_ratios(trials, lengths, weights):
+    """VaR with one of nine real stocks cut to its last closes, over VaR with its whole history.
+
+    The other eight have a value of 1 each, and it has each of `weights`. By length and weight.
+    """
+    series, random, ratios = stocks(), np.random.default_rng(2), {}
+    for _ in range(trials):
+        young, *others = random.choice(sorted(series), 9, replace=False).tolist()
+        end = random.integers(1100, len(series[young]))
+        closes = {name: series[name][end - 1030 : end] for name in (young, *others)}
+        closes |= {str(n): [replace(p, ticker=str(n)) for p in closes[young][-n:]] for n in lengths}
+        held = [
+            Position(f"{name} {weight}", ticker, value / last.close, date=last.date)
+            for name in (young, *map(str, lengths))
+            for weight in weights
+            for ticker, value in {name: weight, **dict.fromkeys(others, 1)}.items()
+            for last in closes[ticker][-1:]
+        ]
+        prices = sorted((price for each in closes.values() for price in each), key=lambda price: price.date)
+        batches = replay_batches([*prices, *grouped(held)], MonitorConfig(levels=(0.99,), refit_every=200))
+        var = {f.book: f.levels[0].var for _, events in batches for f in only(BookForecast, events)}
+        for length, weight in product(lengths, weights):
+            ratios.setdefault((length, weight), []).append(
+                var[f"{length} {weight}"] / var[f"{young} {weight}"]
+            )
+    return ratios
+
+
+def short():
+    for (length, weight), ratios in short_history_ratios(200, (5, 20, 65, 300), (1, 8)).items():
+        low, middle, high = np.quantile(ratios, (0.1, 0.5, 0.9))
+        print(
+            f"{length} closes, {weight / (weight + 8):.0%} of the book: {middle:.2f} ({low:.2f} to {high:.2f})"
+        )
+
+
 if __name__ == "__main__":
-    coverage() if "coverage" in sys.argv else cost()
+    coverage() if "coverage" in sys.argv else short() if "short" in sys.argv else cost()

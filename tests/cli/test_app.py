@@ -47,7 +47,9 @@ def test_demo_prints_each_tickers_results(cli):
         days, violations = int(row[5].replace(",", "")), int(row[6])
         assert days > 4_700
         assert 0.005 < violations / days < 0.02
-    book, limit = rows[3:]
+    fund, book, limit = rows[3:]
+    assert fund[:3] == ["fund", "2018-12-31", "99%"] and "incomplete" not in outcome.err
+    assert "Jun 2018 put expired" in outcome.err
     assert book[:3] == ["macro", "2018-12-31", "99%"]
     assert limit[:6] == ["macro", "99%", "VaR", book[3], "350,000", "450,000"]
     assert limit[6] == f"{int(book[3].replace(',', '')) / 450_000:.0%}"

@@ -113,6 +113,10 @@ tests:
     input_series:
       - series: tailwatch_alert_info{book="A",alert="unknown_ticker",severity="critical",since="2020-03-09",message="Look."}
         values: _ 1
+      - series: tailwatch_alert_info{book="A",alert="unreconciled",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
+      - series: tailwatch_alert_info{book="A",alert="doubtful_unit",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
       - series: tailwatch_alert_info{book="A",alert="incomplete_book",severity="warning",since="2020-03-09",message="Look."}
         values: _ 1
       - series: tailwatch_alert_info{book="A",alert="incomplete_group",severity="warning",since="2020-03-09",message="Look."}
@@ -139,6 +143,22 @@ tests:
             exp_annotations:
               summary: Look.
               runbook: docs/runbook.md#tailwatchunknownticker
+      - {alertname: TailwatchUnreconciled, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchUnreconciled
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: unreconciled, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchunreconciled
+      - {alertname: TailwatchDoubtfulUnit, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchDoubtfulUnit
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: doubtful_unit, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchdoubtfulunit
       - {alertname: TailwatchIncompleteBook, eval_time: 0m, exp_alerts: []}
       - alertname: TailwatchIncompleteBook
         eval_time: 1m

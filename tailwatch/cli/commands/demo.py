@@ -28,17 +28,19 @@ def command(
         bool, typer.Option("--exit", help="End after the summary, and serve nothing.")
     ] = False,
 ) -> None:
-    """Stream twenty years of real prices and a book through the embedded monitor, and serve the page."""
+    """Stream twenty years of real prices, a book and a fund through the monitor, and serve the page."""
     from msgspec.structs import replace
 
     from tailwatch.core.settings import Limit
-    from tailwatch.streams.connectors import BUNDLED_BOOK
+    from tailwatch.streams.connectors import BUNDLED_BOOK, FUND_SETTINGS
     from tailwatch.streams.embedded import Desk
     from tailwatch.streams.metrics import Metrics
     from tailwatch.web import run_desk
 
     config = replace(
-        config, limits=config.limits or (Limit(BUNDLED_BOOK, "var", config.levels[-1], WARNING, BREACH),)
+        config,
+        **FUND_SETTINGS,
+        limits=config.limits or (Limit(BUNDLED_BOOK, "var", config.levels[-1], WARNING, BREACH),),
     )
 
     def feed(url: str, stop: threading.Event) -> None:
@@ -59,17 +61,19 @@ def command(
 def _stream(desk: "Desk", stop: threading.Event) -> None:
     from tailwatch.cli.printing.replay import print_results
     from tailwatch.queries import RunHistory
-    from tailwatch.streams.connectors import bundled_positions, bundled_prices
+    from tailwatch.streams.connectors import bundled_positions, bundled_prices, fund_positions, fund_prices
 
-    prices, history = bundled_prices(), RunHistory(desk.config)
-    history.add(desk.ingest(bundled_positions()))
+    real, history = bundled_prices(), RunHistory(desk.config)
+    prices, tickers = sorted([*real, *fund_prices()], key=lambda p: p.date), {price.ticker for price in real}
+    history.add(desk.ingest([*bundled_positions(), *fund_positions()]))
     with progress("Streaming", len(prices)) as advance:
         for start in range(0, len(prices), BATCH):
             if stop.is_set():
                 return
             batch = prices[start : start + BATCH]
-            history.add(desk.ingest(batch))
+            history.add(event for event in desk.ingest(batch) if not event.ticker or event.ticker in tickers)
             advance(len(batch))
-    print(f"{len(prices):,} closes from {prices[0].date} to {prices[-1].date}, model {desk.config.model}\n")
-    print_results(history, {price.ticker for price in prices})
+    print(f"{len(real):,} closes from {real[0].date} to {real[-1].date}, model {desk.config.model}")
+    print("The fund also has the real VIX, and a simulated EURUSD and yield curve.\n")
+    print_results(history, tickers)
     sys.stdout.flush()

@@ -42,10 +42,12 @@ def print_results(run: RunHistory, tickers: Iterable[str]) -> None:
     for forecast in forecasts:
         if forecast.missing:
             warn(f"The last figure of {forecast.book} is incomplete: it lacks {listed(forecast.missing)}.")
+        warn(*(f"In {forecast.book}: {note}" for note in forecast.notes))
         if forecast.suspect:
             warn(f"The last figure of {forecast.book} rests on a close that is not settled.")
         if forecast.proxied:
             warn(f"In {forecast.book}, a proxy stands in for the history of {listed(forecast.proxied)}.")
+    warn(*run.book_notices)
     if doubted := [f"{book} (first on {date})" for book, date in sorted(run.first_suspect.items())]:
         warn(
             f"Some figures and profits of {listed(doubted)} rest on a suspect close, and are false if it was "

@@ -149,7 +149,10 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
     for subject, history, now in record.figures(of_books=True):
         name, book, place = subject[0], history.latest, slots_of(history.latest).index(now.slot)
         assert isinstance(book, BookForecast) and now.var is not None
-        flags = (("incomplete", book.missing), ("suspect", book.suspect), ("proxied", book.proxied))
+        flags = (
+            *(("incomplete", book.missing), ("unreconciled", not book.reconciled)),
+            *(("suspect", book.suspect), ("proxied", book.proxied)),
+        )
         rows.append(
             (
                 *(name, now.level, book.currency, book.value, book.gross, now.var, now.es, now.undiversified),

@@ -115,7 +115,11 @@ class RecordToDate:
             return "retired"
         refit = self._refits.get(subject[0])
         status = status_from_events(latest, refit, self.alerts[subject], self.config, self.date)
-        if isinstance(latest, BookForecast) and latest.positions and status in ("live", "incomplete"):
+        if (
+            isinstance(latest, BookForecast)
+            and latest.positions
+            and status in ("live", "incomplete", "unreconciled")
+        ):
             members = (
                 self.alerts[position.ticker, False] for position in latest.positions if position.ticker
             )
