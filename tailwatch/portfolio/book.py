@@ -155,7 +155,8 @@ class Book(Subject):
 
         rows = [(row, now.exposures[key]) for row, key in enumerate(keys) if key in now.exposures]
         names = sorted(names_in(current, day))
-        scored = [] if pnl is None else names_in(before.exposures, day)  # one closed today is in the profit
+        closed = [] if pnl is None else [e for key, e in then.items() if key not in now.exposures]
+        scored = names_in(closed, day)  # they are in the profit
         notes = [*now.unvalued, *(note for _, note in now.doubts), *now.assumptions]
         missing = sorted({*now.unpriced, *(n for n in {*names, *scored} if self.market[n].lacks(date))})
         columns = (config.levels, risk.var.tolist(), risk.es.tolist(), risk.undiversified.tolist(), changes)

@@ -6,9 +6,9 @@ year. Par yields are joined by straight lines, and so are the logarithms of the 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
+from tailwatch.models.kernels import MATRIX, NOTHING, entry
 
 DAYS_IN_A_YEAR = 365.25
 LONGEST_YEARS = 50
@@ -21,23 +21,16 @@ class YieldCurve:
     def __init__(self, points: dict[str, tuple[float, float]]) -> None:
         self.names, (self._years, self._yields) = tuple(points), np.array(list(points.values())).T
         self._bills = [0.0, *self._years[self._years < 0.5]]
-        self._times = np.append(self._bills, np.arange(1, 2 * LONGEST_YEARS + 1) / 2)
-        self._logs = self._bootstrap(self._yields[:, None])[:, 0]
-
-    def log_discounts(self, years: Floats) -> Floats:
-        below, share = self.place_of(years)
-        logs: Floats = self._logs[below] * (1 - share) + self._logs[below + 1] * share
-        return logs
+        self.times = np.append(self._bills, np.arange(1, 2 * LONGEST_YEARS + 1) / 2)
+        self.logs = np.log(self._bootstrap(self._yields[:, None], self.times.size)[:, 0])
+        """The logarithm of the discount factor at each of the `times`."""
 
     def zero_rate(self, years: float) -> float:
         """Continuously compounded, as a decimal."""
-        return -float(np.interp(years := min(years, LONGEST_YEARS), self._times, self._logs)) / years
+        return -float(np.interp(years := min(years, LONGEST_YEARS), self.times, self.logs)) / years
 
-    def place_of(self, years: Floats) -> tuple[NDArray[np.intp], Floats]:
-        return _place_among(self._times, years)
-
-    def changes(self, moves: Floats) -> Floats:
-        """How the log discount factors change, for each column of moves in the yields.
+    def growth(self, moves: Floats, count: int) -> Floats:
+        """The share by which the first `count` discount factors grow, for each column of moves in the yields.
 
         A yield with no move, which is NaN, takes that of its neighbours.
         """
@@ -46,29 +39,32 @@ class YieldCurve:
             columns = (pattern == gaps.T).all(axis=1)
             known = moves[~pattern][:, columns]
             moves[:, columns] = _joined(self._years[~pattern], known, self._years) if known.size else 0.0
-        return self._bootstrap(self._yields[:, None] + moves) - self._logs[:, None]
+        return self._bootstrap(self._yields[:, None] + moves, count) / np.exp(self.logs[:count, None]) - 1
 
-    def _bootstrap(self, yields: Floats) -> Floats:
-        rates = np.clip(_joined(self._years, yields, self._times), -50, 1000) / 100
-        factors: Floats = 1 / (1 + rates * np.minimum(self._times, 0.5)[:, None])
-        annuity = np.zeros(rates.shape[1])
-        for row in range(len(self._bills), len(self._times)):
-            factors[row] *= np.maximum(1 - rates[row] / 2 * annuity, 1e-12)
-            annuity += factors[row]
-        np.log(factors, out=factors)
+    def _bootstrap(self, yields: Floats, count: int) -> Floats:
+        times = self.times[:count]
+        rates = np.clip(_joined(self._years, yields, times), -50, 1000) / 100
+        factors: Floats = 1 / (1 + rates * np.minimum(times, 0.5)[:, None])
+        _take_out_coupons()(factors[len(self._bills) :], rates[len(self._bills) :])
         return factors
 
 
-def _place_among(times: Floats, wanted: Floats) -> tuple[NDArray[np.intp], Floats]:
-    """The time before each wanted one, and how far that lies towards the next."""
-    below = np.minimum(np.maximum(times.searchsorted(wanted) - 1, 0), times.size - 2)
-    return below, (wanted - times[below]) / (times[below + 1] - times[below])
+@entry(NOTHING(MATRIX, MATRIX), brief=True)
+def _take_out_coupons(factors: Floats, rates: Floats) -> None:
+    """A row for each half year. What is left of par after the earlier coupons buys the last payment."""
+    annuities = np.zeros(factors.shape[1])
+    for row in range(factors.shape[0]):
+        for column in range(factors.shape[1]):
+            factors[row, column] *= max(1 - rates[row, column] / 2 * annuities[column], 1e-12)
+            annuities[column] += factors[row, column]
 
 
 def _joined(times: Floats, rows: Floats, wanted: Floats) -> Floats:
     """A row for each wanted time, on straight lines that are flat beyond the ends."""
     if times.size == 1:
         return np.repeat(rows, wanted.size, axis=0)
-    below, share = _place_among(times, np.clip(wanted, times[0], times[-1]))
+    places = np.interp(wanted, times, np.arange(times.size))
+    below = np.minimum(places.astype(int), times.size - 2)
+    share = places - below
     joined: Floats = rows[below] + (rows[below + 1] - rows[below]) * share[:, None]
     return joined

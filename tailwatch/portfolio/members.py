@@ -27,7 +27,8 @@ def members(book: Book, previous: dt.date, date: dt.date) -> set[str]:
 def next_date(book: Book) -> dt.date | None:
     """The book's next date, if a close of it has come. Cash at home has only the dates of its own changes."""
     market, held = book.market, book.holdings.at(book.date)
-    dates = {market[name].first_date_from(book.date + _DAY) for name in _date_givers(book, book.date)}
+    tomorrow = book.date + _DAY
+    dates = {market[name].first_date_from(tomorrow) for name in _date_givers(book, book.date)}
     dates |= {market[name].first_date_from(start) for name, start in held.later}
     if (change := book.holdings.next_change(book.date)) and book.holdings.at(change).not_shares:
         names = _date_givers(book, change)

@@ -56,10 +56,11 @@ def cost():
         assert (len(forecast.positions), forecast.scenarios) == (fund.POSITIONS, fund.SCENARIOS)
         assert forecast.complete and not forecast.proxied
     taking, ours, plain = np.array(times).T
+    ratios = ours / plain
     print(
         f"A figure for {fund.POSITIONS:,} positions and {fund.SCENARIOS:,} scenarios: "
-        f"{1e3 * np.median(ours):.0f} ms, numpy {1e3 * np.median(plain):.0f} ms: {np.median(ours / plain):.1f}x "
-        f"({min(ours / plain):.1f} to {max(ours / plain):.1f}); target 3x. "
+        f"{1e3 * np.median(ours):.0f} ms, numpy {1e3 * np.median(plain):.0f} ms: "
+        f"{np.median(ratios):.1f}x ({min(ratios):.1f} to {max(ratios):.1f}); target 3x. "
         f"Taking in the day's closes: {1e3 * np.median(taking):.0f} ms."
     )
 
@@ -122,9 +123,8 @@ def short_history_ratios(trials, lengths, weights):
 def short():
     for (length, weight), ratios in short_history_ratios(200, (5, 20, 65, 300), (1, 8)).items():
         low, middle, high = np.quantile(ratios, (0.1, 0.5, 0.9))
-        print(
-            f"{length} closes, {weight / (weight + 8):.0%} of the book: {middle:.2f} ({low:.2f} to {high:.2f})"
-        )
+        share = weight / (weight + 8)
+        print(f"{length} closes, {share:.0%} of the book: {middle:.2f} ({low:.2f} to {high:.2f})")
 
 
 if __name__ == "__main__":

@@ -86,9 +86,11 @@ def plain_revaluation(exposures, date, random):
     shocks, others = random.normal(size=(SCENARIOS, len(kinds["linear"]))), random.normal(size=(6, SCENARIOS))
     fields = [(m.sign, m.spot, m.strike, m.days / 365, m.vol) for m in (e.model for e in kinds["option"])]
     sign, spot, strike, years, vol = np.array(fields).T
-    payments = [exposure.model.payments(date) for exposure in kinds["bond"]]
-    times = np.concatenate([each[0] for each in payments])
-    amounts = np.concatenate([each[1] * size for each, size in zip(payments, sizes["bond"], strict=True)])
+    payments = []
+    for bond in kinds["bond"]:
+        due = np.arange((bond.model.maturity - date).days / 365.25, 0, -0.5)
+        payments += [(each, bond.size * (bond.model.coupon / 200 + (each == due[0]))) for each in due]
+    times, amounts = np.array(payments).T
     weights = np.array([np.interp(times, TENORS, row) for row in np.eye(TENORS.size)])
 
     def revalue():

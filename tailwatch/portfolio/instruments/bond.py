@@ -4,18 +4,17 @@ With a coupon, a maturity and a yield curve, its payments are discounted on that
 Otherwise it follows its own closes.
 """
 
-import calendar
 import datetime as dt
-import math
-from functools import lru_cache
+from bisect import bisect_right
 from typing import Any, Self
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from tailwatch.backtest import Floats
-from tailwatch.portfolio.curve import DAYS_IN_A_YEAR, YieldCurve
+from tailwatch.portfolio.curve import DAYS_IN_A_YEAR
 from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.instruments.discounting import coupon_days, spread_at_price, value_of_payments
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market_day import MarketDay, Moves, UnvaluedError
 
@@ -32,59 +31,53 @@ class BondModel(Model, tag="bond", frozen=True):
     maturity: dt.date
     spread: float = 0.0
 
-    def payments(self, date: dt.date) -> tuple[Floats, Floats, float]:
-        """The years to each payment after the date, their amounts, and the interest accrued by then."""
-        days = _coupon_days(self.maturity, self.frequency, date.year)
-        today, coupon = date.toordinal(), self.coupon / 100 / self.frequency
-        first = int(days.searchsorted(today, "right"))
-        if first == days.size:
-            return np.empty(0), np.empty(0), 0.0
-        amounts = np.full(days.size - first, coupon)
-        amounts[-1] += 1
-        accrued = coupon * (today - days.item(first - 1)) / (days.item(first) - days.item(first - 1))
-        return (days[first:] - today) / DAYS_IN_A_YEAR, amounts, accrued
+    def interest(self, date: dt.date, since: dt.date) -> float:
+        """That which has accrued by the date, and any that was paid after `since`."""
+        days, today = coupon_days(self.maturity, self.frequency, since.year), date.toordinal()
+        paid, due = bisect_right(days, since.toordinal()), bisect_right(days, today)
+        earned = (
+            (today - days.item(due - 1)) / (days.item(due) - days.item(due - 1)) if due < days.size else 0
+        )
+        return (due - paid + earned) * self.coupon / 100 / self.frequency
 
-    def discounted(self, years: Floats, amounts: Floats, curve: YieldCurve) -> Floats:
-        return amounts * np.exp(curve.log_discounts(years) - self.spread * years)
+    def on_curve(self, day: MarketDay) -> tuple[Any, float, Any, Any, int]:
+        """The arguments that the compiled functions begin with."""
+        curve, days = day.need_curve(self.currency), coupon_days(self.maturity, self.frequency, day.date.year)
+        return days, self.coupon / 100 / self.frequency, curve.times, curve.logs, day.date.toordinal()
 
-    def clean_price(self, day: MarketDay) -> float:
-        years, amounts, accrued = self.payments(day.date)
-        return float(self.discounted(years, amounts, day.need_curve(self.currency)).sum()) - accrued
+    def full_price(self, day: MarketDay) -> float:
+        terms = self.on_curve(day)
+        return value_of_payments()(*terms, terms[-1], self.spread, np.zeros(terms[2].size))
 
     def factors(self, day: MarketDay) -> dict[str, float]:
         names = curve.names if (curve := day.curve(self.currency)) else ()
-        return dict.fromkeys(
-            names, (self.maturity - day.date).days / DAYS_IN_A_YEAR / 100 / (len(names) or 1)
-        )
+        duration = (self.maturity - day.date).days / DAYS_IN_A_YEAR
+        return dict.fromkeys(names, duration / 100 / (len(names) or 1))
 
     @classmethod
     def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:
         """A payment that falls due within the move is received, so neither it nor accrual is a loss."""
-        gains = np.zeros((len(models), moves.table.shape[1]))
-        changes: dict[str, NDArray[Any]] = {}
-        for row, model in enumerate(models):
-            if (curve := moves.day.curve(model.currency)) is None:  # one that was sold, and has no curve now
+        gains, day = np.zeros((len(models), moves.table.shape[1]), moves.table.dtype), moves.day
+        for currency in dict.fromkeys(model.currency for model in models):
+            if (curve := day.curve(currency)) is None:  # only for bonds that have been sold
                 continue
-            if model.currency not in changes:
-                changes[model.currency] = curve.changes(moves.of(curve.names)).astype(moves.table.dtype)
-            years, amounts, _ = model.payments(moves.day.date)
-            later = np.maximum(years - moves.days / DAYS_IN_A_YEAR, 0.0)
-            (below, share), change = curve.place_of(later), changes[model.currency]
-            growth = change[below]
-            growth += (change[below + 1] - growth) * share.astype(change.dtype)[:, None]
-            values = model.discounted(later, amounts, curve)
-            carry = values.sum() - model.discounted(years, amounts, curve).sum()
-            np.exp(growth, out=growth)
-            growth -= 1
-            gains[row] = carry + np.einsum("i,ij->j", values.astype(change.dtype), growth)
+            rows = [row for row, model in enumerate(models) if model.currency == currency]
+            shares, carry = np.zeros((len(rows), curve.times.size)), np.empty((len(rows), 1))
+            for place, model in enumerate(models[row] for row in rows):
+                terms = model.on_curve(day)
+                later = value_of_payments()(*terms, terms[-1] + moves.days, model.spread, shares[place])
+                carry[place] = later - model.full_price(day)
+            count = np.flatnonzero(shares.any(axis=0)).max(initial=0) + 1
+            growth = curve.growth(moves.of(curve.names), count).astype(gains.dtype)
+            gains[rows] = carry + np.einsum("ik,kj->ij", shares[:, :count].astype(gains.dtype), growth)
         return gains
 
     def gain_by_closes(self, ticker: str, start: MarketDay, end: MarketDay) -> float | None:
         before, after = start.close_on_the_day(ticker), end.close_on_the_day(ticker)
         if before is None or after is None or end.date >= self.maturity:
             return None
-        (_, due, accrued), (_, still_due, now_accrued) = self.payments(start.date), self.payments(end.date)
-        return (after - before) / 100 + now_accrued - accrued + float(due.sum() - still_due.sum())
+        earned = self.interest(end.date, start.date) - self.interest(start.date, start.date)
+        return (after - before) / 100 + earned
 
 
 class Bond(Instrument):
@@ -103,8 +96,9 @@ class Bond(Instrument):
             day.implied[self.key] = self._spread(model, price, day)
         elif self.key not in day.implied:
             day.implied[self.key] = self._first_spread(model, day)
-        model = BondModel(currency, model.coupon, model.frequency, model.maturity, day.implied[self.key])
-        value = self.multiplier * (model.clean_price(day) if price is None else price / 100)
+        model = replace(model, spread=day.implied[self.key])
+        clean = model.full_price(day) - model.interest(day.date, day.date) if price is None else price / 100
+        value = self.multiplier * clean
         return Quote(value, self.multiplier, value, model=model)
 
     def _on_own_closes(self, day: MarketDay, currency: str | None) -> Quote:
@@ -128,30 +122,8 @@ class Bond(Instrument):
         return self._spread(model, price, day.on(date) if day.on(date).curve(model.currency) else day)
 
     def _spread(self, model: BondModel, price: float, day: MarketDay) -> float:
-        """Newton's method on the logarithm of the price, which is convex in the spread."""
-        years, amounts, accrued = model.payments(day.date)
-        values = model.discounted(years, amounts, day.need_curve(model.currency))
-        if not years.size:
+        if day.date >= model.maturity:
             return 0.0
-        if not PLAUSIBLE_PRICES[0] < price / 100 / values.sum() < PLAUSIBLE_PRICES[1]:
+        if not PLAUSIBLE_PRICES[0] < price / 100 / model.full_price(day) < PLAUSIBLE_PRICES[1]:
             raise UnvaluedError(self.ticker, f"lacks a price per 100 of face value: {price:g} cannot be one")
-        spread, step = 0.0, 1.0
-        for _ in range(50):
-            total = float(values.sum())
-            step = math.log(total / (price / 100 + accrued)) * total / float((values * years).sum())
-            spread += step
-            if abs(step) < 1e-7:  # the error left is about its square
-                break
-            values *= np.exp(-step * years)
-        return spread
-
-
-@lru_cache(50_000)
-def _coupon_days(maturity: dt.date, frequency: int, year: int) -> NDArray[np.int64]:
-    """Ordinals, counted back from maturity to before that year. A month's last day stays the last day."""
-    months = np.arange(12 * maturity.year + maturity.month - 1, 12 * (year - 1) - 1, -(12 // frequency))[::-1]
-    firsts = (months - 12 * 1970).astype("M8[M]")
-    start, end = (each.astype("M8[D]").astype(np.int64) for each in (firsts, firsts + 1))
-    is_last = maturity.day == calendar.monthrange(maturity.year, maturity.month)[1]
-    days: NDArray[np.int64] = np.minimum(start + (31 if is_last else maturity.day), end) - 1
-    return days + dt.date(1970, 1, 1).toordinal()
+        return spread_at_price()(*model.on_curve(day), price / 100 + model.interest(day.date, day.date))
