@@ -24,6 +24,8 @@ from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import with_rates_among
 from tailwatch.errors import InputError
 from tailwatch.files import (
+    DEFAULTS,
+    Document,
     PositionFile,
     ReadOptions,
     curve_from,
@@ -85,6 +87,7 @@ def replay(
     keep_dates: bool = False,
     positions: Any = None,
     curves: Mapping[str, Any] | None = None,
+    reading: ReadOptions = DEFAULTS,
     index: Any = None,
     index_model: str = INDEX_MODEL,
     risk_free: Any = None,
@@ -97,7 +100,8 @@ def replay(
     `prices` is a Series with a date index, a long or wide DataFrame, or one or more paths. It may also be a
     list of `Price` and `Command`, which are taken in the order given. `ticker` names a lone series.
     `keep_dates` leaves dates that fall from Sunday to Thursday as they are.
-    `positions` is a DataFrame, a path or a list of `Position`.
+    `positions` is a DataFrame, a path or a list of `Position`. `reading` says how to read the first two:
+    its `book`, `snapshot`, `mapping` and `date` do what the flags of those names do.
     `curves` has a DataFrame or a path of par yields for each currency, as --curve does.
     `settings` are the other fields of `MonitorConfig`, such as `absolute`.
 
@@ -126,7 +130,7 @@ def replay(
     if positions is not None:
         if index is not None:
             raise InputError("positions and index need a run each.")
-        held, config = _positions(positions), with_rates_among(config, inputs)
+        held, config = _positions(positions, reading), with_rates_among(config, inputs)
         inputs, notes = [*held.positions, *inputs], notes + held.notes
     if index is None:
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
@@ -176,12 +180,12 @@ def _merged(inputs: Sequence[Message], yields: Sequence[Price]) -> list[Message]
     )
 
 
-def _positions(given: Any) -> PositionFile:
+def _positions(given: Any, reading: ReadOptions) -> PositionFile:
     if isinstance(given, str | os.PathLike):
-        return read_positions(os.fspath(given))
+        return read_positions(os.fspath(given), reading)
     if _is_list_of(given, Position):
         return PositionFile(grouped(given), [])
-    return positions_in(frame_table(given, "positions", ReadOptions()))
+    return positions_in(Document("positions", reading, records=frame_table(given, "positions", reading)))
 
 
 def _frames(

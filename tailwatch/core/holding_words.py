@@ -1,42 +1,127 @@
-"""The words that show a row or an event to be something other than a holding of shares."""
+"""The words for a position's type and terms, which files and events share."""
 
+import functools
 import re
+from collections.abc import Collection
+from typing import Literal
+
+Kind = Literal["equity", "cash", "future", "fx_forward", "bond", "option", "debt", "other"]
+"""An instrument's type. `debt` is a bond or a fund of bonds, and `other` is nothing that can be valued."""
+
+CURRENCIES = frozenset(
+    re.findall(
+        r"\w+",
+        """USD EUR GBP JPY CHF CAD AUD NZD CNY CNH HKD SGD KRW INR IDR SEK NOK DKK TWD THB MYR PHP VND PKR BDT
+        LKR BRL MXN CLP COP PEN ARS UYU ZAR EGP NGN KES MAD ILS TRY SAR AED QAR KWD BHD OMR JOD PLN CZK HUF
+        RON BGN ISK RUB UAH KZT""",
+    )
+)
+HUNDREDTHS = {"GBP": "GBp", "ZAR": "ZAc", "ILS": "ILA"}
 
 
 def _words(pattern: str, unspaced: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{pattern})(?:s|e?n)?(?![a-z])|{unspaced}", re.IGNORECASE)
 
 
+FUND = _words(
+    "et[fpnc]|fund|fd|mf|trust|reksa ?dana|fonds|fondo|fundo|ucits|sicav", "基金|投信|投資信託|펀드"
+)
 _SHARE = _words(
-    "equity|equities|eq|stock|stk|share|common|cs|ord|ordinary|preferred|pfd|et[fpnc]|[ag]dr|reit|fund|mf"
-    "|trust|unit|index|crypto|cryptocurrency|saham|reksa ?dana|aktie|fonds|action|aandeel|aandelen"
-    "|acci[oó]n|acciones|azion[ei]|ação|ações|depositary",
-    "股|基金|株|投信|投資信託|주식|펀드",
+    "equity|equities|eq|stock|stk|share|common|cs|ord|ordinary|preferred|pfd|[ag]dr|reit|unit|index|crypto"
+    "|cryptocurrency|saham|aktie|action|aandeel|aandelen|acci[oó]n|acciones|azion[ei]|ação|ações|depositary"
+    "|akcje",
+    "股|株|주식|акци",
 )
-_DERIVATIVE = _words(
-    "option|opt|call|put|future|fut|fop|forward|fwd|swap|swaption|cds|irs|ndf|cfd|warrant|war|derivative"
-    "|(?:opt|fut)(?:idx|stk)|perp|perpetual|optionsschein|optie|opsi|waran|opci[oó]n|futuro",
-    "期权|期權|期货|期貨|远期|先物|オプション|선물|옵션",
+_OTHER = _words(
+    "swap|swaption|cds|irs|trs|cfd|warrant|war|optionsschein|waran|perp|perpetual|loan|repo|structured"
+    "|(?:fx|currency) ?option|fxoption|(?:bond|rate|commodity) forward",
+    "掉期|互换|权证|權證|スワップ|스왑",
 )
-_DEBT_OR_CASH = _words(
-    "bond|bnd|fixed.?income|debt|note|t?bill|treasury|treasuries|govt|gilt|muni|debenture|loan|repo|mbs|abs"
-    "|cd|cash|deposit|money.?market|currency|fx|forex|obligasi|sukuk|kas|anleihe|obligation|obligatie|bono",
-    "债|債|现金|現金|預金|채권|현금|예수금",
+_OPTION = _words(
+    "option|opt|call|put|fop|opt(?:idx|stk)|(?:stock|index|futures)option|optie|opsi|opci[oó]n|opciones"
+    "|opç(?:ão|ões)"
+    "|opzion[ei]|opcj[ae]",
+    "期权|期權|選擇權|オプション|옵션|опцион",
 )
-_SECURITY_TYPE = re.compile(r"(asset|sec|security|instrument|inst|product|investment)(sub)?typ.*")
-# Such a column may hold a sector or a style, so a row is refused only if it names another instrument.
+_FUTURE = _words(
+    "future|fut|fut(?:idx|stk)|contractfuture|futuro|berjangka|terminkontrakt", "期货|期貨|先物|선물|фьючерс"
+)
+_FORWARD = _words(
+    "forward|fwd|ndf|fx|forex|fx(?:forward|fwd|spot)|devisentermin\\w*|foreign exchange",
+    "远期|遠期|為替予約|선도|форвард",
+)
+_DERIVATIVE = _words("derivative|derivate", "衍生|파생")
+_MONEY_MARKET = _words("money.?market|mmf|mmkt|sweep|stif|geldmarkt\\w*|pasar uang", "货币基金|貨幣基金")
+_BOND = _words(
+    "bond|bnd|note|t?bill|gilt|muni|debenture|mbs|abs|cd|commercial paper|obligasi|sukuk|\\w*anleihe"
+    "|obligation"
+    "|obligatie|bono|obligacj[ae]|obbligazion[ei]|treasury|treasuries",
+    "债|債|채권|облигаци",
+)
+_DEBT = _words(
+    "fixed.?(?:income|interest)|debt|govt|rente|renta fija|renda fixa|pendapatan tetap", "固定收益"
+)
+_CASH = _words(
+    "cash|deposit|currency|currencies|kas|tunai|liquidit[äaeéyà]\\w*|barmittel|bargeld|efectivo|caixa|espèces"
+    "|gotówka",
+    "现金|現金|預金|預り金|현금|예수금|денежные",
+)
+_SECURITY_TYPE = re.compile(r"(asset|sec|security|instrument|inst|product|investment|holding)(sub)?typ.*")
+# Such a column may hold a sector or a style, so a word that names no instrument says nothing.
 _LOOSE_TYPE = re.compile(
-    r".*(type|class|category)|typ|tipo|kind|instrument|asset|jenis.*|gattung|.*(类型|类别|種別|種類|유형|종류)"
+    r".*(type|class|category|klasse)|typ|tipo|kind|instrument|asset|jenis.*|gattung|wertpapierart"
+    r"|classofshares"
+    r"|тип.*|.*(类型|类别|類型|類別|種別|種類|유형|종류)"
+)
+_QUALIFIERS = frozenset(
+    re.findall(
+        r"\w+",
+        """and or us corporate government municipal fixed income interest money market equivalents balances
+        investments positions holdings contracts listed long short foreign domestic exchange mutual other""",
+    )
 )
 _ACCOUNT_TYPES = {"cash", "margin", "short", ""}
-MULTIPLIER = re.compile(
-    r"(contract|price)?(mult|multiplier)|contractsize|pointvalue|(price|pricing)factor|multiplikator"
-    r"|(合约)?乘数|乗数|승수"
-)
-_TERM = re.compile(
-    r"(strike|exercise)(price|px)?|(exp|expiry|expiration|expires|maturity|matures)(date|dt)?|contractmonth"
-    r"|(coupon|cpn)(rate)?%?|putcall|callput|optiontype|right|jatuhtempo|kupon|falligkeit|行权价|到期日|満期日"
-)
+_TERMS = {
+    term: re.compile(pattern)
+    for term, pattern in {
+        "multiplier": r"(contract|price)?(mult|multiplier)|contractsize|pointvalue|(price|pricing)factor"
+        r"|multiplikator|(合约)?乘数|乗数|승수",
+        "underlying": r"underlying(symbol|ticker)?|basiswert|标的(代码)?|原資産|기초자산",
+        "right": r"right|putcall|callput|optiontype",
+        "strike": r"(strike|exercise)(price|px)?|(contract|forward|deal)rate|basispreis|行权价|履約價"
+        r"|権利行使価格|행사가",
+        "expiry": r"(exp|expiry|expiration|expires)(date|dt)?|contractmonth|verfall(stag)?|到期日|満期日"
+        r"|만기일?",
+        "maturity": r"(maturity|matures)(date|dt)?|jatuhtempo|(end)?falligkeit|echeance|vencimi?ento"
+        r"|scadenza|償還日",
+        "coupon": r"(coupon|cpn)(rate)?%?|kupon|zinssatz|cup[oa]n|cedola|票面利率|利率|표면금리",
+        "frequency": r"(coupon|payment)?freq(uency)?",
+        "implied_vol": r"impl(ied)?vol(atility)?%?|iv",
+        "vol_index": r"volindex",
+        "proxy": r"proxy",
+    }.items()
+}
+TERMS_OF_TYPE: dict[str, tuple[str, ...]] = {
+    "equity": (),
+    "cash": (),
+    "future": ("underlying", "expiry"),
+    "fx_forward": ("strike", "expiry"),
+    "bond": ("coupon", "maturity", "frequency"),
+    "option": ("underlying", "right", "strike", "expiry", "implied_vol", "vol_index"),
+}
+TERMS = (*TERMS_OF_TYPE["option"], *TERMS_OF_TYPE["bond"])
+RIGHTS = {
+    "call": "call",
+    "calls": "call",
+    "c": "call",
+    "ce": "call",
+    "认购": "call",
+    "コール": "call",
+    "콜": "call",
+}
+RIGHTS |= {"put": "put", "puts": "put", "p": "put", "pe": "put", "认沽": "put", "プット": "put", "풋": "put"}
+FREQUENCIES = {"annual": 1, "annually": 1, "a": 1, "semiannual": 2, "semiannually": 2, "s": 2, "sa": 2}
+FREQUENCIES |= {"quarterly": 4, "q": 4, "monthly": 12, "m": 12}
 TRADE_WORD = re.compile(
     r"(you |market |limit )?(buy|bought|sell|sold|sld|purchased?|sale|reinvest\w*|bto"
     r"|(ver)?kauf|(aan|ver)?koop|achat|vente|compra|venta|venda|acquisto|vendita|köp|sälj|kjøp|køb|salg"
@@ -47,23 +132,87 @@ TRADE_WORD = re.compile(
 )
 
 
-def non_share_cells(key: str, cells: set[str]) -> set[str]:
-    """The cells of a column that show their row to be a derivative, debt or cash."""
-    if _TERM.fullmatch(key):
-        return {cell for cell in cells if not re.fullmatch(r"\W*0[0\W]*", cell)}
+@functools.lru_cache(maxsize=4096)
+def term_named(key: str) -> str | None:
+    """The field of `Position` that a column or an event's field with this key gives."""
+    return next((term for term, pattern in _TERMS.items() if pattern.fullmatch(key)), None)
+
+
+def is_blank_term(text: str) -> bool:
+    """Systems write 0 or 00/00/00 where a term does not apply."""
+    return not text.strip(" 0.,/-") or text.strip().lower() in ("n/a", "none")
+
+
+@functools.lru_cache(maxsize=4096)
+def kind_named(text: str) -> Kind | None:
+    """The type that a phrase names: "Equity Option" is an option, and "Bond ETF" is an equity."""
+    text = text[:200].replace("_", " ")
+    if _OTHER.search(text):
+        return "other"
+    if _MONEY_MARKET.search(text):
+        return "cash"
+    if FUND.search(text):
+        return "equity"
+    kinds: list[tuple[re.Pattern[str], Kind]] = [
+        (_OPTION, "option"),
+        (_FUTURE, "future"),
+        (_FORWARD, "fx_forward"),
+    ]
+    kinds += [(_DERIVATIVE, "other"), (_SHARE, "equity"), (_BOND, "bond"), (_DEBT, "debt"), (_CASH, "cash")]
+    if re.search("collateral|margin", text, re.IGNORECASE) and _CASH.search(text):
+        return "cash"
+    return next((kind for words, kind in kinds if words.search(text)), None)
+
+
+def is_only_types(text: str) -> bool:
+    """Whether a line names only a class, as "Corporate Bonds" does and "Acme Bond Plan" does not."""
+    parts = re.findall(r"[^\W\d_]+", text[:200].lower())
+    return bool(kind_named(text)) and all(part in _QUALIFIERS or kind_named(part) for part in parts)
+
+
+def kinds_in(key: str, cells: Collection[str]) -> dict[str, Kind]:
+    """The type that each cell of a column names. A cell that names none is left out."""
+    if "account" in key or (key in ("type", "product") and {c.casefold() for c in cells} <= _ACCOUNT_TYPES):
+        return {}
     if _SECURITY_TYPE.fullmatch(key):
-        return {cell for cell in cells if _DERIVATIVE.search(cell) or not _SHARE.search(cell)}
-    if "account" in key or (
-        key in ("type", "product") and {cell.casefold() for cell in cells} <= _ACCOUNT_TYPES
-    ):
-        return set()
-    if _LOOSE_TYPE.fullmatch(key) or any(len(cell) > 3 and _SHARE.fullmatch(cell) for cell in cells):
-        return {
-            cell
-            for cell in cells
-            if _DERIVATIVE.search(cell) or (_DEBT_OR_CASH.search(cell) and not _SHARE.search(cell))
-        }
-    if key in ("product", "produk", "produkt", "contract", "segment"):
+        return {cell: kind_named(cell) or "other" for cell in cells}
+    if not (_LOOSE_TYPE.fullmatch(key) or any(map(_is_only_a_share, cells))):
+        if key not in ("product", "produk", "produkt", "contract", "segment"):
+            return {}
         # It may hold names, so "Index Futures" counts, and "Future PLC" and "Covered Call ETF" do not.
-        return {c for c in cells if _DEBT_OR_CASH.fullmatch(c) or _DERIVATIVE.fullmatch(c.split(" ")[-1])}
-    return set()
+        cells = [cell for cell in cells if _ends_in_a_type(cell)]
+    return {cell: kind for cell in cells if (kind := kind_named(cell))}
+
+
+def type_rank(key: str) -> int:
+    """Of several columns that name a type, the lowest is believed: a bond fund's asset class is debt."""
+    return (
+        0 if _SECURITY_TYPE.fullmatch(key) else 1 if key == "type" else 2 if _LOOSE_TYPE.fullmatch(key) else 3
+    )
+
+
+def kind_with(terms: Collection[str]) -> Kind | None:
+    """The type that these terms show, where nothing names one."""
+    if "right" in terms or "strike" in terms:
+        return "option"
+    if "coupon" in terms or "maturity" in terms:
+        return "bond"
+    return "other" if "expiry" in terms else None
+
+
+def why_unvalued(kind: Kind, named: str) -> str:
+    """For `debt` and `other`. `named` is the type as it was written."""
+    if kind == "debt":
+        return f'"{named}" may be a bond or a fund; give its type as bond or equity'
+    return f'the type "{named}" is not supported' if named else "it has an expiry and no type"
+
+
+def _is_only_a_share(cell: str) -> bool:
+    return 3 < len(cell) < 20 and bool(_SHARE.fullmatch(cell) or FUND.fullmatch(cell))
+
+
+def _ends_in_a_type(cell: str) -> bool:
+    last = cell.split(" ")[-1]
+    return any(words.fullmatch(cell) for words in (_BOND, _DEBT, _CASH, _MONEY_MARKET)) or any(
+        words.fullmatch(last) for words in (_OTHER, _OPTION, _FUTURE, _FORWARD, _DERIVATIVE)
+    )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tailwatch.files.figures.rates import read_rates
     from tailwatch.files.figures.sample import FileSample, read_sample
     from tailwatch.files.figures.var_series import VarSeries, var_series_in
-    from tailwatch.files.holdings.detection import holds_positions
+    from tailwatch.files.holdings.mapping import with_mapping_read
     from tailwatch.files.holdings.reading import PositionFile, grouped, positions_in, read_positions
     from tailwatch.files.options import (
         DEFAULTS,
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from tailwatch.files.prices.reading import (
         PriceFile,
         curve_from,
+        positions_and_prices_in,
         prices_from_frame,
         prices_from_tables,
         read_bytes,
@@ -38,6 +39,12 @@ if TYPE_CHECKING:
     )
     from tailwatch.files.spelling.cells import listed
     from tailwatch.files.tables.frames import frame_table
-    from tailwatch.files.tables.loading import read_table, table_from_bytes
+    from tailwatch.files.tables.loading import (
+        POSTED,
+        Document,
+        document_from_bytes,
+        read_table,
+        table_from_bytes,
+    )
 else:
     __getattr__ = import_on_first_use(__name__)

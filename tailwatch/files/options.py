@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 from tailwatch.core.events import Side
@@ -43,7 +44,7 @@ class ReadOptions:
     column: str | None = None
     date_column: str | None = None
     date: dt.date | None = None
-    """The day of a one-day table that has no date column."""
+    """The day of a one-day table, or of holdings, with no date column."""
     day_first: bool | None = None
     decimal: str | None = None
     sheet: str | None = None
@@ -56,6 +57,14 @@ class ReadOptions:
     """Dates from Sunday to Thursday are the market's own, and not a day early."""
     max_bytes: int = MAX_BYTES
     """The largest unpacked size. A server sets it lower."""
+    book: str | None = None
+    """Names the book of holdings that name none."""
+    snapshot: bool | None = None
+    """Each date's rows are all that the book holds. A broker's statement is taken for such."""
+    mapping: Mapping[str, str] | str | Path | None = field(default=None, hash=False, repr=False)
+    """The ticker for each ISIN, CUSIP or other identifier, or a file of them."""
+    positions_sheet: str | None = None
+    """The sheet of the holdings, where `sheet` is that of the prices."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -67,6 +76,13 @@ class ReadOptions:
         """Options for a second file, which keep only how dates, numbers and text are written."""
         shared = {name: getattr(self, name) for name in ("day_first", "decimal", "encoding", "keep_dates")}
         return ReadOptions(ticker=ticker, column=column, **shared)
+
+    def for_positions(self) -> "ReadOptions":
+        """Options for the holdings that come beside a file of prices."""
+        own = {
+            name: getattr(self, name) for name in ("date", "book", "snapshot", "mapping", "positions_sheet")
+        }
+        return replace(self.for_another_file(), **own)
 
 
 DEFAULTS = ReadOptions()

@@ -1,6 +1,7 @@
 """The routes that only a desk has: posting prices, and reading the event log."""
 
 import asyncio
+import datetime as dt
 from dataclasses import replace
 
 import msgspec
@@ -11,12 +12,12 @@ from tailwatch.core.inputs import Message, Position, decode_input
 from tailwatch.core.topics import OUTPUT_TOPICS
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.files import (
+    DEFAULTS,
+    POSTED,
     ReadOptions,
     decimal_mark,
-    holds_positions,
-    positions_in,
-    prices_from_tables,
-    table_from_bytes,
+    document_from_bytes,
+    positions_and_prices_in,
 )
 from tailwatch.portfolio import book_and_parents
 from tailwatch.streams.embedded import Desk
@@ -26,14 +27,18 @@ from tailwatch.web.replies import error_reply, json_reply
 MAX_POSTED = 1_000_000
 SHOWN_EVENTS = 100
 MAX_UNPACKED_BYTES = 256 * 2**20
-_UNNAMED = "the body"
+_SWITCH = (
+    {None: None} | dict.fromkeys(("", "true", "1", "yes"), True) | dict.fromkeys(("false", "0", "no"), False)
+)
 
 
-def desk_routes(desk: Desk) -> list[web.RouteDef]:
+def desk_routes(desk: Desk, reading: ReadOptions = DEFAULTS) -> list[web.RouteDef]:
+    """Of `reading`, only the mapping applies to posted files: the rest describes the command's own files."""
+
     async def post_prices(request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            options = replace(read_options(request), absolute=desk.config.absolute)
+            options = replace(read_options(request), absolute=desk.config.absolute, mapping=reading.mapping)
             messages, notes = await asyncio.to_thread(messages_in, body, options)
             events = await asyncio.to_thread(desk.ingest, messages)
         except TailwatchError as error:
@@ -72,7 +77,17 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
 def read_options(request: web.Request) -> ReadOptions:
     query = request.query
     day_first = True if "day-first" in query else False if "month-first" in query else None
+    try:
+        date = dt.date.fromisoformat(query["date"]) if "date" in query else None
+    except ValueError:
+        raise InputError("date must be written as 2024-01-31.") from None
+    if (snapshot := query.get("snapshot", "no" if "no-snapshot" in query else None)) not in _SWITCH:
+        raise InputError("snapshot takes no value, or true or false.")
     return ReadOptions(
+        date=date,
+        book=query.get("book"),
+        snapshot=_SWITCH[snapshot],
+        sheet=query.get("sheet"),
         ticker=query.get("ticker"),
         column=query.get("column"),
         day_first=day_first,
@@ -86,14 +101,10 @@ def messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[
     """JSON is read as events, just as on the topic. Anything else is read as a file."""
     text = body.removeprefix(b"\xef\xbb\xbf").strip()
     if not text.startswith((b"{", b"[")):
-        table = table_from_bytes(body, _UNNAMED, options)
-        if holds_positions(table):
-            held = positions_in(table)
-            return list(held.positions), held.notes
-        found = prices_from_tables([table])
-        if any(price.ticker == _UNNAMED for price in found.prices[:1]):
+        found = positions_and_prices_in([document_from_bytes(body, POSTED, options)])
+        if any(price.ticker == POSTED for price in found.prices[:1]):
             raise InputError("The body has no ticker column. Add one, or add ?ticker=NAME to the URL.")
-        return list(found.prices), found.notes
+        return [*found.positions, *found.prices], found.notes
     _check_count(max(text.count(b"\n"), text.count(b",") // 8))
     try:
         parsed = msgspec.json.decode(text, type=list[msgspec.Raw] if text.startswith(b"[") else msgspec.Raw)

@@ -11,6 +11,7 @@ from aiohttp import web
 
 from tailwatch.audit import DeskSource
 from tailwatch.errors import TailwatchError
+from tailwatch.files import DEFAULTS, ReadOptions
 from tailwatch.queries import DeskView
 from tailwatch.streams.embedded import Desk
 from tailwatch.streams.stores import SqliteShard
@@ -26,17 +27,30 @@ Feeder = Callable[[str, threading.Event], None]
 """Runs in its own thread once the server is up, with the server's URL and an event that says when to stop."""
 
 
-def run_desk(desk: Desk, host: str, port: int, access: Access, feeder: Feeder, *, live: bool) -> None:
+def run_desk(
+    desk: Desk,
+    host: str,
+    port: int,
+    access: Access,
+    feeder: Feeder,
+    *,
+    live: bool,
+    reading: ReadOptions = DEFAULTS,
+) -> None:
     """A desk that is not `live` shows history, so its tickers are not stale however old their closes are."""
-    asyncio.run(_run(desk, host, port, access, feeder, live))
+    asyncio.run(_run(desk, host, port, access, feeder, live, reading))
 
 
-def routes_of(desk: Desk, view: DeskView, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
+def routes_of(
+    desk: Desk, view: DeskView, not_ready: Callable[[], str | None], reading: ReadOptions = DEFAULTS
+) -> list[web.RouteDef]:
     register = exception_routes(DeskSource(desk.store.path), lambda note: desk.ingest([note])[-1])
-    return [*desk_routes(desk), *page_routes(view, not_ready), *register]
+    return [*desk_routes(desk, reading), *page_routes(view, not_ready), *register]
 
 
-async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder, live: bool) -> None:
+async def _run(
+    desk: Desk, host: str, port: int, access: Access, feeder: Feeder, live: bool, reading: ReadOptions
+) -> None:
     stopping, stop_feeder = asyncio.Event(), threading.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -51,7 +65,7 @@ async def _run(desk: Desk, host: str, port: int, access: Access, feeder: Feeder,
         port,
         metrics=desk.metrics,
         not_ready=not_ready,
-        routes=routes_of(desk, view, not_ready),
+        routes=routes_of(desk, view, not_ready, reading),
         access=access,
         shows_positions=desk.config.position is not None,
         has_books=view.has_books,

@@ -112,7 +112,7 @@ def test_positions_are_read_as_people_save_them(files, tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "advice"),
     [
-        ("ticker,quantity\nA,1\n", '"book" column'),
+        ("book,quantity\nx,1\n", '"ticker" column'),
         ("book,ticker,quantity\nx,A,1\nx,B,\n", "line 3: there is no quantity"),
         ("book,ticker,quantity\nx,A,1\nx,B,ten\n", "line 3"),
         ("book,ticker,quantity,currency\nx,A,1,dollar\n", "three letters"),

@@ -6,7 +6,7 @@ import typer
 
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.flags.common import make_folder
-from tailwatch.cli.flags.files import PositionsFile, load_positions, with_read_options
+from tailwatch.cli.flags.files import PositionsFile, load_positions, with_holdings_options
 from tailwatch.cli.flags.index import IndexOptions, with_index_options
 from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.flags.series import Curves, with_curves
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @one_off()  # outermost, as building the settings imports the models
-@with_read_options
+@with_holdings_options
 @with_prices
 @with_index_options
 @with_model_options

@@ -64,4 +64,12 @@ def command(
                 warn(f"{event.book}: {event.message}")
         for name in unmatched(config.limits, desk.book_names()):
             warn(f"The limit on {name} matches no book yet, so nothing is held to it.")
-        run_desk(desk, listener.host, listener.port, listener.access, feed, live=True)
+        run_desk(
+            desk,
+            listener.host,
+            listener.port,
+            listener.access,
+            feed,
+            live=True,
+            reading=source_options.reading,
+        )

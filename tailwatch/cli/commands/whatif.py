@@ -4,7 +4,7 @@ import typer
 
 from tailwatch.cli.console import print_json, progress, warn
 from tailwatch.cli.flags.common import DEFAULT_URL, Json, flag
-from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices, with_read_options
+from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices, with_holdings_options
 from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import TokenFile, read_token
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @with_model_options
-@with_read_options
+@with_holdings_options
 def command(
     book: str,
     reading: ReadOptions,

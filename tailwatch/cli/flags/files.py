@@ -1,6 +1,7 @@
 """The flags that say how to read files of prices and positions, and which sample of returns to take."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,10 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailwatch.cli.console import warn
-from tailwatch.cli.flags.common import flag, flag_group, optional_date
+from tailwatch.cli.flags.common import Command, flag, flag_group, optional_date, setting
 from tailwatch.core.inputs import Position, Price
 from tailwatch.errors import InputError
-from tailwatch.files import FileSample, ReadOptions, decimal_mark, read_positions, read_prices, read_sample
+from tailwatch.files import (
+    FileSample,
+    ReadOptions,
+    decimal_mark,
+    read_positions,
+    read_prices,
+    read_sample,
+    with_mapping_read,
+)
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -51,7 +60,38 @@ def _read_options(
     )
 
 
+def _holdings_options(
+    reading: ReadOptions,
+    book_name: Annotated[
+        str | None,
+        _flag("--book", "The book of holdings that name none.", "NAME", show_default="the file's name"),
+    ] = None,
+    snapshot: Annotated[
+        bool | None,
+        _flag(
+            "--snapshot/--no-snapshot", "Close what the holdings leave out.", show_default="for statements"
+        ),
+    ] = None,
+    mapping: Annotated[
+        Path | None,
+        setting("--mapping", "Tickers for ISINs, CUSIPs and symbols.", "FILE", panel="Reading files"),
+    ] = None,
+    positions_sheet: Annotated[
+        str | None, _flag("--positions-sheet", "The sheet of the holdings.", "S")
+    ] = None,
+) -> ReadOptions:
+    given = replace(
+        reading, book=book_name, snapshot=snapshot, mapping=mapping, positions_sheet=positions_sheet
+    )
+    return with_mapping_read(given) if mapping else given
+
+
 with_read_options = flag_group("reading", _read_options)
+
+
+def with_holdings_options(command: Command) -> Command:
+    """As `with_read_options`, for a command that reads holdings too."""
+    return with_read_options(flag_group("reading", _holdings_options)(command))
 
 
 def load_prices(paths: Iterable[str | Path], reading: ReadOptions) -> list[Price]:
@@ -65,7 +105,7 @@ PositionsFile = Annotated[
     Path | None,
     flag(
         "--positions",
-        "A table of book,ticker,quantity and, if needed, currency and date.",
+        "A broker's or a custodian's statement, or a table of book,ticker,quantity.",
         "FILE",
         panel="Books",
     ),
@@ -77,7 +117,7 @@ def load_positions(
 ) -> list[Position]:
     if file is None:
         return []
-    found = read_positions(file, of_prices.for_another_file())
+    found = read_positions(file, of_prices.for_positions())
     warn(*found.notes)
     bare = [position.ticker for position in found.positions if position.currency is None]
     if bare and (len(bare) < len(found.positions) or (config and config.base_currencies)):

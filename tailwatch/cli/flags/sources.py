@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated
 
 from tailwatch.cli.flags.common import Command, flag_group, optional_date, setting
-from tailwatch.cli.flags.files import with_read_options
+from tailwatch.cli.flags.files import with_holdings_options
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions
 from tailwatch.streams.connectors import POLL_SECONDS, SETTLE_SECONDS, SourceOptions
@@ -41,4 +41,4 @@ def _source_options(
 
 def with_source_options(command: Command) -> Command:
     """The command gets `source_options`, which holds the flags for reading files too."""
-    return with_read_options(flag_group("source_options", _source_options)(command))
+    return with_holdings_options(flag_group("source_options", _source_options)(command))

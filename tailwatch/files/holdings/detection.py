@@ -1,53 +1,95 @@
 """Decides whether a table lists holdings or trades, and not prices."""
 
 import re
-from itertools import pairwise
+from itertools import islice, pairwise
 
-from tailwatch.files.holdings import columns
-from tailwatch.files.holdings.trades import trade_wording
+from tailwatch.errors import InputError
+from tailwatch.files.holdings import column_names as known
+from tailwatch.files.holdings.columns import COST, Columns, quantity_column
+from tailwatch.files.holdings.sections import MAX_HOLDING_COLUMNS, content_under
+from tailwatch.files.holdings.trades import evidence_of_trades, trade_wording
 from tailwatch.files.spelling import names
+from tailwatch.files.tables.loading import Document
 from tailwatch.files.tables.table import Table
 
-_HOLDING_COLUMN = re.compile(
-    r"^(avg|average|total|unit)?cost|(purchase|buy|entry)price|unreali[sz]ed|gainloss|ofaccount|ofportfolio"
-    r"|成本|盈亏|取得|評価損益"
-)
+_HOLDING_COLUMN = re.compile(rf"{COST.pattern}|unreali[sz]ed|gainloss|ofaccount|ofportfolio|盈亏|評価損益")
 _MARKET_COLUMN = re.compile(
     r"(open|high|low)(price)?|vol|volume|turnover.*|vwap|nooftrades|trades|series|deliv.*|bid|ask|nav|permno"
     r"|ret|shrout|marketcap|mktcap|adjclose|adjustedclose"
 )
 _SHARES_IN_ISSUE = 1e7
+_FIRST_ROWS = 500
+"""How far into a file its first table of holdings is looked for."""
+
+
+def price_table(document: Document) -> Table | None:
+    """The file's table, unless the file is holdings or trades."""
+    for grid in document.grids().values():
+        for row in islice(grid.rows, _FIRST_ROWS):
+            if row[:2] == ["Statement", "Header"] or (
+                content_under(row, []) == "securities" and _is_certain(Columns(row))
+            ):
+                return None
+    table = document.table()
+    if not holds_positions(table):
+        return table
+    columns = Columns(table.header)
+    is_stated = document.options.book or _is_certain(columns) or evidence_of_trades(table, columns)
+    if columns.has("price") and columns.has("date") and not is_stated:
+        raise InputError(
+            f"{table.name} could be prices or holdings. Positions need a book column or --book; if its "
+            "quantity is the day's volume, name that column volume."
+        )
+    return None
 
 
 def holds_positions(table: Table) -> bool:
     """Whether the rows are holdings or trades, and so not prices, whatever prices stand beside them."""
-    if any(table.groups):
+    if any(table.groups) or len(table.header) > MAX_HOLDING_COLUMNS:
         return False
-    keys = [names.key(name) for name in table.header]
-    quantity, ticker = table.find(*columns.QUANTITY), table.find(*columns.TICKER)
-    owned = any(map(_HOLDING_COLUMN.search, keys))
-    book = table.find(*columns.BOOK)
-    # A table of a fund's own prices also has columns called fund and units.
-    booked = book is not None and (keys[book] != "fund" or (ticker is not None and "nav" not in keys))
-    if quantity is None:
-        return ticker is not None and (owned or (booked and table.find(*columns.VALUE) is not None))
-    if booked or owned or table.find(*columns.HELD, *columns.SIDE) is not None:
+    columns = Columns(table.header)
+    if _is_certain(columns):
         return True
-    if any(map(_MARKET_COLUMN.fullmatch, keys)):
+    quantity, ticker = quantity_column(table, columns), columns.label
+    if quantity is None or _has_market_data(columns):
         return False
-    if ticker is None and table.find(*columns.PRICE) is None:
+    if ticker is None and (not columns.has("price") or columns.keys[quantity] in known.FACE):
         return False  # a column for each ticker, one of which is called QTY or UNITS
-    if table.find(*columns.VALUE, "weight") is not None or trade_wording(table):
+    if trade_wording(table, columns):
         return True
-    return not _is_volume_or_shares_in_issue(table, quantity, ticker)
+    return not _is_volume_or_shares_in_issue(table, columns, quantity)
 
 
-def _is_volume_or_shares_in_issue(table: Table, quantity: int, ticker: int | None) -> bool:
+def _is_certain(columns: Columns) -> bool:
+    """Whether the columns' names alone show holdings."""
+    book, is_named = columns.first("book"), columns.label is not None
+    # A table of a fund's own prices also has columns called fund and units.
+    booked = book is not None and (
+        not columns.keys[book].startswith("fund") or (is_named and "nav" not in columns.keys)
+    )
+    owned = is_named and columns.matches(_HOLDING_COLUMN)
+    if not columns.has("quantity"):
+        return is_named and (owned or (booked and columns.named(known.VALUE)))
+    if booked or owned or columns.named(known.HELD) or columns.has("side"):
+        return True
+    is_valued = (
+        columns.named(known.VALUE)
+        or columns.has("weight")
+        or (columns.has("value") and not columns.has("date"))
+    )
+    return is_valued and not _has_market_data(columns) and (is_named or columns.has("price"))
+
+
+def _has_market_data(columns: Columns) -> bool:
+    return any(map(_MARKET_COLUMN.fullmatch, columns.keys))
+
+
+def _is_volume_or_shares_in_issue(table: Table, columns: Columns, quantity: int) -> bool:
     """Whether the quantity changes every session, as volume does, or is too large for a holding."""
     date_col = table.date_column()
-    if date_col is None or table.find(*columns.PRICE) is None or not table.holds_numbers(quantity):
+    if date_col is None or not columns.has("price") or not table.holds_numbers(quantity):
         return date_col is not None and not table.sample(quantity)
-    tickers = table.texts(ticker)
+    tickers = table.texts(columns.label)
     rows = zip(tickers, table.dates(date_col), table.numbers(quantity), strict=True)
     counts = sorted((name, day, count) for name, day, count in rows if day and count is not None)
     least = min((count for _, _, count in counts), default=-1)

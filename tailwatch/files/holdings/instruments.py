@@ -1,65 +1,156 @@
-"""Refuses holdings whose value is not their quantity times their close."""
+"""Decides each row's type, and keeps the terms that the type has."""
 
-import math
 import re
-from collections.abc import Iterator
-from unicodedata import normalize
 
-from tailwatch.core.holding_words import MULTIPLIER, non_share_cells
-from tailwatch.core.inputs import Position, currency_of
-from tailwatch.errors import InputError
-from tailwatch.files.holdings import columns
-from tailwatch.files.spelling.cells import is_missing, quoted
-from tailwatch.files.tables.table import Table
+from tailwatch.core import holding_words as words
+from tailwatch.core.option_symbols import option_terms
+from tailwatch.core.position_fields import one_line
+from tailwatch.files.holdings import cash
+from tailwatch.files.holdings.descriptions import bond_terms, currency_pair_in
+from tailwatch.files.holdings.holding import Holding
+from tailwatch.files.holdings.sections import Section
+from tailwatch.files.holdings.statement import Origin
 
-# The OCC's symbol and brokers' forms of it: AAPL210115C00120000, -AAPL210115C120, AAPL 15JAN21 120 C.
-_OPTION_SYMBOL = re.compile(
-    r"[A-Z][A-Z.\d]* *_?\d{6}[CP]\d[\d.]*$|\d \$?\d[\d.]* (?:[CP]|CALL|PUT)$|\d\d/\d\d [CP]\d", re.IGNORECASE
-)
-# A value in another currency is also a multiple of quantity times price, but not a round one.
-_SCALES = (0.01, 5, 10, 20, 25, 50, 100, 250, 500, 1000)
-_ADVICE = (
-    "A position is valued as a share is, at its quantity times its close. Leave out a row that is not worth "
-    "that."
+_SHARE_SYMBOL = re.compile(r"\^?[A-Z]{1,5}(\.[A-Z]{1,2})?")
+_CONTRACT = re.compile(
+    r"\b(future|fut|e-?mini|swap|cfd)s?\b(?! (plc|inc|corp|ltd|group|retail))", re.IGNORECASE
 )
 
 
-def refuse_other_instruments(table: Table, positions: list[Position]) -> None:
-    """`positions` has one for each row. A row that closes a position passes."""
-    for row, cause in _causes(table, positions):
-        if positions[row].quantity:
-            raise InputError(f"{table.where(row)}: {cause}. {_ADVICE}")
+def settle_types(section: Section, held: list[Holding], origin: Origin) -> None:
+    has_currencies = section.columns.has("currency") or any(h.currency for h in held if origin.is_literal)
+    for holding in held:
+        _read_description(holding, origin)
+        _settle_type(holding, origin, has_currencies)
+        _keep_own_terms(holding)
 
 
-def _causes(table: Table, positions: list[Position]) -> Iterator[tuple[int, str]]:
-    for column, key in columns.other_columns(table):
-        cells, label = [normalize("NFKC", cell) for cell in table.texts(column)], table.label(column)
-        if MULTIPLIER.fullmatch(key):
-            for row, size in enumerate(table.numbers(column)):
-                if size not in (None, 1):
-                    yield row, f"{label} is {size:g}. Multiply the quantity by it, and drop the column"
-        elif non_shares := non_share_cells(key, {cell for cell in set(cells) if not is_missing(cell)}):
-            for row, cell in enumerate(cells):
-                if cell in non_shares:
-                    yield row, f"{label} is {quoted(cell)}"
-    for row, position in enumerate(positions):
-        if _OPTION_SYMBOL.search(position.ticker):
-            yield row, f"{quoted(position.ticker)} is an option"
-    yield from _scaled_values(table, positions)
+def apply_headings(section: Section, held: list[Holding], origin: Origin) -> None:
+    """A line such as "Bonds" gives its type to the rows under it that have none."""
+    heading = "".join(section.table.titles[-1:])
+    for holding in held:
+        heading = section.headings.get(holding.line, heading)
+        if holding.kind is None and section.content == "cash":
+            holding.kind = "cash"
+        elif holding.kind is None and not origin.is_literal and words.is_only_types(heading):
+            kind = words.kind_named(heading)
+            holding.kind, holding.kind_text = (None if kind == "equity" else kind), heading
 
 
-def _scaled_values(table: Table, positions: list[Position]) -> Iterator[tuple[int, str]]:
-    """Rows whose value is a round multiple of quantity times price, as a bond's or a contract's is."""
-    price, value = table.find(*columns.PRICE), table.find(*columns.VALUE)
-    if price is None or value is None:
+def _read_description(holding: Holding, origin: Origin) -> None:
+    day_first = holding.table.options.day_first
+    for text in dict.fromkeys((holding.ticker, holding.description)):
+        if (option := option_terms(text)) and holding.kind in (None, "option", "equity", "other"):
+            kind: words.Kind = "option"
+            terms = option._asdict()
+        elif holding.kind in (None, "bond", "debt", "cash") and (terms := bond_terms(text, day_first)):
+            kind = "bond"
+        else:
+            continue
+        if holding.kind in (None, "equity") and origin.is_literal and text != holding.ticker:
+            holding.remarks.append(
+                f"valued as a share what is described as a {kind}; if it is one, give its type"
+            )
+            return
+        if holding.kind is None and kind == "bond":
+            holding.remarks.append(
+                "took for a bond, priced per 100, what has a coupon and a maturity in its name"
+            )
+        holding.kind, holding.terms = kind, terms | holding.terms
         return
-    try:
-        figures = zip(positions, table.numbers(price), table.numbers(value), strict=True)
-    except InputError:  # neither column is needed otherwise
+
+
+def _settle_type(holding: Holding, origin: Origin, has_currencies: bool) -> None:
+    by_terms = words.kind_with([term for term, value in holding.terms.items() if value])
+    if (
+        holding.kind in (None, "equity")
+        and not by_terms
+        and cash.is_cash(holding, origin.is_literal, has_currencies)
+    ):
+        holding.remarks.append("took as cash what is a currency, a balance or a money-market fund")
+        holding.kind = "cash"
+    elif holding.kind is None:
+        holding.kind = by_terms or _by_description(holding, origin)
+    elif holding.kind == "cash" and cash.has_a_price(holding) and (holding.has_symbol or by_terms):
+        holding.kind = by_terms or "equity"  # a bill or a fund, which its statement files under cash
+    elif (holding.kind == "equity" and by_terms == "option") or (
+        holding.kind == "other" and by_terms == "option" and "deriv" in holding.kind_text.lower()
+    ):
+        holding.kind = "option"
+    if (
+        holding.kind in ("bond", "debt")
+        and by_terms != "bond"
+        and words.FUND.search(holding.description[:200])
+    ):
+        holding.kind = "equity"
+    if holding.kind == "debt" and (by_terms == "bond" or not _SHARE_SYMBOL.fullmatch(holding.ticker)):
+        holding.kind = "bond"
+    if holding.kind == "fx_forward" or (holding.kind == "cash" and currency_pair_in(holding.ticker)):
+        _settle_forward(holding)
+    if holding.kind == "cash":
+        cash.make_cash(holding)
+    elif holding.kind == "option":
+        _settle_option(holding, origin)
+
+
+def _by_description(holding: Holding, origin: Origin) -> words.Kind | None:
+    """A contract that has no type must not pass for a share."""
+    text = holding.description[:200]
+    found = _CONTRACT.search(text) if origin.is_statement else None
+    if found is None or words.FUND.search(text) or _SHARE_SYMBOL.fullmatch(holding.ticker):
+        return None
+    holding.kind_text = found[0]
+    return "other" if found[1].lower() in ("swap", "cfd") else "future"
+
+
+def _settle_forward(holding: Holding) -> None:
+    pair = currency_pair_in(holding.ticker) or currency_pair_in(holding.description)
+    if holding.ticker in words.CURRENCIES:  # one leg, which moves as cash does
+        holding.kind = "cash"
         return
-    for row, (position, each, total) in enumerate(figures):
-        if each and total and (worth := position.quantity * each):
-            unit = currency_of(position.currency)[1]
-            for scale in _SCALES:
-                if scale != unit and math.isclose(abs(total / worth), scale, rel_tol=1e-3):
-                    yield row, f"{table.label(value)} is {scale:g} times the quantity times the price"
+    holding.kind, holding.price, holding.value = "fx_forward", None, None
+    if pair is None:
+        holding.unvalued = "it lacks a pair of currencies, such as EURUSD, as its ticker"
+        return
+    if day := holding.terms.get("value_date") or holding.terms.get("maturity"):
+        holding.terms.setdefault("expiry", day)
+    holding.ticker, holding.currency, holding.identifiers = pair, pair[3:], ()
+
+
+def _settle_option(holding: Holding, origin: Origin) -> None:
+    terms = holding.terms
+    if right := words.RIGHTS.get(holding.kind_text.lower().removesuffix(" option")):
+        terms.setdefault("right", right)
+    if "maturity" in terms:
+        terms.setdefault("expiry", terms["maturity"])
+    if not origin.is_literal and _SHARE_SYMBOL.fullmatch(holding.ticker) and "strike" in terms:
+        terms.setdefault("underlying", holding.ticker)
+    if terms.get("underlying") == holding.ticker:
+        name_by_terms(holding)
+
+
+def name_by_terms(holding: Holding) -> None:
+    """An option that is listed under its underlying's ticker takes the OCC's symbol."""
+    terms = holding.terms
+    terms.setdefault("underlying", holding.ticker)
+    if terms.keys() >= {"expiry", "right", "strike"} and 0 < terms["strike"] < 1e18:
+        code = f"{terms['expiry']:%y%m%d}{terms['right'][0].upper()}{round(terms['strike'] * 1000):08d}"
+    else:
+        code = f" option {holding.line}"
+    holding.ticker = holding.ticker[:40] + code
+
+
+def _keep_own_terms(holding: Holding) -> None:
+    """A column of terms serves every type, and the other types' rows may have anything in it."""
+    kind = "bond" if holding.kind == "debt" else holding.kind or "equity"
+    if kind == "future" and "maturity" in holding.terms:
+        holding.terms.setdefault("expiry", holding.terms["maturity"])
+    own = (*words.TERMS_OF_TYPE.get(kind, ()), "multiplier", "proxy")
+    holding.terms = {term: value for term, value in holding.terms.items() if term in own}
+    multiplier = holding.terms.get("multiplier")
+    if (multiplier == 1 and kind in ("equity", "bond", "fx_forward")) or (
+        multiplier == 0.01 and kind == "bond"
+    ):
+        del holding.terms["multiplier"]
+    if holding.kind == "other":
+        holding.unvalued = words.why_unvalued("other", one_line(holding.kind_text, 60))

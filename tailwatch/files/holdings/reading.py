@@ -1,39 +1,40 @@
-"""Reads a table of positions: `book,ticker,quantity[,currency][,date]`."""
+"""Reads a file of holdings: a plain `book,ticker,quantity` table, or a statement."""
 
 import hashlib
-import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
+from typing import cast
 
 import msgspec
+from msgspec.structs import replace
 
-from tailwatch.core.inputs import Position, currency_of
-from tailwatch.core.position_rules import position_flaw
+from tailwatch.core.holding_words import TERMS_OF_TYPE
+from tailwatch.core.inputs import MAX_TICKER_LENGTH, InstrumentType, Position, is_ticker
+from tailwatch.core.position_fields import one_line
+from tailwatch.core.position_rules import MAX_GROUP_SIZE, position_flaw
 from tailwatch.errors import InputError
-from tailwatch.files.holdings import columns
-from tailwatch.files.holdings.instruments import refuse_other_instruments
-from tailwatch.files.holdings.trades import evidence_of_trades
+from tailwatch.files.holdings import lots
+from tailwatch.files.holdings.cash import share_currency
+from tailwatch.files.holdings.currencies import read_currencies
+from tailwatch.files.holdings.dates import Ranked, row_dates, settle_date_order, title_dates
+from tailwatch.files.holdings.holding import Holding
+from tailwatch.files.holdings.instruments import apply_headings, settle_types
+from tailwatch.files.holdings.mapping import apply_mapping, unmapped_note, with_mapping_read
+from tailwatch.files.holdings.naming import name_books, tell_apart
+from tailwatch.files.holdings.quantities import IN_SHARES
+from tailwatch.files.holdings.reconcile import reconcile
+from tailwatch.files.holdings.repeats import without_repeated_tables
+from tailwatch.files.holdings.rows import holdings_in
+from tailwatch.files.holdings.sections import Section, sections_in
+from tailwatch.files.holdings.statement import Origin, origin_of
+from tailwatch.files.holdings.totals import without_totals
 from tailwatch.files.options import DEFAULTS, ReadOptions
-from tailwatch.files.spelling.cells import is_missing, quoted
-from tailwatch.files.tables.loading import read_table
-from tailwatch.files.tables.table import Table
+from tailwatch.files.spelling.cells import listed, quoted
+from tailwatch.files.tables.loading import Document, read_document
 
-_MONEY_OR_SHARE = re.compile(r"[%$€£¥]|^[-+(]?Rp")
-_OTHER_UNIT = re.compile(
-    r"[%$€£¥]|[(\[](?:(?!NET|EOD)[A-Z]{3}|Rp|'?000s?|(?i:k|mn?|lots?|thousands|millions))[)\]]"
-)
-_IN_SHARES = "A quantity is a number of shares or units, which the close is multiplied by."
-_IS_SHORT = {"long": False, "l": False, "short": True, "s": True}
-_ADVICE = "Positions need book, ticker and quantity columns."
-_TRADES = (
-    "so these look like trades. A row must be what is held, not a trade: export the positions instead. If "
-    'they are positions, drop that column, or call their dates "as of".'
-)
-_SUMMARY = re.compile(r"summary|(sub)?total|position|aggregate", re.IGNORECASE)
-_OF_A_LOT = re.compile(r"lot|acquir|opendate|purchasedate")
+_ADVICE = "Positions need ticker and quantity columns."
 
 
 @dataclass(frozen=True)
@@ -43,112 +44,130 @@ class PositionFile:
 
 
 def read_positions(path: str | Path, options: ReadOptions = DEFAULTS) -> PositionFile:
-    return positions_in(read_table(path, options))
+    return positions_in(read_document(path, options))
 
 
-def positions_in(table: Table) -> PositionFile:
+def positions_in(document: Document) -> PositionFile:
     """Rows for one book, ticker and date are added up, as lots are."""
-    if evidence := evidence_of_trades(table):
-        raise InputError(f"{evidence}, {_TRADES}")
-    rows = _rows(table)
-    refuse_other_instruments(table, rows)
-    lots: defaultdict[object, list[int]] = defaultdict(list)
-    for row, position in enumerate(rows):
-        lots[position.book, position.ticker, position.date].append(row)
-    found = [_sum_of_lots(table, rows, members) for members in lots.values()]
-    if not found:
-        raise InputError(f"{table.name} has no positions. {_ADVICE}")
-    if added := len(table) - len(found):
-        table.note(
+    name, options = document.name, with_mapping_read(document.options)
+    found = sections_in(document)
+    if not 0 < sum(len(section.table) for section in found.held) <= MAX_GROUP_SIZE:
+        raise InputError(f"{name} must have from 1 to {MAX_GROUP_SIZE:,} rows of positions. {_ADVICE}")
+    origin = origin_of(found)
+    if origin.is_statement:
+        settle_date_order(found)
+    around = title_dates(found.margins)
+    parts = [(section, _holdings(section, origin, around)) for section in found.held]
+    name_books(name, parts, origin)
+    held = [holding for _, rows in without_repeated_tables(parts) for holding in rows]
+    share_currency(held)
+    tell_apart(held, origin)
+    if isinstance(options.mapping, Mapping):
+        apply_mapping(held, options.mapping)
+    merged = [lots.added_up(rows) for rows in lots.by_security(held).values()]
+    if not merged:
+        raise InputError(f"{name} has no positions. {_ADVICE}")
+    is_snapshot = origin.is_statement if options.snapshot is None else options.snapshot
+    positions = grouped(_position(holding, is_snapshot) for holding in merged)
+
+    remarks = [*_remarks(held), *filter(None, [None if origin.is_literal else unmapped_note(merged)])]
+    if added := len(held) - len(merged):
+        remarks.append(
             f"added {added:,} row{'s' * (added > 1)} to earlier ones of the same book, ticker and date."
         )
-    return PositionFile(grouped(found), table.notes)
+    if is_snapshot and options.snapshot is None:
+        remarks.append(
+            "it is a statement, so what it leaves out is closed. If it is only a part, pass --no-snapshot."
+        )
+    notes = [*found.notes, *(note for section in found.held for note in section.table.notes)]
+    return PositionFile(
+        positions, list(dict.fromkeys([*notes, *(f"{name}: {remark}" for remark in remarks)]))
+    )
 
 
-def _rows(table: Table) -> list[Position]:
-    books = table.texts(table.require(*columns.BOOK, advice=_ADVICE))
-    tickers = table.texts(table.require(*columns.TICKER, advice=_ADVICE))
-    quantities = _signed_quantities(table)
-    currencies = table.texts(columns.currency_column(table))
-    dates = table.dates(table.find(*columns.DATE))
-    positions = []
-    rows = zip(books, tickers, quantities, currencies, dates, strict=True)
-    for row, (book, ticker, quantity, code, day) in enumerate(rows):
-        if quantity is None:
-            raise InputError(f"{table.where(row)}: there is no quantity. Write 0 for a closed position.")
-        positions.append(Position(book, ticker, quantity, None if is_missing(code) else code, day))
-        if flaw := position_flaw(positions[-1]):
-            raise InputError(f"{table.where(row)}: {flaw}")
-    return positions
+def _holdings(section: Section, origin: Origin, around: Ranked) -> list[Holding]:
+    table, columns = section.table, section.columns
+    if section.content == "securities" and not columns.has("bought"):
+        if columns.label is None:
+            raise table.lacks('"ticker" column', _ADVICE)
+        if not columns.has("quantity"):
+            raise table.lacks('"quantity" column', _ADVICE)
+    held = holdings_in(section, origin)
+    apply_headings(section, held, origin)
+    held = without_totals(section, lots.without_unnamed_lots(section, held))
+    days = row_dates(section, around, origin.is_statement, {holding.row for holding in held})
+    for holding in held:
+        holding.date = days[holding.row]
+    read_currencies(section, held, origin)
+    settle_types(section, held, origin)
+    for holding in held:
+        _name_what_it_lacks(holding, origin)
+    held = lots.without_repeated_lots(section, held, origin.is_statement)
+    reconcile(section, held, origin)
+    return held
 
 
-def _sum_of_lots(table: Table, rows: list[Position], lots: list[int]) -> Position:
-    last, total = rows[lots[-1]], 0.0
-    for row in lots:
-        if currency_of(rows[row].currency) != currency_of(rows[lots[0]].currency):
-            raise InputError(f"{table.where(row)}: an earlier row gives {last.ticker} another currency.")
-        total += rows[row].quantity
-    if len(lots) == 1:
-        return last
-    for column, key in columns.other_columns(table):
-        cells = {row: table.columns[column][row].strip() for row in lots}
-        summaries = [
-            row
-            for row, cell in cells.items()
-            if _SUMMARY.fullmatch(cell)
-            or (_OF_A_LOT.search(key) and is_missing(cell) and math.isclose(2 * rows[row].quantity, total))
-        ]
-        if 0 < len(summaries) < len(lots):
-            raise InputError(
-                f"{table.where(summaries[0])}: by {table.label(column)}, this row sums up the lots of "
-                f"{last.ticker}, which would count twice. Keep only the summary rows, or only the lots."
-            )
-    return msgspec.structs.replace(last, quantity=total)
+def _name_what_it_lacks(holding: Holding, origin: Origin) -> None:
+    is_money = holding.kind in ("cash", "bond", "debt", "fx_forward") or (
+        holding.price and holding.price.unit == "%"
+    )
+    if holding.quantity_unit == "%" or (holding.quantity_unit and not is_money):
+        unit = "a weight" if holding.quantity_unit == "%" else "money"
+        raise InputError(f"{holding.where}: the quantity of {quoted(holding.ticker)} is {unit}. {IN_SHARES}")
+    if holding.quantity is None:
+        if not (origin.is_statement or holding.weight or holding.value):
+            raise InputError(f"{holding.where}: there is no quantity. Write 0 for a closed position.")
+        given = "a value" if holding.value else "a weight" if holding.weight else None
+        holding.unvalued = f"it has {given} and no quantity" if given else "it has no quantity"
+        holding.quantity = 1.0  # 0 would close it
+    if not holding.ticker:
+        holding.ticker = f"({holding.table.unit} {holding.line})"
+        holding.unvalued = "it has no ticker or identifier"
+    elif not (is_ticker(holding.ticker) or (origin.is_literal and holding.has_symbol)):
+        holding.ticker = one_line(holding.ticker, MAX_TICKER_LENGTH)
 
 
-def _shares(table: Table) -> list[float | None]:
-    """The quantities. Refuses money, weights, lots and contracts, which would give a wrong VaR."""
-    column = table.require(*columns.QUANTITY, advice=_ADVICE)
-    if _OTHER_UNIT.search(table.header[column]):
-        raise InputError(f"{table.name}: {table.label(column)} is in another unit. {_IN_SHARES}")
-    for row, cell in enumerate(table.texts(column)):
-        if _MONEY_OR_SHARE.search(cell):
-            raise InputError(f"{table.where(row)}: {quoted(cell)} is money or a weight. {_IN_SHARES}")
-    return table.numbers(column)
+def _position(holding: Holding, is_snapshot: bool) -> Position:
+    table = holding.table
+    position = Position(
+        holding.book,
+        holding.ticker,
+        holding.quantity or 0.0,
+        holding.currency,
+        holding.date,
+        snapshot=is_snapshot,
+        type=cast(InstrumentType, holding.kind if holding.kind in TERMS_OF_TYPE else "equity"),
+        market_value=holding.value.number if holding.value and holding.quantity else None,
+        market_price=(holding.price.number or None) if holding.price and holding.quantity else None,
+        tags=holding.tags,
+        unvalued=holding.unvalued if holding.quantity else None,
+        source=f"{one_line(PurePath(table.name).name, 150)}, {table.unit} {holding.line}",
+        **(holding.terms if holding.quantity and not holding.unvalued else {}),
+    )
+    if flaw := position_flaw(position):
+        raise InputError(f"{holding.where}: {flaw}")
+    return position
 
 
-def _signed_quantities(table: Table) -> list[float | None]:
-    """Many systems write a short position as a positive quantity, with its side in another column."""
-    quantities = _shares(table)
-    column = _side_column(table)
-    for row, side in enumerate([] if column is None else table.texts(column)):
-        quantity, is_short = quantities[row], _IS_SHORT.get(side.casefold())
-        if not quantity or is_missing(side):
-            continue
-        if is_short is None:
-            raise InputError(
-                f"{table.where(row)}: the side {quoted(side)} is neither long nor short. A row is what is "
-                "held, not a trade: write long or short, or drop the column and make shorts negative."
-            )
-        if quantity < 0 and not is_short:
-            raise InputError(f"{table.where(row)}: a long position has a negative quantity. Correct either.")
-        quantities[row] = -abs(quantity) if is_short else quantity
-    return quantities
-
-
-def _side_column(table: Table) -> int | None:
-    """Finds the column that says long or short by its name, else by its cells."""
-    if (named := table.find(*columns.SIDE)) is not None:
-        return named
-    for column, _ in columns.other_columns(table):
-        words = {cell.strip().casefold() for cell in set(table.columns[column]) if not is_missing(cell)}
-        if "short" in words and words <= {"long", "short", "buy", "sell"}:
-            return column
-    return None
+def _remarks(held: list[Holding]) -> list[str]:
+    rows: defaultdict[str, list[Holding]] = defaultdict(list)
+    for holding in held:
+        unvalued = (
+            [f"a row cannot be valued, as {holding.unvalued}"]
+            if holding.unvalued and holding.quantity
+            else []
+        )
+        for remark in (*holding.remarks, *unvalued):
+            rows[remark].append(holding)
+    return [
+        f"{remark} ({listed((f'{h.ticker[:30]} on {h.table.unit} {h.line}' for h in found), 3)})."
+        for remark, found in rows.items()
+    ]
 
 
 def grouped(positions: Iterable[Position]) -> list[Position]:
     """Gives the positions one group id, so that they take effect together."""
     members = list({(p.book, p.ticker, p.date): p for p in positions}.values())  # as a group counts them
-    group = hashlib.blake2b(msgspec.json.encode(members), digest_size=8).hexdigest()
-    return [msgspec.structs.replace(p, group=group, group_size=len(members)) for p in members]
+    content = msgspec.json.encode([replace(member, source=None) for member in members])
+    group = hashlib.blake2b(content, digest_size=8).hexdigest()
+    return [replace(p, group=group, group_size=len(members)) for p in members]

@@ -4,13 +4,15 @@ import re
 from collections import defaultdict
 from itertools import pairwise
 
-from tailwatch.core.holding_words import TRADE_WORD
-from tailwatch.files.holdings import columns
+from tailwatch.core.holding_words import TRADE_WORD, kinds_in
+from tailwatch.files.holdings import column_names as known
+from tailwatch.files.holdings.columns import Columns, quantity_column
 from tailwatch.files.spelling.cells import is_missing, quoted
 from tailwatch.files.tables.table import Table
 
 _TRADE_COLUMN = re.compile(
-    r"(ib)?(trade|transaction|trans|txn|order|exec|execution|deal|fill)(id|no|number|ref|type|code|time|price)"
+    r"(ib)?(trade|transaction|trans|txn|order|exec|execution|deal|fill)(id|no|number|ref|type|code|time"
+    r"|price)"
     r"|(ib)?comm(ission)?s?(and)?(fees?)?|feescomm|brokerage|proceeds|netcash|settle(ment)?date|tprice"
     r"|action|activity(type|date)?|transaction(date)?|operation|transaktion|aktion|transaksi|courtage"
     r"|成交编号|手续费|佣金|买卖标志|业务名称|約定日|受渡日|手数料|取引区分|거래구분|매매구분|수수료"
@@ -19,22 +21,23 @@ _TRADE_COLUMN = re.compile(
 _REMARKS = re.compile(r"rating|recommend|analyst|consensus|signal|view|note|comment|remark|memo|strategy")
 _CODES = ({"b", "s"}, {"bot"})
 _NOT_AN_ACTION = ("long", "short", "hold", "l", "s")
-_TRADE_PRICE = columns.phrases("price, unit price, share price, price per share, harga, kurs, trade date")
-_CASH = columns.phrases("amount, net amount, total, net, cash, cash flow, betrag, montant, importe")
+_TRADE_PRICE = known.phrases("price, unit price, share price, price per share, harga, kurs, trade date")
+_AS_OF = (*known.AS_OF, "effective", "effectivedate")
+_CASH = known.phrases("amount, net amount, total, net, cash, cash flow, betrag, montant, importe")
 
 
-def evidence_of_trades(table: Table) -> str | None:
+def evidence_of_trades(table: Table, columns: Columns) -> str | None:
     """Where and why the table looks like trades, if it does."""
-    return trade_wording(table) or _by_shape(table)
+    return trade_wording(table, columns) or _by_shape(table, columns)
 
 
-def trade_wording(table: Table) -> str | None:
+def trade_wording(table: Table, columns: Columns) -> str | None:
     """Where a cell or a column's name has a word for trading, if any does."""
-    return _by_words(table) or _by_names(table)
+    return _by_words(table, columns) or _by_names(table, columns)
 
 
-def _by_words(table: Table) -> str | None:
-    for column, key in columns.other_columns(table):
+def _by_words(table: Table, columns: Columns) -> str | None:
+    for column, key in columns.others():
         words = [cell.strip().casefold() for cell in table.sample(column)]
         by_broker = any(word.startswith(("you bought", "you sold")) for word in words)  # no one's own remark
         if (_REMARKS.search(key) and not by_broker) or not words:
@@ -49,13 +52,26 @@ def _by_words(table: Table) -> str | None:
     return None
 
 
-def _by_names(table: Table) -> str | None:
-    for column, key in columns.other_columns(table):
-        if _TRADE_COLUMN.fullmatch(key) and any(
+def is_trade_column(key: str) -> bool:
+    return _TRADE_COLUMN.fullmatch(key) is not None
+
+
+def _by_names(table: Table, columns: Columns) -> str | None:
+    if any("unreal" in key for key in columns.keys) and not columns.named(("proceeds", "action")):
+        return None  # open lots, with what each cost
+    for column, key in columns.others():
+        if column in columns.all("value_date") and _has_forwards(table, columns):
+            continue
+        if is_trade_column(key) and any(
             cell.strip().casefold() not in _NOT_AN_ACTION for cell in table.sample(column)
         ):
             return _first_cell(table, column)
     return None
+
+
+def _has_forwards(table: Table, columns: Columns) -> bool:
+    kinds = (kinds_in(key, set(table.texts(column))).values() for column, key in columns.others())
+    return columns.has("bought") or any("fx_forward" in found for found in kinds)
 
 
 def _first_cell(table: Table, column: int) -> str:
@@ -63,21 +79,21 @@ def _first_cell(table: Table, column: int) -> str:
     return f"{table.where(row)}: {table.label(column)} has {quoted(cell)}"
 
 
-def _by_shape(table: Table) -> str | None:
+def _by_shape(table: Table, columns: Columns) -> str | None:
     """Detects trades from the pattern of quantities and dates, whatever the file's language."""
-    quantity, date_col = table.find(*columns.QUANTITY), table.find(*columns.DATE)
-    if quantity is None or date_col is None or table.find(*columns.AS_OF, *columns.VALUE) is not None:
+    quantity, date_col = quantity_column(table, columns), columns.first("date")
+    if quantity is None or date_col is None or columns.named((*_AS_OF, *known.VALUE)):
         return None
     if not (table.holds_numbers(quantity) and table.holds_dates(date_col, numbers_too=True)):
         return None
     quantities, cash = table.numbers(quantity), table.find(*_CASH)
-    if cash is not None and table.holds_numbers(cash):
+    if cash is not None and cash != quantity and table.holds_numbers(cash):
         for row, (count, amount) in enumerate(zip(quantities, table.numbers(cash), strict=True)):
             if count and amount and count * amount < 0:
                 return f"{table.where(row)}: {table.label(cash)} is cash paid or received for the quantity"
     if 0 in quantities:  # a closed position; nobody trades nothing
         return None
-    books, tickers = (table.texts(table.find(*role)) for role in (columns.BOOK, columns.TICKER))
+    books, tickers = table.texts(columns.first("book")), table.texts(columns.label)
     rows_of: defaultdict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for row, day in enumerate(table.dates(date_col)):
         if day and tickers[row]:
@@ -89,9 +105,10 @@ def _by_shape(table: Table) -> str | None:
     ):
         return None
     dealt = table.find(*_TRADE_PRICE)
-    if (changing := _changing_label(table, repeats, dealt is not None)) is not None:
+    if (changing := _changing_label(table, columns, repeats, dealt is not None)) is not None:
         return f"{table.name}: {table.label(changing)} changes from row to row of a ticker, as an action does"
-    if dealt is not None and not snapshots:
+    all_differ = not columns.has("book") and all(quantities[a] != quantities[b] for a, b in repeats)
+    if dealt is not None and (all_differ or not snapshots):
         return (
             f"{table.where(repeats[0][1])}: {tickers[repeats[0][1]]} comes again with another "
             f"{table.label(dealt)}, and the dates do not each list the whole book"
@@ -109,9 +126,11 @@ def _are_snapshots(rows_of: dict[tuple[str, str], dict[int, int]]) -> bool:
     return 3 * sum(len(before & after) for before, after in steps) >= 2 * sum(len(s[0]) for s in steps)
 
 
-def _changing_label(table: Table, repeats: list[tuple[int, int]], priced: bool) -> int | None:
+def _changing_label(
+    table: Table, columns: Columns, repeats: list[tuple[int, int]], priced: bool
+) -> int | None:
     """A text column that changes between a ticker's rows, as buy and sell do and a sector does not."""
-    for column, key in columns.other_columns(table):
+    for column, key in columns.others():
         if not (priced or key in ("type", "typ", "tipo", "kind")) or _REMARKS.search(key):
             continue
         if table.holds_numbers(column) or table.holds_dates(column):

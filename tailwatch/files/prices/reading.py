@@ -13,7 +13,7 @@ from typing import Any
 
 from tailwatch.core.inputs import Position, Price
 from tailwatch.errors import InputError
-from tailwatch.files.holdings.detection import holds_positions
+from tailwatch.files.holdings.detection import holds_positions, price_table
 from tailwatch.files.holdings.reading import positions_in
 from tailwatch.files.options import DEFAULTS, ReadOptions
 from tailwatch.files.prices.corporate_actions import FactorsByDay, with_implied_actions
@@ -23,7 +23,7 @@ from tailwatch.files.prices.rows import prices_in
 from tailwatch.files.spelling import names
 from tailwatch.files.spelling.cells import listed
 from tailwatch.files.tables.frames import frame_table
-from tailwatch.files.tables.loading import read_table, table_from_bytes
+from tailwatch.files.tables.loading import Document, read_document, read_table, table_from_bytes
 from tailwatch.files.tables.table import Table
 
 
@@ -38,15 +38,16 @@ class PriceFile:
 def read_prices(paths: Iterable[str | Path] | str | Path, options: ReadOptions = DEFAULTS) -> PriceFile:
     """The prices in these files. `-` is standard input."""
     paths = [paths] if isinstance(paths, str | Path) else paths
-    return prices_from_tables(_table_at(path, options) for path in paths)
+    return prices_from_tables(_document_at(path, options).table() for path in paths)
 
 
-def _table_at(path: str | Path, options: ReadOptions) -> Table:
+def _document_at(path: str | Path, options: ReadOptions) -> Document:
     """A curve is known by its path, even in a watched folder. No flag picks a column or a sheet of it."""
     for file, currency in options.curves.items():
         if os.path.realpath(file) == os.path.realpath(path):
-            return _as_curve(read_table(path, options.for_another_file()), currency)
-    return read_table(path, options)
+            curve = _as_curve(read_table(path, options.for_another_file()), currency)
+            return Document(curve.name, curve.options, records=curve)
+    return read_document(path, options)
 
 
 def _as_curve(table: Table, currency: str) -> Table:
@@ -154,17 +155,23 @@ class PositionsAndPrices:
 
 def read_positions_and_prices(paths: Iterable[str | Path], options: ReadOptions) -> PositionsAndPrices:
     """Reads files that may each hold either."""
+    return positions_and_prices_in(_document_at(path, options) for path in paths)
+
+
+def positions_and_prices_in(documents: Iterable[Document]) -> PositionsAndPrices:
     positions: list[Position] = []
     notes: list[str] = []
 
     def price_tables() -> Iterator[Table]:
-        for table in (_table_at(path, options) for path in paths):
-            if holds_positions(table):
-                positions.extend(positions_in(table).positions)
-                table.note("read as positions. Any prices in it are not used.")
-                notes.extend(table.notes)
-            else:
+        for document in documents:
+            if (table := price_table(document)) is not None:
                 yield table
+                continue
+            held = positions_in(document)
+            positions.extend(held.positions)
+            notes.extend(
+                [*held.notes, f"{document.name}: read as positions. Its prices are not taken as closes."]
+            )
 
     found = prices_from_tables(price_tables())
     return PositionsAndPrices(positions, found.prices, notes + found.notes)

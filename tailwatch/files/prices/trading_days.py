@@ -12,14 +12,9 @@ from tailwatch.errors import InputError
 from tailwatch.files.prices.columns import is_time_column
 from tailwatch.files.spelling import names
 from tailwatch.files.spelling.cells import listed
-from tailwatch.files.spelling.dates import DateError, is_date, is_instant, parse_dates
+from tailwatch.files.spelling.dates import DateError, dates_in, is_instant, parse_dates
 from tailwatch.files.tables.table import Table
 
-_DATE_IN_TEXT = re.compile(
-    r"(?<!\d)(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[- ]?[^\W\d_]{3,9}[- ]?\d{4}"
-    r"|[^\W\d_]{3,9} \d\d?,? \d{4}|(?:19|20)\d{6}"
-    r"|\d{3,4}[年년] ?\d\d?[月월] ?\d\d?)(?!\d)"
-)
 # Markets that trade, or once traded, from Sunday to Thursday: vendors' suffixes, indices, and their scripts.
 _SUNDAY_MARKET = re.compile(
     r"\.(?:TA|SR|SAU|SE|CA|QA|KW|AE|AD|DU|BH|OM)(?![a-z])|[\u0590-\u06ff]|(?<![a-z])(?:"
@@ -90,7 +85,7 @@ def _table_day(table: Table) -> dt.date:
     if table.options.date is not None:
         return table.options.date
     for place, text in (("title", " ; ".join(table.titles)), ("name", PurePath(table.name).name)):
-        found = [cell for cell in _DATE_IN_TEXT.findall(text[:5000]) if is_date(cell, numbers_too=True)]
+        found = [match[0] for match in dates_in(text)]
         try:
             days = {moment.date() for moment in parse_dates(found, table.options.day_first)[0].values()}
         except DateError as error:

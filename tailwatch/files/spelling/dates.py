@@ -54,6 +54,12 @@ _THREE_PARTS = re.compile(
     r"(\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?([-/. ,年년]*)(\d\d?|[^\W\d_]{3,10})(?:st|nd|rd|th)?"
     r"([-/. ,'月월]*)(\d{1,4})[.日일]?"
 )
+_DATE_IN_TEXT = re.compile(
+    r"(?<!\d)(?=(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- ]?[^\W\d_]{3,10}[- ,]{0,2}\d{4}|\d\d?-[^\W\d_]{3}-\d\d"
+    r"|[^\W\d_]{3,9}\.?[- ]\d\d?(?:st|nd|rd|th)?,?[- ]\d{4}|(?:19|20)\d{6}"
+    r"|\d{3,4}[年년] ?\d\d?[月월] ?\d\d?)(?!\d))"
+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _PLAIN_NUMBER = re.compile(r"-?\d{4,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?|\d\.\d{7,}[eE]\+?\d\d")
 _MATLAB_DAYS = (693_962, 770_000)
@@ -205,6 +211,16 @@ def unix_times_near_1970(cells: list[str]) -> dict[str, DateParts]:
 def is_date(cell: str, *, numbers_too: bool = False) -> bool:
     found = date_parts(cell, numbers_too=numbers_too)
     return found is not None and any(map(found.date, (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)))
+
+
+def dates_in(text: str) -> list[tuple[str, int]]:
+    """Each date in a title or a name, and where it starts."""
+    found, end = [], 0
+    for match in _DATE_IN_TEXT.finditer(text[:5000]):
+        if match.start() >= end and is_date(match[1], numbers_too=True):
+            found.append((match[1], match.start()))
+            end = match.end(1)
+    return found
 
 
 def is_instant(moment: dt.datetime) -> bool:

@@ -45,11 +45,30 @@ def has_values(row: Sequence[str]) -> bool:
     return any(cell_kind(cell) in ("date", "number") for cell in row)
 
 
-def table_in(grid: Grid, name: str, options: ReadOptions) -> Table:
+def filled_rows(grid: Grid) -> tuple[list[Row], Sequence[int]]:
+    """The rows that are not blank, and their lines."""
     rows, lines = grid.rows, grid.lines
     if blank := {at for at, row in enumerate(rows) if not ((row and row[0].strip()) or "".join(row).strip())}:
         filled = [at not in blank for at in range(len(rows))]
         rows, lines = list(compress(rows, filled)), list(compress(lines, filled))
+    return rows, lines
+
+
+def table_under(header: Row, body: Grid, name: str, options: ReadOptions) -> Table:
+    """The table of a header that has been found already. No row is left out."""
+    header, rows = [plain_text(cell.strip()) for cell in header], body.rows
+    check_shape(name, len(rows), len(header))
+    if rows and _has_row_names(header, rows[:20]):
+        header = ["", *header]
+    uneven = [at for at, row in enumerate(rows) if len(row) != len(header)]
+    table = Table(name, header, _columns(rows, len(header), uneven), body.lines, options, body.unit)
+    table.separator = body.separator
+    _drop_rows(table, rows, uneven, set())
+    return table
+
+
+def table_in(grid: Grid, name: str, options: ReadOptions) -> Table:
+    rows, lines = filled_rows(grid)
     if not rows:
         raise InputError(f"{name} is empty. Check that the download or export finished.")
     widths = set(map(len, rows))

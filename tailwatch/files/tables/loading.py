@@ -7,6 +7,7 @@ import lzma
 import sys
 import zipfile
 import zlib
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
@@ -20,36 +21,79 @@ from tailwatch.files.tables.json_rows import is_json, json_table
 from tailwatch.files.tables.layout import Grid, has_values, table_in
 from tailwatch.files.tables.table import Table
 
+STANDARD_INPUT, POSTED = UNNAMED = ("stdin", "the body")
+"""What messages call a file that has no name."""
 _MOST_LAYERS = 3
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
+@dataclass
+class Document:
+    """A parsed file, before a table is picked out of it."""
+
+    name: str
+    options: ReadOptions
+    sheets: dict[str, Grid] = field(default_factory=dict)
+    """A workbook's sheets, or a text's one grid."""
+    records: Table | None = None
+    """Parquet, JSON and data frames name their columns, so they are a table as they stand."""
+    notes: list[str] = field(default_factory=list)
+
+    def grids(self, sheet: str | None = None) -> dict[str, Grid]:
+        sheets = (
+            workbooks.chosen_sheets(self.sheets, self.name, sheet or self.options.sheet)
+            if self.sheets
+            else {}
+        )
+        return {title: _split_single_column(g, self.name, self.options) for title, g in sheets.items()}
+
+    def table(self) -> Table:
+        """The one table, without its titles and footers."""
+        table = self.records
+        if table is None:
+            sheets = workbooks.chosen_sheets(self.sheets, self.name, self.options.sheet)
+            grid = workbooks.likeliest_sheet(sheets, self.name)
+            table = table_in(_split_single_column(grid, self.name, self.options), self.name, self.options)
+        for note in self.notes:
+            table.note(note)
+        return table
+
+
 def read_table(path: str | Path, options: ReadOptions = DEFAULTS) -> Table:
     """The table in a file of any supported format, without its titles and footers. `-` is standard input."""
-    return table_from_bytes(*_file_bytes(path, options.max_bytes), options)
+    return read_document(path, options).table()
 
 
 def table_from_bytes(data: bytes, name: str, options: ReadOptions) -> Table:
-    data = _unpack(data, name, options.max_bytes)
+    return document_from_bytes(data, name, options).table()
+
+
+def read_document(path: str | Path, options: ReadOptions) -> Document:
+    return document_from_bytes(*_file_bytes(path, options.max_bytes), options)
+
+
+def document_from_bytes(data: bytes, name: str, options: ReadOptions) -> Document:
+    data, document = _unpack(data, name, options.max_bytes), Document(name, options)
     if data.startswith(PARQUET_SIGNATURE):
-        return parquet_table(data, name, options)
+        document.records = parquet_table(data, name, options)
+        return document
     if data.startswith(workbooks.SIGNATURES):
-        grid = workbooks.workbook_grid(data, name, options.sheet)
-        return table_in(_split_single_column(grid, name, options), name, options)
+        document.sheets = workbooks.workbook_sheets(data, name)
+        return document
     text, guessed = decode(data, name, options.encoding)
     if text[:1000].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", "<head", "<meta")):
         raise InputError(f"{name} is a web page or XML, not a table of prices. Download or save it as CSV.")
     if is_json(text):
-        table = json_table(text, name, options)
+        document.records = json_table(text, name, options)
     else:
-        table = table_in(
-            _split_single_column(text_grid(text, name, options.decimal), name, options), name, options
-        )
+        document.sheets = {"": text_grid(text, name, options.decimal)}
     if guessed:
         encoding = "Windows-1252" if guessed == "cp1252" else guessed
-        table.note(f"it is not UTF-8, so it was read as {encoding}. If names look wrong, pass --encoding.")
-    return table
+        document.notes.append(
+            f"it is not UTF-8, so it was read as {encoding}. If names look wrong, pass --encoding."
+        )
+    return document
 
 
 def _split_single_column(grid: Grid, name: str, options: ReadOptions) -> Grid:
@@ -65,7 +109,7 @@ def _split_single_column(grid: Grid, name: str, options: ReadOptions) -> Grid:
 def _file_bytes(path: str | Path, limit: int) -> tuple[bytes, str]:
     """The bytes of a file or, for `-`, of standard input; and the name to use in messages."""
     if str(path) == "-":
-        return _bounded(sys.stdin.buffer, "stdin", limit), "stdin"
+        return _bounded(sys.stdin.buffer, STANDARD_INPUT, limit), STANDARD_INPUT
     try:
         with Path(path).open("rb") as file:
             return _bounded(file, str(path), limit), str(path)

@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 
 from tailwatch.errors import InputError
@@ -48,6 +48,8 @@ class Table:
     titles: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What was skipped or assumed, for the user to see."""
+    mark_nearby: str | None = None
+    """The decimal mark of the file's other tables."""
     _zoned: dict[int, bool] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -104,6 +106,11 @@ class Table:
             kept = [row not in dropped for row in range(len(self))]
             self.columns = [list(compress(cells, kept)) for cells in self.columns]
             self.lines = list(compress(self.lines, kept))
+
+    def with_only(self, column: int, cells: list[str]) -> "Table":
+        """A table of this one column, with other cells. It keeps the decimal mark, and shares the notes."""
+        mark = self.own_mark or self.mark_nearby
+        return replace(self, header=[self.header[column]], columns=[cells], mark_nearby=mark)
 
     def date_column(self) -> int | None:
         """The column of dates: by the user's choice, else by its name, else by what it holds."""
@@ -222,8 +229,8 @@ class Table:
         row = next((row for row, cell in enumerate(cells) if possible_marks(cell)), None)
         if row is None:
             return "."
-        if self._mark_elsewhere:
-            return self._mark_elsewhere
+        if mark := self.own_mark or self.mark_nearby:
+            return mark
         comma_country = self.separator == ";" or not names.INDONESIAN.isdisjoint(self._positions[1])
         if comma_country or hints_at_grouping(cells) or any("," in cell for cell in cells):
             point, comma = (parse_number(cells[row], mark) for mark in ".,")
@@ -234,7 +241,8 @@ class Table:
         return "."
 
     @functools.cached_property
-    def _mark_elsewhere(self) -> str | None:
+    def own_mark(self) -> str | None:
+        """The decimal mark, if some column settles it and none disagrees."""
         marks = {
             unambiguous_mark(cell.rstrip("KMBT") for cell in cells[:1000])
             for name, cells in zip(self.header, self.columns, strict=True)

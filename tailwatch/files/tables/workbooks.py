@@ -16,15 +16,21 @@ _PROGRAM = Path(__file__).with_name("workbook_process.py")
 _MOST_SECONDS = 120
 
 
-def workbook_grid(data: bytes, name: str, sheet: str | None) -> Grid:
-    sheets = _sheets(data, name)
-    if sheet is not None:
+def chosen_sheets(sheets: dict[str, Grid], name: str, sheet: str | None) -> dict[str, Grid]:
+    """The sheet that the user names, or else all of them. Text has none to choose from."""
+    if sheet is not None and "" not in sheets:
         for number, (title, grid) in enumerate(sheets.items(), 1):
             if title == sheet or (
                 sheet not in sheets and sheet.casefold() in (title.casefold(), str(number))
             ):
-                return grid
+                return {title: grid}
         raise InputError(f"{name} has no sheet {quoted(sheet)}. Pass --sheet with one of {listed(sheets)}.")
+    return sheets
+
+
+def likeliest_sheet(sheets: dict[str, Grid], name: str) -> Grid:
+    if len(sheets) == 1:
+        return next(iter(sheets.values()))
     ranks = {title: _rank(grid) for title, grid in sheets.items()}
     top = max(ranks.values(), default=0)
     best = [title for title, rank in ranks.items() if rank == top]
@@ -43,7 +49,7 @@ def _rank(grid: Grid) -> int:
     return 3 if dated > 1 or (numeric and headed) else min(numeric, 2)
 
 
-def _sheets(data: bytes, name: str) -> dict[str, Grid]:
+def workbook_sheets(data: bytes, name: str) -> dict[str, Grid]:
     command = [sys.executable, "-P", str(_PROGRAM), str(MAX_CELLS)]
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_MOST_SECONDS, check=True)

@@ -65,7 +65,6 @@ NOT_PRICES = [
     week("date,ticker,price,quantity,action", "2024-01-0{day},A,1{day},{day}0,Buy"),
     week("account,date,ticker,price,quantity,action", "x,2024-01-0{day},A,1{day},{day}0,Buy"),
     "date,symbol,quantity,price\n2024-01-03,A,10,12.5\n2024-02-09,A,25,13.5\n",
-    "symbol,price,date,open,high,low,purchase price,quantity\nA,12,2024-01-03,12,13,11,9,100\n",
     "Datum,Symbol,Anzahl,Kurs\n2024-01-03,A,10,12.5\n",
     "account,date,ticker,price,market value\nx,2024-01-03,A,12.5,1250\n",
 ]
@@ -77,7 +76,10 @@ def test_trades_and_incomplete_holdings_are_refused(take, text):
         take(text)
 
 
-@pytest.mark.parametrize("text", [HOLDINGS, *NOT_PRICES])
+WATCH_LIST = "symbol,price,date,open,high,low,purchase price,quantity\nA,12,2024-01-03,12,13,11,9,100\n"
+
+
+@pytest.mark.parametrize("text", [HOLDINGS, WATCH_LIST, *NOT_PRICES])
 def test_ways_that_take_only_prices_refuse(text):
     with pytest.raises(InputError, match=r"positions|holdings"):
         read_bytes(text.encode(), "reply")

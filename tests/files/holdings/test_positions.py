@@ -1,8 +1,5 @@
-import json
-
 import pytest
 
-from tailwatch.core.inputs import Position, decode_input
 from tailwatch.errors import InputError
 from tailwatch.files import read_positions
 
@@ -52,11 +49,10 @@ def test_rows_that_contradict_are_refused(quantities, column, row, cause):
         ("holding", "25%"),
         ("quantity (000s)", "25"),
         ("Jumlah (Lot)", "25"),
-        ("quantity,multiplier", "2,50"),
     ],
 )
 def test_what_is_not_a_number_of_shares_is_refused(quantities, columns, cells):
-    with pytest.raises(InputError, match=r"number of shares|Multiply"):
+    with pytest.raises(InputError, match="number of shares"):
         quantities(f"book,ticker,{columns}", f"desk,A,{cells}")
 
 
@@ -114,53 +110,6 @@ def test_daily_holdings_with_prices_are_not_trades(quantities):
     assert quantities("book,ticker,quantity,date,price", *rows) == {"A": 4, "B": 4}
 
 
-@pytest.mark.parametrize(
-    ("columns", "plain", "other"),
-    [
-        ("Asset Type", "Equity", "Bond"),
-        ("Asset Type", "Bond ETF", "Equity Option"),
-        ("Security Type", "Common Stock", "Structured"),
-        ("AssetClass", "STK", "FUT"),
-        ("Asset Class", "US Large Cap", "Fixed Income"),
-        ("Type", "Stock", "Cash"),
-        ("Product", "Equities", "Futures"),
-        ("Product", "Future PLC", "Interest Rate Swap"),
-        ("Segment", "Covered Call ETF", "Bonds"),
-        ("Type", "Cash Equity", "FX Forward"),
-        ("Bucket", "Equity", "Futures"),
-        ("资产类型", "股票", "债券"),
-        ("Mult", "1.0", "100"),
-        ("Contract Size", "", '"1,000.00"'),
-        ("Strike", "0", "120"),
-        ("Expiry", "", "2025-03-21"),
-        ("Coupon (%)", "-", "4.25"),
-        ("Maturity Date", "", "2030-05-15"),
-        ("Price,Market Value", "20,200", "98.5,9.85"),
-        ("Price,Market Value", "20,217.3", "4000,2000000"),
-    ],
-)
-def test_a_row_that_another_column_would_change_is_refused(quantities, columns, plain, other):
-    top = (f"book,ticker,quantity,{columns}", f"x,A,10,{plain}")
-    assert quantities(*top, f"x,B,0,{other}") == {"A": 10, "B": 0}
-    with pytest.raises(InputError, match=r"line 3: .*quantity times its close"):
-        quantities(*top, f"x,B,10,{other}")
-
-
-@pytest.mark.parametrize(
-    "symbol",
-    [
-        "XYZ   250321C00120000",
-        "XYZ250321P00007500",
-        "-XYZ250321C120",
-        "XYZ 03/21/2025 120.00 C",
-        "XYZ 21MAR25 7.5 P",
-    ],
-)
-def test_an_option_is_known_by_its_symbol(quantities, symbol):
-    with pytest.raises(InputError, match="is an option"):
-        quantities("book,ticker,quantity", f"x,{symbol},1")
-
-
 def test_a_cash_account_is_not_cash(quantities):
     assert quantities("book,ticker,quantity,Type", "x,A,1,Cash", "x,B,2,Margin") == {"A": 1, "B": 2}
 
@@ -171,8 +120,12 @@ def test_a_cash_account_is_not_cash(quantities):
 def test_lots_are_added_unless_a_row_sums_them_up(quantities, column, summary, lot):
     lots = (f"book,ticker,quantity,{column}", f"x,A,70,{lot}", f"x,A,30,{lot}", f"x,B,5,{summary}")
     assert quantities(*lots) == {"A": 100, "B": 5}
-    with pytest.raises(InputError, match=r"line 5: .*count twice"):
-        quantities(*lots, f"x,A,100,{summary}")
+    assert quantities(*lots, f"x,A,100,{summary}") == {"A": 100, "B": 5}
+
+
+def test_a_summary_that_its_lots_contradict_is_refused(quantities):
+    with pytest.raises(InputError, match=r"line 2: .*add up to 70"):
+        quantities("book,ticker,quantity,detail", "x,A,100,Summary", "x,A,70,Lot")
 
 
 @pytest.mark.parametrize(
@@ -188,45 +141,3 @@ def test_lots_are_added_unless_a_row_sums_them_up(quantities, column, summary, l
 def test_the_currency_is_found_under_other_names(tmp_path, columns, cells, currency):
     (path := tmp_path / "held.csv").write_text(f"book,ticker,quantity,{columns}\nx,A,1,{cells}\n")
     assert read_positions(path).positions[0].currency == currency
-
-
-def event(**fields):
-    return decode_input(json.dumps({"book": "x", "ticker": "A", "quantity": 5} | fields).encode())
-
-
-@pytest.mark.parametrize(
-    ("name", "plain", "other"),
-    [
-        ("type", "Common Stock", "Option"),
-        ("type", "position", "BUY"),
-        ("asset_type", "ADR", "Bond"),
-        ("sec_type", "STK", "OPT"),
-        ("assetClass", "US Large Cap", "Fixed Income"),
-        ("contract_size", 1, 100),
-        ("Multiplier", "1.00", 50),
-        ("strike", "0.00", 120),
-        ("expiry", "N/A", "2025-03-21"),
-        ("right", "", "C"),
-    ],
-)
-def test_an_event_is_judged_as_a_row_is(quantities, name, plain, other):
-    header = f"book,ticker,quantity,{name}"
-    assert quantities(header, f"x,A,5,{plain}") == {"A": 5}
-    assert event(**{name: plain}) == Position("x", "A", 5)
-    with pytest.raises(InputError):
-        quantities(header, f"x,A,5,{other}")
-    assert f'"{name}" is not applied' in event(**{name: other}).message
-
-
-@pytest.mark.parametrize("fields", [{"side": "short"}, {"action": "add"}, {"type": "trade"}])
-def test_an_event_for_a_trade_or_an_unsigned_short_is_rejected(fields):
-    assert "is not applied" in event(**fields).message
-
-
-def test_an_event_may_close_any_instrument():
-    assert event(quantity=0, sec_type="OPT") == Position("x", "A", 0)
-
-
-def test_a_quantity_beside_a_close_is_its_volume():
-    assert decode_input(b'{"ticker":"A","date":"2024-01-02","close":7,"quantity":100}').close == 7
-    assert 'needs a "book"' in decode_input(b'{"ticker":"A","quantity":100}').message

@@ -1,0 +1,109 @@
+"""Leaves out the rows that are no holdings: totals, headings, and amounts that are pending."""
+
+import math
+import re
+from itertools import accumulate
+
+from tailwatch.core.holding_words import CURRENCIES, is_only_types, kind_named
+from tailwatch.files.holdings.holding import Holding
+from tailwatch.files.holdings.sections import Section
+
+_TOTAL_WORD = (
+    r"(?:grand |sub-? ?|account |portfolio |positions? |fund )?tota(?:ls?|le|al|lt|ux)|summe|zwischensumme"
+    r"|gesamt(?:summe|wert|bestand)?|depot-?(?:gesamt)?wert|jumlah|razem|итого|всего|net asset value"
+    r"|base_summary"
+)
+_UNSPACED = "合计|合計|总计|總計|小计|小計|합계|총계|소계"
+_TOTAL = re.compile(rf"(?:{_TOTAL_WORD}|{_UNSPACED}|(?-i:Sum|Average|Mean|Rata-rata))\W*", re.IGNORECASE)
+_MENTIONS_TOTAL = re.compile(rf"(?<![^\W_])(?:{_TOTAL_WORD})(?![^\W_])|{_UNSPACED}", re.IGNORECASE)
+_PENDING = re.compile(
+    r"pending|unsettled|accru(ed|al)|receivable|payable|other assets|liabilities|in transit|schwebend",
+    re.IGNORECASE,
+)
+
+
+def without_totals(section: Section, held: list[Holding]) -> list[Holding]:
+    kept: list[Holding] = []
+    skipped: dict[str, list[int]] = {
+        "of totals": [],
+        "of pending or accrued amounts": [],
+        "with nothing held": [],
+    }
+    subtotals, quantities = _subtotals(held), 0.0
+    for holding in held:
+        if holding.row in subtotals or _is_total(holding, quantities):
+            skipped["of totals"].append(holding.row)
+            quantities = 0.0
+        elif _is_pending(holding):
+            skipped["of pending or accrued amounts"].append(holding.row)
+        elif _is_empty(holding):
+            skipped["with nothing held"].append(holding.row)
+        else:
+            kept.append(holding)
+            quantities += holding.quantity or 0.0
+    for cause, rows in skipped.items():
+        section.table.note_skipped(rows, cause)
+    return kept
+
+
+def _is_total(holding: Holding, quantities_above: float) -> bool:
+    label = holding.ticker[:200]
+    if holding.quantity is not None and holding.price is not None and label:
+        return False  # TOTAL is a ticker too
+    if _TOTAL.fullmatch(label) or (not holding.has_symbol and any(map(_TOTAL.fullmatch, holding.cells()))):
+        return True
+    is_sum = holding.quantity is None or math.isclose(holding.quantity, quantities_above)
+    if not label:
+        is_called_so = any(_MENTIONS_TOTAL.search(cell[:200]) for cell in holding.cells())
+        return is_called_so or (is_sum and holding.price is None and holding.kind != "cash")
+    if len(holding.identifiers) > 1 or (holding.has_symbol and " " not in label):
+        return False
+    # "Total Return Fund" is a holding, and "Total Equities" is not.
+    rest = _MENTIONS_TOTAL.sub("", label).strip(" :-")
+    return rest != label.strip(" :-") and (is_sum or rest in CURRENCIES or is_only_types(rest))
+
+
+def _is_pending(holding: Holding) -> bool:
+    is_security = holding.price is not None and holding.quantity is not None and holding.price.number != 1
+    has_symbol = holding.has_symbol and " " not in holding.ticker
+    return not (is_security or has_symbol) and _PENDING.search(holding.ticker[:200]) is not None
+
+
+def _is_empty(holding: Holding) -> bool:
+    """A heading, or a line with no figure. A bare ticker is a holding that lacks its quantity."""
+    has_figure = holding.quantity is not None or holding.weight or (holding.value and holding.value.number)
+    is_ticker = holding.has_symbol and " " not in holding.ticker and holding.value is None
+    return not has_figure and not (is_ticker and not kind_named(holding.ticker))
+
+
+def _subtotals(held: list[Holding]) -> set[int]:
+    """Rows with a name and a value only, which the run of holdings below or above them adds up to."""
+    sums = [0.0, *accumulate(h.value.number if h.value else 0.0 for h in held)]
+    breaks = [-1, *(at for at, h in enumerate(held) if h.quantity is None), len(held)]
+    found = set()
+    for before, at, after in zip(breaks, breaks[1:], breaks[2:], strict=False):
+        value, kind = held[at].value, kind_named(held[at].ticker)
+        for start, end in ((before + 1, at), (at + 1, after)) if value and kind else ():
+            # Cash that happens to equal the shares beside it is still cash.
+            is_alike = start < end and (kind != "cash" or _is_money(held[start]))
+            is_a_class = kind != "cash" and is_only_types(held[at].ticker) and not _is_ticker(held[at])
+            if (
+                value
+                and is_alike
+                and (is_a_class or math.isclose(value.number, sums[end] - sums[start], abs_tol=0.02))
+            ):
+                found.add(held[at].row)
+    return found
+
+
+def _is_ticker(holding: Holding) -> bool:
+    return (
+        holding.has_symbol
+        and " " not in holding.ticker
+        and holding.ticker.isupper()
+        and len(holding.ticker) < 6
+    )
+
+
+def _is_money(holding: Holding) -> bool:
+    return holding.ticker in CURRENCIES or "cash" in (holding.kind, kind_named(holding.description))
