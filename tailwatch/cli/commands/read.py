@@ -7,8 +7,8 @@ import typer
 
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import flag
-from tailwatch.cli.flags.series import AbsolutePatterns, Curves, files_and_curves, reading_series
 from tailwatch.cli.flags.files import with_holdings_options
+from tailwatch.cli.flags.series import AbsolutePatterns, Curves, files_and_curves, reading_series
 from tailwatch.core.inputs import Position, Price
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions, back_adjusted, csv_table, listed, read_positions_and_prices
