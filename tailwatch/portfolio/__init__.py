@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
-    from tailwatch.portfolio.books import BOOK_RECORDS, BOOKS
+    from tailwatch.portfolio.books import BOOK_RECORDS, BOOKS, tickers_held
     from tailwatch.portfolio.capm.link import CapmLink
     from tailwatch.portfolio.limits import LimitUse, limit_uses, unmatched
     from tailwatch.portfolio.portfolio import CAPM, OWN, Portfolio, by_stage

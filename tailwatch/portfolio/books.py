@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import msgspec
@@ -218,8 +218,15 @@ class Books:
 
     def _watch(self, history: PositionHistory, lots: list[Lot]) -> None:
         """Has its books told of each ticker that these lots of a position depend on."""
-        names = {history.ticker, *(name for lot in lots for name in lot.terms.other_tickers())}
+        names = history.tickers_of(lots)
         for join in self._in_order(book_and_parents(history.book)):
             for name in names:
                 join.book.holdings.dependents.setdefault(name, {})[history.ticker, history.book] = history
                 self._holders[name].add(join.book.name)
+
+
+def tickers_held(records: Records) -> Iterator[tuple[str, str]]:
+    """Each book in the stored records, with each ticker that its own positions have needed."""
+    for parts in by_subject(under_prefix(_POSITIONS, records)).values():
+        history = msgspec.msgpack.decode(parts["lots"], type=PositionHistory)
+        yield from ((history.book, name) for name in history.tickers_of(history.lots))

@@ -51,6 +51,9 @@ class PositionHistory(msgspec.Struct, array_like=True, dict=True):
             known = self._instruments[lot.effective] = instrument_of(self.book, self.ticker, lot)
         return known
 
+    def tickers_of(self, lots: list[Lot]) -> frozenset[str]:
+        return frozenset((self.ticker, *(name for lot in lots for name in lot.terms.other_tickers())))
+
     def next_open(self, date: dt.date) -> Lot | None:
         """The first lot that opens after the date."""
         later = self.lots[bisect_right(self.lots, date, key=_effective) :]

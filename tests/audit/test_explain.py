@@ -15,6 +15,7 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores.sqlite_store import DESK_FILE, SqliteStore
 from tests.audit.desks import by_date, calculated, explained, take, tamper, with_falls
 from tests.monitor.markets import changed, garch_returns, only, prices_of, scaled, simulated
+from tests.portfolio.instruments import fund
 
 
 def assert_adds_up(explanation):
@@ -168,6 +169,17 @@ def test_a_book_is_explained_down_to_its_scenarios_and_a_planted_figure_disagree
 
     tamper(tmp_path, firm.published.id, lambda event: event["levels"][0].update(es=1.0))
     assert not explained(tmp_path, "firm", date).agrees
+
+
+@pytest.mark.parametrize("yields", [{"curve_points": fund.CONFIG.curve_points}, {"absolute": ("USD:*",)}])
+def test_a_fund_of_every_type_is_explained(tmp_path, yields):
+    take(tmp_path, [*fund.POSITIONS, *fund.PRICES], rates=fund.CONFIG.rates, **yields)
+    found = explained(tmp_path, "firm", fund.PRICES[-1].date)
+    assert_adds_up(found)
+    inputs = found.working.inputs
+    assert len({row["type"] for row in inputs["Positions"]}) == 6
+    assert [row["ticker"] for row in inputs["Options"] + inputs["Bonds"]] == ["CALL", "PUT", "T 4 2024"]
+    assert [(row["ticker"], row["proxy"]) for row in inputs["Filled histories"]] == [("NEW", "INDEX")]
 
 
 @pytest.mark.parametrize("knows_deadlines", [True, False])

@@ -21,6 +21,7 @@ from tailwatch.portfolio.portfolio import Portfolio
 from tests.monitor.markets import alerts, changed, only, scaled, simulated
 from tests.portfolio import desks
 from tests.portfolio.desks import book, by_date, figures, run, ticks, top_var
+from tests.portfolio.instruments import fund
 
 A, B, RATE = simulated(330, 1, "A"), simulated(330, 2, "B"), simulated(330, 3, "EURUSD")
 del B[290], B[270], RATE[280]  # holidays
@@ -36,16 +37,16 @@ ABROAD = grouped(
 CONFIG = desks.settings(rates=("EURUSD",))
 
 
-def queues_of(inputs):
+def queues_of(inputs, config=CONFIG):
     """What the first stage sends of each ticker."""
     queues = {}
-    for event in Monitor(CONFIG).step(inputs):
+    for event in Monitor(config, whole_desk=True).step(inputs):
         if event.topic == "joins":
             queues.setdefault(event.ticker, []).append(encode(event))
     return list(queues.values())
 
 
-def deliver(queues, random, restarts):
+def deliver(queues, random, restarts, config=CONFIG):
     """In a random interleaving, with repeats, storing and loading on the way."""
     places, order = [0] * len(queues), []
     while waiting := [n for n, queue in enumerate(queues) if places[n] < len(queue)]:
@@ -54,7 +55,7 @@ def deliver(queues, random, restarts):
         places[n] += count
     records, events = {}, []
     for start, stop in pairwise([0, *sorted(random.sample(range(len(order)), restarts)), len(order)]):
-        stage = Portfolio(CONFIG, records)
+        stage = Portfolio(config, records)
         events += stage.step(map(decode_update, order[start:stop]))
         records = {key: data for key, data in (records | stage.take_writes()).items() if data is not None}
     return events
@@ -76,6 +77,14 @@ def test_any_order_of_arrival_gives_the_same_events(clean, random):
     queues, expected = clean
     assert len(figures(expected, "firm")) == 80
     assert of_each_book(deliver(queues, random, restarts=8)) == of_each_book(expected)
+
+
+@given(st.randoms(use_true_random=True))
+@settings(max_examples=6)
+def test_any_order_of_arrival_gives_a_mixed_fund_the_same_figures(random):
+    inputs = [*fund.POSITIONS, *fund.PRICES]
+    events = deliver(queues_of(inputs, fund.CONFIG), random, 5, fund.CONFIG)
+    assert of_each_book(events)["firm"] == of_each_book(Engine(fund.CONFIG).step(inputs))["firm"] != []
 
 
 @given(st.randoms(use_true_random=True))

@@ -2,12 +2,15 @@ import asyncio
 import json
 import random
 
+import pytest
 from redis import Redis
 
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.kafka.records import OutboxMessage
+from tailwatch.streams.kafka.sink import KafkaSink
 from tailwatch.streams.kafka.topics import ensure_topics
 from tests.faults.checker import by_id
+from tests.portfolio.instruments import fund
 from tests.services.books import CONFIG, POSITIONS
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
@@ -42,6 +45,21 @@ def test_books_and_the_capm_equal_replay_although_their_worker_is_killed(start, 
     assert any(event.get("name") == "limit_breach" for event in events)
     assert any(event["ticker"] == "A@^GSPC" for event in events)
     assert not any("Traceback" in log for log in group.logs())
+
+
+@pytest.mark.parametrize("sender", ["feed", "a plain producer"])
+def test_a_fund_of_every_type_equals_replay(start, kafka, redis_server, sender):
+    """A plain producer leaves it to the workers to follow underlyings, indices and proxies."""
+    group = Group(start, kafka, redis_server.url, fund.CONFIG)
+    group.add_worker()
+    if sender == "feed":
+        with KafkaSink(kafka) as sink:
+            sink.deliver([*fund.POSITIONS, *fund.PRICES])
+    else:
+        group.feed(fund.POSITIONS)
+        eventually(lambda: sum(b'"follow"' in value for value in group.read("prices")) >= 4)
+        group.feed(fund.PRICES)
+    group.assert_published_events_of([*fund.POSITIONS, *fund.PRICES])
 
 
 def test_a_passed_deadline_survives_a_flushed_redis(cli, start, kafka, kafka_flags, redis_server, tmp_path):

@@ -12,9 +12,12 @@ from tailwatch.audit.explain.working import FitUsed, Working
 from tailwatch.audit.source import Source, subject_of
 from tailwatch.core.events import BookForecast, Event, Forecast, Refit
 from tailwatch.core.inputs import Command, Position, Price
+from tailwatch.core.option_symbols import with_symbol_terms
+from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.trace import traced_by
 from tailwatch.engine import Engine
 from tailwatch.monitor import Ticker
+from tailwatch.portfolio import tickers_held
 from tailwatch.streams.stores import InitialState, JournalEntry, SettingsInForce
 
 BATCH = 200
@@ -93,14 +96,11 @@ class Rerun:
         if isinstance(entry, Command) and entry.command == "rename" and entry.to in known:
             return {entry.ticker}
         if isinstance(entry, Position) and self._is_book and self._is_part(entry.book):
-            return {entry.ticker}
+            return {entry.ticker, *with_symbol_terms(entry).other_tickers()}
         if isinstance(entry, InitialState) and self._is_book:
-            held = (
-                key.removeprefix("held/lots:").split("\n") for key in entry.records if "held/lots:" in key
-            )
-            return {names[-1] for names in held if self._is_part(names[0])}
+            return {name for book, name in tickers_held(entry.records) if self._is_part(book)}
         if isinstance(entry, SettingsInForce) and self._is_book:
-            return set(entry.config.rates)
+            return {*entry.config.rates, *_possible_yields(entry.config)}
         if isinstance(entry, SettingsInForce):
             return {
                 ticker for name, *tickers in entry.config.links() if name == self._name for ticker in tickers
@@ -132,3 +132,10 @@ class Rerun:
             self._latest[ticker.name] = figure
         if working:
             self._made.append(Recomputed(figure, working, self._settings, joined))
+
+
+def _possible_yields(config: MonitorConfig) -> set[str]:
+    """Records are read by name, so a pattern such as `USD:*` is spelt out in the usual tenors."""
+    tenors = ["1.5M", *(f"{count}{unit}" for unit in "DWMY" for count in range(1, 101))]
+    names = (f"{pattern[:4]}{tenor}" for pattern in config.absolute for tenor in tenors)
+    return {*config.curve_points, *filter(config.is_curve_point, names)}
