@@ -1,16 +1,19 @@
 import asyncio
 import json
 import random
+from contextlib import closing
 
 import pytest
+from kafka import KafkaProducer
 from redis import Redis
 
+from tailwatch.core.inputs import encode_input
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.kafka.records import OutboxMessage
-from tailwatch.streams.kafka.sink import KafkaSink
 from tailwatch.streams.kafka.topics import ensure_topics
 from tests.faults.checker import by_id
 from tests.portfolio.instruments import fund
+from tests.portfolio.instruments.yields import TENORS
 from tests.services.books import CONFIG, POSITIONS
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
@@ -47,18 +50,18 @@ def test_books_and_the_capm_equal_replay_although_their_worker_is_killed(start, 
     assert not any("Traceback" in log for log in group.logs())
 
 
-@pytest.mark.parametrize("sender", ["feed", "a plain producer"])
-def test_a_fund_of_every_type_equals_replay(start, kafka, redis_server, sender):
+@pytest.mark.parametrize("is_plain_producer", [False, True])
+def test_a_fund_of_every_type_equals_replay(start, kafka, redis_server, tmp_path, is_plain_producer):
     """A plain producer leaves it to the workers to follow underlyings, indices and proxies."""
+    (curve := tmp_path / "curve.csv").write_text(f"Date,{','.join(TENORS)}\n2016-01-15,1,2,2,3,3,4,4\n")
     group = Group(start, kafka, redis_server.url, fund.CONFIG)
-    group.add_worker()
-    if sender == "feed":
-        with KafkaSink(kafka) as sink:
-            sink.deliver([*fund.POSITIONS, *fund.PRICES])
-    else:
-        group.feed(fund.POSITIONS)
-        eventually(lambda: sum(b'"follow"' in value for value in group.read("prices")) >= 4)
-        group.feed(fund.PRICES)
+    group.add_worker("--curve", f"USD={curve}")
+    if is_plain_producer:
+        with closing(kafka.open(KafkaProducer)) as producer:
+            for held in fund.POSITIONS:
+                producer.send(kafka.prefix + "prices", encode_input(held), held.ticker.encode()).get(60)
+        eventually(lambda: sum(b'"follow"' in value for value in group.read("prices")) == 5)
+    group.feed(fund.PRICES if is_plain_producer else [*fund.POSITIONS, *fund.PRICES])
     group.assert_published_events_of([*fund.POSITIONS, *fund.PRICES])
 
 

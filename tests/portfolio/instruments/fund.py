@@ -24,7 +24,7 @@ POSITIONS = grouped(
         _held("A", 1000.0),
         _held("NEW", 500.0, proxy="INDEX"),
         _held("FUT", -2.0, type="future", multiplier=50.0),
-        _held("EUR", 1e5, type="cash"),
+        _held("EUR", 1e5, type="cash", currency="EUR"),
         _held("EURUSD", -4e4, type="fx_forward"),
         _held("T 4 2024", 2e5, type="bond", coupon=4.0, maturity=dt.date(2024, 5, 15), market_price=99.0),
         _option("PUT", 5.0, right="put", vol_index="VOL"),
