@@ -146,7 +146,9 @@ def replay(
     for note in notes:
         warnings.warn(note, stacklevel=2)
     history = RunHistory(config)
-    run = Run(**_frames(shares, config, None if index is None else history))
+    run = Run(**_frames(shares, config, None if index is None and positions is None else history))
+    for note in history.book_warnings(held.positions) if positions is not None else ():
+        warnings.warn(note, stacklevel=2)
     if index is not None:
         run = CapmRun(
             **vars(run), scores=pd.DataFrame(loss_scores(history), columns=list(LossScores._fields))

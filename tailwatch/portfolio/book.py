@@ -91,7 +91,14 @@ class Book(Subject):
             f"has no usable close for {listed(names)}, so the positions that need one are not in its figure; "
             "check the spelling, the feed and --rate."
         )
-        if self.last.unvalued and set(names) <= set(self.last.unpriced):
+        if names and not self.last.figures:
+            rows = [
+                str(each)
+                for each in self.held_at(date)
+                if {each.ticker, *each.needs} & {*names} and each.terms.source
+            ]
+            sentence += f" They are {listed(rows)}." * bool(rows)
+        elif self.last.unvalued and set(names) <= set(self.last.unpriced):
             sentence = f"leaves out positions that need {listed(names)}. {self.last.unvalued}"
         self.scorecard.set_condition("unknown_ticker", "critical", sentence if names else None, date)
 

@@ -25,7 +25,8 @@ from tailwatch.core.events import (
     Score,
     Verdict,
 )
-from tailwatch.core.settings import MonitorConfig, Slot
+from tailwatch.core.inputs import Position
+from tailwatch.core.settings import WARM_UP, MonitorConfig, Slot
 from tailwatch.queries.event_history import EventHistory, slots_of
 from tailwatch.queries.figures import RiskFigure, combine_figures
 from tailwatch.queries.history import ScoreHistory
@@ -159,13 +160,32 @@ class RunHistory:
         """The books' alerts, and then each ticker's, by name."""
         return [alert for _, each in sorted(self._ticker_activity.items()) for alert in each.firing.values()]
 
-    @property
-    def book_notices(self) -> list[str]:
-        """For each book, the last position that expired, and the last file that looked like a snapshot."""
-        return [
-            f"In {book}: {last.message}" + f" book_actions.csv has {len(rest):,} more like it." * bool(rest)
+    def book_warnings(self, positions: Iterable[Position]) -> list[str]:
+        """The notes of each book's last figure, its last notice of each kind, and what no figure holds."""
+        notes = [f"In {book.name}: {note}" for book in self.books for note in book.forecast.notes]
+        notices = [
+            f"In {book}: {last.message}" + f" The book's actions have {len(rest):,} more." * bool(rest)
             for (book, _), (*rest, last) in sorted(self._book_notices.items())
         ]
+        return notes + notices + self._unpublished(positions)
+
+    def _unpublished(self, positions: Iterable[Position]) -> list[str]:
+        latest: dict[str, dt.date] = {}
+        for position in positions:
+            latest[position.book] = max(latest.get(position.book, dt.date.min), position.date or dt.date.min)
+        unknown = {alert.book: alert.message for alert in self.firing() if alert.name == "unknown_ticker"}
+        last_close = max((each.latest.as_of for each in self.ticker_histories.values()), default=dt.date.max)
+        found = []
+        for book, date in sorted(latest.items()):
+            if date > last_close:
+                found.append(
+                    f"The positions that {book} holds from {date} are in no figure, since the closes end on "
+                    f"{last_close}. Add later closes, or date the positions {last_close}."
+                )
+            elif book not in self._book_histories:
+                cause = unknown.get(book, f"It needs a series with {WARM_UP} returns, or dated cash.")
+                found.append(f"{book} has no figure. {cause}")
+        return found
 
     @property
     def reject_counts(self) -> list[tuple[str, int]]:

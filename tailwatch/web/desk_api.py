@@ -7,7 +7,7 @@ from dataclasses import replace
 import msgspec
 from aiohttp import web
 
-from tailwatch.core.events import Action, Reject
+from tailwatch.core.events import Action, BookAction, Reject
 from tailwatch.core.inputs import Message, Position, decode_input
 from tailwatch.core.topics import OUTPUT_TOPICS
 from tailwatch.errors import InputError, TailwatchError
@@ -49,7 +49,7 @@ def desk_routes(desk: Desk, reading: ReadOptions = DEFAULTS) -> list[web.RouteDe
             "accepted": len(messages) - len(rejects),
             "rejected": len(rejects),
             "rejects": rejects[:SHOWN_EVENTS],
-            "actions": [event for event in events if isinstance(event, Action)][:SHOWN_EVENTS],
+            "actions": [event for event in events if isinstance(event, Action | BookAction)][:SHOWN_EVENTS],
             "notes": notes,
         }
         if traded := {name for m in messages if isinstance(m, Position) for name in book_and_parents(m.book)}:

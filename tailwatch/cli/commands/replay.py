@@ -59,7 +59,7 @@ def command(
     make_folder(out, "--out")
     history = write_replay(out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])))
     write_replay_report(out / "report.html", history, tickers)
-    print_results(history, tickers)
+    print_results(history, tickers, held)
     if index:
         capm.report_replay(out, history)
     for name, written in (("books.csv", held), ("scores.csv", index)):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from tailwatch.cli.console import print_table, printable, warn
-from tailwatch.core.inputs import ABSOLUTE_ADVICE
+from tailwatch.core.inputs import ABSOLUTE_ADVICE, Position
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import WARM_UP
 from tailwatch.display import words
@@ -16,7 +16,7 @@ _CONTENDER_HEADINGS = ("model", "days", "violations", "loss", "DM p", "in 90% se
 LIMIT_HEADINGS = ("limit on", "risk", "warning", "breach", "used", "state")
 
 
-def print_results(run: RunHistory, tickers: Iterable[str]) -> None:
+def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[Position] = ()) -> None:
     """`tickers` names every ticker of the input, with or without a forecast."""
     limits = run.config.limits
     if lines := [(ticker, figure) for ticker in run.tickers for figure in ticker.levels]:
@@ -42,12 +42,11 @@ def print_results(run: RunHistory, tickers: Iterable[str]) -> None:
     for forecast in forecasts:
         if forecast.missing:
             warn(f"The last figure of {forecast.book} is incomplete: it lacks {listed(forecast.missing)}.")
-        warn(*(f"In {forecast.book}: {note}" for note in forecast.notes))
         if forecast.suspect:
             warn(f"The last figure of {forecast.book} rests on a close that is not settled.")
         if forecast.proxied:
             warn(f"In {forecast.book}, a proxy stands in for the history of {listed(forecast.proxied)}.")
-    warn(*run.book_notices)
+    warn(*run.book_warnings(positions))
     if doubted := [f"{book} (first on {date})" for book, date in sorted(run.first_suspect.items())]:
         warn(
             f"Some figures and profits of {listed(doubted)} rest on a suspect close, and are false if it was "
