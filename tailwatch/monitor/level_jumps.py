@@ -19,6 +19,8 @@ LEFT_OVER = 0.1
 
 
 def is_suspect(ticker: Ticker, move: float, scale: float) -> bool:
+    if _slip_under_way(ticker, ticker.scorecard.days):
+        return True
     if ticker.scorecard.returns.end >= jumps.FIRST_RETURNS and scale:
         return abs(move) > jumps.SPIKE_SCALES * scale
     if abs(move) <= LARGEST_CRASH_SCALES * scale:
@@ -27,7 +29,7 @@ def is_suspect(ticker: Ticker, move: float, scale: float) -> bool:
 
 
 def alert_for(ticker: Ticker, suspect: SuspectClose) -> tuple[Severity, str] | None:
-    if _slip_under_way(ticker, suspect) not in (None, suspect):
+    if _slip_under_way(ticker, suspect.day_number) not in (None, suspect):
         return None
     slip = _slip_of(suspect)
     likeness = (
@@ -40,7 +42,7 @@ def alert_for(ticker: Ticker, suspect: SuspectClose) -> tuple[Severity, str] | N
 
 def days_to_settle(ticker: Ticker, suspect: SuspectClose) -> int:
     """While a slip lasts, every move is in the wrong unit, so all of them wait for its end."""
-    if slip := _slip_under_way(ticker, suspect):
+    if slip := _slip_under_way(ticker, suspect.day_number):
         return slip.day_number + DAYS_TO_REVERSE - suspect.day_number
     return jumps.DAYS_TO_SETTLE_LARGE if _is_large(suspect) else 1
 
@@ -55,7 +57,8 @@ def is_adverse(ticker: Ticker, suspect: SuspectClose) -> bool:
 
 
 def could_be_real(ticker: Ticker, suspect: SuspectClose) -> bool:
-    return abs(suspect.jump) < LARGEST_CRASH_SCALES * suspect.scale and not _slip_under_way(ticker, suspect)
+    is_slip = _slip_under_way(ticker, suspect.day_number) is not None
+    return not is_slip and abs(suspect.jump) < LARGEST_CRASH_SCALES * suspect.scale
 
 
 def fault_ended_by(ticker: Ticker, move: float) -> list[tuple[SuspectClose, float]]:
@@ -84,7 +87,7 @@ def true_level_and_move(ticker: Ticker, suspect: SuspectClose) -> tuple[float, f
     """For books, when the latest close is left out. A fault leaves the level as it was, until it ends."""
     if suspect.paired:
         return ticker.close, ticker.close - suspect.level_before
-    return (_slip_under_way(ticker, suspect) or suspect).level_before, 0.0
+    return (_slip_under_way(ticker, suspect.day_number) or suspect).level_before, 0.0
 
 
 def _is_large(suspect: SuspectClose) -> bool:
@@ -103,10 +106,10 @@ def _slip_between(before: float, after: float) -> int | None:
     return next((slip for slip in SLIPS if abs(size - math.log(slip)) < math.log(2)), None)
 
 
-def _slip_under_way(ticker: Ticker, suspect: SuspectClose) -> SuspectClose | None:
-    """The slip of unit, yet to end or to be settled, that this close starts or follows."""
+def _slip_under_way(ticker: Ticker, day_number: int) -> SuspectClose | None:
+    """The slip of unit, yet to end or to be settled, that this day's close starts or follows."""
     for start in ticker.scorecard.suspects:
         is_open = start.ruling in ("held", "error") and not start.paired
-        if is_open and 0 <= suspect.day_number - start.day_number < DAYS_TO_REVERSE and _slip_of(start):
+        if is_open and 0 <= day_number - start.day_number < DAYS_TO_REVERSE and _slip_of(start):
             return start
     return None

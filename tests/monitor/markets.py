@@ -68,3 +68,10 @@ def alerts(events, name, state="firing"):
 def figures(events):
     """The last word on each date's highest VaR."""
     return {forecast.as_of: forecast.levels[-1].var for forecast in only(Forecast, events)}
+
+
+def levels_of(moves, start=0.0, ticker="AAA"):
+    """A series that is modelled in differences."""
+    closes = start + np.concatenate([[0], np.cumsum(moves)])
+    days = prices_of(np.zeros(len(moves)), ticker)
+    return [changed(price, close=close) for price, close in zip(days, closes.tolist(), strict=True)]

@@ -50,10 +50,10 @@ def troubled_feeds(draw):
     return [item for items in after.values() for item in items]
 
 
-def run_with_restarts(inputs, cuts):
+def run_with_restarts(inputs, cuts, **changes):
     records, events = {}, []
     for start, stop in pairwise([0, *sorted(cuts), len(inputs)]):
-        monitor = Monitor(MonitorConfig(**SETTINGS), records, whole_desk=True)
+        monitor = Monitor(MonitorConfig(**SETTINGS, **changes), records, whole_desk=True)
         events += monitor.step(decode_input(encode_input(item)) for item in inputs[start:stop])
         records = {k: v for k, v in (records | monitor.take_writes()).items() if v is not None}
     return events, records

@@ -60,7 +60,7 @@ def _tenor_columns(table: Table, date_col: int) -> dict[str, int]:
     unread = []
     for column, name in enumerate(table.header):
         tenor = tenor_in(name) or tenor_in(table.groups[column] if table.groups else "")
-        if column == date_col or not table.sample(column):
+        if column == date_col or (len(table) and not table.sample(column)):
             continue
         if tenor is None:
             unread.append(table.label(column))
