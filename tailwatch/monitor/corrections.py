@@ -106,6 +106,12 @@ def end_resend(ticker: Ticker, events: list[Event]) -> None:
             _restate(ticker, following, following, "correction", sentence, events)
 
 
+def restate_from(ticker: Ticker, date: dt.date, action: str, what: str, events: list[Event]) -> None:
+    """Runs the closes again as they stand, because something else that they are judged by has changed."""
+    number = price_history.number_of(ticker, date.toordinal())
+    _restate(ticker, number, number - 1, action, what, events)
+
+
 def _shift(ticker: Ticker, known: Close, new: Close) -> float:
     return new.close - known.close if ticker.is_absolute else math.log(new.close / known.close)
 

@@ -25,10 +25,12 @@ def jump_ratios(suspects: Sequence[SuspectClose], known: Sequence[JumpRatio]) ->
         # The end of a fault undoes its start exactly, so that prices and quantities are what they were.
         if suspect.paired and _takes_back(suspect, open_split):
             ratio, is_split, open_split = 1 / open_split, True, 1.0
-        elif not (is_split and suspect.by_operator) and _takes_back(suspect, price_correction(found)):
+        elif not (is_split and suspect.is_vouched_for) and _takes_back(suspect, price_correction(found)):
             ratio, is_split = 1 / price_correction(found), False
         elif is_split:
-            is_split = suspect.by_operator or abs(suspect.jump) <= BEYOND_DOUBT or suspect.date in were_splits
+            is_split = (
+                suspect.is_vouched_for or abs(suspect.jump) <= BEYOND_DOUBT or suspect.date in were_splits
+            )
             open_split = ratio if suspect.paired else open_split
         found.append(JumpRatio(suspect.date, ratio, is_split))
     return tuple(found)

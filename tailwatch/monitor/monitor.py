@@ -33,7 +33,7 @@ from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Summary
 from tailwatch.core.table import write_rows
 from tailwatch.errors import TailwatchError
-from tailwatch.monitor import clock_alerts, commands, corrections, renames, splits, updates
+from tailwatch.monitor import clock_alerts, commands, corrections, late_positions, renames, splits, updates
 from tailwatch.monitor.batch import DayBatch
 from tailwatch.monitor.overview import TickerGroup, groups_in
 from tailwatch.monitor.price_history import Close
@@ -194,6 +194,7 @@ class Monitor:
             if isinstance(item, Price):
                 new_close = self._take_price(ticker, item, events)
             elif isinstance(item, Position):
+                late_positions.take_position(ticker, item, events)
                 updates.send_position(ticker, item, events)
                 events += () if self._whole_desk else item.follows()
             elif not isinstance(item, Follow):

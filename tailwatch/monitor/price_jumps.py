@@ -12,6 +12,7 @@ from tailwatch.core.events import Severity
 from tailwatch.core.records import LEFT_OUT, SuspectClose
 from tailwatch.core.updates import Ruling
 from tailwatch.models import jumps
+from tailwatch.monitor.holders import is_near_ratio
 from tailwatch.monitor.left_out import BEYOND_DOUBT
 from tailwatch.monitor.ticker import DAYS_TO_REVERSE, Ticker
 
@@ -21,12 +22,14 @@ USUAL_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1_000,
 
 
 def is_suspect(ticker: Ticker, move: float, scale: float) -> bool:
+    if ticker.holders.held_as == "option":  # it doubles or halves on an ordinary day
+        return abs(move) > BEYOND_DOUBT
     return abs(move) >= jumps.SPIKE and jumps.is_suspect(abs(move), scale, ticker.scorecard.returns.end)
 
 
 def alert_for(ticker: Ticker, suspect: SuspectClose) -> tuple[Severity, str] | None:
     move, ratio = suspect.jump, _usual_ratio(suspect)
-    if ratio is None:
+    if ratio is None or (ratio < 100 and ticker.holders.held_as != "equity"):
         likeness = f"against a usual daily move of {suspect.scale:.1%}"
     elif ratio >= 100:
         likeness = f"much like a {ratio:,}× slip of unit"
@@ -45,6 +48,8 @@ def verdict(ticker: Ticker, suspect: SuspectClose) -> tuple[Ruling, float]:
     if size < jumps.LARGE:
         # Stocks really halve about as often as feeds miss a 2:1 split, so only an operator can tell.
         return "open" if size > jumps.HALVING else "real", suspect.jump
+    if ticker.holders.held_as != "equity":  # only shares split
+        return "open", suspect.jump
     is_implausible = size > BEYOND_MARKETS or _usual_ratio(suspect) is not None
     if size > BEYOND_DOUBT or (is_implausible and _is_calm_since(ticker, suspect)):
         return "split", _without_ratio(suspect)
@@ -75,8 +80,7 @@ def _usual_ratio(suspect: SuspectClose) -> int | None:
     """The ratio of a split or a slip of unit that the jump is near, if it is near one."""
     size = abs(suspect.jump)
     ratio = min(USUAL_RATIOS, key=lambda usual: abs(math.log(usual) - size))
-    is_near = abs(math.log(ratio) - size) < min(max(4 * suspect.scale, 0.1), 0.25 * math.log(ratio))
-    return ratio if is_near else None
+    return ratio if is_near_ratio(math.log(ratio), size - math.log(ratio), suspect.scale) else None
 
 
 def _without_ratio(suspect: SuspectClose) -> float:
@@ -113,7 +117,7 @@ def _jump_reversed_by(ticker: Ticker, move: float) -> SuspectClose | None:
 def _is_slip_of_unit(suspect: SuspectClose) -> bool:
     """Books correct the price until it comes back, however long that takes."""
     if suspect.ruling == "split":
-        return abs(suspect.jump) > BEYOND_DOUBT and not suspect.by_operator
+        return abs(suspect.jump) > BEYOND_DOUBT and not suspect.is_vouched_for
     return suspect.ruling == "error" and abs(suspect.jump) >= jumps.LARGE
 
 

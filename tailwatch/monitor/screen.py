@@ -15,7 +15,7 @@ from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import LEFT_OUT, UNSETTLED, SuspectClose
 from tailwatch.core.updates import Ruling
 from tailwatch.models import jumps
-from tailwatch.monitor import level_jumps, price_jumps
+from tailwatch.monitor import holders, level_jumps, price_jumps
 from tailwatch.monitor.left_out import jump_ratios
 from tailwatch.monitor.ticker import DAYS_TO_REVERSE, Ticker
 
@@ -50,8 +50,9 @@ def return_to_use(ticker: Ticker, day: Any, outbox: Outbox) -> tuple[float, bool
     move, is_screened = day.log_return, ticker.config.screen
     if ticker.scorecard.suspects and is_screened and (fault := _judge(ticker).fault_ended_by(ticker, move)):
         return _end_fault(ticker, fault, move, outbox), True
-    if is_screened and _hold_if_suspect(ticker, move, day.sessions):
-        return math.nan, False
+    scale = math.sqrt(max(ticker.fast_variance, ticker.slow_variance) * day.sessions)
+    if is_screened and _judge(ticker).is_suspect(ticker, move, scale):
+        return _hold(ticker, move, scale, outbox), False
     if day.sessions > 1:
         _add_gap(ticker, day.sessions)
     return day.used, False
@@ -143,19 +144,26 @@ def _add_suspect(
     return suspect
 
 
-def _hold_if_suspect(ticker: Ticker, move: float, sessions: int) -> bool:
-    card, scale = ticker.scorecard, math.sqrt(max(ticker.fast_variance, ticker.slow_variance) * sessions)
-    if not _judge(ticker).is_suspect(ticker, move, scale):
-        return False
-    before = ticker.close - move if ticker.is_absolute else 0.0
-    if alert := _judge(ticker).alert_for(ticker, _add_suspect(ticker, move, scale, "held", math.nan, before)):
+def _hold(ticker: Ticker, move: float, scale: float, outbox: Outbox) -> float:
+    """Gives the return to use, which is NaN unless a book's quantity settles the close at once."""
+    card, before = ticker.scorecard, ticker.close - move if ticker.is_absolute else 0.0
+    suspect = _add_suspect(ticker, move, scale, "held", math.nan, before)
+    if change := holders.split_shown(ticker, suspect):
+        used = move + math.log(change.ratio)
+        ruled = msgspec.structs.replace(suspect, ruling="split", used=used, by_holdings=True)
+        card.suspects = (*card.suspects[:-1], ruled)
+        _update_jump_ratios(ticker)
+        sentence = f"The jump of {card.date} was a split: {holders.reason_for(change)}."
+        outbox.record("split", card.date, sentence, by="monitor", withdrawn=(card.date,))
+        return used
+    if alert := _judge(ticker).alert_for(ticker, suspect):
         severity, size = alert
         sentence = (
             f"closed at {ticker.close:g} on {card.date}, a move of {size}; "
             "the close is suspect until later closes or an operator settle it."
         )
         card.add_condition("suspect_close", severity, sentence)
-    return True
+    return math.nan
 
 
 def _end_fault(ticker: Ticker, fault: list[tuple[SuspectClose, float]], move: float, outbox: Outbox) -> float:

@@ -16,6 +16,7 @@ from tailwatch.core.records import (
     Checkpoint,
     DailyExtra,
     GoodClose,
+    Holders,
     JumpRatio,
     Membership,
     ModelFit,
@@ -40,6 +41,7 @@ DAYS_TO_REVERSE = CORRECTABLE_DAYS
 UNCHANGED_GRACE = 20
 """A yield near zero stays put for weeks while it trades, so an absolute series gets so many more days."""
 
+_NO_HOLDERS = Holders()
 _NEVER = 2**31 - 1
 _DAILY_CONDITIONS = {"missing_sessions", "severe_violation", "violation_cluster", "model_failure"}
 """The alerts that any day may end."""
@@ -60,7 +62,7 @@ class Ticker(ModelledSubject):
         *("fingerprints", "fingerprinted", "splits", "jump_ratios", "gaps", "gaps_known_from"),
         *("chosen_model", "challengers", "challenger_states"),
         *("stale_alert", "commands", "command_ids", "resend", "retired", "renamed_to", "currency"),
-        *("inferred_splits", "rescales", "membership", "is_absolute", "defies_settings"),
+        *("inferred_splits", "rescales", "membership", "holders", "is_absolute", "defies_settings"),
         *("latest_date", "takes_plain_closes", "forecast_template", "_model", "_challenger_models"),
     )
 
@@ -98,6 +100,7 @@ class Ticker(ModelledSubject):
         self.resend, self.currency, self.rescales = published.resend, published.currency, published.rescales
         self.inferred_splits = published.inferred_splits  # by earlier releases, from re-adjusted history
         self.membership: Membership | None = self._stored.get("membership")
+        self.holders: Holders = self._stored.setdefault("holders", _NO_HOLDERS)
         is_outdated = not is_current(records.get("daily", b""))
         self.fingerprints = Fingerprints(records, is_outdated)
         self.fingerprinted = self.prices.end if is_outdated else published.fingerprinted
@@ -252,6 +255,7 @@ class Ticker(ModelledSubject):
             super().add_own_writes(writes)
             self.fingerprints.add_writes(self.name, writes)
         self._write("membership", self.membership, writes)
+        self._write("holders", self.holders, writes)
 
     def remember_command(self, identity: str) -> None:
         """So that one that is sent twice is carried out once."""

@@ -57,6 +57,7 @@ PARTS: dict[str, Any] = {
     "even": layout.Checkpoint,
     "odd": layout.Checkpoint,
     "membership": layout.Membership,
+    "holders": layout.Holders,
 }
 """Each record's name in its key, `PART:NAME`, and its type."""
 

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from tailwatch.core.events import Alert, Severity
-from tailwatch.core.inputs import Command
+from tailwatch.core.inputs import Command, InstrumentType
 from tailwatch.core.settings import MAX_CHALLENGERS, Slot
 from tailwatch.core.updates import Ruling
 
@@ -103,6 +103,13 @@ class SuspectClose(msgspec.Struct, frozen=True, array_like=True):
     """It starts or ends a fault whose other end has been found."""
     level_before: float = 0.0
     """For an absolute series: its level before the jump, or before the fault that the jump ends."""
+    by_holdings: bool = False
+    """It was ruled a split because a book's quantity changed to match."""
+
+    @property
+    def is_vouched_for(self) -> bool:
+        """Whether its ruling rests on more than prices."""
+        return self.by_operator or self.by_holdings
 
 
 class JumpRatio(msgspec.Struct, frozen=True, array_like=True):
@@ -183,6 +190,32 @@ class Membership(msgspec.Struct, frozen=True, array_like=True):
 
     since: dt.date
     sent: int = 0
+
+
+class Statement(msgspec.Struct, frozen=True, array_like=True):
+    """A book's quantity of a ticker on a date."""
+
+    book: str
+    date: dt.date
+    quantity: float
+
+
+class QuantityChange(msgspec.Struct, frozen=True, array_like=True):
+    """A book's quantity was multiplied by a split's ratio, between its statements of two dates."""
+
+    book: str
+    after: dt.date
+    through: dt.date
+    ratio: float
+
+
+class Holders(msgspec.Struct, frozen=True, array_like=True):
+    """What a ticker remembers of the positions in it. `held_as_by` is the book that gave its type."""
+
+    held_as: InstrumentType = "equity"
+    held_as_by: str | None = None
+    statements: tuple[Statement, ...] = ()
+    changes: tuple[QuantityChange, ...] = ()
 
 
 class GoodClose(msgspec.Struct, frozen=True, array_like=True):

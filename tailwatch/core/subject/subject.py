@@ -74,7 +74,7 @@ class Subject:
         Gives the published state, for a subclass that has a part in it.
         """
         card, stored = self.scorecard, self._stored
-        for part in ("fitted", "notes", "standing", "membership"):
+        for part in ("fitted", "notes", "standing", "membership", "holders"):
             if part in records:
                 stored[part] = decode_part(part, records[part])
         published: PublishedState = stored.get("standing") or PublishedState(card.slots)
