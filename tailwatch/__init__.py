@@ -7,12 +7,13 @@ from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
     from tailwatch.api import Run, fit, replay
+    from tailwatch.files import ReadOptions
     from tailwatch.models import Fit
 else:
     __getattr__ = import_on_first_use(__name__)
 
 __version__ = "0.2.0"
-__all__ = ["Fit", "InputError", "Run", "TailwatchError", "fit", "replay"]
+__all__ = ["Fit", "InputError", "ReadOptions", "Run", "TailwatchError", "fit", "replay"]
 
 
 def __dir__() -> list[str]:

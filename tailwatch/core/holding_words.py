@@ -3,7 +3,8 @@
 import functools
 import re
 from collections.abc import Collection
-from typing import Literal
+from operator import attrgetter
+from typing import Literal, NamedTuple
 
 Kind = Literal["equity", "cash", "future", "fx_forward", "bond", "option", "debt", "other"]
 """An instrument's type. `debt` is a bond or a fund of bonds, and `other` is nothing that can be valued."""
@@ -33,29 +34,27 @@ _SHARE = _words(
     "股|株|주식|акци",
 )
 _OTHER = _words(
-    "swap|swaption|cds|irs|trs|cfd|warrant|war|optionsschein|waran|perp|perpetual|loan|repo|structured"
-    "|(?:fx|currency) ?option|fxoption|(?:bond|rate|commodity) forward",
+    "swap|swaption|cds|irs|trs|cfd|warrant|war|optionsschein|waran|perp"
+    "|perpetual|(?:fx|currency) ?option|fxoption|(?:bond|rate|commodity) forward",
     "掉期|互换|权证|權證|スワップ|스왑",
 )
 _OPTION = _words(
     "option|opt|call|put|fop|opt(?:idx|stk)|(?:stock|index|futures)option|optie|opsi|opci[oó]n|opciones"
-    "|opç(?:ão|ões)"
-    "|opzion[ei]|opcj[ae]",
+    "|opç(?:ão|ões)|opzion[ei]|opcj[ae]",
     "期权|期權|選擇權|オプション|옵션|опцион",
 )
 _FUTURE = _words(
     "future|fut|fut(?:idx|stk)|contractfuture|futuro|berjangka|terminkontrakt", "期货|期貨|先物|선물|фьючерс"
 )
 _FORWARD = _words(
-    "forward|fwd|ndf|fx|forex|fx(?:forward|fwd|spot)|devisentermin\\w*|foreign exchange",
+    "forward|fwd|ndf|fx(?:forward|fwd|spot)|devisentermin\\w*",
     "远期|遠期|為替予約|선도|форвард",
 )
 _DERIVATIVE = _words("derivative|derivate", "衍生|파생")
 _MONEY_MARKET = _words("money.?market|mmf|mmkt|sweep|stif|geldmarkt\\w*|pasar uang", "货币基金|貨幣基金")
 _BOND = _words(
     "bond|bnd|note|t?bill|gilt|muni|debenture|mbs|abs|cd|commercial paper|obligasi|sukuk|\\w*anleihe"
-    "|obligation"
-    "|obligatie|bono|obligacj[ae]|obbligazion[ei]|treasury|treasuries",
+    "|obligation|obligatie|bono|obligacj[ae]|obbligazion[ei]|treasury|treasuries",
     "债|債|채권|облигаци",
 )
 _DEBT = _words(
@@ -66,12 +65,28 @@ _CASH = _words(
     "|gotówka",
     "现金|現金|預金|預り金|현금|예수금|денежные",
 )
-_SECURITY_TYPE = re.compile(r"(asset|sec|security|instrument|inst|product|investment|holding)(sub)?typ.*")
+_SECURITY_TYPE = re.compile(r"(asset|sec|security|instrument|inst|product|investment)(sub)?typ.*")
 # Such a column may hold a sector or a style, so a word that names no instrument says nothing.
-_LOOSE_TYPE = re.compile(
-    r".*(type|class|category|klasse)|typ|tipo|kind|instrument|asset|jenis.*|gattung|wertpapierart"
-    r"|classofshares"
-    r"|тип.*|.*(类型|类别|類型|類別|種別|種類|유형|종류)"
+_TYPE = re.compile(
+    r".*(type|类型|類型|種別|種類|유형|종류)|typ|tipo|kind|jenis.*|gattung|wertpapierart|тип.*"
+)
+_CLASS = re.compile(r".*(class|category|klasse|类别|類別)|instrument|asset|classofshares")
+# The first that a phrase has counts.
+_KINDS: tuple[tuple[re.Pattern[str], Kind], ...] = (
+    (_OTHER, "other"),
+    (FUND, "equity"),
+    (_MONEY_MARKET, "cash"),
+    (_words("cash collateral", "保证金"), "cash"),
+    (_OPTION, "option"),
+    (_FUTURE, "future"),
+    (_FORWARD, "fx_forward"),
+    (_DERIVATIVE, "other"),
+    (_SHARE, "equity"),
+    (_words("loan|repo|structured", "回购"), "other"),
+    (_words("fx|forex|foreign exchange", "外汇"), "fx_forward"),
+    (_BOND, "bond"),
+    (_DEBT, "debt"),
+    (_CASH, "cash"),
 )
 _QUALIFIERS = frozenset(
     re.findall(
@@ -132,7 +147,6 @@ TRADE_WORD = re.compile(
 )
 
 
-@functools.lru_cache(maxsize=4096)
 def term_named(key: str) -> str | None:
     """The field of `Position` that a column or an event's field with this key gives."""
     return next((term for term, pattern in _TERMS.items() if pattern.fullmatch(key)), None)
@@ -143,25 +157,14 @@ def is_blank_term(text: str) -> bool:
     return not text.strip(" 0.,/-") or text.strip().lower() in ("n/a", "none")
 
 
-@functools.lru_cache(maxsize=4096)
 def kind_named(text: str) -> Kind | None:
     """The type that a phrase names: "Equity Option" is an option, and "Bond ETF" is an equity."""
-    text = text[:200].replace("_", " ")
-    if _OTHER.search(text):
-        return "other"
-    if _MONEY_MARKET.search(text):
-        return "cash"
-    if FUND.search(text):
-        return "equity"
-    kinds: list[tuple[re.Pattern[str], Kind]] = [
-        (_OPTION, "option"),
-        (_FUTURE, "future"),
-        (_FORWARD, "fx_forward"),
-    ]
-    kinds += [(_DERIVATIVE, "other"), (_SHARE, "equity"), (_BOND, "bond"), (_DEBT, "debt"), (_CASH, "cash")]
-    if re.search("collateral|margin", text, re.IGNORECASE) and _CASH.search(text):
-        return "cash"
-    return next((kind for words, kind in kinds if words.search(text)), None)
+    return _kind_named(text[:200])
+
+
+@functools.lru_cache(maxsize=4096)
+def _kind_named(text: str) -> Kind | None:
+    return next((kind for words, kind in _KINDS if words.search(text)), None)
 
 
 def is_only_types(text: str) -> bool:
@@ -170,25 +173,44 @@ def is_only_types(text: str) -> bool:
     return bool(kind_named(text)) and all(part in _QUALIFIERS or kind_named(part) for part in parts)
 
 
-def kinds_in(key: str, cells: Collection[str]) -> dict[str, Kind]:
+class Typed(NamedTuple):
+    """What one cell or field says of a position's type."""
+
+    kind: Kind
+    text: str
+    rank: int
+    """0 under a name such as "security type", 1 under "type", and 2 under "asset class" or any other."""
+
+
+def kinds_in(key: str, cells: Collection[str]) -> dict[str, Typed]:
     """The type that each cell of a column names. A cell that names none is left out."""
     if "account" in key or (key in ("type", "product") and {c.casefold() for c in cells} <= _ACCOUNT_TYPES):
         return {}
-    if _SECURITY_TYPE.fullmatch(key):
-        return {cell: kind_named(cell) or "other" for cell in cells}
-    if not (_LOOSE_TYPE.fullmatch(key) or any(map(_is_only_a_share, cells))):
+    rank = 0 if _SECURITY_TYPE.fullmatch(key) else 1 if _TYPE.fullmatch(key) else 2
+    if rank == 2 and not (_CLASS.fullmatch(key) or any(map(_is_only_a_share, cells))):
         if key not in ("product", "produk", "produkt", "contract", "segment"):
             return {}
         # It may hold names, so "Index Futures" counts, and "Future PLC" and "Covered Call ETF" do not.
         cells = [cell for cell in cells if _ends_in_a_type(cell)]
-    return {cell: kind for cell in cells if (kind := kind_named(cell))}
+    found = {}
+    for cell in cells:
+        if kind := kind_named(cell):
+            # A fund of bonds is in the class of bonds too.
+            found[cell] = Typed("debt" if (kind, rank) == ("bond", 2) else kind, cell, rank)
+        elif rank == 0:
+            found[cell] = Typed("other", cell, 3)
+    return found
 
 
-def type_rank(key: str) -> int:
-    """Of several columns that name a type, the lowest is believed: a bond fund's asset class is debt."""
-    return (
-        0 if _SECURITY_TYPE.fullmatch(key) else 1 if key == "type" else 2 if _LOOSE_TYPE.fullmatch(key) else 3
+def likeliest(said: Collection[Typed]) -> Typed | None:
+    """A future on an index is a future, whichever column says so, but a fund of futures is a fund."""
+    best = min(said, key=attrgetter("rank"), default=None)
+    if best is None or (best.kind == "equity" and FUND.search(best.text[:200])):
+        return best
+    contracts = (
+        t for t in said if t.kind in ("future", "option", "fx_forward") or _OTHER.search(t.text[:200])
     )
+    return min(contracts, key=attrgetter("rank"), default=best)
 
 
 def kind_with(terms: Collection[str]) -> Kind | None:

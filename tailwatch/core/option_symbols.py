@@ -2,11 +2,12 @@
 
 import datetime as dt
 import re
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from tailwatch.core.inputs import Position
+if TYPE_CHECKING:  # decoding an event needs this module
+    from tailwatch.core.inputs import Position
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _LONGEST = 100
@@ -61,19 +62,10 @@ def option_terms(symbol: str) -> OptionTerms | None:
     return OptionTerms(found["root"], right, strike, expiry) if strike else None
 
 
-def with_terms(position: Position, terms: OptionTerms) -> Position:
-    """The position as an option. Terms that it has already are kept."""
-    return replace(
-        position,
-        type="option",
-        underlying=position.underlying or terms.underlying,
-        right=position.right or terms.right,
-        strike=position.strike or terms.strike,
-        expiry=position.expiry or terms.expiry,
-    )
-
-
-def with_symbol_terms(position: Position) -> Position:
-    """Makes a position whose ticker is an option's symbol an option. The ticker stays as it is."""
+def with_symbol_terms(position: "Position") -> "Position":
+    """Makes a position whose ticker is an option's symbol an option. Its ticker and its own terms stay."""
     terms = option_terms(position.ticker) if position.type in ("equity", "option") else None
-    return position if terms is None else with_terms(position, terms)
+    if terms is None:
+        return position
+    own = {name: getattr(position, name) or value for name, value in terms._asdict().items()}
+    return replace(position, type="option", **own)

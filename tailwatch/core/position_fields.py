@@ -1,15 +1,17 @@
 """Reads the fields of a position event as people write them."""
 
+import datetime as dt
 import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 from tailwatch.core import holding_words as words
+from tailwatch.core.option_symbols import option_terms
 
 MAX_TAGS, MAX_TAG_NAME, MAX_TAG_VALUE = 20, 40, 100
 """At four bytes a character, the tags still fit in an event."""
@@ -17,6 +19,9 @@ MAX_TAGS, MAX_TAG_NAME, MAX_TAG_VALUE = 20, 40, 100
 _PLAIN = ("book", "ticker", "quantity", "currency", "date", "group", "group_size", "initial")
 _FIGURES = ("market_value", "market_price")
 _REMARKS = ("unvalued", "source")
+_REMARKS_ON_A_SHARE = ("underlying", "frequency", "implied_vol", "vol_index")
+_TYPES: dict[str, Any] = {"right": Literal["call", "put"], "expiry": dt.date, "maturity": dt.date}
+_TYPES |= dict.fromkeys(("underlying", "vol_index", "proxy"), str)
 _OWN = {*_PLAIN, *_FIGURES, *_REMARKS, "snapshot", "tags"}
 
 
@@ -47,7 +52,7 @@ def position_fields(fields: dict[str, Any]) -> dict[str, Any]:
         raise msgspec.ValidationError('a "quantity" makes it a position, which needs a "book"')
     found = {name: fields[name] for name in _PLAIN if name in fields}
     terms: dict[str, Any] = {}
-    kinds: list[tuple[int, words.Kind, str]] = []
+    kinds: list[words.Typed] = []
     tags = fields.get("tags")
     texts = (
         [(n, str(v)) for n, v in tags.items() if isinstance(v, str | int)] if isinstance(tags, dict) else []
@@ -59,11 +64,11 @@ def position_fields(fields: dict[str, Any]) -> dict[str, Any]:
         _refuse_a_trade(name, key, text)
         if term := words.term_named(key):
             terms |= {} if words.is_blank_term(text) else {term: value}
-        elif kind := words.kinds_in(key, {text}).get(text) or _as_cash(key, text, fields):
-            kinds.append((words.type_rank(key), kind, text))
-        elif isinstance(value, str) and key not in ("type", "side"):
+            continue
+        kinds += words.kinds_in(key, {text}).values() or _as_cash(key, text, fields)
+        if isinstance(value, str) and key not in ("type", "side"):
             texts.append((name, value))
-    typed = _typed(min(kinds)[1:] if kinds else (None, ""), terms, fields)
+    typed = _typed(words.likeliest(kinds), terms, fields)
     if fields.get("quantity") == 0:  # anything may be closed, whatever its terms
         typed = {"type": typed.get("type", "equity")}
     return found | typed | _optional(fields) | {"tags": tidy_tags(texts)}
@@ -80,36 +85,41 @@ def _refuse_a_trade(name: str, key: str, text: str) -> None:
         )
 
 
-def _as_cash(key: str, text: str, fields: dict[str, Any]) -> words.Kind | None:
+def _as_cash(key: str, text: str, fields: dict[str, Any]) -> list[words.Typed]:
     """Beside a share's ticker, the type "cash" is the kind of account."""
     ticker = str(fields.get("ticker")).upper()
     is_money = ticker in (*words.CURRENCIES, "CASH", fields.get("currency"))
-    return "cash" if key == "type" and text == "cash" and is_money else None
+    return [words.Typed("cash", text, 1)] if key == "type" and text == "cash" and is_money else []
 
 
-def _typed(
-    named: tuple[words.Kind | None, str], terms: dict[str, Any], fields: dict[str, Any]
-) -> dict[str, Any]:
-    kind, text = named
+def _typed(named: words.Typed | None, terms: dict[str, Any], fields: dict[str, Any]) -> dict[str, Any]:
+    kind, text = named[:2] if named else (None, "")
     if kind == "option" and text in words.RIGHTS:
         terms.setdefault("right", text)
-    kind = kind or words.kind_with(terms) or "equity"
-    if kind == "debt" and words.kind_with(terms) == "bond":
-        kind = "bond"
+    for name, spellings in (("right", words.RIGHTS), ("frequency", words.FREQUENCIES)):
+        if name in terms:
+            terms[name] = spellings.get(re.sub(r"[\W_]", "", str(terms[name]).lower()), terms[name])
+    if kind in (None, "equity") and terms and option_terms(str(fields.get("ticker"))):
+        kind = "option"
+    if kind in (None, "equity"):  # beside a share, these names may mean something else
+        terms = {name: value for name, value in terms.items() if _is_readable(name, value)}
+    if kind is None or (kind == "debt" and words.kind_with(terms) == "bond"):
+        kind = words.kind_with(terms) or "equity"
     if kind in ("other", "debt"):
         return {"unvalued": words.why_unvalued(kind, one_line(text, MAX_TAG_VALUE))}
-    if kind == "equity":  # to a share, these are only remarks
-        terms = {n: v for n, v in terms.items() if n not in ("frequency", "implied_vol", "vol_index")}
-    if "right" in terms:
-        terms["right"] = words.RIGHTS.get(str(terms["right"]).strip().lower(), terms["right"])
-    if "frequency" in terms:
-        spelled = re.sub(r"[\W_]", "", str(terms["frequency"]).lower())
-        terms["frequency"] = words.FREQUENCIES.get(spelled, terms["frequency"])
-    if not isinstance(terms.get("proxy", ""), str):
-        del terms["proxy"]
+    if kind == "equity":
+        terms = {name: value for name, value in terms.items() if name not in _REMARKS_ON_A_SHARE}
     if kind == "bond" and "coupon" not in terms and str(fields.get("coupon")) in ("0", "0.0", "0.00"):
         terms["coupon"] = 0.0
     return terms | {"type": kind}
+
+
+def _is_readable(term: str, value: Any) -> bool:
+    try:
+        msgspec.convert(value, _TYPES.get(term, float), strict=False)
+    except msgspec.ValidationError:
+        return term == "multiplier"  # it would change the value, so it must be rejected
+    return True
 
 
 def _optional(fields: dict[str, Any]) -> dict[str, Any]:

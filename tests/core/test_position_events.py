@@ -19,8 +19,9 @@ def event(**fields):
         {"type": "position"},
         {"type": "Cash"},
         {"type": 7},
-        {"sec_type": "STK", "side": "long"},
+        {"side": "long", "contract_size": 0},
         {"strike": "0.00", "expiry": "N/A", "right": "", "coupon": None},
+        {"expiry": "end of day", "right": "voting", "underlying": "SPX"},
         {"frequency": "daily", "implied_vol": 25, "proxy": True},
         {"market_value": "n/a", "market_price": {"bid": 1}, "snapshot": "eod", "source": 3, "tags": [1]},
     ],
@@ -34,6 +35,7 @@ def test_what_says_nothing_about_a_share_is_left_out(fields):
     [
         ({"type": "Futures", "contract_size": "50"}, {"type": "future", "multiplier": 50}),
         ({"sec_type": "OPT", "putCall": "P", "strike": 9}, {"type": "option", "right": "put", "strike": 9}),
+        ({"ticker": "A250321P00090000", "implied_vol": 0.3}, {"type": "option", "implied_vol": 0.3}),
         ({"type": "Call"}, {"type": "option", "right": "call"}),
         ({"type": "FX Forward", "ticker": "EURUSD"}, {"type": "fx_forward"}),
         ({"type": "CASH", "ticker": "EUR"}, {"type": "cash"}),

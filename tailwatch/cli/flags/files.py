@@ -10,6 +10,7 @@ import typer
 
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import Command, flag, flag_group, optional_date, setting
+from tailwatch.core.calendars import calendar_name
 from tailwatch.core.inputs import Position, Price
 from tailwatch.errors import InputError
 from tailwatch.files import (
@@ -119,8 +120,9 @@ def load_positions(
         return []
     found = read_positions(file, of_prices.for_positions())
     warn(*found.notes)
-    bare = [position.ticker for position in found.positions if position.currency is None]
-    if bare and (len(bare) < len(found.positions) or (config and config.base_currencies)):
+    priced = [p for p in found.positions if p.type not in ("cash", "fx_forward") and not p.unvalued]
+    bare = [p.ticker for p in priced if p.currency is None and not calendar_name(p.ticker)]
+    if bare and (any(p.currency for p in priced) or (config and config.base_currencies)):
         warn(
             f"{file}: {len(bare):,} of the positions, such as {bare[0]}, have no currency. Unless their "
             "prices name one, they count as in their book's, and are not converted."

@@ -57,7 +57,9 @@ def money(table: Table, columns: Columns, column: int) -> list[Amount | None]:
 
 
 def _without_unit(cell: str) -> tuple[str, str | None]:
-    found = None if isinstance(cell, StoredNumber) or len(cell) > 100 else _UNIT.search(cell)
+    found = (
+        None if isinstance(cell, StoredNumber) or cell.isdecimal() or len(cell) > 100 else _UNIT.search(cell)
+    )
     if found and any(map(str.isdigit, cell)):
         word = found[0].rstrip(".")
         if word in _UNITS or word.lower() in _COUNTS:

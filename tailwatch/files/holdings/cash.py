@@ -31,6 +31,7 @@ _CASH_LABEL = re.compile(
 _CASH_FUND = re.compile(
     r"money ?(market|mkt)|sweep|\b(cash|csh|liquidity) (fund|fnd|reserves?)|\b(mmf|stif)\b", re.I
 )
+_LISTED = re.compile(r"(?!CASH)[A-Z]{2,4}(\.[A-Z]{1,2})?")
 _AMERICAN_MONEY_FUND = re.compile(r"[A-Z]{3}XX")
 
 
@@ -47,8 +48,8 @@ def is_cash(holding: Holding, is_literal: bool, has_currencies: bool) -> bool:
     if is_literal and holding.quantity is not None:
         return False
     if holding.kind is None and (ticker.lower().rstrip("s") in _SPELLED or _CASH_LABEL.fullmatch(ticker)):
-        return not has_a_price(holding)
-    labels = f"{ticker} {holding.description[:200]}"
+        return not _has_a_price(holding)
+    labels = f"{ticker} {holding.description[:200]} {holding.kind_text[:200]}"
     is_named = holding.kind is None and (
         holding.description.lower().rstrip("s") in _SPELLED
         or _CASH_LABEL.fullmatch(holding.description[:200])
@@ -57,11 +58,19 @@ def is_cash(holding: Holding, is_literal: bool, has_currencies: bool) -> bool:
         is_unlisted = (
             not holding.has_symbol or len(ticker) > 6 or bool(_AMERICAN_MONEY_FUND.fullmatch(ticker))
         )
-        return not has_a_price(holding) and (is_unlisted or bool(holding.price or holding.value))
+        return not _has_a_price(holding) and (is_unlisted or bool(holding.price or holding.value))
     return False
 
 
-def has_a_price(holding: Holding) -> bool:
+def is_a_security(holding: Holding) -> bool:
+    """For a row that its file calls cash."""
+    if _has_a_price(holding):
+        return holding.has_symbol or "maturity" in holding.terms
+    is_listed = holding.has_symbol and _LISTED.fullmatch(holding.ticker) and not named_currency(holding)
+    return bool(is_listed and holding.is_classed and not (holding.price or holding.value))
+
+
+def _has_a_price(holding: Holding) -> bool:
     """Whether a unit of it is worth something other than a unit of money."""
     if holding.quantity is None or named_currency(holding, only_whole=True):
         return False

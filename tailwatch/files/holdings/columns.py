@@ -79,9 +79,13 @@ class Heading(NamedTuple):
     is_base: bool
 
 
-@functools.lru_cache(maxsize=4096)
 def heading(name: str) -> Heading:
-    words = _WORDS.findall(name[:200])
+    return _heading(name[:200])
+
+
+@functools.lru_cache(maxsize=4096)
+def _heading(name: str) -> Heading:
+    words = _WORDS.findall(name)
     units = [unit for word in words if (unit := _unit(word))]
     lower = {word.lower() for word in words}
     stem = "".join(w for w in words if not _unit(w) and w.lower() not in _LOCAL | _BASE | _FILLERS)

@@ -61,13 +61,20 @@ def row_dates(section: Section, around: Ranked, is_statement: bool, kept: set[in
     """`kept` has the rows that are holdings. A total may have anything for a date."""
     table, columns = section.table, section.columns
     column = columns.first("date")
+    stated = (
+        next((c for c in columns.all("date") if columns.keys[c] in known.AS_OF), None)
+        if is_statement
+        else column
+    )
+    cells = [cell if row in kept else "" for row, cell in enumerate(table.texts(stated))]
+    days = table.with_only(stated or 0, cells).dates(0)
     if not is_statement:
-        cells = [cell if row in kept else "" for row, cell in enumerate(table.texts(column))]
-        return [day or table.options.date for day in table.with_only(column or 0, cells).dates(0)]
-    column = next((c for c in columns.all("date") if columns.keys[c] in known.AS_OF), column)
+        return [day or table.options.date for day in days]
+    if any(days):
+        return _filled_down(days)
     days = dates_or_none(table, column)
     distinct = set(filter(None, days))
-    if distinct and column is not None and (columns.keys[column] in known.AS_OF or _repeats(section, days)):
+    if _repeats(section, days):
         return _filled_down(days)
     # Other dates are those of each row's last quote, or of its purchase.
     day = table.options.date or _stated_date(section, around, prefers_column=bool(distinct))
@@ -112,7 +119,9 @@ def _stated_date(section: Section, around: Ranked, prefers_column: bool) -> dt.d
     table = section.table
     own = title_dates(table.titles)
     for cells in (own[0], around[0], *([] if prefers_column else around[1:])):
-        if len(days := _days(table, cells, "title")) == 1:
+        days = _days(table, cells, "title")
+        days = {max(days)} if days and cells is around[2] else days
+        if len(days) == 1:
             table.note(f"the date, {min(days)}, is from its title or footer.")
             return min(days)
         if days and cells is not around[1]:

@@ -12,6 +12,8 @@ from tailwatch.files.holdings.sections import Section
 from tailwatch.files.holdings.statement import Origin
 
 _SHARE_SYMBOL = re.compile(r"\^?[A-Z]{1,5}(\.[A-Z]{1,2})?")
+_LISTED_FUND = re.compile(r"\b(etf|fund|fonds|ucits)\b", re.IGNORECASE)
+_LEAST_FACE = 100_000
 _CONTRACT = re.compile(
     r"\b(future|fut|e-?mini|swap|cfd)s?\b(?! (plc|inc|corp|ltd|group|retail))", re.IGNORECASE
 )
@@ -34,7 +36,8 @@ def apply_headings(section: Section, held: list[Holding], origin: Origin) -> Non
             holding.kind = "cash"
         elif holding.kind is None and not origin.is_literal and words.is_only_types(heading):
             kind = words.kind_named(heading)
-            holding.kind, holding.kind_text = (None if kind == "equity" else kind), heading
+            holding.kind = None if kind == "equity" else "debt" if kind == "bond" else kind
+            holding.kind_text, holding.is_classed = heading, True
 
 
 def _read_description(holding: Holding, origin: Origin) -> None:
@@ -62,35 +65,37 @@ def _read_description(holding: Holding, origin: Origin) -> None:
 
 def _settle_type(holding: Holding, origin: Origin, has_currencies: bool) -> None:
     by_terms = words.kind_with([term for term, value in holding.terms.items() if value])
-    if (
-        holding.kind in (None, "equity")
-        and not by_terms
-        and cash.is_cash(holding, origin.is_literal, has_currencies)
-    ):
+    kind = holding.kind
+    if kind in (None, "equity") and not by_terms and cash.is_cash(holding, origin.is_literal, has_currencies):
         holding.remarks.append("took as cash what is a currency, a balance or a money-market fund")
-        holding.kind = "cash"
-    elif holding.kind is None:
-        holding.kind = by_terms or _by_description(holding, origin)
-    elif holding.kind == "cash" and cash.has_a_price(holding) and (holding.has_symbol or by_terms):
-        holding.kind = by_terms or "equity"  # a bill or a fund, which its statement files under cash
-    elif (holding.kind == "equity" and by_terms == "option") or (
-        holding.kind == "other" and by_terms == "option" and "deriv" in holding.kind_text.lower()
-    ):
-        holding.kind = "option"
-    if (
-        holding.kind in ("bond", "debt")
-        and by_terms != "bond"
-        and words.FUND.search(holding.description[:200])
-    ):
-        holding.kind = "equity"
-    if holding.kind == "debt" and (by_terms == "bond" or not _SHARE_SYMBOL.fullmatch(holding.ticker)):
-        holding.kind = "bond"
-    if holding.kind == "fx_forward" or (holding.kind == "cash" and currency_pair_in(holding.ticker)):
+        kind = "cash"
+    elif kind is None:
+        kind = by_terms or _by_description(holding, origin)
+    elif kind == "cash" and cash.is_a_security(holding):
+        kind = by_terms or "equity"  # a bill or a fund, which its statement files under cash
+    elif by_terms == "option" and (kind == "equity" or "deriv" in holding.kind_text.lower()):
+        kind = "option"
+    elif kind in ("bond", "debt"):
+        kind = "bond" if by_terms == "bond" else _bond_or_fund(holding)
+    holding.kind = kind
+    if kind == "fx_forward" or (kind == "cash" and currency_pair_in(holding.ticker)):
         _settle_forward(holding)
     if holding.kind == "cash":
         cash.make_cash(holding)
     elif holding.kind == "option":
         _settle_option(holding, origin)
+
+
+def _bond_or_fund(holding: Holding) -> words.Kind:
+    """What stays `debt` is left to its value to settle."""
+    if _LISTED_FUND.search(holding.description[:200]):
+        return "equity"
+    is_face = abs(holding.quantity or 0) >= _LEAST_FACE and not (holding.quantity or 0) % 1000
+    if holding.kind == "debt" and _SHARE_SYMBOL.fullmatch(holding.ticker) and is_face and not holding.value:
+        holding.remarks.append("took for a bond's face value a round quantity in the class of bonds")
+    return (
+        "bond" if holding.kind == "bond" or is_face or not _SHARE_SYMBOL.fullmatch(holding.ticker) else "debt"
+    )
 
 
 def _by_description(holding: Holding, origin: Origin) -> words.Kind | None:

@@ -68,7 +68,8 @@ def positions_in(document: Document) -> PositionFile:
     if not merged:
         raise InputError(f"{name} has no positions. {_ADVICE}")
     is_snapshot = origin.is_statement if options.snapshot is None else options.snapshot
-    positions = grouped(_position(holding, is_snapshot) for holding in merged)
+    sources = {s.table.name: one_line(PurePath(s.table.name).name, 150) for s in found.held}
+    positions = grouped(_position(h, is_snapshot, sources[h.table.name]) for h in merged)
 
     remarks = [*_remarks(held), *filter(None, [None if origin.is_literal else unmapped_note(merged)])]
     if added := len(held) - len(merged):
@@ -94,7 +95,7 @@ def _holdings(section: Section, origin: Origin, around: Ranked) -> list[Holding]
             raise table.lacks('"quantity" column', _ADVICE)
     held = holdings_in(section, origin)
     apply_headings(section, held, origin)
-    held = without_totals(section, lots.without_unnamed_lots(section, held))
+    held = without_totals(section, lots.without_unnamed_lots(section, held), origin.is_literal)
     days = row_dates(section, around, origin.is_statement, {holding.row for holding in held})
     for holding in held:
         holding.date = days[holding.row]
@@ -127,8 +128,7 @@ def _name_what_it_lacks(holding: Holding, origin: Origin) -> None:
         holding.ticker = one_line(holding.ticker, MAX_TICKER_LENGTH)
 
 
-def _position(holding: Holding, is_snapshot: bool) -> Position:
-    table = holding.table
+def _position(holding: Holding, is_snapshot: bool, file: str) -> Position:
     position = Position(
         holding.book,
         holding.ticker,
@@ -141,7 +141,7 @@ def _position(holding: Holding, is_snapshot: bool) -> Position:
         market_price=(holding.price.number or None) if holding.price and holding.quantity else None,
         tags=holding.tags,
         unvalued=holding.unvalued if holding.quantity else None,
-        source=f"{one_line(PurePath(table.name).name, 150)}, {table.unit} {holding.line}",
+        source=f"{file}, {holding.table.unit} {holding.line}",
         **(holding.terms if holding.quantity and not holding.unvalued else {}),
     )
     if flaw := position_flaw(position):

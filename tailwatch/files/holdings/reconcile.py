@@ -101,6 +101,8 @@ def _fit(holding: Holding, value: float, slack: float) -> bool:
     if size_among([stated or (100 if kind == "option" else 1)]):
         if holding.currency in HUNDREDTHS.values() and holding.value and holding.value.unit == own:
             holding.currency = own  # its exchange quotes in pence, but this price is in pounds
+        elif currency_of(holding.currency)[1] != 1:
+            holding.value = Amount(value, holding.currency)
         return True
     is_in_london = own is None and holding.ticker.endswith((".L", ".LON", ".UK"))
     if (own in HUNDREDTHS or is_in_london) and size_among([(stated or 1) / 100]):
@@ -109,7 +111,6 @@ def _fit(holding: Holding, value: float, slack: float) -> bool:
             holding.remarks.append(
                 f"took the price to be in {holding.currency}, a hundredth, as the value shows"
             )
-        holding.value = Amount(value * 100)
         return True
     if stated is None and kind is None and is_priced_as_a_bond and size_among([0.01]):
         holding.kind = "bond"
@@ -164,5 +165,5 @@ def _finish(holding: Holding, origin: Origin) -> None:
     if holding.kind == "future" and origin.is_statement and "multiplier" not in holding.terms:
         holding.unvalued = "it is a future with no multiplier or notional value"
     value = holding.value
-    if value and value.unit and value.unit == major(holding.currency) != holding.currency:
-        holding.value = Amount(value.number / currency_of(holding.currency)[1])
+    if value and currency_of(value.unit)[1] != 1:  # a value is in pounds, though its price is in pence
+        holding.value = Amount(value.number / 100)

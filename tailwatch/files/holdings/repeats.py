@@ -8,6 +8,7 @@ from tailwatch.files.holdings.holding import Holding
 from tailwatch.files.holdings.lots import by_security
 from tailwatch.files.holdings.sections import Section
 
+_REPEATED = "of a table that repeats another's holdings"
 Part = tuple[Section, list[Holding]]
 
 
@@ -25,8 +26,17 @@ def without_repeated_tables(parts: list[Part]) -> list[Part]:
             if (whole := (held[0].book, held[0].date)) in wholes:
                 dropped.add(at)
             wholes.add(whole)
-    for at in sorted(set(range(len(parts))) - dropped, key=lambda at: -len(totals[at])):
+    order = sorted(
+        set(range(len(parts))) - dropped,
+        key=lambda at: (parts[at][0].content == "uncounted", -len(totals[at])),
+    )
+    for at in order:
         section, held = parts[at]
+        if section.content == "uncounted":
+            again = {h.row for h in held if (h.book, h.ticker, h.date) in seen}
+            section.table.note_skipped(sorted(again), _REPEATED)
+            held[:] = [holding for holding in held if holding.row not in again]
+            continue
         # Under one header on one sheet, they are the pages of one table.
         shared = {
             key: seen[key] for key in totals[at] if key in seen and not _is_alike(section, seen[key][1])
@@ -48,9 +58,7 @@ def without_repeated_tables(parts: list[Part]) -> list[Part]:
         seen |= {key: (total, section) for key, total in totals[at].items() if key not in seen}
     for at in sorted(dropped):
         section, held = parts[at]
-        section.table.note_skipped(
-            [holding.row for holding in held], "of a table that repeats another's holdings"
-        )
+        section.table.note_skipped([holding.row for holding in held], _REPEATED)
     return [part for at, part in enumerate(parts) if at not in dropped]
 
 

@@ -44,7 +44,8 @@ def holdings_in(section: Section, origin: Origin) -> list[Holding]:
     _read_names(section, held, origin.is_literal)
     read_quantities(section, held)
     _read_figures(section, held)
-    used: list[int | None] = [*_read_kinds(section, held), *_read_terms(section, held)]
+    _read_kinds(section, held)
+    used: list[int | None] = [section.table.find("type"), *_read_terms(section, held)]
     used += [
         columns.first("book"),
         side_column(section),
@@ -98,23 +99,24 @@ def _read_figures(section: Section, held: list[Holding]) -> None:
                     setattr(holding, role, amount.number if role in ("weight", "fx_rate") else amount)
 
 
-def _read_kinds(section: Section, held: list[Holding]) -> Iterator[int]:
-    """Yields each column that holds nothing but types."""
+def _read_kinds(section: Section, held: list[Holding]) -> None:
     table, columns = section.table, section.columns
-    for column, key in sorted(columns.others(), key=lambda pair: -words.type_rank(pair[1])):
+    said: list[list[words.Typed]] = [[] for _ in held]
+    for column, key in columns.others():
         if columns.headings[column].roles.keys() - {"ticker", "description"} or table.holds_numbers(column):
             continue
         cells = table.texts(column)
-        distinct = {cell for cell in cells if not is_missing(cell)}
+        distinct = {cell for cell in set(cells) if not is_missing(cell)}
         kinds = words.kinds_in(key, distinct)
         if key == "type" and not kinds:  # "cash" is then the kind of account, unless the row is money
-            kinds = {cell: "cash" for cell in distinct if cell.lower() == "cash"}
+            kinds = {cell: words.Typed("cash", cell, 1) for cell in distinct if cell.lower() == "cash"}
             cells = [cell if _is_money(holding) else "" for cell, holding in zip(cells, held, strict=True)]
-        for holding, cell in zip(held, cells, strict=True):
-            if (kind := kinds.get(cell)) and (words.kind_named(cell) or not holding.kind):
-                holding.kind, holding.kind_text = kind, cell
-        if key == "type":
-            yield column
+        for of_row, cell in zip(said, cells, strict=True):
+            if cell in kinds:
+                of_row.append(kinds[cell])
+    for holding, of_row in zip(held, said, strict=True):
+        if of_row and (best := words.likeliest(of_row)):
+            holding.kind, holding.kind_text, holding.is_classed = best.kind, best.text, best.rank > 1
 
 
 def _is_money(holding: Holding) -> bool:

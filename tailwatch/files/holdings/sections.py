@@ -12,6 +12,8 @@ from tailwatch.files.holdings.columns import Columns, heading
 from tailwatch.files.holdings.tagged import untagged
 from tailwatch.files.holdings.trades import evidence_of_trades, is_trade_column
 from tailwatch.files.spelling.cells import is_missing, listed, quoted
+from tailwatch.files.spelling.dates import dates_in
+from tailwatch.files.spelling.numbers import is_number
 from tailwatch.files.tables.layout import Grid, Row, filled_rows, has_values, table_under
 from tailwatch.files.tables.loading import Document
 from tailwatch.files.tables.table import Table, skipped
@@ -20,7 +22,7 @@ MAX_TABLES = 2_000
 MAX_HOLDING_COLUMNS = 500
 LONGEST_TITLE = 200
 """A longer line is small print."""
-_NUMBER = re.compile(r"\s*[-+]?\d[\d.,]*\s*")
+_NUMBER = re.compile(r"\s*[-+]?[$€£]?\d[\d.,]*\s*")
 _SYMBOL = re.compile(r"[A-Z\d^][A-Z\d.=^/-]{0,15}")
 _NOT_HELD = re.compile(
     r"\b(transactions?|trades|activity|orders|dividends|closed positions|reali[sz]ed|sold|top (ten|\d+)"
@@ -31,7 +33,8 @@ _TRADES = (
     "so these look like trades. A row must be what is held, not a trade: export the positions instead. If "
     'they are positions, drop that column, or call their dates "as of".'
 )
-Content = Literal["securities", "cash", "other"]
+Content = Literal["securities", "uncounted", "cash", "other"]
+"""`uncounted` is a table of securities that has values and no quantities."""
 
 
 @dataclass
@@ -82,7 +85,7 @@ def sections_in(document: Document) -> Sections:
             table = table_under(block.header, body, name, document.options)
             table.titles = block.titles
             found.held.append(Section(table, Columns(table.header), block.content, sheet, block.headings))
-    if not found.held:
+    if all(section.content == "uncounted" for section in found.held):
         table = document.table()
         found = Sections([Section(table, Columns(table.header))], table.titles)
     _leave_out_trades(found)
@@ -108,6 +111,9 @@ def content_under(row: Row, titles: list[str]) -> Content | None:
     titled = any(len(title) < 40 and kind_named(title) == "cash" for title in titles[-1:])
     if titled and columns.has("balance", "value", "vague_quantity", "quantity"):
         return "cash"
+    has_symbols = set(columns.all("ticker", "identifier")) - set(columns.all("description"))
+    if has_symbols and columns.has("value") and not any(map(is_trade_column, columns.keys)):
+        return "uncounted"
     return "cash" if columns.has("currency") and columns.has("balance") else "other"
 
 
@@ -123,7 +129,8 @@ def _blocks(grid: Grid, name: str, found: Sections) -> Iterator[_Block]:
             continue
         content = content_under(row, loose)
         if block and content in (None, "other"):
-            content = "other" if (content or is_apart) and _starts_another(row, block) else None
+            below = rows[min(at + 1, len(rows) - 1)]
+            content = "other" if (content or is_apart) and _starts_another(row, below, block) else None
         if content:
             blocks.append(_Block(content, row, loose))
             loose = []
@@ -147,17 +154,25 @@ def _blocks(grid: Grid, name: str, found: Sections) -> Iterator[_Block]:
     return (block for block in blocks if block.content != "other")
 
 
-def _starts_another(row: Row, block: _Block) -> bool:
+def _starts_another(row: Row, below: Row, block: _Block) -> bool:
     """Whether a row is the header of a table of something else, and not a holding that lacks its quantity."""
     if any(map(_NUMBER.fullmatch, row)) or sum(not is_missing(cell) for cell in row) < 2 or has_values(row):
+        return False
+    if _count_filled(below) > _count_filled(row) + 1:  # a heading, with more holdings under it
         return False
     quantity, known = block.columns.first("quantity"), sum(bool(heading(cell).roles) for cell in row)
     fits = quantity is not None and len(row) == len(block.header) and is_missing(row[quantity])
     return known > (2 if fits else 0)
 
 
+def _count_filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
 def _is_remark(row: Row, block: _Block, is_apart: bool) -> bool:
-    filled = [cell.strip() for cell in row if cell.strip()]
+    filled = list(filter(None, map(str.strip, row)))
+    if 2 < len(filled) == len(block.header) and filled[0][0].isalnum():
+        return False
     if not any(char.isalnum() for cell in filled for char in cell):  # a rule
         return True
     if len(filled) == 1:
@@ -165,6 +180,13 @@ def _is_remark(row: Row, block: _Block, is_apart: bool) -> bool:
             _SYMBOL.fullmatch(filled[0]) and not kind_named(filled[0]) and len(row) == len(block.header)
         )
         return not (is_ticker and row[block.columns.label or 0].strip())
+    if (
+        len(filled) == 2
+        and " " in filled[0]
+        and dates_in(" ".join(filled))
+        and not any(map(is_number, filled))
+    ):
+        return True
     is_short = 2 * len(row) < len(block.header) or (len(filled) == 2 and filled[0].endswith(":"))
     return is_short and (is_apart or filled[0].endswith(":")) and kind_named(filled[0]) != "cash"
 
@@ -180,7 +202,7 @@ def _leave_out_trades(found: Sections) -> None:
     causes = {id(s): cause for s in securities if (cause := evidence_of_trades(s.table, s.columns))}
     if securities and len(causes) == len(securities):
         raise InputError(f"{next(iter(causes.values()))}, {_TRADES}")
-    for section in securities[1:]:
+    for section in found.held[1:]:
         if (title := "".join(section.table.titles[-1:])) and len(title) < 60 and _NOT_HELD.search(title):
             causes.setdefault(id(section), f"{section.table.name}: a table is headed {quoted(title)}")
     found.notes += [f"{cause}, so that table was skipped: it lists no holdings." for cause in causes.values()]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from itertools import accumulate
 
 from tailwatch.core.holding_words import CURRENCIES, is_only_types, kind_named
@@ -22,28 +23,33 @@ _PENDING = re.compile(
 )
 
 
-def without_totals(section: Section, held: list[Holding]) -> list[Holding]:
+def without_totals(section: Section, held: list[Holding], is_literal: bool) -> list[Holding]:
     kept: list[Holding] = []
-    skipped: dict[str, list[int]] = {
-        "of totals": [],
-        "of pending or accrued amounts": [],
-        "with nothing held": [],
-    }
+    skipped: defaultdict[str, list[int]] = defaultdict(list)
     subtotals, quantities = _subtotals(held), 0.0
     for holding in held:
-        if holding.row in subtotals or _is_total(holding, quantities):
-            skipped["of totals"].append(holding.row)
-            quantities = 0.0
+        if is_literal and _is_written_out(holding, holding is held[-1], quantities):
+            cause = None
+        elif holding.row in subtotals or _is_total(holding, quantities):
+            cause, quantities = "of totals", 0.0
         elif _is_pending(holding):
-            skipped["of pending or accrued amounts"].append(holding.row)
-        elif _is_empty(holding):
-            skipped["with nothing held"].append(holding.row)
+            cause = "of pending or accrued amounts"
+        else:
+            cause = "with nothing held" if _is_empty(holding) else None
+        if cause:
+            skipped[cause].append(holding.row)
         else:
             kept.append(holding)
             quantities += holding.quantity or 0.0
     for cause, rows in skipped.items():
         section.table.note_skipped(rows, cause)
     return kept
+
+
+def _is_written_out(holding: Holding, is_last: bool, quantities_above: float) -> bool:
+    """In a plain file, a row with a book and a ticker is a position, unless it is plainly their sum."""
+    is_sum = is_last or holding.quantity is None or math.isclose(holding.quantity, quantities_above)
+    return bool(holding.book and holding.ticker) and not (is_sum and _is_total(holding, quantities_above))
 
 
 def _is_total(holding: Holding, quantities_above: float) -> bool:
@@ -77,32 +83,21 @@ def _is_empty(holding: Holding) -> bool:
 
 
 def _subtotals(held: list[Holding]) -> set[int]:
-    """Rows with a name and a value only, which the run of holdings below or above them adds up to."""
+    """Rows with only the name of a class and a value, next to the holdings that they stand for."""
     sums = [0.0, *accumulate(h.value.number if h.value else 0.0 for h in held)]
     breaks = [-1, *(at for at, h in enumerate(held) if h.quantity is None), len(held)]
     found = set()
     for before, at, after in zip(breaks, breaks[1:], breaks[2:], strict=False):
-        value, kind = held[at].value, kind_named(held[at].ticker)
-        for start, end in ((before + 1, at), (at + 1, after)) if value and kind else ():
+        label, value = held[at].ticker, held[at].value
+        if value is None or (kind := kind_named(label)) is None:
+            continue
+        is_a_class = kind != "cash" and is_only_types(label) and not (label.isupper() and len(label) < 6)
+        for start, end in ((before + 1, at), (at + 1, after)):
+            adds_up = math.isclose(value.number, sums[end] - sums[start], abs_tol=0.02)
             # Cash that happens to equal the shares beside it is still cash.
-            is_alike = start < end and (kind != "cash" or _is_money(held[start]))
-            is_a_class = kind != "cash" and is_only_types(held[at].ticker) and not _is_ticker(held[at])
-            if (
-                value
-                and is_alike
-                and (is_a_class or math.isclose(value.number, sums[end] - sums[start], abs_tol=0.02))
-            ):
+            if start < end and (is_a_class or (adds_up and (kind != "cash" or _is_money(held[start])))):
                 found.add(held[at].row)
     return found
-
-
-def _is_ticker(holding: Holding) -> bool:
-    return (
-        holding.has_symbol
-        and " " not in holding.ticker
-        and holding.ticker.isupper()
-        and len(holding.ticker) < 6
-    )
 
 
 def _is_money(holding: Holding) -> bool:

@@ -71,7 +71,7 @@ def _by_names(table: Table, columns: Columns) -> str | None:
 
 def _has_forwards(table: Table, columns: Columns) -> bool:
     kinds = (kinds_in(key, set(table.texts(column))).values() for column, key in columns.others())
-    return columns.has("bought") or any("fx_forward" in found for found in kinds)
+    return columns.has("bought") or any(each.kind == "fx_forward" for found in kinds for each in found)
 
 
 def _first_cell(table: Table, column: int) -> str:

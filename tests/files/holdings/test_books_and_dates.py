@@ -128,3 +128,20 @@ def test_a_mapping_that_contradicts_itself_is_refused(held, tmp_path):
     (path := tmp_path / "map.csv").write_text("isin,ticker\nUS0000000002,A\nUS0000000002,B\n")
     with pytest.raises(InputError, match=r"map.csv, line 3: .*is A on an earlier line"):
         held(STATEMENT, mapping=path)
+
+
+def test_a_heading_does_not_hide_the_rows_under_it(held):
+    assert held(f"{STATEMENT}\nPortfolio,Growth\nB,BETA,3,5,15\n").of("quantity") == {"A": 10, "B": 3}
+
+
+def test_a_table_with_values_and_no_quantities_is_named(held):
+    found = held(f"{STATEMENT}\nTicker,Market Value\nA,50\nPRIVATE,900\n")
+    assert found.of("unvalued") == {"A": None, "PRIVATE": "it has a value and no quantity"}
+
+
+def test_a_ticker_may_be_a_word_for_a_total(held):
+    assert held("book,ticker,quantity\nx,A,1\nx,TOTAL,5\nx,B,2\nx,Total,8\n").of("quantity") == {
+        "A": 1,
+        "TOTAL": 5,
+        "B": 2,
+    }

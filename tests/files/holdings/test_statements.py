@@ -285,7 +285,7 @@ def test_degiro(held):
     """)
     assert found.of("quantity", "currency", "market_value") == {
         "USD": (54.3, "USD", None),
-        "GB0000000009": (200, "GBp", 94_100),
+        "GB0000000009": (200, "GBp", 941),
     }
     assert "pass --mapping" in found.notes
 
@@ -403,7 +403,7 @@ def test_a_custodian_with_a_table_for_each_class(held):
     ]
     found = held(workbook(Notes=[["Prepared for the trustees."]], Holdings=rows), "fund.xlsx")
     assert found.of("type", "quantity", "currency", "market_value") == {
-        "BP.L": ("equity", 1000, "GBp", 470_500),
+        "BP.L": ("equity", 1000, "GBp", 4705),
         "TTE.PA": ("equity", 100, "EUR", 5950),
         "DE0001102614": ("bond", 500_000, "EUR", pytest.approx(506_000)),
         "USDEUR": ("fx_forward", 545_000, "EUR", None),
