@@ -187,11 +187,12 @@ def kinds_in(key: str, cells: Collection[str]) -> dict[str, Typed]:
     if "account" in key or (key in ("type", "product") and {c.casefold() for c in cells} <= _ACCOUNT_TYPES):
         return {}
     rank = 0 if _SECURITY_TYPE.fullmatch(key) else 1 if _TYPE.fullmatch(key) else 2
-    if rank == 2 and not (_CLASS.fullmatch(key) or any(map(_is_only_a_share, cells))):
-        if key not in ("product", "produk", "produkt", "contract", "segment"):
-            return {}
-        # It may hold names, so "Index Futures" counts, and "Future PLC" and "Covered Call ETF" do not.
-        cells = [cell for cell in cells if _ends_in_a_type(cell)]
+    if rank == 2 and not _CLASS.fullmatch(key):
+        # It may hold names or strategies, so "Index Futures" counts, and "Future PLC" and "FX carry" do not.
+        is_likely = key in ("product", "produk", "produkt", "contract", "segment") or any(
+            map(_is_only_a_share, cells)
+        )
+        cells = [cell for cell in cells if is_only_types(cell) or _ends_in_a_type(cell)] if is_likely else []
     found = {}
     for cell in cells:
         if kind := kind_named(cell):

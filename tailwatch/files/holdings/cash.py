@@ -31,7 +31,7 @@ _CASH_LABEL = re.compile(
 _CASH_FUND = re.compile(
     r"money ?(market|mkt)|sweep|\b(cash|csh|liquidity) (fund|fnd|reserves?)|\b(mmf|stif)\b", re.I
 )
-_LISTED = re.compile(r"(?!CASH)[A-Z]{2,4}(\.[A-Z]{1,2})?")
+_CASH_SYMBOL = re.compile(r"cash|sweep|margin|deposit|^[A-Z]{3}XX$", re.IGNORECASE)
 _AMERICAN_MONEY_FUND = re.compile(r"[A-Z]{3}XX")
 
 
@@ -66,8 +66,10 @@ def is_a_security(holding: Holding) -> bool:
     """For a row that its file calls cash."""
     if _has_a_price(holding):
         return holding.has_symbol or "maturity" in holding.terms
-    is_listed = holding.has_symbol and _LISTED.fullmatch(holding.ticker) and not named_currency(holding)
-    return bool(is_listed and holding.is_classed and not (holding.price or holding.value))
+    is_money = named_currency(holding) or _CASH_SYMBOL.search(holding.ticker) or " " in holding.ticker[5:]
+    is_called_so = kind_named(holding.description) == "cash" or _CASH_FUND.search(holding.description[:200])
+    has_figures = holding.price or holding.value
+    return bool(holding.has_symbol and holding.kind_text and not (is_money or is_called_so or has_figures))
 
 
 def _has_a_price(holding: Holding) -> bool:

@@ -35,8 +35,6 @@ class Holding:
     currency: str | None = None
     kind: Kind | None = None
     kind_text: str = ""
-    is_classed: bool = False
-    """Its kind is an asset class, which a fund of that class has too."""
     terms: dict[str, Any] = field(default_factory=dict)
     price: Amount | None = None
     value: Amount | None = None

@@ -12,6 +12,7 @@ from tailwatch.files.holdings.sections import Section
 from tailwatch.files.holdings.statement import Origin
 
 _SHARE_SYMBOL = re.compile(r"\^?[A-Z]{1,5}(\.[A-Z]{1,2})?")
+_HAS_A_DATE = re.compile(r"\d\D{0,12}\d\d")
 _LISTED_FUND = re.compile(r"\b(etf|fund|fonds|ucits)\b", re.IGNORECASE)
 _LEAST_FACE = 100_000
 _CONTRACT = re.compile(
@@ -37,12 +38,12 @@ def apply_headings(section: Section, held: list[Holding], origin: Origin) -> Non
         elif holding.kind is None and not origin.is_literal and words.is_only_types(heading):
             kind = words.kind_named(heading)
             holding.kind = None if kind == "equity" else "debt" if kind == "bond" else kind
-            holding.kind_text, holding.is_classed = heading, True
+            holding.kind_text = heading
 
 
 def _read_description(holding: Holding, origin: Origin) -> None:
     day_first = holding.table.options.day_first
-    for text in dict.fromkeys((holding.ticker, holding.description)):
+    for text in filter(_HAS_A_DATE.search, (holding.ticker, holding.description)):
         if (option := option_terms(text)) and holding.kind in (None, "option", "equity", "other"):
             kind: words.Kind = "option"
             terms = option._asdict()
@@ -72,7 +73,10 @@ def _settle_type(holding: Holding, origin: Origin, has_currencies: bool) -> None
     elif kind is None:
         kind = by_terms or _by_description(holding, origin)
     elif kind == "cash" and cash.is_a_security(holding):
-        kind = by_terms or "equity"  # a bill or a fund, which its statement files under cash
+        kind = by_terms or "equity"
+        holding.remarks.append(
+            "valued as a security what is filed under cash; cash has its currency as ticker"
+        )
     elif by_terms == "option" and (kind == "equity" or "deriv" in holding.kind_text.lower()):
         kind = "option"
     elif kind in ("bond", "debt"):

@@ -116,7 +116,7 @@ def _read_kinds(section: Section, held: list[Holding]) -> None:
                 of_row.append(kinds[cell])
     for holding, of_row in zip(held, said, strict=True):
         if of_row and (best := words.likeliest(of_row)):
-            holding.kind, holding.kind_text, holding.is_classed = best.kind, best.text, best.rank > 1
+            holding.kind, holding.kind_text = best.kind, best.text
 
 
 def _is_money(holding: Holding) -> bool:

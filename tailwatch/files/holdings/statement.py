@@ -18,6 +18,8 @@ _ACCOUNT = re.compile(
     r"|[X*]{3,}-?)\d{3,4})",
     re.IGNORECASE,
 )
+_OWN_BOOKS = ("book", "desk", "buku")
+_PLAIN_BOOKS = ("portfolio", "account", "fund", "portofolio")
 _OWN_NAMES = {"ticker", "quantity", "currency", "date", "type", "marketvalue", "marketprice"}
 
 
@@ -48,7 +50,10 @@ def origin_of(found: Sections) -> Origin:
     if book is None:
         is_own = _OWN_NAMES.issuperset(columns.keys)
         return Origin(not is_own and marks + columns.has("price") > 1, is_literal=False)
-    is_statement = columns.keys[book] != "book" and is_valued and marks > 1
+    key, label = columns.keys[book], columns.keys[columns.label or 0]
+    if key in _PLAIN_BOOKS:  # a plain file may have these names, so it takes more to show a statement
+        marks += (label != "ticker" and columns.has("price")) - 1
+    is_statement = key not in _OWN_BOOKS and is_valued and marks > 1
     if is_statement and not any(title_dates(found.margins)) and has_scattered_dates(section):
         is_statement = False  # each row was entered on a day of its own
     return Origin(is_statement, is_literal=not is_statement)

@@ -27,8 +27,9 @@ def without_totals(section: Section, held: list[Holding], is_literal: bool) -> l
     kept: list[Holding] = []
     skipped: defaultdict[str, list[int]] = defaultdict(list)
     subtotals, quantities = _subtotals(held), 0.0
+    last = held[-1] if held and not section.columns.has("date") else None
     for holding in held:
-        if is_literal and _is_written_out(holding, holding is held[-1], quantities):
+        if is_literal and _is_written_out(holding, holding is last, quantities):
             cause = None
         elif holding.row in subtotals or _is_total(holding, quantities):
             cause, quantities = "of totals", 0.0
@@ -48,7 +49,11 @@ def without_totals(section: Section, held: list[Holding], is_literal: bool) -> l
 
 def _is_written_out(holding: Holding, is_last: bool, quantities_above: float) -> bool:
     """In a plain file, a row with a book and a ticker is a position, unless it is plainly their sum."""
-    is_sum = is_last or holding.quantity is None or math.isclose(holding.quantity, quantities_above)
+    is_sum = (
+        is_last
+        or holding.quantity is None
+        or (quantities_above and math.isclose(holding.quantity, quantities_above))
+    )
     return bool(holding.book and holding.ticker) and not (is_sum and _is_total(holding, quantities_above))
 
 

@@ -1,11 +1,9 @@
 """Reads prices from files, bytes and data frames."""
 
 import datetime as dt
-import gc
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from operator import attrgetter, eq
 from pathlib import Path
@@ -23,7 +21,13 @@ from tailwatch.files.prices.rows import prices_in
 from tailwatch.files.spelling import names
 from tailwatch.files.spelling.cells import listed
 from tailwatch.files.tables.frames import frame_table
-from tailwatch.files.tables.loading import Document, read_document, read_table, table_from_bytes
+from tailwatch.files.tables.loading import (
+    Document,
+    no_garbage_collection,
+    read_document,
+    read_table,
+    table_from_bytes,
+)
 from tailwatch.files.tables.table import Table
 
 
@@ -82,7 +86,7 @@ def prices_from_tables(tables: Iterable[Table], default_ticker: str | None = Non
     prices: list[Price] = []
     notes: list[str] = []
     factors: FactorsByDay = {}
-    with _no_garbage_collection():
+    with no_garbage_collection():
         for table in tables:
             if currency := table.options.curves.get(table.name):
                 prices += curve_in(table, currency)
@@ -130,18 +134,6 @@ def _conflicting_close_notes(prices: list[Price]) -> list[str]:
         f"different closes for one day ({len(found):,} in all: {listed(found, 3)}). "
         "All are kept, and a later row counts as a correction."
     ]
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Reading makes a list for each row, and the collections that this triggers would double the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """Reads a file, decompresses it within the size limit, and picks a parser by its content, not its name."""
 
 import bz2
+import gc
 import gzip
 import io
 import lzma
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
@@ -94,6 +97,18 @@ def document_from_bytes(data: bytes, name: str, options: ReadOptions) -> Documen
             f"it is not UTF-8, so it was read as {encoding}. If names look wrong, pass --encoding."
         )
     return document
+
+
+@contextmanager
+def no_garbage_collection() -> Iterator[None]:
+    """Reading makes a list for each row, and the collections that this triggers would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _split_single_column(grid: Grid, name: str, options: ReadOptions) -> Grid:

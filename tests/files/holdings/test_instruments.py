@@ -47,7 +47,7 @@ def test_a_plain_file_with_every_type(held):
         ("Type", "Cash Equity", "equity"),
         ("Type", "Cash", "equity"),
         ("资产类型", "债券", "bond"),
-        ("Asset Class", "Cash", "cash"),
+        ("Asset Class", "Cash", "equity"),
         ("Asset Class", "FX Hedged Equity", "equity"),
         ("Asset Type", "Money Market Fund", "equity"),
         ("Asset Class,Sub Type", "FUT,Index", "future"),

@@ -62,5 +62,7 @@ def test_replay_takes_read_options():
         {"A": [100 + day % 7 for day in range(300)]}, pd.bdate_range("2020-01-01", periods=300)
     )
     frame = pd.DataFrame({"ISIN": ["US0000000002"], "Quantity": [10]})
-    result = tailwatch.replay(closes, "ewma", positions=frame, reading=ReadOptions(book="x", mapping=MAPPING))
+    result = tailwatch.replay(
+        closes, "ewma-normal", positions=frame, reading=ReadOptions(book="x", mapping=MAPPING)
+    )
     assert set(result.books["book"]) == {"x"}
