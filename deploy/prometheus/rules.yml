@@ -79,6 +79,20 @@ groups:
     annotations:
       summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchunknownticker
+  - alert: TailwatchUnreconciled
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="unreconciled"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="unreconciled"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="unreconciled"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchunreconciled
+  - alert: TailwatchDoubtfulUnit
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="doubtful_unit"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="doubtful_unit"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="doubtful_unit"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchdoubtfulunit
   - alert: TailwatchIncompleteBook
     expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="incomplete_book"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="incomplete_book"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="incomplete_book"}[2m]))
     labels:
@@ -122,7 +136,7 @@ groups:
       summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchnoindexforecast
   - alert: TailwatchOtherAlert
-    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|stale|unknown_ticker|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|stale|unknown_ticker|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|stale|unknown_ticker|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
     labels:
       scope: desk
     annotations:

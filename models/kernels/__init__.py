@@ -9,6 +9,7 @@ from tailwatch.models.kernels.compiler import (
     READ_ONLY,
     REAL,
     VECTOR,
+    Ints,
     allocating,
     entry,
     exposed,

@@ -229,6 +229,8 @@ class Follow(Event, tag="follow", frozen=True, kw_only=True):
     topic = "prices"
 
     ticker: str
+    vol_index_of: str | None = None
+    """A book whose option has it as its volatility index. It may then double in a day, as options do."""
 
 
 class Reject(Event, tag="reject", frozen=True, kw_only=True):

@@ -168,7 +168,11 @@ class Position(msgspec.Struct, frozen=True, omit_defaults=True, eq=False):
         return list(dict.fromkeys(filter(None, (self.underlying, self.vol_index, self.proxy))))
 
     def follows(self) -> list[Follow]:
-        return [Follow(id=f"follow:{name}", ticker=name) for name in self.other_tickers() if self.quantity]
+        books = {name: self.book if name == self.vol_index else None for name in self.other_tickers()}
+        follows = (
+            Follow(id=f"follow:{n}:{book or ''}", ticker=n, vol_index_of=book) for n, book in books.items()
+        )
+        return list(follows) if self.quantity else []
 
 
 def as_initial(positions: Iterable[Position]) -> list[Position]:

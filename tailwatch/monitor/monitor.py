@@ -197,7 +197,12 @@ class Monitor:
                 late_positions.take_position(ticker, item, events)
                 updates.send_position(ticker, item, events)
                 events += () if self._whole_desk else item.follows()
-            elif not isinstance(item, Follow):
+            elif isinstance(item, Follow):
+                if book := item.vol_index_of:
+                    late_positions.take_position(
+                        ticker, Position(book, item.ticker, 1, type="option"), events
+                    )
+            else:
                 corrections.end_resend(ticker, events)
                 if isinstance(item, Command):
                     commands.take_command(ticker, item, events)

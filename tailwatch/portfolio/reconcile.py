@@ -16,7 +16,7 @@ ALERTS: dict[str, Severity] = {"unreconciled": "critical", "doubtful_unit": "war
 CONTRACT_SIZES = (5, 10, 20, 25, 50, 100, 125, 200, 250, 500, 1000, 2000, 2500, 5000, 10_000)
 
 
-class Finding(NamedTuple):
+class Reconciliation(NamedTuple):
     """`scale` corrects the position's value. `doubt` names the alert to raise, if any."""
 
     scale: float = 1.0
@@ -24,12 +24,12 @@ class Finding(NamedTuple):
     doubt: str | None = None
 
 
-AGREES = Finding()
+AGREES = Reconciliation()
 
 
 def reconcile(
     held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay, ratios: dict[int, float]
-) -> Finding:
+) -> Reconciliation:
     """`ratios` keeps their value over ours, as of each statement's date, and 1 where the two agree."""
     if held.tolerance is None or not held.terms.market_value:
         return _unchecked(held, code, day)
@@ -40,11 +40,13 @@ def reconcile(
     if ratio == 1:
         return AGREES
     if ratio in (0.01, *CONTRACT_SIZES):
-        return Finding(ratio, f"{held} is taken as worth {ratio:g} times as much, to match its market value.")
+        return Reconciliation(
+            ratio, f"{held} is taken as worth {ratio:g} times as much, to match its market value."
+        )
     if held.terms.type == "future" and held.terms.multiplier:  # that value may be its profit so far
         return AGREES
     times = f"{ratio:,.0f}" if abs(ratio) >= 100 else f"{ratio:.3g}"
-    return Finding(
+    return Reconciliation(
         note=f"{held} has a market value of {held.terms.market_value:,.0f}, which is {times} times what "
         "its quantity and close give. Check its type, multiplier and currency, and any split.",
         doubt="unreconciled",
@@ -83,12 +85,12 @@ def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: 
     return math.nextafter(found[0], 0)
 
 
-def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Finding:
+def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Reconciliation:
     """With no value to go by, it names two usual slips: a hedge with no type, and pence called pounds."""
     if held.contract:
         return AGREES
     if held.ticker in day.market.rates:
-        return Finding(
+        return Reconciliation(
             note=f"{held} has no type, so it counts as cash in its first currency. For a hedge, give its "
             "type as fx_forward."
         )
@@ -100,7 +102,7 @@ def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Finding:
     if day.need(held.ticker).currency:
         return AGREES
     cents = "pence" if usual == "GBp" else "cents"
-    return Finding(
+    return Reconciliation(
         note=f"{held} is valued in {code}, but closes on its exchange are usually {cents}. If so, give its "
         f"currency as {usual}; if not, give its market_value.",
         doubt="doubtful_unit",

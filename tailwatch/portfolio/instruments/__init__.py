@@ -1,6 +1,6 @@
 """What a book can hold. A new type is a file here, and a line in `_TYPES`."""
 
-from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.bond import Bond, BondModel
 from tailwatch.portfolio.instruments.cash import Cash, CashModel
 from tailwatch.portfolio.instruments.equity import Equity

@@ -13,7 +13,7 @@ from tailwatch.portfolio.lot import Lot, digest
 from tailwatch.portfolio.market_day import MarketDay, Moves
 
 
-class Model(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """How an instrument that does not simply follow its own ticker is revalued, as of one date."""
 
     def factors(self, day: MarketDay) -> dict[str, float]:
@@ -41,7 +41,7 @@ class Quote(NamedTuple):
     size: float
     notional: float
     split: float = 1.0
-    model: Model | None = None
+    model: PricingModel | None = None
 
 
 class Instrument(ABC):

@@ -8,8 +8,7 @@
 import math
 
 from tailwatch.backtest import Floats
-from tailwatch.models.kernels import INTEGERS, MATRIX, NOTHING, REAL, VECTOR, entry, shared
-from tailwatch.models.kernels.compiler import Ints
+from tailwatch.models.kernels import INTEGERS, MATRIX, NOTHING, REAL, VECTOR, Ints, entry, shared
 
 LARGEST_DEVIATION = 10.0
 

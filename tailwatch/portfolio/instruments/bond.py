@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.portfolio.curve import DAYS_IN_A_YEAR
-from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.discounting import coupon_days, spread_at_price, value_of_payments
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market_day import MarketDay, Moves, UnvaluedError
@@ -22,7 +22,7 @@ PLAUSIBLE_PRICES = (0.03, 3.0)
 """As a multiple of the price with no spread. Outside these, the price is not per 100."""
 
 
-class BondModel(Model, tag="bond", frozen=True):
+class BondModel(PricingModel, tag="bond", frozen=True):
     """Amounts are for a face value of 1. `spread` is continuously compounded."""
 
     currency: str

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core.inputs import currency_flaw
-from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market_day import MarketDay, Moves
 
 
-class CashModel(Model, tag="cash", frozen=True):
+class CashModel(PricingModel, tag="cash", frozen=True):
     def factors(self, day: MarketDay) -> dict[str, float]:
         return {}
 

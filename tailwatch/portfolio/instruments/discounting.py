@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from tailwatch.backtest import Floats
-from tailwatch.models.kernels import COUNT, INTEGERS, REAL, VECTOR, entry, exposed, kernel
-from tailwatch.models.kernels.compiler import Ints
+from tailwatch.models.kernels import COUNT, INTEGERS, REAL, VECTOR, Ints, entry, exposed, kernel
 from tailwatch.portfolio.curve import DAYS_IN_A_YEAR
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core.settings import currency_pair
-from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.lot import Lot, digest
 from tailwatch.portfolio.market_day import MarketDay, Moves, Route, UnvaluedError, route_between
 
 
-class ForwardModel(Model, tag="fx_forward", frozen=True):
+class ForwardModel(PricingModel, tag="fx_forward", frozen=True):
     route: Route
 
     def factors(self, day: MarketDay) -> dict[str, float]:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.portfolio.exchanges import currency_of_exchange
-from tailwatch.portfolio.instruments.base import Instrument, Model, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.black import LARGEST_DEVIATION, black, black_values, implied_deviation
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market_day import MarketDay, Moves, UnvaluedError
@@ -22,7 +22,7 @@ STALE_SHARE = 0.05
 """A close may fall short of the exercise value by this share of the strike, as an old trade's can."""
 
 
-class OptionModel(Model, tag="option", frozen=True):
+class OptionModel(PricingModel, tag="option", frozen=True):
     """Gains are per unit of `strike`. `rate` discounts, and `carry` makes the forward: 0 on a future."""
 
     underlying: str

@@ -107,6 +107,12 @@ def test_var_is_that_of_a_plain_revaluation(vol_from):
     assert figure.levels[-1].var == pytest.approx(plain_var(1000 * (values + spots - price - SPOT)), rel=1e-4)
 
 
+def test_a_volatility_index_that_doubles_is_neither_suspect_nor_a_split():
+    events = run([option(vol_index="^VIX"), *by_date(A, scaled(VIX, 2.0, 255))])
+    assert not alerts(events, "suspect_close") and not last_figure(events).suspect
+    assert figures(events)[A[255].date].scored_pnl > 1000
+
+
 def test_an_occ_symbol_gives_the_terms():
     symbol = f"A{EXPIRY:%y%m%d}P{round(SPOT) * 1000:08}"
     by_symbol = last_figure(run([Position("desk", symbol, 10, implied_vol=0.3), *A]))
