@@ -259,18 +259,46 @@ class Change(msgspec.Struct, frozen=True):
     volatility: float
 
 
-class BookFigures(msgspec.Struct, frozen=True):
-    """`undiversified` is the sum of each position's own VaR."""
+class Coverage(msgspec.Struct, frozen=True):
+    """A count of violations, with Kupiec's exact p-value and the Basel zone once there are enough."""
+
+    observations: int
+    violations: int
+    expected: float
+    p_value: float | None
+    traffic_light: str | None
+
+
+class BookFigures(msgspec.Struct, frozen=True, omit_defaults=True):
+    """`undiversified` is the sum of each position's own VaR. The rest are there if the settings ask.
+
+    The stressed figures are over the horizon too, in the year from `stressed_from` to `stressed_to`.
+    """
 
     level: float
     var: float
     es: float
     undiversified: float
     change: Change | None
+    horizon_var: float | None = None
+    horizon_es: float | None = None
+    stressed_var: float | None = None
+    stressed_es: float | None = None
+    stressed_from: dt.date | None = None
+    stressed_to: dt.date | None = None
+    benchmark_var: float | None = None
+    horizon_check: Coverage | None = None
+    """Of `horizon_var`, on periods that do not overlap."""
+    actual_check: Coverage | None = None
+    """Of `var`, on the actual profit and loss that was sent for days in the check window."""
 
 
 class Contribution(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """A position, and its part of the book's VaR and ES at each level. A null ticker is all the rest."""
+    """A position, and its part of the book's VaR and ES at each level. A null ticker is all the rest.
+
+    The last four are at the highest level. `marginal_var` is the VaR added by one more unit of money in the
+    position, and `best_trade` the quantity to buy that lowers VaR most, to `var_after_trade`.
+    """
 
     ticker: str | None
     quantity: float | None
@@ -278,6 +306,29 @@ class Contribution(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     var: tuple[float, ...]
     es: tuple[float, ...]
     type: str = "equity"
+    marginal_var: float | None = None
+    var_without: float | None = None
+    best_trade: float | None = None
+    var_after_trade: float | None = None
+
+
+class Subtotal(msgspec.Struct, frozen=True, gc=False):
+    """The positions of one type, currency or tag, and their part of VaR and ES. Those of one `by` add up."""
+
+    by: str
+    group: str
+    value: float
+    var: tuple[float, ...]
+    es: tuple[float, ...]
+
+
+class Stress(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A named scenario's profit. It is null if it cannot be had, and `note` then says why."""
+
+    scenario: str
+    pnl: float | None
+    proxied: tuple[str, ...] = ()
+    note: str | None = None
 
 
 class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
@@ -306,6 +357,11 @@ class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):
     """Sentences on the positions that are left out, that may be wrongly valued, or that rest on a guess."""
     reconciled: bool = True
     """False if a position's value disagrees with its custodian's, or its close may be in cents."""
+    method: str = "fhs"
+    horizon: int = 1
+    benchmark: str | None = None
+    stress: tuple[Stress, ...] = ()
+    breakdown: tuple[Subtotal, ...] = ()
 
 
 class BookViolation(BookEvent, tag="book_violation", frozen=True, kw_only=True):

@@ -12,6 +12,9 @@ from tailwatch.core.topics import JOINS
 Ruling = Literal["held", "open", "real", "error", "split"]
 """A suspect close is `held` out of the model at first, and `open` if only an operator can settle it."""
 
+HISTORY_ROW = [("day", "<i4"), ("move", "<f4")]
+"""A date's ordinal, and the log return or difference up to its close, without splits and faults."""
+
 
 class BookUpdate(Event, frozen=True, kw_only=True):
     """A ticker's updates rise in `number`, so one that does not is a repeat."""
@@ -56,6 +59,21 @@ class MarketUpdate(BookUpdate, tag="mark", frozen=True, kw_only=True, omit_defau
     """In the first update of a ticker that is warming up, its returns so far, in place of `residuals`."""
     absolute: bool = False
     """The series is modelled in differences, so each return here is a difference."""
+    history: bytes | None = None
+    """Every true return up to this date, as `HISTORY_ROW`s. It comes once, and replaces any earlier one."""
+    dynamics: bytes = b""
+    """With a horizon, what simulates the model's next days."""
+
+
+class ActualUpdate(Event, tag="actual", frozen=True, kw_only=True):
+    """A book's actual profit and loss. It replaces any earlier one of that date."""
+
+    topic = JOINS
+
+    ticker: None = None
+    book: str
+    date: dt.date
+    pnl: float
 
 
 class ReturnUpdate(DatedEvent, tag="session", frozen=True, kw_only=True):
@@ -93,7 +111,7 @@ class TickerHistory(NamedTuple):
     latest: dt.date
 
 
-Update = MarketUpdate | PositionUpdate | ReturnUpdate
+Update = MarketUpdate | PositionUpdate | ActualUpdate | ReturnUpdate
 _decode = msgspec.json.Decoder(Update).decode
 
 

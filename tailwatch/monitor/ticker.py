@@ -78,7 +78,7 @@ class Ticker(ModelledSubject):
         self.default_model = config.model_for(name)
         self.challenger_names = config.challengers_for(name)
         # Books are told of these whether or not one holds them.
-        self.is_market_factor = name in config.rates or config.is_curve_point(name)
+        self.is_market_factor = config.is_market_factor(name)
         self.is_in_a_link = any(name in link for link in config.capm)
         self.has_own_model = not (config.capm_only and any(name == stock for stock, _ in config.capm))
         numbers.calendar, numbers.has_own_model = table.calendar_number(self.calendar), self.has_own_model

@@ -8,9 +8,24 @@ from tailwatch.core.events import BookForecast
 from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.settings import Limit
 
+_LARGEST_USE = 1e6
+_TITLES = {
+    "var": "{level} VaR",
+    "es": "{level} ES",
+    "horizon_var": "{level} {days}-day VaR",
+    "horizon_es": "{level} {days}-day ES",
+    "stressed_var": "{level} stressed VaR",
+    "stressed_es": "{level} stressed ES",
+    "benchmark_var": "{level} VaR against its benchmark",
+    "stress": "loss in {scenario}",
+}
+
 
 class LimitUse(msgspec.Struct, frozen=True):
-    """`use` is `risk` over `breach`. `state` is `ok`, `warning` or `breach`."""
+    """In money. `use` is `risk` over `breach`. `state` is `ok`, `warning` or `breach`.
+
+    `share` is the limit as it was set, if that was a share of the book's value or of its benchmark's VaR.
+    """
 
     measure: str
     level: float
@@ -19,27 +34,46 @@ class LimitUse(msgspec.Struct, frozen=True):
     risk: float
     use: float
     state: str
+    scenario: str | None = None
+    share: float | None = None
+    horizon: int = 1
 
     @property
     def title(self) -> str:
-        return f"{self.level * 100:g}% {'VaR' if self.measure == 'var' else 'ES'}"
+        return _title(self.measure, self.level, self.scenario, self.horizon)
+
+
+def _title(measure: str, level: float, scenario: str | None, horizon: int) -> str:
+    return _TITLES[measure].format(level=f"{level * 100:g}%", days=horizon, scenario=scenario)
 
 
 def limit_uses(forecast: BookForecast, limits: Iterable[Limit]) -> list[LimitUse]:
     """Of several limits on one measure and level, the lowest amounts count."""
-    by_level = {figures.level: figures for figures in forecast.levels}
-    lowest: dict[tuple[str, float], tuple[float, float]] = {}
+    uses: dict[tuple[str, float, str | None], LimitUse] = {}
     for limit in limits:
-        # A stored figure may be older than the settings, and lack the level.
-        if limit.applies_to(forecast.book) and limit.level in by_level:
-            warning, breach = lowest.get((limit.measure, limit.level), (limit.warning, limit.breach))
-            lowest[limit.measure, limit.level] = min(warning, limit.warning), min(breach, limit.breach)
-    uses = []
-    for (measure, level), (warning, breach) in lowest.items():
-        risk = getattr(by_level[level], measure)
-        state = "breach" if risk > breach else "warning" if risk > warning else "ok"
-        uses.append(LimitUse(measure, level, warning, breach, risk, risk / breach, state))
-    return uses
+        if limit.applies_to(forecast.book) and (found := _risk_and_unit(forecast, limit)):
+            (risk, unit), key = found, (limit.measure, limit.level, limit.scenario)
+            warning, breach = limit.warning * unit, limit.breach * unit
+            share = limit.breach if limit.share or limit.measure == "benchmark_var" else None
+            if known := uses.get(key):
+                share = known.share if known.breach <= breach else share
+                warning, breach = min(warning, known.warning), min(breach, known.breach)
+            state = "breach" if risk > breach else "warning" if risk > warning else "ok"
+            use = max(min(risk / breach, _LARGEST_USE), -_LARGEST_USE)
+            uses[key] = LimitUse(*key[:2], warning, breach, risk, use, state, key[2], share, forecast.horizon)
+    return list(uses.values())
+
+
+def _risk_and_unit(forecast: BookForecast, limit: Limit) -> tuple[float, float] | None:
+    """None if the figure lacks the measure. A book with no value has no room under a share of it."""
+    unit = max(forecast.value, 1e-6) if limit.share else 1.0
+    if limit.measure == "stress":
+        pnl = next((each.pnl for each in forecast.stress if each.scenario == limit.scenario), None)
+        return None if pnl is None else (0.0 - pnl, unit)
+    figures = next((each for each in forecast.levels if each.level == limit.level), None)
+    if figures is None or (risk := getattr(figures, limit.measure)) is None:
+        return None
+    return (figures.var, max(risk, 1e-6)) if limit.measure == "benchmark_var" else (risk, unit)
 
 
 def alert_on_limits(card: Scorecard, figure: BookForecast) -> None:
@@ -48,11 +82,25 @@ def alert_on_limits(card: Scorecard, figure: BookForecast) -> None:
         amount = f"{use.risk:,.0f}{' ' + figure.currency if figure.currency else ''}"
         start = f"has a {use.title} of {amount} on {figure.as_of}, above its"
         if use.state == "breach":
-            breach = breach or f"{start} limit of {use.breach:,.0f}."
+            whole = "the benchmark's" if use.measure == "benchmark_var" else "its value"
+            share = f", which is {use.share * 100:g}% of {whole}" if use.share else ""
+            breach = breach or f"{start} limit of {use.breach:,.0f}{share}."
         if use.state != "ok":
             warning = warning or f"{start} warning level of {use.warning:,.0f}."
+    if unchecked := _unchecked(figure, card):
+        warning = warning or f"has no {unchecked} on {figure.as_of}, so its limit on that cannot be checked."
     card.set_condition("limit_warning", "warning", warning, figure.as_of)
     card.set_condition("limit_breach", "critical", breach, figure.as_of)
+
+
+def _unchecked(figure: BookForecast, card: Scorecard) -> str | None:
+    """A stored figure may be older than the settings, so only what it was asked for counts."""
+    asked = {each.scenario for each in figure.stress} | ({None} if figure.benchmark else set())
+    for limit in card.config.limits:
+        is_asked = limit.measure in ("stress", "benchmark_var") and limit.scenario in asked
+        if is_asked and limit.applies_to(figure.book) and not _risk_and_unit(figure, limit):
+            return _title(limit.measure, limit.level, limit.scenario, figure.horizon)
+    return None
 
 
 def unmatched(limits: Iterable[Limit], books: Collection[str]) -> list[str]:

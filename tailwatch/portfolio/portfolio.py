@@ -15,7 +15,7 @@ from tailwatch.core.records import (
     under_prefix,
 )
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.core.updates import Pause, ReturnUpdate, Update
+from tailwatch.core.updates import ActualUpdate, Pause, ReturnUpdate, Update
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio.books import Books
 from tailwatch.portfolio.capm.join import CapmLinks
@@ -70,7 +70,7 @@ class Portfolio:
                 self._last_input, self.passed = self._now, None
                 if isinstance(item, ReturnUpdate):
                     self.capm.take(item, events)
-                else:
+                elif not isinstance(item, ActualUpdate):
                     self.books.take(item, events)
             elif isinstance(item, Tick):
                 if through := self.deadline_due(item):

@@ -24,8 +24,16 @@ def whatif_routes(view: DeskView) -> list[web.RouteDef]:
         try:
             if not (book := query.get("book")):
                 raise InputError("Name the book in the URL, as in ?book=firm/equities.")
-            period = (query.get(name) for name in ("period", "from", "to"))
-            question = Question.parse(book, query.getall("trade", ()), *period)
+            period, start, end = (query.get(name) for name in ("period", "from", "to"))
+            question = Question.parse(
+                book,
+                query.getall("trade", ()),
+                period,
+                start,
+                end,
+                query.getall("shock", ()),
+                "propagate" in query,
+            )
             async with turn:
                 prices = await asyncio.to_thread(_prices_in, body, request) if body else []
                 await view.refresh()

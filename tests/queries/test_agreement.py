@@ -15,7 +15,7 @@ from tailwatch.audit.register import Selection, list_exceptions
 from tailwatch.core.events import Alert, Check
 from tailwatch.core.inputs import Command, Position
 from tailwatch.core.records import DAILY_HEAD
-from tailwatch.core.settings.books import Limit
+from tailwatch.core.settings import Limit
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.portfolio.summary import decode_figure
 from tailwatch.reports.periodic.daily import daily_report

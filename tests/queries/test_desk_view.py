@@ -10,7 +10,7 @@ import pytest
 from tailwatch.core.events import Alert, Check, Forecast, Refit, Score, Violation
 from tailwatch.core.inputs import Command, Position, Price, Tick
 from tailwatch.core.records import alert_log
-from tailwatch.core.settings.books import Limit
+from tailwatch.core.settings import Limit
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor.monitor import Monitor

@@ -8,9 +8,10 @@ from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices
 from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import TokenFile, read_token
+from tailwatch.core.stress import PERIODS
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions
-from tailwatch.portfolio.whatif import PERIODS, Question
+from tailwatch.portfolio.whatif import Question
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig

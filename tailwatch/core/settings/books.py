@@ -1,11 +1,6 @@
-"""The settings of books: currencies, rates, limits and the deadline."""
+"""The settings of books: currencies, rates and curves."""
 
-import math
 import re
-from fnmatch import fnmatchcase
-from typing import Literal
-
-import msgspec
 
 from tailwatch.core.inputs import currency_flaw
 from tailwatch.errors import InputError
@@ -13,40 +8,7 @@ from tailwatch.errors import InputError
 _PAIR = re.compile(r"([A-Z]{3})[-/_.]?([A-Z]{3})(=X|\.FX|\.FOREX)?", re.IGNORECASE)
 _CURVE_POINT = re.compile(r"([A-Z]{3}):(\d{1,3}(?:\.\d\d?)?)([DWMY])")
 _IN_A_YEAR = {"D": 365, "W": 365 / 7, "M": 12, "Y": 1}
-_LIMIT = re.compile(r"(.+):(var|es):([^:=]+)=([^/]+)/([^/]+)", re.IGNORECASE)
 _MAJOR_CURRENCIES = frozenset(("USD", "EUR", "GBP", "JPY", "CHF", "CNY", "AUD", "CAD", "SGD", "HKD", "IDR"))
-LIMIT_EXAMPLE = "desk:var:0.99=800000/1000000"
-
-
-class Limit(msgspec.Struct, frozen=True):
-    """A limit on the books that match a pattern, in their base currency."""
-
-    books: str
-    measure: Literal["var", "es"]
-    level: float
-    warning: float
-    breach: float
-
-    def __post_init__(self) -> None:
-        if self.measure not in ("var", "es") or not 0 < self.warning <= self.breach < math.inf:
-            raise InputError(f"A limit is on var or es, with 0 < warning ≤ breach, as in {LIMIT_EXAMPLE}.")
-
-    def __str__(self) -> str:
-        return f"{self.books}:{self.measure}:{self.level}={self.warning}/{self.breach}"
-
-    def applies_to(self, book: str) -> bool:
-        return self.books == book or fnmatchcase(book, self.books)
-
-    @classmethod
-    def parse(cls, text: str) -> "Limit":
-        try:
-            books, measure, level, warning, breach = _LIMIT.fullmatch(text).groups()  # type: ignore[union-attr]
-            figures = float(level), float(warning), float(breach)
-        except (AttributeError, ValueError):
-            raise InputError(
-                f'A limit is BOOK:var|es:LEVEL=WARNING/BREACH, such as {LIMIT_EXAMPLE}, not "{text}".'
-            ) from None
-        return cls(books, measure.lower(), *figures)  # type: ignore[arg-type]
 
 
 def currency_pair(ticker: str) -> tuple[str, str] | None:

@@ -11,8 +11,11 @@ import msgspec
 from tailwatch.core import defaults
 from tailwatch.core.calendars import NO_CALENDAR, Calendar, calendar_name, checked_name, load
 from tailwatch.core.events import LevelFigures, Side
+from tailwatch.core.inputs import is_ticker
 from tailwatch.core.patterns import matches, matches_any
-from tailwatch.core.settings.books import Limit, checked_currency, checked_rate, curve_point
+from tailwatch.core.settings.books import checked_currency, checked_rate, curve_point
+from tailwatch.core.settings.limits import HORIZON_MEASURES, Limit
+from tailwatch.core.stress import Scenario
 from tailwatch.errors import InputError
 from tailwatch.models import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, parse_spec
 from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
@@ -22,7 +25,9 @@ WARM_UP = 250
 """A ticker publishes no figure until it has this many returns."""
 MAX_LEVELS = 8
 MAX_CHALLENGERS = 4
-_STORED_IF_SET = ("absolute", "curve_points")
+MAX_SCENARIOS = 50
+BOOK_METHODS = ("fhs", "hs", "normal")
+_STORED_IF_SET = {"absolute": (), "curve_points": (), "book_method": "fhs", "benchmarks": (), "scenarios": ()}
 
 Slot = tuple[float, Side]
 T = TypeVar("T")
@@ -65,6 +70,10 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     """Patterns of the series that are modelled in differences."""
     curve_points: tuple[str, ...] = ()
     """The yields, such as `USD:10Y`, that books wait for even before any has come."""
+    book_method: str = "fhs"
+    benchmarks: tuple[tuple[str, str], ...] = ()
+    """Patterns of books, each with the ticker or the book that it is compared with."""
+    scenarios: tuple[Scenario, ...] = ()
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
@@ -80,6 +89,11 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             "rates": tuple(dict.fromkeys(map(checked_rate, self.rates))),
             "absolute": _patterns(self.absolute),
             "curve_points": _patterns(self.curve_points),
+            "book_method": self.book_method.lower(),
+            "benchmarks": tuple((books, name) for books, name in self.benchmarks),
+            "scenarios": tuple(
+                dict.fromkeys(Scenario.parse(s) if isinstance(s, str) else s for s in self.scenarios)
+            ),
             "limits": tuple(Limit.parse(limit) if isinstance(limit, str) else limit for limit in self.limits),
         }
         for name, value in canonical.items():
@@ -113,9 +127,34 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         _ = self.risk_free  # raises for an implausible rate
         for name in filter(self.is_absolute, (*self.rates, *(name for link in self.capm for name in link))):
             raise InputError(f"{name} cannot be absolute: exchange rates and the CAPM need relative returns.")
+        self._check_books()
+
+    def _check_books(self) -> None:
+        if self.book_method not in BOOK_METHODS:
+            raise InputError(f'The books\' method must be fhs, hs or normal, not "{self.book_method}".')
+        names = [scenario.name for scenario in self.scenarios]
+        _require_count("The number of scenarios", len(names), 0, MAX_SCENARIOS)
+        if len(set(names)) < len(names):
+            raise InputError(f"Two scenarios are named {max(names, key=names.count)}. Rename one.")
+        for name in (name for _, name in self.benchmarks if not is_ticker(name)):
+            raise InputError(f'A benchmark is a ticker or a book, not "{name}".')
         for limit in self.limits:
-            if limit.level not in self.levels:
-                raise InputError(f"The limit {limit} needs the level {limit.level}. Add it with --level.")
+            if lack := self._lack_of(limit):
+                raise InputError(f"The limit {limit} needs {lack}.")
+
+    def _lack_of(self, limit: Limit) -> str | None:
+        if limit.measure == "stress":
+            is_known = any(limit.scenario == scenario.name for scenario in self.scenarios)
+            return None if is_known else f"the scenario {limit.scenario}. Add it with --scenario"
+        if limit.level not in self.levels:
+            return f"the level {limit.level}. Add it with --level"
+        if limit.measure in HORIZON_MEASURES and self.horizon == 1:
+            return "a horizon. Add one with --horizon"
+        if limit.measure == "benchmark_var" and not any(
+            matches(books, limit.books) or limit.applies_to(books) for books, _ in self.benchmarks
+        ):
+            return "a benchmark. Add one with --benchmark"
+        return None
 
     @property
     def slots(self) -> tuple[Slot, ...]:
@@ -139,7 +178,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     def to_stored(self) -> dict[str, Any]:
         """As plain data. Newer settings are left out until used, so that older desks' digests stand."""
         fields: dict[str, Any] = msgspec.to_builtins(self)
-        return {name: value for name, value in fields.items() if value or name not in _STORED_IF_SET}
+        unused = [name for name, default in _STORED_IF_SET.items() if getattr(self, name) == default]
+        return {name: value for name, value in fields.items() if name not in unused}
 
     def in_unit(self, log_return: float) -> float:
         return in_unit(log_return, self.simple_returns)
@@ -184,6 +224,15 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
 
     def base_currency_of(self, book: str) -> str | None:
         return _first_match(self.base_currencies, book)
+
+    def benchmark_of(self, book: str) -> str | None:
+        name = _first_match(self.benchmarks, book)
+        return None if name == book else name
+
+    def is_market_factor(self, ticker: str) -> bool:
+        """Whether books are told of its closes though none holds it."""
+        is_benchmark = any(ticker == name for _, name in self.benchmarks)
+        return is_benchmark or ticker in self.rates or self.is_curve_point(ticker)
 
     def challengers_for(self, ticker: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(model for pattern, model in self.challengers if matches(pattern, ticker)))

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from tailwatch.core.inputs import Price
+from tailwatch.core.stress import Period
 from tailwatch.core.updates import TickerHistory
 from tailwatch.models import jumps
 from tailwatch.portfolio.proxies import LONGEST_CLOSURE_DAYS
-from tailwatch.portfolio.whatif.question import Period
 
 
 class NoHistoryError(Exception):

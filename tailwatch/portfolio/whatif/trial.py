@@ -10,6 +10,7 @@ from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.records import Records
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.stress import Period
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError
 from tailwatch.portfolio.books import Books
@@ -24,7 +25,7 @@ from tailwatch.portfolio.summary import BookSummary
 from tailwatch.portfolio.valuation import Exposure, names_in
 from tailwatch.portfolio.whatif.answer import Answer, BookRisk, PositionProfit
 from tailwatch.portfolio.whatif.moves import NoHistoryError, move_in_files, move_in_window
-from tailwatch.portfolio.whatif.question import Period, Question
+from tailwatch.portfolio.whatif.question import Question
 
 
 class Trial:

@@ -5,11 +5,12 @@ import math
 import pytest
 
 from tailwatch.core.inputs import Position, Price
+from tailwatch.core.stress import PERIODS, Period
 from tailwatch.errors import InputError
 from tailwatch.monitor import history_for_what_if
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.portfolio.whatif.moves import NoHistoryError, move_in_files, move_in_window
-from tailwatch.portfolio.whatif.question import PERIODS, Period, Question
+from tailwatch.portfolio.whatif.question import Question
 from tailwatch.streams.connectors.bundled import bundled_prices
 from tailwatch.web.access import Access
 from tests.monitor.markets import changed, scaled, simulated
