@@ -6,10 +6,11 @@ from urllib.parse import urlencode
 from tailwatch.core.inputs import Position, Price, encode_input
 from tailwatch.core.records import by_subject
 from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.stress import Period
 from tailwatch.engine import Engine, with_rates_among
 from tailwatch.monitor import history_for_what_if
 from tailwatch.portfolio import by_stage
-from tailwatch.portfolio.whatif import Answer, Period, Question, Trial
+from tailwatch.portfolio.whatif import Answer, Question, Trial
 from tailwatch.web.client import decode_reply, request_to
 
 WAIT_SECONDS = 300
