@@ -95,6 +95,7 @@ _QUALIFIERS = frozenset(
         investments positions holdings contracts listed long short foreign domestic exchange mutual other""",
     )
 )
+CASH_SYMBOL = re.compile(r"cash|sweep|margin|deposit|^[A-Z]{3}XX$", re.IGNORECASE)
 _ACCOUNT_TYPES = {"cash", "margin", "short", ""}
 _TERMS = {
     term: re.compile(pattern)

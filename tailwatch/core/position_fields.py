@@ -88,7 +88,7 @@ def _refuse_a_trade(name: str, key: str, text: str) -> None:
 def _as_cash(key: str, text: str, fields: dict[str, Any]) -> list[words.Typed]:
     """Beside a share's ticker, the type "cash" is the kind of account."""
     ticker = str(fields.get("ticker")).upper()
-    is_money = ticker in (*words.CURRENCIES, "CASH", fields.get("currency"))
+    is_money = ticker in (*words.CURRENCIES, fields.get("currency")) or words.CASH_SYMBOL.search(ticker)
     return [words.Typed("cash", text, 1)] if key == "type" and text == "cash" and is_money else []
 
 

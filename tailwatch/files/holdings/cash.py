@@ -3,7 +3,7 @@
 import math
 import re
 
-from tailwatch.core.holding_words import CURRENCIES, kind_named
+from tailwatch.core.holding_words import CASH_SYMBOL, CURRENCIES, kind_named
 from tailwatch.files.holdings.currencies import is_major_currency, major
 from tailwatch.files.holdings.holding import BASE, Holding
 
@@ -29,9 +29,8 @@ _CASH_LABEL = re.compile(
     r"(?![^\W_]).*|.{0,4}(?:现金|現金|預り金|현금|예수금|可用资金).{0,6}"
 )
 _CASH_FUND = re.compile(
-    r"money ?(market|mkt)|sweep|\b(cash|csh|liquidity) (fund|fnd|reserves?)|\b(mmf|stif)\b", re.I
+    r"money ?(market|mkt)|sweep|deposit\b|\b(cash|csh|liquidity) (fund|fnd|reserves?)|\b(mmf|stif)\b", re.I
 )
-_CASH_SYMBOL = re.compile(r"cash|sweep|margin|deposit|^[A-Z]{3}XX$", re.IGNORECASE)
 _AMERICAN_MONEY_FUND = re.compile(r"[A-Z]{3}XX")
 
 
@@ -50,7 +49,7 @@ def is_cash(holding: Holding, is_literal: bool, has_currencies: bool) -> bool:
     if holding.kind is None and (ticker.lower().rstrip("s") in _SPELLED or _CASH_LABEL.fullmatch(ticker)):
         return not _has_a_price(holding)
     labels = f"{ticker} {holding.description[:200]} {holding.kind_text[:200]}"
-    is_named = holding.kind is None and (
+    is_named = holding.kind != "equity" and (
         holding.description.lower().rstrip("s") in _SPELLED
         or _CASH_LABEL.fullmatch(holding.description[:200])
     )
@@ -66,7 +65,7 @@ def is_a_security(holding: Holding) -> bool:
     """For a row that its file calls cash."""
     if _has_a_price(holding):
         return holding.has_symbol or "maturity" in holding.terms
-    is_money = named_currency(holding) or _CASH_SYMBOL.search(holding.ticker) or " " in holding.ticker[5:]
+    is_money = named_currency(holding) or CASH_SYMBOL.search(holding.ticker) or " " in holding.ticker[5:]
     is_called_so = kind_named(holding.description) == "cash" or _CASH_FUND.search(holding.description[:200])
     has_figures = holding.price or holding.value
     return bool(holding.has_symbol and holding.kind_text and not (is_money or is_called_so or has_figures))

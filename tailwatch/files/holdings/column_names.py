@@ -8,8 +8,8 @@ def phrases(text: str) -> tuple[str, ...]:
 
 
 ACCOUNT_NUMBER = phrases("""
-    account number, account no, account id, client account id, acct no, acct number, fund account number,
-    depotnummer, kontonummer, numéro de compte, 资金账号, 口座番号, 계좌번호
+    account number, account no, account id, client account id, acct no, acct id, acct number,
+    fund account number, depotnummer, kontonummer, numéro de compte, 资金账号, 口座番号, 계좌번호
 """)
 BOOK = (
     *phrases("""
@@ -82,8 +82,8 @@ SHORT_QUANTITY = phrases("short quantity")
 # Names for the quote currency come first, since a plain "currency" may be the reporting currency.
 QUOTE_CURRENCY = phrases("""
     price currency, quote currency, trading currency, market currency, local currency, local ccy,
-    marktwährung, instrument currency, security currency, asset currency, issue currency, local currency code,
-    handelswährung
+    marktwährung, market price currency, instrument currency, security currency, asset currency,
+    issue currency, local currency code, handelswährung
 """)
 CURRENCY = (
     *QUOTE_CURRENCY,
@@ -105,7 +105,7 @@ FX_RATE = phrases("""
 
 AS_OF = phrases("""
     as of, as of date, report date, position date, valuation date, statement date, holdings date,
-    holding date, as at, stichtag, bewertungsdatum
+    holding date, as at, cob date, to date, stichtag, bewertungsdatum
 """)
 DATE = (*phrases("effective date, effective"), *AS_OF, *names.DATE)
 VALUE_DATE = phrases("value date, settlement date, settle date, delivery date")
@@ -120,8 +120,8 @@ LEGS = {
 PRICE = (
     *phrases("""
         market price, mark price, current price, mark, mkt price, ltp, cmp, last traded price,
-        valuation price, clean price, aktueller kurs, akt. kurs, bewertungskurs, letzter kurs, dernier cours,
-        harga pasar, 当前价, 现价, 市价, 現價, 市價, 現在値, текущая цена
+        valuation price, clean price, aktueller kurs, akt. kurs, bewertungskurs, letzter kurs, senaste kurs,
+        dernier cours, harga pasar, 当前价, 现价, 市价, 現價, 市價, 現在値, текущая цена
     """),
     *names.CLOSE,
     *phrases("""
@@ -131,9 +131,10 @@ PRICE = (
 )
 VALUE = phrases("""
     market value, mkt value, mkt val, position value, current value, marktwert, 評価額, 평가금액, mv,
-    market val, cur. val, present value, closing value, fair value, ending value, holding value, valuation,
-    kurswert, aktueller wert, valorisation, valeur de marché, valor de mercado, controvalore, marktwaarde,
-    marknadsvärde, nilai pasar, рыночная стоимость, 市值, 最新市值, 持仓市值, 参考市值, 時価評価額, 평가액
+    market val, mark value, cur. val, present value, closing value, fair value, ending value, holding value,
+    valuation, kurswert, aktueller wert, valorisation, valeur de marché, valor de mercado, controvalore,
+    marktwaarde, marknadsvärde, nilai pasar, рыночная стоимость, 市值, 最新市值, 持仓市值, 参考市值,
+    時価評価額, 평가액
 """)
 VAGUE_VALUE = phrases("""
     value, total value, wert, gesamtwert, waarde, valeur, valor, valore, värde, wartość, nilai, стоимость,

@@ -32,7 +32,7 @@ GAIN = re.compile(r"unreali[sz]ed|gainloss|^(total)?gain|^pl$|^result$|盈亏|�
 _WORDS = re.compile(r"GBp|[A-Z]+(?![a-z])|[^\W\d_][^\W\dA-Z_]*|\d+|[%$€£₹₩₽]")
 _LOCAL = {"local", "lcl", "lokale", "lokaler", "locale", "native"}
 _BASE = {"base", "reporting"}
-_FILLERS = {"in", "en", "em", "w", "currency", "ccy"}
+_FILLERS = {"in", "en", "em", "w"}
 _PENCE = {"GBp", "GBX", "p", "pence"}
 _MONEY_ROLES = {
     "price": known.PRICE,
@@ -88,7 +88,8 @@ def _heading(name: str) -> Heading:
     words = _WORDS.findall(name)
     units = [unit for word in words if (unit := _unit(word))]
     lower = {word.lower() for word in words}
-    stem = "".join(w for w in words if not _unit(w) and w.lower() not in _LOCAL | _BASE | _FILLERS)
+    dropped = _LOCAL | _BASE | _FILLERS | ({"currency", "ccy"} if lower & (_LOCAL | _BASE) else set())
+    stem = "".join(word for word in words if not _unit(word) and word.lower() not in dropped)
     whole, key, stem = names.exact_key(name), names.key(name), names.exact_key(stem)
     roles = {}
     for role, ranks in _RANKS.items():

@@ -9,6 +9,7 @@ from pathlib import PurePath
 
 from tailwatch.errors import InputError
 from tailwatch.files.holdings import column_names as known
+from tailwatch.files.holdings.holding import Holding
 from tailwatch.files.holdings.sections import LONGEST_TITLE, Section, Sections
 from tailwatch.files.spelling.dates import (
     DAY_FIRST,
@@ -21,7 +22,7 @@ from tailwatch.files.spelling.dates import (
 from tailwatch.files.tables.table import Table
 
 _AS_OF = re.compile(
-    r"as (of|at|on)|period|holdings|positions|(valuation|report|statement|position) date|stichtag|stand\b"
+    r"as (of|at|on)|period|through|holdings|positions|(valuation|report|statement|position) date|stichtag|stand\b"
     r"|\b(per|vom|au|al)\b"
     r"|基准日|基準日|기준일|截至",
     re.IGNORECASE,
@@ -52,6 +53,9 @@ def settle_date_order(found: Sections) -> None:
     if parts and len(possible) == 2 and _is_american(found):
         possible = [MONTH_FIRST]
         tables[0].note("read dates month first, as American statements have them; or pass --day-first.")
+    elif parts and len(possible) == 2 and any(sign in name for name in tables[0].header for sign in "£€"):
+        possible = [DAY_FIRST]
+        tables[0].note("read dates day first, as European statements have them; or pass --month-first.")
     if len(possible) == 1:
         for table in tables:
             table.options = replace(table.options, day_first=possible == [DAY_FIRST])
@@ -72,7 +76,7 @@ def row_dates(section: Section, around: Ranked, is_statement: bool, kept: set[in
         return [day or table.options.date for day in days]
     if any(days):
         return _filled_down(days)
-    days = dates_or_none(table, column)
+    days = table.dates_or_none(column)
     distinct = set(filter(None, days))
     if _repeats(section, days):
         return _filled_down(days)
@@ -80,17 +84,23 @@ def row_dates(section: Section, around: Ranked, is_statement: bool, kept: set[in
     day = table.options.date or _stated_date(section, around, prefers_column=bool(distinct))
     if day is None and distinct and (max(distinct) - min(distinct)).days <= _MOST_QUOTE_DAYS:
         day = max(distinct)
-    if day is None and (day := _date_in_name(table)) is None:
-        table.note("it gives no date, so it counts from the latest close. Pass --date for another.")
-    return [day] * len(table)
+    return [day or _date_in_name(table)] * len(table)
 
 
-def dates_or_none(table: Table, column: int | None) -> list[dt.date | None]:
-    """A cell that is no date, such as Total or Perpetual, gives None."""
-    if column is None:
-        return [None] * len(table)
-    cells = [cell if date_parts(cell) else "" for cell in table.columns[column]]
-    return table.with_only(column, cells).dates(0)
+def align_dates(parts: list[tuple[Section, list[Holding]]]) -> None:
+    """A table with a date of its own would be a snapshot by itself, and close the other tables' rows."""
+    main = max(
+        parts, key=lambda part: (part[0].content == "securities", any(h.date for h in part[1]), len(part[1]))
+    )[0]
+    days = {h.date for section, held in parts if section.table.header == main.table.header for h in held}
+    latest = max(filter(None, days), default=None)
+    if latest is None:
+        main.table.note("it gives no date, so it counts from the latest close. Pass --date for another.")
+    for _, held in parts:
+        for holding in held:
+            if holding.date is None or holding.date not in days:
+                holding.remarks += ["took the date of the main table"] if holding.date else []
+                holding.date = latest
 
 
 def _dates_of(text: str) -> list[str]:
@@ -169,7 +179,7 @@ def has_scattered_dates(section: Section) -> bool:
     column = section.columns.first("date")
     if column is None or section.columns.named(known.AS_OF) or len(set(section.table.sample(column))) < 2:
         return False
-    days = dates_or_none(section.table, column)
+    days = section.table.dates_or_none(column)
     return len(set(filter(None, days))) > 1 and not _repeats(section, days)
 
 

@@ -67,7 +67,11 @@ def _read_description(holding: Holding, origin: Origin) -> None:
 def _settle_type(holding: Holding, origin: Origin, has_currencies: bool) -> None:
     by_terms = words.kind_with([term for term, value in holding.terms.items() if value])
     kind = holding.kind
-    if kind in (None, "equity") and not by_terms and cash.is_cash(holding, origin.is_literal, has_currencies):
+    if (
+        kind in (None, "equity", "debt")
+        and not by_terms
+        and cash.is_cash(holding, origin.is_literal, has_currencies)
+    ):
         holding.remarks.append("took as cash what is a currency, a balance or a money-market fund")
         kind = "cash"
     elif kind is None:

@@ -53,7 +53,7 @@ def tell_apart(held: list[Holding], origin: Origin) -> None:
     """Statements list options and bonds under their issuer's symbol, and two exchanges may share one."""
     for rows in by_security(held).values():
         is_one = len(rows) == 1 or (len(set(map(_identity, rows))) == 1 and not _differ(rows))
-        if is_one or rows[0].kind in ("cash", "fx_forward"):
+        if is_one or any(row.kind in ("cash", "fx_forward") for row in rows):
             continue
         shares_differ = _differ([row for row in rows if row.kind in (None, "equity")])
         for row in rows:

@@ -18,7 +18,7 @@ from tailwatch.errors import InputError
 from tailwatch.files.holdings import lots
 from tailwatch.files.holdings.cash import share_currency
 from tailwatch.files.holdings.currencies import read_currencies
-from tailwatch.files.holdings.dates import Ranked, row_dates, settle_date_order, title_dates
+from tailwatch.files.holdings.dates import Ranked, align_dates, row_dates, settle_date_order, title_dates
 from tailwatch.files.holdings.holding import Holding
 from tailwatch.files.holdings.instruments import apply_headings, settle_types
 from tailwatch.files.holdings.mapping import apply_mapping, unmapped_note, with_mapping_read
@@ -59,6 +59,8 @@ def positions_in(document: Document) -> PositionFile:
         settle_date_order(found)
     around = title_dates(found.margins)
     parts = [(section, _holdings(section, origin, around)) for section in found.held]
+    if origin.is_statement:
+        align_dates(parts)
     name_books(name, parts, origin)
     held = [holding for _, rows in without_repeated_tables(parts) for holding in rows]
     share_currency(held)

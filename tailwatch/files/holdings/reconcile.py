@@ -66,7 +66,7 @@ def _convert_price(holding: Holding, in_funds_currency: bool) -> None:
         holding.remarks.append("converted prices and values at the file's exchange rates")
     elif is_foreign:
         holding.price = None
-    elif price.unit == own and currency_of(holding.currency)[1] != 1:
+    elif holding.kind != "bond" and price.unit == own and currency_of(holding.currency)[1] != 1:
         holding.price = Amount(price.number * 100)
 
 
@@ -160,6 +160,8 @@ def _is_near(holding: Holding, value: float, size: float, slack: float = 0) -> b
 
 
 def _finish(holding: Holding, origin: Origin) -> None:
+    if holding.kind == "bond":  # pence for a pound of face value are percent
+        holding.currency = major(holding.currency)
     if holding.kind == "debt":
         holding.unvalued = why_unvalued("debt", one_line(holding.kind_text, 60))
     if holding.kind == "future" and origin.is_statement and "multiplier" not in holding.terms:

@@ -8,7 +8,6 @@ from tailwatch.core import holding_words as words
 from tailwatch.core.position_fields import tidy_tags
 from tailwatch.files.holdings import column_names as known
 from tailwatch.files.holdings.amounts import amounts, money
-from tailwatch.files.holdings.dates import dates_or_none
 from tailwatch.files.holdings.descriptions import ahead
 from tailwatch.files.holdings.holding import Holding
 from tailwatch.files.holdings.quantities import read_quantities, side_column
@@ -146,7 +145,7 @@ def _read_terms(section: Section, held: list[Holding]) -> Iterator[int]:
 def _term_values(section: Section, term: str, column: int) -> list[Any]:
     table, cells = section.table, section.table.texts(column)
     if term in ("expiry", "maturity", "value_date"):
-        days = dates_or_none(table, column)
+        days = table.dates_or_none(column)
         unread = (
             c
             for c, day in zip(cells, days, strict=True)

@@ -108,6 +108,8 @@ def content_under(row: Row, titles: list[str]) -> Content | None:
         columns.has("bought") and columns.has("sold")
     ):
         return "securities"
+    if columns.has("date") and columns.named(("amount",)) and columns.named(("balance",)):
+        return "other"  # a ledger
     titled = any(len(title) < 40 and kind_named(title) == "cash" for title in titles[-1:])
     if titled and columns.has("balance", "value", "vague_quantity", "quantity"):
         return "cash"

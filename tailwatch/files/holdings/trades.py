@@ -2,11 +2,15 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 from tailwatch.core.holding_words import TRADE_WORD, kinds_in
+from tailwatch.errors import InputError
 from tailwatch.files.holdings import column_names as known
+from tailwatch.files.holdings.amounts import amounts, money
 from tailwatch.files.holdings.columns import Columns, quantity_column
+from tailwatch.files.holdings.holding import Amount
 from tailwatch.files.spelling.cells import is_missing, quoted
 from tailwatch.files.tables.table import Table
 
@@ -57,7 +61,8 @@ def is_trade_column(key: str) -> bool:
 
 
 def _by_names(table: Table, columns: Columns) -> str | None:
-    if any("unreal" in key for key in columns.keys) and not columns.named(("proceeds", "action")):
+    is_marked = any("unreal" in key or key == "mark" for key in columns.keys)
+    if is_marked and not columns.named(("proceeds", "action")):
         return None  # open lots, with what each cost
     for column, key in columns.others():
         if column in columns.all("value_date") and _has_forwards(table, columns):
@@ -82,20 +87,34 @@ def _first_cell(table: Table, column: int) -> str:
 def _by_shape(table: Table, columns: Columns) -> str | None:
     """Detects trades from the pattern of quantities and dates, whatever the file's language."""
     quantity, date_col = quantity_column(table, columns), columns.first("date")
-    if quantity is None or date_col is None or columns.named((*_AS_OF, *known.VALUE)):
+    if quantity is None or date_col is None or columns.named(_AS_OF):
         return None
     if not (table.holds_numbers(quantity) and table.holds_dates(date_col, numbers_too=True)):
         return None
-    quantities, cash = table.numbers(quantity), table.find(*_CASH)
+    quantities, is_valued = (
+        [found and found.number for found in amounts(table, quantity)],
+        columns.named(known.VALUE),
+    )
+    cash = None if is_valued else table.find(*_CASH)
     if cash is not None and cash != quantity and table.holds_numbers(cash):
         for row, (count, amount) in enumerate(zip(quantities, table.numbers(cash), strict=True)):
             if count and amount and count * amount < 0:
                 return f"{table.where(row)}: {table.label(cash)} is cash paid or received for the quantity"
+    if (value := columns.first("value")) is not None and _is_paid_for(
+        quantities, money(replace(table, notes=[]), columns, value)
+    ):
+        return f"{table.name}: {table.label(value)} is cash paid or received for each quantity"
     if 0 in quantities:  # a closed position; nobody trades nothing
         return None
     books, tickers = table.texts(columns.first("book")), table.texts(columns.label)
     rows_of: defaultdict[tuple[str, str], dict[int, int]] = defaultdict(dict)
-    for row, day in enumerate(table.dates(date_col)):
+    try:
+        days = table.dates_or_none(date_col)
+    except InputError:
+        if is_valued:  # a statement has other ways to settle how its dates are written
+            return None
+        raise
+    for row, day in enumerate(days):
         if day and tickers[row]:
             rows_of[books[row], tickers[row]].setdefault(day.toordinal(), row)
     repeats = [(rows[a], rows[b]) for rows in rows_of.values() for a, b in pairwise(sorted(rows))]
@@ -104,6 +123,14 @@ def _by_shape(table: Table, columns: Columns) -> str | None:
         snapshots and 2 * sum(quantities[a] == quantities[b] for a, b in repeats) > len(repeats)
     ):
         return None
+    if is_valued:  # lots may have dates of their own, but none of them is a sale
+        sales = (b for a, b in repeats if (quantities[a] or 0) > 0 > (quantities[b] or 0))
+        sale = None if snapshots or columns.has("book") else next(sales, None)
+        return (
+            None
+            if sale is None
+            else f"{table.where(sale)}: {tickers[sale]} comes again, with a negative quantity"
+        )
     dealt = table.find(*_TRADE_PRICE)
     if (changing := _changing_label(table, columns, repeats, dealt is not None)) is not None:
         return f"{table.name}: {table.label(changing)} changes from row to row of a ticker, as an action does"
@@ -114,6 +141,13 @@ def _by_shape(table: Table, columns: Columns) -> str | None:
             f"{table.label(dealt)}, and the dates do not each list the whole book"
         )
     return None
+
+
+def _is_paid_for(quantities: list[float | None], values: list[Amount | None]) -> bool:
+    pairs = [
+        (count, value.number) for count, value in zip(quantities, values, strict=True) if count and value
+    ]
+    return any(count > 0 for count, _ in pairs) and all(count * value < 0 for count, value in pairs)
 
 
 def _are_snapshots(rows_of: dict[tuple[str, str], dict[int, int]]) -> bool:

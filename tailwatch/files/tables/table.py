@@ -179,6 +179,13 @@ class Table:
         days = {cell: moment.date() for cell, moment in moments.items()}
         return list(map(days.get, self.columns[column]))
 
+    def dates_or_none(self, column: int | None) -> list[dt.date | None]:
+        """As `dates`, but a cell that is no date, such as Total or Perpetual, gives None too."""
+        if column is None:
+            return [None] * len(self)
+        dated = {cell for cell in set(self.columns[column]) if date_parts(cell)}
+        return self.with_only(column, [c if c in dated else "" for c in self.columns[column]]).dates(0)
+
     def has_zoned_times(self, column: int) -> bool:
         """Whether any cell has a time of day and a zone."""
         if column not in self._zoned:

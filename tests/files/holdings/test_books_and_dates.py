@@ -75,6 +75,7 @@ def test_dates_of_purchase_do_not_split_a_statement(held):
         "ticker,quantity,market_value,market_price\nA,10,50,5\n",
         "Holdings as of 2024-03-04\nbook,ticker,quantity\nx,A,10\nTotal,,10\n",
         "book,ticker,name,quantity,price,market value,cost basis,weight\nx,A,Acme,10,5,50,40,100\n",
+        "date,book,ticker,quantity\n,x,A,10\nTotal,,,10\n",
         "portfolio,symbol,qty,price,market value\nx,A,10,5,50\n",
         "account,symbol,name,qty,cost basis\nx,A,Acme,10,40\n",
         "book,ticker,quantity,underlying,frequency,price\nx,A,10,SPX,daily,see note\n",
@@ -145,3 +146,31 @@ def test_a_ticker_may_be_a_word_for_a_total(held):
         "TOTAL": 5,
         "B": 2,
     }
+
+
+@pytest.mark.parametrize("cash", ["Currency,Balance\nEUR,5\n", "Currency,Balance,As of\nEUR,5,2024-03-05\n"])
+def test_a_table_of_cash_is_no_snapshot_of_its_own(held, cash):
+    found = held(f"Symbol,Name,Shares,Market Value,Report Date\nA,Acme,10,50,2024-03-04\n\n{cash}")
+    assert found.of("date") == {"A": date(2024, 3, 4), "EUR": date(2024, 3, 4)}
+
+
+def test_a_ledger_of_cash_is_not_added_up(held):
+    ledger = "Cash\nDate,Description,Amount,Balance\n2024-03-01,Fee,-5,95\n2024-03-02,Fee,-5,90\n"
+    assert held(f"{ledger}\n{STATEMENT}").of("quantity") == {"A": 10}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Datum,Product,Aantal,Koers,Waarde\n2024-01-14,A,10,5,-50\n2024-01-15,B,-5,6,30\n",
+        "Date,Symbol,Quantity,Market Value\n2024-01-02,A,10,50\n2024-02-02,B,1,5\n2024-03-02,A,-4,-24\n",
+    ],
+)
+def test_trades_with_values_are_no_statement(held, text):
+    with pytest.raises(InputError, match="look like trades"):
+        held(text)
+
+
+def test_a_total_may_stand_in_the_column_of_dates(held):
+    found = held("date,book,ticker,quantity\n2024-03-04,x,A,10\n2024-03-04,x,B,5\nTotal,,,15\n")
+    assert found.of("quantity") == {"A": 10, "B": 5}

@@ -100,6 +100,7 @@ def test_a_row_with_no_name_or_no_quantity_is_kept(held):
         ("", 4000, 2_000_000, "USD", {"multiplier": 50}),
         ("bond", 98.5, 9850, "USD", {"type": "bond", "quantity": 10_000, "market_price": 98.5}),
         ("bond", 98.5, 10.1, "GBP", {"type": "bond", "quantity": 10, "currency": "GBP"}),
+        ("bond", 98.5, 9.85, "GBp", {"quantity": 10, "currency": "GBP", "market_price": 98.5}),
         ("Fixed Income", 98.5, 985, "USD", {"type": "equity", "quantity": 10, "unvalued": None}),
         ("future", 75, 750_000, "USD", {"multiplier": 1000, "market_value": 750_000}),
         ("future", 75, 0, "USD", {"multiplier": None, "market_value": None}),
