@@ -25,7 +25,7 @@ from tailwatch.engine import with_rates_among
 from tailwatch.errors import InputError
 from tailwatch.files import (
     DEFAULTS,
-    Document,
+    ParsedFile,
     PositionFile,
     ReadOptions,
     curve_from,
@@ -187,7 +187,7 @@ def _positions(given: Any, reading: ReadOptions) -> PositionFile:
         return read_positions(os.fspath(given), reading)
     if _is_list_of(given, Position):
         return PositionFile(grouped(given), [])
-    return positions_in(Document("positions", reading, records=frame_table(given, "positions", reading)))
+    return positions_in(ParsedFile("positions", reading, records=frame_table(given, "positions", reading)))
 
 
 def _frames(

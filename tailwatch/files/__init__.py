@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from tailwatch.files.tables.frames import frame_table
     from tailwatch.files.tables.loading import (
         POSTED,
-        Document,
+        ParsedFile,
         document_from_bytes,
         read_table,
         table_from_bytes,

@@ -4,7 +4,7 @@ import re
 
 from tailwatch.core.holding_words import CURRENCIES
 from tailwatch.errors import InputError
-from tailwatch.files.holdings.columns import SIGNS, Columns
+from tailwatch.files.holdings.columns import SIGNS, ColumnRoles
 from tailwatch.files.holdings.holding import BASE, Amount
 from tailwatch.files.spelling.cells import StoredNumber, is_missing
 from tailwatch.files.spelling.numbers import is_number
@@ -28,7 +28,7 @@ def amounts(table: Table, column: int) -> list[Amount | None]:
     return [None if n is None else Amount(n, unit) for n, unit in zip(numbers, units, strict=True)]
 
 
-def money(table: Table, columns: Columns, column: int) -> list[Amount | None]:
+def money(table: Table, columns: ColumnRoles, column: int) -> list[Amount | None]:
     """For a column that a position can do without: what cannot be read is left out, with a note."""
     heading, beside = columns.headings[column], _units_beside(table, columns, column)
     if _holds_codes(table, column) and table.header[column + 1 : column + 2] == [""]:
@@ -67,7 +67,7 @@ def _without_unit(cell: str) -> tuple[str, str | None]:
     return cell, None
 
 
-def _units_beside(table: Table, columns: Columns, column: int) -> list[str]:
+def _units_beside(table: Table, columns: ColumnRoles, column: int) -> list[str]:
     """Some files follow each amount with a column of its own for the currency."""
     after = column + 1
     if after < len(table.header) and _holds_codes(table, after):

@@ -111,7 +111,7 @@ def _unit(word: str) -> str | None:
     return SIGNS.get(word)
 
 
-class Columns:
+class ColumnRoles:
     """The columns that play each role, best first."""
 
     def __init__(self, header: Sequence[str]) -> None:
@@ -150,7 +150,7 @@ class Columns:
         return ((column, key) for column, key in enumerate(self.keys) if column not in taken)
 
 
-def quantity_column(table: Table, columns: Columns) -> int | None:
+def quantity_column(table: Table, columns: ColumnRoles) -> int | None:
     """A column called Position or Holding may have sides or names, so one with numbers goes first."""
     named = columns.all("quantity")
     return next(filter(table.holds_numbers, named), named[0] if named else None)

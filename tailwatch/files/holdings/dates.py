@@ -22,7 +22,8 @@ from tailwatch.files.spelling.dates import (
 from tailwatch.files.tables.table import Table
 
 _AS_OF = re.compile(
-    r"as (of|at|on)|period|through|holdings|positions|(valuation|report|statement|position) date|stichtag|stand\b"
+    r"as (of|at|on)|period|through|holdings|positions|(valuation|report|statement|position) date|stichtag"
+    r"|stand\b"
     r"|\b(per|vom|au|al)\b"
     r"|基准日|基準日|기준일|截至",
     re.IGNORECASE,

@@ -1,15 +1,17 @@
 """Decides whether a table lists holdings or trades, and not prices."""
 
 import re
-from itertools import islice, pairwise
+from itertools import pairwise
 
 from tailwatch.errors import InputError
 from tailwatch.files.holdings import column_names as known
-from tailwatch.files.holdings.columns import COST, Columns, quantity_column
+from tailwatch.files.holdings.columns import COST, ColumnRoles, quantity_column
 from tailwatch.files.holdings.sections import MAX_HOLDING_COLUMNS, content_under
 from tailwatch.files.holdings.trades import evidence_of_trades, trade_wording
 from tailwatch.files.spelling import names
-from tailwatch.files.tables.loading import Document
+from tailwatch.files.spelling.cells import is_missing
+from tailwatch.files.spelling.numbers import is_number
+from tailwatch.files.tables.loading import ParsedFile
 from tailwatch.files.tables.table import Table
 
 _HOLDING_COLUMN = re.compile(rf"{COST.pattern}|unreali[sz]ed|gainloss|ofaccount|ofportfolio|盈亏|評価損益")
@@ -22,18 +24,21 @@ _FIRST_ROWS = 500
 """How far into a file its first table of holdings is looked for."""
 
 
-def price_table(document: Document) -> Table | None:
+def price_table(document: ParsedFile) -> Table | None:
     """The file's table, unless the file is holdings or trades."""
     for grid in document.grids().values():
-        for row in islice(grid.rows, _FIRST_ROWS):
-            if row[:2] == ["Statement", "Header"] or (
-                content_under(row, []) == "securities" and _is_certain(Columns(row))
-            ):
+        head = grid.rows[:_FIRST_ROWS]
+        for at, row in enumerate(head):
+            if row[:2] == ["Statement", "Header"]:
                 return None
+            if content_under(row, []) == "securities" and _is_certain(columns := ColumnRoles(row)):
+                label = columns.label or 0
+                if not _are_closes([below[label] for below in head[at + 1 :] if len(below) > label]):
+                    return None
     table = document.table()
     if not holds_positions(table):
         return table
-    columns = Columns(table.header)
+    columns = ColumnRoles(table.header)
     is_stated = document.options.book or _is_certain(columns) or evidence_of_trades(table, columns)
     if columns.has("price") and columns.has("date") and not is_stated:
         raise InputError(
@@ -47,20 +52,22 @@ def holds_positions(table: Table) -> bool:
     """Whether the rows are holdings or trades, and so not prices, whatever prices stand beside them."""
     if any(table.groups) or len(table.header) > MAX_HOLDING_COLUMNS:
         return False
-    columns = Columns(table.header)
+    columns = ColumnRoles(table.header)
+    if columns.label is not None and _are_closes(table.sample(columns.label)):
+        return False
     if _is_certain(columns):
         return True
     quantity, ticker = quantity_column(table, columns), columns.label
-    if quantity is None or _has_market_data(columns):
+    if quantity is None or columns.keys[quantity] in known.FACE or _has_market_data(columns):
         return False
-    if ticker is None and (not columns.has("price") or columns.keys[quantity] in known.FACE):
+    if ticker is None and not columns.has("price"):
         return False  # a column for each ticker, one of which is called QTY or UNITS
     if trade_wording(table, columns):
         return True
     return not _is_volume_or_shares_in_issue(table, columns, quantity)
 
 
-def _is_certain(columns: Columns) -> bool:
+def _is_certain(columns: ColumnRoles) -> bool:
     """Whether the columns' names alone show holdings."""
     book, is_named = columns.first("book"), columns.label is not None
     # A table of a fund's own prices also has columns called fund and units.
@@ -80,11 +87,19 @@ def _is_certain(columns: Columns) -> bool:
     return is_valued and not _has_market_data(columns) and (is_named or columns.has("price"))
 
 
-def _has_market_data(columns: Columns) -> bool:
+def _are_closes(cells: list[str]) -> bool:
+    """In a table with a column for each ticker, SYM, COST and PAR are tickers too."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return (
+        bool(filled) and all(map(is_number, filled)) and not all(cell.strip().isdecimal() for cell in filled)
+    )
+
+
+def _has_market_data(columns: ColumnRoles) -> bool:
     return any(map(_MARKET_COLUMN.fullmatch, columns.keys))
 
 
-def _is_volume_or_shares_in_issue(table: Table, columns: Columns, quantity: int) -> bool:
+def _is_volume_or_shares_in_issue(table: Table, columns: ColumnRoles, quantity: int) -> bool:
     """Whether the quantity changes every session, as volume does, or is too large for a holding."""
     date_col = table.date_column()
     if date_col is None or not columns.has("price") or not table.holds_numbers(quantity):

@@ -32,7 +32,7 @@ from tailwatch.files.holdings.statement import Origin, origin_of
 from tailwatch.files.holdings.totals import without_totals
 from tailwatch.files.options import DEFAULTS, ReadOptions
 from tailwatch.files.spelling.cells import listed, quoted
-from tailwatch.files.tables.loading import Document, no_garbage_collection, read_document
+from tailwatch.files.tables.loading import ParsedFile, no_garbage_collection, read_document
 
 _ADVICE = "Positions need ticker and quantity columns."
 
@@ -48,7 +48,7 @@ def read_positions(path: str | Path, options: ReadOptions = DEFAULTS) -> Positio
 
 
 @no_garbage_collection()
-def positions_in(document: Document) -> PositionFile:
+def positions_in(document: ParsedFile) -> PositionFile:
     """Rows for one book, ticker and date are added up, as lots are."""
     name, options = document.name, with_mapping_read(document.options)
     found = sections_in(document)

@@ -8,14 +8,14 @@ from typing import Literal
 
 from tailwatch.core.holding_words import kind_named
 from tailwatch.errors import InputError
-from tailwatch.files.holdings.columns import Columns, heading
+from tailwatch.files.holdings.columns import ColumnRoles, heading
 from tailwatch.files.holdings.tagged import untagged
 from tailwatch.files.holdings.trades import evidence_of_trades, is_trade_column
 from tailwatch.files.spelling.cells import is_missing, listed, quoted
 from tailwatch.files.spelling.dates import dates_in
 from tailwatch.files.spelling.numbers import is_number
 from tailwatch.files.tables.layout import Grid, Row, filled_rows, has_values, table_under
-from tailwatch.files.tables.loading import Document
+from tailwatch.files.tables.loading import ParsedFile
 from tailwatch.files.tables.table import Table, skipped
 
 MAX_TABLES = 2_000
@@ -42,7 +42,7 @@ class Section:
     """One table. Its `titles` are the lines since the table before it."""
 
     table: Table
-    columns: Columns
+    columns: ColumnRoles
     content: Content = "securities"
     sheet: str = ""
     headings: dict[int, str] = field(default_factory=dict)
@@ -67,11 +67,11 @@ class _Block:
     headings: dict[int, str] = field(default_factory=dict)
 
     @functools.cached_property
-    def columns(self) -> Columns:
-        return Columns(self.header)
+    def columns(self) -> ColumnRoles:
+        return ColumnRoles(self.header)
 
 
-def sections_in(document: Document) -> Sections:
+def sections_in(document: ParsedFile) -> Sections:
     """Refuses a file whose only tables of securities are trades."""
     found = Sections(notes=[f"{document.name}: {note}" for note in document.notes])
     grids = document.grids(document.options.positions_sheet)
@@ -84,10 +84,10 @@ def sections_in(document: Document) -> Sections:
             body = replace(grid, rows=block.rows, lines=block.lines)
             table = table_under(block.header, body, name, document.options)
             table.titles = block.titles
-            found.held.append(Section(table, Columns(table.header), block.content, sheet, block.headings))
+            found.held.append(Section(table, ColumnRoles(table.header), block.content, sheet, block.headings))
     if all(section.content == "uncounted" for section in found.held):
         table = document.table()
-        found = Sections([Section(table, Columns(table.header))], table.titles)
+        found = Sections([Section(table, ColumnRoles(table.header))], table.titles)
     _leave_out_trades(found)
     marks = {section.table.own_mark for section in found.held if len(found.held) > 1} - {None}
     for section in found.held:
@@ -103,7 +103,7 @@ def content_under(row: Row, titles: list[str]) -> Content | None:
         row
     ):
         return None
-    columns = Columns(row)
+    columns = ColumnRoles(row)
     if (columns.label is not None and columns.has("quantity")) or (
         columns.has("bought") and columns.has("sold")
     ):

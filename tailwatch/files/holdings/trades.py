@@ -9,7 +9,7 @@ from tailwatch.core.holding_words import TRADE_WORD, kinds_in
 from tailwatch.errors import InputError
 from tailwatch.files.holdings import column_names as known
 from tailwatch.files.holdings.amounts import amounts, money
-from tailwatch.files.holdings.columns import Columns, quantity_column
+from tailwatch.files.holdings.columns import ColumnRoles, quantity_column
 from tailwatch.files.holdings.holding import Amount
 from tailwatch.files.spelling.cells import is_missing, quoted
 from tailwatch.files.tables.table import Table
@@ -30,17 +30,17 @@ _AS_OF = (*known.AS_OF, "effective", "effectivedate")
 _CASH = known.phrases("amount, net amount, total, net, cash, cash flow, betrag, montant, importe")
 
 
-def evidence_of_trades(table: Table, columns: Columns) -> str | None:
+def evidence_of_trades(table: Table, columns: ColumnRoles) -> str | None:
     """Where and why the table looks like trades, if it does."""
     return trade_wording(table, columns) or _by_shape(table, columns)
 
 
-def trade_wording(table: Table, columns: Columns) -> str | None:
+def trade_wording(table: Table, columns: ColumnRoles) -> str | None:
     """Where a cell or a column's name has a word for trading, if any does."""
     return _by_words(table, columns) or _by_names(table, columns)
 
 
-def _by_words(table: Table, columns: Columns) -> str | None:
+def _by_words(table: Table, columns: ColumnRoles) -> str | None:
     for column, key in columns.others():
         words = [cell.strip().casefold() for cell in table.sample(column)]
         by_broker = any(word.startswith(("you bought", "you sold")) for word in words)  # no one's own remark
@@ -60,7 +60,7 @@ def is_trade_column(key: str) -> bool:
     return _TRADE_COLUMN.fullmatch(key) is not None
 
 
-def _by_names(table: Table, columns: Columns) -> str | None:
+def _by_names(table: Table, columns: ColumnRoles) -> str | None:
     is_marked = any("unreal" in key or key == "mark" for key in columns.keys)
     if is_marked and not columns.named(("proceeds", "action")):
         return None  # open lots, with what each cost
@@ -74,7 +74,7 @@ def _by_names(table: Table, columns: Columns) -> str | None:
     return None
 
 
-def _has_forwards(table: Table, columns: Columns) -> bool:
+def _has_forwards(table: Table, columns: ColumnRoles) -> bool:
     kinds = (kinds_in(key, set(table.texts(column))).values() for column, key in columns.others())
     return columns.has("bought") or any(each.kind == "fx_forward" for found in kinds for each in found)
 
@@ -84,7 +84,7 @@ def _first_cell(table: Table, column: int) -> str:
     return f"{table.where(row)}: {table.label(column)} has {quoted(cell)}"
 
 
-def _by_shape(table: Table, columns: Columns) -> str | None:
+def _by_shape(table: Table, columns: ColumnRoles) -> str | None:
     """Detects trades from the pattern of quantities and dates, whatever the file's language."""
     quantity, date_col = quantity_column(table, columns), columns.first("date")
     if quantity is None or date_col is None or columns.named(_AS_OF):
@@ -161,7 +161,7 @@ def _are_snapshots(rows_of: dict[tuple[str, str], dict[int, int]]) -> bool:
 
 
 def _changing_label(
-    table: Table, columns: Columns, repeats: list[tuple[int, int]], priced: bool
+    table: Table, columns: ColumnRoles, repeats: list[tuple[int, int]], priced: bool
 ) -> int | None:
     """A text column that changes between a ticker's rows, as buy and sell do and a sector does not."""
     for column, key in columns.others():

@@ -22,7 +22,7 @@ from tailwatch.files.spelling import names
 from tailwatch.files.spelling.cells import listed
 from tailwatch.files.tables.frames import frame_table
 from tailwatch.files.tables.loading import (
-    Document,
+    ParsedFile,
     no_garbage_collection,
     read_document,
     read_table,
@@ -45,12 +45,12 @@ def read_prices(paths: Iterable[str | Path] | str | Path, options: ReadOptions =
     return prices_from_tables(_document_at(path, options).table() for path in paths)
 
 
-def _document_at(path: str | Path, options: ReadOptions) -> Document:
+def _document_at(path: str | Path, options: ReadOptions) -> ParsedFile:
     """A curve is known by its path, even in a watched folder. No flag picks a column or a sheet of it."""
     for file, currency in options.curves.items():
         if os.path.realpath(file) == os.path.realpath(path):
             curve = _as_curve(read_table(path, options.for_another_file()), currency)
-            return Document(curve.name, curve.options, records=curve)
+            return ParsedFile(curve.name, curve.options, records=curve)
     return read_document(path, options)
 
 
@@ -150,7 +150,7 @@ def read_positions_and_prices(paths: Iterable[str | Path], options: ReadOptions)
     return positions_and_prices_in(_document_at(path, options) for path in paths)
 
 
-def positions_and_prices_in(documents: Iterable[Document]) -> PositionsAndPrices:
+def positions_and_prices_in(documents: Iterable[ParsedFile]) -> PositionsAndPrices:
     positions: list[Position] = []
     notes: list[str] = []
 

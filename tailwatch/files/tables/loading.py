@@ -32,7 +32,7 @@ _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAErr
 
 
 @dataclass
-class Document:
+class ParsedFile:
     """A parsed file, before a table is picked out of it."""
 
     name: str
@@ -72,12 +72,12 @@ def table_from_bytes(data: bytes, name: str, options: ReadOptions) -> Table:
     return document_from_bytes(data, name, options).table()
 
 
-def read_document(path: str | Path, options: ReadOptions) -> Document:
+def read_document(path: str | Path, options: ReadOptions) -> ParsedFile:
     return document_from_bytes(*_file_bytes(path, options.max_bytes), options)
 
 
-def document_from_bytes(data: bytes, name: str, options: ReadOptions) -> Document:
-    data, document = _unpack(data, name, options.max_bytes), Document(name, options)
+def document_from_bytes(data: bytes, name: str, options: ReadOptions) -> ParsedFile:
+    data, document = _unpack(data, name, options.max_bytes), ParsedFile(name, options)
     if data.startswith(PARQUET_SIGNATURE):
         document.records = parquet_table(data, name, options)
         return document

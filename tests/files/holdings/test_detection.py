@@ -52,11 +52,17 @@ def test_holdings_with_a_price_are_taken_as_positions(take, tmp_path):
         week("date,symbol,open,high,low,close,quantity", "2024-01-0{day},A,12,19,10,1{day},700"),
         week("date,ticker,close,volume,shares", "2024-01-0{day},A,1{day},55,700"),
         week("date,ticker,close,shares", "2024-01-0{day},A,1{day},4000000000"),
+        week("date,ticker,close,face value", "2024-01-0{day},A,1{day},10"),
         week("date,fund,ticker,nav,units", "2024-01-0{day},Growth,A,1{day},700"),
     ],
 )
 def test_prices_with_a_count_of_shares_are_prices(take, text):
     assert [(type(price), price.close) for price in take(text)] == [(Price, 10 + day) for day in range(1, 6)]
+
+
+def test_tickers_may_be_spelled_like_the_columns_of_holdings(take):
+    taken = take(week("date,COST,PAR,SYM", "2024-01-0{day},1{day}.5,2{day}.5,3{day}.5"))
+    assert {(type(price), price.ticker) for price in taken} == {(Price, t) for t in ("COST", "PAR", "SYM")}
 
 
 NOT_PRICES = [
