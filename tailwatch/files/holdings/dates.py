@@ -131,7 +131,6 @@ def _stated_date(section: Section, around: Ranked, prefers_column: bool) -> dt.d
     own = title_dates(table.titles)
     for cells in (own[0], around[0], *([] if prefers_column else around[1:])):
         days = _days(table, cells, "title")
-        days = {max(days)} if days and cells is around[2] else days
         if len(days) == 1:
             table.note(f"the date, {min(days)}, is from its title or footer.")
             return min(days)
