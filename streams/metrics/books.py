@@ -11,7 +11,7 @@ from msgspec.structs import asdict
 from tailwatch.backtest import alarm
 from tailwatch.core.events import BookForecast
 from tailwatch.portfolio import BookStatus, BookSummary
-from tailwatch.queries import BookRow, headline_zone
+from tailwatch.queries import BookRow, book_zone
 from tailwatch.streams.metrics.gauges import LIGHTS, Gauges, add_check, add_figure, midnight
 
 MAX_LISTED = 200
@@ -29,9 +29,7 @@ def add_books(
 ) -> set[str]:
     """Returns the names of the books that have series of their own: none unless `by_name`."""
     statuses = {summary.book: summary.status(now) for summary in books}
-    lights = {
-        b.book: (are_current and headline_zone(statuses[b.book], b.alerts, b.counts)) or "none" for b in books
-    }
+    lights = {b.book: (are_current and book_zone(b, statuses[b.book])) or "none" for b in books}
     counts = Counter(statuses.values())
     for status in get_args(BookStatus):
         gauges.add("books", counts[status], status)

@@ -15,7 +15,9 @@ from tailwatch.queries.status import (
     SEVERITY_RANK,
     ZONE_RANK,
     Staleness,
+    book_zone,
     has_zone,
     headline_zone,
     status_from_events,
+    zone_with_actual,
 )

@@ -4,11 +4,12 @@ import datetime as dt
 from collections.abc import Iterable
 
 import msgspec
-from msgspec.structs import asdict, astuple
+from msgspec.structs import asdict, astuple, replace
 
-from tailwatch.core.events import BookFigures, Change, Check, LevelFigures, Side, Verdict
+from tailwatch.core.events import BookFigures, Change, Check, Coverage, LevelFigures, Side, Verdict
 from tailwatch.core.scorecard import Count
 from tailwatch.core.settings import Slot
+from tailwatch.queries.status import zone_with_actual
 
 _NOT_TESTED = Verdict(None, None)
 
@@ -31,11 +32,20 @@ class RiskFigure(msgspec.Struct, frozen=True, gc=False):
     stressed_es: float | None = None
     undiversified: float | None = None
     change: Change | None = None
+    stressed_var: float | None = None
+    stressed_from: dt.date | None = None
+    stressed_to: dt.date | None = None
+    benchmark_var: float | None = None
+    horizon_check: Coverage | None = None
+    actual_check: Coverage | None = None
 
     observations: int | None = None
     violations: int | None = None
     expected: float | None = None
     traffic_light: str | None = None
+    """Never greener than `actual_check`."""
+    hypothetical_light: str | None = None
+    """The zone of the counts above alone."""
 
     checked_on: dt.date | None = None
     """The date of the two tests, which may be some sessions older than the counts."""
@@ -49,6 +59,21 @@ class RiskFigure(msgspec.Struct, frozen=True, gc=False):
     @property
     def var_change(self) -> float | None:
         return sum(astuple(self.change)) if self.change else None
+
+    @property
+    def benchmark_ratio(self) -> float | None:
+        """VaR over the benchmark's."""
+        if self.var is None or self.benchmark_var is None or self.benchmark_var <= 0:
+            return None
+        return self.var / self.benchmark_var
+
+    def without_zones(self) -> "RiskFigure":
+        horizon, actual = (
+            c and replace(c, traffic_light=None) for c in (self.horizon_check, self.actual_check)
+        )
+        return replace(
+            self, traffic_light=None, hypothetical_light=None, horizon_check=horizon, actual_check=actual
+        )
 
 
 def combine_figures(
@@ -65,11 +90,13 @@ def combine_figures(
         slot = count.level, count.side
         own = fields.setdefault(slot, {"level": count.level, "side": count.side})
         own["observations"], own["violations"] = count.observations, count.violations
-        own["expected"], own["traffic_light"] = count.expected, count.traffic_light if with_zone else None
+        own["expected"], own["hypothetical_light"] = count.expected, count.traffic_light
+        own["traffic_light"] = zone_with_actual(count, own.get("actual_check"))
         if check := check_at.get(slot):
             own["checked_on"] = check.date
             own["kupiec"], own["christoffersen"] = check.tests["kupiec"], check.tests["conditional_coverage"]
-    return tuple([RiskFigure(**own) for own in fields.values()])
+    figures = [RiskFigure(**own) for own in fields.values()]
+    return tuple(figures if with_zone else map(RiskFigure.without_zones, figures))
 
 
 def slot_of(forecast: LevelFigures | BookFigures) -> Slot:

@@ -20,6 +20,7 @@ from tailwatch.queries.status import (
     SEVERITY_RANK,
     ZONE_RANK,
     Condition,
+    book_zone,
     condition_of,
     has_zone,
     headline_zone,
@@ -110,7 +111,7 @@ class BookRow(ListRow, frozen=True, kw_only=True):
     @classmethod
     def of(cls, summary: BookSummary, now: dt.datetime | None) -> "BookRow":
         status, alerts, counts = summary.status(now), summary.alerts, summary.counts
-        forecast, zone = summary.usable_figure, headline_zone(status, alerts, counts)
+        forecast, zone = summary.usable_figure, book_zone(summary, status)
         limit = _fullest(summary.limits)
         pending = _fullest(use for risk in summary.pending_risks for use in risk.limits)
         signs = {alert.severity for alert in alerts} | {

@@ -212,7 +212,7 @@ class RunHistory:
             with_zone = has_zone(status, activity.firing.values())
             levels = self._backtested.get(history) or self._backtest(history)
             if not with_zone:
-                levels = tuple(msgspec.structs.replace(figure, traffic_light=None) for figure in levels)
+                levels = tuple(figure.without_zones() for figure in levels)
             results.append(RunResult(name, forecast, status, with_zone, levels, history, activity))
         return results
 

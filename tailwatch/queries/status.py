@@ -7,8 +7,8 @@ from typing import Literal, get_args
 from msgspec.structs import replace
 
 from tailwatch.core.calendars import missing_since
-from tailwatch.core.events import Alert, BookForecast, Forecast, Refit
-from tailwatch.core.scorecard import Count
+from tailwatch.core.events import Alert, BookForecast, Coverage, Forecast, Refit
+from tailwatch.core.scorecard import Count, count_of
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Status, Summary
 from tailwatch.core.usable import is_usable
@@ -83,6 +83,26 @@ def headline_zone(status: str, firing: Iterable[Alert], counts: Iterable[Count])
         if count.level > top or (count.level == top and ZONE_RANK[count.traffic_light] > ZONE_RANK[zone]):
             top, zone = count.level, count.traffic_light
     return zone
+
+
+def zone_with_actual(count: Count, actual: Coverage | None) -> str | None:
+    """MAR32 counts the greater of the hypothetical and the actual exceptions.
+
+    Actual profits may cover fewer days, even too few for a zone, so their count is judged over both spans.
+    """
+    if actual is None:
+        return count.traffic_light
+    greater = min(max(count.violations, actual.violations), count.observations)
+    zone = count_of((count.level, count.side), count.observations, greater).traffic_light
+    is_worse = ZONE_RANK[actual.traffic_light] > max(ZONE_RANK[zone], ZONE_RANK["green"])
+    return actual.traffic_light if is_worse else zone
+
+
+def book_zone(summary: BookSummary, status: str) -> str | None:
+    """The Basel zone at the highest level."""
+    actual = {each.level: each.actual_check for each in summary.figure.levels} if summary.figure else {}
+    counts = (c._replace(traffic_light=zone_with_actual(c, actual.get(c.level))) for c in summary.counts)
+    return headline_zone(status, summary.alerts, counts)
 
 
 def condition_of(status: str, zone: str | None, signs: Collection[str]) -> Condition:

@@ -1,4 +1,5 @@
 import datetime as dt
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -77,7 +78,8 @@ def test_only_a_current_and_complete_book_has_a_light(desk):
     metrics = watching(desk.stage)
     assert lights(metrics).items() >= {"calm": 0, "gap": -1, "typo": -1}.items()
     counts = {sample.labels["status"]: sample.value for sample in Scrape(metrics).find("books")}
-    assert counts == {"live": 2, "incomplete": 1, "warming_up": 1, "closed": 1, "stale": 0, "unusable": 0}
+    assert +Counter(counts) == {"live": 2, "incomplete": 1, "warming_up": 1, "closed": 1}
+    assert counts["stale"] == counts["unusable"] == 0
     metrics.watch_readiness(lambda: "Redis is away")
     assert set(lights(metrics).values()) == set(lights(watching(desk.stage, live=True)).values()) == {-1}
     metrics.watch_joins(None)
