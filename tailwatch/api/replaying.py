@@ -17,6 +17,7 @@ from tailwatch.api.capm_replay import CapmConfig, CapmReplay
 from tailwatch.api.fitting import refuse_capm_arguments
 from tailwatch.api.processes import side_by_side
 from tailwatch.api.risk_free import risk_free_from
+from tailwatch.api.settings import config_from
 from tailwatch.api.shares import Share, shares_of, whole
 from tailwatch.core import defaults
 from tailwatch.core.inputs import Command, Message, Position, Price
@@ -103,24 +104,16 @@ def replay(
     `positions` is a DataFrame, a path or a list of `Position`. `reading` says how to read the first two:
     its `book`, `snapshot`, `mapping` and `date` do what the flags of those names do.
     `curves` has a DataFrame or a path of par yields for each currency, as --curve does.
-    `settings` are the other fields of `MonitorConfig`, such as `absolute`.
+    `settings` are the other fields of `MonitorConfig`, such as `absolute` and `book_method`. `benchmarks`
+    gives patterns of books a ticker or a book each. `scenarios` is a list of what --scenario takes, or a dict
+    like the `scenarios` of tailwatch.toml, such as {"crash": ["type:equity=-20%"]}.
 
     With `index`, the prices of one index, stocks follow the Koyck-lag CAPM and the result is a `CapmRun`.
     `risk_free` is a rate, a Series or a file, in `risk_free_unit`: annual, annual-percent, daily or
     daily-percent.
     """
-    levels = settings.pop("level", levels)
-    if unknown := settings.keys() - set(MonitorConfig.__struct_fields__):
-        raise InputError(
-            f"{min(unknown)} is not a setting. They are: {', '.join(MonitorConfig.__struct_fields__)}."
-        )
-    settings = {name: tuple(v.items()) if isinstance(v, Mapping) else v for name, v in settings.items()}
-    config = MonitorConfig(
-        model=model,
-        levels=tuple(levels) if isinstance(levels, Iterable) else (levels,),
-        window=window,
-        refit_every=refit_every,
-        **settings,
+    config = config_from(
+        {"model": model, "levels": levels, "window": window, "refit_every": refit_every} | settings
     )
     inputs, notes = _inputs(prices, ticker, keep_dates, config.absolute)
     for currency, given in (curves or {}).items():

@@ -14,25 +14,28 @@ from typer.core import TyperArgument, TyperGroup
 from tailwatch import __version__
 from tailwatch.cli import commands
 from tailwatch.cli.console import warn
-from tailwatch.cli.settings_file import defaults_from_file
+from tailwatch.cli.flags.books import DEFINED_SCENARIOS
+from tailwatch.cli.settings_file import settings_from_file
+from tailwatch.cli.variables import split_items
 from tailwatch.errors import InputError, TailwatchError
 
 _WORDS = {"bool": "", "int": "INTEGER", "float": "NUMBER"}
 
 
-class PlainHelp(TyperGroup):
-    """Makes `--help` show a word for each flag's value, where Typer would show a Python type."""
+class Commands(TyperGroup):
+    """Shows a word for each flag's value in `--help`, not a Python type, and reads quotes in variables."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        _label_all(self, ctx)
+        _adapt_all(self, ctx)
         return super().parse_args(ctx, args)
 
 
-def _label_all(command: Any, context: Any) -> None:
+def _adapt_all(command: Any, context: Any) -> None:
     for parameter in command.get_params(context):
         parameter.display_type = lambda _context, parameter=parameter: _label(parameter)
+        parameter.split_envvar_value = split_items
     for subcommand in getattr(command, "commands", {}).values():
-        _label_all(subcommand, context)
+        _adapt_all(subcommand, context)
 
 
 def _label(parameter: Any) -> str:
@@ -67,14 +70,15 @@ def _before_any_command(
     ] = False,
 ) -> None:
     """A streaming market-risk monitor: prices in; VaR, ES, violations and backtests out."""
-    context.default_map = defaults_from_file(config, lambda: typer.main.get_command(build_app()))
+    settings = settings_from_file(config, lambda: typer.main.get_command(build_app()))
+    context.default_map, context.meta[DEFINED_SCENARIOS] = settings
 
 
 def build_app(only: str | None = None) -> typer.Typer:
     """If `only` names a command, the others are not loaded."""
     app = typer.Typer(
         name="tailwatch",
-        cls=PlainHelp,
+        cls=Commands,
         callback=_before_any_command,
         no_args_is_help=True,
         add_completion=False,

@@ -7,27 +7,47 @@ import difflib
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailwatch.cli.flags.common import VARIABLE_PREFIX
+from tailwatch.core.scenario_tables import scenario_from
 from tailwatch.errors import InputError
 
 DEFAULT_FILE = Path("tailwatch.toml")
 
 
-def defaults_from_file(path: Path | None, root_command: Callable[[], Any]) -> dict[str, Any]:
-    """The file's settings, as defaults for each command that takes them. With no file, loads no command."""
+class FileSettings(NamedTuple):
+    defaults: dict[str, Any]
+    """For each command that takes them."""
+    scenarios: dict[str, str]
+    """Those that --scenario may name, each spelt out."""
+
+
+def settings_from_file(path: Path | None, root_command: Callable[[], Any]) -> FileSettings:
+    """With no file, loads no command."""
     if path is None and not DEFAULT_FILE.is_file():
-        return {}
+        return FileSettings({}, {})
     path = path or DEFAULT_FILE
     settings = _read(path)
-    known: set[str] = set()
+    known = {"scenarios"}
     defaults = _defaults_for(root_command(), settings, known)
     for name in sorted(settings.keys() - known):
         near = difflib.get_close_matches(name, known, n=1)
         advice = f'Did you mean "{near[0]}"?' if near else f"The settings are: {', '.join(sorted(known))}."
         raise InputError(f'{path}: "{name}" is not a setting. {advice}')
-    return defaults
+    return FileSettings(defaults, _scenarios(path, settings))
+
+
+def _scenarios(path: Path, settings: dict[str, Any]) -> dict[str, str]:
+    tables = settings.get("scenarios", {})
+    if not isinstance(tables, dict) or isinstance(settings.get("scenario"), dict):
+        raise InputError(
+            f'{path}: define a scenario under [scenarios.NAME], and choose it with scenario = ["NAME"].'
+        )
+    try:
+        return {name: str(scenario_from(name, table)) for name, table in tables.items()}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:

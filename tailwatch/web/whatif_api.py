@@ -32,7 +32,7 @@ def whatif_routes(view: DeskView) -> list[web.RouteDef]:
                 start,
                 end,
                 query.getall("shock", ()),
-                "propagate" in query,
+                _is_on(query.get("propagate", "0")),
             )
             async with turn:
                 prices = await asyncio.to_thread(_prices_in, body, request) if body else []
@@ -48,6 +48,12 @@ def whatif_routes(view: DeskView) -> list[web.RouteDef]:
             return error_reply(error)
 
     return [web.get("/api/whatif", handle), web.post("/api/whatif", handle)]
+
+
+def _is_on(text: str) -> bool:
+    if text.lower() not in ("", "1", "true", "0", "false"):
+        raise InputError(f'propagate is true or false, not "{text[:100]}".')
+    return text.lower() not in ("0", "false")
 
 
 def _prices_in(body: bytes, request: web.Request) -> list[Price]:

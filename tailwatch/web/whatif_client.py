@@ -8,6 +8,7 @@ from tailwatch.core.records import by_subject
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.stress import Period
 from tailwatch.engine import Engine, with_rates_among
+from tailwatch.errors import TailwatchError
 from tailwatch.monitor import history_for_what_if
 from tailwatch.portfolio import by_stage
 from tailwatch.portfolio.whatif import Answer, Question, Trial
@@ -37,6 +38,10 @@ def ask_of_files(
 def ask_of_server(question: Question, prices: Sequence[Price], url: str, token: str | None) -> Answer:
     query = [("book", question.book)]
     query += (("trade", f"{t.ticker}={t.quantity!r}:{t.currency or ''}") for t in question.trades)
+    query += [
+        *(("shock", str(shock)) for shock in question.shocks),
+        *[("propagate", "1")] * question.propagate,
+    ]
     body = None
     if period := question.period:
         dates = [("from", str(period.start)), ("to", str(period.end))]
@@ -45,7 +50,12 @@ def ask_of_server(question: Question, prices: Sequence[Price], url: str, token: 
     status, text = request_to(
         url, f"/api/whatif?{urlencode(query)}", body, token, WAIT_SECONDS, ", or pass --positions"
     )
-    return decode_reply(url, status, text, Answer, "Check --url.")
+    answer = decode_reply(url, status, text, Answer, "Check --url.")
+    if question.shocks and answer.before.pnl is None:
+        raise TailwatchError(
+            f"{url} ignored the shocks, as older releases do. Upgrade it, or pass --positions."
+        )
+    return answer
 
 
 def _around(period: Period, prices: Sequence[Price]) -> list[Price]:

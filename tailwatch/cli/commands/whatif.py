@@ -29,6 +29,13 @@ def command(
     period: Annotated[str | None, typer.Option(metavar="NAME", help=f"One of {', '.join(PERIODS)}.")] = None,
     start: Annotated[str | None, flag("--from", "A period's first close.", "DATE")] = None,
     end: Annotated[str | None, flag("--to", "Its last close.", "DATE")] = None,
+    shocks: Annotated[
+        list[str] | None,
+        flag("--shock", "Tickers or a TAG:VALUE, and a move such as -20%, +100bp or +15pt.", "TARGET=MOVE"),
+    ] = None,
+    propagate: Annotated[
+        bool, flag("--propagate", "Move the other series as they are expected to, given the shocks.")
+    ] = False,
     files: Annotated[
         list[str] | None, flag("--prices", "Closes of the period; with --positions, all history.", "FILE")
     ] = None,
@@ -40,7 +47,7 @@ def command(
     token_file: TokenFile = None,
     as_json: Json = False,
 ) -> None:
-    """Show what a trade would do to a book's VaR and ES, or what a past period would do to its positions.
+    """Show what a trade would do to a book's VaR and ES, or a shock or a past period to its positions.
 
     It asks a running server, unless --positions and --prices give it files to replay.
     """
@@ -48,7 +55,7 @@ def command(
     from tailwatch.core.settings import MonitorConfig
     from tailwatch.web import ask_of_files, ask_of_server
 
-    question = Question.parse(book, trades or (), period, start, end)
+    question = Question.parse(book, trades or (), period, start, end, shocks or (), propagate)
     reading = reading_series(reading, config.absolute, curve if positions or question.period else ())
     files = [*(files or ()), *reading.curves]
     if positions and not files:

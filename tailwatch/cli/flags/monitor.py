@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 from msgspec.structs import replace
 
 from tailwatch.cli.console import announce_compiling
+from tailwatch.cli.flags.books import Benchmarks, BookMethod, Limits, Scenarios, book_setting
 from tailwatch.cli.flags.common import flag_group, setting
 from tailwatch.cli.flags.series import AbsolutePatterns
+from tailwatch.cli.variables import join_items
 from tailwatch.core import defaults
+from tailwatch.core.stress import Scenario
 from tailwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +20,6 @@ if TYPE_CHECKING:
 
 
 _setting = partial(setting, panel="The monitor")
-_book_setting = partial(setting, panel="Books")
 _capm_setting = partial(setting, panel="The CAPM")
 
 
@@ -39,7 +41,7 @@ def _build_config(
         list[str] | None, _setting("--challenger", "A model to run in shadow and compare.", "[PATTERN=]MODEL")
     ] = None,
     horizon: Annotated[
-        int, _setting("--horizon", "Also give VaR, ES and stressed ES over so many sessions.")
+        int, _setting("--horizon", "Also give VaR, ES and stressed figures over so many sessions.")
     ] = defaults.HORIZON,
     level: Annotated[
         list[str] | None,
@@ -74,22 +76,22 @@ def _build_config(
         int, _setting("--max-tickers", "The most tickers on a desk, or on one partition.")
     ] = defaults.MAX_TICKERS,
     base_currency: Annotated[
-        list[str] | None, _book_setting("--base-currency", "The currency of books' figures.", "[BOOK=]CCY")
+        list[str] | None, book_setting("--base-currency", "The currency of books' figures.", "[BOOK=]CCY")
     ] = None,
     rate: Annotated[
         list[str] | None,
-        _book_setting("--rate", "A ticker that is an exchange rate, such as EURUSD.", "TICKER"),
+        book_setting("--rate", "A ticker that is an exchange rate, such as EURUSD.", "TICKER"),
     ] = None,
-    limit: Annotated[
-        list[str] | None,
-        _book_setting("--limit", "Such as desk:var:0.99=800000/1000000: warning/breach.", "LIMIT"),
-    ] = None,
+    book_method: BookMethod = "fhs",
+    benchmark: Benchmarks = None,
+    scenario: Scenarios = None,
+    limit: Limits = None,
     book_deadline: Annotated[
         float,
-        _book_setting("--book-deadline", "How long after midnight UTC a book waits for a close.", "HOURS"),
+        book_setting("--book-deadline", "How long after midnight UTC a book waits for a close.", "HOURS"),
     ] = defaults.BOOK_DEADLINE_HOURS,
 ) -> "MonitorConfig":
-    from tailwatch.core.settings import Limit, MonitorConfig
+    from tailwatch.core.settings import Limit, MonitorConfig, benchmark_pair
 
     announce_compiling()
     return MonitorConfig(
@@ -115,6 +117,9 @@ def _build_config(
         challengers=tuple(_pattern_and_value("--challenger", text) for text in challenger or ()),
         horizon=horizon,
         absolute=tuple(absolute or ()),
+        book_method=book_method,
+        benchmarks=tuple(map(benchmark_pair, benchmark or ())),
+        scenarios=tuple(map(Scenario.parse, scenario or ())),
     )
 
 
@@ -146,11 +151,12 @@ def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
     """The variables that give a child process the same settings."""
     pairs = {"model_for": config.models, "calendar": config.calendars, "holiday": config.holidays}
     pairs |= {"base_currency": config.base_currencies, "challenger": config.challengers}
-    settings = {name: " ".join(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
+    pairs["benchmark"] = config.benchmarks
+    settings = {name: join_items(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
     links = [f"{stock}@{index}" for stock, index in config.capm]
     lists = {"level": config.levels, "rate": config.rates, "limit": config.limits, "capm": links}
-    lists["absolute"] = config.absolute
-    settings |= {name: " ".join(map(str, items)) for name, items in lists.items()}
+    lists |= {"absolute": config.absolute, "scenario": config.scenarios}
+    settings |= {name: join_items(items) for name, items in lists.items()}
     for name in config.__struct_fields__:
         value = getattr(config, name)
         if value is not None and not isinstance(value, tuple):

@@ -1,4 +1,4 @@
-"""The settings of books: currencies, rates and curves."""
+"""The settings of books: currencies, rates, curves and benchmarks."""
 
 import re
 
@@ -32,6 +32,13 @@ def checked_rate(ticker: str) -> str:
     if currency_pair(ticker) is None:
         raise InputError(f'A rate is a ticker that names two currencies, such as EURUSD, not "{ticker}".')
     return ticker
+
+
+def benchmark_pair(text: str) -> tuple[str, str]:
+    """Splits BOOK=TICKER at its first equals sign, since a ticker such as EURUSD=X has one of its own."""
+    if not (found := re.fullmatch(r"(.+?)=(.+)", text)):
+        raise InputError(f'A benchmark is BOOK=TICKER, such as fund=SPY or *=SPY, not "{text[:100]}".')
+    return found[1], found[2]
 
 
 def checked_currency(code: str) -> str:
