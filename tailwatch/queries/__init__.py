@@ -8,7 +8,7 @@ from tailwatch.queries.history import ScoreHistory
 from tailwatch.queries.rows import POSITION_COLUMNS, BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
 from tailwatch.queries.rulings import AnyAction, Rulings, is_note
 from tailwatch.queries.run_history import RunHistory, RunResult
-from tailwatch.queries.shard import FOLLOWED, Changes, followed_among
+from tailwatch.queries.shard import FOLLOWED, Changes, Subjects, followed_among
 from tailwatch.queries.snapshot import SORTS, DeskSnapshot
 from tailwatch.queries.status import (
     CONDITIONS,

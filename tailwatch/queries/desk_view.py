@@ -2,19 +2,20 @@
 
 import asyncio
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
 from tailwatch.core.events import Alert
 from tailwatch.core.records import alert_log
-from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.settings import MonitorConfig, curve_point
 from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject, Summary, fetch_subject
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.monitor import history_for_what_if
 from tailwatch.portfolio import BOOKS, CAPM, OWN
+from tailwatch.queries.book_records import read_book_records
 from tailwatch.queries.book_view import BookView
 from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
 from tailwatch.queries.shard import DAILY, Shard
@@ -116,8 +117,13 @@ class DeskView:
             raise TailwatchError(f"The store no longer has {name}. Ask again.")
         return detail
 
-    async def joined_records(self, starts: tuple[str, ...]) -> dict[str, bytes]:
-        return await self._joins("").read_all(starts) if self._joins else {}
+    async def book_records(self, book: str, tickers: Iterable[str] = ()) -> dict[str, bytes]:
+        """What the book's figure needs, and what a trade in `tickers` would."""
+        if not self._joins:
+            return {}
+        yields = filter(curve_point, self.snapshot.rows)
+        with _explaining_damage():
+            return await read_book_records(self._joins(""), self.config, book, [*tickers, *yields])
 
     async def ticker_history(self, ticker: str) -> TickerHistory:
         """Empty for a ticker that the last refresh did not have."""

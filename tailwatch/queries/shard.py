@@ -1,6 +1,6 @@
 """The interface through which `DeskView` reads a store."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from tailwatch.core.records import alert_log
@@ -8,6 +8,9 @@ from tailwatch.core.records import alert_log
 DAILY = "daily:"
 FOLLOWED = (DAILY, alert_log.PREFIX)
 """A shard reports changes to keys with these prefixes. Any change to a ticker rewrites its daily record."""
+
+Subjects = Mapping[str, Collection[str]]
+"""Names by prefix. They stand for every record that is keyed `PREFIX PART:NAME`, whatever its part."""
 
 
 class Changes(NamedTuple):
@@ -30,8 +33,8 @@ class Shard(Protocol):
     async def read(self, keys: Sequence[str]) -> list[bytes | None]:
         """The records as one commit left them."""
 
-    async def read_all(self, starts: tuple[str, ...]) -> dict[str, bytes]:
-        """Every record whose key has one of these starts, as one commit left them."""
+    async def read_all(self, starts: tuple[str, ...], subjects: Subjects | None = None) -> dict[str, bytes]:
+        """The records whose keys have one of these starts, and the subjects', as one commit left them."""
 
 
 def followed_among(keys: Iterable[str], prefix: str) -> list[str]:

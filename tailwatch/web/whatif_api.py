@@ -8,8 +8,8 @@ from aiohttp import web
 from tailwatch.core.calendars import latest_possible_date
 from tailwatch.core.events import Reject
 from tailwatch.core.inputs import Price
+from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.portfolio import BOOK_RECORDS
 from tailwatch.portfolio.whatif import Question, Trial
 from tailwatch.queries import DeskView
 from tailwatch.web.desk_api import messages_in, read_options
@@ -17,7 +17,7 @@ from tailwatch.web.replies import error_reply, json_reply
 
 
 def whatif_routes(view: DeskView) -> list[web.RouteDef]:
-    turn = asyncio.Lock()  # each question holds a copy of the books
+    turn = asyncio.Lock()  # each question holds a copy of its book
 
     async def handle(request: web.Request) -> web.Response:
         query, body = request.query, await request.read()
@@ -38,7 +38,9 @@ def whatif_routes(view: DeskView) -> list[web.RouteDef]:
                 prices = await asyncio.to_thread(_prices_in, body, request) if body else []
                 await view.refresh()
                 view.require_book(book)
-                records = await view.joined_records(BOOK_RECORDS)
+                trades = map(with_symbol_terms, question.trades)
+                traded = [name for trade in trades for name in (trade.ticker, *trade.other_tickers())]
+                records = await view.book_records(book, traded)
                 today = latest_possible_date(dt.datetime.now(dt.UTC))
                 trial = await asyncio.to_thread(Trial, question, view.config, records, prices, today)
                 tickers = {name: await view.ticker_history(name) for name in trial.needs}

@@ -103,6 +103,14 @@ def test_an_outbox_of_batches_is_read_as_its_messages(run, partition_store, take
     assert sum(len(batch.data) for batch in batches) < 50_000
 
 
+def test_a_shard_reads_by_start_and_by_subject(run, store, partition_store):
+    wanted = ["held/lots:f[*\nA", "member/head:日経:1", "member/mark.7:日経:1", 'book/join:"a/b"']
+    others = ["held/lots:f[*x\nA", "member/head:日経", "book/join:日経:1", "daily:日経:1", "joins/taken:"]
+    run(partition_store.commit(Progress(1), dict.fromkeys(wanted + others, b"\0"), []))
+    subjects = {"member/": {"日経:1"}, "book/": {'"a/b"'}}
+    assert run(RedisShard(store, 0).read_all(("held/lots:f[*\n",), subjects)) == dict.fromkeys(wanted, b"\0")
+
+
 def test_every_reader_names_a_damaged_record(run, store, partition_store, client, prefix, take_over):
     run(partition_store.commit(Progress(1), {"daily:A": b"1", "daily:B": b"2"}, OUTBOX))
     records, shard = prefix + "{prices:0}:records", RedisShard(store, 0)
