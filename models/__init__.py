@@ -17,7 +17,13 @@ from tailwatch.models.flat import (
     state_size_of,
     step_model,
 )
-from tailwatch.models.horizon import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, StressedYears, simulate_horizon
+from tailwatch.models.horizon import (
+    HIGHEST_HORIZON_LEVEL,
+    LONGEST_HORIZON,
+    STRESS_DAYS,
+    StressedYears,
+    simulate_horizon,
+)
 from tailwatch.models.kernels.compiler import on_compile
 from tailwatch.models.model import Model, Prediction, Side
 from tailwatch.models.refitting import (

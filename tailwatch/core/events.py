@@ -221,6 +221,9 @@ class Handover(Event, tag="handover", frozen=True, kw_only=True):
     scores: bytes
     price_correction: float = 1.0
     absolute: Absolute = msgspec.UNSET
+    history: bytes = b""
+    """The true returns, or the newest of them if not all fit in one event."""
+    exact_from: int = 0
 
 
 class Follow(Event, tag="follow", frozen=True, kw_only=True):

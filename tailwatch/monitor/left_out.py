@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from tailwatch.core.records import LEFT_OUT, JumpRatio, SuspectClose
+from tailwatch.core.records import CORRECTABLE_DAYS, LEFT_OUT, JumpRatio, SuspectClose
+from tailwatch.models import jumps
 
 BEYOND_DOUBT = math.log(50)
 """No market moves so far. Such a jump is more often a slip of unit than a split."""
 KEPT = 64
+_LEFT_OVER = 0.35  # a fault ends within this share of its jump
 
 
 def jump_ratios(suspects: Sequence[SuspectClose], known: Sequence[JumpRatio]) -> tuple[JumpRatio, ...]:
@@ -42,5 +44,39 @@ def price_correction(ratios: Sequence[JumpRatio]) -> float:
     return 1.0 if math.isclose(factor, 1) else factor
 
 
+def true_moves(suspects: Sequence[SuspectClose]) -> list[dict[int, float]]:
+    """The true move of each suspect close by its day, or NaN. Those of one fault are together.
+
+    The closes before and after a fault are good, so the move between them is known. A day within it whose
+    own move is not known counts as unchanged, and its last day has the rest.
+    """
+    found: list[dict[int, float]] = []
+    unended: list[SuspectClose] = []
+    for suspect in suspects:
+        if not (suspect.ruling == "error" or (suspect.ruling == "split" and suspect.paired)):
+            found.append({suspect.date.toordinal(): suspect.used})
+        elif fault := _fault_ending(unended, suspect):
+            del unended[-len(fault) :]
+            moves = {each.date.toordinal(): 0.0 if math.isnan(each.used) else each.used for each in fault}
+            rest = math.fsum(each.jump for each in (*fault, suspect)) - math.fsum(moves.values())
+            found.append(moves | {suspect.date.toordinal(): rest})
+        else:
+            unended.append(suspect)
+    return found + [{s.date.toordinal(): s.used if s.ruling == "split" else math.nan} for s in unended]
+
+
+def _fault_ending(unended: list[SuspectClose], end: SuspectClose) -> list[SuspectClose]:
+    """The fewest of the latest jumps that `end` takes back."""
+    drift = end.jump
+    for place in reversed(range(len(unended))):
+        start = unended[place]
+        drift += start.jump
+        is_near = end.day_number - start.day_number <= CORRECTABLE_DAYS or abs(start.jump) >= jumps.LARGE
+        is_alike = (start.paired, start.level_before) == (end.paired, end.level_before)
+        if is_near and is_alike and abs(drift) < _LEFT_OVER * abs(start.jump):
+            return unended[place:]
+    return []
+
+
 def _takes_back(suspect: SuspectClose, ratio: float) -> bool:
-    return abs(math.log(ratio) - suspect.jump) < 0.35 * abs(suspect.jump)
+    return abs(math.log(ratio) - suspect.jump) < _LEFT_OVER * abs(suspect.jump)

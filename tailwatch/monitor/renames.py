@@ -1,12 +1,15 @@
 """Moves a ticker's history to its new name, which may live on another partition."""
 
 import numpy as np
+from msgspec.structs import replace
 
-from tailwatch.core.events import Event, Handover
+from tailwatch.core.events import Event, Handover, encode
 from tailwatch.core.inputs import (
+    FIRST_DATE,
     LARGEST_CLOSE,
     LARGEST_MOVE,
     LAST_DATE,
+    MAX_HANDOVER_BYTES,
     MAX_TICKER_LENGTH,
     Price,
     RejectedError,
@@ -29,10 +32,12 @@ from tailwatch.core.settings import MAX_LEVELS
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
 from tailwatch.monitor import forecasting, updates
+from tailwatch.monitor.archive import ROW
 from tailwatch.monitor.batch import run_closes
 from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import Close, close_at
 from tailwatch.monitor.ticker import Ticker
+from tailwatch.monitor.true_returns import whole_days
 
 
 def checked_new_name(ticker: Ticker, name: str | None) -> str:
@@ -52,7 +57,7 @@ def checked_new_name(ticker: Ticker, name: str | None) -> str:
 def hand_over(ticker: Ticker, new_name: str, outbox: Outbox) -> Handover:
     card = ticker.scorecard
     returns, scores = card.returns.last(ticker.config.window), card.scores.last()
-    return Handover(
+    handover = Handover(
         id=outbox.heading("handover", card.date)["id"],
         ticker=new_name,
         source=ticker.name,
@@ -67,14 +72,18 @@ def hand_over(ticker: Ticker, new_name: str, outbox: Outbox) -> Handover:
         scores=scores[is_valid(scores, card.suspects)].tobytes(),
         price_correction=price_correction(ticker.jump_ratios),
         absolute=ticker.absolute_field,
+        exact_from=ticker.history.exact_from,
     )
+    room = max(MAX_HANDOVER_BYTES - len(encode(handover)), 0) // 4 * 3 // ROW.itemsize  # it travels as base64
+    rows = ticker.history.rows()
+    return replace(handover, history=rows[max(len(rows) - room, 0) :].tobytes())
 
 
 def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     """Closes that reached the new name before its history did are run again after it."""
     if handover.id in ticker.command_ids:
         return
-    card, (returns, scores) = ticker.scorecard, _unpack(handover)
+    card, (returns, scores, history) = ticker.scorecard, _unpack(handover)
     own = [close_at(ticker, number) for number in range(ticker.prices.first, ticker.prices.end)]
     later = [close for close in own if close.day > handover.date.toordinal()]
     if ticker.fit.settings and not ticker.retired:
@@ -93,8 +102,7 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     ticker.commands, ticker.resend, ticker.retired, ticker.renamed_to = (), None, False, None
     daily = DailyRecord(handover.closes, handover.date, handover.close)
     daily.fast_variance, daily.slow_variance = handover.variances
-    # Gaps and rulings do not travel, so the true returns are not known before the last.
-    occasional = OccasionalRecord(chosen_model=handover.model, gaps_known_from=max(len(returns) - 1, 0))
+    occasional = OccasionalRecord(chosen_model=handover.model)
     if handover.price_correction != 1:
         occasional.jump_ratios = (JumpRatio(handover.date, handover.price_correction, False),)
     ticker.restore(Checkpoint(daily, ModelFit(), occasional))
@@ -102,6 +110,7 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     ticker.prices.restart(np.array([last], PRICE_ROW), handover.closes)
     ticker.return_days.restart(np.frombuffer(handover.days, "<u2"), len(returns))
     card.returns.restart(returns, len(returns))
+    _take_history(ticker, handover, history)
     card.latest_checks.replace(())
     card.adopt_scores(scores, handover.slots, len(scores))
 
@@ -116,11 +125,21 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
         run_closes(ticker, [close], outbox)
 
 
+def _take_history(ticker: Ticker, handover: Handover, rows: np.ndarray) -> None:
+    exact_from, returns = handover.exact_from, ticker.scorecard.returns.last()
+    if not len(rows):  # from an earlier release, which sent only what the model sees
+        rows, exact_from = np.empty(len(returns), ROW), handover.date.toordinal()
+        rows["day"], rows["move"] = whole_days(ticker.return_days.last(), handover.date), returns
+    ticker.history.replace(rows, exact_from)
+    if ticker.membership:
+        ticker.membership = replace(ticker.membership, history_on=None)
+
+
 def _kinds_differ(old: str, new: str) -> str:
     return f"Only one of {old} and {new} is absolute, so they cannot share a history. Check --absolute."
 
 
-def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
+def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     is_absolute = handover.absolute is True
     largest = 2 * (2 * LARGEST_CLOSE if is_absolute else LARGEST_MOVE)
     try:
@@ -128,6 +147,8 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
             raise ValueError("its levels are wrong")
         returns = np.frombuffer(handover.returns, "<f8")
         scores = np.frombuffer(handover.scores, score_row(len(handover.slots)))
+        history = np.frombuffer(handover.history, ROW)
+        edges = {"prepend": FIRST_DATE.toordinal(), "append": handover.date.toordinal()}
         if handover.model is not None:
             parse_spec(handover.model)
         days, figures = scores["day"], np.stack([scores["var"], scores["es"]])
@@ -139,6 +160,9 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
             and 1e-50 < handover.price_correction < 1e50
             and all(0 <= variance < largest**2 for variance in handover.variances)
             and (np.abs(returns) < largest).all()
+            and not (np.abs(history["move"]) >= largest).any()
+            and (np.diff(history["day"].astype(int), **edges) >= 0).all()
+            and 0 <= handover.exact_from <= handover.date.toordinal()
             and all((np.abs(scores[column]) <= 1e30).all() for column in ("return", "scale"))
             and ((scores["pit"] >= 0) & (scores["pit"] <= 1)).all()
             and ((np.abs(figures) <= 1e30).all(axis=0) | np.isnan(figures).all(axis=0)).all()
@@ -150,4 +174,4 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray]:
         raise RejectedError(
             "malformed", f"The handover cannot be read: {error}. Only a rename should send one."
         ) from None
-    return returns, scores
+    return returns, scores, history

@@ -19,7 +19,6 @@ from tailwatch.monitor import holders, level_jumps, price_jumps
 from tailwatch.monitor.left_out import jump_ratios
 from tailwatch.monitor.ticker import DAYS_TO_REVERSE, Ticker
 
-MAX_GAPS = 32
 MAX_SUSPECTS = 64
 
 
@@ -54,7 +53,7 @@ def return_to_use(ticker: Ticker, day: Any, outbox: Outbox) -> tuple[float, bool
     if is_screened and _judge(ticker).is_suspect(ticker, move, scale):
         return _hold(ticker, move, scale, outbox), False
     if day.sessions > 1:
-        _add_gap(ticker, day.sessions)
+        ticker.history.add_gap(day.sessions)
     return day.used, False
 
 
@@ -70,6 +69,7 @@ def settle_due(ticker: Ticker, outbox: Outbox) -> bool:
     oldest = card.returns.end - max(ticker.config.window, ticker.config.check_window)
     while card.suspects and (len(card.suspects) > MAX_SUSPECTS or card.suspects[0].row < oldest):
         card.clear_condition("suspect_close", card.suspects[0].date)
+        ticker.history.settle_oldest_suspect()
         card.suspects = card.suspects[1:]
     return changed
 
@@ -82,6 +82,7 @@ def rule(
     ruled = msgspec.structs.replace(suspect, ruling=ruling, used=used, by_operator=by_operator)
     card.suspects = tuple(ruled if other.date == suspect.date else other for other in card.suspects)
     ticker.forecast_template = None
+    ticker.note_ruling_on(suspect.date)
     if suspect.row >= card.returns.first:
         card.returns[suspect.row] = used
     _update_jump_ratios(ticker)
@@ -126,13 +127,6 @@ def _is_recent(ticker: Ticker, suspect: SuspectClose) -> bool:
     return ticker.scorecard.days - suspect.day_number <= DAYS_TO_REVERSE
 
 
-def _add_gap(ticker: Ticker, sessions: int) -> None:
-    gaps = (*ticker.gaps, (ticker.scorecard.returns.end, sessions))
-    if len(gaps) > MAX_GAPS:
-        ticker.gaps_known_from = gaps[0][0]
-    ticker.gaps = gaps[-MAX_GAPS:]
-
-
 def _add_suspect(
     ticker: Ticker, jump: float, scale: float, ruling: Ruling, used: float, level_before: float
 ) -> SuspectClose:
@@ -173,6 +167,7 @@ def _end_fault(ticker: Ticker, fault: list[tuple[SuspectClose, float]], move: fl
     for suspect, used_then in fault:
         if not suspect.by_operator:
             _rule_and_record(ticker, suspect, "error", used_then, outbox)
+    ticker.note_ruling_on(start.date)
     end = _add_suspect(ticker, move, start.scale, "error", used, start.level_before)
     dates = {end.date, *(suspect.date for suspect, _ in fault)}
     card.suspects = tuple(

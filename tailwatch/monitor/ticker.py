@@ -4,6 +4,7 @@ import datetime as dt
 from functools import lru_cache
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.core.events import Alert, Forecast
@@ -28,12 +29,14 @@ from tailwatch.core.records import (
     is_current,
 )
 from tailwatch.core.settings import in_unit
-from tailwatch.core.subject import ModelledSubject, good_close, status_of
+from tailwatch.core.subject import ModelledSubject, good_close, status_of, with_widest_window
 from tailwatch.core.table import CHALLENGER_SCORES, PRICES, RETURN_DAYS, CardField, Series
 from tailwatch.models import Model
 from tailwatch.monitor.fingerprints import Fingerprints, fingerprints_of
 from tailwatch.monitor.left_out import jump_ratios
+from tailwatch.monitor.stressed import StressSearch
 from tailwatch.monitor.table import TickerTable
+from tailwatch.monitor.true_returns import TrueReturns
 
 REMEMBERED_COMMANDS = 16
 DAYS_TO_REVERSE = CORRECTABLE_DAYS
@@ -59,7 +62,7 @@ class Ticker(ModelledSubject):
             "has_own_model",
             "is_market_factor",
         ),
-        *("fingerprints", "fingerprinted", "splits", "jump_ratios", "gaps", "gaps_known_from"),
+        *("fingerprints", "fingerprinted", "splits", "jump_ratios", "history", "stress_search"),
         *("chosen_model", "challengers", "challenger_states"),
         *("stale_alert", "commands", "command_ids", "resend", "retired", "renamed_to", "currency"),
         *("inferred_splits", "rescales", "membership", "holders", "is_absolute", "defies_settings"),
@@ -93,7 +96,11 @@ class Ticker(ModelledSubject):
             numbers.is_absolute, numbers.simple_returns = True, False
             numbers.unchanged_grace = UNCHANGED_GRACE
 
+        self.history = TrueReturns(self.scorecard, stored and stored.archived, records)
+        self.stress_search: StressSearch | None = None
         published = self.load(records)
+        if stored:
+            self._catch_up_history(stored, records)
         self.stale_alert: Alert | None = published.stale_alert
         self.commands, self.command_ids = published.commands, published.command_ids
         self.retired, self.renamed_to = published.retired, published.renamed_to
@@ -108,6 +115,15 @@ class Ticker(ModelledSubject):
         self.update_flags()
         # Such a ticker must be stored whole at its next change, which needs Python to see that change.
         numbers.ends_in_python |= is_outdated or published.slots != table.slots
+        numbers.ends_in_python |= published.archived != self.history.stored()
+
+    def _catch_up_history(self, stored: PublishedState, records: Records) -> None:
+        """After an upgrade, or a change to a narrower window."""
+        oldest = self.scorecard.returns.end - self.config.window
+        if stored.archived is None:
+            self.history.start_at_window(self._stored.get("notes", OccasionalRecord()).gaps_known_from)
+        elif self.history.end < oldest - CORRECTABLE_DAYS:
+            self.history.archive_up_to(oldest, with_widest_window(self.scorecard, stored, records))
 
     @property
     def prices(self) -> Series:
@@ -193,7 +209,7 @@ class Ticker(ModelledSubject):
 
         # The screen's measures of a usual move, and the returns that were scaled down for spanning a gap.
         self.fast_variance, self.slow_variance = daily.fast_variance, daily.slow_variance
-        self.gaps, self.gaps_known_from = occasional.gaps, occasional.gaps_known_from
+        self.history.restore(occasional)
 
         self.chosen_model = occasional.chosen_model  # by an operator, in place of the settings'
         self.table.set_model(self.row, self.fit.data, daily.state)
@@ -212,7 +228,7 @@ class Ticker(ModelledSubject):
     def _occasional(self) -> OccasionalRecord:
         record = super()._occasional()
         record.splits, record.jump_ratios = self.splits, self.jump_ratios
-        record.gaps, record.gaps_known_from = self.gaps, self.gaps_known_from
+        record.gaps, record.settled_moves = self.history.gaps, self.history.settled
         record.chosen_model, record.challengers = self.chosen_model, self.challengers
         return record
 
@@ -230,6 +246,7 @@ class Ticker(ModelledSubject):
         state.retired, state.renamed_to = self.retired, self.renamed_to
         state.resend, state.currency, state.rescales = self.resend, self.currency, self.rescales
         state.inferred_splits, state.fingerprinted = self.inferred_splits, self.fingerprinted
+        state.archived = self.history.stored()
         return state
 
     def roll_back(self, checkpoint: Checkpoint) -> None:
@@ -239,6 +256,7 @@ class Ticker(ModelledSubject):
             self.challenger_scores.truncate(checkpoint.challengers_end)
 
     def take_checkpoint(self, forget_others: bool = False) -> None:
+        self.history.archive_if_due()
         super().take_checkpoint(forget_others)
         self.take_fingerprints()
 
@@ -254,8 +272,14 @@ class Ticker(ModelledSubject):
         if self.scorecard.days:
             super().add_own_writes(writes)
             self.fingerprints.add_writes(self.name, writes)
+            self.history.archive.add_writes(self.name, writes)
         self._write("membership", self.membership, writes)
         self._write("holders", self.holders, writes)
+
+    def note_ruling_on(self, date: dt.date) -> None:
+        """Books are sent the history again, if the one that they have covers this date."""
+        if self.membership and date <= (self.membership.history_on or dt.date.min):
+            self.membership = replace(self.membership, history_on=None)
 
     def remember_command(self, identity: str) -> None:
         """So that one that is sent twice is carried out once."""
@@ -292,10 +316,6 @@ class Ticker(ModelledSubject):
         """The day of each return in the model's window, modulo 2¹⁶."""
         is_used = ~np.isnan(self.scorecard.returns.last(self.config.window))
         return np.extract(is_used, self.return_days.last(self.config.window))
-
-    def dates_of(self, days: NDArray[np.uint16]) -> list[dt.date]:
-        today = self.scorecard.date.toordinal()
-        return [dt.date.fromordinal(today - (today - day) % 2**16) for day in days.tolist()]
 
     def _good_close(self) -> GoodClose | None:
         card = self.scorecard

@@ -5,6 +5,8 @@ import math
 from typing import Any
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
 from tailwatch.core.events import Event
 from tailwatch.core.inputs import Position, RejectedError
@@ -19,6 +21,7 @@ from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import close_at
 from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
+from tailwatch.monitor.true_returns import FULL_ROW
 
 RESIDUALS_EVERY = 60
 """A ticker that has gone this many closes without a fit sends its residuals anyway."""
@@ -42,7 +45,7 @@ def send_position(ticker: Ticker, position: Position, events: list[Event]) -> No
 
 def enrol(ticker: Ticker, events: list[Event]) -> Membership:
     """From here on, books are told of the ticker's closes."""
-    ticker.membership = Membership(ticker.scorecard.date)
+    ticker.membership = Membership(ticker.scorecard.date, history_on=ticker.scorecard.date)
     if ticker.scorecard.days:
         events.append(_market_update(ticker, ticker.membership))
     return ticker.membership
@@ -55,21 +58,14 @@ def updates_sent(name: str, records: Records) -> int:
 
 
 def history_for_what_if(name: str, config: MonitorConfig, records: Records) -> TickerHistory:
-    """The stored returns are as the model sees them, so each change that was made to one is undone."""
+    """`records` must include the `ARCHIVE_PARTS`."""
     ticker = Ticker(name, TickerTable(config), records)
-    card = ticker.scorecard
-    count = min(config.window, card.returns.end - ticker.gaps_known_from)
-    returns = card.returns.last(count).tolist()
-    start = card.returns.end - len(returns)
-    for row, sessions in ticker.gaps:
-        if row >= start:
-            returns[row - start] *= math.sqrt(sessions)
-    for suspect in card.suspects:
-        if suspect.row >= start and suspect.ruling == "error":
-            returns[suspect.row - start] = math.nan
+    card, rows = ticker.scorecard, ticker.history.rows(FULL_ROW)
+    rows = rows[rows["day"] >= ticker.history.exact_from]
     ticker.membership = Membership(card.date)
     update = _market_update(ticker, ticker.membership) if card.days else None
-    return TickerHistory(update, ticker.dates_of(ticker.return_days.last(count)), returns, card.date)
+    dates = list(map(dt.date.fromordinal, rows["day"].tolist()))
+    return TickerHistory(update, dates, rows["move"].tolist(), card.date)
 
 
 def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
@@ -105,7 +101,22 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
         jump_ratio=today.ratio if today else None,
         early_returns=early_returns,
         absolute=ticker.is_absolute,
+        history=_history_if_owed(ticker),
     )
+
+
+def _history_if_owed(ticker: Ticker) -> bytes | None:
+    """A restatement of its date sends it again. A move that is not known, such as a held one, is 0."""
+    card = ticker.scorecard
+    assert ticker.membership is not None
+    # Not sooner than the latest close, since a restatement drops the updates of its first days.
+    if ticker.membership.history_on is None and card.days == ticker.prices.end:
+        ticker.membership = replace(ticker.membership, history_on=card.date)
+    if ticker.membership.history_on != card.date:
+        return None
+    rows = ticker.history.rows()
+    rows["move"] = np.nan_to_num(rows["move"])
+    return rows.tobytes()
 
 
 def _return_update(ticker: Ticker) -> ReturnUpdate:
@@ -141,5 +152,5 @@ def _used_today(ticker: Ticker) -> float | None:
 def _next_heading(ticker: Ticker) -> dict[str, Any]:
     assert ticker.membership is not None
     number = ticker.membership.sent + 1
-    ticker.membership = Membership(ticker.membership.since, number)
+    ticker.membership = replace(ticker.membership, sent=number)
     return {"id": f"books:{ticker.name}:{number}", "ticker": ticker.name, "number": number}

@@ -13,7 +13,7 @@ from tailwatch.core.settings import MonitorConfig, curve_point
 from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject, Summary, fetch_subject
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.monitor import history_for_what_if
+from tailwatch.monitor import ARCHIVE_PARTS, history_for_what_if
 from tailwatch.portfolio import BOOKS, CAPM, OWN
 from tailwatch.queries.book_records import read_book_records
 from tailwatch.queries.book_view import BookView
@@ -129,7 +129,9 @@ class DeskView:
         """Empty for a ticker that the last refresh did not have."""
         mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
         with _explaining_damage():
-            stored = await fetch_subject(mirror.shard.read, ticker, self.config) if mirror else None
+            stored = (
+                await fetch_subject(mirror.shard.read, ticker, self.config, ARCHIVE_PARTS) if mirror else None
+            )
             return await asyncio.to_thread(
                 history_for_what_if, ticker, self.config, stored.records if stored else {}
             )

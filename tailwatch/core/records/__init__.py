@@ -37,6 +37,7 @@ from tailwatch.core.records.layout import (
     TRIGGERS,
     UNSETTLED,
     AlertCondition,
+    Archived,
     Challenger,
     Challengers,
     ChallengerStates,

@@ -190,6 +190,19 @@ class Membership(msgspec.Struct, frozen=True, array_like=True):
 
     since: dt.date
     sent: int = 0
+    history_on: dt.date | None = None
+    """The date whose update carries the ticker's history. None while books are owed it."""
+
+
+class Archived(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """A ticker's returns numbered before `end` are in its archive, which has taken `count` rows in all.
+
+    Up to the day `exact_from`, a return may be scaled down for a gap that an earlier release forgot.
+    """
+
+    end: int = 0
+    count: int = 0
+    exact_from: int = 0
 
 
 class Statement(msgspec.Struct, frozen=True, array_like=True):
@@ -264,8 +277,10 @@ class OccasionalRecord(msgspec.Struct, array_like=True, gc=False):
     splits: tuple[tuple[dt.date, float], ...] = ()
     challengers: Challengers | None = None
     gaps: tuple[tuple[int, int], ...] = ()
-    gaps_known_from: int = 0
+    gaps_known_from: int = 0  # only earlier releases forgot gaps
     jump_ratios: tuple[JumpRatio, ...] = ()
+    settled_moves: tuple[tuple[int, float], ...] = ()
+    """The days and true moves of closes that are no longer suspect, until the archive has them."""
 
 
 class Checkpoint(msgspec.Struct, array_like=True, gc=False):
@@ -300,3 +315,4 @@ class PublishedState(msgspec.Struct, array_like=True, gc=False):
     """How many of a ticker's closes have had their fingerprints taken."""
     absolute: bool = False
     """A ticker's returns are differences."""
+    archived: Archived | None = None

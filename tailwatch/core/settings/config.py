@@ -23,6 +23,7 @@ from tailwatch.models.kernels import shared
 
 WARM_UP = 250
 """A ticker publishes no figure until it has this many returns."""
+LONGEST_WINDOW = 20_000
 MAX_LEVELS = 8
 MAX_CHALLENGERS = 4
 MAX_SCENARIOS = 50
@@ -99,7 +100,7 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         for name, value in canonical.items():
             msgspec.structs.force_setattr(self, name, value)
         _require_count("The number of levels", len(self.levels), 1, MAX_LEVELS)
-        _require_count("The window", self.window, 100, 20_000)
+        _require_count("The window", self.window, 100, LONGEST_WINDOW)
         for model in (self.model, *(model for _, model in self.models + self.challengers)):
             if self.window < (fewest := parse_spec(model).fewest_returns):
                 raise InputError(f"{model} needs a window of at least {fewest} returns, not {self.window}.")

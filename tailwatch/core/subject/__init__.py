@@ -1,6 +1,7 @@
 """What tickers, books and CAPM links have in common: a scorecard, stored state, and restatement."""
 
 from tailwatch.core.subject.last_close import Move, good_close, last_good
+from tailwatch.core.subject.loading import with_widest_window
 from tailwatch.core.subject.modelled import UNCHANGED_COUNTED, ModelledSubject
 from tailwatch.core.subject.reading import (
     COUNTING_PARTS,

@@ -1,5 +1,7 @@
 """Reads a subject's records, of any format, into its scorecard's row."""
 
+from msgspec.structs import replace
+
 from tailwatch.core.records import (
     OLD_SERIES,
     DailyRecord,
@@ -12,7 +14,7 @@ from tailwatch.core.records import (
     read_old_series,
 )
 from tailwatch.core.scorecard import Scorecard
-from tailwatch.core.settings import Slot
+from tailwatch.core.settings import LONGEST_WINDOW, Slot
 from tailwatch.core.table import SCORES, Series, SubjectTable, read_series
 
 
@@ -41,6 +43,14 @@ def load_series(card: Scorecard, daily: StoredDaily, slots: tuple[Slot, ...], re
             card.adopt_scores(series.last(), slots, series.end)
         elif series.end:
             Series(card.table, card.row, number).restart(series.last(), series.end)
+
+
+def with_widest_window(card: Scorecard, published: PublishedState, records: Records) -> Scorecard:
+    """Another scorecard, with the stored returns that are too old for this one's window as well."""
+    table = SubjectTable(replace(card.config, window=LONGEST_WINDOW), published.slots)
+    wide = Scorecard(card.label, None, table)
+    _read(wide.table, wide.row, stored_daily(records, published), records)
+    return wide
 
 
 def _read(table: SubjectTable, row: int, daily: StoredDaily, records: Records) -> None:

@@ -1,5 +1,6 @@
 """Subjects' numbers and histories as columns, which kernels work on, and their stored form."""
 
+from tailwatch.core.table.blocks import packed, unpacked
 from tailwatch.core.table.columns import (
     CHALLENGER_SCORES,
     COLUMNS,

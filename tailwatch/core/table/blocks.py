@@ -13,11 +13,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from tailwatch.core.table.columns import Bytes
+from tailwatch.core.table.columns import BYTES, Bytes, array_type
 from tailwatch.core.table.memory import item_at, move_bytes, put_at
-from tailwatch.models.kernels import inlined, kernel
+from tailwatch.models.kernels import COUNT, entry, inlined, kernel
 
 AS_IT_IS = 0
 BY_DIFFERENCE = 1  # a whole number is expected to stay the same
@@ -27,6 +28,7 @@ IF_CHANGED = 3  # a real number that seldom changes
 _SAME, _ONE_UP, _ONE_DOWN, _IN_FULL = range(4)
 
 FIELD = np.dtype([(name, "i8") for name in ("offset", "size", "way", "blank", "scale_offset")])
+READ_ONLY_BYTES = types.Array(types.uint8, 1, "C", readonly=True)
 MOST_BYTES_A_BYTE = 3
 """No row takes more than so many times its size."""
 
@@ -108,6 +110,31 @@ def unpack_rows(data: Bytes, at: int, fields: NDArray[Any], stored: int, rows: B
                 at += width
             _put_word(rows, start + offset, width, word)
     return at
+
+
+def packed(rows: NDArray[Any]) -> bytes:
+    """A block of rows that are in no table."""
+    data = np.frombuffer(rows.tobytes(), np.uint8)
+    out = np.empty(MOST_BYTES_A_BYTE * data.size, np.uint8)
+    return out[: _pack()(data, rows.itemsize, fields_of(rows.dtype), out)].tobytes()
+
+
+def unpacked(data: bytes, row: np.dtype[Any], count: int) -> NDArray[Any]:
+    """Raises ValueError unless `packed` made the data from so many rows."""
+    rows, block = np.empty(count, row), np.frombuffer(data, np.uint8)
+    if _unpack()(block, fields_of(row), rows.view(np.uint8), row.itemsize) != len(data):
+        raise ValueError("a block of a history is too long")
+    return rows
+
+
+@entry(COUNT(READ_ONLY_BYTES, COUNT, array_type(FIELD), BYTES), brief=True)
+def _pack(rows: Bytes, size: int, fields: NDArray[Any], out: Bytes) -> int:
+    return pack_rows(rows, size, fields, out, 0)
+
+
+@entry(COUNT(READ_ONLY_BYTES, array_type(FIELD), BYTES, COUNT), brief=True)
+def _unpack(data: Bytes, fields: NDArray[Any], rows: Bytes, size: int) -> int:
+    return unpack_rows(data, 0, fields, fields.size, rows, size)
 
 
 @inlined

@@ -18,6 +18,7 @@ from tailwatch.core.records import DAILY_HEAD, DAILY_VERSION, Records, StoredDai
 from tailwatch.core.table.blocks import (
     FIELD,
     MOST_BYTES_A_BYTE,
+    READ_ONLY_BYTES,
     Bytes,
     count_at,
     fields_of,
@@ -35,7 +36,6 @@ HISTORY_PARTS = tuple(f"history.{block}" for block in range(1, BLOCKS))
 
 Fields = tuple[NDArray[Any], ...]
 _FIELDS = types.UniTuple(array_type(FIELD), SERIES)
-_READ_ONLY_BYTES = types.Array(types.uint8, 1, "C", readonly=True)
 _HEAD_SIZE = DAILY_HEAD.itemsize
 _BUFFER_BYTES = 1 << 20
 _MOST_FIXED_BYTES = 2048  # well above a head, the figures and counts of 16 slots, and two blocks' lists
@@ -201,7 +201,7 @@ def _read_rows(table: Columns, row: int, series: int, fields: Any, data: Bytes, 
     return at
 
 
-@entry(COUNT(COLUMNS, COUNT, _FIELDS, _READ_ONLY_BYTES, COUNT))
+@entry(COUNT(COLUMNS, COUNT, _FIELDS, READ_ONLY_BYTES, COUNT))
 def _read(table: Columns, row: int, fields: Fields, data: Bytes, newest: int) -> int:
     """`data` has the blocks, oldest first. Gives a series that needs more room, or else −1."""
     listed, whole_up_to = np.empty((SERIES, 4), np.int64), np.zeros(SERIES, np.int64)

@@ -171,7 +171,7 @@ def test_files_allow_for_splits_and_dividends_and_refuse_a_hole():
         move_in_files([closes[0], changed(closes[1], close=-37)], period)
 
 
-def test_the_window_spans_a_gap_exactly_and_refuses_a_faulty_close():
+def test_the_window_spans_a_gap_and_a_fault_exactly():
     closes = simulated(120)
     config = settings(calendars=(("*", "XNYS"),))
     monitor = Monitor(config)
@@ -180,8 +180,8 @@ def test_the_window_spans_a_gap_exactly_and_refuses_a_faulty_close():
     ticker = history_for_what_if("AAA", config, records)
     move = move_in_window(ticker, Period(closes[40].date, closes[70].date))
     assert math.exp(move) == pytest.approx(closes[70].close / closes[40].close, rel=1e-12)
-    with pytest.raises(NoHistoryError, match="suspect"):
-        move_in_window(ticker, Period(closes[90].date, closes[110].date))
+    move = move_in_window(ticker, Period(closes[90].date, closes[110].date))
+    assert math.exp(move) == pytest.approx(closes[110].close / closes[90].close, rel=1e-12)
 
 
 def test_pending_positions_are_printed_on_a_line_of_their_own(tmp_path, cli):
