@@ -9,9 +9,10 @@ from typing import get_args
 from msgspec.structs import asdict
 
 from tailwatch.backtest import alarm
-from tailwatch.core.events import BookForecast
-from tailwatch.portfolio import BookStatus, BookSummary
-from tailwatch.queries import BookRow, book_zone
+from tailwatch.core.events import BookForecast, Contribution
+from tailwatch.portfolio import BookStatus, BookSummary, LimitUse
+from tailwatch.queries import TRADE_COLUMNS, BookRow, book_zone
+from tailwatch.streams.metrics.fund import add_fund_figures
 from tailwatch.streams.metrics.gauges import LIGHTS, Gauges, add_check, add_figure, midnight
 
 MAX_LISTED = 200
@@ -49,7 +50,8 @@ def add_books(
         gauges.add("book_traffic_light", LIGHTS[lights[name]], name)
         if figure:
             _add_valuation(gauges, figure)
-            _add_risk(gauges, BookRow.of(summary, now))
+            _add_risk(gauges, row := BookRow.of(summary, now))
+            add_fund_figures(gauges, figure, row.levels)
     return {summary.book for summary in listed}
 
 
@@ -61,12 +63,20 @@ def _add_valuation(gauges: Gauges, figure: BookForecast) -> None:
     gauges.add("book_complete", figure.complete, name)
     gauges.add("book_missing", len(figure.missing), name)
     gauges.add("book_proxied", len(figure.proxied), name)
-    parts: dict[str, float] = {}
+    held: dict[str, list[Contribution]] = {}
     for position in figure.positions:
         if position.ticker:  # one that is held in two currencies has two rows
-            parts[position.ticker] = parts.get(position.ticker, 0.0) + position.var[-1]
+            held.setdefault(position.ticker, []).append(position)
+    parts = {ticker: sum(row.var[-1] for row in rows) for ticker, rows in held.items()}
     for ticker in heapq.nlargest(CONTRIBUTORS, parts, key=lambda ticker: abs(parts[ticker])):
         gauges.add("book_var_contribution", parts[ticker], name, ticker)
+        if len(held[ticker]) == 1:  # these do not add up
+            for column in TRADE_COLUMNS:
+                gauges.add(f"book_{column}", getattr(held[ticker][0], column), name, ticker)
+
+
+def _limit_labels(book: str, limit: LimitUse) -> tuple[str, ...]:
+    return book, limit.measure, "" if limit.scenario else str(limit.level), limit.scenario or ""
 
 
 def _add_risk(gauges: Gauges, row: BookRow) -> None:
@@ -80,7 +90,7 @@ def _add_risk(gauges: Gauges, row: BookRow) -> None:
     threshold = alarm.threshold(summary.config.false_alarm_budget)
     gauges.add("book_model_alarm_ratio", summary.alarm / threshold, name)
     for limit in summary.limits:
-        labels = (name, limit.measure, str(limit.level))
+        labels = _limit_labels(name, limit)
         gauges.add("book_limit_use_ratio", limit.use, *labels)
         gauges.add("book_limit", limit.warning, *labels, "warning")
         gauges.add("book_limit", limit.breach, *labels, "breach")
@@ -89,7 +99,7 @@ def _add_risk(gauges: Gauges, row: BookRow) -> None:
         for losses in risk.levels:
             gauges.add("book_pending_var", losses.var, name, str(losses.level))
         for limit in risk.limits:
-            gauges.add("book_pending_limit_use_ratio", limit.use, name, limit.measure, str(limit.level))
+            gauges.add("book_pending_limit_use_ratio", limit.use, *_limit_labels(name, limit))
     if summary.last_score:
         pnl, levels = summary.last_score
         gauges.add("book_pnl", pnl, name)

@@ -10,7 +10,8 @@ from tailwatch.queries import RiskFigure, best_p_value
 
 LIGHTS = {"none": -1, "green": 0, "yellow": 1, "red": 2}
 
-_SLOT, _BOOK = "ticker level side", "book level"
+_SLOT, _BOOK, _LIMIT = "ticker level side", "book level", "book measure level scenario"
+_GROUP, _COVERAGE = "book breakdown group", "book level profit"
 _LABELS_AND_HELP = {
     "ready": ("", "1 while /readyz answers 200."),
     "partitions": ("", "Partitions held. A desk without Kafka counts as one."),
@@ -57,11 +58,11 @@ _LABELS_AND_HELP = {
     "book_complete": ("book", "1 if the figure has every close and rate that it needs."),
     "book_missing": ("book", "Closes and rates that the figure lacks."),
     "book_proxied": ("book", "Tickers with a short history, which a proxy fills."),
-    "book_limit": ("book measure level threshold", "A limit's warning or breach level, in money."),
+    "book_limit": (f"{_LIMIT} threshold", "A limit's warning or breach level, in money."),
     "book_pending_trades": ("book", "Trades that are dated after the book's last figure."),
     "book_pending_var": ("book level", "VaR once the trades of the first pending date count."),
-    "book_pending_limit_use_ratio": ("book measure level", "Use of a limit once those trades count."),
-    "book_limit_use_ratio": ("book measure level", "VaR or ES over its limit. Above 1 is a breach."),
+    "book_pending_limit_use_ratio": (_LIMIT, "Use of a limit once those trades count."),
+    "book_limit_use_ratio": (_LIMIT, "A measure over its limit. Above 1 is a breach."),
     "book_pnl": ("book", "The latest day's hypothetical profit and loss, in single precision."),
     "book_scored_var": (_BOOK, "The VaR that the latest day was scored against, in single precision."),
     "book_violated": (_BOOK, "1 if the latest day was a violation, and 0 if it was scored and was not."),
@@ -72,6 +73,26 @@ _LABELS_AND_HELP = {
     "book_check_expected_violations": (_BOOK, "Violations that a right model would have in that window."),
     "book_check_timestamp_seconds": (_BOOK, "The date of the p-values, at midnight UTC."),
     "book_check_pvalue": (f"{_BOOK} test", "Each test's p-value: the exact one where there is one."),
+    "book_method_info": ("book method horizon benchmark", "1, with the settings of the book's figure."),
+    "book_horizon_var": (_BOOK, "VaR over the horizon."),
+    "book_horizon_es": (_BOOK, "ES over the horizon."),
+    "book_stressed_var": (_BOOK, "VaR over the horizon, in the worst twelve months for these positions."),
+    "book_stressed_es": (_BOOK, "ES over the horizon, in the worst twelve months for these positions."),
+    "book_stressed_from_timestamp_seconds": (_BOOK, "The first date of those months, at midnight UTC."),
+    "book_stressed_to_timestamp_seconds": (_BOOK, "The last date of those months, at midnight UTC."),
+    "book_benchmark_var": (_BOOK, "The next session's VaR of the book's value, held in its benchmark."),
+    "book_stress_pnl": ("book scenario", "The profit in a scenario, if it has a result."),
+    "book_stress_missing": ("book scenario", "1 if the scenario has no result."),
+    "book_group_var": (_GROUP, "One of the largest groups' part of VaR at the highest level."),
+    "book_group_es": (_GROUP, "That group's part of ES at the highest level."),
+    "book_marginal_var": ("book position", "The VaR added by one more unit of money in the position."),
+    "book_var_without": ("book position", "VaR at the highest level, without the position."),
+    "book_best_trade": ("book position", "The quantity of the position to buy that lowers VaR most."),
+    "book_var_after_trade": ("book position", "VaR at the highest level, after that trade."),
+    "book_coverage_observations": (_COVERAGE, "Days of actual profit, or horizons that do not overlap."),
+    "book_coverage_violations": (_COVERAGE, "Violations among them."),
+    "book_coverage_expected_violations": (_COVERAGE, "Violations that a right model would have among them."),
+    "book_coverage_pvalue": (_COVERAGE, "The exact p-value of Kupiec's test on them."),
 }
 _IN_OWN_UNIT = ("var", "es", "volatility", "return", "marked_return", "scored_var")
 """An absolute series has these under other names, so that no dashboard shows them as percentages."""

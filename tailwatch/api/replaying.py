@@ -21,7 +21,7 @@ from tailwatch.api.settings import config_from
 from tailwatch.api.shares import Share, shares_of, whole
 from tailwatch.core import defaults
 from tailwatch.core.inputs import Command, Message, Position, Price
-from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.settings import HORIZON_MEASURES, MonitorConfig
 from tailwatch.engine import with_rates_among
 from tailwatch.errors import InputError
 from tailwatch.files import (
@@ -39,11 +39,17 @@ from tailwatch.files import (
     read_prices,
 )
 from tailwatch.models.capm import INDEX_MODEL
-from tailwatch.queries import RunHistory
+from tailwatch.queries import TRADE_COLUMNS, RunHistory
 from tailwatch.reports import Block, LossScores, Tables, loss_scores
 
-_DATE_COLUMNS = {"as_of", "date", "since"}
-_FLOAT_COLUMNS = {"return", "pnl", "violation"}  # even where no row has a value
+_DATE_COLUMNS = {"as_of", "date", "since", "stressed_from", "stressed_to"}
+# Even where no row has a value:
+_FLOAT_COLUMNS = {"return", "pnl", "violation", "benchmark_var", *HORIZON_MEASURES, *TRADE_COLUMNS}
+_FLOAT_COLUMNS |= {
+    f"{check}_{field}"
+    for check in ("horizon", "actual")
+    for field in ("observations", "violations", "expected", "p_value")
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +71,8 @@ class Run:
     book_violations: pd.DataFrame
     book_checks: pd.DataFrame
     book_actions: pd.DataFrame
+    stress: pd.DataFrame
+    breakdown: pd.DataFrame
 
     def __repr__(self) -> str:
         return f"<Run, rows: {', '.join(f'{len(table):,} {name}' for name, table in vars(self).items())}>"

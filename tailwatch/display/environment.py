@@ -9,7 +9,7 @@ from jinja2.bccache import Bucket
 
 from tailwatch.core.scorecard import MIN_CHECKED
 from tailwatch.display import charts, words
-from tailwatch.queries import alert_title, best_p_value
+from tailwatch.queries import alert_title, best_p_value, breakdowns_at, with_the_rest
 
 _HERE = Path(__file__).resolve().parent
 STATIC = _HERE / "static"
@@ -39,4 +39,5 @@ def templates(folder: Path) -> Environment:
     environment.globals.update(
         var_chart=charts.var_chart, sparkline=charts.sparkline, min_checked=MIN_CHECKED
     )
+    environment.globals.update(breakdowns_at=breakdowns_at, with_the_rest=with_the_rest)
     return environment

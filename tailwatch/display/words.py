@@ -6,10 +6,12 @@ from typing import Any
 
 from tailwatch.core.settings import Slot
 from tailwatch.core.usable import LARGEST_AMOUNT
+from tailwatch.portfolio import LimitUse
 
 MISSING = "–"
 _UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
+_METHODS = {"fhs": "filtered historical simulation", "hs": "historical simulation", "normal": "normal law"}
 _TESTS = {
     "binomial": "Binomial",
     "kupiec": "Kupiec",
@@ -86,6 +88,38 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def times(ratio: float | None) -> str:
+    return MISSING if ratio is None else f"{number(ratio, 'z,.2f')}×"
+
+
+def quantity(value: float | None) -> str:
+    """Of a trade, whose last digits mean nothing."""
+    return own_unit(value, "+" if value else "")
+
+
+def limit_terms(use: LimitUse) -> tuple[str, str, str]:
+    """The risk, the warning level and the limit, in the terms that the limit was set in."""
+    if not use.share:
+        return money(use.risk), money(use.warning), money(use.breach)
+    whole = use.breach / use.share
+    risk = use.risk / whole if whole >= 0.01 else None  # there is no share of nothing
+    if use.measure == "benchmark_var":
+        return times(risk), times(use.warning / whole), times(use.share)
+    return percent(risk), f"{100 * use.warning / whole:.4g}%", f"{100 * use.share:.4g}%"
+
+
+def method_title(name: str) -> str:
+    return _METHODS.get(name, name)
+
+
+def group_title(group: str | None) -> str:
+    return "all the rest" if group is None else group or "(none)"
+
+
+def upper_first(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def backtest_title(name: str) -> str:
     return _TESTS.get(name) or name.replace("_", " ").capitalize()
 
@@ -106,5 +140,11 @@ FILTERS: dict[str, Callable[..., Any]] = {
         level,
         counted,
         backtest_title,
+        times,
+        quantity,
+        limit_terms,
+        method_title,
+        group_title,
+        upper_first,
     )
 }

@@ -13,6 +13,7 @@ from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject import MarkedClose, PastRefit, Status, StoredSubject, Summary
 from tailwatch.portfolio import BookStatus, BookSummary, LimitUse
 from tailwatch.queries.alerts import ShownAlert, book_alerts, ticker_alerts
+from tailwatch.queries.book_parts import positions_at, unchecked_limits
 from tailwatch.queries.figures import RiskFigure, combine_figures
 from tailwatch.queries.history import ScoreHistory
 from tailwatch.queries.status import (
@@ -25,8 +26,6 @@ from tailwatch.queries.status import (
     has_zone,
     headline_zone,
 )
-
-POSITION_COLUMNS = ("ticker", "quantity", "value", "var", "es", "type")
 
 
 class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -134,13 +133,11 @@ class BookRow(ListRow, frozen=True, kw_only=True):
         )
 
     def positions(self, level: float) -> list[dict[str, Any]]:
-        """Each position's contribution, the largest part of VaR first, whatever its sign."""
-        forecast = self.summary.usable_figure
-        if forecast is None or level not in (levels := [each.level for each in forecast.levels]):
-            return []
-        n = levels.index(level)
-        rows = ((p.ticker, p.quantity, p.value, p.var[n], p.es[n], p.type) for p in forecast.positions)
-        return [dict(zip(POSITION_COLUMNS, r, strict=True)) for r in sorted(rows, key=lambda r: -abs(r[3]))]
+        return positions_at(self.summary.usable_figure, level)
+
+    @property
+    def unchecked_limits(self) -> list[str]:
+        return unchecked_limits(self.summary.usable_figure, self.summary.config.limits)
 
 
 def _fullest(limits: Iterable[LimitUse]) -> LimitUse | None:

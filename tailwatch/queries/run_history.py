@@ -32,6 +32,7 @@ from tailwatch.queries.figures import RiskFigure, combine_figures
 from tailwatch.queries.history import ScoreHistory
 from tailwatch.queries.rulings import Rulings
 from tailwatch.queries.status import has_zone, status_from_events
+from tailwatch.queries.unmet import unmet_settings
 
 _RECENT_ALERTS = 8
 
@@ -167,7 +168,8 @@ class RunHistory:
             f"In {book}: {last.message}" + f" The book's actions have {len(rest):,} more." * bool(rest)
             for (book, _), (*rest, last) in sorted(self._book_notices.items())
         ]
-        return notes + notices + self._unpublished(positions)
+        unmet = unmet_settings(self.config, [book.forecast for book in self.books])
+        return [*notes, *notices, *self._unpublished(positions), *unmet]
 
     def _unpublished(self, positions: Iterable[Position]) -> list[str]:
         latest: dict[str, dt.date] = {}

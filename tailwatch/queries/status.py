@@ -85,14 +85,16 @@ def headline_zone(status: str, firing: Iterable[Alert], counts: Iterable[Count])
     return zone
 
 
-def zone_with_actual(count: Count, actual: Coverage | None) -> str | None:
-    """MAR32 counts the greater of the hypothetical and the actual exceptions.
+def greater_count(violations: int, days: int, actual: Coverage | None) -> int:
+    """MAR32 counts the greater of the hypothetical and the actual exceptions, if of no more days."""
+    return max(violations, actual.violations) if actual and actual.observations <= days else violations
 
-    Actual profits may cover fewer days, even too few for a zone, so their count is judged over both spans.
-    """
+
+def zone_with_actual(count: Count, actual: Coverage | None) -> str | None:
+    """Actual profits may cover fewer days, even too few for a zone, so they are judged over both spans."""
     if actual is None:
         return count.traffic_light
-    greater = min(max(count.violations, actual.violations), count.observations)
+    greater = greater_count(count.violations, count.observations, actual)
     zone = count_of((count.level, count.side), count.observations, greater).traffic_light
     is_worse = ZONE_RANK[actual.traffic_light] > max(ZONE_RANK[zone], ZONE_RANK["green"])
     return actual.traffic_light if is_worse else zone

@@ -20,6 +20,7 @@ from tailwatch.queries import (
     book_alerts,
     most_severe_first,
     ticker_alerts,
+    unchecked_limits,
 )
 from tailwatch.reports.output import write_page
 
@@ -60,6 +61,7 @@ def write_replay_report(path: Path, run: RunHistory, tickers: Collection[str]) -
     scored = [entry for entry in entries if entry.figure.observations and entry.trouble != "unusable"]
     charted = [_chapter(entry) for entry in scored[:CHARTED]]
     anchors = {entry.ticker.name: f"#t{n}" for n, entry in reversed(list(enumerate(scored[:CHARTED])))}
+    usable = [book for book in run.books if book.status != "unusable"]
     write_page(
         path,
         "replay.html",
@@ -75,9 +77,8 @@ def write_replay_report(path: Path, run: RunHistory, tickers: Collection[str]) -
         calendar=calendar_chart(entry.history() for entry in scored),
         firing=most_severe_first(_firing(run)),
         books=run.books,
-        charted_books=[b for b in run.books if b.levels[-1].observations and b.status != "unusable"][
-            :CHARTED_BOOKS
-        ],
+        charted_books=sorted(usable, key=lambda book: not book.levels[-1].observations)[:CHARTED_BOOKS],
+        unchecked_limits=unchecked_limits,
         limits_of=lambda forecast: limit_uses(forecast, run.config.limits),
         shown_alerts=SHOWN_ALERTS,
         warm_up=WARM_UP,

@@ -28,6 +28,7 @@ from tailwatch.core.events import (
 )
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Stretch
+from tailwatch.reports.book_tables import BookTables, Rows
 
 Row = tuple[Any, ...]
 Column = Sequence[Any]
@@ -57,8 +58,6 @@ _ROW_OF = {
     kind: attrgetter(*text.replace("return", "return_").split()) for kind, (_, text) in _EVENT_TABLES.items()
 }
 _CHECK_FIELDS = "ticker date level side window observations violations expected traffic_light"
-_BOOK_FIELDS = "book as_of revision currency value gross scenarios complete missing proxied suspect"
-_start_of_book = attrgetter(*_BOOK_FIELDS.split())
 _start_of_check = attrgetter(*_CHECK_FIELDS.split())
 _verdicts = itemgetter(*TESTS)
 
@@ -77,14 +76,13 @@ class Tables:
 
     `forecasts` holds each figure as it stood when the next close came. `restated` holds every other
     version: those that a correction published later, and those replaced before any close scored them.
-    `books` is like `forecasts`, and `book_figures` has every revision.
     """
 
     def __init__(self, config: MonitorConfig, with_books: bool = False, spell: Spell = list) -> None:
         self._spell, self._slots = spell, len(config.slots)
         self._waiting: dict[str, Forecast] = {}
         self._waiting_since: dict[str, int] = {}
-        self._waiting_books: dict[str, BookForecast] = {}
+        self._books = BookTables(config)
         self._extras = ["side"] * (config.side != "long") + ["var_money", "es_money"] * bool(config.position)
         self._horizon = [config.horizon] if config.horizon > 1 else []
         self._extras += ["horizon_var", "horizon_es", "stressed_es"] * len(self._horizon)
@@ -99,10 +97,7 @@ class Tables:
             "checks": check,
             "comparisons": f"ticker date level side {' '.join(Contender.__struct_fields__)} revision",
             **dict(_EVENT_TABLES.values()),
-            "books": "book as_of date level var es pnl violation",
-            "book_figures": f"{_BOOK_FIELDS} level var es undiversified change_positions change_prices "
-            "change_volatility reconciled",
-            "contributions": "book as_of revision level ticker quantity value var es type",
+            **self._books.headings,
             "book_checks": check.replace("ticker", "book", 1),
         }
         names["violations"] += " absolute" * self._marks_absolute
@@ -127,10 +122,10 @@ class Tables:
         places = [self._waiting_since[ticker] for ticker in self._waiting]
         if places:
             yield self._take_block("forecasts", places, range(1, len(places) + 1))
-        for figure in self._waiting_books.values():
-            self._add_book_outcome(figure, None)
-        if self._waiting_books:
-            yield self._take_block("books", [0], [len(self._entries["books"])])
+        self._add_of_books(self._books.finish())
+        for table in self._books.headings:
+            if rows := self._entries.get(table):
+                yield self._take_block(table, [0], [len(rows)])
 
     def _add_events(self, place: int, events: Iterable[Event]) -> None:
         entries, waiting, since = self._entries, self._waiting, self._waiting_since
@@ -151,10 +146,8 @@ class Tables:
                     entries["comparisons"].append((*heading, *astuple(contender), event.revision))
             elif type(event) is BookCheck:
                 entries["book_checks"].append((event.book, *_check_row(event)[1:]))
-            elif type(event) is BookForecast:
-                self._add_book_figure(event)
-            elif type(event) is BookScore:
-                self._add_book_outcome(self._waiting_books.pop(event.book), event)
+            elif type(event) is BookForecast or type(event) is BookScore:
+                self._add_of_books(self._books.add(event))
             elif type(event) is Violation and self._marks_absolute:
                 entries["violations"].append((*_ROW_OF[Violation](event), event.absolute is True))
             else:
@@ -202,24 +195,9 @@ class Tables:
             *([shared([forecast.revision for forecast in forecasts])] if with_revision else []),
         ]
 
-    def _add_book_figure(self, forecast: BookForecast) -> None:
-        if (unscored := self._waiting_books.get(forecast.book)) and not forecast.revision:
-            self._add_book_outcome(unscored, None)
-        self._waiting_books[forecast.book], start = forecast, _start_of_book(forecast)
-        for index, f in enumerate(forecast.levels):
-            change = astuple(f.change) if f.change else (None,) * 3
-            figures = (f.level, f.var, f.es, f.undiversified, *change)
-            self._entries["book_figures"].append((*start, *figures, forecast.reconciled))
-            for p in forecast.positions:
-                row = (*start[:3], f.level, p.ticker, p.quantity, p.value, p.var[index], p.es[index], p.type)
-                self._entries["contributions"].append(row)
-
-    def _add_book_outcome(self, forecast: BookForecast, score: BookScore | None) -> None:
-        for index, f in enumerate(forecast.levels):
-            date, pnl, hit = (score.date, score.pnl, int(score.hits[index])) if score else (None, None, None)
-            self._entries["books"].append(
-                (forecast.book, forecast.as_of, date, f.level, f.var, f.es, pnl, hit)
-            )
+    def _add_of_books(self, found: Iterable[Rows]) -> None:
+        for table, rows in found:
+            self._entries[table] += rows
 
 
 def _check_row(check: Check | BookCheck) -> Row:

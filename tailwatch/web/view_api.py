@@ -10,6 +10,7 @@ from msgspec.structs import asdict, astuple
 from tailwatch.errors import InputError
 from tailwatch.queries import (
     POSITION_COLUMNS,
+    SUBTOTAL_COLUMNS,
     BookDetail,
     BookRow,
     DeskSnapshot,
@@ -18,6 +19,7 @@ from tailwatch.queries import (
     TickerDetail,
     TickerRow,
     UnknownNameError,
+    breakdowns_at,
 )
 from tailwatch.web.query import Query
 from tailwatch.web.replies import csv_reply, json_reply, view_route
@@ -26,10 +28,15 @@ _TICKER = ("ticker", "condition", "status", "date", "close", "last_return", "ret
 _BOOK = (
     "as_of", "revision", "currency", "value", "gross", "scenarios",
     "complete", "missing", "proxied", "suspect", "reconciled", "notes",
+    "method", "horizon", "benchmark",
 )  # fmt: skip
 _ALERT = ("ticker", "date", "name", "severity", "state", "since", "message", "id", "book", "current")
 _COUNT = ("observations", "violations", "expected", "traffic_light")
-_BOOK_FIGURE = ("level", "var", "es", "undiversified", "change", *_COUNT)
+_BOOK_FIGURE = (
+    "level", "var", "es", "undiversified", "change", *_COUNT,
+    "horizon_var", "horizon_es", "stressed_var", "stressed_es", "stressed_from", "stressed_to",
+    "benchmark_var", "benchmark_ratio", "hypothetical_light", "horizon_check", "actual_check",
+)  # fmt: skip
 _TICKER_FIGURE = (
     "level", "side", "var", "es", "var_money", "es_money", "checked_on", "observations", "violations",
     "expected", "kupiec.p_value", "christoffersen.p_value", "traffic_light", "kupiec.exact_p_value",
@@ -65,6 +72,7 @@ def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.
         view_route(view, "/api/book", _book, asked_book),
         view_route(view, "/api/book.csv", _book_csv, asked_book),
         view_route(view, "/api/positions.csv", _positions_csv, asked_book),
+        view_route(view, "/api/breakdown.csv", _breakdown_csv, asked_book),
     ]
 
 
@@ -149,13 +157,16 @@ def _alerts_csv(desk: DeskSnapshot, query: Query) -> web.Response:
 
 
 def _book_json(row: BookRow) -> dict[str, Any]:
+    forecast = row.summary.usable_figure
     return {
         **_fields(row, ("book", "condition", "status")),
-        **_fields(row.summary.usable_figure, _BOOK),
+        **_fields(forecast, _BOOK),
         "levels": [_fields(figure, _BOOK_FIGURE) for figure in row.levels if figure.var is not None],
         "limits": row.summary.limits,
         "alerts": row.alerts,
         **row.summary.unpublished(),
+        "unchecked_limits": row.unchecked_limits,
+        "stress": list(map(asdict, forecast.stress)) if forecast else [],
     }
 
 
@@ -172,6 +183,7 @@ def _book(detail: BookDetail, query: Query) -> web.Response:
     ]
     days = list(detail.history(level).records())
     at_level = {"level": level, "positions": row.positions(level), "history": days}
+    at_level["breakdown"] = _subtotals(row, level)
     return json_reply({**_book_json(row), "alarm": row.summary.alarm, "checks": checks, **at_level})
 
 
@@ -181,8 +193,25 @@ def _book_csv(detail: BookDetail, query: Query) -> web.Response:
     return csv_reply(name, ("book", "level", *history.columns), lines)
 
 
+def _subtotals(row: BookRow, level: float) -> list[dict[str, Any]]:
+    return [each for group in breakdowns_at(row.summary.usable_figure, level).values() for each in group]
+
+
 def _positions_csv(detail: BookDetail, query: Query) -> web.Response:
-    row, level = detail.row, query.slot[0]
+    return _parts_csv("positions", POSITION_COLUMNS, BookRow.positions, detail.row, query.slot[0])
+
+
+def _breakdown_csv(detail: BookDetail, query: Query) -> web.Response:
+    return _parts_csv("breakdown", SUBTOTAL_COLUMNS, _subtotals, detail.row, query.slot[0])
+
+
+def _parts_csv(
+    name: str,
+    columns: Iterable[str],
+    parts_of: Callable[[BookRow, float], list[dict[str, Any]]],
+    row: BookRow,
+    level: float,
+) -> web.Response:
     start = (row.book, getattr(row.summary.figure, "as_of", None), level)
-    lines = ((*start, *position.values()) for position in row.positions(level))
-    return csv_reply(f"{row.book}-positions", ("book", "as_of", "level", *POSITION_COLUMNS), lines)
+    lines = ((*start, *part.values()) for part in parts_of(row, level))
+    return csv_reply(f"{row.book}-{name}", ("book", "as_of", "level", *columns), lines)

@@ -2,6 +2,7 @@
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
+from tailwatch.deploy.generate.dashboards.fund import MONEY, fund_panels
 from tailwatch.deploy.generate.dashboards.shared import (
     LIGHT_WORDS,
     PERCENT,
@@ -12,7 +13,6 @@ from tailwatch.deploy.generate.dashboards.shared import (
 from tailwatch.deploy.generate.panels import AnyPanel, Figure, board, choice, graph, number, properties, rows
 
 BOOK, LEVEL = 'book="$book"', 'level="$level"'
-MONEY = "locale"
 LIGHT_NOTE = "Basel's zone at the highest level. A book that is incomplete, stale or behind has none."
 
 
@@ -133,4 +133,5 @@ def _one_book() -> list[AnyPanel]:
             height=8,
         ),
         *check_panels(level, width=6),
+        *fund_panels(one, level),
     ]

@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 
 from tailwatch.cli.console import print_table, printable, warn
+from tailwatch.cli.printing.books import print_further_figures
 from tailwatch.core.inputs import ABSOLUTE_ADVICE, Position
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import WARM_UP
 from tailwatch.display import words
-from tailwatch.portfolio import LimitUse, limit_uses, unmatched
+from tailwatch.portfolio import unmatched
 from tailwatch.queries import RiskFigure, RunHistory, RunResult, best_p_value
 
 _FORECAST_HEADINGS = ("as of", "level", "VaR", "ES")
 _HEADINGS = (*_FORECAST_HEADINGS, "days", "violations", "expected", "Kupiec p", "Christoffersen p", "Basel")
 _CONTENDER_HEADINGS = ("model", "days", "violations", "loss", "DM p", "in 90% set", "days on EWMA")
-LIMIT_HEADINGS = ("limit on", "risk", "warning", "breach", "used", "state")
 
 
 def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[Position] = ()) -> None:
@@ -33,10 +33,8 @@ def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[P
         print()
         rows = (_cells(book, figure) for book in run.books for figure in book.levels)
         print_table(["book", *_HEADINGS], rows, text_columns=3)
+        print_further_figures(run)
     forecasts = [book.forecast for book in run.books]
-    if uses := [[f.book, *limit_cells(use)] for f in forecasts for use in limit_uses(f, limits)]:
-        print()
-        print_table(["book", *LIMIT_HEADINGS], uses, text_columns=2)
     for name in unmatched(limits, [forecast.book for forecast in forecasts]):
         warn(f"The limit on {name} matches no book that has a figure, so nothing was held to it.")
     for forecast in forecasts:
@@ -116,11 +114,6 @@ def _cells(result: RunResult, figure: RiskFigure) -> list[str]:
         *(_p_value(best_p_value(test)) for test in (figure.kupiec, figure.christoffersen)),
         figure.traffic_light or ("-" if result.status in ("live", "fallback") else result.status),
     ]
-
-
-def limit_cells(use: LimitUse) -> list[str]:
-    amounts = (f"{amount:,.0f}" for amount in (use.risk, use.warning, use.breach))
-    return [use.title, *amounts, f"{use.use:.0%}", use.state]
 
 
 def _loss(ticker: RunResult, value: float | None, form: str = ".2%") -> str:

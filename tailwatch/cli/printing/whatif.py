@@ -1,7 +1,7 @@
 """Prints the answer to a what-if question."""
 
 from tailwatch.cli.console import print_table, printable, warn
-from tailwatch.cli.printing.replay import LIMIT_HEADINGS, limit_cells
+from tailwatch.cli.printing.books import LIMIT_HEADINGS, limit_cells
 from tailwatch.core.scorecard import listed
 from tailwatch.portfolio.whatif import Answer, BookRisk
 

@@ -3,7 +3,15 @@
 from tailwatch.audit import Selection, gaps_in, subject_of
 from tailwatch.core.events import Alert, BookForecast, Forecast
 from tailwatch.display import words
-from tailwatch.queries import RiskFigure, alert_title, book_alerts, most_severe_first, slots_of, ticker_alerts
+from tailwatch.queries import (
+    TRADE_COLUMNS,
+    RiskFigure,
+    alert_title,
+    book_alerts,
+    most_severe_first,
+    positions_at,
+    ticker_alerts,
+)
 from tailwatch.reports.periodic.document import (
     Card,
     Column,
@@ -12,9 +20,11 @@ from tailwatch.reports.periodic.document import (
     ReportTable,
     Row,
     action_table,
+    by_level,
     exception_tables,
     ticker_cells,
 )
+from tailwatch.reports.periodic.fund_tables import fund_tables
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
 _COUNT_COLUMNS = [Column("Violations", "count"), Column("Of days", "count"), Column("Zone", "pill")]
@@ -48,6 +58,7 @@ def daily_report(record: RecordToDate) -> Document:
     ]
     tables = [
         *_book_tables(record),
+        *fund_tables(record),
         *exception_tables(entries, f"at {at} on this close", bool(books)),
         ReportTable("Alerts firing", alert_columns, alert_rows, empty="None."),
         *_ticker_tables(record),
@@ -95,17 +106,6 @@ def _unusable_rows(record: RecordToDate, of_books: bool, columns: list[Column]) 
     return rows
 
 
-def _by_level(
-    title: str, columns: list[Column], rows: list[Row], level: float, note: str
-) -> list[ReportTable]:
-    """A table at the headline level, and one of every level for the workbook. `row[1]` is the level."""
-    headline = [row for row in rows if row[1] == level]
-    return [
-        ReportTable(title, columns, headline, note),
-        ReportTable(f"{title}, every level", columns, rows, shown=False),
-    ]
-
-
 def _ticker_tables(record: RecordToDate) -> list[ReportTable]:
     rows: list[Row] = []
     for subject, history, now in record.figures(of_books=False):
@@ -139,7 +139,7 @@ def _ticker_tables(record: RecordToDate) -> list[ReportTable]:
     ]
     rows.sort(key=lambda row: (isinstance(row[3], OwnUnit), -row[3]))
     note = f"The highest VaR first. A held or refused close has no return. {_count_note(record)}"
-    return _by_level("Tickers", columns, _unusable_rows(record, False, columns) + rows, record.level, note)
+    return by_level("Tickers", columns, _unusable_rows(record, False, columns) + rows, record.level, note)
 
 
 def _book_tables(record: RecordToDate) -> list[ReportTable]:
@@ -147,7 +147,7 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
     changes: list[Row] = []
     parts: list[Row] = []
     for subject, history, now in record.figures(of_books=True):
-        name, book, place = subject[0], history.latest, slots_of(history.latest).index(now.slot)
+        name, book = subject[0], history.latest
         assert isinstance(book, BookForecast) and now.var is not None
         flags = (
             *(("incomplete", book.missing), ("unreconciled", not book.reconciled)),
@@ -159,7 +159,7 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
                 *(_outcome(record, subject)[0], *_count_cells(now)),
                 *(book.as_of, record.status(subject)),
                 next((flag for flag, holds in flags if holds), None),
-                *(", ".join(book.missing), ", ".join(book.proxied), book.id),
+                *(", ".join(book.missing), ", ".join(book.proxied), book.id, book.method),
             )
         )
         if now.level != record.level:
@@ -167,10 +167,10 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
         if change := now.change:
             split = (change.positions, change.prices, change.volatility)
             changes.append((name, book.currency, now.var - sum(split), *split, now.var))
-        for part in sorted(book.positions, key=lambda part: -abs(part.var[place])):
-            share = part.var[place] / now.var if now.var else None
-            held = (part.ticker or "the rest", part.quantity, part.value)
-            parts.append((name, *held, part.var[place], share, part.es[place]))
+        for part in positions_at(book, now.level):
+            share = part["var"] / now.var if now.var else None
+            held = (part["ticker"] or "the rest", part["quantity"], part["value"])
+            parts.append((name, *held, part["var"], share, part["es"], *(part[n] for n in TRADE_COLUMNS)))
     book_column = Column("Book", "name")
     columns = [
         *(book_column, Column("Level", "level", False), Column("Currency")),
@@ -178,9 +178,10 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
         *(*_COUNT_COLUMNS, Column("Close of", "date"), Column("Status", "pill"), Column("Mark", "pill")),
         *(
             Column(title, "sentence", any(row[n] for row in rows))
-            for title, n in (("Missing", -3), ("Proxied", -2))
+            for title, n in (("Missing", -4), ("Proxied", -3))
         ),
         Column("Id", shown=False),
+        Column("Method", shown=any(row[-1] != "fhs" for row in rows)),
     ]
     causes = ("VaR before", "Positions", "Prices", "Volatility", "VaR now")
     part_columns = [
@@ -190,9 +191,15 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
         Column("Value", "money"),
     ]
     part_columns += [Column("VaR", "money"), Column("Share of VaR", "percent"), Column("ES", "money")]
+    has_trades = any(row[-3] is not None for row in parts)  # only the highest level has them
+    part_columns += [
+        Column("Marginal VaR", "percent", has_trades),
+        Column("VaR without", "money", has_trades),
+    ]
+    part_columns += [Column("Best trade", "decimal", has_trades), Column("VaR after", "money", has_trades)]
     note = f"Profit is hypothetical: the last close's positions at this close's prices. {_count_note(record)}"
     return [
-        *_by_level("Books", columns, _unusable_rows(record, True, columns) + rows, record.level, note),
+        *by_level("Books", columns, _unusable_rows(record, True, columns) + rows, record.level, note),
         ReportTable(
             "Change in VaR", [book_column, Column("Currency"), *(Column(c, "money") for c in causes)], changes
         ),

@@ -66,10 +66,21 @@ class Document:
     notices: list[str]
     charts: list[ReportChart] = field(default_factory=list)
     footer: str = (
-        "VaR and ES are one-day losses: returns for a ticker, changes in its own unit for an absolute "
-        "series, and money for a book. Each was forecast at a close and scored by the next. Figures are as "
-        "they stand after every correction on record."
+        "VaR and ES are one-day losses, unless a horizon is named: returns for a ticker, changes in its own "
+        "unit for an absolute series, and money for a book. Each was forecast at a close and scored by the "
+        "next. Figures are as they stand after every correction on record."
     )
+
+
+def by_level(
+    title: str, columns: list[Column], rows: list[Row], level: float, note: str
+) -> list[ReportTable]:
+    """A table at the headline level, and one of every level for the workbook. `row[1]` is the level."""
+    headline = [row for row in rows if row[1] == level]
+    return [
+        ReportTable(title, columns, headline, note),
+        ReportTable(f"{title}, every level", columns, rows, shown=False),
+    ]
 
 
 def exception_tables(entries: Sequence[RegisterEntry], period: str, has_books: bool) -> list[ReportTable]:

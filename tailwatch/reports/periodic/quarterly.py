@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tailwatch.audit import Selection, gaps_in
-from tailwatch.backtest import BASEL_DAYS, BaselYear, Report, basel_year, run_checks
+from tailwatch.backtest import BASEL_DAYS, BaselYear, Report, basel_year, run_checks, traffic_light
+from tailwatch.core.events import Coverage
 from tailwatch.core.scorecard import MIN_CHECKED
 from tailwatch.core.settings import Slot
 from tailwatch.display import words
-from tailwatch.queries import ScoreHistory, slots_of
+from tailwatch.queries import ScoreHistory, greater_count, slots_of, zone_with_actual
 from tailwatch.reports.periodic.document import (
     Card,
     Column,
@@ -37,10 +38,11 @@ class _Backtest(NamedTuple):
     year: ScoreHistory
     checks: Report | None
     basel: BaselYear
+    actual: Coverage | None
 
     @property
     def zone(self) -> str | None:
-        return self.checks.traffic_light.zone if self.checks and self.checks.traffic_light else None
+        return zone_with_actual(self.year.count, self.actual) if self.checks else None
 
 
 def quarter_start(date: dt.date) -> dt.date:
@@ -106,16 +108,24 @@ def _backtests(record: RecordToDate, first: dt.date) -> list[_Backtest]:
     """Books first, and then the most violations in the year first."""
     lines = []
     for subject, history in sorted(record.histories.items()):
-        for slot in slots_of(history.latest):
+        for slot, figures in zip(slots_of(history.latest), history.latest.levels, strict=True):
             quarter = history.scored(slot, since=first).as_returns()
             year = history.scored(slot, last=BASEL_DAYS).as_returns()
             unscored = _unscored_days(record, subject, slot)
             if len(quarter) or (len(year) and max(unscored, default=0) >= first.toordinal()):
                 is_enough = len(year) >= MIN_CHECKED
                 checks = run_checks(year.gains, year.var, year.es, slot[0], as_is=True) if is_enough else None
-                basel = basel_year(year.days, year.hits, unscored, slot[0])
-                lines.append(_Backtest(subject, quarter, year, checks, basel))
+                actual = getattr(figures, "actual_check", None)
+                basel = _with_actual(basel_year(year.days, year.hits, unscored, slot[0]), actual, slot[0])
+                lines.append(_Backtest(subject, quarter, year, checks, basel, actual))
     return sorted(lines, key=lambda line: (not line.subject[1], -line.year.hits.sum()))
+
+
+def _with_actual(year: BaselYear, actual: Coverage | None, level: float) -> BaselYear:
+    greater = min(greater_count(year.violations, year.days, actual), year.days - year.unscored)
+    return BaselYear(
+        year.days, greater, year.unscored, traffic_light(greater + year.unscored, year.days, level)
+    )
 
 
 def _unscored_days(record: RecordToDate, subject: Subject, slot: Slot) -> list[int]:
@@ -153,6 +163,7 @@ def _test_table(title: str, kind: str, lines: list[_Backtest], shown: bool = Tru
                 *(line.basel.unscored, line.basel.exceptions, light.zone if checks else None),
                 *(light.plus_factor, light.multiplier, _DESK_TEST[light.desk_passes]),
                 *(checks.tests[name].best_p_value if checks else None for name in names),
+                line.actual and line.actual.violations,
             )
         )
     lacking = any(line.basel.unscored for line in own)
@@ -170,6 +181,7 @@ def _test_table(title: str, kind: str, lines: list[_Backtest], shown: bool = Tru
             Column(_SHOWN_TESTS.get(n) or f"{words.backtest_title(n)} p", "p", n in _SHOWN_TESTS)
             for n in names
         ),
+        Column("Actual violations", "count", any(line.actual for line in own)),
     ]
     note = (
         f"The first counts are the quarter's. The zone and the tests cover the last {BASEL_DAYS} scored "
@@ -177,6 +189,8 @@ def _test_table(title: str, kind: str, lines: list[_Backtest], shown: bool = Tru
         f"ES test is Acerbi and Szekely's. The plus factor covers the last {BASEL_DAYS} trading days, and "
         "counts one that was not scored, or had no figure, as an exception (MAR32.5 and 32.18)."
     )
+    if any(line.actual for line in own):
+        note += " Zones and plus factors go by the greater of the hypothetical and the actual count."
     return ReportTable(title, columns, rows, note, shown=shown)
 
 

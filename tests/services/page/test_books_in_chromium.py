@@ -1,6 +1,7 @@
 from tailwatch.core.inputs import Position
 from tailwatch.core.settings.config import MonitorConfig
 from tests.queries.books import HOSTILE_BOOKS, SETTINGS, desk_inputs
+from tests.queries.fund import FORMULA, MARKUP, NOTE, served_fund
 from tests.services.waiting import eventually
 from tests.web.served import served
 
@@ -24,4 +25,26 @@ def test_a_user_walks_from_the_desk_to_a_book_and_sees_a_trade_arrive(browser, t
         for name, is_green in (("firm/calm", True), ("old", False)):
             browser.get(f"{site.url}/book?name={name}")
             assert bool(browser.greens()) == is_green
+        assert browser.complaints() == []
+
+
+def test_a_funds_figures_are_shown_in_their_own_terms_and_fit_a_phone(browser, tmp_path):
+    with served_fund(tmp_path) as site:
+        browser.get(f"{site.url}/book?name=fund")
+        assert browser.texts("#limits tbody td:nth-of-type(1)") == [
+            "15.00%",
+            "1.50×",
+            "300,000",
+            "20.00%",
+            "–",
+        ]
+        assert browser.texts(".stress td.num") == ["−300,000", "−30.0%", "−200,000", "−20.0%", "No result"]
+        assert browser.texts(".stress .remark")[-1] == NOTE
+        assert browser.texts(".horizon .strong") == ["150,000", "310,000"]
+        assert browser.texts(".breakdown tbody th") == ["USD", MARKUP, FORMULA]
+        assert browser.texts("#trades .strong") == ["−85.5", "−180"]
+        assert browser.texts(".coverage .pill") == ["Green", "Red", "Green"]
+        assert browser.texts(".stat .value")[-1] == "Red"
+        browser.resize(390)
+        assert not browser.scrolls_sideways()
         assert browser.complaints() == []
