@@ -7,7 +7,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tailwatch.core.events import Event, Reject
-from tailwatch.core.inputs import Boundary, Deadline, Input, Message, Price, Tick, encode_input, reject
+from tailwatch.core.inputs import (
+    ActualPnl,
+    Boundary,
+    Deadline,
+    Input,
+    Message,
+    Price,
+    Tick,
+    encode_input,
+    reject,
+)
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Engine
 from tailwatch.errors import TailwatchError, describe_crash
@@ -90,9 +100,8 @@ class Desk:
             if isinstance(culprit := batch[0], Reject):
                 raise
             message = f"This input crashed the monitor, and was not taken: {describe_crash(error)}."
-        return self._commit_batch(
-            [reject(encode_input(culprit), culprit.ticker, "crashed", message)], [], ends
-        )
+        ticker = None if isinstance(culprit, ActualPnl) else culprit.ticker
+        return self._commit_batch([reject(encode_input(culprit), ticker, "crashed", message)], [], ends)
 
     def tick_is_due(self) -> bool:
         """A tick is due soon after inputs pause, and otherwise once a minute."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import msgspec
 
 from tailwatch.core.events import Event, Reject
-from tailwatch.core.inputs import Annotate, Deadline, Tick, decode_inputs
+from tailwatch.core.inputs import ActualPnl, Annotate, Deadline, Tick, decode_inputs
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.core.updates import Pause, Update, decode_update
@@ -17,7 +17,7 @@ from tailwatch.streams.kafka import TopicLayout, home_partition
 from tailwatch.streams.metrics import Metrics
 
 _TAKEN_KEY = f"{OWN}taken:"
-_KEYLESS = frozenset((Reject, Annotate))
+_KEYLESS = frozenset((Reject, Annotate, ActualPnl))
 
 
 class DeadlineDue(Event, tag="deadline", frozen=True, kw_only=True):

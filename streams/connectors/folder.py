@@ -7,7 +7,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from tailwatch.core.inputs import Position, Price
+from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.errors import InputError
 from tailwatch.files import read_positions_and_prices
 from tailwatch.streams.connectors.protocol import Outlet, SourceOptions
@@ -87,6 +87,7 @@ class WatchedFolders:
 
     def _send(self, paths: list[Path], outlet: Outlet) -> None:
         positions: list[Position] = []
+        actual_pnl: list[ActualPnl] = []
         prices: list[Price] = []
         read = []
         for path in paths:
@@ -104,10 +105,11 @@ class WatchedFolders:
             for note in found.notes:
                 outlet.warn(note)
             positions += found.positions
+            actual_pnl += found.actual_pnl
             prices += found.prices
             read.append(path)
         if read:
-            outlet.deliver([*positions, *sorted(prices, key=attrgetter("date"))])
+            outlet.deliver([*positions, *actual_pnl, *sorted(prices, key=attrgetter("date"))])
         for path in read:
             outlet.remember(_key(path), _stored(self._handled[path]))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from tailwatch.core.inputs import Position, Price
+from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.files import DEFAULTS, ReadOptions
 
 POLL_SECONDS = 3600.0
@@ -30,7 +30,7 @@ class SourceOptions:
 class Outlet(Protocol):
     """A connector's access to the destination and the clock. `deliver` and `wait` raise to stop `run`."""
 
-    def deliver(self, prices: Sequence[Price | Position]) -> None:
+    def deliver(self, prices: Sequence[Price | Position | ActualPnl]) -> None:
         """Returns once all are safe, in Kafka or on the desk's disk. Give positions, then oldest first."""
 
     def recall(self, key: str) -> bytes | None:

@@ -36,13 +36,15 @@ class FileFeed:
         self._pace = options.pace
 
     def __len__(self) -> int:
-        return len(self._found.positions) + len(self._found.prices)
+        return len(self._found.positions) + len(self._found.actual_pnl) + len(self._found.prices)
 
     def run(self, outlet: Outlet) -> None:
         for note in self._found.notes:
             outlet.warn(note)
         if self._found.positions:
             outlet.deliver(as_initial(self._found.positions))  # these files are sent again at every start
+        if self._found.actual_pnl:
+            outlet.deliver(self._found.actual_pnl)
         if self._pace is None:
             outlet.deliver(self._found.prices)
             return

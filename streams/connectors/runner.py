@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from tailwatch.core.events import Reject
-from tailwatch.core.inputs import Position, Price
+from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.protocol import Connector
 from tailwatch.streams.connectors.state import ConnectorState
@@ -29,7 +29,7 @@ class ConnectorRunner:
 
     def __init__(
         self,
-        send: Callable[[Sequence[Price | Position]], None],
+        send: Callable[[Sequence[Price | Position | ActualPnl]], None],
         state: ConnectorState,
         warn: Callable[[str], None],
         stop: threading.Event,
@@ -77,7 +77,7 @@ class ConnectorRunner:
         self._failure = self._failure or error
         self._stop.set()
 
-    def deliver(self, prices: Sequence[Price | Position]) -> None:
+    def deliver(self, prices: Sequence[Price | Position | ActualPnl]) -> None:
         for start in range(0, len(prices), PRICES_PER_DELIVERY):
             batch = prices[start : start + PRICES_PER_DELIVERY]
             with self._lock:
@@ -116,7 +116,7 @@ def feed_desk(
 ) -> None:
     """Runs `history` to its end, then the others, into the desk. A failed write is retried until it works."""
 
-    def send(prices: Sequence[Price | Position]) -> None:
+    def send(prices: Sequence[Price | Position | ActualPnl]) -> None:
         while True:
             try:
                 rejects = [event for event in desk.ingest(prices) if isinstance(event, Reject)]
@@ -126,7 +126,8 @@ def feed_desk(
                 runner.wait(RETRY_SECONDS)
         if rejects:
             first = rejects[0]
-            warn(f"{len(rejects):,} rejected. The first, of {first.ticker}: {first.message}")
+            which = f"The first, of {first.ticker}" if first.ticker else "The first"
+            warn(f"{len(rejects):,} rejected. {which}: {first.message}")
 
     runner = ConnectorRunner(send, state, warn, stop, once=False)
     if runner.run([history]):

@@ -9,7 +9,7 @@ from typing import Any, Self
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from tailwatch.core.inputs import Annotate, Command, Position, Price, encode_input
+from tailwatch.core.inputs import ActualPnl, Annotate, Command, Position, Price, encode_input, input_key
 from tailwatch.core.topics import PRICES
 from tailwatch.streams.kafka.batches import pack_messages, send_batches
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, DELIVERY_SECONDS, KafkaConnection
@@ -36,11 +36,13 @@ class KafkaSink:
             self.__exit__()
             raise
 
-    def deliver(self, prices: Sequence[Price | Command | Annotate | Position]) -> None:
+    def deliver(self, prices: Sequence[Price | Command | Annotate | Position | ActualPnl]) -> None:
         """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
         # A worker would ask for these itself, but only after some of the history that comes next.
         follows = dict.fromkeys(each for p in prices if type(p) is Position for each in p.follows())
-        messages = [OutboxMessage(PRICES, each.ticker, encode_input(each)) for each in (*follows, *prices)]
+        messages = [
+            OutboxMessage(PRICES, input_key(each), encode_input(each)) for each in (*follows, *prices)
+        ]
         batches = pack_messages(self._topics, messages)
         self._run(
             "deliver every price", send_batches(self._producer, self._topics, batches, DELIVERY_SECONDS)

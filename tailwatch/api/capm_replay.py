@@ -9,7 +9,7 @@ from operator import attrgetter
 from msgspec.structs import replace
 
 from tailwatch.core.events import Action, Alert, Event, Refit, Reject
-from tailwatch.core.inputs import MAX_TICKER_LENGTH, Deadline, Message, Price
+from tailwatch.core.inputs import MAX_TICKER_LENGTH, ActualPnl, Deadline, Message, Price
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Batches, replay_batches
 from tailwatch.errors import InputError
@@ -83,7 +83,7 @@ class CapmReplay:
             return inputs, index
         if 2 * sum(closes.get(price.date) == price.close for price in namesakes) > len(namesakes):
             self.notes.append(f"{name} is the index, so it gets no forecast of its own.")
-            return [item for item in inputs if item.ticker != name], index
+            return [item for item in inputs if isinstance(item, ActualPnl) or item.ticker != name], index
         other = "index-" + name[6 - MAX_TICKER_LENGTH :]  # its suffix may give it a calendar
         return inputs, [replace(price, ticker=other) for price in index]
 

@@ -20,23 +20,27 @@ from tailwatch.api.risk_free import risk_free_from
 from tailwatch.api.settings import config_from
 from tailwatch.api.shares import Share, shares_of, whole
 from tailwatch.core import defaults
-from tailwatch.core.inputs import Command, Message, Position, Price
+from tailwatch.core.inputs import ActualPnl, Command, Message, Position, Price
 from tailwatch.core.settings import HORIZON_MEASURES, MonitorConfig
 from tailwatch.engine import with_rates_among
 from tailwatch.errors import InputError
 from tailwatch.files import (
     DEFAULTS,
+    ActualPnlFile,
     ParsedFile,
     PositionFile,
     ReadOptions,
+    actual_pnl_in,
     curve_from,
     frame_table,
     grouped,
     newest_points,
     positions_in,
     prices_from_frame,
+    read_actual_pnl,
     read_positions,
     read_prices,
+    unknown_book_notes,
 )
 from tailwatch.models.capm import INDEX_MODEL
 from tailwatch.queries import TRADE_COLUMNS, RunHistory
@@ -95,6 +99,7 @@ def replay(
     ticker: str | None = None,
     keep_dates: bool = False,
     positions: Any = None,
+    actual_pnl: Any = None,
     curves: Mapping[str, Any] | None = None,
     reading: ReadOptions = DEFAULTS,
     index: Any = None,
@@ -111,6 +116,7 @@ def replay(
     `keep_dates` leaves dates that fall from Sunday to Thursday as they are.
     `positions` is a DataFrame, a path or a list of `Position`. `reading` says how to read the first two:
     its `book`, `snapshot`, `mapping` and `date` do what the flags of those names do.
+    `actual_pnl` is a DataFrame or a path of book, date and pnl, or a list of `ActualPnl`.
     `curves` has a DataFrame or a path of par yields for each currency, as --curve does.
     `settings` are the other fields of `MonitorConfig`, such as `absolute` and `book_method`. `benchmarks`
     gives patterns of books a ticker or a book each. `scenarios` is a list of what --scenario takes, or a dict
@@ -128,11 +134,15 @@ def replay(
         curve = curve_from(given, currency)
         inputs, notes = _merged(inputs, curve.prices), notes + curve.notes
         config = config.with_curve_points(newest_points(curve.prices))
+    if actual_pnl is not None and positions is None:
+        raise InputError("actual_pnl is backtested against a book's VaR, so it needs positions.")
     if positions is not None:
         if index is not None:
             raise InputError("positions and index need a run each.")
         held, config = _positions(positions, reading), with_rates_among(config, inputs)
-        inputs, notes = [*held.positions, *inputs], notes + held.notes
+        actual = _actual_pnl(() if actual_pnl is None else actual_pnl, reading)
+        inputs = [*held.positions, *actual.rows, *inputs]
+        notes += held.notes + actual.notes + unknown_book_notes(actual.rows, held.positions)
     if index is None:
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
         shares = shares_of(inputs, config)
@@ -167,7 +177,7 @@ def _inputs(
     prices: Any, ticker: str | None, keep_dates: bool, absolute: tuple[str, ...] = ()
 ) -> tuple[Sequence[Message], list[str]]:
     items: Any = [prices] if isinstance(prices, str | os.PathLike) else prices
-    if _is_list_of(items, Price | Command | Position):
+    if _is_list_of(items, Price | Command | Position | ActualPnl):
         return items, []
     if _is_list_of(items, str | os.PathLike):
         found = read_prices(items, ReadOptions(ticker=ticker, keep_dates=keep_dates, absolute=absolute))
@@ -189,6 +199,14 @@ def _positions(given: Any, reading: ReadOptions) -> PositionFile:
     if _is_list_of(given, Position):
         return PositionFile(grouped(given), [])
     return positions_in(ParsedFile("positions", reading, records=frame_table(given, "positions", reading)))
+
+
+def _actual_pnl(given: Any, reading: ReadOptions) -> ActualPnlFile:
+    if isinstance(given, str | os.PathLike):
+        return read_actual_pnl(os.fspath(given), reading.for_positions())
+    if _is_list_of(given, ActualPnl):
+        return ActualPnlFile(list(given), [])
+    return actual_pnl_in(frame_table(given, "actual_pnl", reading.for_positions()))
 
 
 def _frames(

@@ -15,7 +15,7 @@ from kafka import KafkaAdminClient, TopicPartition
 
 from tailwatch.audit.source import Source, decode_with_nulls, subject_of
 from tailwatch.core.events import Output, Reject
-from tailwatch.core.inputs import Message, Position, Tick, decode_input
+from tailwatch.core.inputs import ActualPnl, Message, Position, Tick, decode_input
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka import KafkaConnection, home_partition, is_first_arrival, open_reader
@@ -72,9 +72,13 @@ class KafkaSource(Source):
             if record.offset in skipped[number]:
                 continue
             item = decode_input(record.value)
-            if isinstance(item, Reject) or home_partition(item.ticker.encode(), count) != number:
+            if isinstance(item, ActualPnl):  # a worker takes it from any partition
+                is_wanted = with_positions
+            elif isinstance(item, Reject) or home_partition(item.ticker.encode(), count) != number:
                 continue
-            if item.ticker in tickers or (with_positions and isinstance(item, Position)):
+            else:
+                is_wanted = item.ticker in tickers or (with_positions and isinstance(item, Position))
+            if is_wanted:
                 period = bisect_right(periods, record.offset, key=lambda p: p.offsets[record.partition]) - 1
                 found[number].append((period, record.timestamp, item))
 

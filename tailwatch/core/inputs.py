@@ -175,6 +175,17 @@ class Position(msgspec.Struct, frozen=True, omit_defaults=True, eq=False):
         return list(follows) if self.quantity else []
 
 
+class ActualPnl(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """What a book really made on the day that ended on `date`, in its own currency. A loss is negative.
+
+    It replaces any earlier one of that book and date.
+    """
+
+    book: str
+    date: dt.date
+    pnl: float
+
+
 def as_initial(positions: Iterable[Position]) -> list[Position]:
     return [msgspec.structs.replace(position, initial=True) for position in positions]
 
@@ -215,7 +226,7 @@ class Boundary(msgspec.Struct, tag_field="kind", tag="boundary", frozen=True):
     is_start: bool
 
 
-Message = Price | Command | Annotate | Position | Handover | Follow | Reject
+Message = Price | Command | Annotate | Position | ActualPnl | Handover | Follow | Reject
 Input = Message | Tick | Boundary | Deadline
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -271,6 +282,8 @@ def _decode_other(raw: bytes) -> Message:
             return msgspec.convert(fields, Annotate)
         if "command" in fields:
             return msgspec.convert(fields, Command, strict=False)
+        if fields.keys() >= {"book", "pnl"} and fields.keys().isdisjoint(("ticker", "quantity")):
+            return msgspec.convert(fields, ActualPnl, strict=False)
         if "book" in fields or ("quantity" in fields and "close" not in fields):  # else it is the volume
             return msgspec.convert(position_fields(fields), Position, strict=False)
         if fields.get("kind") == "handover":
@@ -293,14 +306,22 @@ def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
     return {**fields, "date": moment.date(), "timestamp": moment if moment.tzinfo else None}
 
 
-def encode_input(message: Price | Command | Annotate | Position | Handover | Follow) -> bytes:
-    if not isinstance(message, Price) or math.isfinite(
-        message.close + (message.split or 0.0) + (message.dividend or 0.0) + (message.rescale or 0.0)
-    ):
+def encode_input(message: Price | Command | Annotate | Position | ActualPnl | Handover | Follow) -> bytes:
+    total = message.pnl if isinstance(message, ActualPnl) else 0.0
+    if isinstance(message, Price):
+        total = message.close + (message.split or 0.0) + (message.dividend or 0.0) + (message.rescale or 0.0)
+    if math.isfinite(total):
         return msgspec.json.encode(message)
     # JSON has no NaN or infinity. As text they decode to the same numbers, and so to the same reject.
     fields = msgspec.to_builtins(message)
     return msgspec.json.encode({k: str(v) if isinstance(v, float) else v for k, v in fields.items()})
+
+
+def input_key(message: Price | Command | Annotate | Position | ActualPnl | Handover | Follow) -> str:
+    """Its key on the prices topic: its ticker, or the book that it is about."""
+    if isinstance(message, ActualPnl):
+        return message.book
+    return message.name if isinstance(message, Annotate) else message.ticker
 
 
 def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:

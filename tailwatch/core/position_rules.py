@@ -1,4 +1,4 @@
-"""What makes a position acceptable."""
+"""What makes a position, or a book's actual profit and loss, acceptable."""
 
 import re
 
@@ -9,6 +9,7 @@ from tailwatch.core.inputs import (
     LAST_DATE,
     MAX_TICKER_LENGTH,
     TICKER_RULE,
+    ActualPnl,
     Position,
     currency_flaw,
     is_ticker,
@@ -26,12 +27,8 @@ _PAIR = re.compile(r"([A-Za-z]{3})/?(?!\1)[A-Za-z]{3}(=X)?")
 
 def position_flaw(position: Position) -> str | None:
     """Why a position cannot be taken, if it cannot."""
-    names, currency = position.book.split("/"), position.currency or "USD"
-    if not (is_ticker(position.book) and all(map(is_ticker, names)) and len(names) <= MAX_BOOK_DEPTH):
-        return (
-            f'A book is up to {MAX_BOOK_DEPTH} names joined by "/", {MAX_TICKER_LENGTH} printable characters '
-            "in all, with no space at either end of a name."
-        )
+    if flaw := _book_flaw(position.book):
+        return flaw
     if not is_ticker(position.ticker):
         return f"A ticker must be {TICKER_RULE}."
     if not abs(position.quantity) < MAX_QUANTITY:
@@ -40,7 +37,26 @@ def position_flaw(position: Position) -> str | None:
         return f"A position's date is the day from which it is held, not {position.date}."
     if not 1 <= position.group_size <= MAX_GROUP_SIZE:
         return f"A group_size must be from 1 to {MAX_GROUP_SIZE:,}."
+    currency = position.currency or "USD"
     return currency_flaw(currency) or _type_flaw(position) or _term_flaw(position) or _tag_flaw(position)
+
+
+def actual_pnl_flaw(actual: ActualPnl) -> str | None:
+    if not abs(actual.pnl) < LARGEST_CLOSE:
+        return f"A profit or loss must be a number below {LARGEST_CLOSE:g} in size, not {actual.pnl}."
+    if actual.date < FIRST_DATE:
+        return f"{actual.date} is before {FIRST_DATE.year}. Check the date."
+    return _book_flaw(actual.book)
+
+
+def _book_flaw(book: str) -> str | None:
+    names = book.split("/")
+    if not (is_ticker(book) and all(map(is_ticker, names)) and len(names) <= MAX_BOOK_DEPTH):
+        return (
+            f'A book is up to {MAX_BOOK_DEPTH} names joined by "/", {MAX_TICKER_LENGTH} printable characters '
+            "in all, with no space at either end of a name."
+        )
+    return None
 
 
 def _type_flaw(position: Position) -> str | None:

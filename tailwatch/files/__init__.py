@@ -10,6 +10,12 @@ from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
     from tailwatch.files.csv_writer import csv_cells, csv_lines, csv_rows, csv_table, csv_text
+    from tailwatch.files.figures.actual_pnl import (
+        ActualPnlFile,
+        actual_pnl_in,
+        read_actual_pnl,
+        unknown_book_notes,
+    )
     from tailwatch.files.figures.rates import read_rates
     from tailwatch.files.figures.sample import FileSample, read_sample
     from tailwatch.files.figures.var_series import VarSeries, var_series_in

@@ -12,6 +12,7 @@ from tailwatch.core.events import Alert, Event, Follow, Handover, Reject
 from tailwatch.core.inputs import (
     LAST_DATE,
     TICKER_RULE,
+    ActualPnl,
     Annotate,
     Boundary,
     Command,
@@ -168,6 +169,8 @@ class Monitor:
             events.append(item)
         elif isinstance(item, Annotate):
             events.append(commands.record_note(item))
+        elif isinstance(item, ActualPnl):
+            events.append(updates.pass_on_actual_pnl(item, self._latest_date))
         elif isinstance(item, Tick):
             self._take_tick(item, events)
         elif isinstance(item, Boundary):
@@ -176,7 +179,7 @@ class Monitor:
     def _needs_batch_run(self, item: Input) -> bool:
         """Whether the input would read or change a ticker that has closes waiting."""
         if not isinstance(item, Price | Position | Follow):
-            return not isinstance(item, Reject | Annotate)
+            return not isinstance(item, Reject | Annotate | ActualPnl)
         ticker = self._tickers.get(item.ticker)
         if ticker is None or ticker.latest_date == ticker.scorecard.date:
             return False

@@ -1,6 +1,7 @@
 """Tells the portfolio of each position, and of each close of a ticker that a book or a CAPM link uses."""
 
 import datetime as dt
+import hashlib
 import math
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from tailwatch.core.events import Event
-from tailwatch.core.inputs import Position, RejectedError
+from tailwatch.core.inputs import ActualPnl, Position, RejectedError, encode_input, reject
 from tailwatch.core.outbox import event_id
-from tailwatch.core.position_rules import position_flaw
+from tailwatch.core.position_rules import actual_pnl_flaw, position_flaw
 from tailwatch.core.records import LEFT_OUT, Membership, Records
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.core.updates import MarketUpdate, PositionUpdate, ReturnUpdate, TickerHistory
+from tailwatch.core.updates import ActualUpdate, MarketUpdate, PositionUpdate, ReturnUpdate, TickerHistory
 from tailwatch.models import standardized_residuals
 from tailwatch.monitor import forecasting, level_jumps, splits
 from tailwatch.monitor.left_out import price_correction
@@ -41,6 +42,18 @@ def send_position(ticker: Ticker, position: Position, events: list[Event]) -> No
     since = (ticker.membership or enrol(ticker, events)).since
     earliest = since if position.date else ticker.scorecard.date
     events.append(PositionUpdate(**_next_heading(ticker), position=position, earliest=earliest))
+
+
+def pass_on_actual_pnl(actual: ActualPnl, latest_date: dt.date) -> Event:
+    """It changes no state here. Its id is a digest of it, so one that is sent twice is one event."""
+    raw = encode_input(ActualPnl(actual.book, actual.date, float(actual.pnl)))
+    if flaw := actual_pnl_flaw(actual):
+        return reject(raw, None, "bad_pnl", flaw)
+    if actual.date > latest_date:
+        message = f"{actual.date} is in the future. Check the date, and the sender's clock."
+        return reject(raw, None, "future_date", message)
+    identity = f"actual:{actual.book}:{actual.date}:{hashlib.blake2b(raw, digest_size=12).hexdigest()}"
+    return ActualUpdate(id=identity, book=actual.book, date=actual.date, pnl=float(actual.pnl))
 
 
 def enrol(ticker: Ticker, events: list[Event]) -> Membership:

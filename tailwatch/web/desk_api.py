@@ -104,7 +104,7 @@ def messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[
         found = positions_and_prices_in([document_from_bytes(body, POSTED, options)])
         if any(price.ticker == POSTED for price in found.prices[:1]):
             raise InputError("The body has no ticker column. Add one, or add ?ticker=NAME to the URL.")
-        return [*found.positions, *found.prices], found.notes
+        return [*found.positions, *found.actual_pnl, *found.prices], found.notes
     _check_count(max(text.count(b"\n"), text.count(b",") // 8))
     try:
         parsed = msgspec.json.decode(text, type=list[msgspec.Raw] if text.startswith(b"[") else msgspec.Raw)

@@ -11,7 +11,7 @@ from tailwatch.audit.explain.ticker import ModelHistory, fit_used, ticker_workin
 from tailwatch.audit.explain.working import FitUsed, Working
 from tailwatch.audit.source import Source, subject_of
 from tailwatch.core.events import BookForecast, Event, Forecast, Refit
-from tailwatch.core.inputs import Command, Position, Price
+from tailwatch.core.inputs import ActualPnl, Command, Position, Price
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.trace import traced_by
@@ -87,7 +87,7 @@ class Rerun:
                 break
             tickers = needed
         for entry in entries:
-            if isinstance(entry, Position) and not self._is_book:
+            if isinstance(entry, Position | ActualPnl) and not self._is_book:
                 continue
             if not (isinstance(entry, Price) and entry.date >= self._withheld.get(entry.ticker, dt.date.max)):
                 yield entry

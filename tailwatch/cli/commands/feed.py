@@ -12,11 +12,11 @@ import typer
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, flag, setting
 from tailwatch.cli.flags.connections import Partitions, with_kafka_options
-from tailwatch.cli.flags.files import PositionsFile, load_positions
+from tailwatch.cli.flags.files import ActualPnlPath, PositionsFile, load_actual_pnl, load_positions
 from tailwatch.cli.flags.monitor import Calendars, calendar_pairs
 from tailwatch.cli.flags.series import AbsolutePatterns, Curves, reading_series
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
-from tailwatch.core.inputs import Position, Price, as_initial
+from tailwatch.core.inputs import ActualPnl, Position, Price, as_initial
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.connectors import SourceOptions
@@ -30,6 +30,7 @@ def command(
     source_options: SourceOptions,
     sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE...", help=SOURCES_HELP)] = None,
     positions: PositionsFile = None,
+    actual_pnl: ActualPnlPath = None,
     once: Annotated[bool, flag("--once", "Take what folders and pollers have now, and end.")] = False,
     data: Annotated[Path, setting("--data", "Where to note what has been sent.", "DIR")] = DEFAULT_DATA,
     calendar: Calendars = None,
@@ -45,9 +46,10 @@ def command(
     source_options = dataclasses.replace(
         source_options, reading=reading, once=once, calendars=_checked(calendar_pairs(calendar))
     )
-    if not (sources or positions or curve):
-        raise InputError("Name a source of prices, or pass --positions or --curve.")
+    if not (sources or positions or actual_pnl or curve):
+        raise InputError("Name a source of prices, or pass --positions, --actual-pnl or --curve.")
     held = load_positions(positions, source_options.reading)
+    actual = load_actual_pnl(actual_pnl, source_options.reading)
     files, others = open_sources(sources or (), source_options)
     sent = Counter[type]()
     with (
@@ -57,7 +59,7 @@ def command(
         progress("Feeding", None if others else len(files)) as advance,
     ):
 
-        def send(prices: Sequence[Price | Position]) -> None:
+        def send(prices: Sequence[Price | Position | ActualPnl]) -> None:
             sink.deliver(prices)
             sent.update(map(type, prices))
             advance(len(prices))
@@ -65,6 +67,9 @@ def command(
         if held:
             sink.deliver(as_initial(held))
             print(f"Sent {len(held):,} positions to {kafka.prefix}{PRICES}.")
+        if actual:
+            sink.deliver(actual)
+            sent[ActualPnl] += len(actual)
         runner = ConnectorRunner(send, memory, warn, stop, once=once)
         if others and not once:
             warn(f"Feeding {kafka.prefix}{PRICES}. Ctrl-C stops.")
@@ -74,6 +79,8 @@ def command(
         raise TailwatchError(f"Stopped after {runner.sent:,} prices. Run it again: repeats do no harm.")
     if sent[Position]:
         print(f"Sent {sent[Position]:,} positions to {kafka.prefix}{PRICES}.")
+    if sent[ActualPnl]:
+        print(f"Sent {sent[ActualPnl]:,} days' actual profit and loss to {kafka.prefix}{PRICES}.")
     print(f"Sent {sent[Price]:,} prices to {kafka.prefix}{PRICES}.")
 
 

@@ -35,9 +35,15 @@ def command(
     found = read_positions_and_prices(files_and_curves(files, reading), reading)
     if found.positions and found.prices:
         raise InputError("Some of these files are prices, and some are holdings. Read each kind by itself.")
+    if found.actual_pnl and (found.positions or found.prices):
+        raise InputError("Only some of these files are actual profit and loss. Read each kind by itself.")
     warn(*found.notes)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
+    if found.actual_pnl:
+        rows = ((each.book, each.date, _short(each.pnl)) for each in found.actual_pnl)
+        sys.stdout.writelines(csv_table(["book", "date", "pnl"], rows))
+        return
     sys.stdout.writelines(_holdings(found.positions) if found.positions else _closes(found.prices, adjusted))
 
 

@@ -6,7 +6,13 @@ import typer
 
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.flags.common import make_folder
-from tailwatch.cli.flags.files import PositionsFile, load_positions, with_holdings_options
+from tailwatch.cli.flags.files import (
+    ActualPnlPath,
+    PositionsFile,
+    load_actual_pnl,
+    load_positions,
+    with_holdings_options,
+)
 from tailwatch.cli.flags.index import IndexOptions, with_index_options
 from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.flags.series import Curves, with_curves
@@ -14,7 +20,7 @@ from tailwatch.cli.one_off import one_off
 from tailwatch.cli.reading_ahead import with_prices
 from tailwatch.core.inputs import Price
 from tailwatch.errors import InputError
-from tailwatch.files import ReadOptions
+from tailwatch.files import ReadOptions, unknown_book_notes
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -35,6 +41,7 @@ def command(
         list[str] | None, typer.Argument(metavar="FILE...", help="Price files; - is standard input.")
     ] = None,
     positions: PositionsFile = None,
+    actual_pnl: ActualPnlPath = None,
     curve: Curves = None,
 ) -> None:
     """Run history through the monitor, and write its forecasts, violations, checks, alerts and a report."""
@@ -45,8 +52,12 @@ def command(
 
     if positions and index:
         raise InputError("--positions and --index need a run each.")
+    if actual_pnl and not positions:
+        raise InputError("--actual-pnl is backtested against a book's VaR, so it needs --positions.")
     config = with_curves(config, reading)
     held, prices = load_positions(positions, reading, config), get_prices()
+    actual = load_actual_pnl(actual_pnl, reading)
+    warn(*unknown_book_notes(actual, held))
     config = with_rates_among(config, prices) if held else config
     if index:
         from tailwatch.cli import capm
@@ -54,7 +65,7 @@ def command(
         run = capm.prepare_replay(prices, index, reading, config)
         shares, tickers, recorded = [whole(run.batches())], run.stocks, (run.config, run.inputs)
     else:
-        recorded = config, [*held, *prices]
+        recorded = config, [*held, *actual, *prices]
         shares, tickers = shares_of(recorded[1], config), {price.ticker for price in prices}
     make_folder(out, "--out")
     history = write_replay(out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])))

@@ -8,12 +8,12 @@ import typer
 
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, make_folder, setting
-from tailwatch.cli.flags.files import PositionsFile, load_positions
+from tailwatch.cli.flags.files import ActualPnlPath, PositionsFile, load_actual_pnl, load_positions
 from tailwatch.cli.flags.monitor import with_live_model_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
-from tailwatch.core.events import BookAction
+from tailwatch.core.events import BookAction, Reject
 from tailwatch.core.inputs import as_initial
 from tailwatch.streams.connectors import SourceOptions
 
@@ -34,6 +34,7 @@ def command(
     sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=SOURCES_HELP)] = None,
     data: Annotated[Path, setting("--data", "The desk's folder.", "DIR")] = DEFAULT_DATA,
     positions: PositionsFile = None,
+    actual_pnl: ActualPnlPath = None,
     curve: Curves = None,
 ) -> None:
     """Run the monitor with no services. Its state and its events last in a SQLite file."""
@@ -46,6 +47,7 @@ def command(
     reading = reading_series(source_options.reading, config.absolute, curve)
     config = with_curves(config, reading)
     held = load_positions(positions, source_options.reading, config)
+    actual = load_actual_pnl(actual_pnl, source_options.reading)
     files, others = open_sources(
         sources or (), dataclasses.replace(source_options, reading=reading, calendars=config.calendars)
     )
@@ -59,9 +61,11 @@ def command(
     if not (data / DESK_FILE).exists():
         memory_file.unlink(missing_ok=True)  # a new desk needs every source from its start
     with closing(Desk(data, config, metrics)) as desk, closing(ConnectorState(memory_file, "desk")) as memory:
-        for event in desk.ingest(as_initial(held)):
+        for event in desk.ingest([*as_initial(held), *actual]):
             if isinstance(event, BookAction) and event.action.startswith("position_"):
                 warn(f"{event.book}: {event.message}")
+            elif isinstance(event, Reject):
+                warn(f"Rejected {event.input}: {event.message}")
         for name in unmatched(config.limits, desk.book_names()):
             warn(f"The limit on {name} matches no book yet, so nothing is held to it.")
         run_desk(

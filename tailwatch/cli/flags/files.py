@@ -11,12 +11,13 @@ import typer
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import Command, flag, flag_group, optional_date, setting
 from tailwatch.core.calendars import calendar_name
-from tailwatch.core.inputs import Position, Price
+from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.errors import InputError
 from tailwatch.files import (
     FileSample,
     ReadOptions,
     decimal_mark,
+    read_actual_pnl,
     read_positions,
     read_prices,
     read_sample,
@@ -128,6 +129,25 @@ def load_positions(
             "prices name one, they count as in their book's, and are not converted."
         )
     return found.positions
+
+
+ActualPnlPath = Annotated[
+    Path | None,
+    flag(
+        "--actual-pnl",
+        "What books really made, to backtest: a table of book,date,pnl.",
+        "FILE",
+        panel="Books",
+    ),
+]
+
+
+def load_actual_pnl(file: Path | None, of_prices: ReadOptions) -> list[ActualPnl]:
+    if file is None:
+        return []
+    found = read_actual_pnl(file, of_prices.for_positions())
+    warn(*found.notes)
+    return found.rows
 
 
 SampleFile = Annotated[str, typer.Argument(metavar="FILE", help="Prices, or returns; - is standard input.")]

@@ -9,8 +9,9 @@ from operator import attrgetter, eq
 from pathlib import Path
 from typing import Any
 
-from tailwatch.core.inputs import Position, Price
+from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.errors import InputError
+from tailwatch.files.figures.actual_pnl import actual_pnl_in, actual_pnl_table
 from tailwatch.files.holdings.detection import holds_positions, price_table
 from tailwatch.files.holdings.reading import positions_in
 from tailwatch.files.options import DEFAULTS, ReadOptions
@@ -143,19 +144,26 @@ class PositionsAndPrices:
     positions: list[Position]
     prices: list[Price]
     notes: list[str]
+    actual_pnl: list[ActualPnl]
 
 
 def read_positions_and_prices(paths: Iterable[str | Path], options: ReadOptions) -> PositionsAndPrices:
-    """Reads files that may each hold either."""
+    """Reads files that may each hold either, or books' actual profit and loss."""
     return positions_and_prices_in(_document_at(path, options) for path in paths)
 
 
 def positions_and_prices_in(documents: Iterable[ParsedFile]) -> PositionsAndPrices:
     positions: list[Position] = []
+    actual_pnl: list[ActualPnl] = []
     notes: list[str] = []
 
     def price_tables() -> Iterator[Table]:
         for document in documents:
+            if (table := actual_pnl_table(document)) is not None:
+                actual = actual_pnl_in(table)
+                actual_pnl.extend(actual.rows)
+                notes.extend([*actual.notes, f"{document.name}: read as actual profit and loss."])
+                continue
             if (table := price_table(document)) is not None:
                 yield table
                 continue
@@ -166,4 +174,4 @@ def positions_and_prices_in(documents: Iterable[ParsedFile]) -> PositionsAndPric
             )
 
     found = prices_from_tables(price_tables())
-    return PositionsAndPrices(positions, found.prices, notes + found.notes)
+    return PositionsAndPrices(positions, found.prices, notes + found.notes, actual_pnl)
