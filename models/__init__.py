@@ -21,8 +21,11 @@ from tailwatch.models.horizon import (
     HIGHEST_HORIZON_LEVEL,
     LONGEST_HORIZON,
     STRESS_DAYS,
+    Dynamics,
     StressedYears,
+    path_ranks,
     simulate_horizon,
+    worst_year,
 )
 from tailwatch.models.kernels.compiler import on_compile
 from tailwatch.models.model import Model, Prediction, Side
@@ -43,6 +46,7 @@ from tailwatch.models.tails import TAILS
 from tailwatch.models.tails.base import sign_of
 from tailwatch.models.tails.empirical import EmpiricalDistribution
 from tailwatch.models.tails.extreme import Pareto, ParetoCheck
+from tailwatch.models.tails.normal import NormalDistribution
 from tailwatch.models.tails.student import StudentDistribution
 from tailwatch.models.threads import on_all_cores, set_threads
 from tailwatch.models.volatility import VOLATILITIES

@@ -2,8 +2,9 @@
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numba import types
 from scipy.special import ndtri
@@ -51,23 +52,52 @@ def simulate_horizon(
     (a Latin hypercube). So the figures move with the market, and never with the random draw.
     """
     quantiles = even_quantiles(model.predict(state, returns).distribution, PATHS)
-    spec, totals = model.spec, np.zeros(PATHS)
+    totals = _path_totals(model, state, returns, quantiles, path_ranks(days, PATHS), stretch, simple)
+    totals.sort()
+    return Prediction(0.0, 1.0, ResidualDistribution(EmpiricalDistribution(totals)))
+
+
+def _path_totals(
+    model: Model, state: Floats, returns: Floats, shocks: Floats, picks: Any, stretch: float, simple: bool
+) -> Floats:
+    """Each path's whole return. `picks` has a row for each day, and says which shock each path takes."""
+    spec, (days, paths) = model.spec, picks.shape
+    totals = np.zeros(paths)
     if spec.mean.is_linear and not spec.in_mean:
         # A path's returns are then those of a path without shocks, plus a fixed response to each residual.
-        shocks = np.zeros((2, days))
-        shocks[1, 0] = 1.0
-        calm, shocked = model.follow(state, returns, shocks) * stretch
+        probes = np.zeros((2, days))
+        probes[1, 0] = 1.0
+        calm, shocked = model.follow(state, returns, probes) * stretch
         sigma, compiled = state[SIGMA] / model.scale, compile_spec(spec)
         response = (shocked - calm) / (sigma or 1.0)
         values = np.array(model.values[compiled.volatility_start : compiled.tail_start])
         volatility = follower(spec.volatility).address, values, state[PAST + spec.mean.memory() :], sigma
-        _add_paths()(*volatility, quantiles, _orders(days), calm, response, simple, totals)
+        _add_paths()(*volatility, shocks, picks, calm, response, simple, totals)
     else:
-        daily = model.follow(state, returns, np.ascontiguousarray(quantiles[_orders(days).T])) * stretch
+        daily = model.follow(state, returns, np.ascontiguousarray(shocks[picks.T])) * stretch
         for day in daily.T:
             _compound_day()(totals, np.ascontiguousarray(day), simple)
-    totals.sort()
-    return Prediction(0.0, 1.0, ResidualDistribution(EmpiricalDistribution(totals)))
+    return totals
+
+
+class Dynamics(NamedTuple):
+    """A model and its state, without its tail: enough to follow shocks that come from elsewhere."""
+
+    model: Model
+    state: Floats
+
+    def to_bytes(self) -> bytes:
+        return msgspec.msgpack.encode((self.model.to_data() | {"tail": b""}, self.state.tobytes()))
+
+    @classmethod
+    def of(cls, data: bytes) -> "Dynamics":
+        model, state = msgspec.msgpack.decode(data)
+        return cls(Model.from_data(model), np.frombuffer(state).copy())
+
+    def totals(self, returns: Floats, volatility: float, shocks: Floats, picks: Any, simple: bool) -> Floats:
+        """The paths are stretched so that their first day has this `volatility`."""
+        stretch = volatility / self.state[SIGMA] if self.state[SIGMA] else 1.0
+        return _path_totals(self.model, self.state, returns, shocks, picks, stretch, simple)
 
 
 class StressedYears:
@@ -84,7 +114,12 @@ class StressedYears:
 
     def es(self, level: float, side: str = "long") -> float:
         """The mean of the worst 1 − level of those returns, as a loss, in the year where that is largest."""
-        return _worst_es()(sign_of(side) * self._totals, self._year, probability_beyond(level) * self._year)
+        return worst_year(sign_of(side) * self._totals, self._year, level)[1]
+
+
+def worst_year(gains: Floats, length: int, level: float) -> tuple[int, float]:
+    """Where the `length` gains in a row with the largest ES first start, and that ES."""
+    return _worst_es()(gains, length, probability_beyond(level) * length)
 
 
 @kernel
@@ -113,7 +148,7 @@ def _add_paths(
 ) -> None:
     days = calm.size
     shocks, daily = np.empty((days, LANES)), np.empty(LANES)
-    for first in range(0, PATHS, LANES):
+    for first in range(0, totals.size, LANES):
         for day in range(days):
             ranks = orders[day, first:]
             for lane in range(LANES):
@@ -127,12 +162,12 @@ def _add_paths(
             _compound(totals[first : first + LANES], daily, simple)
 
 
-@entry(REAL(VECTOR, COUNT, REAL))
-def _worst_es(gains: Floats, length: int, count: float) -> float:
+@entry(types.Tuple((COUNT, REAL))(VECTOR, COUNT, REAL))
+def _worst_es(gains: Floats, length: int, count: float) -> tuple[int, float]:
     """The largest mean loss of the lowest `count` (maybe a fraction) of any `length` gains in a row."""
     if math.isnan(total(gains)):
-        return math.nan
-    year, worst = np.empty(length), -math.inf
+        return 0, math.nan
+    year, start, worst = np.empty(length), 0, -math.inf
     lowest = year[: int(count) + 1]
     for first in range(gains.size - length + 1):
         if first:
@@ -146,8 +181,9 @@ def _worst_es(gains: Floats, length: int, count: float) -> float:
                 continue
         copy(year, gains[first:])
         sort_ends(year, lowest.size)
-        worst = max(worst, _mean_loss(lowest, count))
-    return worst
+        if (loss := _mean_loss(lowest, count)) > worst:
+            start, worst = first, loss
+    return start, worst
 
 
 @kernel
@@ -156,14 +192,14 @@ def _mean_loss(lowest: Floats, count: float) -> float:
     return float(-(total(lowest[:-1]) + (count - (lowest.size - 1)) * lowest[-1]) / count)
 
 
-@lru_cache(maxsize=2)
-def _orders(days: int) -> Any:
+@lru_cache(maxsize=4)
+def path_ranks(days: int, paths: int) -> Any:
     """The ranks of independent normal days (the rows), drawn so that the paths' sums are evenly spaced too.
 
     Every ticker uses this one draw, so its sampling error would otherwise bias them all by a few percent.
     """
     # numpy keeps a seeded bit generator's stream from release to release, but not its distributions.
-    bits = np.random.PCG64(_SEED).random_raw(PATHS * days).reshape(PATHS, days)
+    bits = np.random.PCG64(_SEED).random_raw(paths * days).reshape(paths, days)
     normal = ndtri(((bits >> 12) + 0.5) / 2**52)
-    normal += (ndtri((np.arange(PATHS) + 0.5) / PATHS) / math.sqrt(days) - normal.mean(axis=1))[:, None]
+    normal += (ndtri((np.arange(paths) + 0.5) / paths) / math.sqrt(days) - normal.mean(axis=1))[:, None]
     return np.ascontiguousarray(normal.argsort(axis=0, kind="stable").argsort(axis=0).T, np.uint16)

@@ -7,7 +7,10 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.portfolio.books import BOOK_RECORDS, BOOKS, tickers_held
     from tailwatch.portfolio.capm.link import CapmLink
+    from tailwatch.portfolio.figure import Assessment
+    from tailwatch.portfolio.horizon import past_profits, path_profits
     from tailwatch.portfolio.limits import LimitUse, limit_uses, unmatched
+    from tailwatch.portfolio.normal_risk import NormalRisk
     from tailwatch.portfolio.portfolio import CAPM, OWN, Portfolio, by_stage
     from tailwatch.portfolio.positions import book_and_parents
     from tailwatch.portfolio.scenarios import Scenarios

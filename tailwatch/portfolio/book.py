@@ -2,11 +2,12 @@
 
 import datetime as dt
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 
-from tailwatch.core.events import BookFigures, BookForecast, Change, Contribution
+from tailwatch.core.events import BookFigures, BookForecast
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import Checkpoint, PendingForecast, Records
 from tailwatch.core.scorecard import expire_severe_violations, listed
@@ -16,27 +17,52 @@ from tailwatch.core.table import SubjectTable
 from tailwatch.core.trace import trace
 from tailwatch.portfolio import reconcile, scenarios
 from tailwatch.portfolio.book_scoring import LastFigure, score_book
+from tailwatch.portfolio.contributions import breakdown, contributions
 from tailwatch.portfolio.currencies import base_among, price_currencies
 from tailwatch.portfolio.expiry import announce_expiries
+from tailwatch.portfolio.figure import Assessment, var_of_the_same_value
+from tailwatch.portfolio.further_checks import actual_checks
 from tailwatch.portfolio.instruments import Instrument
 from tailwatch.portfolio.limits import alert_on_limits
 from tailwatch.portfolio.market import Market
 from tailwatch.portfolio.market_day import MarketDay
 from tailwatch.portfolio.positions import Holdings
-from tailwatch.portfolio.risk import Risk, Simulation
-from tailwatch.portfolio.valuation import Exposure, Valuation, names_in, value_positions
+from tailwatch.portfolio.stress import stress_of
+from tailwatch.portfolio.valuation import names_in, value_positions
 
 LISTED_NOTES = 20
-EVENT_BYTES = 800_000  # Kafka's default limit is about a megabyte
+
+
+class Forecasted(NamedTuple):
+    figure: BookForecast
+    kept: LastFigure
+    assessment: Assessment
 
 
 class Book(Subject):
-    def __init__(self, name: str, config: MonitorConfig, market: Market, records: Records) -> None:
+    """`holdings_of` gives another book's holdings, if there is such a book."""
+
+    def __init__(
+        self,
+        name: str,
+        config: MonitorConfig,
+        market: Market,
+        records: Records,
+        holdings_of: Callable[[str], Holdings | None],
+    ) -> None:
         super().__init__(name, SubjectTable(config, config.book_slots), is_book=True)
         self.market, self.holdings = market, Holdings()
         self.unknown: dict[str, dt.date] = {}
         """Tickers and rates that the running book came to need before they had a close, and on what date."""
+        self.actual: dict[int, float] = {}
+        """The actual profit and loss that was sent, by the ordinal of its date."""
+        self.benchmark, self._holdings_of = config.benchmark_of(name), holdings_of
+        self._benchmark_ticker = Holdings.of_one_share(self.benchmark) if self.benchmark else None
         self.load(records)
+
+    @property
+    def benchmark_holdings(self) -> Holdings | None:
+        return self._holdings_of(self.benchmark) or self._benchmark_ticker if self.benchmark else None
 
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)
@@ -66,10 +92,12 @@ class Book(Subject):
         if card.forecast:
             pnl = score_book(card, card.forecast, self.last, previous, self.market, outbox)
 
-        figure, self.last, now = self.forecast(date, self.held_at(date), previous, outbox.revision, pnl)
+        found = self.forecast(date, self.held_at(date), previous, outbox.revision, pnl)
         card.forecast = None
-        if figure is None:
+        if isinstance(found, LastFigure):
+            self.last = found
             return None
+        figure, self.last, now = found.figure, found.kept, found.assessment.now
         announce_expiries(self.held_at(previous), MarketDay(self.market, date), outbox)
         outbox.events.append(figure)
         if gross := figure.gross:
@@ -118,11 +146,11 @@ class Book(Subject):
             names | {each.ticker for each in held.instruments if not each.has_terms and not each.needs}
         )
 
-    def figure_with(self, held: list[Instrument]) -> tuple[BookForecast, LastFigure]:
+    def figure_with(self, held: list[Instrument]) -> Forecasted:
         """What the last figure would have been with these positions."""
-        figure, kept, _ = self.forecast(self.date, held, self.date - dt.timedelta(1))
-        assert figure is not None, "a book that has had a figure always has one"
-        return figure, kept
+        found = self.forecast(self.date, held, self.date - dt.timedelta(1))
+        assert isinstance(found, Forecasted), "a book that has had a figure always has one"
+        return found
 
     def forecast(
         self,
@@ -131,63 +159,90 @@ class Book(Subject):
         previous: dt.date,
         revision: int = 0,
         pnl: float | None = None,
-    ) -> tuple[BookForecast | None, LastFigure, Valuation]:
-        """The figure for these positions, which changes nothing. None while no ticker has left warm-up."""
+    ) -> Forecasted | LastFigure:
+        """The figure for these positions, which changes nothing. In warm-up, only what to keep."""
         config, base, before = self.config, self.base_currency(held, date), self.last
         day, earlier = MarketDay(self.market, date), self.held_at(previous)
+        untraded = None if held is earlier else value_positions(earlier, day, base, before.calibration)
         now = value_positions(held, day, base, before.calibration)
-        current = list(now.exposures.values())
-        proxies = {each.subject: each.terms.proxy for each in held if each.terms.proxy}
-        if not (before.figures or scenarios.has_history(current, day, proxies)):
-            return None, LastFigure(base, calibration=now.calibration), now
+        current, untraded = list(now.exposures.values()), untraded or now
+        if not (before.figures or scenarios.has_history(current, day, now.proxies)):
+            return LastFigure(base, calibration=now.calibration)
 
-        unchanged = held is earlier
-        untraded = now if unchanged else value_positions(earlier, day, base, before.calibration)
         then = {exposure.key: exposure for exposure in before.exposures}
-        every = then | untraded.exposures | now.exposures
-        keys = sorted(every)
-        exposures = [every[key] for key in keys]
-        found = scenarios.build(exposures, current, day, proxies)
-        simulation = Simulation(found.growth, config.levels)
-        sizes, untraded_sizes, earlier_sizes = (
-            np.array([each[key].size if key in each else 0.0 for key in keys])
-            for each in (now.exposures, untraded.exposures, then)
+        found = Assessment(now, day, then, untraded.exposures)
+        (risk, trades), rows = found.simulation.risk(found.sizes), found.held()
+        value, gross = math.fsum(e.value for e in current), math.fsum(abs(e.notional) for e in current)
+        kept = LastFigure(
+            base, [exposure for _, exposure in rows], now.unpriced, gross, revision, config.levels
         )
-        risk = simulation.risk(sizes)
-        changes: list[Change | None] = [None] * len(config.levels)
-        if before.levels == config.levels and before.currency == base:
-            untraded_var = risk.var if unchanged else simulation.var(untraded_sizes)
-            steps = [np.array(before.figures)[:, 0], simulation.var(earlier_sizes), untraded_var, risk.var]
-            changes = [Change(*parts[::-1]) for parts in np.diff(steps, axis=0).T.tolist()]
+        kept.figures = tuple(zip(risk.var.tolist(), risk.es.tolist(), strict=True))
+        kept.outcomes = (risk.outcomes / (gross or 1.0)).astype("<f4").tobytes()
+        kept.calibration, kept.unvalued = now.calibration, _joined(now.unvalued)
 
-        rows = [(row, now.exposures[key]) for row, key in enumerate(keys) if key in now.exposures]
+        is_comparable = before.levels == config.levels and before.currency == base
+        changes = found.changes(risk.var, before, untraded) if is_comparable else [None] * len(config.levels)
+        notes = [*now.unvalued, *(note for _, note in now.doubts), *now.assumptions]
+        further = self._further_figures(found, kept, pnl, value, notes)
+        columns = zip(config.levels, kept.figures, risk.undiversified.tolist(), changes, further, strict=True)
         names = sorted(names_in(current, day))
         closed = [] if pnl is None else [e for key, e in then.items() if key not in now.exposures]
         scored = names_in(closed, day)  # they are in the profit
-        notes = [*now.unvalued, *(note for _, note in now.doubts), *now.assumptions]
         missing = sorted({*now.unpriced, *(n for n in {*names, *scored} if self.market[n].lacks(date))})
-        columns = (config.levels, risk.var.tolist(), risk.es.tolist(), risk.undiversified.tolist(), changes)
-        forecast = BookForecast(
+        figure = BookForecast(
             id=event_id("book_forecast", self.name, date, revision),
             book=self.name,
             revision=revision,
             as_of=date,
             currency=base,
-            value=math.fsum(exposure.value for exposure in current),
-            gross=math.fsum(abs(exposure.notional) for exposure in current),
-            scenarios=found.days.size,
+            value=value,
+            gross=gross,
+            scenarios=found.scenarios.days.size,
             complete=not missing,
             missing=tuple(missing),
-            proxied=tuple(name for name in names if name in found.fills),
+            proxied=tuple(name for name in names if name in found.scenarios.fills),
             suspect=any(update.suspect for name in names if (update := day.at(name))),
-            levels=tuple(BookFigures(*row) for row in zip(*columns, strict=True)),
-            positions=_contributions(rows, risk),
+            levels=tuple(
+                BookFigures(at, *pair, own, change, **more) for at, pair, own, change, more in columns
+            ),
+            positions=contributions(rows, risk, trades),
             scored_pnl=pnl,
             notes=_shortened(notes, LISTED_NOTES),
             reconciled=not now.doubts,
+            method=config.book_method,
+            horizon=config.horizon,
+            benchmark=self.benchmark,
+            stress=tuple(stress_of(scenario, now, found.scenarios) for scenario in config.scenarios),
+            breakdown=breakdown(now.lots, rows, risk),
         )
-        trace(forecast, exposures, sizes, found)
-        return forecast, _to_keep(forecast, [exposure for _, exposure in rows], now, risk), now
+        trace(figure, found)
+        return Forecasted(figure, kept, found)
+
+    def _further_figures(
+        self, found: Assessment, kept: LastFigure, pnl: float | None, value: float, notes: list[str]
+    ) -> list[dict[str, Any]]:
+        """For each level, the fields that the settings ask for. It adds to `kept` and to `notes`."""
+        config, day = self.config, found.scenarios.moves.day
+        further = found.over_the_horizon() if config.horizon > 1 else [{} for _ in config.levels]
+        columns: dict[str, list[Any]] = (
+            {"actual_check": actual_checks(self.scorecard, self.actual)} if self.actual else {}
+        )
+        if config.horizon > 1:
+            var = [each["horizon_var"] for each in further]
+            kept.horizon_scores = self.last.horizon_scores.after(pnl, config.horizon, config.levels, var)
+            columns["horizon_check"] = kept.horizon_scores.checks()
+        if holdings := self.benchmark_holdings:
+            day, held = MarketDay(self.market, day.date), holdings.at(day.date).instruments
+            benchmark = value_positions(held, day, kept.currency, self.last.benchmark_calibration)
+            kept.benchmark_calibration = benchmark.calibration
+            if var_of_benchmark := var_of_the_same_value(benchmark, value, day):
+                columns["benchmark_var"] = var_of_benchmark
+            else:
+                cause = _joined(benchmark.unvalued) or "It is warming up, or has no value."
+                notes.append(f"The benchmark {self.benchmark} has no figure. {cause}")
+        return [
+            each | {name: column[n] for name, column in columns.items()} for n, each in enumerate(further)
+        ]
 
 
 def _shortened(notes: list[str], most: int) -> tuple[str, ...]:
@@ -196,35 +251,3 @@ def _shortened(notes: list[str], most: int) -> tuple[str, ...]:
 
 def _joined(notes: list[str]) -> str:
     return " ".join(_shortened(notes, 3))
-
-
-def _to_keep(forecast: BookForecast, exposures: list[Exposure], now: Valuation, risk: Risk) -> LastFigure:
-    return LastFigure(
-        currency=forecast.currency,
-        exposures=exposures,
-        unpriced=now.unpriced,
-        gross=forecast.gross,
-        revision=forecast.revision,
-        levels=tuple(figures.level for figures in forecast.levels),
-        figures=tuple((figures.var, figures.es) for figures in forecast.levels),
-        outcomes=(risk.outcomes / (forecast.gross or 1.0)).astype("<f4").tobytes(),
-        calibration=now.calibration,
-        unvalued=_joined(now.unvalued),
-    )
-
-
-def _contributions(held: list[tuple[int, Exposure]], risk: Risk) -> tuple[Contribution, ...]:
-    var, es = (list(zip(*parts.tolist(), strict=True)) for parts in (risk.var_parts, risk.es_parts))
-    most = EVENT_BYTES // (170 + 50 * len(risk.var))
-    rest: list[tuple[int, Exposure]] = []
-    if len(held) > most:
-        by_size = sorted(held, key=lambda item: -abs(var[item[0]][-1]))
-        held, rest = sorted(by_size[:most], key=lambda item: item[0]), by_size[most:]
-    parts = [Contribution(e.ticker, e.quantity, e.value, var[n], es[n], e.type) for n, e in held]
-    if rest:
-        columns = [column for column, _ in rest]
-        var_sum, es_sum = (
-            tuple(each[:, columns].sum(axis=1).tolist()) for each in (risk.var_parts, risk.es_parts)
-        )
-        parts.append(Contribution(None, None, math.fsum(e.value for _, e in rest), var_sum, es_sum))
-    return tuple(parts)

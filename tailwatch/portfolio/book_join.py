@@ -1,6 +1,7 @@
 """Decides what a book waits for, and alerts when it waits for something that may never come."""
 
 import datetime as dt
+from collections.abc import Callable
 
 import msgspec
 
@@ -16,9 +17,11 @@ from tailwatch.portfolio.limits import alert_on_limits
 from tailwatch.portfolio.market import Market
 from tailwatch.portfolio.members import members, next_date
 from tailwatch.portfolio.pending import NOTHING_PENDING, decode_pending, pending_of
+from tailwatch.portfolio.positions import Holdings
 from tailwatch.portfolio.snapshots import Snapshots
 from tailwatch.portfolio.summary import decode_figure
 
+MAX_ACTUAL_DAYS = 20_000
 _DAY = dt.timedelta(1)
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -49,8 +52,11 @@ class BookJoin(Join):
         records: Records,
         unwritten: set[str],
         with_scores: bool,
+        holdings_of: Callable[[str], Holdings | None],
     ) -> None:
-        self.book = book = Book(name, config, market, records)
+        self.book = book = Book(name, config, market, records, holdings_of)
+        book.actual = msgspec.msgpack.decode(records["actual"]) if "actual" in records else {}
+        self._has_new_actual = False
         stored = records.get("join")
         self.state = msgspec.msgpack.decode(stored, type=_JoinState) if stored else _JoinState()
         super().__init__(book, self.state, with_scores)
@@ -79,7 +85,7 @@ class BookJoin(Join):
     def may_need(self, ticker: str | None) -> bool:
         """Whether the book needs the ticker, or with None anything, on a date that it can still compute."""
         if ticker is not None:
-            return self.book.holdings.first_use(ticker, self.oldest_date) is not None
+            return self._needed_from(ticker, self.oldest_date) is not None
         holdings = self.book.holdings
         return bool(holdings.at(self.oldest_date).instruments or holdings.next_change(self.oldest_date))
 
@@ -100,6 +106,14 @@ class BookJoin(Join):
         self.book.holdings.forget_cache()
         self.state.traded |= self.mark_changed(date)
         self._awaited, self._has_new_trade = None, True
+        self.touch()
+
+    def take_actual(self, date: dt.date, pnl: float) -> None:
+        """It counts from the book's next figure."""
+        actual = self.book.actual
+        actual[date.toordinal()], self._has_new_actual = pnl, True
+        if len(actual) > MAX_ACTUAL_DAYS:
+            del actual[min(actual)]
         self.touch()
 
     def stop_waiting_for_unknown_tickers(self) -> None:
@@ -167,6 +181,8 @@ class BookJoin(Join):
     def take_writes(self) -> Writes:
         writes, name, waiting = self.book.take_writes(), self.book.name, self.waiting_for()
         writes[f"join:{name}"] = _encode(self.state)
+        if self._has_new_actual:
+            writes[f"actual:{name}"], self._has_new_actual = _encode(self.book.actual), False
         if self.figure is not self._stored_figure:
             writes[f"figure:{name}"], self._stored_figure = _encode(self.figure), self.figure
         # Members' closes may be half corrected before a restatement, so only a trade changes the figures.
@@ -218,8 +234,12 @@ class BookJoin(Join):
         book = self.book
         if self._market.is_common(ticker) and ticker in members(book, date - _DAY, book.date):
             return date
-        start = book.holdings.first_use(ticker, date - _DAY)
+        start = self._needed_from(ticker, date - _DAY)
         return start and max(start, date)
+
+    def _needed_from(self, ticker: str, date: dt.date) -> dt.date | None:
+        every = filter(None, (self.book.holdings, self.book.benchmark_holdings))
+        return min(filter(None, (holdings.first_use(ticker, date) for holdings in every)), default=None)
 
     def _run_day(self, date: dt.date, outbox: Outbox) -> None:
         self.figure = self.book.run_day(date, outbox) or self.figure

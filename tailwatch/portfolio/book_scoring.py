@@ -10,6 +10,7 @@ from tailwatch.core.events import BookAction, BookScore, BookViolation
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import PendingForecast, SuspectClose
 from tailwatch.core.scorecard import Outcome, Scorecard, alert_on_losses, run_backtests
+from tailwatch.portfolio.further_checks import HorizonScores
 from tailwatch.portfolio.market import Market
 from tailwatch.portfolio.market_day import MarketDay
 from tailwatch.portfolio.revaluation import profit
@@ -31,6 +32,8 @@ class LastFigure(msgspec.Struct, array_like=True):
     """The scenarios' profits over the gross value, lowest first."""
     calibration: Calibration = msgspec.field(default_factory=Calibration)
     unvalued: str = ""
+    horizon_scores: HorizonScores = HorizonScores()
+    benchmark_calibration: Calibration = msgspec.field(default_factory=Calibration)
 
 
 def score_book(

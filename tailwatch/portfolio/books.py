@@ -12,12 +12,12 @@ from tailwatch.core.inputs import LAST_DATE, encode_input, reject
 from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import CORRECTABLE_DAYS, Records, Writes, by_subject, under_prefix
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.core.updates import MarketUpdate, PositionUpdate
+from tailwatch.core.updates import ActualUpdate, MarketUpdate, PositionUpdate
 from tailwatch.portfolio.book_join import BookJoin
 from tailwatch.portfolio.groups import Groups, books_in
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market import Market, PriceFactor
-from tailwatch.portfolio.positions import PositionHistory, book_and_parents
+from tailwatch.portfolio.positions import Holdings, PositionHistory, book_and_parents
 from tailwatch.portfolio.summary import BookSummary, summarise_book
 from tailwatch.portfolio.trading import Trade, action_on, by_book
 
@@ -44,7 +44,8 @@ class Books:
         )
         self.market = Market(config, {name: PriceFactor(parts) for name, parts in factors.items()})
         self._groups = Groups(groups)
-        self.joins = {name: self._new_join(name, parts) for name, parts in books.items()}
+        self._compared: dict[str, set[str]] = defaultdict(set)
+        self.joins: dict[str, BookJoin] = {name: self._new_join(name, parts) for name, parts in books.items()}
         self._holders: dict[str, set[str]] = defaultdict(set)
         for parts in positions.values():
             self._add_position(msgspec.msgpack.decode(parts["lots"], type=PositionHistory))
@@ -66,6 +67,10 @@ class Books:
             self._take_position(update, events)
         else:
             self._take_close(update, events)
+
+    def take_actual(self, update: ActualUpdate) -> None:
+        if update.book in self.joins or len(self.joins) < MAX_BOOKS:
+            self._in_order([update.book])[0].take_actual(update.date, update.pnl)
 
     def restate(self, events: list[Event]) -> None:
         """Makes the restatements that have been held."""
@@ -124,8 +129,27 @@ class Books:
         return summarise_book(join.book, join.figure, join.pending)
 
     def _new_join(self, name: str, records: Records) -> BookJoin:
+        if benchmark := self._config.benchmark_of(name):
+            self._compared[benchmark].add(name)
         unwritten = self._unwritten_books
-        return BookJoin(name, self._config, self.market, self._groups, records, unwritten, self._with_scores)
+        return BookJoin(
+            name,
+            self._config,
+            self.market,
+            self._groups,
+            records,
+            unwritten,
+            self._with_scores,
+            self._holdings_of,
+        )
+
+    def _holdings_of(self, book: str) -> Holdings | None:
+        join = self.joins.get(book)
+        return join.book.holdings if join and join.book.holdings.histories else None
+
+    def _compared_with(self, names: Iterable[str]) -> set[str]:
+        """The books that have one of these tickers or books as their benchmark."""
+        return {book for name in names for book in self._compared.get(name, ())} if self._compared else set()
 
     def _in_order(self, names: Iterable[str]) -> list[BookJoin]:
         """It creates the books that are new."""
@@ -146,7 +170,8 @@ class Books:
         is_correction = update.date <= factor.last_date
         self.market.add(update)
         is_common = self.market.is_common(name)
-        joins = self._in_order(self.joins if is_common else self._holders.get(name, ()))
+        holders = self._holders.get(name, set())
+        joins = self._in_order(self.joins if is_common else holders | self._compared_with((name, *holders)))
         for join in joins:
             join.take_close(name, update.date, is_correction)
         self._proceed(joins, events)
@@ -194,8 +219,9 @@ class Books:
             self._unwritten_positions[history.book, history.ticker] = history
             if lot:
                 self._watch(history, [lot])
-                changed.update(book_and_parents(history.book))
-                for join in self._in_order(book_and_parents(history.book)):
+                books = book_and_parents(history.book)
+                changed.update(books := [*books, *self._compared_with(books)])
+                for join in self._in_order(books):
                     join.take_trade(lot.effective)
 
         for book, own in by_book(rows).items():

@@ -1,9 +1,10 @@
 """What the portfolio knows of each ticker, as of any recent date."""
 
 import datetime as dt
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 from tailwatch.core.records import Records, numbered_records
 from tailwatch.core.settings import WARM_UP, MonitorConfig, curve_point
-from tailwatch.core.updates import MarketUpdate, ReturnUpdate
+from tailwatch.core.updates import HISTORY_ROW, MarketUpdate, ReturnUpdate
+from tailwatch.models import jumps
+from tailwatch.portfolio.archive import Archive
 
 Dated = TypeVar("Dated", MarketUpdate, ReturnUpdate)
 
@@ -76,13 +79,16 @@ class Timeline(Generic[Dated]):
         del self.updates[places], self._dates[places]
 
 
-class Residuals(NamedTuple):
-    """A value for each calendar day from `first` to `last`, as ordinals: NaN where there was no return."""
+class ByDay(NamedTuple):
+    """A value for each calendar day from `first` to `last`, as ordinals: NaN where there was no return.
+
+    `is_mature` says that the series has left warm-up.
+    """
 
     first: int
-    fitted: int
     last: int
-    by_day: NDArray[np.float32]
+    values: NDArray[np.float32]
+    is_mature: bool = True
 
 
 class PriceFactor(Timeline[MarketUpdate]):
@@ -94,7 +100,9 @@ class PriceFactor(Timeline[MarketUpdate]):
         self.number, self.kept_from = (
             msgspec.msgpack.decode(head, type=tuple[int, dt.date]) if head else (0, dt.date.min)
         )
-        self._residuals: Residuals | None = None
+        self._residuals: ByDay | None = None
+        self._archive = Archive(records)
+        self._rows: tuple[dt.date, NDArray[Any]] | None = None
 
     @property
     def known_from(self) -> dt.date:
@@ -119,6 +127,13 @@ class PriceFactor(Timeline[MarketUpdate]):
     def add(self, update: MarketUpdate) -> None:
         if update.date <= self.last_date:
             self._residuals = None
+        if update.history is not None:
+            self._archive.replace_from(0, np.frombuffer(update.history, HISTORY_ROW))
+            update = msgspec.structs.replace(update, history=None)
+        # The updates have the last word on their own dates.
+        if self._archive.rows.size and (day := update.date.toordinal()) <= self._archive.last_day:
+            self._archive.replace_from(day, self._archive.rows[:0])
+        self._rows = None
         super().add(update)
 
     def forget_before(self, date: dt.date) -> None:
@@ -126,22 +141,53 @@ class PriceFactor(Timeline[MarketUpdate]):
         place = bisect_right(self._dates, date) - 1
         if place > 0:
             self.kept_from, fit = max(self.kept_from, self._dates[place]), self._fit_before(place)
-            self._drop(slice(max(place - WARM_UP, 0) if fit is None else fit))
+            count = max(place - WARM_UP, 0) if fit is None else max(fit - 1, 0)
+            if (rows := _rows_of(self._unarchived(count), self.updates[place])).size:
+                self._archive.replace_from(rows["day"][0], rows)
+            self._drop(slice(count))
 
-    def residuals_at(self, date: dt.date) -> Residuals | None:
+    def rows_at(self, date: dt.date) -> NDArray[Any]:
+        """Every true return up to the date, as `HISTORY_ROW`s."""
+        if self._rows is None or self._rows[0] != date:
+            count, past = bisect_right(self._dates, date), self._archive.rows
+            recent = [_rows_of(self._unarchived(count), self.updates[count - 1])] if count else []
+            self._rows = (
+                date,
+                np.concatenate([past[: past["day"].searchsorted(date.toordinal(), "right")], *recent]),
+            )
+        return self._rows[1]
+
+    def returns_at(self, date: dt.date) -> ByDay | None:
+        """The first row is left out, since a first close has no return."""
+        if not (rows := self.rows_at(date)[1:]).size:
+            return None
+        first, last = rows["day"][[0, -1]].tolist()
+        values = np.full(last + 1 - first, np.nan, np.float32)
+        values[rows["day"] - first] = rows["move"]
+        return ByDay(first, last, values, self.residuals_at(date) is not None)
+
+    def _unarchived(self, count: int) -> list[MarketUpdate]:
+        return self.updates[
+            bisect_right(self._dates, dt.date.fromordinal(self._archive.last_day or 1)) : count
+        ]
+
+    def residuals_at(self, date: dt.date) -> ByDay | None:
         """The standardised residuals of the last fit, then each later day's, against its own forecast."""
-        place = bisect_right(self._dates, date) - 1
         known, start = self._residuals, None
+        if known and known.last == date.toordinal():
+            return known
+        place = bisect_right(self._dates, date) - 1
         if known and known.last <= date.toordinal():
             start = bisect_right(self._dates, dt.date.fromordinal(known.last))
         if (start := start or self._fit_before(place)) is None:
             return None
         for index in range(start, place + 1):
             update = self.updates[index]
+            forecast = self.updates[index - 1].forecast if index else None
             if update.residuals:
-                known = _of_a_fit(update)
+                known = _of_a_fit(update, forecast)
             elif known:
-                known = _extended(known, update, self.updates[index - 1].forecast)
+                known = _extended(known, update, forecast)
         self._residuals = known
         return known
 
@@ -156,6 +202,7 @@ class PriceFactor(Timeline[MarketUpdate]):
 
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
         yield "head", _encode((self.number, self.kept_from))
+        yield from self._archive.take_writes()
         yield from super().take_writes()
 
     def _fit_before(self, place: int) -> int | None:
@@ -216,18 +263,44 @@ def _ages(update: MarketUpdate) -> NDArray[np.int64]:
     return np.cumsum(gaps[::-1])[::-1]
 
 
-def _of_a_fit(update: MarketUpdate) -> Residuals:
+def _of_a_fit(update: MarketUpdate, forecast: tuple[float, float] | None) -> ByDay:
     today, ages = update.date.toordinal(), _ages(update)
     by_day = np.full(ages[0] + 1 + _SPARE_DAYS, np.nan, np.float32)
     by_day[ages[0] - ages] = np.frombuffer(update.residuals, "<f4")
-    return Residuals(today - int(ages[0]), today, today, by_day)
+    known = ByDay(today - int(ages[0]), today, by_day)
+    return _extended(known, update, forecast) if ages[-1] else known
 
 
-def _extended(known: Residuals, update: MarketUpdate, forecast: tuple[float, float] | None) -> Residuals:
-    first, fitted, _, by_day = known
+def _extended(known: ByDay, update: MarketUpdate, forecast: tuple[float, float] | None) -> ByDay:
+    first, by_day = known.first, known.values
     today = update.date.toordinal()
     if (lacking := today - first - by_day.size) >= 0:
         by_day = np.concatenate([by_day, np.full(lacking + _SPARE_DAYS, np.nan, np.float32)])
-    if update.used is not None and forecast:
-        by_day[today - first] = min(max((update.used - forecast[0]) / forecast[1], -1e6), 1e6)
-    return Residuals(first, fitted, today, by_day)
+    if (move := _seen_move(update)) is not None and forecast:
+        by_day[today - first] = min(max((move - forecast[0]) / forecast[1], -1e6), 1e6)
+    return ByDay(first, today, by_day)
+
+
+def _seen_move(update: MarketUpdate) -> float | None:
+    """As the model saw it. A close that is held as suspect counts too, unless it looks like a split."""
+    if update.used is not None or not update.suspect or update.date in update.left_out or update.absolute:
+        return update.used
+    return update.log_return if 0 < abs(update.log_return) < jumps.HALVING else None
+
+
+def true_return(update: MarketUpdate) -> float:
+    if update.absolute or update.date not in update.left_out:
+        return update.log_return
+    return update.log_return + math.log(update.jump_ratio or dict(update.splits).get(update.date, 1.0))
+
+
+def _rows_of(updates: list[MarketUpdate], latest: MarketUpdate) -> NDArray[Any]:
+    """A jump counts as no move if `latest` knows it for a fault or a split, or it may yet prove one."""
+
+    def move(update: MarketUpdate) -> float:
+        if not update.suspect or update.date in update.left_out:
+            return true_return(update)
+        is_open = latest.suspect and update.used is None and _seen_move(update) is None
+        return 0.0 if is_open or update.date in latest.left_out else update.log_return
+
+    return np.array([(update.date.toordinal(), move(update)) for update in updates], HISTORY_ROW)

@@ -7,16 +7,24 @@ from tailwatch.portfolio.book import Book
 from tailwatch.portfolio.currencies import price_currencies
 from tailwatch.portfolio.instruments import Bond, Forward, Instrument, Option
 from tailwatch.portfolio.market_day import MarketDay, route_between
+from tailwatch.portfolio.positions import Holdings
 
 _DAY = dt.timedelta(1)
 
 
 def members(book: Book, previous: dt.date, date: dt.date) -> set[str]:
     """What the profit from one date to the other needs, or the later figure."""
-    market, before, now = book.market, book.holdings.at(previous), book.holdings.at(date)
+    names = _members_of(book, book.holdings, previous, date)
+    benchmark = book.benchmark_holdings
+    return names | _members_of(book, benchmark, date, date) if benchmark else names
+
+
+def _members_of(book: Book, holdings: Holdings, previous: dt.date, date: dt.date) -> set[str]:
+    market, before, now = book.market, holdings.at(previous), holdings.at(date)
     names = {*now.tickers, *before.tickers, *now.proxies.values()}
     others = now.not_shares if now is before else now.not_shares + before.not_shares
-    names |= _yields(book, others, (Bond, Option)) | _forwards_rates(book, others) | _rates(book, date)
+    names |= _yields(book, others, (Bond, Option)) | _forwards_rates(book, others)
+    names |= _rates(book, now.instruments, date)
     # A bond on a curve, or an option with a given volatility, may never have a close of its own.
     optional = (now.optional | before.optional) - (now.tickers - now.optional)
     if not market.curves:
@@ -41,7 +49,7 @@ def _date_givers(book: Book, date: dt.date) -> frozenset[str]:
     if not held.not_shares:
         return held.tickers
     names = held.tickers | _yields(book, held.not_shares, (Bond,)) | _forwards_rates(book, held.not_shares)
-    return names or frozenset(_rates(book, date))
+    return names or frozenset(_rates(book, held.instruments, date))
 
 
 def _yields(book: Book, held: list[Instrument], kinds: tuple[type, ...]) -> set[str]:
@@ -62,11 +70,10 @@ def _forwards_rates(book: Book, held: list[Instrument]) -> set[str]:
     return {rate for each in held if isinstance(each, Forward) for rate, _ in each.route(book.market.rates)}
 
 
-def _rates(book: Book, date: dt.date) -> set[str]:
+def _rates(book: Book, held: list[Instrument], date: dt.date) -> set[str]:
     if not (rates := book.market.rates):
         return set()
-    held = book.held_at(date)
-    base = book.base_currency(held, date)
+    base = book.base_currency(book.held_at(date), date)
     codes = set(price_currencies(held, MarketDay(book.market, date), base)[0])
     routes = {route_between(currency_of(code)[0], base, rates) or () for code in codes}
     return {

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import msgspec
 
-from tailwatch.core.events import BookForecast
+from tailwatch.core.events import BookFigures, BookForecast
 from tailwatch.core.settings import Limit
 from tailwatch.core.usable import is_usable
-from tailwatch.portfolio.book import Book
+from tailwatch.portfolio.book import Book, Forecasted
 from tailwatch.portfolio.limits import LimitUse, limit_uses
 
 LISTED_TRADES = 100
@@ -31,10 +31,19 @@ class PendingFigure(msgspec.Struct, frozen=True):
     figure: BookForecast
 
 
-class Losses(msgspec.Struct, frozen=True):
+class Losses(msgspec.Struct, frozen=True, omit_defaults=True):
     level: float
     var: float
     es: float
+    horizon_var: float | None = None
+    horizon_es: float | None = None
+    stressed_var: float | None = None
+    stressed_es: float | None = None
+    benchmark_var: float | None = None
+
+    @classmethod
+    def of(cls, figures: BookFigures) -> "Losses":
+        return cls(*(getattr(figures, name) for name in cls.__struct_fields__))
 
 
 class PendingRisk(msgspec.Struct, frozen=True):
@@ -60,7 +69,7 @@ class Pending(msgspec.Struct, frozen=True, omit_defaults=True):
         risks = []
         for each in self.figures:
             if is_usable(figure := each.figure):
-                levels = [Losses(at.level, at.var, at.es) for at in figure.levels]
+                levels = list(map(Losses.of, figure.levels))
                 uses = limit_uses(figure, limits)
                 risks.append(
                     PendingRisk(each.through, figure.value, figure.gross, figure.missing, levels, uses)
@@ -97,6 +106,9 @@ def pending_of(book: Book, waiting: str | None) -> Pending:
         as_of = max((book.market[ticker].last_date for ticker, _ in later), default=as_of)
     for date in sorted({trade.date for trade in trades[:1] + trades[-1:]}):
         has_closes = dt.date.min < as_of <= date  # else its history has yet to come, or is on its way
-        if has_closes and (figure := book.forecast(as_of, book.held_at(date), as_of - dt.timedelta(1))[0]):
-            figures.append(PendingFigure(date, msgspec.structs.replace(figure, positions=())))
+        found = book.forecast(as_of, book.held_at(date), as_of - dt.timedelta(1)) if has_closes else None
+        if isinstance(found, Forecasted):
+            figures.append(
+                PendingFigure(date, msgspec.structs.replace(found.figure, positions=(), breakdown=()))
+            )
     return Pending(waiting, len(trades), tuple(trades[:LISTED_TRADES]), tuple(figures))

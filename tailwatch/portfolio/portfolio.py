@@ -70,7 +70,9 @@ class Portfolio:
                 self._last_input, self.passed = self._now, None
                 if isinstance(item, ReturnUpdate):
                     self.capm.take(item, events)
-                elif not isinstance(item, ActualUpdate):
+                elif isinstance(item, ActualUpdate):
+                    self.books.take_actual(item)
+                else:
                     self.books.take(item, events)
             elif isinstance(item, Tick):
                 if through := self.deadline_due(item):

@@ -109,6 +109,12 @@ class Holdings:
         self._changes: list[dt.date] | None = None
         self._open: dict[int, OpenPositions] = {}
 
+    @classmethod
+    def of_one_share(cls, ticker: str) -> "Holdings":
+        holdings, history = cls(), PositionHistory("", ticker, [Lot(dt.date.min, dt.date.max, 1.0, None)])
+        holdings.histories[ticker, ""], holdings.dependents[ticker] = history, {(ticker, ""): history}
+        return holdings
+
     def forget_cache(self) -> None:
         self._changes, self._open = None, {}
 

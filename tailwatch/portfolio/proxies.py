@@ -40,6 +40,8 @@ class Shocks(NamedTuple):
     table: NDArray[np.float32]
     forecasts: NDArray[np.float32]
     risks: Floats
+    are_returns: bool
+    """The table holds plain returns, with a mean of 0 and a volatility of 1 unless they were filled."""
 
 
 class Fill(NamedTuple):
@@ -53,7 +55,7 @@ class Fill(NamedTuple):
 
 def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, str]) -> dict[str, Fill]:
     """In place. A series that is warming up also gets a volatility."""
-    names, days, table, forecasts, _ = shocks
+    names, days, table, forecasts, _, are_returns = shocks
     gaps = {row: gap for row in _rows_with_gaps(table) if (gap := _missing(table[row], days)).any()}
     if not gaps:
         return {}
@@ -67,15 +69,22 @@ def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, s
         if proxy and (proxy == name or np.isnan(table[rows[proxy]]).all()):
             proxy = None
         if day.market[name].residuals_at(day.date) is None:
-            usual = (
-                forecasts.item(rows[proxy], 1) if proxy else None if update.absolute else UNKNOWN_VOLATILITY
-            )
+            of_proxy = proxy and (found := day.at(proxy)) and (found.forecast or (0.0, found.usual_move))[1]
+            usual = of_proxy or (None if update.absolute else UNKNOWN_VOLATILITY)
+            table[row] = np.nan
             forecasts[row] = 0.0, _warming_up(name, day, days, table[row], usual)
             missing = np.isnan(table[row])
+        elif are_returns and not missing.all():
+            forecasts[row, 1] = math.sqrt(np.nanmean(table[row].astype(float) ** 2)) or 1e-30
+            table[row] /= forecasts[row, 1]
         if name in day.market.yields:  # its neighbours on the curve fill it
             continue
         common = _standardised(table[rows[proxy]]) if proxy else market
-        usual = USUAL_CORRELATION["proxy" if proxy else "market"] if proxy or _is_a_price(name, day) else 0.0
+        usual = USUAL_CORRELATION["proxy" if proxy else "market"] if proxy or is_a_price(name, day) else 0.0
+        if are_returns and (both := ~np.isnan(table[row] + common)).sum() >= _FEW_RETURNS:
+            common = common / (
+                math.sqrt(np.mean(common[both] ** 2)) or 1.0
+            )  # so that a crisis keeps its size
         correlation = _correlation(table[row], common, usual)
         filled = correlation * np.nan_to_num(common) + math.sqrt(1 - correlation**2) * _draws(name, days)
         table[row, missing] = filled[missing]
@@ -99,14 +108,14 @@ def _missing(residuals: NDArray[np.float32], days: NDArray[np.int64]) -> NDArray
     return missing
 
 
-def _is_a_price(name: str, day: MarketDay) -> bool:
+def is_a_price(name: str, day: MarketDay) -> bool:
     return name not in day.market.absolute and name not in day.market.rates
 
 
 def _market(shocks: Shocks, day: MarketDay, short: set[int]) -> Floats:
     """The mean residual of the prices with whole histories, weighted by risk. With none, it is drawn."""
-    names, days, table, _, risks = shocks
-    rows = [r for r, name in enumerate(names) if risks[r] and r not in short and _is_a_price(name, day)]
+    names, days, table, _, risks, _ = shocks
+    rows = [r for r, name in enumerate(names) if risks[r] and r not in short and is_a_price(name, day)]
     if not rows:
         return _draws("", days)
     return _standardised(np.einsum("i,ij->j", risks[rows], np.nan_to_num(table[rows], copy=False)))

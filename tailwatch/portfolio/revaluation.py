@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.core.updates import MarketUpdate
+from tailwatch.portfolio.market import true_return
 from tailwatch.portfolio.market_day import MarketDay, Moves, Route
 from tailwatch.portfolio.valuation import Exposure, names_in
 
+ByRow = dict[int, float]
+
 
 def growth_of(
-    exposures: Sequence[Exposure], moves: Moves, gains: dict[int, float] | None = None
+    exposures: Sequence[Exposure], moves: Moves, gains: ByRow | None = None, jumps: ByRow | None = None
 ) -> NDArray[Any]:
-    """Each exposure's profit over its size, in each scenario. `gains` has those that are known, by row."""
+    """Each exposure's profit over its size, in each scenario. `gains` replace a model's; `jumps` add."""
     by_model: dict[Any, list[int]] = defaultdict(list)
     by_route: dict[Route, list[int]] = defaultdict(list)
     for row, exposure in enumerate(exposures):
@@ -30,6 +32,8 @@ def growth_of(
             growth[rows] = kind.gains([exposures[row].model for row in rows], moves)
     for row, gain in (gains or {}).items():
         growth[row] = gain
+    for row, jump in (jumps or {}).items():
+        growth[row] += jump
     for route, rows in by_route.items():
         if route and growth.size:  # the exchange rate moves both the profit and the value
             values = np.array([e.value / e.size if (e := exposures[row]).size else 0.0 for row in rows])
@@ -43,12 +47,13 @@ def profits_from(
     day: MarketDay,
     move: Callable[[str], float],
     days: int = 0,
-    gains: dict[int, float] | None = None,
+    gains: ByRow | None = None,
+    jumps: ByRow | None = None,
 ) -> list[float]:
     """Each one's profit if every series makes its `move`."""
     names = names_in(exposures, day)
     table = np.array([move(name) for name in names], float).reshape(-1, 1)
-    growth = growth_of(exposures, moves_of(day, days, names, table), gains)[:, 0].tolist()
+    growth = growth_of(exposures, moves_of(day, days, names, table), gains, jumps)[:, 0].tolist()
     return [exposure.size * each for exposure, each in zip(exposures, growth, strict=True)]
 
 
@@ -61,7 +66,7 @@ def profit(exposures: Sequence[Exposure], start: MarketDay, end: MarketDay) -> f
     """Hypothetical profit and loss: what the positions of one date have made by another, dividends too."""
 
     def move(ticker: str) -> float:
-        return sum(map(_true_return, start.market[ticker].between(start.date, end.date)))
+        return sum(map(true_return, start.market[ticker].between(start.date, end.date)))
 
     gains = {
         row: gain
@@ -69,9 +74,3 @@ def profit(exposures: Sequence[Exposure], start: MarketDay, end: MarketDay) -> f
         if e.model and (gain := e.model.gain_by_closes(e.ticker, start, end)) is not None
     }
     return math.fsum(profits_from(exposures, start, move, (end.date - start.date).days, gains))
-
-
-def _true_return(update: MarketUpdate) -> float:
-    if update.absolute or update.date not in update.left_out:
-        return update.log_return
-    return update.log_return + math.log(update.jump_ratio or dict(update.splits).get(update.date, 1.0))

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
+from tailwatch.core.table import array_type
 from tailwatch.models import EmpiricalDistribution
+from tailwatch.models.kernels import COUNT, MATRIX, NOTHING, VECTOR, entry
 
 _NEIGHBOURS = 0.005  # of the scenarios, on each side of the quantile: one alone makes erratic contributions
+_HEDGE_MULTIPLES = (0.6, 1.0, 1.4)
 
 
 class Risk(NamedTuple):
@@ -25,6 +28,26 @@ class Risk(NamedTuple):
     """The profit in each scenario, lowest first."""
 
 
+class Trades(NamedTuple):
+    """For each exposure, at the highest level: VaR without it, the best change in its size, and VaR then."""
+
+    var_without: Floats
+    best: Floats
+    var_after: Floats
+
+
+def var_and_es(ascending: Floats, level: float) -> tuple[float, float]:
+    outcomes = EmpiricalDistribution(ascending)
+    var = 0.0 - float(outcomes.quantile(1 - level))
+    return var, max(var, -outcomes.mean_below(1 - level))
+
+
+def profits_of(sizes: Floats, growth: NDArray[Any]) -> Floats:
+    # Not a matrix product, whose last digits depend on how many threads share it.
+    profits: Floats = np.einsum("i,ij->j", sizes, growth) if growth.size else np.zeros(1)
+    return profits
+
+
 class Simulation:
     """One day's scenarios, through which any sizes of the same exposures can be run."""
 
@@ -32,54 +55,94 @@ class Simulation:
         self._growth, self._levels = growth, levels
 
     def var(self, sizes: Floats) -> Floats:
-        outcomes = EmpiricalDistribution(np.sort(self._profits(sizes)))
+        outcomes = EmpiricalDistribution(np.sort(profits_of(sizes, self._growth)))
         var: Floats = 0.0 - outcomes.quantile(1 - np.array(self._levels))
         return var
 
-    def risk(self, sizes: Floats) -> Risk:
-        profits = self._profits(sizes)
+    def risk(self, sizes: Floats) -> tuple[Risk, Trades]:
+        profits = profits_of(sizes, self._growth)
         order = np.argsort(profits, kind="stable")
-        outcomes, count = EmpiricalDistribution(profits[order]), profits.size
+        ascending, count = profits[order], profits.size
         var_parts, es_parts = np.zeros((2, len(self._levels), sizes.size))
         var, es, undiversified = np.zeros((3, len(self._levels)))
         if not self._growth.size:
-            return Risk(var, es, undiversified, var_parts, es_parts, np.empty(0))
+            return Risk(var, es, undiversified, var_parts, es_parts, np.empty(0)), Trades(
+                *np.zeros((3, sizes.size))
+            )
 
-        undiversified += self._standalone(sizes)
+        growth = self._growth.take(order, axis=1)
         for row, level in enumerate(self._levels):
-            loss = -float(outcomes.quantile(1 - level))
-            shortfall = max(loss, -outcomes.mean_below(1 - level))
+            var[row], es[row] = var_and_es(ascending, level)
             rank = min(max(round((1 - level) * (count + 1)), 1), count)
             reach = min(round(_NEIGHBOURS * count), rank - 1)
-            var[row] += loss
-            es[row] += shortfall
-            var_parts[row] += self._parts(sizes, order[rank - 1 - reach : rank + reach], loss)
-            es_parts[row] += self._parts(sizes, order[:rank], shortfall)
-        return Risk(var, es, undiversified, var_parts, es_parts, outcomes.ascending)
+            var_parts[row] = _parts(sizes, growth[:, rank - 1 - reach : rank + reach], var[row])
+            es_parts[row] = _parts(sizes, growth[:, :rank], es[row])
+        trades = self._trades(sizes, ascending, growth, var[-1])
+        return Risk(var, es, self._standalone(sizes, growth), var_parts, es_parts, ascending), trades
 
-    def _profits(self, sizes: Floats) -> Floats:
-        # Not a matrix product, whose last digits depend on how many threads share it.
-        profits: Floats = np.einsum("i,ij->j", sizes, self._growth) if self._growth.size else np.zeros(1)
-        return profits
-
-    def _parts(self, sizes: Floats, columns: np.ndarray, total: float) -> Floats:
-        """Each position's mean loss in those scenarios, with what remains of the total shared by size."""
-        losses: Floats = -sizes * self._growth[:, columns].mean(axis=1, dtype=float)
-        shares = np.abs(losses)
-        losses += (total - losses.sum()) * shares / (shares.sum() or 1.0)
-        return losses
-
-    def _standalone(self, sizes: Floats) -> Floats:
+    def _places(self) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats]:
+        """For each level, the two ranks that its quantile lies between, and how far."""
         count = self._growth.shape[1]
         places = EmpiricalDistribution(np.arange(count, dtype=float)).quantile(1 - np.array(self._levels))
         below = places.astype(int)
-        above, share = np.minimum(below + 1, count - 1), places - below
-        gains = self._growth * np.sign(sizes).astype(np.float32)[:, None]
+        return below, np.minimum(below + 1, count - 1), places - below
+
+    def _standalone(self, sizes: Floats, gains: NDArray[np.float32]) -> Floats:
+        """It overwrites `gains`."""
+        below, above, share = self._places()
+        gains *= np.sign(sizes).astype(np.float32)[:, None]
         gains.partition(above.max(), axis=1)
         worst = np.sort(gains[:, : above.max() + 1], axis=1)
         quantiles = worst[:, below] * (1 - share) + worst[:, above] * share
         total: Floats = -(quantiles * np.abs(sizes)[:, None]).sum(axis=0)
         return total
+
+    def _trades(self, sizes: Floats, ascending: Floats, growth: NDArray[np.float32], var: float) -> Trades:
+        """It tries closing the position, and trades around the one that leaves the least variance."""
+        centred = (ascending - ascending.mean()).astype(np.float32)
+        spread = np.einsum("ij,ij->i", growth, growth) - growth.sum(axis=1) ** 2 / ascending.size
+        hedges = np.divide(
+            -np.einsum("ij,j->i", growth, centred), spread, np.zeros(sizes.size), where=spread > 1e-20
+        )
+        trades = np.column_stack([-sizes, np.outer(hedges, _HEDGE_MULTIPLES)])
+        below, above, share = (each[-1] for each in self._places())
+        lower, upper = np.empty((2, *trades.shape))
+        _ranked_after_trades()(ascending, growth, trades, below, above, lower, upper)
+        after = 0.0 - (lower + share * (upper - lower))
+        rows, best = np.arange(sizes.size), after.argmin(axis=1)
+        helps = after[rows, best] < var
+        return Trades(
+            after[:, 0], np.where(helps, trades[rows, best], 0.0), np.where(helps, after[rows, best], var)
+        )
+
+
+def _parts(sizes: Floats, growth: NDArray[np.float32], total: float) -> Floats:
+    """Each position's mean loss in those scenarios, with what remains of the total shared by size."""
+    losses: Floats = -sizes * growth.mean(axis=1, dtype=float)
+    shares = np.abs(losses)
+    losses += (total - losses.sum()) * shares / (shares.sum() or 1.0)
+    return losses
+
+
+@entry(NOTHING(VECTOR, array_type(np.float32, 2), MATRIX, COUNT, COUNT, MATRIX, MATRIX))
+def _ranked_after_trades(
+    profits: Floats, growth: Any, trades: Floats, below: int, above: int, lower: Floats, upper: Floats
+) -> None:
+    """The profits at two low ranks after each trade. It is quick since the worst scenarios come first."""
+    worst = np.empty(above + 1)
+    for row in range(trades.shape[0]):
+        for column in range(trades.shape[1]):
+            worst[:] = math.inf
+            trade, gains = trades[row, column], growth[row]
+            for scenario in range(profits.size):
+                profit = profits[scenario] + trade * gains[scenario]
+                if profit < worst[above]:
+                    place = above
+                    while place > 0 and worst[place - 1] > profit:
+                        worst[place] = worst[place - 1]
+                        place -= 1
+                    worst[place] = profit
+            lower[row, column], upper[row, column] = worst[below], worst[above]
 
 
 def place_among(outcomes: Floats, profit: float) -> float:

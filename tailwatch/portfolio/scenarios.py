@@ -1,4 +1,10 @@
-"""Filtered historical simulation: what each series would do on each past day, at today's volatility."""
+"""One day's scenarios: what each series would do on each past date.
+
+| method | a series' move on a past date |
+| `fhs` | its residual then, at today's volatility and mean |
+| `hs` | its return then |
+| `normal` | that return, weighted by age and scaled to today's volatility; positions follow it linearly |
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -9,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
-from tailwatch.portfolio.market import Residuals
+from tailwatch.portfolio.market import ByDay
 from tailwatch.portfolio.market_day import MarketDay, Moves
 from tailwatch.portfolio.proxies import Fill, Shocks, fill_short_histories
 from tailwatch.portfolio.revaluation import growth_of, moves_of
@@ -17,18 +23,29 @@ from tailwatch.portfolio.valuation import Exposure, names_in
 
 NEGLIGIBLE = 0.01
 """The smallest series, up to this share of the sum of their risks, have no say in the scenarios' dates."""
+DECAY = 0.94
+"""RiskMetrics' daily weight."""
+_NORMAL_DATES = 300  # older ones weigh under a hundred-millionth
+_SMALL = 1e-4
 
 
 class Scenarios(NamedTuple):
-    """`growth` has a row for each exposure and a column for each day: its profit over its size.
+    """`growth` has a row for each exposure and a column for each date: its profit over its size.
 
-    Seven digits are far more than a sample quantile has, and half the bytes take half the time.
+    Seven digits are far more than a sample quantile has, and half the bytes take half the time. Under
+    `normal` the squares of a row add up to its variance, and `drift` is its mean.
     """
 
-    days: NDArray[np.int64]
-    growth: NDArray[np.float32]
+    shocks: Shocks
     moves: Moves
+    growth: NDArray[np.float32]
     fills: dict[str, Fill]
+    proxies: Mapping[str, str]
+    drift: Floats | None = None
+
+    @property
+    def days(self) -> NDArray[np.int64]:
+        return self.shocks.days
 
 
 def has_history(exposures: Sequence[Exposure], day: MarketDay, proxies: Mapping[str, str]) -> bool:
@@ -41,34 +58,66 @@ def build(
     exposures: Sequence[Exposure], held: Sequence[Exposure], day: MarketDay, proxies: Mapping[str, str]
 ) -> Scenarios:
     """`held` are those of the exposures that the book holds now, which choose the dates."""
-    market, config = day.market, day.market.config
-    names = list(dict.fromkeys([*names_in(exposures, day), *proxies.values()]))
-    updates = [day.at(name) for name in names]
+    config, names = day.market.config, list(dict.fromkeys([*names_in(exposures, day), *proxies.values()]))
     forecasts = np.array(
-        [(u.forecast or (0.0, u.usual_move)) if u else (0.0, 0.0) for u in updates], np.float32
+        [(u.forecast or (0.0, u.usual_move)) if (u := day.at(name)) else (0.0, 0.0) for name in names],
+        np.float32,
     ).reshape(-1, 2)
-    histories = [market[name].residuals_at(day.date) for name in names]
     risks = _rough_risks(
         held or exposures, day, proxies, dict(zip(names, forecasts[:, 1].tolist(), strict=True))
     )
-    days, table = _aligned(histories, _material(risks, histories), config.window, day.date)
-    fills = fill_short_histories(Shocks(names, days, table, forecasts, risks), day, proxies)
-
-    idle = np.isnan(table)
-    table *= forecasts[:, 1:]
-    table += forecasts[:, :1]
-    if market.curves:  # a curve has its own way with a yield that lacks a day
-        idle[[row for row, name in enumerate(names) if name in market.yields]] = False
-    np.copyto(table, 0.0, where=idle)  # on a holiday the price stays, and the next session holds the move
-    moves = moves_of(day, _days_to_next_session(day.date), names, table)
-    if config.simple_returns:
+    count = min(config.window, _NORMAL_DATES) if config.book_method == "normal" else config.window
+    shocks, fills = past_shocks(
+        names, risks, day, proxies, count, forecasts if config.book_method == "fhs" else None
+    )
+    moves = moves_from(shocks, day, {4: 3, 5: 2}.get(day.date.weekday(), 1))
+    if config.book_method == "normal":
+        return _normal(exposures, Scenarios(shocks, moves, moves.table, fills, proxies), forecasts)
+    if config.simple_returns and config.book_method == "fhs":
         rows = [row for row, name in enumerate(names) if name not in moves.absolute]
-        table[rows] = np.log1p(np.maximum(table[rows], -0.999_999))
-    return Scenarios(days, growth_of(exposures, moves), moves, fills)
+        moves.table[rows] = np.log1p(np.maximum(moves.table[rows], -0.999_999))
+    return Scenarios(shocks, moves, growth_of(exposures, moves), fills, proxies)
 
 
-def _days_to_next_session(date: dt.date) -> int:
-    return {4: 3, 5: 2}.get(date.weekday(), 1)
+def past_shocks(
+    names: list[str],
+    risks: Floats,
+    day: MarketDay,
+    proxies: Mapping[str, str],
+    count: int,
+    forecasts: NDArray[np.float32] | None = None,
+) -> tuple[Shocks, dict[str, Fill]]:
+    """The last `count` dates, with short histories filled: residuals, or without `forecasts` returns."""
+    factors, date = [day.market[name] for name in names], day.date
+    histories = [f.returns_at(date) if forecasts is None else f.residuals_at(date) for f in factors]
+    days, table = _aligned(histories, _material(risks, histories), count, date)
+    scales = np.tile(np.array([0, 1], np.float32), (len(names), 1)) if forecasts is None else forecasts
+    shocks = Shocks(names, days, table, scales, risks, forecasts is None)
+    return shocks, fill_short_histories(shocks, day, proxies)
+
+
+def moves_from(shocks: Shocks, day: MarketDay, days: int) -> Moves:
+    table = shocks.table * shocks.forecasts[:, 1:]
+    table += shocks.forecasts[:, :1]
+    idle = np.isnan(table)
+    if day.market.curves:  # a curve has its own way with a yield that lacks a day
+        idle[[row for row, name in enumerate(shocks.names) if name in day.market.yields]] = False
+    np.copyto(table, 0.0, where=idle)  # on a holiday the price stays, and the next session holds the move
+    return moves_of(day, days, shocks.names, table)
+
+
+def _normal(exposures: Sequence[Exposure], plain: Scenarios, forecasts: NDArray[np.float32]) -> Scenarios:
+    """The covariance is the series' own volatilities, with RiskMetrics' correlations."""
+    day, names = plain.moves.day, plain.shocks.names
+    table = plain.moves.table * np.sqrt((1 - DECAY) * DECAY ** np.arange(plain.days.size)[::-1])
+    seen = np.sqrt(np.nansum(table**2, axis=1))
+    has_model = np.array([bool((update := day.at(name)) and update.forecast) for name in names], bool)
+    wanted = np.where(has_model, forecasts[:, 1], plain.shocks.forecasts[:, 1])
+    table *= np.divide(wanted, seen, out=np.zeros_like(seen), where=seen > 0)[:, None]
+    small = moves_of(day, 0, names, _SMALL * np.column_stack([table, forecasts[:, 0]]))
+    growth = growth_of(exposures, small) / _SMALL
+    moves = plain.moves._replace(table=table)
+    return plain._replace(moves=moves, growth=growth[:, :-1].astype(np.float32), drift=growth[:, -1])
 
 
 def _rough_risks(
@@ -77,8 +126,11 @@ def _rough_risks(
     """The money that a usual move of each series makes or loses, with nothing offset."""
     sizes: dict[str, float] = defaultdict(float)
     for exposure in exposures:
-        for name, gain in exposure.factors(day).items():
-            sizes[name] += abs(exposure.size * gain)
+        if exposure.model is None:
+            sizes[exposure.ticker] += abs(exposure.size)
+        else:
+            for name, gain in exposure.model.factors(day).items():
+                sizes[name] += abs(exposure.size * gain)
         for rate, _ in exposure.route:
             sizes[rate] += abs(exposure.value)
     risks = {name: sizes[name] * volatility for name, volatility in volatilities.items()}
@@ -87,31 +139,34 @@ def _rough_risks(
     return np.array(list(risks.values()))
 
 
-def _material(risks: Floats, histories: Sequence[Residuals | None]) -> list[int]:
+def _material(risks: Floats, histories: Sequence[ByDay | None]) -> list[int]:
     """The rows whose histories give the dates."""
     order = np.argsort(risks, kind="stable")
     is_negligible = np.cumsum(risks[order]) < NEGLIGIBLE * risks.sum()
-    rows = [row for row in order[~is_negligible].tolist() if histories[row]]
-    return rows or [row for row, history in enumerate(histories) if history]
+    rows = [
+        row for row in order[~is_negligible].tolist() if (history := histories[row]) and history.is_mature
+    ]
+    return rows or [row for row, history in enumerate(histories) if history and history.is_mature]
 
 
 def _aligned(
-    histories: Sequence[Residuals | None], material: list[int], window: int, date: dt.date
+    histories: Sequence[ByDay | None], material: list[int], count: int, date: dt.date
 ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """The last days, up to the latest fit, on which a material series had a return; and all residuals."""
+    """The last days on which a material series had a return, and every series' values then."""
     known = [history for row in material if (history := histories[row])]
     if not known:  # every history is to be filled, on weekdays
-        days = np.arange(date.toordinal() - 2 * window, date.toordinal() + 1)
-        days = days[(days - 1) % 7 < 5][-window:] if histories else days[:0]
+        days = np.arange(date.toordinal() - 2 * min(count, 1000), date.toordinal() + 1)
+        days = days[(days - 1) % 7 < 5][-count:] if histories else days[:0]
         return days, np.full((len(histories), days.size), np.nan, np.float32)
-    first, last = min(history.first for history in known), max(history.fitted for history in known)
+    last = max(history.last for history in known)
+    first = max(min(history.first for history in known), last - 8 * count)
     table = np.full((len(histories), last + 1 - first), np.nan, np.float32)
     for row, history in zip(table, histories, strict=True):
         if history:
             start, stop = max(first, history.first), min(last, history.last) + 1
             if start < stop:
-                row[start - first : stop - first] = history.by_day[
+                row[start - first : stop - first] = history.values[
                     start - history.first : stop - history.first
                 ]
-    columns = np.flatnonzero(~np.isnan(table)[material].all(axis=0))[-window:]
+    columns = np.flatnonzero(~np.isnan(table)[material].all(axis=0))[-count:]
     return columns + first, table.take(columns, axis=1)

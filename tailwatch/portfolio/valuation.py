@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import msgspec
 
@@ -38,9 +39,18 @@ class Exposure(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     def key(self) -> Key:
         return self.ticker, self.route, self.contract
 
-    def factors(self, day: MarketDay) -> dict[str, float]:
-        """Leaves out the rates of its route."""
-        return self.model.factors(day) if self.model else {self.ticker: 1.0}
+
+class ValuedLot(NamedTuple):
+    """One lot's share of the exposure with this `key`. `currency` is that of its price."""
+
+    held: Instrument
+    key: Key
+    size: float
+    value: float
+    currency: str | None
+
+    def groups(self) -> dict[str, str]:
+        return self.held.terms.tags | {"type": self.held.terms.type, "currency": self.currency or ""}
 
 
 class Calibration(msgspec.Struct, array_like=True):
@@ -55,6 +65,8 @@ class Valuation:
     """`unpriced` names each ticker or currency pair that kept a position from being valued."""
 
     exposures: dict[Key, Exposure] = field(default_factory=dict)
+    lots: list[ValuedLot] = field(default_factory=list)
+    proxies: dict[str, str] = field(default_factory=dict)
     calibration: Calibration = field(default_factory=Calibration)
     unpriced: list[str] = field(default_factory=list)
     unvalued: list[str] = field(default_factory=list)
@@ -63,7 +75,7 @@ class Valuation:
     """An alert's name and a sentence, for each value that may be wrong."""
     assumptions: list[str] = field(default_factory=list)
 
-    def add(self, held: Instrument, quote: Quote, route: Route, scale: float) -> None:
+    def add(self, held: Instrument, quote: Quote, route: Route, scale: float, currency: str | None) -> None:
         quantity = held.quantity * quote.split
         value, size, notional = (
             quantity * (scale * quote.value),
@@ -73,7 +85,9 @@ class Valuation:
         if not max(abs(quantity), abs(value), abs(size)) < LARGEST_VALUE:
             raise UnvaluedError(held.ticker, "is too large to value")
         notional = quantity * (scale * notional)
-        if known := self.exposures.get(key := (held.ticker, route, held.contract)):
+        key = (held.ticker, route, held.contract)
+        self.lots.append(ValuedLot(held, key, size, value, currency))
+        if known := self.exposures.get(key):
             known.quantity += quantity
             known.value += value
             known.size += size
@@ -95,10 +109,11 @@ def value_positions(
     conversions: dict[str | None, tuple[Route, float]] = {}
     for held, code in zip(positions, codes, strict=True):
         try:
-            quote = held.quote(day, currency_of(code)[0] or base)
+            currency = currency_of(code)[0] or base
+            quote = held.quote(day, currency)
             route, rate = conversions.get(code) or conversions.setdefault(code, _conversion(code, base, day))
             finding = reconcile(held, quote, code, route, day, ratios)
-            found.add(held, quote, route, rate * finding.scale)
+            found.add(held, quote, route, rate * finding.scale, currency)
         except UnvaluedError as error:
             unpriced.update(error.names)
             found.unvalued.append(f"{held} {error.reason}.")
@@ -108,7 +123,9 @@ def value_positions(
                 found.doubts.append((finding.doubt, finding.note))
             else:
                 found.assumptions.append(finding.note)
-        if (proxy := held.terms.proxy) and not day.at(proxy):
+        if (proxy := held.terms.proxy) and day.at(proxy):
+            found.proxies[held.subject] = proxy
+        elif proxy:
             unpriced.add(proxy)
             found.unvalued.append(f"{held} lacks a close of its proxy, {proxy}.")
     keys = {held.key for held in positions} if day.implied or ratios else ()

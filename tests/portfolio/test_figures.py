@@ -16,7 +16,7 @@ from tailwatch.core.inputs import Command, Position
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Engine
 from tailwatch.files.holdings.reading import grouped
-from tailwatch.portfolio import book as book_module
+from tailwatch.portfolio import contributions
 from tests.monitor.markets import alerts, changed, garch_returns, only, prices_of, scaled, simulated
 from tests.portfolio.desks import book, by_date, figures, market, run, top_var
 
@@ -28,7 +28,8 @@ BOTH = by_date(A, B)
 @pytest.mark.parametrize(("quantity", "side"), [(1000, "long"), (-1000, "short")])
 def test_one_position_has_its_tickers_fhs_var_in_money(quantity, side, simple):
     prices = simulated(420, 1, "A")
-    events = run([*book(A=quantity), *prices], side=side, position=1.0, window=300, simple_returns=simple)
+    settings = {"side": side, "position": 1.0, "window": 300, "simple_returns": simple, "refit_every": 1}
+    events = run([*book(A=quantity), *prices], **settings)
     found, own = figures(events), only(Forecast, events)
     assert list(found) == [forecast.as_of for forecast in own]
     for forecast, price in zip(own, prices[250:], strict=True):
@@ -97,7 +98,7 @@ def test_the_price_part_of_a_change_is_the_change_in_value():
 
 
 def test_a_very_large_book_lists_the_largest_positions_and_sums_the_rest(monkeypatch):
-    monkeypatch.setattr(book_module, "EVENT_BYTES", 550)
+    monkeypatch.setattr(contributions, "EVENT_BYTES", 800)
     events = run([*book(A=1, B=1000, C=2, D=500), *market(*"ABCD", closes=252)])
     forecast = list(figures(events).values())[-1]
     assert [position.ticker for position in forecast.positions] == ["B", "D", None]

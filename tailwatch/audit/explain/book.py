@@ -10,20 +10,24 @@ from msgspec.structs import asdict
 from tailwatch.audit.explain.working import FitUsed, Working, is_close
 from tailwatch.backtest import Floats
 from tailwatch.core.events import BookForecast
+from tailwatch.core.settings import HORIZON_MEASURES
 from tailwatch.models import WorkingStep, shown
-from tailwatch.portfolio import Exposure, Scenarios, names_in
+from tailwatch.portfolio import (
+    Assessment,
+    Exposure,
+    NormalRisk,
+    Scenarios,
+    names_in,
+    past_profits,
+    path_profits,
+)
 
 LISTED_TERMS = 12
 _TERMS = {"bond": "Bonds", "option": "Options"}
 
 
-def book_working(
-    forecast: BookForecast,
-    exposures: Sequence[Exposure],
-    sizes: Floats,
-    scenarios: Scenarios,
-    fits: Mapping[str, FitUsed],
-) -> Working:
+def book_working(forecast: BookForecast, found: Assessment, fits: Mapping[str, FitUsed]) -> Working:
+    exposures, sizes, scenarios = found.exposures, found.sizes, found.scenarios
     held, day = [(row, exposure) for row, exposure in enumerate(exposures) if sizes[row]], scenarios.moves.day
     names = sorted(names_in([exposure for _, exposure in held], day))
     working = Working([fits[name] for name in names if name in fits])
@@ -58,6 +62,10 @@ def book_working(
     if forecast.missing:
         working.notes.append(f"The figure is incomplete. It lacks {', '.join(forecast.missing)}.")
 
+    _add_further_figures(working, forecast, found)
+    if isinstance(found.simulation, NormalRisk):
+        working.steps += _normal_steps(forecast, found.simulation, sizes)
+        return working
     profits = np.einsum("i,ij->j", sizes, scenarios.growth) if scenarios.growth.size else np.zeros(1)
     order = np.argsort(profits, kind="stable")
     if scenarios.days.size:
@@ -73,6 +81,51 @@ def book_working(
     return working
 
 
+def _add_further_figures(working: Working, forecast: BookForecast, found: Assessment) -> None:
+    """Each with the profits that it is read from."""
+    top, arguments = forecast.levels[-1], (found.exposures, found.sizes, found.scenarios)
+    fields = ("level", *HORIZON_MEASURES, "stressed_from", "stressed_to", "benchmark_var")
+    rows = [{n: value for n in fields if (value := getattr(each, n)) is not None} for each in forecast.levels]
+    if len(rows[0]) > 1:
+        working.inputs["Further figures"] = rows
+    if top.horizon_var is not None and found.scenarios.drift is None:
+        ascending = np.sort(path_profits(*arguments))
+        worst = ascending[: math.ceil((1 - top.level) * (ascending.size + 1))].tolist()
+        title = f"Worst of {ascending.size:,} paths of {forecast.horizon} days"
+        working.inputs[title] = [{"rank": rank, "profit": profit} for rank, profit in enumerate(worst, 1)]
+    if top.stressed_from and top.stressed_to:
+        days, profits = past_profits(*arguments)
+        first, last = days.searchsorted([top.stressed_from.toordinal(), top.stressed_to.toordinal()]).tolist()
+        places = first + np.argsort(profits[first : last - forecast.horizon + 2], kind="stable")
+        working.inputs[f"Worst {forecast.horizon} days in a row, in the stressed year"] = [
+            {"rank": rank, "from": dt.date.fromordinal(days[place]), "profit": profits.item(place)}
+            for rank, place in enumerate(places[: math.ceil((1 - top.level) * (places.size + 1))], 1)
+        ]
+    if forecast.stress:
+        working.inputs["Stress"] = [
+            asdict(each) | {"proxied": " ".join(each.proxied)} for each in forecast.stress
+        ]
+    working.inputs["Breakdown"] = [
+        asdict(each) | {"var": each.var[-1], "es": each.es[-1]} for each in forecast.breakdown
+    ]
+
+
+def _normal_steps(forecast: BookForecast, normal: NormalRisk, sizes: Floats) -> list[WorkingStep]:
+    mean, deviation = normal.mean_and_deviation(sizes)
+    formula = "√Σ (Σ size × weighted, scaled return)², over the dates"
+    steps = [WorkingStep("σ", formula, shown(deviation), deviation)]
+    for figures, *multiples in zip(forecast.levels, normal.var_multiples, normal.es_multiples, strict=True):
+        for name, factor, multiple in zip(("VaR", "ES"), ("z", "φ(z) / (1 − level)"), multiples, strict=True):
+            numbers, value = (
+                f"{shown(multiple)} × {shown(deviation)} − {shown(mean)}",
+                multiple * deviation - mean,
+            )
+            steps.append(
+                WorkingStep(f"{name} {figures.level * 100:g}%", f"{factor} × σ − μ", numbers, float(value))
+            )
+    return steps
+
+
 def _scenario_step(
     rank: int, column: int, held: Sequence[tuple[int, Exposure]], sizes: Floats, scenarios: Scenarios
 ) -> WorkingStep:
@@ -81,7 +134,12 @@ def _scenario_step(
     if rest := terms[LISTED_TERMS:]:
         numbers.append(shown(math.fsum(size * growth for size, growth in rest)))
     day = dt.date.fromordinal(scenarios.days[column])
-    formula = f"Σ size × growth, at the residuals of {day} and today's volatilities"
+    moves = (
+        f"returns of {day}"
+        if scenarios.shocks.are_returns
+        else f"residuals of {day} and today's volatilities"
+    )
+    formula = f"Σ size × growth, at the {moves}"
     total = math.fsum(size * growth for size, growth in terms)
     return WorkingStep(f"P[{rank}]", formula, " + ".join(numbers) or "0", total)
 

@@ -119,12 +119,17 @@ class Option(Instrument):
             return " It was out of the money."
         return " It was in the money: send the cash or the shares that it gave."
 
+    def is_on_a_future(self, day: MarketDay) -> bool:
+        return (
+            self.subject in day.market.absolute or self.subject.endswith("=F") or self.subject in day.futures
+        )
+
     def _model(self, day: MarketDay, currency: str | None) -> OptionModel:
         terms, update = self.terms, day.need(self.subject)
         days = max(((terms.expiry or dt.date.min) - day.date).days, 1)
         curve = day.curve(currency or day.market.only_curve())
         rate = curve.zero_rate(days / DAYS_IN_A_YEAR) if curve else 0.0
-        on_a_future = update.absolute or self.subject.endswith("=F") or self.subject in day.futures
+        on_a_future = self.is_on_a_future(day)
         return OptionModel(
             *(self.subject, terms.vol_index, 1.0 if terms.right == "call" else -1.0, update.close),
             *((terms.strike or 0.0) / self.lot.split_since(update), days, rate, 0.0 if on_a_future else rate),

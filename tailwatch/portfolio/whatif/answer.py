@@ -10,7 +10,7 @@ from tailwatch.portfolio.summary import BookStatus
 
 
 class PositionProfit(msgspec.Struct, frozen=True):
-    """What a period does to a net position. `source` is `files` or `window`, for the ticker's own closes."""
+    """What a period or a shock does to a net position. `source` is `files`, `window`, `proxy` or `shock`."""
 
     ticker: str
     value: float

@@ -14,17 +14,21 @@ from tailwatch.core.stress import Period
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError
 from tailwatch.portfolio.books import Books
+from tailwatch.portfolio.figure import Assessment
 from tailwatch.portfolio.instruments import Instrument, instrument_of
 from tailwatch.portfolio.limits import limit_uses
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market_day import MarketDay
 from tailwatch.portfolio.members import members
 from tailwatch.portfolio.pending import Losses, pending_trades
+from tailwatch.portfolio.periods import NoHistoryError, stand_ins
 from tailwatch.portfolio.revaluation import profits_from
+from tailwatch.portfolio.scenarios import Scenarios
+from tailwatch.portfolio.shocks import Shocked, unmatched_note
 from tailwatch.portfolio.summary import BookSummary
 from tailwatch.portfolio.valuation import Exposure, names_in
 from tailwatch.portfolio.whatif.answer import Answer, BookRisk, PositionProfit
-from tailwatch.portfolio.whatif.moves import NoHistoryError, move_in_files, move_in_window
+from tailwatch.portfolio.whatif.moves import move_in_files, move_in_window
 from tailwatch.portfolio.whatif.question import Question
 
 
@@ -81,7 +85,7 @@ class Trial:
         book, status = self._book, self._summary.status(now)
         currency = book.base_currency(self._lots, book.date)
         heading = book.name, book.date, currency, status, name, start, end
-        return Answer(*heading, before, after, self._notes, self._pending)
+        return Answer(*heading, before, after, list(dict.fromkeys(self._notes)), self._pending)
 
     def _traded(self, trade: Position) -> Instrument:
         """More of what the book holds is on the same terms."""
@@ -108,57 +112,75 @@ class Trial:
 
     def _risk_of(self, lots: list[Instrument]) -> BookRisk:
         book, period = self._book, self._question.period
-        figure, held = book.figure_with(lots)
+        figure, held, found = book.figure_with(lots)
         known = {*book.last.unpriced, *(trade.ticker for trade in self._pending)}
-        unpriced = [name for name in held.unpriced if period or name not in known]
+        unpriced = [name for name in held.unpriced if period or self._question.shocks or name not in known]
         if unpriced:
             raise InputError(
                 f"There is no close for {listed(unpriced)}, so not every position can be valued. "
                 f"Check the spelling, the feed and --rate. {held.unvalued}"
             )
-        self._notes += [note for note in figure.notes if note not in self._notes]
-        outcomes = self._outcomes(held.exposures, period) if period else None
+        self._notes += figure.notes
+        outcomes, stood_in = None, list[str]()
+        if period:
+            outcomes, stood_in = self._over_period(held.exposures, found.scenarios, period)
+        elif self._question.shocks:
+            outcomes = self._after_shocks(found, is_final=lots is not self._lots or not self._question.trades)
         return BookRisk(
             value=figure.value,
             gross=figure.gross,
-            levels=[Losses(each.level, each.var, each.es) for each in figure.levels],
+            levels=list(map(Losses.of, figure.levels)),
             limits=limit_uses(figure, self._config.limits),
             missing=figure.missing,
-            proxied=figure.proxied,
+            proxied=tuple(sorted({*figure.proxied, *stood_in})),
             suspect=figure.suspect,
             pnl=None if outcomes is None else math.fsum(each.pnl for each in outcomes),
-            positions=outcomes,
+            positions=outcomes and sorted(outcomes, key=lambda outcome: outcome.pnl),
         )
 
-    def _outcomes(self, exposures: list[Exposure], period: Period) -> list[PositionProfit]:
-        """The worst first."""
+    def _after_shocks(self, found: Assessment, is_final: bool) -> list[PositionProfit]:
+        """Before a trade, a shock may match nothing."""
+        shocked = Shocked(found.now, found.scenarios, self._question.shocks)
+        if shocked.unmatched and is_final:
+            tags = sorted({tag for lot in found.now.lots for tag in lot.groups()})
+            raise InputError(
+                f"{unmatched_note(shocked.unmatched)} A target is a ticker pattern, or TAG:VALUE with "
+                f"the tags {listed(tags)}. Yields and bonds take bp; an option's volatility takes pt."
+            )
+        self._notes += shocked.notes
+        profits = zip(found.now.exposures.values(), shocked.profits(self._question.propagate), strict=True)
+        return [PositionProfit(e.ticker, e.value, pnl, "shock") for e, pnl in profits if e.size]
+
+    def _over_period(
+        self, exposures: list[Exposure], found: Scenarios, period: Period
+    ) -> tuple[list[PositionProfit], list[str]]:
+        """Also the series that had no history of it."""
         exposures, failures = [exposure for exposure in exposures if exposure.size], {}
-        for name in names_in(exposures, self._day):
+        names = names_in(exposures, self._day)
+        for name in (*names, *found.proxies.values()):
             try:
                 self._moves[name] = self._moves.get(name) or self._measure(name, period)
             except NoHistoryError as error:
                 failures[name] = f"{name} ({error})"
-        for points in self._book.market.curves.values():
-            is_enough = len(points.keys() & self._moves.keys()) > 1
-            if is_enough and (gaps := [name for name in points if failures.pop(name, None)]):
-                self._notes.append(f"With no history then, {listed(gaps)} move as their neighbours did.")
-        lacking = list(failures.values())
-        if lacking:
+        known = {name: move for name, (move, _) in self._moves.items()}
+        lacking = [name for name in names if name in failures]
+        named = listed([failures[name] for name in lacking])
+        causes = f"There is no history from {period.start} to {period.end} for {named}"
+        if (moves := stand_ins(lacking, known, found) if lacking else {}) is None:
             raise InputError(
-                f"There is no history from {period.start} to {period.end} for {listed(lacking)}. Give price "
-                "files that cover it, with --prices or as the request's body. For a ticker that did not "
-                "trade then, give a stand-in's closes under its name."
+                f"{causes}. Give price files that cover it, with --prices or as the request's body. For "
+                "a ticker that did not trade then, give its position a proxy."
             )
-        profits = profits_from(exposures, self._day, lambda name: self._moves.get(name, (math.nan,))[0])
-        outcomes = (
-            PositionProfit(e.ticker, e.value, pnl, self._source_of(e))
-            for e, pnl in zip(exposures, profits, strict=True)
-        )
-        return sorted(outcomes, key=lambda outcome: outcome.pnl)
+        if lacking:
+            self._notes.append(
+                f"{causes}. Each moves by its beta to its proxy, or to the book's other prices."
+            )
+        profits = zip(exposures, profits_from(exposures, self._day, (known | moves).__getitem__), strict=True)
+        return [PositionProfit(e.ticker, e.value, pnl, self._source_of(e)) for e, pnl in profits], lacking
 
     def _source_of(self, exposure: Exposure) -> str:
-        names = [name for name in names_in([exposure], self._day) if name in self._moves]
-        return self._moves[names[0]][1] if names else "none"
+        names = names_in([exposure], self._day)
+        return self._moves.get(names[0], (0.0, "proxy"))[1] if names else "none"
 
     def _measure(self, name: str, period: Period) -> tuple[float, str]:
         if prices := self._in_files.get(name):

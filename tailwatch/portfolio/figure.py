@@ -1,0 +1,68 @@
+"""A book's figure for one date, from its valued positions."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tailwatch.backtest import Floats
+from tailwatch.core.events import BookFigures, Change
+from tailwatch.portfolio import scenarios
+from tailwatch.portfolio.book_scoring import LastFigure
+from tailwatch.portfolio.horizon import horizon_risks, stressed_years
+from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.normal_risk import NormalRisk
+from tailwatch.portfolio.risk import Simulation
+from tailwatch.portfolio.valuation import Exposure, Key, Valuation
+
+
+class Assessment:
+    """`others` are earlier positions, which the same scenarios must cover to explain the change in VaR."""
+
+    def __init__(self, now: Valuation, day: MarketDay, *others: Mapping[Key, Exposure]) -> None:
+        every = {key: exposure for each in (*others, now.exposures) for key, exposure in each.items()}
+        self._keys, self._levels = sorted(every), day.market.config.levels
+        self.now, self.exposures = now, [every[key] for key in self._keys]
+        self.scenarios = found = scenarios.build(
+            self.exposures, list(now.exposures.values()), day, now.proxies
+        )
+        self.simulation = (
+            Simulation(found.growth, self._levels)
+            if found.drift is None
+            else NormalRisk(found.growth, found.drift, self._levels)
+        )
+        self.sizes = self.sizes_of(now.exposures)
+
+    def sizes_of(self, exposures: Mapping[Key, Exposure]) -> Floats:
+        return np.array([exposures[key].size if key in exposures else 0.0 for key in self._keys])
+
+    def held(self) -> list[tuple[int, Exposure]]:
+        """Each exposure that the book holds now, with its place."""
+        return [(row, self.exposures[row]) for row, key in enumerate(self._keys) if key in self.now.exposures]
+
+    def changes(self, var: Floats, before: LastFigure, untraded: Valuation) -> list[Change]:
+        """From the last figure: by today's scenarios, then today's prices, then today's positions."""
+        then = self.simulation.var(self.sizes_of({exposure.key: exposure for exposure in before.exposures}))
+        priced = var if untraded is self.now else self.simulation.var(self.sizes_of(untraded.exposures))
+        steps = [np.array(before.figures)[:, 0], then, priced, var]
+        return [Change(*parts[::-1]) for parts in np.diff(steps, axis=0).T.tolist()]
+
+    def over_the_horizon(self) -> list[dict[str, Any]]:
+        """For each level, those fields of its `BookFigures`."""
+        arguments = self.exposures, self.sizes, self.scenarios
+        names = BookFigures.__struct_fields__[5:11]
+        return [
+            dict(zip(names, (*risk, *(year or ())), strict=False))
+            for risk, year in zip(horizon_risks(*arguments), stressed_years(*arguments), strict=True)
+        ]
+
+
+def var_of_the_same_value(benchmark: Valuation, value: float, day: MarketDay) -> list[float] | None:
+    exposures = list(benchmark.exposures.values())
+    own_value = math.fsum(exposure.value for exposure in exposures)
+    if benchmark.unpriced or own_value <= 0 or not scenarios.has_history(exposures, day, benchmark.proxies):
+        return None
+    found = Assessment(benchmark, day)
+    var: list[float] = found.simulation.var(found.sizes * (value / own_value)).tolist()
+    return var

@@ -1,0 +1,40 @@
+"""The named scenarios that are published with each figure."""
+
+import math
+
+from tailwatch.core.events import Stress
+from tailwatch.core.scorecard import listed
+from tailwatch.core.stress import Period, Scenario
+from tailwatch.portfolio.periods import NoHistoryError, move_over, stand_ins
+from tailwatch.portfolio.revaluation import profits_from
+from tailwatch.portfolio.scenarios import Scenarios
+from tailwatch.portfolio.shocks import Shocked, unmatched_note
+from tailwatch.portfolio.valuation import Valuation, names_in
+
+LISTED_PROXIED = 50
+
+
+def stress_of(scenario: Scenario, now: Valuation, found: Scenarios) -> Stress:
+    if scenario.period:
+        return _of_period(scenario.name, scenario.period, now, found)
+    shocked = Shocked(now, found, scenario.shocks)
+    notes = [unmatched_note(shocked.unmatched)] * bool(shocked.unmatched) + shocked.notes
+    return Stress(scenario.name, math.fsum(shocked.profits(scenario.propagate)), (), " ".join(notes) or None)
+
+
+def _of_period(name: str, period: Period, now: Valuation, found: Scenarios) -> Stress:
+    day, exposures = found.moves.day, list(now.exposures.values())
+    if day.date < period.end:
+        return Stress(name, None, note=f"It ends on {period.end}, after this figure.")
+    known, names = {}, names_in(exposures, day)
+    for series in (*names, *found.proxies.values()):
+        rows = day.market[series].rows_at(day.date)
+        try:
+            known[series] = move_over(rows["day"], rows["move"], day.date, period)
+        except NoHistoryError:
+            continue
+    lacking = [series for series in names if series not in known]
+    if (moves := stand_ins(lacking, known, found) if lacking else {}) is None:
+        return Stress(name, None, note=f"There is no history of it for {listed(lacking)}, and no stand-in.")
+    profits = profits_from(exposures, day, (known | moves).__getitem__)
+    return Stress(name, math.fsum(profits), tuple(lacking[:LISTED_PROXIED]))
