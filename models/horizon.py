@@ -181,7 +181,8 @@ def _worst_es(gains: Floats, length: int, count: float) -> tuple[int, float]:
                 continue
         copy(year, gains[first:])
         sort_ends(year, lowest.size)
-        if (loss := _mean_loss(lowest, count)) > worst:
+        loss = _mean_loss(lowest, count)
+        if loss > worst:
             start, worst = first, loss
     return start, worst
 
