@@ -113,7 +113,7 @@ def method_title(name: str) -> str:
 
 
 def group_title(group: str | None) -> str:
-    return "all the rest" if group is None else group or "(none)"
+    return "all the rest" if group is None else group
 
 
 def upper_first(text: str) -> str:

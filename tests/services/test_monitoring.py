@@ -31,6 +31,12 @@ from tests.web.served import fetch_json
 
 FIRST_DAY, MID_MARCH = dt.date(2015, 1, 1), dt.date(2020, 3, 13)
 VARIABLES = {"ticker": "LOSS", "book": "desk", "level": "0.99", "side": "long", "__rate_interval": "10m"}
+CONFIG = MonitorConfig(
+    horizon=2,
+    benchmarks=(("desk", "LOSS"),),
+    scenarios=("small=LOSS=-10%", "large=LOSS=-50%"),
+    limits=("desk:var:0.99=10/20", "desk:stress:small=90%/100%", "desk:stress:large=90%/100%"),
+)
 
 
 class Webhook(LocalHttpService):
@@ -68,7 +74,7 @@ def answer(prometheus, target, **variables):
 def desk(start_for_module, kafka_server, redis_server, market_data):
     start = start_for_module
     kafka = KafkaConnection(kafka_server.address, f"test-{uuid.uuid4().hex[:8]}.tailwatch.")
-    group = Group(start, kafka, redis_server.url, MonitorConfig(limits=("desk:var:0.99=10/20",)))
+    group = Group(start, kafka, redis_server.url, CONFIG)
     worker = group.add_worker(wait=False)
     webhook = start(Webhook)
     alertmanager = start(LocalAlertmanager, webhook=webhook.url)
@@ -153,6 +159,11 @@ def test_every_panel_has_an_answer(desk):
     ]
     assert queries
     assert not empty
+
+
+def test_each_scenarios_limit_has_its_own_row(desk):
+    (panel,) = [panel for panel in dashboards()["books"]["panels"] if panel["title"] == "Limits"]
+    assert sorted(answer(desk.prometheus, panel["targets"][-1]))[:2] == pytest.approx([0.1, 0.5])
 
 
 def test_every_dashboard_variable_offers_the_value_that_the_panels_were_run_with(desk):

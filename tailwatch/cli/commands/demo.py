@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.embedded import Desk
 
 BATCH = 250
-WARNING, BREACH = 350_000, 450_000
+SCENARIOS = ("february-2018", "crash=SP500=-20%;propagate")
 
 
 @with_model_options
@@ -32,15 +32,19 @@ def command(
     from msgspec.structs import replace
 
     from tailwatch.core.settings import Limit
+    from tailwatch.core.stress import Scenario
     from tailwatch.streams.connectors import BUNDLED_BOOK, FUND_SETTINGS
     from tailwatch.streams.embedded import Desk
     from tailwatch.streams.metrics import Metrics
     from tailwatch.web import run_desk
 
+    level = config.levels[-1]
+    limits = (f"{BUNDLED_BOOK}:var:{level}=350000/450000", f"fund:var:{level}=1.5%/2%")
     config = replace(
         config,
         **FUND_SETTINGS,
-        limits=config.limits or (Limit(BUNDLED_BOOK, "var", config.levels[-1], WARNING, BREACH),),
+        scenarios=config.scenarios or tuple(map(Scenario.parse, SCENARIOS)),
+        limits=config.limits or tuple(map(Limit.parse, limits)),
     )
 
     def feed(url: str, stop: threading.Event) -> None:

@@ -73,5 +73,5 @@ def command(
     if as_json:
         print_json(answer)
     else:
-        print_answer(answer)
+        print_answer(question, answer)
     print_warnings(answer)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
-    from tailwatch.portfolio.whatif.answer import Answer, BookRisk
+    from tailwatch.portfolio.whatif.answer import Answer, BookRisk, PositionProfit
     from tailwatch.portfolio.whatif.question import Question
     from tailwatch.portfolio.whatif.trial import Trial
 else:
