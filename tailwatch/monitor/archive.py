@@ -18,7 +18,7 @@ _BLOCKS = -(-ARCHIVED_CLOSES // BLOCK_ROWS) + 1
 ARCHIVE_PARTS = tuple(f"archive.{place}" for place in range(_BLOCKS))
 
 
-class Archive:
+class ReturnArchive:
     """`count` is how many rows were ever added. `blocks` is replaced at each change, never changed."""
 
     __slots__ = ("_unwritten", "blocks", "count")

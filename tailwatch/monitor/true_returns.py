@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tailwatch.core.records import ROLLBACK_ROWS, Archived, OccasionalRecord, Records
 from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.table import RETURN_DAYS, Series
-from tailwatch.monitor.archive import BLOCK_ROWS, ROW, Archive, set_moves
+from tailwatch.monitor.archive import BLOCK_ROWS, ROW, ReturnArchive, set_moves
 from tailwatch.monitor.left_out import true_moves
 
 FULL_ROW = np.dtype([("day", "<i4"), ("move", "<f8")])
@@ -28,7 +28,7 @@ class TrueReturns:
 
     def __init__(self, card: Scorecard, stored: Archived | None, records: Records) -> None:
         stored = stored or Archived()
-        self._card, self.archive = card, Archive(stored.count, records)
+        self._card, self.archive = card, ReturnArchive(stored.count, records)
         self.end, self.exact_from = stored.end, stored.exact_from
         self.gaps: tuple[tuple[int, int], ...] = ()
         self.settled: tuple[tuple[int, float], ...] = ()
@@ -78,7 +78,8 @@ class TrueReturns:
         if len(self.gaps) > _MOST_NOTES or len(self.settled) > _MOST_NOTES + len(self._card.suspects):
             self.archive_up_to(self._card.returns.end)
         elif self.end < oldest:
-            self.archive_up_to(oldest + BLOCK_ROWS // 2)
+            room = -(self.archive.count + oldest - self.end) % BLOCK_ROWS  # a full block is written only once
+            self.archive_up_to(oldest + room)
 
     def archive_up_to(self, end: int, card: Scorecard | None = None) -> None:
         """It leaves the returns that a restatement could still change."""

@@ -85,3 +85,11 @@ def test_it_can_be_posted_and_printed(cli, files):
     event = f'[{{"book": "firm", "date": "{ACTUAL.date}", "pnl": -125}}]'
     assert messages_in(TEXT.encode(), DEFAULTS)[0] == messages_in(event.encode(), DEFAULTS)[0] == [ACTUAL]
     assert cli("read", files[2]).out.splitlines() == TEXT.splitlines()
+
+
+def test_serve_takes_the_file_and_warns_of_a_row_that_it_rejects(cli, files, tmp_path, taken, monkeypatch):
+    monkeypatch.setattr(tailwatch.web, "run_desk", lambda *_, **__: None, raising=False)
+    later = dt.datetime.now(dt.UTC).date() + dt.timedelta(9)
+    files[2].write_text(f"{TEXT}firm,{later},1\n")
+    outcome = cli("serve", "--data", tmp_path / "desk", "--positions", files[1], "--actual-pnl", files[2])
+    assert (outcome.status, f"{later} is in the future" in outcome.err, taken) == (0, True, [ACTUAL])
