@@ -17,6 +17,7 @@ from tailwatch.models.kernels.compiler import (
     kernel,
     shared,
 )
+from tailwatch.models.kernels.elementary import exp, fused, log
 from tailwatch.models.kernels.layout import MEAN, SIGMA
 from tailwatch.models.kernels.special import scipy_function
 from tailwatch.models.kernels.vectors import dot, fill, local_reals, total

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from tailwatch.core.events import BookFigures, BookForecast
+from tailwatch.core.events import BookFigures, BookForecast, encode
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import Checkpoint, PendingForecast, Records
 from tailwatch.core.scorecard import expire_severe_violations, listed
@@ -189,6 +189,8 @@ class Book(Subject):
         closed = [] if pnl is None else [e for key, e in then.items() if key not in now.exposures]
         scored = names_in(closed, day)  # they are in the profit
         missing = sorted({*now.unpriced, *(n for n in {*names, *scored} if self.market[n].lacks(date))})
+        stress = tuple(stress_of(scenario, now, found.scenarios) for scenario in config.scenarios)
+        groups = breakdown(now.lots, rows, risk)
         figure = BookForecast(
             id=event_id("book_forecast", self.name, date, revision),
             book=self.name,
@@ -205,15 +207,15 @@ class Book(Subject):
             levels=tuple(
                 BookFigures(at, *pair, own, change, **more) for at, pair, own, change, more in columns
             ),
-            positions=contributions(rows, risk, trades),
+            positions=contributions(rows, risk, trades, len(encode((stress, groups)))),
             scored_pnl=pnl,
             notes=_shortened(notes, LISTED_NOTES),
             reconciled=not now.doubts,
             method=config.book_method,
             horizon=config.horizon,
             benchmark=self.benchmark,
-            stress=tuple(stress_of(scenario, now, found.scenarios) for scenario in config.scenarios),
-            breakdown=breakdown(now.lots, rows, risk),
+            stress=stress,
+            breakdown=groups,
         )
         trace(figure, found)
         return Forecasted(figure, kept, found)

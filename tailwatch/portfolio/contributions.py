@@ -11,24 +11,34 @@ from tailwatch.portfolio.risk import Risk, Trades
 from tailwatch.portfolio.valuation import Exposure, ValuedLot
 
 EVENT_BYTES = 800_000  # Kafka's default limit is about a megabyte
+_USUALLY_TAKEN, _ADVICE_BYTES, _ALWAYS_ADVISED = 50_000, 135, 500
 MOST_GROUPS, MOST_TAGS = 40, 10
 UNTAGGED, THE_REST = "(none)", "(others)"
 
 
-def contributions(held: list[tuple[int, Exposure]], risk: Risk, trades: Trades) -> tuple[Contribution, ...]:
-    """`held` pairs each exposure with its column."""
+def contributions(
+    held: list[tuple[int, Exposure]], risk: Risk, trades: Trades, taken: int
+) -> tuple[Contribution, ...]:
+    """`held` pairs each exposure with its column. `taken` is the bytes of the event's other lists."""
     var, es = (list(zip(*parts.tolist(), strict=True)) for parts in (risk.var_parts, risk.es_parts))
     without, best, after = (each.tolist() for each in trades)
-    most = EVENT_BYTES // (290 + 45 * len(risk.var))
+    room, each_takes = EVENT_BYTES - max(taken - _USUALLY_TAKEN, 0), 150 + 50 * len(risk.var)
+    most, most_advised = (
+        room // each_takes,
+        max(room - each_takes * len(held), 0) // _ADVICE_BYTES + _ALWAYS_ADVISED,
+    )
     rest: list[tuple[int, Exposure]] = []
-    if len(held) > most:
+    unadvised: set[int] = set()
+    if len(held) > min(most, most_advised):
         by_size = sorted(held, key=lambda item: -abs(var[item[0]][-1]))
         held, rest = sorted(by_size[:most], key=lambda item: item[0]), by_size[most:]
+        unadvised = {column for column, _ in by_size[most_advised:]}
     parts = [
-        Contribution(
+        Contribution(e.ticker, e.quantity, e.value, var[n], es[n], e.type)
+        if n in unadvised or not (e.size and e.notional)
+        else Contribution(
             *(e.ticker, e.quantity, e.value, var[n], es[n], e.type),
-            var[n][-1] / e.notional if e.notional else None,
-            *(without[n], best[n] * e.quantity / e.size if e.size else None, after[n]),
+            *(var[n][-1] / e.notional, without[n], best[n] * e.quantity / e.size, after[n]),
         )
         for n, e in held
     ]
@@ -47,9 +57,10 @@ def breakdown(
     """Lots that net into one position share its part by their sizes."""
     if not lots:
         return ()
-    places = {exposure.key: (column, exposure.size or math.inf) for column, exposure in held}
-    columns, sizes = zip(*(places[lot.key] for lot in lots), strict=True)
-    shares = np.array([lot.size for lot in lots]) / sizes
+    places = {(exposure.ticker, exposure.route, exposure.contract): column for column, exposure in held}
+    columns, sizes = np.array([places[lot.key] for lot in lots]), np.array([lot.size for lot in lots])
+    net = np.bincount(columns, sizes)[columns]
+    shares = np.divide(sizes, net, np.zeros(sizes.size), where=net != 0)
     table = np.vstack(
         [[lot.value for lot in lots], np.vstack([risk.var_parts, risk.es_parts])[:, columns] * shares]
     )
@@ -70,8 +81,8 @@ def breakdown(
 def _subtotals(by: str, groups: list[str], table: np.ndarray) -> list[Subtotal]:
     """The largest first. `table` has a column for each lot: its value, its parts of VaR, then of ES."""
     numbers = {group: number for number, group in enumerate(sorted(set(groups)))}
-    sums, levels = np.zeros((len(numbers), len(table))), len(table) // 2
-    np.add.at(sums, [numbers[group] for group in groups], table.T)
+    places, levels = np.array([numbers[group] for group in groups]), len(table) // 2
+    sums = np.column_stack([np.bincount(places, row) for row in table])
     rows = sorted(zip(numbers, sums.tolist(), strict=True), key=lambda row: -abs(row[1][levels]))
     if len(rows) > MOST_GROUPS:
         rows[MOST_GROUPS - 1 :] = [

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 import msgspec
 import numpy as np
@@ -31,10 +31,7 @@ class Timeline(Generic[Dated]):
         self.updates: list[Dated] = [msgspec.msgpack.decode(data, type=kind) for data in stored]
         self._dates = [update.date for update in self.updates]
         self._changes: dict[dt.date, Dated | None] = {}
-
-    @property
-    def last_date(self) -> dt.date:
-        return self._dates[-1] if self._dates else dt.date.min
+        self.last_date = self._dates[-1] if self._dates else dt.date.min
 
     @property
     def is_restating(self) -> bool:
@@ -43,7 +40,7 @@ class Timeline(Generic[Dated]):
 
     def at(self, date: dt.date) -> Dated | None:
         """The latest update up to the date."""
-        count = bisect_right(self._dates, date)
+        count = len(self._dates) if date >= self.last_date else bisect_right(self._dates, date)
         return self.updates[count - 1] if count else None
 
     def first_date_from(self, date: dt.date) -> dt.date | None:
@@ -59,7 +56,7 @@ class Timeline(Generic[Dated]):
             self._drop(slice(bisect_left(self._dates, update.date), None))
         self.updates.append(update)
         self._dates.append(update.date)
-        self._changes[update.date] = update
+        self._changes[update.date], self.last_date = update, update.date
 
     def forget_before(self, date: dt.date) -> None:
         """The last update stays, so that a repeat of it is recognised."""
@@ -77,9 +74,10 @@ class Timeline(Generic[Dated]):
     def _drop(self, places: slice) -> None:
         self._changes.update(dict.fromkeys(self._dates[places]))
         del self.updates[places], self._dates[places]
+        self.last_date = self._dates[-1] if self._dates else dt.date.min
 
 
-class ByDay(NamedTuple):
+class ByDay(msgspec.Struct, frozen=True, gc=False):
     """A value for each calendar day from `first` to `last`, as ordinals: NaN where there was no return.
 
     `is_mature` says that the series has left warm-up.
@@ -112,13 +110,14 @@ class PriceFactor(Timeline[MarketUpdate]):
 
     def has_reached(self, date: dt.date) -> bool:
         """Whether every close up to the date has come."""
-        if not self.updates or self.is_restating:
+        if not self.updates or (last := self.updates[-1]).date < last.latest:
             return False
-        last = self.updates[-1]
         return last.date >= date or (last.next_session or date) > date
 
     def lacks(self, date: dt.date) -> bool:
         """Whether a close that was due by the date is not there."""
+        if date == self.last_date:
+            return False
         update = self.at(date)
         if update is None or update.date == date:
             return update is None
@@ -176,6 +175,11 @@ class PriceFactor(Timeline[MarketUpdate]):
         known, start = self._residuals, None
         if known and known.last == date.toordinal():
             return known
+        if known and date == self.last_date and len(self.updates) > 1:
+            before, update = self.updates[-2:]
+            if known.last == before.date.toordinal() and not update.residuals:  # the usual case: one more day
+                self._residuals = _extended(known, update, before.forecast)
+                return self._residuals
         place = bisect_right(self._dates, date) - 1
         if known and known.last <= date.toordinal():
             start = bisect_right(self._dates, dt.date.fromordinal(known.last))
@@ -215,6 +219,8 @@ class Market(dict[str, PriceFactor]):
     def __init__(self, config: MonitorConfig, factors: dict[str, PriceFactor]) -> None:
         super().__init__(factors)
         self.config, self.rates = config, config.rates
+        self.newest = self.latest_date() or dt.date.min
+        """No close is later."""
         self.absolute: set[str] = set()
         self.yields: set[str] = set()
         self.curves: dict[str, dict[str, float]] = {}
@@ -230,6 +236,7 @@ class Market(dict[str, PriceFactor]):
 
     def add(self, update: MarketUpdate) -> None:
         self[update.ticker].add(update)
+        self.newest = max(self.newest, update.date)
         self._note_kind(update)
 
     def latest_date(self) -> dt.date | None:

@@ -35,8 +35,11 @@ def _members_of(book: Book, holdings: Holdings, previous: dt.date, date: dt.date
 def next_date(book: Book) -> dt.date | None:
     """The book's next date, if a close of it has come. Cash at home has only the dates of its own changes."""
     market, held = book.market, book.holdings.at(book.date)
-    tomorrow = book.date + _DAY
-    dates = {market[name].first_date_from(tomorrow) for name in _date_givers(book, book.date)}
+    tomorrow, dates = book.date + _DAY, set[dt.date | None]()
+    for name in _date_givers(book, book.date) if market.newest >= tomorrow else ():
+        if (date := market[name].first_date_from(tomorrow)) == tomorrow:
+            return date
+        dates.add(date)
     dates |= {market[name].first_date_from(start) for name, start in held.later}
     if (change := book.holdings.next_change(book.date)) and book.holdings.at(change).not_shares:
         names = _date_givers(book, change)

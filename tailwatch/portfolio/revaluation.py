@@ -65,8 +65,10 @@ def moves_of(day: MarketDay, days: int, names: Sequence[str], table: NDArray[Any
 def profit(exposures: Sequence[Exposure], start: MarketDay, end: MarketDay) -> float:
     """Hypothetical profit and loss: what the positions of one date have made by another, dividends too."""
 
+    market, first, last = start.market, start.date, end.date
+
     def move(ticker: str) -> float:
-        return sum(map(true_return, start.market[ticker].between(start.date, end.date)))
+        return sum(map(true_return, market[ticker].between(first, last)))
 
     gains = {
         row: gain

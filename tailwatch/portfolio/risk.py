@@ -13,6 +13,7 @@ from tailwatch.models import EmpiricalDistribution
 from tailwatch.models.kernels import COUNT, MATRIX, NOTHING, VECTOR, entry
 
 _NEIGHBOURS = 0.005  # of the scenarios, on each side of the quantile: one alone makes erratic contributions
+_BLOCK = 64
 _HEDGE_MULTIPLES = (0.6, 1.0, 1.4)
 
 
@@ -134,14 +135,17 @@ def _ranked_after_trades(
         for column in range(trades.shape[1]):
             worst[:] = math.inf
             trade, gains = trades[row, column], growth[row]
-            for scenario in range(profits.size):
-                profit = profits[scenario] + trade * gains[scenario]
-                if profit < worst[above]:
-                    place = above
-                    while place > 0 and worst[place - 1] > profit:
-                        worst[place] = worst[place - 1]
-                        place -= 1
-                    worst[place] = profit
+            for start in range(0, profits.size, _BLOCK):
+                block, of_block, bar, count = profits[start:][:_BLOCK], gains[start:], worst[above], 0
+                for scenario in range(block.size):  # this loop uses vector instructions
+                    count += block[scenario] + trade * of_block[scenario] < bar
+                for scenario in range(block.size if count else 0):
+                    profit, place = block[scenario] + trade * of_block[scenario], above
+                    if profit < worst[above]:
+                        while place > 0 and worst[place - 1] > profit:
+                            worst[place] = worst[place - 1]
+                            place -= 1
+                        worst[place] = profit
             lower[row, column], upper[row, column] = worst[below], worst[above]
 
 

@@ -128,12 +128,15 @@ def _rough_risks(
     for exposure in exposures:
         if exposure.model is None:
             sizes[exposure.ticker] += abs(exposure.size)
-        else:
-            for name, gain in exposure.model.factors(day).items():
-                sizes[name] += abs(exposure.size * gain)
+        elif names := exposure.model.series(day):
+            sizes[names[0]] += abs(exposure.size * exposure.model.rough_gain(day))
         for rate, _ in exposure.route:
             sizes[rate] += abs(exposure.value)
     risks = {name: sizes[name] * volatility for name, volatility in volatilities.items()}
+    for points in day.market.curves.values():  # a curve's risk is that of all its yields alike
+        names = tuple(name for name in points if name in risks)
+        size = sum(sizes[name] for name in names)
+        risks |= {name: size * volatilities[name] / len(names) for name in names}
     for name, proxy in proxies.items():  # so that the proxy's longer history is used
         risks[proxy] += risks.get(name, 0.0)
     return np.array(list(risks.values()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import cast
 
 import msgspec
 
@@ -40,7 +40,7 @@ class Exposure(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
         return self.ticker, self.route, self.contract
 
 
-class ValuedLot(NamedTuple):
+class ValuedLot(msgspec.Struct, frozen=True, gc=False):
     """One lot's share of the exposure with this `key`. `currency` is that of its price."""
 
     held: Instrument
@@ -77,14 +77,10 @@ class Valuation:
 
     def add(self, held: Instrument, quote: Quote, route: Route, scale: float, currency: str | None) -> None:
         quantity = held.quantity * quote.split
-        value, size, notional = (
-            quantity * (scale * quote.value),
-            quantity * (scale * quote.size),
-            quote.notional,
-        )
-        if not max(abs(quantity), abs(value), abs(size)) < LARGEST_VALUE:
+        value, size = quantity * (scale * quote.value), quantity * (scale * quote.size)
+        if not (abs(quantity) < LARGEST_VALUE and abs(value) + abs(size) < LARGEST_VALUE):
             raise UnvaluedError(held.ticker, "is too large to value")
-        notional = quantity * (scale * notional)
+        notional = quantity * (scale * quote.notional)
         key = (held.ticker, route, held.contract)
         self.lots.append(ValuedLot(held, key, size, value, currency))
         if known := self.exposures.get(key):
@@ -93,9 +89,9 @@ class Valuation:
             known.size += size
             known.notional += notional
         else:
+            kind, model = held.terms.type, cast("StoredModel | None", quote.model)
             self.exposures[key] = Exposure(
-                *(held.ticker, route, quantity, value, size, notional),
-                *(held.terms.type, held.contract, quote.model),  # type: ignore[arg-type]
+                held.ticker, route, quantity, value, size, notional, kind, held.contract, model
             )
 
 
@@ -107,10 +103,10 @@ def value_positions(
     day.futures = frozenset(held.ticker for held in positions if held.terms.type == "future")
     codes, found.assumptions = price_currencies(positions, day, base)
     conversions: dict[str | None, tuple[Route, float]] = {}
+    currencies = {code: currency_of(code)[0] or base for code in set(codes)}
     for held, code in zip(positions, codes, strict=True):
         try:
-            currency = currency_of(code)[0] or base
-            quote = held.quote(day, currency)
+            quote = held.quote(day, currency := currencies[code])
             route, rate = conversions.get(code) or conversions.setdefault(code, _conversion(code, base, day))
             finding = reconcile(held, quote, code, route, day, ratios)
             found.add(held, quote, route, rate * finding.scale, currency)
@@ -147,6 +143,7 @@ def _conversion(code: str | None, base: str | None, day: MarketDay) -> tuple[Rou
 def names_in(exposures: Sequence[Exposure], day: MarketDay) -> list[str]:
     """The series that move them, each once."""
     names = [e.ticker for e in exposures if e.model is None]
-    names += (name for e in exposures if e.model for name in e.model.factors(day))
+    for found in dict.fromkeys(e.model.series(day) for e in exposures if e.model):
+        names += found
     names += sorted({rate for route in {e.route for e in exposures} for rate, _ in route})
     return list(dict.fromkeys(names))

@@ -27,6 +27,7 @@ PARTS = (
     "processes",
     "memory",
     "books",
+    "many_books",
 )
 SECONDS_FOR_A_PART, SECONDS_FOR_ALL = 900, 2400
 

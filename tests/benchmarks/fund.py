@@ -29,12 +29,12 @@ def updates(stocks, days, random):
     """
     sources = [prices[-SCENARIOS - days - 30 :] for prices in list(stocks.values())[:SOURCES]]
     dates = [price.date for price in sources[0]]
-    sent = [_sent_for(prices, days) for prices in sources]
+    sent = [sent_for(prices, days) for prices in sources]
     named = {f"T{n}": sent[n % SOURCES] for n in range(COUNTS["equity"] + COUNTS["future"])}
     named |= dict(zip((*SETTINGS.rates, "VOL"), sent, strict=False))
     for point in SETTINGS.curve_points:
         levels = 4 + np.cumsum(random.normal(0, 0.03, len(dates)))
-        named[point] = _sent_for(
+        named[point] = sent_for(
             [Price(point, *row) for row in zip(dates, levels.tolist(), strict=True)], days
         )
     rounds = [[replace(each[day], ticker=name) for name, each in named.items()] for day in range(days + 1)]
@@ -45,9 +45,9 @@ def updates(stocks, days, random):
     return rounds
 
 
-def _sent_for(prices, days):
+def sent_for(prices, days, horizon=1):
     inputs = [*prices[:-days], Position("any", prices[0].ticker, 1), *prices[-days:]]
-    events = Monitor(MonitorConfig(absolute=("USD:*",))).step(inputs)
+    events = Monitor(MonitorConfig(absolute=("USD:*",), horizon=horizon)).step(inputs)
     found = [event for event in events if isinstance(event, MarketUpdate)]
     first, *later = found[-days - 1 :]
     if not first.residuals:  # a yield is followed from its first close

@@ -98,7 +98,7 @@ def test_the_price_part_of_a_change_is_the_change_in_value():
 
 
 def test_a_very_large_book_lists_the_largest_positions_and_sums_the_rest(monkeypatch):
-    monkeypatch.setattr(contributions, "EVENT_BYTES", 800)
+    monkeypatch.setattr(contributions, "EVENT_BYTES", 500)
     events = run([*book(A=1, B=1000, C=2, D=500), *market(*"ABCD", closes=252)])
     forecast = list(figures(events).values())[-1]
     assert [position.ticker for position in forecast.positions] == ["B", "D", None]

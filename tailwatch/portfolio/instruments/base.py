@@ -3,7 +3,7 @@
 import copy
 import datetime as dt
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import msgspec
 from numpy.typing import NDArray
@@ -16,9 +16,13 @@ from tailwatch.portfolio.market_day import MarketDay, Moves
 class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """How an instrument that does not simply follow its own ticker is revalued, as of one date."""
 
-    def factors(self, day: MarketDay) -> dict[str, float]:
-        """The series that move it, each with a rough gain for a move of 1. It only ranks them."""
+    def series(self, day: MarketDay) -> tuple[str, ...]:
+        """Those that move it."""
         raise NotImplementedError
+
+    def rough_gain(self, day: MarketDay) -> float:
+        """For a move of 1 in the first of its series. It only ranks the series."""
+        return 1.0
 
     @classmethod
     def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:
@@ -30,7 +34,7 @@ class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return None
 
 
-class Quote(NamedTuple):
+class Quote(msgspec.Struct, frozen=True, gc=False):
     """The worth of a quantity of 1, in the currency of its price.
 
     Its profit in a scenario is `size` times a gain: that of its `model`, or else its ticker's own move.

@@ -7,30 +7,62 @@
 
 import math
 
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
+
 from tailwatch.backtest import Floats
-from tailwatch.models.kernels import INTEGERS, MATRIX, NOTHING, REAL, VECTOR, Ints, entry, shared
+from tailwatch.models.kernels import (
+    INTEGERS,
+    MATRIX,
+    NOTHING,
+    REAL,
+    VECTOR,
+    Ints,
+    entry,
+    exp,
+    exposed,
+    fused,
+    inlined,
+    log,
+)
 
 LARGEST_DEVIATION = 10.0
+_TINY, _DEGREE = 1e-100, 20
+# N(−x) exp(x² / 2) for x ≥ 0, to 1e-13, as a polynomial in (x − 4) / (x + 4). A loop that calls erfc cannot
+# use vector instructions, and takes several times as long.
+_TAIL_CURVE = Chebyshev.interpolate(lambda t: erfcx(4 * (1 + t) / (1 - t) / math.sqrt(2)) / 2, _DEGREE)
+_TAIL = _TAIL_CURVE.convert(kind=Polynomial).coef[::-1].copy()
 
 
-@shared
-def black(sign: float, forward: float, strike: float, deviation: float) -> float:
-    if deviation <= 0 or forward <= 0:
-        return max(sign * (forward - strike), 0.0)
-    d = math.log(forward / strike) / deviation + deviation / 2
-    scale = -sign / math.sqrt(2)
-    return sign / 2 * (forward * math.erfc(scale * d) - strike * math.erfc(scale * (d - deviation)))
+@inlined
+def _normal_cdf(x: float) -> float:
+    t, tail = (abs(x) - 4) / (abs(x) + 4), 0.0
+    for power in range(_DEGREE + 1):
+        tail = fused(tail, t, _TAIL[power])
+    tail *= exp(-x * x / 2)
+    return tail if x < 0 else 1 - tail
+
+
+@inlined
+def _black(sign: float, forward: float, strike: float, deviation: float) -> float:
+    """With no deviation, or a forward below zero, it comes to the exercise value."""
+    deviation = max(deviation, _TINY)
+    d = log(max(forward / strike, _TINY)) / deviation + deviation / 2
+    return sign * (forward * _normal_cdf(sign * d) - strike * _normal_cdf(sign * (d - deviation)))
+
+
+black = exposed(_black, REAL(REAL, REAL, REAL, REAL), brief=True)
 
 
 @entry(REAL(REAL, REAL, REAL, REAL), brief=True)
 def implied_deviation(sign: float, forward: float, strike: float, value: float) -> float:
     """By bisection, which cannot fail. 0 for a value that is no more than the option would pay now."""
-    if value <= black(sign, forward, strike, 0.0):
+    if value <= _black(sign, forward, strike, 0.0):
         return 0.0
     low, high = 0.0, LARGEST_DEVIATION
     for _ in range(50):
         middle = (low + high) / 2
-        low, high = (middle, high) if black(sign, forward, strike, middle) < value else (low, middle)
+        low, high = (middle, high) if _black(sign, forward, strike, middle) < value else (low, middle)
     return (low + high) / 2
 
 
@@ -51,8 +83,10 @@ def black_values(
     Its forward is `lines[0] + lines[1] ×` a row of `prices`, and a row of `vols` scales its deviation.
     """
     for option in range(out.shape[0]):
-        price, vol = prices[price_rows[option]], vols[vol_rows[option]]
-        for scenario in range(out.shape[1]):
-            forward = lines[option, 0] + lines[option, 1] * price[scenario]
-            deviation = deviations[option] * vol[scenario]
-            out[option, scenario] = black(signs[option], forward, strikes[option], deviation)
+        price, vol, values = prices[price_rows[option]], vols[vol_rows[option]], out[option]
+        sign, strike, deviation = signs[option], strikes[option], deviations[option]
+        start, slope = lines[option]
+        for scenario in range(values.size):
+            values[scenario] = _black(
+                sign, start + slope * price[scenario], strike, deviation * vol[scenario]
+            )

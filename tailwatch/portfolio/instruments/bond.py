@@ -49,10 +49,11 @@ class BondModel(PricingModel, tag="bond", frozen=True):
         terms = self.on_curve(day)
         return value_of_payments()(*terms, terms[-1], self.spread, np.zeros(terms[2].size))
 
-    def factors(self, day: MarketDay) -> dict[str, float]:
-        names = curve.names if (curve := day.curve(self.currency)) else ()
-        duration = (self.maturity - day.date).days / DAYS_IN_A_YEAR
-        return dict.fromkeys(names, duration / 100 / (len(names) or 1))
+    def series(self, day: MarketDay) -> tuple[str, ...]:
+        return curve.names if (curve := day.curve(self.currency)) else ()
+
+    def rough_gain(self, day: MarketDay) -> float:
+        return (self.maturity - day.date).days / DAYS_IN_A_YEAR / 100
 
     @classmethod
     def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:

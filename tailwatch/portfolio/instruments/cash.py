@@ -12,8 +12,8 @@ from tailwatch.portfolio.market_day import MarketDay, Moves
 
 
 class CashModel(PricingModel, tag="cash", frozen=True):
-    def factors(self, day: MarketDay) -> dict[str, float]:
-        return {}
+    def series(self, day: MarketDay) -> tuple[str, ...]:
+        return ()
 
     @classmethod
     def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:

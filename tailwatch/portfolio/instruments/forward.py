@@ -15,8 +15,8 @@ from tailwatch.portfolio.market_day import MarketDay, Moves, Route, UnvaluedErro
 class ForwardModel(PricingModel, tag="fx_forward", frozen=True):
     route: Route
 
-    def factors(self, day: MarketDay) -> dict[str, float]:
-        return {rate: 1.0 for rate, _ in self.route}
+    def series(self, day: MarketDay) -> tuple[str, ...]:
+        return tuple(rate for rate, _ in self.route)
 
     @classmethod
     def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:

@@ -42,11 +42,13 @@ class OptionModel(PricingModel, tag="option", frozen=True):
 
     def price(self) -> float:
         growth, root, discount = self.after(0)
-        return discount * black(self.sign, self.spot * growth, self.strike, self.vol * root)
+        return discount * black()(self.sign, self.spot * growth, self.strike, self.vol * root)
 
-    def factors(self, day: MarketDay) -> dict[str, float]:
-        gain = (1.0 if self.underlying in day.market.absolute else self.spot) / self.strike
-        return {self.underlying: gain} | ({self.vol_index: 0.0} if self.vol_index else {})
+    def series(self, day: MarketDay) -> tuple[str, ...]:
+        return (self.underlying, self.vol_index) if self.vol_index else (self.underlying,)
+
+    def rough_gain(self, day: MarketDay) -> float:
+        return (1.0 if self.underlying in day.market.absolute else self.spot) / self.strike
 
     @classmethod
     def gains(cls, models: list[Self], moves: Moves) -> NDArray[Any]:
@@ -115,7 +117,7 @@ class Option(Instrument):
         if self.lacks or not day.at(self.subject):
             return ""
         model = self._model(day, None)
-        if not black(model.sign, model.spot, model.strike, 0.0):
+        if model.sign * (model.spot - model.strike) <= 0:
             return " It was out of the money."
         return " It was in the money: send the cash or the shares that it gave."
 
