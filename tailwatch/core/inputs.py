@@ -165,7 +165,9 @@ class Position(msgspec.Struct, frozen=True, omit_defaults=True, eq=False):
 
     def other_tickers(self) -> list[str]:
         """Those whose closes it needs, beside its own."""
-        return list(dict.fromkeys(filter(None, (self.underlying, self.vol_index, self.proxy))))
+        pair, space, _ = self.ticker.partition(" ")
+        rate = pair if space and self.type == "fx_forward" else None
+        return list(dict.fromkeys(filter(None, (self.underlying, self.vol_index, self.proxy, rate))))
 
     def follows(self) -> list[Follow]:
         books = {name: self.book if name == self.vol_index else None for name in self.other_tickers()}

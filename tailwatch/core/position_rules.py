@@ -22,7 +22,7 @@ MAX_QUANTITY = 1e18
 MAX_GROUP_SIZE = 1_000_000
 MAX_IMPLIED_VOL = 5.0
 MAX_COUPON = 100.0
-_PAIR = re.compile(r"([A-Za-z]{3})/?(?!\1)[A-Za-z]{3}(=X)?")
+_PAIR = re.compile(r"([A-Za-z]{3})/?(?!\1)[A-Za-z]{3}(=X)?( .*)?")
 
 
 def position_flaw(position: Position) -> str | None:

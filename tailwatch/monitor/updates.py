@@ -16,7 +16,7 @@ from tailwatch.core.position_rules import actual_pnl_flaw, position_flaw
 from tailwatch.core.records import LEFT_OUT, Membership, Records
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import ActualUpdate, MarketUpdate, PositionUpdate, ReturnUpdate, TickerHistory
-from tailwatch.models import Dynamics, jumps, standardized_residuals
+from tailwatch.models import Dynamics, standardized_residuals
 from tailwatch.monitor import forecasting, level_jumps, splits
 from tailwatch.monitor.left_out import price_correction
 from tailwatch.monitor.price_history import close_at
@@ -26,7 +26,6 @@ from tailwatch.monitor.true_returns import FULL_ROW
 
 RESIDUALS_EVERY = 60
 """A ticker that has gone this many closes without a fit sends its residuals anyway."""
-_DAYS_TO_RULE = jumps.DAYS_TO_SETTLE_LARGE + 2
 
 
 def send_updates(ticker: Ticker, events: list[Event]) -> None:
@@ -86,8 +85,6 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
     card, residuals, early_returns, days = ticker.scorecard, b"", b"", b""
     fitted_on = ticker.fit.date or card.date
     is_overdue = card.days % RESIDUALS_EVERY == 0 and (card.date - fitted_on).days > 2 * RESIDUALS_EVERY
-    # A ruling puts a held close into the model, and so changes the residuals since.
-    is_overdue |= bool(card.suspects) and card.days - card.suspects[-1].day_number <= _DAYS_TO_RULE
     if (is_overdue or card.date in (fitted_on, membership.since)) and ticker.model:
         residuals = standardized_residuals(ticker.model, card.window()).astype("<f4").tobytes()
         days = ticker.window_days().tobytes() if residuals else b""

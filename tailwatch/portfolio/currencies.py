@@ -39,7 +39,7 @@ def price_currencies(
 
 def _is_same_currency(named: str, code: str | None, held: Instrument) -> bool:
     """Closes that say that they are pence are pence, though the position says pounds."""
-    return currency_of(named) == (currency_of(code)[0], 0.01) and held.terms.type == "equity"
+    return currency_of(named) == (currency_of(code)[0], 0.01) and held.terms.type in ("equity", "option")
 
 
 def base_among(codes: Sequence[str | None]) -> str | None:

@@ -80,13 +80,14 @@ class Timeline(Generic[Dated]):
 class ByDay(msgspec.Struct, frozen=True, gc=False):
     """A value for each calendar day from `first` to `last`, as ordinals: NaN where there was no return.
 
-    `is_mature` says that the series has left warm-up.
+    `is_mature` says that the series has left warm-up, and `fitted` is the day of its last fit.
     """
 
     first: int
     last: int
     values: NDArray[np.float32]
     is_mature: bool = True
+    fitted: int = 0
 
 
 class PriceFactor(Timeline[MarketUpdate]):
@@ -156,6 +157,18 @@ class PriceFactor(Timeline[MarketUpdate]):
             )
         return self._rows[1]
 
+    def worked_back_to(self, date: dt.date) -> MarketUpdate | None:
+        """The oldest update that is kept, with the close of an earlier date in the shares of its own."""
+        if not self.updates:
+            return None
+        first = self.updates[0]
+        rows = self.rows_at(first.date)
+        if not (count := int(rows["day"].searchsorted(date.toordinal(), "right"))):
+            return None
+        move = math.fsum(rows["move"][count:].tolist())
+        close = first.close - move if first.absolute else first.close * math.exp(min(-move, 100))
+        return msgspec.structs.replace(first, date=dt.date.fromordinal(rows["day"][count - 1]), close=close)
+
     def returns_at(self, date: dt.date) -> ByDay | None:
         """The first row is left out, since a first close has no return."""
         if not (rows := self.rows_at(date)[1:]).size:
@@ -221,6 +234,8 @@ class Market(dict[str, PriceFactor]):
         self.config, self.rates = config, config.rates
         self.newest = self.latest_date() or dt.date.min
         """No close is later."""
+        self.stops_at_last_fit = False
+        """As scenarios did in earlier releases. It is set only to explain a figure of theirs."""
         self.absolute: set[str] = set()
         self.yields: set[str] = set()
         self.curves: dict[str, dict[str, float]] = {}
@@ -274,7 +289,7 @@ def _of_a_fit(update: MarketUpdate, forecast: tuple[float, float] | None) -> ByD
     today, ages = update.date.toordinal(), _ages(update)
     by_day = np.full(ages[0] + 1 + _SPARE_DAYS, np.nan, np.float32)
     by_day[ages[0] - ages] = np.frombuffer(update.residuals, "<f4")
-    known = ByDay(today - int(ages[0]), today, by_day)
+    known = ByDay(today - int(ages[0]), today, by_day, fitted=today)
     return _extended(known, update, forecast) if ages[-1] else known
 
 
@@ -285,7 +300,10 @@ def _extended(known: ByDay, update: MarketUpdate, forecast: tuple[float, float] 
         by_day = np.concatenate([by_day, np.full(lacking + _SPARE_DAYS, np.nan, np.float32)])
     if (move := _seen_move(update)) is not None and forecast:
         by_day[today - first] = min(max((move - forecast[0]) / forecast[1], -1e6), 1e6)
-    return ByDay(first, today, by_day)
+    for date in update.left_out:  # it may have counted while it was held
+        if known.fitted <= date.toordinal() < today:
+            by_day[date.toordinal() - first] = np.nan
+    return ByDay(first, today, by_day, True, known.fitted)
 
 
 def _seen_move(update: MarketUpdate) -> float | None:

@@ -38,6 +38,8 @@ class MarketDay:
         self.market, self.date = market, date
         self.implied: dict[int, float] = {}
         """What instruments have worked out from earlier prices, by their keys: a volatility, a spread."""
+        self.base: str | None = None
+        self._looks_back = False
         self.futures: frozenset[str] = frozenset()
         self._curves: dict[tuple[str | None, dt.date], YieldCurve | None] = {}
 
@@ -46,11 +48,20 @@ class MarketDay:
         other.date = date
         return other
 
+    def looking_back(self, date: dt.date) -> Self:
+        """As `on`, but a close from before books followed its ticker is worked out from its past returns."""
+        other = self.on(date)
+        other._looks_back = True
+        return other
+
     def at(self, ticker: str) -> MarketUpdate | None:
-        return self.market[ticker].at(self.date)
+        update = self.market[ticker].at(self.date)
+        return (
+            self.market[ticker].worked_back_to(self.date) if update is None and self._looks_back else update
+        )
 
     def need(self, ticker: str) -> MarketUpdate:
-        if (update := self.market[ticker].at(self.date)) is None:
+        if (update := self.at(ticker)) is None:
             raise UnvaluedError(ticker, f"lacks a close of {ticker}")
         return update
 

@@ -1,5 +1,6 @@
 """Compares a position's value with its custodian's."""
 
+import datetime as dt
 import math
 from typing import NamedTuple
 
@@ -31,7 +32,15 @@ def reconcile(
     held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay, ratios: dict[int, float]
 ) -> Reconciliation:
     """`ratios` keeps their value over ours, as of each statement's date, and 1 where the two agree."""
-    if held.tolerance is None or not held.terms.market_value:
+    if quote.split != 1 and held.lot.effective == dt.date.min and _is_of_one_day(held):
+        return Reconciliation(
+            note=f"{held} has no date, so it is taken as held before a split of {quote.split:g} for 1. "
+            "Give its date, or pass --date.",
+            doubt="unreconciled",
+        )
+    # A future's market value may be its profit so far.
+    is_comparable = held.tolerance is not None and not (held.terms.type == "future" and held.terms.multiplier)
+    if not (is_comparable and held.terms.market_value):
         return _unchecked(held, code, day)
     if (ratio := ratios.get(held.key)) is None:
         ratio = _ratio(held, quote, code, route, day)
@@ -43,8 +52,6 @@ def reconcile(
         return Reconciliation(
             ratio, f"{held} is taken as worth {ratio:g} times as much, to match its market value."
         )
-    if held.terms.type == "future" and held.terms.multiplier:  # that value may be its profit so far
-        return AGREES
     times = f"{ratio:,.0f}" if abs(ratio) >= 100 else f"{ratio:.3g}"
     return Reconciliation(
         note=f"{held} has a market value of {held.terms.market_value:,.0f}, which is {times} times what "
@@ -53,11 +60,17 @@ def reconcile(
     )
 
 
+def _is_of_one_day(held: Instrument) -> bool:
+    """Whether the row describes a holding as it stood when it was written, whenever that was."""
+    return bool(held.terms.market_value or held.terms.type == "option")
+
+
 def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay) -> float:
     """Exactly 1, or exactly a factor to correct by, where it is near enough to be certain."""
     then, tolerance = held.statement_day(day), UNDATED
     if then:
-        is_same_day = held.lot.dated == then.date and then.close_on_the_day(held.subject) is not None
+        has_close = quote.model is not None or then.close_on_the_day(held.subject) is not None
+        is_same_day = has_close and held.lot.dated == held.lot.effective == then.date
         tolerance = max(held.tolerance or 1.0, 1.0 if is_same_day else OTHER_DAY)
     try:
         rate = (then or day).exchange_rate(route)
@@ -72,13 +85,11 @@ def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: 
     sign = math.copysign(1.0, ours * theirs) if held.lot.quantity > 0 else 1.0  # some write shorts unsigned
     # Their value is in the currency of the price or in the book's. Under one unit, rounding decides it.
     found = [sign * abs(theirs / each) for each in (ours, ours * rate)]
-    factors = [
-        (1.0, tolerance if abs(theirs - ours) >= 1 else math.inf),
-        (0.01, tolerance),
-        (100.0, tolerance),
-    ]
-    if held.terms.type == "future" and not held.terms.multiplier and tolerance < UNDATED:
-        factors += [(float(size), 1.02) for size in CONTRACT_SIZES]
+    factors = [(1.0, tolerance if abs(theirs - ours) >= 1 else math.inf)]
+    if held.terms.type == "future":
+        factors += [(float(size), 1.02) for size in CONTRACT_SIZES if tolerance < UNDATED]
+    elif quote.model is None:  # a model's price may be far from the market's, so it proves no factor
+        factors += [(0.01, tolerance), (100.0, tolerance)]
     for factor, near in factors:
         if any(1 / near <= each / factor <= near for each in found):
             return factor
@@ -87,7 +98,7 @@ def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: 
 
 def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Reconciliation:
     """With no value to go by, it names two usual slips: a hedge with no type, and pence called pounds."""
-    if held.contract:
+    if held.contract and held.terms.type != "option":
         return AGREES
     if held.ticker in day.market.rates:
         return Reconciliation(
@@ -99,7 +110,7 @@ def _unchecked(held: Instrument, code: str | None, day: MarketDay) -> Reconcilia
     usual = held.exchange_currency
     if currency_of(usual) != (code and code.upper(), 0.01) or currency_of(code)[1] != 1:
         return AGREES
-    if day.need(held.ticker).currency:
+    if day.need(held.subject).currency:
         return AGREES
     cents = "pence" if usual == "GBp" else "cents"
     return Reconciliation(

@@ -73,6 +73,7 @@ def profit(exposures: Sequence[Exposure], start: MarketDay, end: MarketDay) -> f
     gains = {
         row: gain
         for row, e in enumerate(exposures)
-        if e.model and (gain := e.model.gain_by_closes(e.ticker, start, end)) is not None
+        if e.model and e.size and (close := end.close_on_the_day(e.ticker)) is not None
+        if (gain := e.model.gain_to_close(close, e.value / e.size, start, end)) is not None
     }
     return math.fsum(profits_from(exposures, start, move, (end.date - start.date).days, gains))

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
@@ -90,7 +91,10 @@ def past_shocks(
     """The last `count` dates, with short histories filled: residuals, or without `forecasts` returns."""
     factors, date = [day.market[name] for name in names], day.date
     histories = [f.returns_at(date) if forecasts is None else f.residuals_at(date) for f in factors]
-    days, table = _aligned(histories, _material(risks, histories), count, date)
+    material = _material(risks, histories)
+    if day.market.stops_at_last_fit and (fitted := max((h.fitted for h in histories if h), default=0)):
+        histories = [history and replace(history, last=min(history.last, fitted)) for history in histories]
+    days, table = _aligned(histories, material, count, date)
     scales = np.tile(np.array([0, 1], np.float32), (len(names), 1)) if forecasts is None else forecasts
     shocks = Shocks(names, days, table, scales, risks, forecasts is None)
     return shocks, fill_short_histories(shocks, day, proxies)

@@ -9,6 +9,7 @@ import msgspec
 from tailwatch.core.inputs import InstrumentType, currency_of
 from tailwatch.portfolio.currencies import price_currencies
 from tailwatch.portfolio.instruments import Instrument, Quote, StoredModel
+from tailwatch.portfolio.lot import digest
 from tailwatch.portfolio.market_day import LARGEST_VALUE, MarketDay, Route, UnvaluedError, route_between
 from tailwatch.portfolio.reconcile import AGREES, reconcile
 
@@ -82,6 +83,8 @@ class Valuation:
             raise UnvaluedError(held.ticker, "is too large to value")
         notional = quantity * (scale * quote.notional)
         key = (held.ticker, route, held.contract)
+        if quote.model and (known := self.exposures.get(key)) and known.model != quote.model:
+            key = (held.ticker, route, digest(held.contract, held.book))  # another volatility or spread
         self.lots.append(ValuedLot(held, key, size, value, currency))
         if known := self.exposures.get(key):
             known.quantity += quantity
@@ -91,7 +94,7 @@ class Valuation:
         else:
             kind, model = held.terms.type, cast("StoredModel | None", quote.model)
             self.exposures[key] = Exposure(
-                held.ticker, route, quantity, value, size, notional, kind, held.contract, model
+                held.ticker, route, quantity, value, size, notional, kind, key[2], model
             )
 
 
@@ -99,7 +102,7 @@ def value_positions(
     positions: Sequence[Instrument], day: MarketDay, base: str | None, before: Calibration
 ) -> Valuation:
     found, unpriced, ratios = Valuation(), set(), dict(before.ratios)
-    day.implied = dict(before.implied)
+    day.implied, day.base = dict(before.implied), base
     day.futures = frozenset(held.ticker for held in positions if held.terms.type == "future")
     codes, found.assumptions = price_currencies(positions, day, base)
     conversions: dict[str | None, tuple[Route, float]] = {}

@@ -275,7 +275,7 @@ def test_a_fault_that_an_earlier_release_stored_as_a_split_changes_no_quantity()
     faulty, engine = scaled(A, 100, 300, 305), Engine(MonitorConfig(model="gjr-t"))
     engine.step([*book(A=100), *faulty[:301], refuse(300)])
     records = {key: data for key, data in engine.take_writes().items() if data}
-    *fields, ((date, ratio, _),) = msgspec.msgpack.decode(records["notes:A"])
+    *fields, ((date, ratio, _),) = msgspec.msgpack.decode(records["notes:A"])[:9]
     fields[4] = [(date, ratio)]  # the splits
     engine = Engine(engine.monitor.config, records | {"notes:A": msgspec.msgpack.encode(fields)})
     events = engine.step([faulty[301], Position("desk", "A", 120), *faulty[302:]])

@@ -9,7 +9,7 @@ from scipy import stats
 from tailwatch.core.events import BookScore, Forecast
 from tailwatch.core.inputs import Position
 from tailwatch.engine import Engine
-from tests.monitor.markets import changed, garch_returns, only, prices_of, simulated
+from tests.monitor.markets import changed, garch_returns, only, prices_of, scaled, simulated
 from tests.portfolio.desks import (
     PLAIN,
     book,
@@ -36,6 +36,14 @@ def test_the_newest_days_are_scenarios_whatever_the_last_fit(changes):
     for end in range(-8, 0):
         profits = 100 * prices[end].close * moves_of(prices[: len(prices) + end + 1])[-250:]
         assert found[prices[end].date].levels[-1].var == pytest.approx(plain_var(profits), rel=1e-5)
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_a_held_fall_is_a_scenario_at_once_and_until_it_proves_a_fault(is_real):
+    prices = scaled(A[:270], 0.65, 260, None if is_real else 261)
+    found = figures(run([*book(A=100), *prices], model="hs", refit_every=1000))
+    shares = [found[A[day].date].levels[-1].es / found[A[day].date].value for day in (259, 260, 269)]
+    assert shares[1] > 3 * shares[0] and (shares[2] > 3 * shares[0]) == is_real
 
 
 def test_under_any_model_the_days_since_the_fit_count_at_their_own_forecasts():

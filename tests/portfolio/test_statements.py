@@ -98,6 +98,19 @@ def test_any_other_factor_raises_an_alert_and_is_never_green(factor):
     assert status_from_events(figure, None, (), settings(), figure.as_of) == "unreconciled"
 
 
+@pytest.mark.parametrize("factor", [0.01, -0.3, 100])
+def test_a_futures_open_profit_never_scales_it(factor):
+    figure = last_figure(valued(50 * factor, type="future", multiplier=50))
+    assert figure.reconciled and figure.gross == pytest.approx(5000 * A[-1].close)
+    assert not last_figure(valued(0.01, type="future")).reconciled
+
+
+def test_an_undated_statement_is_not_multiplied_by_an_old_split_in_silence():
+    prices = [*scaled(A, 2)[:100], changed(A[100], split=2.0), *A[101:]]
+    figure = last_figure(run([Position("desk", "A", 10, market_value=10 * A[-1].close), *prices]))
+    assert not figure.reconciled and "--date" in figure.notes[0]
+
+
 def test_a_corrected_row_ends_the_alert():
     wrong = Position("desk", "A", 100, date=A[-1].date, market_value=5000 * A[-1].close)
     events = run([*A, wrong, changed(wrong, multiplier=50)])

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby, islice
 from typing import Any, NamedTuple
 
+from msgspec.structs import astuple, replace
+
 from tailwatch.audit.explain.book import book_working
 from tailwatch.audit.explain.capm import capm_working
 from tailwatch.audit.explain.ticker import ModelHistory, fit_used, ticker_working
 from tailwatch.audit.explain.working import FitUsed, Working
 from tailwatch.audit.source import Source, subject_of
-from tailwatch.core.events import BookForecast, Event, Forecast, Refit
+from tailwatch.core.events import BookForecast, Contribution, Event, Forecast, Refit
 from tailwatch.core.inputs import ActualPnl, Command, Position, Price
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.settings import MonitorConfig
@@ -41,6 +43,10 @@ class Rerun:
         self._subject = self._name, self._is_book = subject_of(published)
         self.refits: dict[str, Refit] = {}
         self.inherits = False
+        # Releases whose scenarios stopped at the last fit are known by their lack of a breakdown.
+        self._is_earlier = isinstance(published, BookForecast) and bool(published.positions) > bool(
+            published.breakdown
+        )
         self._settings: SettingsInForce | None = None
         self._made: list[Recomputed] = []
         self._path = ModelHistory()
@@ -67,6 +73,8 @@ class Rerun:
                 else:
                     self._settings = entry
             engine = Engine(self._settings.config, records) if self._settings else None
+            if engine:
+                engine.portfolio.books.market.stops_at_last_fit = self._is_earlier
         if engine:
             yield from self._step(engine, None)
 
@@ -130,6 +138,9 @@ class Rerun:
                 before = self._latest.get(ticker.index), self._latest.get(self._name)
                 working = capm_working(figure, ticker, prediction, *before)
             self._latest[ticker.name] = figure
+        if working and self._is_earlier and isinstance(figure, BookForecast):
+            positions = tuple(Contribution(*astuple(each)[:5]) for each in figure.positions)
+            figure = replace(figure, positions=positions, breakdown=(), notes=())
         if working:
             self._made.append(Recomputed(figure, working, self._settings, joined))
 

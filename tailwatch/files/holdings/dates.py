@@ -96,7 +96,9 @@ def align_dates(parts: list[tuple[Section, list[Holding]]]) -> None:
     days = {h.date for section, held in parts if section.table.header == main.table.header for h in held}
     latest = max(filter(None, days), default=None)
     if latest is None:
-        main.table.note("it gives no date, so it counts from the latest close. Pass --date for another.")
+        main.table.note(
+            "it gives no date, so it counts from the latest close, or a replay's first. Pass --date."
+        )
     for _, held in parts:
         for holding in held:
             if holding.date is None or holding.date not in days:

@@ -109,14 +109,11 @@ def _difference(one: Holding, other: Holding) -> str | None:
 
 
 def _blend_forwards(first: Holding, rows: list[Holding]) -> None:
-    """Forwards on one pair have the risk of their sum, at the average rate."""
+    """Forwards on one pair and date have the risk of their sum, at the average rate."""
     rates, total = [row.terms.pop("strike", None) for row in rows], _total(rows)
     if total and all(rates):
         rate = sum((row.quantity or 0) * rate for row, rate in zip(rows, rates, strict=True)) / total
         first.terms |= {"strike": rate} if rate > 0 else {}
-    if len(days := {row.terms["expiry"] for row in rows if "expiry" in row.terms}) > 1:
-        first.terms["expiry"] = max(days)
-        first.remarks.append("added up forwards on one pair, under the last of their value dates")
 
 
 def _total(rows: list[Holding]) -> float:

@@ -53,6 +53,9 @@ def tell_apart(held: list[Holding], origin: Origin) -> None:
     """Statements list options and bonds under their issuer's symbol, and two exchanges may share one."""
     for rows in by_security(held).values():
         is_one = len(rows) == 1 or (len(set(map(_identity, rows))) == 1 and not _differ(rows))
+        if len({row.terms.get("expiry") for row in rows if row.kind == "fx_forward"}) > 1:
+            for row in (row for row in rows if row.kind == "fx_forward" and "expiry" in row.terms):
+                row.ticker += f" {row.terms['expiry']}"
         if is_one or any(row.kind in ("cash", "fx_forward") for row in rows):
             continue
         shares_differ = _differ([row for row in rows if row.kind in (None, "equity")])

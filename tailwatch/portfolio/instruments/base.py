@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import msgspec
 from numpy.typing import NDArray
 
+from tailwatch.core.inputs import currency_of
 from tailwatch.portfolio.exchanges import currency_of_exchange
 from tailwatch.portfolio.lot import Lot, digest
 from tailwatch.portfolio.market_day import MarketDay, Moves
@@ -29,8 +30,8 @@ class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):
         """The profit on a `size` of 1, with a row for each model and a column for each scenario."""
         raise NotImplementedError
 
-    def gain_by_closes(self, ticker: str, start: MarketDay, end: MarketDay) -> float | None:
-        """That profit by the instrument's own closes, if it has one on both days."""
+    def gain_to_close(self, close: float, value: float, start: MarketDay, end: MarketDay) -> float | None:
+        """That profit, from the `value` last published for a size of 1 to the instrument's own close."""
         return None
 
 
@@ -52,6 +53,7 @@ class Instrument(ABC):
     """One book's lot. `key` names it in `MarketDay.implied`, which keeps its calibration."""
 
     default_multiplier: ClassVar[float] = 1.0
+    price_per: ClassVar[float] = 1.0
     tolerance: ClassVar[float | None] = 1.05
     """How many times a custodian's value may differ from ours. None if it tells nothing."""
 
@@ -87,7 +89,15 @@ class Instrument(ABC):
 
     def statement_day(self, day: MarketDay) -> MarketDay | None:
         """The closes that the lot's own prices go with. None if it counts from the start of all history."""
-        return None if self.lot.effective == dt.date.min else day.on(min(self.lot.effective, day.date))
+        date = self.lot.dated or self.lot.effective
+        return None if self.lot.effective == dt.date.min else day.looking_back(min(date, day.date))
+
+    def statement_price(self, day: MarketDay, currency: str | None) -> float | None:
+        """Its `market_price`, or else what its market value implies, if that can be in only one currency."""
+        value, unit = self.terms.market_value, currency_of(self.currency)[1]
+        if self.terms.market_price or not value or currency != day.base or unit != 1:
+            return self.terms.market_price
+        return abs(value / self.lot.quantity) / self.multiplier * self.price_per
 
     def __str__(self) -> str:
         return f"{self.ticker} ({self.terms.source})" if self.terms.source else self.ticker

@@ -73,15 +73,16 @@ class BondModel(PricingModel, tag="bond", frozen=True):
             gains[rows] = carry + np.einsum("ik,kj->ij", shares[:, :count].astype(gains.dtype), growth)
         return gains
 
-    def gain_by_closes(self, ticker: str, start: MarketDay, end: MarketDay) -> float | None:
-        before, after = start.close_on_the_day(ticker), end.close_on_the_day(ticker)
-        if before is None or after is None or end.date >= self.maturity:
+    def gain_to_close(self, close: float, value: float, start: MarketDay, end: MarketDay) -> float | None:
+        if end.date >= self.maturity:
             return None
         earned = self.interest(end.date, start.date) - self.interest(start.date, start.date)
-        return (after - before) / 100 + earned
+        return close / 100 - value + earned
 
 
 class Bond(Instrument):
+    price_per = 100.0
+
     def __init__(self, book: str, ticker: str, lot: Lot) -> None:
         super().__init__(book, ticker, lot)
         self.has_terms = self.terms.coupon is not None and self.terms.maturity is not None
@@ -113,14 +114,16 @@ class Bond(Instrument):
     def _first_spread(self, model: BondModel, day: MarketDay) -> float:
         """From its latest price: a close, or the statement's. With neither, it lies on the curve."""
         prices = [(update.date, update.close)] if (update := day.at(self.ticker)) else []
-        if self.terms.market_price:
+        if stated := self.statement_price(day, model.currency if day.base else None):
             if not (then := self.statement_day(day)):
-                return self._spread(model, self.terms.market_price, day)
-            prices.append((then.date, self.terms.market_price))
+                return self._spread(model, stated, day)
+            prices.append((then.date, stated))
         if not prices:
             return 0.0
         date, price = max(prices)
-        return self._spread(model, price, day.on(date) if day.on(date).curve(model.currency) else day)
+        return self._spread(
+            model, price, then if (then := day.looking_back(date)).curve(model.currency) else day
+        )
 
     def _spread(self, model: BondModel, price: float, day: MarketDay) -> float:
         if day.date >= model.maturity:

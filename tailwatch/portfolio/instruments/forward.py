@@ -30,15 +30,16 @@ class Forward(Instrument):
 
     def __init__(self, book: str, ticker: str, lot: Lot) -> None:
         super().__init__(book, ticker, lot)
-        self.pair = currency_pair(ticker)
-        self.needs, self.uses, self.currency = (), (ticker,), self.pair and self.pair[1]
+        self.rate = ticker.partition(" ")[0]  # the rest tells it from others on its pair
+        self.pair = currency_pair(self.rate)
+        self.needs, self.uses, self.currency = (), (self.rate,), self.pair and self.pair[1]
         self.has_terms = self.pair is not None
         if not self.terms.strike and lot.effective != dt.date.min:
             self.contract = digest(self.contract, lot.effective)
 
     def route(self, rates: tuple[str, ...]) -> Route:
         """By the desk's rates if they give the pair, so that it offsets the book's own currency risk."""
-        return (self.pair and route_between(*self.pair, rates)) or ((self.ticker, 1),)
+        return (self.pair and route_between(*self.pair, rates)) or ((self.rate, 1),)
 
     def quote(self, day: MarketDay, currency: str | None) -> Quote:
         if self.pair is None:

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from tailwatch.core.settings import currency_pair, looks_like_a_rate
 from tailwatch.portfolio.exchanges import currency_of_exchange
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.black import LARGEST_DEVIATION, black, black_values, implied_deviation
@@ -72,12 +73,9 @@ class OptionModel(PricingModel, tag="option", frozen=True):
         values -= (now / strikes)[:, None]
         return values
 
-    def gain_by_closes(self, ticker: str, start: MarketDay, end: MarketDay) -> float | None:
-        before, after = start.close_on_the_day(ticker), end.close_on_the_day(ticker)
-        if before is None or after is None or (end.date - start.date).days >= self.days:
-            return None
+    def gain_to_close(self, close: float, value: float, start: MarketDay, end: MarketDay) -> float | None:
         has_split = start.need(self.underlying).splits != end.need(self.underlying).splits
-        return None if has_split else (after - before) / self.strike
+        return None if has_split or (end.date - start.date).days >= self.days else close / self.strike - value
 
 
 class Option(Instrument):
@@ -91,11 +89,16 @@ class Option(Instrument):
         terms = self.terms
         self.subject = terms.underlying or ticker
         self.exchange_currency = currency_of_exchange(self.subject)
+        if looks_like_a_rate(self.subject) and (pair := currency_pair(self.subject)):
+            self.currency = self.currency or pair[1]
         self.lacks = [
             name for name in ("underlying", "right", "strike", "expiry") if not getattr(terms, name)
         ]
         self.has_terms = not self.lacks
-        own, has_other = (ticker,), terms.implied_vol or terms.vol_index or terms.market_price
+        own, has_other = (
+            (ticker,),
+            terms.implied_vol or terms.vol_index or terms.market_price or terms.market_value,
+        )
         others = tuple(filter(None, (terms.underlying, terms.vol_index)))
         self.needs, self.uses = ((), ()) if self.lacks else (others, own) if has_other else (others + own, ())
 
@@ -143,19 +146,21 @@ class Option(Instrument):
 
     def _first_vol(self, day: MarketDay, currency: str | None) -> float:
         def known_on(date: dt.date) -> MarketDay:
-            return day.on(date) if all(day.on(date).at(name) for name in self.needs) else day
+            then = day.looking_back(date)
+            return then if all(then.at(name) for name in self.terms.other_tickers()) else day
 
         terms, then, last = self.terms, self.statement_day(day), day.at(self.ticker)
         if terms.implied_vol:
             return terms.implied_vol / self._index(known_on(then.date) if then else day)
         prices = [(last.date, last.close)] if last else []
-        prices += [(then.date, terms.market_price)] if then and terms.market_price else []
+        stated = self.statement_price(day, currency)
+        prices += [(then.date, stated)] if then and stated else []
         if prices:
             date, price = max(prices)
             return self._implied(price, known_on(date), self._model(known_on(date), currency))
         if terms.vol_index:
             return 1.0
-        other = "a date for its price" if terms.market_price else "an implied_vol or a vol_index"
+        other = "a date for its price" if stated else "an implied_vol or a vol_index"
         raise UnvaluedError(self.ticker, f"lacks a close, or else {other}")
 
     def _implied(self, price: float, day: MarketDay, model: OptionModel) -> float:

@@ -155,6 +155,12 @@ def test_options_under_their_underlyings_ticker_get_their_own(held):
     assert found.of("underlying") == {"A": None, "A250321P00090000": "A", "A250321C00110500": "A"}
 
 
+def test_forwards_of_several_value_dates_stay_apart(held):
+    rows = "x,EURUSD,100,fx_forward,2025-03-20\nx,EURUSD,-90,fx_forward,2025-06-20\n"
+    found = held("book,ticker,quantity,type,expiry\n" + rows).positions
+    assert [(p.ticker, p.quantity) for p in found] == [("EURUSD 2025-03-20", 100), ("EURUSD 2025-06-20", -90)]
+
+
 def test_forwards_on_one_pair_are_added_at_their_average_rate(held):
     found = held(
         "book,ticker,quantity,type,strike\nx,EURUSD,100,fx_forward,1.0\nx,EURUSD,300,fx_forward,1.2\n"

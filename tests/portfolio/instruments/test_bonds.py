@@ -104,6 +104,17 @@ def test_its_own_closes_give_its_value_and_its_profit():
     assert not found[-1].proxied
 
 
+def test_a_missing_close_hides_no_loss():
+    closes = [Price("B", DATES[-3], 90.0), Price("B", TODAY, 78.0)]
+    found = figures(run([bond(0.0, date=DATES[-3]), *by_date(YIELDS, closes)], **ON_THE_CURVE))
+    assert found[DATES[-2]].scored_pnl + found[TODAY].scored_pnl == pytest.approx(-120_000, rel=1e-3)
+
+
+def test_a_market_value_gives_its_price():
+    figure = last_figure(run([bond(date=TODAY, market_value=890_000.0), *YIELDS], **ON_THE_CURVE))
+    assert (figure.value, figure.reconciled) == (pytest.approx(890_000), True)
+
+
 def test_a_young_or_gappy_yield_moves_as_its_neighbours():
     gappy = [p for p in YIELDS if p.ticker != "USD:10Y" or p.date > DATES[230] or p.date < DATES[20]]
     whole, cut = (last_figure(run([bond(), *prices], **ON_THE_CURVE)) for prices in (YIELDS, gappy))

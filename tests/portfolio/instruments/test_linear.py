@@ -92,6 +92,12 @@ def test_both_legs_of_a_forward_move(strike):
     assert var(events) == pytest.approx(plain_var(dollars / SPOT - dollars / SPOTS), rel=1e-5)
 
 
+def test_the_far_leg_of_a_swap_stays_when_the_near_one_settles():
+    legs = ((1e6, A[260].date), (-9e5, dt.date(2017, 1, 5)))
+    held = grouped(Position("desk", f"EURUSD {day}", q, type="fx_forward", expiry=day) for q, day in legs)
+    assert var(run([*held, *EURUSD], **PLAIN)) == pytest.approx(plain_var(-9e5 * (SPOTS - SPOT)), rel=1e-5)
+
+
 def test_a_forward_needs_no_rate_beside_its_own_closes():
     events = run([Position("desk", "EURUSD", 1e6, type="fx_forward"), *EURUSD], **PLAIN)
     assert last_figure(events).currency == "USD"

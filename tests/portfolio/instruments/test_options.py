@@ -136,6 +136,41 @@ def test_it_is_scored_on_its_own_closes_where_it_has_them():
     assert last_figure(run([option(date=A[-2].date), *by_date(A, closes)])).scored_pnl == pytest.approx(-500)
 
 
+def test_a_missing_close_hides_no_profit():
+    closes = [Price("O", A[-3].date, 6.0), Price("O", TODAY, 12.0)]
+    _, second, third = figures(run([option(date=A[-3].date), *by_date(A, closes)])).values()
+    assert second.scored_pnl + third.scored_pnl == pytest.approx(6000)
+
+
+def test_a_models_price_never_scales_it_and_a_market_value_gives_its_price():
+    held = option(strike=0.9 * SPOT, date=TODAY, market_value=600.0)
+    by_model = last_figure(run([changed(held, implied_vol=0.1), *A]))
+    assert by_model.value < 20 and not by_model.reconciled
+    assert last_figure(run([held, *A])).value == pytest.approx(600)
+
+
+def test_a_late_statement_is_calibrated_at_its_own_dates_close():
+    held = option(date=A[-8].date, market_price=5.0)
+    late, early = (last_figure(run(inputs)) for inputs in ([*A, held], [held, *A]))
+    assert late.value == pytest.approx(early.value, rel=1e-4) != 5000
+
+
+def test_books_that_value_one_option_differently_each_keep_their_risk_in_the_whole():
+    calm = changed(option(strike=0.8 * SPOT, implied_vol=0.1), book="desk/a")
+    events = run([*grouped([calm, changed(calm, book="desk/b", quantity=-20, implied_vol=0.6)]), *A])
+    whole, part = (last_figure(events, name).levels[-1].var for name in ("desk", "desk/b"))
+    assert whole == pytest.approx(part, rel=0.01)
+
+
+@pytest.mark.parametrize("in_closes", ["GBp", None])
+def test_an_option_on_a_share_in_pence(in_closes):
+    prices = [changed(price, ticker="A.L", currency=in_closes) for price in A]
+    held = changed(option(underlying="A.L", implied_vol=0.3), currency="GBP")
+    figure = last_figure(run([held, *prices], calendars=(("*", "none"),)))
+    assert figure.reconciled == bool(in_closes)
+    assert figure.value == pytest.approx((10 if in_closes else 1000) * in_quantlib(held, SPOT, 0.3).NPV())
+
+
 def test_a_split_of_the_underlying_changes_nothing():
     after, held = scaled(A, 1 / 4), option(implied_vol=0.3)
     split = last_figure(run([held, *A[:260], changed(after[260], split=4.0), *after[261:]]))
