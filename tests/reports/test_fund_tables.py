@@ -72,6 +72,7 @@ def test_the_terminal(replayed, capsys):
         "fund 99% 20-day VaR 15.00% 12.5% 20% 75% warning",
         "fund loss in lehman-2008 - - - - not checked",
     }
+    assert "red (actual)" in out
     assert "lehman-2008 has a note in every book" in err
 
 
@@ -96,7 +97,7 @@ def test_the_daily_report():
     assert tables["Benchmarks"][0]["Ratio"] == 1.5
     stress = [(row["Profit"], row["Of value"], row["Note"]) for row in tables["Stress scenarios"]]
     assert stress == [(-3e5, -0.3, None), (-2e5, -0.2, None), (None, None, NOTE)]
-    assert [row["State"] for row in tables["Limits"]] == ["warning", "ok", "warning", "ok", "unchecked"]
+    assert [row["State"] for row in tables["Limits"]] == ["warning", "within"] * 2 + ["unchecked"]
     assert [row["VaR"] for row in tables["Breakdowns"]] == [30e3, 34e3, -4e3]
     assert [row["Best trade"] for row in tables["Contributions"]] == [-85.5, -180]
     assert [row["Violations"] for row in tables["Further backtests"]] == [4, 0]

@@ -96,8 +96,8 @@ def _breakdown_rows(book: RunResult) -> Iterator[Sequence[str]]:
 def _stress_rows(book: RunResult) -> Iterator[Sequence[str]]:
     value = book.forecast.value
     for each in book.forecast.stress:
-        share = f"{each.pnl / value:+z.1%}" if each.pnl is not None and value > 0 else "-"
-        yield each.scenario, "none" if each.pnl is None else f"{each.pnl:+z,.0f}", share
+        share = f"{each.pnl / value:z.1%}" if each.pnl is not None and value > 0 else "-"
+        yield each.scenario, "none" if each.pnl is None else f"{each.pnl:z,.0f}", share
 
 
 def _money(amount: float | None) -> str:

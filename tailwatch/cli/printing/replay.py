@@ -107,12 +107,15 @@ def _cells(result: RunResult, figure: RiskFigure) -> list[str]:
             return f"{amount:,.0f} {result.forecast.currency or ''}".rstrip()
         return _loss(result, amount)
 
+    zone = figure.traffic_light
+    if zone != figure.hypothetical_light:  # the counts beside it are hypothetical
+        zone = f"{zone} (actual)"
     return [
         *(result.name, str(result.forecast.as_of), words.level(figure.slot)),
         *map(loss, (figure.var, figure.es)),
         *(f"{figure.observations:,}", f"{figure.violations:,}", f"{figure.expected:,.1f}"),
         *(_p_value(best_p_value(test)) for test in (figure.kupiec, figure.christoffersen)),
-        figure.traffic_light or ("-" if result.status in ("live", "fallback") else result.status),
+        zone or ("-" if result.status in ("live", "fallback") else result.status),
     ]
 
 

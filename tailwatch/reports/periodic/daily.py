@@ -146,6 +146,7 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
     rows: list[Row] = []
     changes: list[Row] = []
     parts: list[Row] = []
+    is_zoned_by_actual = False
     for subject, history, now in record.figures(of_books=True):
         name, book = subject[0], history.latest
         assert isinstance(book, BookForecast) and now.var is not None
@@ -164,6 +165,7 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
         )
         if now.level != record.level:
             continue
+        is_zoned_by_actual |= now.traffic_light != now.hypothetical_light
         if change := now.change:
             split = (change.positions, change.prices, change.volatility)
             changes.append((name, book.currency, now.var - sum(split), *split, now.var))
@@ -198,6 +200,8 @@ def _book_tables(record: RecordToDate) -> list[ReportTable]:
     ]
     part_columns += [Column("Best trade", "decimal", has_trades), Column("VaR after", "money", has_trades)]
     note = f"Profit is hypothetical: the last close's positions at this close's prices. {_count_note(record)}"
+    if is_zoned_by_actual:
+        note += " Where a book's actual profits have more violations, they set its zone."
     return [
         *by_level("Books", columns, _unusable_rows(record, True, columns) + rows, record.level, note),
         ReportTable(

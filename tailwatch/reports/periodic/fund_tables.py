@@ -40,7 +40,8 @@ def _limits(books: list[BookForecast], record: RecordToDate) -> ReportTable:
     for book in books:
         for use in limit_uses(book, record.config.limits):
             amounts = use.risk, use.warning, use.breach, use.share, use.use
-            rows.append((book.book, use.title, book.currency, *amounts, use.state))
+            state = "within" if use.state == "ok" else use.state  # "ok" is green, and the book may be stale
+            rows.append((book.book, use.title, book.currency, *amounts, state))
         for title in unchecked_limits(book, record.config.limits):
             rows.append((book.book, title, book.currency, *[None] * 5, "unchecked"))
     columns = [_BOOK, Column("On"), _CURRENCY, *_money("Now", "Warning", "Limit")]
