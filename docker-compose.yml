@@ -72,6 +72,14 @@ services:
       TAILWATCH_WINDOW:
       TAILWATCH_REFIT_EVERY:
       TAILWATCH_FALSE_ALARM_BUDGET:
+      TAILWATCH_HORIZON:
+      TAILWATCH_ABSOLUTE:
+      TAILWATCH_RATE:
+      TAILWATCH_BASE_CURRENCY:
+      TAILWATCH_LIMIT:
+      TAILWATCH_BOOK_METHOD:
+      TAILWATCH_BENCHMARK:
+      TAILWATCH_SCENARIO:
       TAILWATCH_WATCH:
       TAILWATCH_WORST:
     # Docker picks a free port for each worker, so that `--scale worker=N` works.

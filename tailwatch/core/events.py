@@ -332,6 +332,8 @@ class Stress(msgspec.Struct, frozen=True, omit_defaults=True):
     pnl: float | None
     proxied: tuple[str, ...] = ()
     note: str | None = None
+    unmatched: tuple[str, ...] = ()
+    """The shocks that match nothing in this book."""
 
 
 class BookForecast(BookEvent, tag="book_forecast", frozen=True, kw_only=True):

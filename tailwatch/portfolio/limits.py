@@ -87,8 +87,7 @@ def alert_on_limits(card: Scorecard, figure: BookForecast) -> None:
             breach = breach or f"{start} limit of {use.breach:,.0f}{share}."
         if use.state != "ok":
             warning = warning or f"{start} warning level of {use.warning:,.0f}."
-    if unchecked := _unchecked(figure, card):
-        warning = warning or f"has no {unchecked} on {figure.as_of}, so its limit on that cannot be checked."
+    warning = warning or _unchecked(figure, card)
     card.set_condition("limit_warning", "warning", warning, figure.as_of)
     card.set_condition("limit_breach", "critical", breach, figure.as_of)
 
@@ -99,7 +98,13 @@ def _unchecked(figure: BookForecast, card: Scorecard) -> str | None:
     for limit in card.config.limits:
         is_asked = limit.measure in ("stress", "benchmark_var") and limit.scenario in asked
         if is_asked and limit.applies_to(figure.book) and not _risk_and_unit(figure, limit):
-            return _title(limit.measure, limit.level, limit.scenario, figure.horizon)
+            title = _title(limit.measure, limit.level, limit.scenario, figure.horizon)
+            return f"has no {title} on {figure.as_of}, so its limit on that cannot be checked."
+        for each in (
+            figure.stress if limit.books == figure.book else ()
+        ):  # a pattern covers books of all kinds
+            if each.scenario == limit.scenario and each.unmatched:
+                return f"has a limit on {each.scenario}, but holds nothing that {each.unmatched[0]} matches."
     return None
 
 

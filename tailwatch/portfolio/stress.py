@@ -19,7 +19,8 @@ def stress_of(scenario: Scenario, now: Valuation, found: Scenarios) -> Stress:
         return _of_period(scenario.name, scenario.period, now, found)
     shocked = Shocked(now, found, scenario.shocks)
     notes = [unmatched_note(shocked.unmatched)] * bool(shocked.unmatched) + shocked.notes
-    return Stress(scenario.name, math.fsum(shocked.profits(scenario.propagate)), (), " ".join(notes) or None)
+    pnl = math.fsum(shocked.profits(scenario.propagate))
+    return Stress(scenario.name, pnl, (), " ".join(notes) or None, tuple(shocked.unmatched))
 
 
 def _of_period(name: str, period: Period, now: Valuation, found: Scenarios) -> Stress:

@@ -9,7 +9,7 @@ from tailwatch.errors import InputError
 from tailwatch.files import grouped
 from tailwatch.portfolio.whatif import Question
 from tailwatch.web.whatif_client import ask_of_files
-from tests.monitor.markets import changed, garch_returns, prices_of, scaled, simulated
+from tests.monitor.markets import alerts, changed, garch_returns, prices_of, scaled, simulated
 from tests.portfolio.desks import PLAIN, book, by_date, figures, last_figure, moves_of, run, settings
 from tests.portfolio.instruments import fund
 from tests.portfolio.instruments.test_bonds import ql_value
@@ -110,6 +110,11 @@ def test_named_scenarios_come_with_each_figure_and_know_nothing_of_the_future():
     past, fall = last_figure(events).stress
     assert past.pnl == pytest.approx(10 * A[-1].close * (A[260].close / A[20].close - 1), rel=1e-5)
     assert (fall.pnl, fall.note) == (pytest.approx(-A[-1].close), "Nothing in the book matches Z=-5%.")
+
+
+def test_a_limit_on_a_mistyped_shock_is_not_passed_in_silence():
+    events = run([*book(A=10), *A[:255]], scenarios=("fall=a=-10%",), limits=("desk:stress:fall=1/2",))
+    assert "nothing that a=-10% matches" in alerts(events, "limit_warning")[0].message
 
 
 def test_a_past_period_leaves_out_splits_and_faults():

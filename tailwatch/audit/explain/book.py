@@ -103,7 +103,8 @@ def _add_further_figures(working: Working, forecast: BookForecast, found: Assess
         ]
     if forecast.stress:
         working.inputs["Stress"] = [
-            asdict(each) | {"proxied": " ".join(each.proxied)} for each in forecast.stress
+            {"scenario": each.scenario, "pnl": each.pnl, "proxied": " ".join(each.proxied), "note": each.note}
+            for each in forecast.stress
         ]
     working.inputs["Breakdown"] = [
         asdict(each) | {"var": each.var[-1], "es": each.es[-1]} for each in forecast.breakdown
