@@ -200,7 +200,7 @@ class StageConsumer(Generic[StepT]):
             return
         if max(self._assigned, default=0) >= self.log.topic.partitions:
             raise TailwatchError(
-                f"{self.log.topic.name} has gained partitions, so tickers would lose their history. "
+                f"{self.log.topic.name} has gained partitions, so tickers or books would lose their history. "
                 + MOVE_STATE_ADVICE
             )
         await _side_by_side(map(self._check_or_drop, list(self._loaded)))

@@ -21,12 +21,16 @@ _KEYLESS = frozenset((Reject, Annotate, ActualPnl))
 
 
 class DeadlineDue(Event, tag="deadline", frozen=True, kw_only=True):
-    """A deadline that fell due after `taken` updates. It is ignored if a later update is logged first."""
+    """A deadline that fell due after `taken` updates. It is ignored if a later update is logged first.
+
+    Other partitions ignore it too, since each has a count of its own.
+    """
 
     topic = JOINS
 
     through: dt.date
     taken: int
+    partition: int = 0
 
 
 class JoinsStep:
@@ -37,8 +41,8 @@ class JoinsStep:
     corrected closes at a pause.
     """
 
-    def __init__(self, config: MonitorConfig, records: Mapping[str, bytes]) -> None:
-        self.portfolio = Portfolio(config, records)
+    def __init__(self, config: MonitorConfig, records: Mapping[str, bytes], number: int, count: int) -> None:
+        self.portfolio, self._number = Portfolio(config, records, number=number, count=count), number
         self._taken = self._stored = int(records.get(_TAKEN_KEY, 0))
         self.portfolio.books.holds = "corrections"
         self._paused_at: int | None = None
@@ -51,7 +55,7 @@ class JoinsStep:
             elif not isinstance(item, DeadlineDue):
                 self._taken += not isinstance(item, Reject | Pause)
                 events += self.portfolio.step([item])
-            elif item.taken == self._taken:
+            elif (item.partition, item.taken) == (self._number, self._taken):
                 events += self.portfolio.step([Deadline(item.through)])
         return events
 
@@ -62,9 +66,8 @@ class JoinsStep:
             if books.needs_a_pause():
                 yield Pause(id=f"pause:{self._taken}", ticker=None, today=tick.now.date())
         if through := self.portfolio.deadline_due(tick):
-            yield DeadlineDue(
-                id=f"deadline:{through}:{self._taken}", ticker=None, through=through, taken=self._taken
-            )
+            taken, name = self._taken, f"deadline:{through}:{self._taken}"
+            yield DeadlineDue(id=name, ticker=None, through=through, taken=taken, partition=self._number)
 
     def take_writes(self) -> dict[str, bytes | None]:
         writes = self.portfolio.take_writes()
@@ -86,14 +89,14 @@ def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
     )
 
 
-def joins_stage(config: MonitorConfig, joins: TopicLayout) -> Stage[JoinsStep]:
+def joins_stage(config: MonitorConfig, joins: TopicLayout, number: int = 0) -> Stage[JoinsStep]:
     return Stage(
         topic=JOINS,
         log_id=joins.id,
         decode=lambda values: map(_decode_joins, values),
         key_of=lambda _: None,
-        home_of=lambda _: 0,
-        restore=lambda records: JoinsStep(config, records),
+        home_of=lambda _: number,
+        restore=lambda records: JoinsStep(config, records, number, joins.partitions),
         clock=_clock_at,
         tick=lambda _, behind: Tick(dt.datetime.now(dt.UTC), behind),
     )
@@ -135,21 +138,21 @@ class MonitorObserver:
 
 
 class JoinsObserver:
-    """The joins topic has one partition, which the metrics label `joins`."""
+    """The metrics label the partitions `joins`, `joins:1`, `joins:2` and so on."""
 
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
 
     def loaded(self, number: int, step: JoinsStep) -> None:
-        self._metrics.watch_joins(step.portfolio)
-        self._metrics.set_lag(JOINS, 0)
+        self._metrics.watch_joins(step.portfolio, number)
+        self.lagging(number, 0)
 
     def dropped(self, number: int) -> None:
-        self._metrics.watch_joins(None)
-        self._metrics.set_lag(JOINS, None)
+        self._metrics.watch_joins(None, number)
+        self.lagging(number, None)
 
     def committed(self, batch: Batch, latency: float) -> None:
         self._metrics.record(0, batch.events)
 
-    def lagging(self, number: int, records: int) -> None:
-        self._metrics.set_lag(JOINS, records)
+    def lagging(self, number: int, records: int | None) -> None:
+        self._metrics.set_lag(f"{JOINS}:{number}" if number else JOINS, records)

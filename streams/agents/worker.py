@@ -57,6 +57,7 @@ class WorkerSettings:
     accept_gap: bool
     accept_rebuild: bool
     skip: tuple[RecordPosition, ...] = ()
+    book_partitions: int | None = None
 
 
 class Worker:
@@ -67,12 +68,13 @@ class Worker:
     ) -> None:
         self._settings, self._store, self._say = settings, store, say
         kafka, config = settings.kafka, settings.config
-        self.topics = topics = ensure_topics(kafka, settings.partitions)
+        self.topics = topics = ensure_topics(kafka, settings.partitions, settings.book_partitions or 1)
         self.warnings = [line for topic in STAGE_TOPICS for line in topic_warnings(kafka, topic)]
-        if topics[JOINS].partitions != 1:
-            raise TailwatchError(
-                f"{topics[JOINS].name} has {topics[JOINS].partitions} partitions, and must have one. "
-                "Delete it, and a worker will create it."
+        count = topics[JOINS].partitions
+        if settings.book_partitions not in (None, count):
+            self.warnings.append(
+                f"The books' partitions stay at {count}, since {topics[JOINS].name} exists. To change them, "
+                f"run `tailwatch backup`, then `tailwatch restore --replace --book-partitions N`."
             )
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._scratch = tempfile.TemporaryDirectory(prefix="tailwatch-")  # Faust insists on a folder
@@ -86,21 +88,25 @@ class Worker:
 
         settings_digest = digest(msgspec.json.encode([settings.release, config.to_stored()]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
-        monitor = self._consume(monitor_stage(config, topics[PRICES]), MonitorObserver(metrics), resumer)
-        resumer = replace(resumer, fed_by_a_stage=True)
-        joins = self._consume(joins_stage(config, topics[JOINS]), JoinsObserver(metrics), resumer)
+        first = monitor_stage(config, topics[PRICES])
+        monitor = self._consume(PRICES, lambda _: first, MonitorObserver(metrics), resumer)
+        if count > 1:  # with another count, a book would be rebuilt from another partition's order
+            settings_digest = digest(f"{settings_digest} {count}".encode())
+        resumer = replace(resumer, settings=settings_digest, fed_by_a_stage=True)
+        second = partial(joins_stage, config, topics[JOINS])
+        joins = self._consume(JOINS, second, JoinsObserver(metrics), resumer)
         joins.upstream = Upstream(monitor.log.all_offsets)
         self._consumers: list[StageConsumer[Any]] = [monitor, joins]
 
     def _consume(
-        self, stage: Stage[StepT], observer: StageObserver, resumer: Resumer
+        self, name: str, stage_of: Callable[[int], Stage[StepT]], observer: StageObserver, resumer: Resumer
     ) -> StageConsumer[StepT]:
-        kafka, topic = self._settings.kafka, self.topics[stage.topic]
+        kafka, topic = self._settings.kafka, self.topics[name]
         # One thread, so that memory freed by one partition is there for the next.
-        offload = partial(asyncio.get_running_loop().run_in_executor, ThreadPoolExecutor(1, stage.topic))
+        offload = partial(asyncio.get_running_loop().run_in_executor, ThreadPoolExecutor(1, name))
 
         def new_partition(number: int) -> Partition[StepT]:
-            store = RedisPartition(self._store, stage.topic, number)
+            stage, store = stage_of(number), RedisPartition(self._store, name, number)
             skip = {
                 at.offset for at in self._settings.skip if (at.topic, at.partition) == (topic.name, number)
             }

@@ -5,14 +5,16 @@ import os
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
+from tailwatch.core.records import under_prefix
 from tailwatch.errors import InputError, TailwatchError, UnknownFormatError
+from tailwatch.portfolio import by_stage, merged_partitions
 from tailwatch.streams.kafka import OutboxMessage, TopicLayout
 from tailwatch.streams.stores import (
     DESK_FILE,
@@ -24,8 +26,10 @@ from tailwatch.streams.stores import (
     open_read_only,
 )
 
-FORMAT = 2
-_READABLE = (1, FORMAT)  # the records of format 1 have no checksums of their own
+FORMAT = 3
+_READABLE = (1, 2, FORMAT)  # format 1 has no checksums of its records, and 2 has one partition of books
+_LATER_PARTITION = "partition/"
+"""The portfolio's first partition has its records under their own keys, and number N under `partition/N/`."""
 
 
 class PartitionPosition(msgspec.Struct, frozen=True):
@@ -37,11 +41,19 @@ class PartitionPosition(msgspec.Struct, frozen=True):
 
 
 class JoinsOrigin(msgspec.Struct, frozen=True):
-    """The second stage's position. `waiting` has the monitor's updates that it had not yet processed."""
+    """The second stage's position on its first partition, and on the `later` ones.
+
+    `waiting` has the monitor's updates that some partition had not yet processed.
+    """
 
     topic: TopicLayout
     position: PartitionPosition
     waiting: list[OutboxMessage] = []
+    later: list[PartitionPosition] = []
+
+    @property
+    def positions(self) -> list[PartitionPosition]:
+        return [self.position, *self.later]
 
 
 class BackupOrigin(msgspec.Struct, frozen=True):
@@ -65,8 +77,17 @@ class Backup(NamedTuple):
     @property
     def contents(self) -> str:
         tickers = sum(key.startswith("daily:") for key in self.records)
-        books = sum(key.startswith("book/join:") for key in self.records)
+        books = len({name for part in self.book_partitions() for name in under_prefix("book/join:", part)})
         return _counted(tickers, "ticker") + (f" and {_counted(books, 'book')}" if books else "")
+
+    def book_partitions(self) -> list[dict[str, bytes]]:
+        """The records of each of the portfolio's partitions."""
+        second, count = (
+            by_stage(self.records)[1],
+            len(self.origin.joins.positions) if self.origin.joins else 1,
+        )
+        first = {key: data for key, data in second.items() if not key.startswith(_LATER_PARTITION)}
+        return [first, *(under_prefix(f"{_LATER_PARTITION}{n}/", second) for n in range(1, count))]
 
     def require_no_backlog(self) -> None:
         if self.origin.backlog:
@@ -75,6 +96,15 @@ class Backup(NamedTuple):
                 "they would be left behind. Stop the feeds, let the workers catch up, and back up again; "
                 "or pass --accept-backlog."
             )
+
+
+def side_by_side(partitions: Sequence[Mapping[str, bytes]]) -> dict[str, bytes]:
+    """The portfolio's records as a backup holds them. Each partition is at an offset of its own."""
+    return {
+        f"{_LATER_PARTITION}{number}/{key}" if number else key: data
+        for number, records in enumerate(partitions)
+        for key, data in records.items()
+    }
 
 
 @contextmanager
@@ -151,6 +181,9 @@ def restore_desk(backup: Backup, folder: Path, *, replace: bool, accept_backlog:
         )
     if not accept_backlog:
         backup.require_no_backlog()
+    merging: dict[str, bytes | None] = {}
+    if len(partitions := backup.book_partitions()) > 1:
+        merging = {**dict.fromkeys(side_by_side(partitions)), **merged_partitions(partitions)}
     target = folder / DESK_FILE
     with (
         _explaining(target),
@@ -162,7 +195,9 @@ def restore_desk(backup: Backup, folder: Path, *, replace: bool, accept_backlog:
         draft = shutil.copyfile(backup.path, Path(scratch) / DESK_FILE)
         with closing(sqlite3.connect(draft, isolation_level=None)) as file:
             file.execute("DROP TABLE backup")
-        SqliteStore(draft.parent).close()  # refuses a newer format
+        with closing(SqliteStore(draft.parent)) as store:  # it refuses a newer format
+            if merging:
+                store.commit(merging, ())
         # An old write-ahead log would damage the new file, and old connector state would skip lost prices.
         if old_files := [old for old in folder.glob("*.sqlite*") if not old.samefile(backup.path)]:
             aside = Path(tempfile.mkdtemp(dir=folder, prefix="replaced-"))

@@ -1,12 +1,15 @@
-"""Backs up and restores the second stage's position, and the updates on their way to it."""
+"""Backs up and restores the second stage's partitions, and the updates on their way to them."""
 
 from collections.abc import Sequence
 
 from tailwatch.core.events import Reject
 from tailwatch.core.topics import JOINS
-from tailwatch.core.updates import BookUpdate, Update, decode_update
+from tailwatch.core.updates import BookUpdate, ReturnUpdate, Update, decode_update
+from tailwatch.errors import InputError
 from tailwatch.monitor import updates_sent
+from tailwatch.portfolio import copied_to_partitions, merged_partitions
 from tailwatch.streams.backup.file import Backup, JoinsOrigin, PartitionPosition
+from tailwatch.streams.backup.regrouping import Records
 from tailwatch.streams.backup.stage_topic import StageTopic
 from tailwatch.streams.kafka import OutboxMessage, TopicLayout, home_partition
 from tailwatch.streams.stores import (
@@ -18,21 +21,37 @@ from tailwatch.streams.stores import (
 
 
 def joins_origin(
-    layout: TopicLayout, joins: StoredPartition, monitor: Sequence[StoredPartition], topic: StageTopic
+    layout: TopicLayout,
+    joins: Sequence[StoredPartition],
+    monitor: Sequence[StoredPartition],
+    topic: StageTopic,
 ) -> JoinsOrigin:
     """Read `joins` before `monitor`, so that `waiting` has every update between the two states."""
     values: list[bytes] = []
     if topic.layout.id == layout.id:
-        values = topic.values(
-            max(joins.progress.next_offset or 0, topic.first_offsets()[0]), topic.end_offsets()[0]
-        )
+        firsts, ends = topic.first_offsets(), topic.end_offsets()
+        for number, stored in enumerate(joins):
+            values += topic.values(
+                number, max(stored.progress.next_offset or 0, firsts[number]), ends[number]
+            )
     values += [message.value for snapshot in monitor for message in snapshot.outbox if message.topic == JOINS]
-    waiting = [
-        OutboxMessage(JOINS, item.ticker, value)
+    updates = [
+        (item, value)
         for value in values
         if not isinstance(item := decode_update(value), Reject) and not _is_after_backup(item, monitor)
     ]
-    return JoinsOrigin(layout, PartitionPosition(joins.progress, list(joins.outbox)), waiting)
+    if len(joins) > 1:  # or a partition that was behind would drop its own as repeats of another's
+        updates.sort(key=lambda update: _place_of(update[0]))
+    waiting = [OutboxMessage(JOINS, item.ticker, value) for item, value in updates]
+    first, *later = (PartitionPosition(stored.progress, list(stored.outbox)) for stored in joins)
+    return JoinsOrigin(layout, first, waiting, later)
+
+
+def _place_of(item: Update) -> tuple[int, ...]:
+    """It rises with each of a ticker's updates of one kind."""
+    if isinstance(item, BookUpdate):
+        return 0, item.number
+    return (1, item.revision, item.date.toordinal()) if isinstance(item, ReturnUpdate) else (2,)
 
 
 def _is_after_backup(item: Update, monitor: Sequence[StoredPartition]) -> bool:
@@ -43,18 +62,47 @@ def _is_after_backup(item: Update, monitor: Sequence[StoredPartition]) -> bool:
     return item.number > updates_sent(item.ticker, home.records)
 
 
-def resumable_joins(backup: Backup, prices: TopicLayout, joins: TopicLayout) -> JoinsOrigin | None:
+def joins_on_same_topics(backup: Backup, prices: TopicLayout, joins: TopicLayout) -> JoinsOrigin | None:
     """The second stage's stored position, if both topics are those that the backup was made on."""
     source, earlier = backup.origin.topic, backup.origin.joins
     return earlier if source and earlier and (source.id, earlier.topic.id) == (prices.id, joins.id) else None
 
 
-def new_joins_position(backup: Backup, topic: StageTopic) -> PartitionPosition:
-    """Starts after the topic's records, which came from another state, unless they came from this backup."""
-    fingerprint, (published,) = fingerprint_of_backup(backup.digest), topic.published_offsets(1)
-    (first,), (end,) = topic.first_offsets(), topic.end_offsets()
-    is_own = published and derives_from(published.fingerprint, fingerprint, first)
-    return PartitionPosition(Progress(first if is_own else end, {}, fingerprint))
+def book_states(backup: Backup, topic: TopicLayout, asked: int | None) -> list[Records]:
+    """Each partition's records. Any count that is `asked` for has the books shared out afresh."""
+    stored, count = backup.book_partitions(), asked or topic.partitions
+    if count < topic.partitions:
+        raise InputError(
+            f"{topic.name} has {topic.partitions} partitions, and Kafka cannot take any away. "
+            "Restore under a new --prefix."
+        )
+    if count == len(stored) and not asked:
+        return stored
+    return copied_to_partitions(merged_partitions(stored), count)
+
+
+def new_joins_positions(backup: Backup, topic: StageTopic, count: int) -> list[PartitionPosition]:
+    """Each starts after its partition's records, which came from another state, unless from this backup."""
+    fingerprint = fingerprint_of_backup(backup.digest + (b"%d" % count if count > 1 else b""))
+    added, starts = [0] * (count - topic.layout.partitions), []
+    for published, first, end in zip(
+        topic.published_offsets(count),
+        topic.first_offsets() + added,
+        topic.end_offsets() + added,
+        strict=True,
+    ):
+        if published and published.fingerprint == fingerprint:  # restored before, and not run since
+            starts.append(published.offset)
+        else:
+            starts.append(
+                first if published and derives_from(published.fingerprint, fingerprint, first) else end
+            )
+    earlier = backup.origin.joins.positions if backup.origin.joins else []
+    unpublished = [message for each in earlier for message in each.outbox if message.topic != JOINS]
+    return [
+        PartitionPosition(Progress(start, {}, fingerprint), [] if number else unpublished)
+        for number, start in enumerate(starts)
+    ]
 
 
 def with_waiting_updates(backup: Backup, monitor: Sequence[PartitionPosition]) -> list[PartitionPosition]:

@@ -28,12 +28,12 @@ T = TypeVar("T")
 
 
 class StageTopic:
-    """A stage's input. Creates any missing topic with `partitions` partitions."""
+    """A stage's input. Creates any missing topic as `ensure_topics` does."""
 
-    def __init__(self, kafka: KafkaConnection, topic: str, partitions: int) -> None:
+    def __init__(self, kafka: KafkaConnection, topic: str, partitions: int, book_partitions: int) -> None:
         self._kafka = kafka
         self._group = kafka.prefix + WORKERS_GROUP
-        self.layout = ensure_topics(kafka, partitions)[topic]
+        self.layout = ensure_topics(kafka, partitions, book_partitions)[topic]
         self._admin = kafka.open(KafkaAdminClient)
 
     def close(self) -> None:
@@ -50,9 +50,9 @@ class StageTopic:
             with self._kafka.explaining(f"add partitions to {self.layout.name}"):
                 self._admin.create_partitions({self.layout.name: partitions})
 
-    def values(self, start: int, end: int) -> list[bytes]:
-        """The first partition's values, from offset `start` to just before `end`."""
-        partition, found = TopicPartition(self.layout.name, 0), list[bytes]()
+    def values(self, number: int, start: int, end: int) -> list[bytes]:
+        """A partition's values, from offset `start` to just before `end`."""
+        partition, found = TopicPartition(self.layout.name, number), list[bytes]()
         if start >= end:
             return found
         consumer = self._kafka.open(KafkaConsumer, enable_auto_commit=False, auto_offset_reset="none")

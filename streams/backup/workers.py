@@ -9,11 +9,18 @@ from msgspec.structs import replace
 from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.portfolio import by_stage
-from tailwatch.streams.backup.file import Backup, BackupOrigin, PartitionPosition, writing_backup
+from tailwatch.streams.backup.file import (
+    Backup,
+    BackupOrigin,
+    PartitionPosition,
+    side_by_side,
+    writing_backup,
+)
 from tailwatch.streams.backup.joins import (
+    book_states,
+    joins_on_same_topics,
     joins_origin,
-    new_joins_position,
-    resumable_joins,
+    new_joins_positions,
     with_waiting_updates,
 )
 from tailwatch.streams.backup.regrouping import (
@@ -23,7 +30,7 @@ from tailwatch.streams.backup.regrouping import (
     split_into_partitions,
 )
 from tailwatch.streams.backup.stage_topic import StageTopic
-from tailwatch.streams.kafka import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.kafka import DEFAULT_PARTITIONS, KafkaConnection, TopicLayout
 from tailwatch.streams.stores import (
     Progress,
     PublishedOffset,
@@ -41,18 +48,20 @@ async def back_up_workers(kafka: KafkaConnection, redis: RedisConnection, path: 
     async with aclosing(RedisStore(redis, kafka.prefix)) as store:
         copier = RedisCopier(store)
         layout, joins_layout = await copier.layout(PRICES), await copier.layout(JOINS)
-        second = await copier.read(JOINS, 0)
+        second = [await copier.read(JOINS, number) for number in range(joins_layout.partitions)]
         partitions = [await copier.read(PRICES, number) for number in range(layout.partitions)]
     positions = [
         PartitionPosition(s.progress, list(s.outbox), partition_level_records(s.records)) for s in partitions
     ]
-    with closing(StageTopic(kafka, PRICES, layout.partitions)) as topic:
+    counts = layout.partitions, joins_layout.partitions
+    with closing(StageTopic(kafka, PRICES, *counts)) as topic:
         backlog = _backlog(positions, topic) if topic.layout.id == layout.id else 0
-    with closing(StageTopic(kafka, JOINS, layout.partitions)) as topic:
+    with closing(StageTopic(kafka, JOINS, *counts)) as topic:
         joins = joins_origin(joins_layout, second, partitions, topic)
-    origin = BackupOrigin(layout, positions, backlog + len(second.outbox), joins)
+    origin = BackupOrigin(layout, positions, backlog + sum(len(each.outbox) for each in second), joins)
+    books = side_by_side([each.records for each in second])
     with writing_backup(path, origin) as scratch, closing(SqliteStore(scratch)) as desk:
-        desk.commit({**merge_partitions(partition.records for partition in partitions), **second.records}, ())
+        desk.commit({**merge_partitions(partition.records for partition in partitions), **books}, ())
 
 
 async def restore_workers(
@@ -61,35 +70,42 @@ async def restore_workers(
     redis: RedisConnection,
     *,
     partitions: int | None,
+    book_partitions: int | None = None,
     replace: bool,
     accept_backlog: bool,
-) -> int:
-    """Gives the number of partitions. Workers refuse to start on a restore that did not finish."""
-    source = backup.origin.topic
+) -> tuple[int, int]:
+    """Gives each stage's number of partitions. Workers refuse to start on a restore that did not finish."""
+    source, joins_source = backup.origin.topic, backup.origin.joins
     async with aclosing(RedisStore(redis, kafka.prefix)) as store:
         copier = RedisCopier(store)
         await copier.require_free(replace=replace)
         wanted = partitions or (source.partitions if source else DEFAULT_PARTITIONS)
+        for_books = book_partitions or (joins_source.topic.partitions if joins_source else 1)
         with (
-            closing(StageTopic(kafka, PRICES, wanted)) as topic,
-            closing(StageTopic(kafka, JOINS, wanted)) as joins,
+            closing(StageTopic(kafka, PRICES, wanted, for_books)) as topic,
+            closing(StageTopic(kafka, JOINS, wanted, for_books)) as joins,
         ):
             count = partitions or topic.layout.partitions
-            first, second = by_stage(backup.records)
-            states = split_into_partitions(first, count)
+            states = split_into_partitions(by_stage(backup.records)[0], count)
             positions = _positions(backup, topic, states, accept_backlog)
-            if earlier := resumable_joins(backup, topic.layout, joins.layout):
-                joins_position = earlier.position
+            books = book_states(backup, joins.layout, book_partitions)
+            earlier = joins_on_same_topics(backup, topic.layout, joins.layout)
+            if earlier and len(earlier.positions) == len(books) and not book_partitions:
+                joins_positions = earlier.positions
             else:
+                if earlier and not accept_backlog:
+                    backlog = _backlog(backup.origin.positions, topic) + _backlog(earlier.positions, joins)
+                    _refuse_if_behind(backup, backlog, "the workers' topics")
                 positions = with_waiting_updates(backup, positions)
-                joins_position = new_joins_position(backup, joins)
+                joins_positions = new_joins_positions(backup, joins, len(books))
 
             await copier.begin_restore()
-            topic.grow_to(count)
-            await _write(copier, PRICES, topic, states, positions)
-            await _write(copier, JOINS, joins, [second], [joins_position])
-            await copier.end_restore([topic.layout._replace(partitions=count), joins.layout])
-    return count
+            layouts = [
+                await _write(copier, PRICES, topic, states, positions),
+                await _write(copier, JOINS, joins, books, joins_positions),
+            ]
+            await copier.end_restore(layouts)
+    return count, len(books)
 
 
 async def _write(
@@ -98,12 +114,14 @@ async def _write(
     topic: StageTopic,
     states: Sequence[Records],
     positions: Sequence[PartitionPosition],
-) -> None:
+) -> TopicLayout:
+    topic.grow_to(len(states))
     for number, (state, position) in enumerate(zip(states, positions, strict=True)):
         await copier.write(name, number, StoredPartition(position.progress, state, position.outbox))
     topic.set_published_offsets(
         [PublishedOffset(p.progress.fingerprint, p.progress.next_offset or 0) for p in positions]
     )
+    return topic.layout._replace(partitions=len(states))
 
 
 def _positions(
@@ -133,12 +151,8 @@ def _new_positions(
     kept = origin.positions if origin.topic and origin.topic.id == topic.layout.id else []
     if not (kept or accept_backlog):
         backup.require_no_backlog()
-    if kept and not accept_backlog and (backlog := _backlog(kept, topic)):
-        raise TailwatchError(
-            f"{backup.path} is {backlog:,} prices or events behind {topic.layout.name}, and they could be "
-            "taken out of order on more partitions. Stop the feeds, let the workers catch up, and back up "
-            "again; or pass --accept-backlog."
-        )
+    if kept and not accept_backlog:
+        _refuse_if_behind(backup, _backlog(kept, topic), topic.layout.name)
     fingerprint = fingerprint_of_backup(backup.digest + str(count).encode())
     first_offsets = topic.first_offsets() + [0] * (count - topic.layout.partitions)
     return [
@@ -151,6 +165,15 @@ def _new_positions(
         ),
         *(PartitionPosition(Progress(first, {}, fingerprint)) for first in first_offsets[len(kept) :]),
     ]
+
+
+def _refuse_if_behind(backup: Backup, backlog: int, log: str) -> None:
+    if backlog:
+        raise TailwatchError(
+            f"{backup.path} is {backlog:,} prices or events behind {log}, and they could be "
+            "taken out of order on more partitions. Stop the feeds, let the workers catch up, and back up "
+            "again; or pass --accept-backlog."
+        )
 
 
 def _backlog(positions: Sequence[PartitionPosition], topic: StageTopic) -> int:

@@ -16,6 +16,7 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
 
+from tailwatch.core.topics import JOINS
 from tailwatch.streams.kafka.records import ORIGIN_HEADER, OutboxMessage, RecordBatch
 from tailwatch.streams.kafka.topics import TopicLayout, home_partition
 
@@ -35,8 +36,11 @@ _LENGTH, _CRC, _ATTRIBUTES, _PRODUCER, _RECORDS = 8, 17, 21, 43, 61
 
 
 def pack_messages(topics: Mapping[str, TopicLayout], messages: Iterable[OutboxMessage]) -> list[RecordBatch]:
-    """Each message goes to the partition of its key, and a partition's batches keep the messages' order."""
-    partitions = {topic: layout.partitions for topic, layout in topics.items()}
+    """Each message goes to the partition of its key, and a partition's batches keep the messages' order.
+
+    Those of the joins topic are packed as for one partition, and `send_batches` sends them to all.
+    """
+    partitions = {topic: layout.partitions for topic, layout in topics.items()} | {JOINS: 1}
     places: dict[tuple[str, int], list[OutboxMessage]] = defaultdict(list)
     for message in messages:
         topic = message.topic
@@ -76,7 +80,9 @@ async def send_batches(
 
     places: dict[tuple[str, int], list[RecordBatch]] = defaultdict(list)
     for batch in batches:
-        places[topics[batch.topic].name, batch.partition].append(batch)
+        layout = topics[batch.topic]
+        for partition in range(layout.partitions) if batch.topic == JOINS else [batch.partition]:
+            places[layout.name, partition].append(batch)
     sending = (send(*place, in_order) for place, in_order in places.items())
     for failure in filter(None, await asyncio.gather(*sending, return_exceptions=True)):
         raise failure

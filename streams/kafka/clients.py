@@ -65,7 +65,7 @@ def send_through_kafka(
     command: Command | Annotate, kafka: KafkaConnection, wait_seconds: float
 ) -> Action | BookAction:
     def send() -> None:
-        name, _, partitions = ensure_topics(kafka)[PRICES]
+        name, _, partitions = ensure_topics(kafka, book_partitions=None)[PRICES]
         producer = kafka.open(
             KafkaProducer,
             acks="all",

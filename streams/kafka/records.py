@@ -24,7 +24,7 @@ class RecordPosition(NamedTuple):
 
 
 class OutboxMessage(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    """A record to publish on the partition of its key. `topic` is a short name.
+    """A record to publish on its key's partition, or on all of the joins topic's. `topic` is a short name.
 
     A forwarded input has an `origin`: its source partition and its offset there.
     """

@@ -22,7 +22,7 @@ class KafkaSink:
 
     def __init__(self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> None:
         self._kafka = kafka
-        self._topics = ensure_topics(kafka, partitions)
+        self._topics = ensure_topics(kafka, partitions, book_partitions=None)
         self.identity = f"{self._topics[PRICES].name} {self._topics[PRICES].id}"
         """Identifies the topic. It changes if the topic is deleted and created again."""
         self._producer: AIOKafkaProducer | None = None

@@ -15,7 +15,6 @@ from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, KafkaConnection
 
 _CREATE_SECONDS = 60
-_ALL = (*TOPICS, JOINS)
 # Prices are kept forever: they are small, and everything else can be rebuilt from them.
 # The broker's stamp on each is the monitor's clock, so that a rebuild gives the same events.
 _KEEP_FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
@@ -37,15 +36,23 @@ def home_partition(key: bytes, partitions: int) -> int:
     return int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 
-def ensure_topics(kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> dict[str, TopicLayout]:
-    """Creates the topics that are missing, and describes them all by their short names."""
+def ensure_topics(
+    kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS, book_partitions: int | None = 1
+) -> dict[str, TopicLayout]:
+    """Creates the topics that are missing, and describes them all by their short names.
+
+    `book_partitions` are those of the joins topic. With None, that topic is left to the workers.
+    """
+    counts = dict.fromkeys(TOPICS, partitions) | ({JOINS: book_partitions} if book_partitions else {})
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("create the topics"):
         present = set(admin.list_topics())
-        if missing := [topic for topic in _ALL if kafka.prefix + topic not in present]:
-            _create(admin, kafka.prefix, missing, partitions)
+        if missing := {
+            topic: count for topic, count in counts.items() if kafka.prefix + topic not in present
+        }:
+            _create(admin, kafka.prefix, missing)
         deadline = time.monotonic() + _CREATE_SECONDS
         while time.monotonic() < deadline:
-            described = admin.describe_topics([kafka.prefix + topic for topic in _ALL])
+            described = admin.describe_topics([kafka.prefix + topic for topic in counts])
             if all(topic["partitions"] for topic in described):
                 return {
                     topic["name"].removeprefix(kafka.prefix): TopicLayout(
@@ -73,13 +80,10 @@ def topic_warnings(kafka: KafkaConnection, topic: str) -> list[str]:
     ]
 
 
-def _create(admin: Any, prefix: str, topics: list[str], partitions: int) -> None:
+def _create(admin: Any, prefix: str, counts: dict[str, int]) -> None:
     wanted = {
-        prefix + topic: {
-            "num_partitions": 1 if topic == JOINS else partitions,  # all books share one table of members
-            "configs": _CONFIGS.get(topic, {}),
-        }
-        for topic in topics
+        prefix + topic: {"num_partitions": count, "configs": _CONFIGS.get(topic, {})}
+        for topic, count in counts.items()
     }
     for outcome in admin.create_topics(wanted, raise_errors=False)["topics"]:
         error = for_code(outcome["error_code"])

@@ -79,10 +79,13 @@ class Metrics:
         for level, side in monitor.config.slots:
             self._violations.labels(level, side)
 
-    def watch_joins(self, stage: Portfolio | None) -> None:
-        """None means that the portfolio stage has moved to another worker."""
-        self._snapshot.joins = stage
-        for level in stage.config.levels if stage else ():
+    def watch_joins(self, stage: Portfolio | None, number: int = 0) -> None:
+        """None means that this partition of the portfolio has moved to another worker."""
+        if stage is None:
+            self._snapshot.joins.pop(number, None)
+            return
+        self._snapshot.joins[number] = stage
+        for level in stage.config.levels:
             self._book_violations.labels(level)
 
     def forget(self, name: object) -> None:

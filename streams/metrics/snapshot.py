@@ -86,7 +86,7 @@ class _Census:
 
 class DeskCollector:
     def __init__(self, watch_list: Sequence[str], worst: int, live: bool) -> None:
-        self.joins: Portfolio | None = None
+        self.joins: dict[int, Portfolio] = {}
         self._live = live
         self.monitors: dict[object, Monitor] = {}
         self.not_ready: Callable[[], str | None] = lambda: None
@@ -98,7 +98,7 @@ class DeskCollector:
     def collect(self, names_books: bool = True) -> Gauges:
         gauges = Gauges()
         ready = not self.not_ready()
-        monitors, joins = list(self.monitors.values()), self.joins
+        monitors, joins = list(self.monitors.values()), dict(self.joins)
         now = dt.datetime.now(dt.UTC) if self._live else None
         gauges.add("ready", ready)
         gauges.add("partitions", len(monitors))
@@ -106,16 +106,16 @@ class DeskCollector:
         # A monitor that is behind, or cut off, cannot tell which tickers are stale, so none is green.
         # Books and CAPM links depend on every monitor.
         current: dict[object, bool] = {monitor: ready and not monitor.lag_alert for monitor in monitors}
-        current[joins] = ready and all(current.values())
+        are_current = ready and all(current.values())
         census = _Census()
         for monitor in monitors:
             census.count(monitor.groups(), monitor, current[monitor])
         links: dict[str, Summary] = {}
-        if joins:
+        if first := joins.get(0):
             # The portfolio stage does not itself look for stale CAPM links.
-            linked = map(Staleness(joins.config, now).applied_to, joins.capm.summaries())
+            linked = map(Staleness(first.config, now).applied_to, first.capm.summaries())
             links = {summary.ticker: summary for summary in linked}
-            census.count(map(TickerGroup.of, links.values()), joins, current[joins])
+            census.count(map(TickerGroup.of, links.values()), first, are_current)
         for status in get_args(Status):
             gauges.add("tickers", census.statuses[status], status)
         for light in LIGHTS:
@@ -131,11 +131,9 @@ class DeskCollector:
 
         alerts = census.alerts
         alerts += [alert for monitor in monitors if (alert := monitor.lag_alert)]
-        books = joins.books.summaries() if joins else []
+        books = [book for stage in joins.values() for book in stage.books.summaries()]
         alerts += [alert for book in books for alert in book.alerts]
-        named = add_books(
-            gauges, books, now, self._is_watched, are_current=current[joins], by_name=names_books
-        )
+        named = add_books(gauges, books, now, self._is_watched, are_current=are_current, by_name=names_books)
         _add_alerts(gauges, alerts, listed, named)
         return gauges
 

@@ -89,7 +89,7 @@ class RedisGroup:
             partitions = self._topics[name].partitions
             problem = (
                 f"{name} has {partitions} partitions, but the state in Redis was built on {stored.decode()}, "
-                "so tickers would lose their history."
+                "so tickers or books would lose their history."
             )
         raise TailwatchError(f"{problem} {MOVE_STATE_ADVICE}")
 

@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from tailwatch.portfolio.figure import Assessment
     from tailwatch.portfolio.horizon import past_profits, path_profits
     from tailwatch.portfolio.limits import LimitUse, limit_uses, unmatched
+    from tailwatch.portfolio.moving import CAPM, OWN, copied_to_partitions, merged_partitions
     from tailwatch.portfolio.normal_risk import NormalRisk
-    from tailwatch.portfolio.portfolio import CAPM, OWN, Portfolio, by_stage
+    from tailwatch.portfolio.partition import partition_of
+    from tailwatch.portfolio.portfolio import Portfolio, by_stage
     from tailwatch.portfolio.positions import book_and_parents
     from tailwatch.portfolio.scenarios import Scenarios
     from tailwatch.portfolio.summary import (

@@ -14,16 +14,17 @@ from tailwatch.core.records import CORRECTABLE_DAYS, Records, Writes, by_subject
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import ActualUpdate, MarketUpdate, PositionUpdate
 from tailwatch.portfolio.book_join import BookJoin
-from tailwatch.portfolio.groups import Groups, books_in
+from tailwatch.portfolio.groups import GROUPS, Groups, books_in
 from tailwatch.portfolio.lot import Lot
 from tailwatch.portfolio.market import Market, PriceFactor
+from tailwatch.portfolio.partition import BookPartition
 from tailwatch.portfolio.positions import Holdings, PositionHistory, book_and_parents
 from tailwatch.portfolio.summary import BookSummary, summarise_book
 from tailwatch.portfolio.trading import Trade, action_on, by_book
 
 MAX_BOOKS = 10_000
 BOOKS = "book/"
-_FACTORS, _POSITIONS, _GROUPS = "member/", "held/", "group/"
+_FACTORS, _POSITIONS = "member/", "held/"
 BOOK_RECORDS = (BOOKS, _POSITIONS, _FACTORS)
 """What the keys start with, of the records that a book's figure can be computed from."""
 
@@ -31,8 +32,15 @@ BOOK_RECORDS = (BOOKS, _POSITIONS, _FACTORS)
 class Books:
     """(states, updates) → (new states, events) for every book, in place."""
 
-    def __init__(self, config: MonitorConfig, records: Records, with_scores: bool = False) -> None:
+    def __init__(
+        self,
+        config: MonitorConfig,
+        records: Records,
+        with_scores: bool = False,
+        partition: BookPartition | None = None,
+    ) -> None:
         self._config, self._with_scores = config, with_scores
+        self._partition = partition or BookPartition(config, records)
         self.holds: Literal["nothing", "corrections", "all"] = "nothing"
         """Which restatements wait for `restate`, because more changes may be on their way."""
         self._unwritten_factors: set[str] = set()
@@ -40,7 +48,7 @@ class Books:
         self._unwritten_positions: dict[tuple[str, str], PositionHistory] = {}
 
         books, positions, factors, groups = (
-            by_subject(under_prefix(prefix, records)) for prefix in (*BOOK_RECORDS, _GROUPS)
+            by_subject(under_prefix(prefix, records)) for prefix in (*BOOK_RECORDS, GROUPS)
         )
         self.market = Market(config, {name: PriceFactor(parts) for name, parts in factors.items()})
         self._groups = Groups(groups)
@@ -55,7 +63,7 @@ class Books:
 
     def summaries(self) -> list[BookSummary]:
         """Each book as last written. Safe to call from another thread during a step."""
-        return list(self._summaries.values())
+        return [each for each in list(self._summaries.values()) if self._partition.owns(each.book)]
 
     def take(self, update: MarketUpdate | PositionUpdate, events: list[Event]) -> None:
         factor = self.market[update.ticker]
@@ -70,7 +78,8 @@ class Books:
 
     def take_actual(self, update: ActualUpdate) -> None:
         if update.book in self.joins or len(self.joins) < MAX_BOOKS:
-            self._in_order([update.book])[0].take_actual(update.date, update.pnl)
+            for join in self._in_order([update.book]):
+                join.take_actual(update.date, update.pnl)
 
     def restate(self, events: list[Event]) -> None:
         """Makes the restatements that have been held."""
@@ -152,7 +161,8 @@ class Books:
         return {book for name in names for book in self._compared.get(name, ())} if self._compared else set()
 
     def _in_order(self, names: Iterable[str]) -> list[BookJoin]:
-        """It creates the books that are new."""
+        """It creates the books that are new, and leaves out those that only other partitions run."""
+        names = (name for name in names if name in self.joins or self._partition.runs(name))
         return [self.joins.get(n) or self.joins.setdefault(n, self._new_join(n, {})) for n in sorted(names)]
 
     def _proceed(self, joins: Iterable[BookJoin], events: list[Event]) -> None:
@@ -177,7 +187,8 @@ class Books:
         self._proceed(joins, events)
 
         # Now and then, drop the updates that no book can need. A book that is yet to come may need them all.
-        awaits_a_book = self._groups.tickers[name] or not joins or (is_common and self._groups.rows)
+        is_held = joins or (not is_common and name in self._partition.tickers_elsewhere)
+        awaits_a_book = self._groups.tickers[name] or not is_held or (is_common and self._groups.rows)
         if update.number % CORRECTABLE_DAYS == 0 and not awaits_a_book:
             needed = [join.oldest_date for join in joins if join.may_need(None if is_common else name)]
             factor.forget_before(min([*needed, factor.updates[-2 * CORRECTABLE_DAYS :][0].date]))
@@ -185,7 +196,8 @@ class Books:
     def _take_position(self, update: PositionUpdate, events: list[Event]) -> None:
         position = update.position
         flaw = position_flaw(position)  # an earlier release may have let it onto the joins topic
-        if len(self.joins) >= MAX_BOOKS and position.book not in self.joins:
+        is_new = position.book not in self.joins and self._partition.runs(position.book)
+        if is_new and len(self.joins) >= MAX_BOOKS:
             flaw = f"The limit of {MAX_BOOKS:,} books has been reached."
         if flaw:
             events.append(reject(encode_input(position), position.ticker, "bad_position", flaw))
@@ -224,7 +236,7 @@ class Books:
                 for join in self._in_order(books):
                     join.take_trade(lot.effective)
 
-        for book, own in by_book(rows).items():
+        for book, own in by_book(self._partition.rows_to_run(rows)).items():
             Trade(self._in_order([book])[0], events, self._position_in, on_change).make(own)
         on_a_running_desk = books_in([row for row in rows if row.earliest > dt.date.min])
         for join in (joins := self._in_order(changed)):

@@ -11,6 +11,7 @@ from tailwatch.core.scorecard import listed
 from tailwatch.core.updates import PositionUpdate
 from tailwatch.portfolio.positions import book_and_parents
 
+GROUPS = "group/"
 _key = attrgetter("position.book", "ticker", "position.date")
 
 
@@ -36,7 +37,7 @@ class Groups:
             self.tickers.subtract(self.rows[name][place].position.other_tickers())
             self.tickers.update(row.position.other_tickers())
             self.rows[name][place] = row
-        self._writes[f"group/{place}:{name}"] = msgspec.msgpack.encode(self.rows[name][place])
+        self._writes[f"{GROUPS}{place}:{name}"] = msgspec.msgpack.encode(self.rows[name][place])
         return len(self.rows[name]) >= row.position.group_size
 
     def pop(self, name: str) -> list[PositionUpdate]:
@@ -45,7 +46,7 @@ class Groups:
         del self._places[name]
         for book in books_in(rows):
             self.of_book[book].discard(name)
-        self._writes |= {f"group/{place}:{name}": None for place in range(len(rows))}
+        self._writes |= {f"{GROUPS}{place}:{name}": None for place in range(len(rows))}
         return rows
 
     def missing_rows(self, name: str) -> str:

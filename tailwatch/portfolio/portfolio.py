@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from tailwatch.core.events import Alert, Event, Reject
 from tailwatch.core.inputs import Boundary, Deadline, Tick
 from tailwatch.core.records import (
@@ -19,11 +21,11 @@ from tailwatch.core.updates import ActualUpdate, Pause, ReturnUpdate, Update
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio.books import Books
 from tailwatch.portfolio.capm.join import CapmLinks
+from tailwatch.portfolio.moving import CAPM, OWN, without_other_books
+from tailwatch.portfolio.partition import BookPartition
 
 QUIET = dt.timedelta(minutes=10)
 """No deadline passes until closes have stopped coming for this long, so a backfill is waited out."""
-CAPM, OWN = "capm/", "joins/"
-"""What the keys start with, of the CAPM's records and of the stage's own."""
 
 
 def is_portfolio_record(key: str) -> bool:
@@ -41,15 +43,25 @@ def by_stage(records: Records) -> tuple[dict[str, bytes], dict[str, bytes]]:
 
 
 class Portfolio:
+    """Where workers share the books, it is partition `number` of `count`. The first has the CAPM links."""
+
     def __init__(
-        self, config: MonitorConfig, records: Records | None = None, *, with_scores: bool = False
+        self,
+        config: MonitorConfig,
+        records: Records | None = None,
+        *,
+        with_scores: bool = False,
+        number: int = 0,
+        count: int = 1,
     ) -> None:
         records = records or {}
         self.config, self._format = config, FormatStamp(records, OWN + FORMAT_KEY)
         try:
             self._alerts = AlertLog(by_subject(under_prefix(OWN, records)).get("", {}))
-            self.capm = CapmLinks(config, under_prefix(CAPM, records), with_scores)
-            self.books = Books(config, records, with_scores)
+            linked = replace(config, capm=()) if number else config
+            self.capm = CapmLinks(linked, under_prefix(CAPM, records), with_scores)
+            self.partition = partition = BookPartition(config, records, number, count)
+            self.books = Books(config, without_other_books(records, partition), with_scores, partition)
         except TailwatchError:
             raise
         except (ValueError, KeyError) as error:
@@ -91,6 +103,10 @@ class Portfolio:
                 self._pass_deadline(item.through, events)
             else:
                 events.append(item)
+        if self.partition.count > 1:
+            events = [
+                e for e in events if not (book := getattr(e, "book", None)) or self.partition.owns(book)
+            ]
         self._alerts.extend(event for event in events if isinstance(event, Alert))
         return events
 
@@ -100,7 +116,7 @@ class Portfolio:
             CAPM + key: data for key, data in self.capm.take_writes().items()
         }
         writes |= {OWN + key: data for key, data in self._alerts.take_writes().items()}
-        return self._format.add_to(writes)
+        return self._format.add_to(self.partition.take_writes() | writes)
 
     def deadline_due(self, tick: Tick) -> dt.date | None:
         """Sets the clock, and gives the last date that is overdue if its deadline has not yet been passed."""

@@ -8,7 +8,7 @@ from itertools import islice
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import SUMMARY_PARTS, StoredSubject, fetch_subject
 from tailwatch.errors import TailwatchError
-from tailwatch.portfolio import BOOK_PARTS, BookSummary, in_money, summarise_stored_book
+from tailwatch.portfolio import BOOK_PARTS, BookSummary, in_money, partition_of, summarise_stored_book
 from tailwatch.queries.rows import BookDetail, BookRow
 from tailwatch.queries.shard import DAILY, Shard
 
@@ -17,12 +17,13 @@ _SLICE = 20  # a figure can be most of a megabyte
 
 
 class BookView:
-    """`shard` holds the books' own records."""
+    """`shard` holds the books' own records: those of partition `number` of `count`, and copies of others."""
 
-    def __init__(self, shard: Shard, config: MonitorConfig) -> None:
+    def __init__(self, shard: Shard, config: MonitorConfig, number: int, count: int) -> None:
         self.summaries: dict[str, BookSummary] = {}
         self.version = 0
         self._shard, self._config = shard, config
+        self._number, self._count = number, count
         self._unread: set[str] = set()
         self._has_had_any = False
         self._turn = asyncio.Lock()
@@ -61,6 +62,7 @@ class BookView:
     async def _list(self) -> None:
         changes = await self._shard.changes()
         names = {key.removeprefix(DAILY) for key in changes.keys}
+        names = {name for name in names if partition_of(name, self._count) == self._number}
         if changes.complete:
             self.summaries, self._unread = {n: s for n, s in self.summaries.items() if n in names}, set()
             self.version += 1

@@ -14,13 +14,15 @@ from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject,
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.monitor import ARCHIVE_PARTS, history_for_what_if
-from tailwatch.portfolio import BOOKS, CAPM, OWN
+from tailwatch.portfolio import BOOKS, CAPM, OWN, partition_of
 from tailwatch.queries.book_records import read_book_records
 from tailwatch.queries.book_view import BookView
 from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
 from tailwatch.queries.shard import DAILY, Shard
 from tailwatch.queries.snapshot import DeskSnapshot
 from tailwatch.queries.status import Staleness
+
+OpenShard = Callable[[str], Shard]
 
 _SLICE = 250  # keeps each call short, for Redis and for the event loop
 _KEPT_DETAILS = 300
@@ -45,7 +47,8 @@ class _Mirror:
 class DeskView:
     """Reads the store on request. A desk that is not `live` shows history, so no ticker goes stale.
 
-    `joins(prefix)` opens a shard of the portfolio stage's records: those of books and CAPM links.
+    `joins(prefix)` opens a shard of the portfolio stage's records: those of books and CAPM links. Where
+    that stage has several partitions, `joins` has such a function for each.
     """
 
     def __init__(
@@ -53,16 +56,17 @@ class DeskView:
         shards: Sequence[Shard],
         config: MonitorConfig,
         *,
-        joins: Callable[[str], Shard] | None = None,
+        joins: OpenShard | Sequence[OpenShard] = (),
         live: bool = True,
         now: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
     ) -> None:
         self.config = config
         self.is_live = live
         self.snapshot = DeskSnapshot()
-        self._mirrors = [_Mirror(shard) for shard in (*shards, *(map(joins, (CAPM, OWN)) if joins else ()))]
-        self._joins = joins
-        self._books = BookView(joins(BOOKS), config) if joins else None
+        self._joins = joins = [joins] if callable(joins) else joins
+        shards = [*shards, *(first(CAPM) for first in joins[:1]), *(each(OWN) for each in joins)]
+        self._mirrors = [_Mirror(shard) for shard in shards]
+        self._books = [BookView(each(BOOKS), config, n, len(joins)) for n, each in enumerate(joins)]
         self._book_rows: dict[str, BookRow] = {}
         self._books_judged: tuple[int, dt.datetime | None] | None = None
         self._now = now
@@ -101,7 +105,7 @@ class DeskView:
         return kept[1]
 
     async def has_books(self) -> bool:
-        return self._books is not None and await self._books.has_any()
+        return any([await books.has_any() for books in self._books])
 
     def require_book(self, name: str) -> BookRow:
         """As of the last refresh."""
@@ -112,7 +116,7 @@ class DeskView:
     async def book(self, name: str) -> BookDetail:
         self.require_book(name)
         with _explaining_damage():
-            detail = await self._books.detail(name, self._staleness.now) if self._books else None
+            detail = await self._books[partition_of(name, len(self._books))].detail(name, self._staleness.now)
         if detail is None:
             raise TailwatchError(f"The store no longer has {name}. Ask again.")
         return detail
@@ -121,9 +125,10 @@ class DeskView:
         """What the book's figure needs, and what a trade in `tickers` would."""
         if not self._joins:
             return {}
+        shard = self._joins[partition_of(book, len(self._joins))]("")
         yields = filter(curve_point, self.snapshot.rows)
         with _explaining_damage():
-            return await read_book_records(self._joins(""), self.config, book, [*tickers, *yields])
+            return await read_book_records(shard, self.config, book, [*tickers, *yields])
 
     async def ticker_history(self, ticker: str) -> TickerHistory:
         """Empty for a ticker that the last refresh did not have."""
@@ -148,11 +153,11 @@ class DeskView:
             mirror.unread |= await asyncio.to_thread(set, keys)
 
     async def _follow_books(self) -> None:
-        if (books := self._books) is None:
-            return
-        await books.follow()
-        if (moment := (books.version, self._staleness.now)) != self._books_judged:
-            summaries = list(books.summaries.values())
+        for books in self._books:
+            await books.follow()
+        moment = sum(books.version for books in self._books), self._staleness.now
+        if moment != self._books_judged:
+            summaries = [summary for books in self._books for summary in books.summaries.values()]
             rows = await asyncio.to_thread(lambda: {s.book: BookRow.of(s, moment[1]) for s in summaries})
             self._changed |= rows != self._book_rows
             self._book_rows, self._books_judged = rows, moment

@@ -33,7 +33,8 @@ async def run_worker(
         worker = Worker(settings, store, metrics, say)
         prices = worker.topics[PRICES]
         shards = [RedisShard(store, number) for number in range(prices.partitions)]
-        view = DeskView(shards, config, joins=partial(RedisShard, store, 0, JOINS))
+        joins = [partial(RedisShard, store, n, JOINS) for n in range(worker.topics[JOINS].partitions)]
+        view = DeskView(shards, config, joins=joins)
         annotate = partial(send_through_kafka, kafka=kafka, wait_seconds=ANSWER_SECONDS)
         async with serving(
             host,

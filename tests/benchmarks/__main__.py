@@ -28,6 +28,7 @@ PARTS = (
     "memory",
     "books",
     "many_books",
+    "book_workers",
 )
 SECONDS_FOR_A_PART, SECONDS_FOR_ALL = 900, 2400
 

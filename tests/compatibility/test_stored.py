@@ -14,10 +14,13 @@ from redis import Redis
 
 from tailwatch.core.events import BookForecast, Forecast, decode_event
 from tailwatch.core.records.formats import FORMAT
+from tailwatch.core.updates import Update
 from tailwatch.deploy.local.servers import LocalRedis
 from tailwatch.deploy.programs import find_program
 from tailwatch.engine import Engine
 from tailwatch.errors import TailwatchError
+from tailwatch.monitor import Monitor
+from tailwatch.portfolio import Portfolio, copied_to_partitions
 from tailwatch.queries import DeskView
 from tailwatch.streams.connectors.state import ConnectorState
 from tailwatch.streams.embedded import Desk
@@ -111,6 +114,13 @@ def test_redis(sample, tmp_path, never_stored):
         first, second = asyncio.run(claim(server.url))
     assert (first.progress.next_offset, first.outbox) == (len(HISTORY), OUTBOX)
     assert var_by_id(Engine(CONFIG, first.records | second.records).step(NEXT)) == never_stored[1]
+
+    sent = Monitor(CONFIG, first.records).step(NEXT)
+    events = [event for event in sent if not isinstance(event, Update)]
+    for number, records in enumerate(copied_to_partitions(second.records, 3)):
+        stage = Portfolio(CONFIG, records, number=number, count=3)
+        events += stage.step(event for event in sent if isinstance(event, Update))
+    assert var_by_id(events) == never_stored[1]
 
 
 @pytest.mark.parametrize(

@@ -30,15 +30,16 @@ def assert_same_events(published, config, inputs, joins=None):
     """The same bytes under the same ids, and each ticker's forecasts first seen in the same order.
 
     With corrections or deadlines, the second stage's revisions depend on how its messages were interleaved.
-    Given those as `joins`, its events must follow from them, and each date's last figure must be replay's.
+    Given each partition's as `joins`, its events must follow from them, and each date's last figure must be
+    replay's.
     """
     expected, found = by_id(replayed(config, inputs)), by_id(published)
     if joins is not None:
         same_figures = _last_figures(found) == _last_figures(expected)
         assert same_figures, "other figures"
-        stage = joins_stage(config, TopicLayout("joins", "", 1))
         expected = {id_: value for id_, value in expected.items() if not _joined_name(json.loads(value))}
-        expected |= by_id(map(encode, stage.restore({}).step(stage.decode(joins))))
+        for stage, log in _stages(config, joins):
+            expected |= by_id(map(encode, stage.restore({}).step(stage.decode(log))))
     assert any(id_.startswith("forecast:") for id_ in expected), "too few prices to show anything"
     for fault, ids in {
         "lost": expected.keys() - found.keys(),
@@ -52,10 +53,17 @@ def assert_same_events(published, config, inputs, joins=None):
 
 def awaits_pause(config, joins):
     """Whether a worker that has read `joins` will still write a pause there, a few seconds later."""
-    stage = joins_stage(config, TopicLayout("joins", "", 1))
-    step = stage.restore({})
-    step.step(stage.decode(joins))
-    return json.loads(joins[-1])["kind"] != "pause" and bool(step.step([stage.tick(0, 0.0)]))
+    for stage, log in _stages(config, joins):
+        step = stage.restore({})
+        step.step(stage.decode(log))
+        if json.loads(log[-1])["kind"] != "pause" and step.step([stage.tick(0, 0.0)]):
+            return True
+    return False
+
+
+def _stages(config, joins):
+    layout = TopicLayout("joins", "", len(joins))
+    return [(joins_stage(config, layout, number), log) for number, log in enumerate(joins)]
 
 
 def _joined_name(event):

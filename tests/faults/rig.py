@@ -22,7 +22,7 @@ from tests.services.books import CONFIG, POSITIONS
 from tests.services.waiting import eventually
 from tests.services.workers import Group
 
-PARTITIONS = 4
+PARTITIONS, BOOK_PARTITIONS = 4, 2
 WARM_UP_SESSIONS = 260
 SECONDS_A_SESSION = 0.3
 
@@ -76,7 +76,7 @@ class Rig(ExitStack):
         self.kafka_relay = self.enter_context(closing(Relay(relayed := free_port())))
         self.kafka = start(LocalKafka, port := free_port(), settings=self._listeners(port, relayed))
         kafka = KafkaConnection(self.kafka.address)
-        ensure_topics(kafka, PARTITIONS)
+        ensure_topics(kafka, PARTITIONS, BOOK_PARTITIONS)
         config = replace(CONFIG, refit_every=10, check_every=10)
         self.group = Group(start, kafka, f"redis://{self.redis_relay.address}", config, WiredWorker)
         self.workers = []

@@ -1,4 +1,7 @@
-"""Nested books with a foreign currency and a limit, and a stock that also runs the CAPM."""
+"""Nested books with a foreign currency and a limit, and a stock that also runs the CAPM.
+
+On two or three partitions, `desk` is apart from `firm`, and the one group spans both.
+"""
 
 from tailwatch.core.inputs import Position
 from tailwatch.core.settings.config import MonitorConfig
@@ -17,5 +20,7 @@ POSITIONS = grouped(
         Position("firm/america", "^GSPC", -400.0, "USD"),
         Position("firm/abroad", "{B}", 8.0, "EUR"),
         Position("firm/abroad", "日経", 300.0, "USD"),
+        Position("desk", "A", -200.0, "USD"),
+        Position("desk", "日経", 50.0, "EUR"),
     ]
 )

@@ -8,15 +8,17 @@ from redis import Redis
 from tailwatch.core.events import encode
 from tailwatch.core.inputs import Price
 from tailwatch.core.topics import OUTPUT_TOPICS
+from tailwatch.core.updates import decode_update
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor.monitor import Monitor
-from tailwatch.portfolio.portfolio import by_stage
+from tailwatch.portfolio.portfolio import Portfolio, by_stage
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.backup import read_backup
 from tailwatch.streams.embedded import Desk
 from tailwatch.streams.kafka.records import OutboxMessage
 from tailwatch.streams.kafka.topics import ensure_topics
 from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.stores import Progress
 from tailwatch.streams.stores.redis_connection import RedisConnection
 from tailwatch.streams.stores.redis_copier import RedisCopier
 from tailwatch.streams.stores.redis_group import RedisGroup
@@ -61,9 +63,10 @@ def test_a_desk_moves_to_workers_to_more_partitions_and_back(
 ):
     group = Group(start, kafka, redis_server.url, CONFIG)
     assert "on 2 partitions" in cli("restore", file, *servers, "--partitions", 2).out
-    worker = group.add_worker()
+    worker = group.add_worker("--book-partitions=2")
     group.feed(stretch(1))
     group.wait_until_processed()
+    assert "The books' partitions stay at 1" in worker.log.read_text()
     assert "Workers are running" in cli("restore", file, *servers, "--replace").err
 
     # A backup made on the run mends a loss that reading the topic again cannot.
@@ -74,24 +77,36 @@ def test_a_desk_moves_to_workers_to_more_partitions_and_back(
         client.delete(*client.keys(kafka.prefix + "*"))
     assert "reading again would not bring back" in last_words(worker)
     assert "is 120 prices or events behind" in cli("restore", file, *servers, "--partitions", 5).err
+    assert "prices or events behind" in cli("restore", file, *servers, "--book-partitions", 2).err
     assert cli("restore", file, *servers).status == 0
     worker = group.add_worker()
     group.feed(stretch(3))
     group.wait_until_processed()
     worker.stop()
 
-    assert cli("backup", file, *servers, "--replace").out == f"Backed up 6 tickers and 3 books to {file}.\n"
+    assert cli("backup", file, *servers, "--replace").out == f"Backed up 6 tickers and 4 books to {file}.\n"
     assert "holds state" in cli("restore", file, *servers, "--partitions", 5).err
     assert "cannot take any away" in cli("restore", file, *servers, "--replace", "--partitions", 1).err
-    assert cli("restore", file, *servers, "--replace", "--partitions", 5).status == 0
+    for _ in range(2):  # as after one that broke off
+        grown = cli("restore", file, *servers, "--replace", "--partitions", 5, "--book-partitions", 3)
+        assert "on 5 partitions, and 3 for books" in grown.out
+    assert "cannot take any away" in cli("restore", file, *servers, "--replace", "--book-partitions", 2).err
     assert ensure_topics(kafka)["prices"].partitions == 5
+    assert cli("backup", file, *servers, "--replace").status == 0
     group.feed(stretch(4))
+    worker = group.add_worker()
+    group.wait_until_processed()
+
+    # Each partition of the books resumes from its own offset too.
+    worker.stop()
+    assert cli("restore", file, *servers, "--replace").status == 0
+    group.feed(stretch(5)[:60])
     group.add_worker()
     group.wait_until_processed()
 
     assert cli("backup", file, *servers, "--replace").status == 0
     assert cli("restore", file, "--data", tmp_path / "last").status == 0
-    first, last = through_a_desk(tmp_path / "first", []), through_a_desk(tmp_path / "last", stretch(5))
+    first, last = through_a_desk(tmp_path / "first", []), through_a_desk(tmp_path / "last", stretch(5)[60:])
     assert_same_events([*first, *group.read(*OUTPUT_TOPICS), *last], CONFIG, [*POSITIONS, *PRICES])
 
 
@@ -113,14 +128,16 @@ def test_state_is_not_moved_away_from_prices_that_wait(
 def test_closes_on_their_way_to_books_move_with_the_backup(
     cli, start, kafka, redis_server, servers, file, tmp_path
 ):
-    """The monitor has taken a stretch of prices, and the second stage none of its messages."""
-    assert cli("restore", file, *servers, "--partitions", 1).status == 0
-    monitor = Monitor(CONFIG, by_stage(read_backup(file).records)[0])
+    """The monitor has taken some prices. One partition of the books has half its messages, and one none."""
+    assert cli("restore", file, *servers, "--partitions", 1, "--book-partitions", 2).status == 0
+    first, second = by_stage(read_backup(file).records)
+    monitor, ahead = Monitor(CONFIG, first), Portfolio(CONFIG, second, count=2)
     events = monitor.step(stretch(1))
     sent = [
         OutboxMessage(event.topic, event.ticker, encode(event)) for event in events if event.topic == "joins"
     ]
-    writes = monitor.take_writes()
+    writes, taken = monitor.take_writes(), len(sent) // 2
+    events += ahead.step(decode_update(message.value) for message in sent[:taken])
     too_late = [
         OutboxMessage(event.topic, event.ticker, encode(event))
         for event in monitor.step(WRONG)
@@ -134,6 +151,9 @@ def test_closes_on_their_way_to_books_move_with_the_backup(
                 KafkaPublisher(kafka, ensure_topics(kafka)),
             )
             await partition_store.commit((await partition_store.claim()).progress, writes, [])
+            books = RedisPartition(store, "joins", 0)
+            await books.claim()
+            await books.commit(Progress(taken), ahead.take_writes(), [])
             await publisher.publish(publisher.pack(sent + too_late))
             await publisher.close()
 
@@ -145,6 +165,10 @@ def test_closes_on_their_way_to_books_move_with_the_backup(
     )
 
     group = Group(start, replace(kafka, prefix=f"{kafka.prefix}2."), redis_server.url, CONFIG)
+    assert (
+        "cannot be merged"
+        in cli("restore", file, *servers, f"--prefix={kafka.prefix}3.", "--book-partitions=3").err
+    )
     assert cli("restore", file, *servers, "--prefix", group.kafka.prefix, "--partitions", 3).status == 0
     group.feed(stretch(2))
     group.add_worker()

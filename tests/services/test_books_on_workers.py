@@ -1,6 +1,7 @@
 import asyncio
 import json
 import random
+import re
 from contextlib import closing
 
 import pytest
@@ -18,6 +19,7 @@ from tests.services.books import CONFIG, POSITIONS
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
 from tests.services.workers import Group, get, patched_worker
+from tests.web.served import fetch_json
 
 PRICES = simulated_prices(420)
 JOINS_LAG = 'tailwatch_consumer_lag{partition="joins"}'
@@ -27,7 +29,7 @@ ImpatientWorker = patched_worker("import tailwatch.portfolio.portfolio as stage;
 
 def test_books_and_the_capm_equal_replay_although_their_worker_is_killed(start, kafka, redis_server):
     group = Group(start, kafka, redis_server.url, CONFIG)
-    workers = [group.add_worker(wait=False) for _ in range(2)]
+    workers = [group.add_worker("--book-partitions=2", wait=False) for _ in range(2)]
     for worker in workers:
         worker.wait_until_ready()
     group.feed([*POSITIONS, *PRICES[:1800]])
@@ -43,10 +45,21 @@ def test_books_and_the_capm_equal_replay_although_their_worker_is_killed(start, 
     events = [json.loads(value) for value in by_id(group.read("books", "alerts", "forecasts")).values()]
     last = [e for e in events if e["kind"] == "book_forecast" and e["as_of"] == str(PRICES[-1].date)]
     assert {e["book"]: e["complete"] for e in last} == dict.fromkeys(
-        ["firm", "firm/america", "firm/abroad"], True
+        ["firm", "firm/america", "firm/abroad", "desk"], True
     )
     assert any(event.get("name") == "limit_breach" for event in events)
     assert any(event["ticker"] == "A@^GSPC" for event in events)
+
+    # Each worker shows every book, and exports those of its own partition.
+    def exported():
+        pages = [get(worker.url + "/metrics")[1] for worker in workers]
+        return sorted(sorted(re.findall(r'book_value{book="(.*?)"', page)) for page in pages)
+
+    eventually(lambda: exported() == [["desk"], ["firm", "firm/abroad", "firm/america"]])
+    for figure in last:
+        asked = fetch_json(victim.url + "/api/whatif", book=figure["book"], trade="^GSPC=1")
+        assert asked["before"]["levels"][-1]["var"] == figure["levels"][-1]["var"]
+        assert get(f"{victim.url}/book?name={figure['book']}")[0] == 200
     assert not any("Traceback" in log for log in group.logs())
 
 
@@ -70,10 +83,10 @@ def test_a_passed_deadline_survives_a_flushed_redis(cli, start, kafka, kafka_fla
     rows = [f"{p.book},{p.ticker},{p.quantity},{p.currency}\n" for p in POSITIONS]
     (file := tmp_path / "positions.csv").write_text("book,ticker,quantity,currency\n" + "".join(rows))
     fed = cli("feed", "--positions", file, "--data", tmp_path, "--partitions", 2, *kafka_flags)
-    assert "Sent 4 positions" in fed.out
+    assert "Sent 6 positions" in fed.out
     *early, late = prices = PRICES[: 6 * 260]
     group.feed(early)
-    group.add_worker()
+    group.add_worker("--book-partitions=2")
 
     def last_day():
         figures = (json.loads(value) for value in group.read("books"))
@@ -90,6 +103,7 @@ def test_a_passed_deadline_survives_a_flushed_redis(cli, start, kafka, kafka_fla
         client.delete(*client.keys(kafka.prefix + "*"))
     eventually(lambda: len(last_day()) == 4)
     assert last_day() == [(0, [late.ticker]), (1, [])] * 2
+    assert ensure_topics(kafka)["joins"].partitions == 2
     group.assert_published_events_of([*POSITIONS, *prices], revised=True)
 
 

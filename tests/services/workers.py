@@ -9,6 +9,7 @@ from kafka import KafkaAdminClient, TopicPartition
 from tailwatch.cli.flags.monitor import config_to_environment
 from tailwatch.core.topics import OUTPUT_TOPICS, STAGE_TOPICS
 from tailwatch.deploy.local.servers import LocalWorker
+from tailwatch.streams.backup.stage_topic import StageTopic
 from tailwatch.streams.kafka import KafkaSink, follow_topics
 from tailwatch.streams.kafka.topics import ensure_topics
 from tests.faults.checker import assert_same_events, awaits_pause
@@ -91,11 +92,12 @@ class Group:
         return [value for values in batches for value in values]
 
     def settled_joins(self):
-        """The joins topic, once it has the pause at which books take the last corrections."""
+        """The joins topic's partitions, once they have the pause at which books take the last corrections."""
 
         def settled():
             self.wait_until_processed()
-            joins = self.read("joins")
+            with closing(StageTopic(self.kafka, "joins", 1, 1)) as topic:
+                joins = [topic.values(number, 0, end) for number, end in enumerate(topic.end_offsets())]
             return not awaits_pause(self.config, joins) and joins
 
         return eventually(settled)

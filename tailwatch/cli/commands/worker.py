@@ -4,7 +4,12 @@ from typing import TYPE_CHECKING, Annotated
 from tailwatch import __version__
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import flag, setting
-from tailwatch.cli.flags.connections import Partitions, with_kafka_options, with_redis_options
+from tailwatch.cli.flags.connections import (
+    MAX_BOOK_PARTITIONS,
+    Partitions,
+    with_kafka_options,
+    with_redis_options,
+)
 from tailwatch.cli.flags.monitor import with_live_model_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
@@ -31,6 +36,15 @@ def command(
     metrics: "Metrics",
     listener: Listener,
     partitions: Partitions = DEFAULT_PARTITIONS,
+    book_partitions: Annotated[
+        int | None,
+        setting(
+            "--book-partitions",
+            "How many workers can share the books, 1 by default. It counts only on the first start.",
+            min=1,
+            max=MAX_BOOK_PARTITIONS,
+        ),
+    ] = None,
     curve: Curves = None,
     accept_gap: Annotated[
         bool, flag("--accept-gap", "Go on although Kafka has deleted prices not yet processed.")
@@ -63,6 +77,7 @@ def command(
         accept_gap,
         accept_rebuild,
         tuple(RecordPosition(*_place(text, kafka.prefix)) for text in skip or ()),
+        book_partitions,
     )
     asyncio.run(run_worker(settings, listener.host, listener.port, listener.access, metrics, warn))
 

@@ -14,6 +14,7 @@ from tailwatch.streams.stores import RedisConnection
 Partitions = Annotated[
     int, setting("--partitions", "The partitions of each topic that has to be created.", min=1, max=10_000)
 ]
+MAX_BOOK_PARTITIONS = 64
 
 
 _option = partial(setting, panel="TLS and passwords")

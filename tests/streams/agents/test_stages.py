@@ -55,6 +55,12 @@ def test_a_deadline_is_void_if_a_close_gets_in_before_it(overdue):
     assert read(step, [messages()[-2], due]) == []
 
 
+def test_a_deadline_is_void_on_another_partition(overdue):
+    step, _, due = overdue
+    assert read(step, [due.replace(b'"partition":0', b'"partition":1')]) == []
+    assert read(step, [due.replace(b',"partition":0', b"")])  # as the last release wrote it
+
+
 @pytest.mark.parametrize("raw", [None, b"\xff", b'{"kind":"deadline"}', b'{"ticker":"A","close":1}'])
 def test_a_strangers_record_is_rejected(raw):
     assert [reject.cause for reject in read(STAGE.restore({}), [raw])] == ["malformed"]
