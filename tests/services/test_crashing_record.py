@@ -13,7 +13,7 @@ PRICES = simulated(270)
 WITH_A_PLANTED_FAULT = """
 from tailwatch.monitor import monitor
 flaw = monitor.price_flaw
-monitor.price_flaw = lambda price: 1 / (price.close - 13) and flaw(price)
+monitor.price_flaw = lambda price, *more: 1 / (price.close - 13) and flaw(price, *more)
 """
 
 
