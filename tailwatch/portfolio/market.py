@@ -19,6 +19,7 @@ from tailwatch.portfolio.archive import Archive
 Dated = TypeVar("Dated", MarketUpdate, ReturnUpdate)
 
 _encode = msgspec.msgpack.Encoder().encode
+_DAYS_HELD = jumps.DAYS_TO_SETTLE_LARGE + 1
 _SPARE_DAYS = 64  # the residuals grow by this many days at a time
 
 
@@ -141,20 +142,27 @@ class PriceFactor(Timeline[MarketUpdate]):
         place = bisect_right(self._dates, date) - 1
         if place > 0:
             self.kept_from, fit = max(self.kept_from, self._dates[place]), self._fit_before(place)
-            count = max(place - WARM_UP, 0) if fit is None else max(fit - 1, 0)
-            if (rows := _rows_of(self._unarchived(count), self.updates[place])).size:
-                self._archive.replace_from(rows["day"][0], rows)
+            count = max(place - WARM_UP if fit is None else min(fit - 1, place - _DAYS_HELD), 0)
+            rows = np.concatenate([self._archive.rows, _rows_of(self._unarchived(count))])
+            faults = np.flatnonzero(_faults_among(rows, self.updates[place]) & (rows["move"] != 0))
+            rows["move"][faults] = 0.0  # for good, since updates name only the recent ones
+            if (changed := faults.min(initial=self._archive.rows.size)) < rows.size:
+                self._archive.replace_from(rows["day"][changed], rows[changed:])
             self._drop(slice(count))
 
     def rows_at(self, date: dt.date) -> NDArray[Any]:
-        """Every true return up to the date, as `HISTORY_ROW`s."""
+        """Every true return up to the date, as `HISTORY_ROW`s. A fault, a split or a held jump is no move."""
         if self._rows is None or self._rows[0] != date:
             count, past = bisect_right(self._dates, date), self._archive.rows
-            recent = [_rows_of(self._unarchived(count), self.updates[count - 1])] if count else []
-            self._rows = (
-                date,
-                np.concatenate([past[: past["day"].searchsorted(date.toordinal(), "right")], *recent]),
-            )
+            past = past[: past["day"].searchsorted(date.toordinal(), "right")]
+            rows = np.concatenate([past, _rows_of(self._unarchived(count))])
+            recent = self.updates[max(count - _DAYS_HELD, 0) : count]
+            if recent and recent[-1].left_out:
+                rows["move"][_faults_among(rows, recent[-1])] = 0.0
+            if recent and recent[-1].suspect:
+                held = [u.date.toordinal() for u in recent if u.suspect and _seen_move(u) is None]
+                rows["move"][np.isin(rows["day"], held)] = 0.0
+            self._rows = date, rows
         return self._rows[1]
 
     def worked_back_to(self, date: dt.date) -> MarketUpdate | None:
@@ -319,13 +327,12 @@ def true_return(update: MarketUpdate) -> float:
     return update.log_return + math.log(update.jump_ratio or dict(update.splits).get(update.date, 1.0))
 
 
-def _rows_of(updates: list[MarketUpdate], latest: MarketUpdate) -> NDArray[Any]:
-    """A jump counts as no move if `latest` knows it for a fault or a split, or it may yet prove one."""
+def _rows_of(updates: list[MarketUpdate]) -> NDArray[Any]:
+    return np.array([(update.date.toordinal(), true_return(update)) for update in updates], HISTORY_ROW)
 
-    def move(update: MarketUpdate) -> float:
-        if not update.suspect or update.date in update.left_out:
-            return true_return(update)
-        is_open = latest.suspect and update.used is None and _seen_move(update) is None
-        return 0.0 if is_open or update.date in latest.left_out else update.log_return
 
-    return np.array([(update.date.toordinal(), move(update)) for update in updates], HISTORY_ROW)
+def _faults_among(rows: NDArray[Any], latest: MarketUpdate) -> NDArray[np.bool_]:
+    """The jumps that have since proved to be faults or splits."""
+    is_left_out = np.isin(rows["day"], [date.toordinal() for date in latest.left_out])
+    faults: NDArray[np.bool_] = is_left_out & ((abs(rows["move"]) >= jumps.SPIKE) | latest.absolute)
+    return faults

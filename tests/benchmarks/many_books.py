@@ -104,7 +104,10 @@ def coverage():
             checks = [figure.levels[place].horizon_check for figure in last.values()]
             periods, violations = (sum(getattr(c, n) for c in checks) for n in ("observations", "violations"))
             daily = np.mean(hits, axis=0)[place]
-            print(f"{name} at {level}: one day {daily:.2%}; ten days {violations} of {periods:,} periods")
+            print(
+                f"{name} at {level}: one day {daily:.2%}; ten days {violations} of {periods:,} periods",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

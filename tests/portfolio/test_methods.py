@@ -135,6 +135,18 @@ def test_the_stressed_year_is_the_worst_of_all_history_for_todays_holdings(is_bo
     )
 
 
+def test_stressed_figures_leave_out_faults_and_are_the_same_after_any_restart():
+    faulty = scaled(scaled(A, 100, 100, 103), 0.25, 330)
+    inputs, config = [*book(A=1), *faulty], settings(horizon=5, window=100, check_window=20, book_method="hs")
+    whole, records, events = figures(Engine(config).step(inputs)), {}, []
+    for start in range(0, len(inputs), 37):
+        engine = Engine(config, records)
+        events += engine.step(inputs[start : start + 37])
+        records = {key: data for key, data in (records | engine.take_writes()).items() if data}
+    assert figures(events) == whole
+    assert max(figure.levels[-1].stressed_es / figure.value for figure in whole.values()) < 0.15
+
+
 def test_a_young_stock_goes_through_the_stressed_year_with_the_market():
     a = CRISIS[0]
     twin = [changed(price, ticker="NEW") for price in a[-300:]]
