@@ -225,7 +225,7 @@ class Book(Subject):
     ) -> list[dict[str, Any]]:
         """For each level, the fields that the settings ask for. It adds to `kept` and to `notes`."""
         config, day = self.config, found.scenarios.moves.day
-        further = found.over_the_horizon() if config.horizon > 1 else [{} for _ in config.levels]
+        further = found.over_the_horizon(notes) if config.horizon > 1 else [{} for _ in config.levels]
         columns: dict[str, list[Any]] = (
             {"actual_check": actual_checks(self.scorecard, self.actual)} if self.actual else {}
         )
@@ -235,6 +235,9 @@ class Book(Subject):
             columns["horizon_check"] = kept.horizon_scores.checks()
         if holdings := self.benchmark_holdings:
             day, held = MarketDay(self.market, day.date), holdings.at(day.date).instruments
+            if holdings is self._benchmark_ticker:  # its currency is that of the book's own position in it
+                codes = (lot.held.currency for lot in found.now.lots if lot.held.subject == self.benchmark)
+                held = [held[0].in_currency(next(codes, None))]
             benchmark = value_positions(held, day, kept.currency, self.last.benchmark_calibration)
             kept.benchmark_calibration = benchmark.calibration
             if var_of_benchmark := var_of_the_same_value(benchmark, value, day):

@@ -50,7 +50,9 @@ class Books:
         books, positions, factors, groups = (
             by_subject(under_prefix(prefix, records)) for prefix in (*BOOK_RECORDS, GROUPS)
         )
-        self.market = Market(config, {name: PriceFactor(parts) for name, parts in factors.items()})
+        self.market = Market(
+            config, {name: PriceFactor(parts, config.window) for name, parts in factors.items()}
+        )
         self._groups = Groups(groups)
         self._compared: dict[str, set[str]] = defaultdict(set)
         self.joins: dict[str, BookJoin] = {name: self._new_join(name, parts) for name, parts in books.items()}

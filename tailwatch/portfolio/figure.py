@@ -8,6 +8,7 @@ import numpy as np
 
 from tailwatch.backtest import Floats
 from tailwatch.core.events import BookFigures, Change
+from tailwatch.core.scorecard import listed
 from tailwatch.portfolio import scenarios
 from tailwatch.portfolio.book_scoring import LastFigure
 from tailwatch.portfolio.horizon import horizon_risks, stressed_years
@@ -48,13 +49,20 @@ class Assessment:
         steps = [np.array(before.figures)[:, 0], then, priced, var]
         return [Change(*parts[::-1]) for parts in np.diff(steps, axis=0).T.tolist()]
 
-    def over_the_horizon(self) -> list[dict[str, Any]]:
-        """For each level, those fields of its `BookFigures`."""
-        arguments = self.exposures, self.sizes, self.scenarios
-        names = BookFigures.__struct_fields__[5:11]
+    def over_the_horizon(self, notes: list[str]) -> list[dict[str, Any]]:
+        """For each level, those fields of its `BookFigures`. It adds to `notes`."""
+        arguments, day = (self.exposures, self.sizes, self.scenarios), self.scenarios.moves.day
+        years, fields = stressed_years(*arguments), BookFigures.__struct_fields__[5:11]
+        if proxied := sorted({name for year in years if year for name in year.proxied}):
+            notes.append(f"In the stressed year, a stand-in gives the moves of {listed(proxied)}.")
+        updates = filter(
+            None, map(day.at, () if self.scenarios.shocks.are_returns else self.scenarios.shocks.names)
+        )
+        if lacking := [update.ticker for update in updates if update.forecast and not update.dynamics]:
+            notes.append(f"Until their next close, paths hold the volatility of {listed(lacking)} constant.")
         return [
-            dict(zip(names, (*risk, *(year or ())), strict=False))
-            for risk, year in zip(horizon_risks(*arguments), stressed_years(*arguments), strict=True)
+            dict(zip(fields, (*risk, *(year or ())), strict=False))
+            for risk, year in zip(horizon_risks(*arguments), years, strict=True)
         ]
 
 

@@ -12,9 +12,10 @@ from tailwatch.backtest import Floats
 from tailwatch.models import STRESS_DAYS, Dynamics, path_ranks, worst_year
 from tailwatch.portfolio.archive import LONGEST
 from tailwatch.portfolio.normal_risk import NormalRisk
+from tailwatch.portfolio.proxies import Fill
 from tailwatch.portfolio.revaluation import growth_of
 from tailwatch.portfolio.risk import profits_of, var_and_es
-from tailwatch.portfolio.scenarios import Scenarios, moves_from, past_shocks
+from tailwatch.portfolio.scenarios import NEGLIGIBLE, Scenarios, moves_from, past_shocks
 from tailwatch.portfolio.valuation import Exposure
 
 FEWEST_PATHS, PATHS_BEYOND = 2_000, 10
@@ -27,6 +28,7 @@ class StressedYear(NamedTuple):
     es: float
     start: dt.date
     end: dt.date
+    proxied: list[str]
 
 
 def calendar_days(sessions: int) -> int:
@@ -88,30 +90,43 @@ def stressed_years(
 ) -> list[StressedYear | None]:
     """At each level, the 250 dates of all history with the largest ES for these positions."""
     config = found.moves.day.market.config
-    days, profits = past_profits(exposures, sizes, found)
+    days, profits, fills = past_profits(exposures, sizes, found)
     length, years = min(STRESS_DAYS, days.size) - config.horizon + 1, []
     for level in config.levels if length > 0 else ():
         first, es = worst_year(profits, length, level)
         var = var_and_es(np.sort(profits[first : first + length]), level)[0]
         edges = days[[first, first + length + config.horizon - 2]].tolist()
-        years.append(StressedYear(var, max(var, es), *map(dt.date.fromordinal, edges)))
+        start, end = map(dt.date.fromordinal, edges)
+        proxied = [name for name, fill in fills.items() if fill.through >= start]
+        years.append(StressedYear(var, max(var, es), start, end, proxied))
     return [*years] or [None] * len(config.levels)
 
 
 def past_profits(
     exposures: Sequence[Exposure], sizes: Floats, found: Scenarios
-) -> tuple[NDArray[np.int64], Floats]:
-    """Every past date, and the profit on the plain returns of the horizon that starts with each."""
+) -> tuple[NDArray[np.int64], Floats, dict[str, Fill]]:
+    """Every past date, and the profit on the plain returns of the horizon that starts with each.
+
+    It starts after any dates that would be wholly random for a series that matters.
+    """
     day, horizon = found.moves.day, found.moves.day.market.config.horizon
-    shocks, _ = past_shocks(found.shocks.names, found.shocks.risks, day, found.proxies, LONGEST)
+    names, risks = found.shocks.names, found.shocks.risks
+    shocks, fills = past_shocks(names, risks, day, found.proxies, LONGEST)
+    matters = {name for name, risk in zip(names, risks > NEGLIGIBLE * risks.sum(), strict=True) if risk}
+    if unknown := [
+        day.market[name].rows_at(day.date) for name in matters & fills.keys() if not fills[name].stand_in
+    ]:
+        first = max(int(rows["day"][0]) for rows in unknown)
+        count = max(int((shocks.days > first).sum()), min(STRESS_DAYS, shocks.days.size))
+        shocks, fills = past_shocks(names, risks, day, found.proxies, count)
     if shocks.days.size < horizon:
-        return shocks.days[:0], np.empty(0)
+        return shocks.days[:0], np.empty(0), fills
     moves = moves_from(shocks, day, calendar_days(horizon))
     table = _running_sums(np.nan_to_num(moves.table) if day.market.curves else moves.table, horizon)
     for row, name in enumerate(shocks.names if day.market.curves else ()):
         if name in day.market.yields:
             table[row, _running_sums(np.isnan(moves.table[[row]]), horizon)[0] > horizon / 2] = np.nan
-    return shocks.days, profits_of(sizes, growth_of(exposures, moves._replace(table=table)))
+    return shocks.days, profits_of(sizes, growth_of(exposures, moves._replace(table=table))), fills
 
 
 def _running_sums(table: NDArray[np.generic], length: int) -> NDArray[np.float32]:

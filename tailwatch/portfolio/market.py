@@ -4,12 +4,14 @@ import datetime as dt
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.core import defaults
 from tailwatch.core.records import Records, numbered_records
 from tailwatch.core.settings import WARM_UP, MonitorConfig, curve_point
 from tailwatch.core.updates import HISTORY_ROW, MarketUpdate, ReturnUpdate
@@ -94,8 +96,9 @@ class ByDay(msgspec.Struct, frozen=True, gc=False):
 class PriceFactor(Timeline[MarketUpdate]):
     """A ticker or an exchange rate that books depend on. `number` is that of its last update."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, window: int = defaults.WINDOW) -> None:
         super().__init__("mark", MarketUpdate, records)
+        self._window = window
         head = records.get("head")
         self.number, self.kept_from = (
             msgspec.msgpack.decode(head, type=tuple[int, dt.date]) if head else (0, dt.date.min)
@@ -144,7 +147,7 @@ class PriceFactor(Timeline[MarketUpdate]):
             self.kept_from, fit = max(self.kept_from, self._dates[place]), self._fit_before(place)
             count = max(place - WARM_UP if fit is None else min(fit - 1, place - _DAYS_HELD), 0)
             rows = np.concatenate([self._archive.rows, _rows_of(self._unarchived(count))])
-            faults = np.flatnonzero(_faults_among(rows, self.updates[place]) & (rows["move"] != 0))
+            faults = np.flatnonzero(_faults_among(rows, self.updates[: place + 1], self._window))
             rows["move"][faults] = 0.0  # for good, since updates name only the recent ones
             if (changed := faults.min(initial=self._archive.rows.size)) < rows.size:
                 self._archive.replace_from(rows["day"][changed], rows[changed:])
@@ -157,8 +160,8 @@ class PriceFactor(Timeline[MarketUpdate]):
             past = past[: past["day"].searchsorted(date.toordinal(), "right")]
             rows = np.concatenate([past, _rows_of(self._unarchived(count))])
             recent = self.updates[max(count - _DAYS_HELD, 0) : count]
-            if recent and recent[-1].left_out:
-                rows["move"][_faults_among(rows, recent[-1])] = 0.0
+            if any(update.left_out for update in self.updates[:count]):
+                rows["move"][_faults_among(rows, self.updates[:count], self._window)] = 0.0
             if recent and recent[-1].suspect:
                 held = [u.date.toordinal() for u in recent if u.suspect and _seen_move(u) is None]
                 rows["move"][np.isin(rows["day"], held)] = 0.0
@@ -255,7 +258,7 @@ class Market(dict[str, PriceFactor]):
                 self._note_kind(factor.updates[-1])
 
     def __missing__(self, ticker: str) -> PriceFactor:
-        return self.setdefault(ticker, PriceFactor({}))
+        return self.setdefault(ticker, PriceFactor({}, self.config.window))
 
     def add(self, update: MarketUpdate) -> None:
         self[update.ticker].add(update)
@@ -331,8 +334,11 @@ def _rows_of(updates: list[MarketUpdate]) -> NDArray[Any]:
     return np.array([(update.date.toordinal(), true_return(update)) for update in updates], HISTORY_ROW)
 
 
-def _faults_among(rows: NDArray[Any], latest: MarketUpdate) -> NDArray[np.bool_]:
-    """The jumps that have since proved to be faults or splits."""
-    is_left_out = np.isin(rows["day"], [date.toordinal() for date in latest.left_out])
-    faults: NDArray[np.bool_] = is_left_out & ((abs(rows["move"]) >= jumps.SPIKE) | latest.absolute)
-    return faults
+def _faults_among(rows: NDArray[Any], updates: list[MarketUpdate], window: int) -> NDArray[np.bool_]:
+    """The jumps that have proved to be faults or splits. Updates stop naming one after a window."""
+    dates = set(updates[-1].left_out)
+    for before, after in pairwise(updates):
+        if before.left_out != after.left_out:
+            dates.update(date for date in before.left_out if (after.date - date).days >= window)
+    faults: NDArray[np.bool_] = np.isin(rows["day"], [date.toordinal() for date in dates])
+    return faults & ((abs(rows["move"]) >= jumps.SPIKE) | updates[-1].absolute)

@@ -6,6 +6,7 @@
 ρ is the correlation on the dates that both have, drawn towards a usual value while those are few.
 """
 
+import datetime as dt
 import math
 import zlib
 from collections.abc import Mapping
@@ -45,10 +46,11 @@ class Shocks(NamedTuple):
 
 
 class Fill(NamedTuple):
-    """`proxy` is None for the book's market."""
+    """With no `stand_in` the fill is wholly random. `through` is its last date."""
 
-    proxy: str | None
+    stand_in: str | None
     dates: int
+    through: dt.date
     correlation: float
     volatility: float
 
@@ -68,6 +70,7 @@ def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, s
         proxy = proxies.get(name)
         if proxy and (proxy == name or np.isnan(table[rows[proxy]]).all()):
             proxy = None
+        halts: list[tuple[slice, float]] = []
         if day.market[name].residuals_at(day.date) is None:
             of_proxy = proxy and (found := day.at(proxy)) and (found.forecast or (0.0, found.usual_move))[1]
             usual = of_proxy or (None if update.absolute else UNKNOWN_VOLATILITY)
@@ -75,11 +78,14 @@ def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, s
             forecasts[row] = 0.0, _warming_up(name, day, days, table[row], usual)
             missing = np.isnan(table[row])
         elif are_returns and not missing.all():
+            halts = [] if name in day.market.yields else _take_out_halts(table[row], missing)
             forecasts[row, 1] = math.sqrt(np.nanmean(table[row].astype(float) ** 2)) or 1e-30
             table[row] /= forecasts[row, 1]
         if name in day.market.yields:  # its neighbours on the curve fill it
             continue
-        common = _standardised(table[rows[proxy]]) if proxy else market
+        common = (
+            _standardised(table[rows[proxy]]) if proxy else _draws("", days) if market is None else market
+        )
         usual = USUAL_CORRELATION["proxy" if proxy else "market"] if proxy or is_a_price(name, day) else 0.0
         if are_returns and (both := ~np.isnan(table[row] + common)).sum() >= _FEW_RETURNS:
             common = common / (
@@ -87,10 +93,24 @@ def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, s
             )  # so that a crisis keeps its size
         correlation = _correlation(table[row], common, usual)
         filled = correlation * np.nan_to_num(common) + math.sqrt(1 - correlation**2) * _draws(name, days)
+        for span, move in halts:
+            filled[span] += (move / forecasts[row, 1] - filled[span].sum()) / filled[span].size
         table[row, missing] = filled[missing]
-        if (count := int(missing.sum())) > NAMED_SHARE * days.size:
-            fills[name] = Fill(proxy, count, correlation, forecasts.item(row, 1))
+        if (count := int(missing.sum())) > NAMED_SHARE * min(days.size, day.market.config.window):
+            stand_in = proxy or (None if market is None else "the book's market")
+            through = dt.date.fromordinal(days[missing][-1])
+            fills[name] = Fill(stand_in, count, through, correlation, forecasts.item(row, 1))
     return fills
+
+
+def _take_out_halts(returns: NDArray[np.float32], missing: NDArray[np.bool_]) -> list[tuple[slice, float]]:
+    """The return that ends a halt is the whole move over it. Gives each, and the days that it spans."""
+    edges, halts = np.flatnonzero(np.diff(missing, prepend=False)).tolist(), []
+    for start, stop in zip(edges[::2], edges[1::2], strict=False):
+        if not np.isnan(returns[:start]).all():
+            halts.append((slice(start, stop + 1), returns.item(stop)))
+            returns[stop], missing[stop] = np.nan, True
+    return halts
 
 
 def _rows_with_gaps(table: NDArray[np.float32]) -> list[int]:
@@ -112,12 +132,12 @@ def is_a_price(name: str, day: MarketDay) -> bool:
     return name not in day.market.absolute and name not in day.market.rates
 
 
-def _market(shocks: Shocks, day: MarketDay, short: set[int]) -> Floats:
-    """The mean residual of the prices with whole histories, weighted by risk. With none, it is drawn."""
-    names, days, table, _, risks, _ = shocks
+def _market(shocks: Shocks, day: MarketDay, short: set[int]) -> Floats | None:
+    """The mean residual of the prices with whole histories, weighted by risk."""
+    names, _, table, _, risks, _ = shocks
     rows = [r for r, name in enumerate(names) if risks[r] and r not in short and is_a_price(name, day)]
     if not rows:
-        return _draws("", days)
+        return None
     return _standardised(np.einsum("i,ij->j", risks[rows], np.nan_to_num(table[rows], copy=False)))
 
 

@@ -87,6 +87,8 @@ class Shocked:
         for rate, pair in rates.items():
             move = math.log(max(1 + shock.size / 100, 1e-12)) * (1 if pair[0] == code else -1)
             self._moves[rate] = self._moves.get(rate, 0.0) + move
+        for rate in self._rates if rates else ():  # so that propagation leaves the other leg of a cross
+            self._moves.setdefault(rate, 0.0)
         return bool(rates)
 
     def _apply_to(self, lot: ValuedLot, shock: Shock) -> bool:
@@ -116,7 +118,7 @@ class Shocked:
             bond = replace(before, spread=before.spread + shock.size / 10_000)
             return replace(exposure, model=bond), bond.full_price(self._day) - before.full_price(self._day)
         assert isinstance(before, OptionModel)
-        option = replace(before, vol=max(before.vol + shock.size / 100, 0.0))
+        option = replace(before, vol=max(before.vol + shock.size / 100, 0.0), vol_index=None)
         return replace(exposure, model=option), (option.price() - before.price()) / before.strike
 
     def _expected_moves(self) -> dict[str, float]:

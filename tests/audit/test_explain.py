@@ -179,7 +179,19 @@ def test_a_fund_of_every_type_is_explained(tmp_path, yields):
     inputs = found.working.inputs
     assert len({row["type"] for row in inputs["Positions"]}) == 6
     assert [row["ticker"] for row in inputs["Options"] + inputs["Bonds"]] == ["CALL", "PUT", "T 4 2024"]
-    assert [(row["ticker"], row["proxy"]) for row in inputs["Filled histories"]] == [("NEW", "INDEX")]
+    assert [(row["ticker"], row["stand_in"]) for row in inputs["Filled histories"]] == [("NEW", "INDEX")]
+
+
+@pytest.mark.parametrize(("method", "benchmark"), [("fhs", "B"), ("hs", "model"), ("normal", "B")])
+def test_a_funds_further_figures_are_explained(tmp_path, method, benchmark):
+    prices = by_date(simulated(255, 1, "A"), simulated(255, 2, "B"))
+    held = [Position("fund", "A", 100.0), *[Position("model", "B", 1.0)] * (benchmark == "model")]
+    settings = {"book_method": method, "benchmarks": (("fund", benchmark),), "scenarios": ("fall=A=-10%",)}
+    take(tmp_path, [*held, *prices], horizon=5, **settings)
+    found = explained(tmp_path, "fund", prices[-1].date)
+    assert_adds_up(found)
+    assert found.working.inputs["Further figures"][-1]["benchmark_var"] > 0
+    assert found.working.inputs["Stress"][0]["pnl"] == pytest.approx(-10 * prices[-2].close)
 
 
 @pytest.mark.parametrize("knows_deadlines", [True, False])

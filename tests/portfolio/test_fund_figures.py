@@ -89,6 +89,12 @@ def test_a_benchmark_has_the_var_of_the_same_value(benchmark):
         assert (figure.revision, figure.levels[-1].benchmark_var) == (0, pytest.approx(right))
 
 
+def test_a_benchmark_abroad_has_its_currency_risk():
+    changes = {"rates": ("EURUSD",), "base_currencies": (("*", "USD"),), "benchmarks": (("desk", "A"),)}
+    top = last_figure(run([Position("desk", "A", 5, "EUR"), *market("A", "EURUSD")], **changes)).levels[-1]
+    assert top.benchmark_var == pytest.approx(top.var)
+
+
 def test_a_mistyped_benchmark_is_named_and_its_limit_is_not_passed_in_silence():
     events = run([*book(A=1), *A], benchmarks=(("desk", "TYPO"),), limits=("desk:benchmark_var:0.99=1.8/2",))
     assert "The benchmark TYPO has no figure" in last_figure(events).notes[0]

@@ -9,6 +9,7 @@ from scipy import stats
 from tailwatch.core.events import BookScore, Forecast
 from tailwatch.core.inputs import Position
 from tailwatch.engine import Engine
+from tailwatch.files import grouped
 from tests.monitor.markets import changed, garch_returns, only, prices_of, scaled, simulated
 from tests.portfolio.desks import (
     PLAIN,
@@ -156,6 +157,26 @@ def test_a_young_stock_goes_through_the_stressed_year_with_the_market():
     )
     young, whole = (last_figure(events, name).levels[-1] for name in ("desk", "whole"))
     assert young.stressed_es == pytest.approx(whole.stressed_es, rel=0.1)
+    assert "a stand-in gives the moves of NEW" in last_figure(events).notes[0]
+
+
+def test_no_stressed_year_is_invented_for_a_stock_that_nothing_stands_in_for():
+    a, rate = CRISIS[0], [changed(price, ticker="EURUSD") for price in CRISIS[1]]
+    held = Position("desk", "A", 100, "EUR", a[-1].date)
+    changes = {"rates": ("EURUSD",), "base_currencies": (("*", "USD"),), "refit_every": 100}
+    found = last_figure(run([held, *by_date(a[-400:], rate)], horizon=2, **changes)).levels[-1]
+    assert found.stressed_from > a[-400].date
+
+
+def test_a_halt_counts_once_in_the_stressed_year():
+    a = CRISIS[0][:600]
+    halted = [changed(price, ticker="H") for price in a[:295] + a[335:]]
+    held = grouped([Position("desk", "H", 1, proxy="A"), Position("whole", "A", 1)])
+    events = run(
+        [*(changed(p, date=a[-1].date) for p in held), *by_date(a, halted)], horizon=10, screen=False
+    )
+    found, whole = (last_figure(events, name).levels[-1].stressed_es for name in ("desk", "whole"))
+    assert found == pytest.approx(whole, rel=0.15)
 
 
 def test_the_horizon_is_backtested_on_periods_that_do_not_overlap():

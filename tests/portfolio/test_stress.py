@@ -68,6 +68,17 @@ def test_volatility_rises_by_its_index_or_for_every_option():
     assert shocked("type:option=+15 points") == pytest.approx(options(vol=0.15), rel=0.03)
 
 
+def test_propagation_undoes_neither_a_currency_shock_nor_a_volatility_shock():
+    rates = by_date(
+        simulated(270, 1, "EURUSD"), prices_of(garch_returns(269, 1) + garch_returns(269, 2), "EURJPY")
+    )
+    config = settings(rates=("EURUSD", "EURJPY"), base_currencies=(("*", "USD"),))
+    yen = {"positions": [Position("desk", "JPY", 1e6, type="cash")], "prices": rates, "config": config}
+    assert shocked("JPY=-10%", propagate=True, **yen) == pytest.approx(shocked("JPY=-10%", **yen), rel=1e-4)
+    both = ("UNHELD=-20%", "type:option=+15pt")
+    assert shocked(*both, "A=-9%", propagate=True)["PUT"] == pytest.approx(shocked(*both)["PUT"], rel=0.01)
+
+
 A, B = simulated(400, 1, "A"), prices_of(0.6 * garch_returns(399, 1) + 0.5 * garch_returns(399, 2), "B")
 TAGGED = grouped([Position("desk", "A", 10, tags={"sector": "Tech"}), Position("desk", "B", 20)])
 PAIR = {"positions": TAGGED, "prices": by_date(A, B), "config": settings(**PLAIN)}
@@ -115,6 +126,15 @@ def test_named_scenarios_come_with_each_figure_and_know_nothing_of_the_future():
 def test_a_limit_on_a_mistyped_shock_is_not_passed_in_silence():
     events = run([*book(A=10), *A[:255]], scenarios=("fall=a=-10%",), limits=("desk:stress:fall=1/2",))
     assert "nothing that a=-10% matches" in alerts(events, "limit_warning")[0].message
+
+
+@pytest.mark.parametrize("is_fault", [True, False])
+def test_an_old_fault_stays_out_of_a_period_and_an_old_crash_stays_in(is_fault):
+    prices = simulated(700, 1, "A")
+    fed = scaled(prices, 0.01, 100, 101) if is_fault else scaled(prices, 0.48, 100)
+    events = run([*book(A=1), *fed], window=100, check_window=20, scenarios=(period(90, 110, prices),))
+    figure, right = last_figure(events), fed[110].close / fed[90].close - 1
+    assert figure.stress[0].pnl / figure.value == pytest.approx(right, abs=0.02)
 
 
 def test_a_past_period_leaves_out_splits_and_faults():

@@ -54,7 +54,7 @@ def book_working(forecast: BookForecast, found: Assessment, fits: Mapping[str, F
     ]
     if forecast.proxied:
         working.inputs["Filled histories"] = [
-            {"ticker": name} | fill._asdict() | {"proxy": fill.proxy or "the book's market"}
+            {"ticker": name} | fill._asdict()
             for name, fill in scenarios.fills.items()
             if name in forecast.proxied
         ]
@@ -94,7 +94,7 @@ def _add_further_figures(working: Working, forecast: BookForecast, found: Assess
         title = f"Worst of {ascending.size:,} paths of {forecast.horizon} days"
         working.inputs[title] = [{"rank": rank, "profit": profit} for rank, profit in enumerate(worst, 1)]
     if top.stressed_from and top.stressed_to:
-        days, profits = past_profits(*arguments)
+        days, profits, _ = past_profits(*arguments)
         first, last = days.searchsorted([top.stressed_from.toordinal(), top.stressed_to.toordinal()]).tolist()
         places = first + np.argsort(profits[first : last - forecast.horizon + 2], kind="stable")
         working.inputs[f"Worst {forecast.horizon} days in a row, in the stressed year"] = [

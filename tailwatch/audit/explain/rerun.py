@@ -43,6 +43,7 @@ class Rerun:
         self._subject = self._name, self._is_book = subject_of(published)
         self.refits: dict[str, Refit] = {}
         self.inherits = False
+        self._books = {self._name}  # and its benchmarks
         # Releases whose scenarios stopped at the last fit are known by their lack of a breakdown.
         self._is_earlier = isinstance(published, BookForecast) and bool(published.positions) > bool(
             published.breakdown
@@ -108,7 +109,9 @@ class Rerun:
         if isinstance(entry, InitialState) and self._is_book:
             return {name for book, name in tickers_held(entry.records) if self._is_part(book)}
         if isinstance(entry, SettingsInForce) and self._is_book:
-            return {*entry.config.rates, *_possible_yields(entry.config)}
+            benchmark = filter(None, [entry.config.benchmark_of(self._name)])
+            self._books.update(benchmark)
+            return {*entry.config.rates, *_possible_yields(entry.config), *self._books - {self._name}}
         if isinstance(entry, SettingsInForce):
             return {
                 ticker for name, *tickers in entry.config.links() if name == self._name for ticker in tickers
@@ -116,7 +119,7 @@ class Rerun:
         return set()
 
     def _is_part(self, book: str) -> bool:
-        return f"{book}/".startswith(f"{self._name}/")
+        return any(f"{book}/".startswith(f"{name}/") for name in self._books)
 
     def _see(self, figure: Event, *sources: Any) -> None:
         assert self._settings and isinstance(figure, Figure)

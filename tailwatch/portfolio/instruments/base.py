@@ -87,6 +87,11 @@ class Instrument(ABC):
         other.quantity = quantity
         return other
 
+    def in_currency(self, currency: str | None) -> Self:
+        other = copy.copy(self)
+        other.currency = currency
+        return other
+
     def statement_day(self, day: MarketDay) -> MarketDay | None:
         """The closes that the lot's own prices go with. None if it counts from the start of all history."""
         date = self.lot.dated or self.lot.effective
