@@ -7,15 +7,15 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.portfolio.books import BOOK_RECORDS, BOOKS, tickers_held
     from tailwatch.portfolio.capm.link import CapmLink
-    from tailwatch.portfolio.figure import Assessment
-    from tailwatch.portfolio.horizon import past_profits, path_profits
+    from tailwatch.portfolio.holdings.positions import book_and_parents
     from tailwatch.portfolio.limits import LimitUse, limit_uses, unmatched
     from tailwatch.portfolio.moving import CAPM, OWN, copied_to_partitions, merged_partitions
-    from tailwatch.portfolio.normal_risk import NormalRisk
     from tailwatch.portfolio.partition import partition_of
     from tailwatch.portfolio.portfolio import Portfolio, by_stage
-    from tailwatch.portfolio.positions import book_and_parents
-    from tailwatch.portfolio.scenarios import Scenarios
+    from tailwatch.portfolio.risk.assessment import Assessment
+    from tailwatch.portfolio.risk.normal import NormalRisk
+    from tailwatch.portfolio.scenarios.horizon import past_profits, path_profits
+    from tailwatch.portfolio.scenarios.one_day import Scenarios
     from tailwatch.portfolio.summary import (
         BOOK_PARTS,
         BookStatus,
@@ -23,6 +23,6 @@ if TYPE_CHECKING:
         in_money,
         summarise_stored_book,
     )
-    from tailwatch.portfolio.valuation import Exposure, names_in
+    from tailwatch.portfolio.valuation.exposures import Exposure, names_in
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -15,20 +15,21 @@ from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Subject
 from tailwatch.core.table import SubjectTable
 from tailwatch.core.trace import trace
-from tailwatch.portfolio import reconcile, scenarios
 from tailwatch.portfolio.book_scoring import LastFigure, score_book
-from tailwatch.portfolio.contributions import breakdown, contributions
-from tailwatch.portfolio.currencies import base_among, price_currencies
-from tailwatch.portfolio.expiry import announce_expiries
-from tailwatch.portfolio.figure import Assessment, var_of_the_same_value
-from tailwatch.portfolio.further_checks import actual_checks
+from tailwatch.portfolio.holdings.expiry import announce_expiries
+from tailwatch.portfolio.holdings.positions import Holdings
 from tailwatch.portfolio.instruments import Instrument
 from tailwatch.portfolio.limits import alert_on_limits
-from tailwatch.portfolio.market import Market
-from tailwatch.portfolio.market_day import MarketDay
-from tailwatch.portfolio.positions import Holdings
-from tailwatch.portfolio.stress import stress_of
-from tailwatch.portfolio.valuation import names_in, value_positions
+from tailwatch.portfolio.market.day import MarketDay
+from tailwatch.portfolio.market.market import Market
+from tailwatch.portfolio.risk.assessment import Assessment, var_of_the_same_value
+from tailwatch.portfolio.risk.contributions import breakdown, contributions
+from tailwatch.portfolio.risk.further_checks import actual_checks
+from tailwatch.portfolio.scenarios import one_day
+from tailwatch.portfolio.scenarios.stress import stress_of
+from tailwatch.portfolio.valuation import reconcile
+from tailwatch.portfolio.valuation.currencies import base_among, price_currencies
+from tailwatch.portfolio.valuation.exposures import names_in, value_positions
 
 LISTED_NOTES = 20
 
@@ -166,7 +167,7 @@ class Book(Subject):
         untraded = None if held is earlier else value_positions(earlier, day, base, before.calibration)
         now = value_positions(held, day, base, before.calibration)
         current, untraded = list(now.exposures.values()), untraded or now
-        if not (before.figures or scenarios.has_history(current, day, now.proxies)):
+        if not (before.figures or one_day.has_history(current, day, now.proxies)):
             return LastFigure(base, calibration=now.calibration)
 
         then = {exposure.key: exposure for exposure in before.exposures}

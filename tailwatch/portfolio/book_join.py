@@ -11,14 +11,14 @@ from tailwatch.core.records import AlertCondition, Records, Writes
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.portfolio.book import Book
-from tailwatch.portfolio.groups import Groups
+from tailwatch.portfolio.holdings.groups import Groups
+from tailwatch.portfolio.holdings.positions import Holdings
+from tailwatch.portfolio.holdings.snapshots import Snapshots
 from tailwatch.portfolio.join import Join
 from tailwatch.portfolio.limits import alert_on_limits
-from tailwatch.portfolio.market import Market
+from tailwatch.portfolio.market.market import Market
 from tailwatch.portfolio.members import members, next_date
 from tailwatch.portfolio.pending import NOTHING_PENDING, decode_pending, pending_of
-from tailwatch.portfolio.positions import Holdings
-from tailwatch.portfolio.snapshots import Snapshots
 from tailwatch.portfolio.summary import decode_figure
 
 MAX_ACTUAL_DAYS = 20_000

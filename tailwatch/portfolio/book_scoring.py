@@ -10,12 +10,12 @@ from tailwatch.core.events import BookAction, BookScore, BookViolation
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import PendingForecast, SuspectClose
 from tailwatch.core.scorecard import Outcome, Scorecard, alert_on_losses, run_backtests
-from tailwatch.portfolio.further_checks import HorizonScores
-from tailwatch.portfolio.market import Market
-from tailwatch.portfolio.market_day import MarketDay
-from tailwatch.portfolio.revaluation import profit
-from tailwatch.portfolio.risk import place_among
-from tailwatch.portfolio.valuation import Calibration, Exposure, names_in
+from tailwatch.portfolio.market.day import MarketDay
+from tailwatch.portfolio.market.market import Market
+from tailwatch.portfolio.risk.further_checks import HorizonScores
+from tailwatch.portfolio.risk.simulation import place_among
+from tailwatch.portfolio.valuation.exposures import Calibration, Exposure, names_in
+from tailwatch.portfolio.valuation.revaluation import profit
 
 
 class LastFigure(msgspec.Struct, array_like=True):

@@ -14,13 +14,14 @@ from tailwatch.core.records import CORRECTABLE_DAYS, Records, Writes, by_subject
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import ActualUpdate, MarketUpdate, PositionUpdate
 from tailwatch.portfolio.book_join import BookJoin
-from tailwatch.portfolio.groups import GROUPS, Groups, books_in
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.market import Market, PriceFactor
+from tailwatch.portfolio.holdings.groups import GROUPS, Groups, books_in
+from tailwatch.portfolio.holdings.lot import Lot
+from tailwatch.portfolio.holdings.positions import Holdings, PositionHistory, book_and_parents
+from tailwatch.portfolio.holdings.trading import Trade, action_on, by_book
+from tailwatch.portfolio.market.factor import PriceFactor
+from tailwatch.portfolio.market.market import Market
 from tailwatch.portfolio.partition import BookPartition
-from tailwatch.portfolio.positions import Holdings, PositionHistory, book_and_parents
 from tailwatch.portfolio.summary import BookSummary, summarise_book
-from tailwatch.portfolio.trading import Trade, action_on, by_book
 
 MAX_BOOKS = 10_000
 BOOKS = "book/"

@@ -4,10 +4,10 @@ import datetime as dt
 
 from tailwatch.core.inputs import currency_of
 from tailwatch.portfolio.book import Book
-from tailwatch.portfolio.currencies import price_currencies
+from tailwatch.portfolio.holdings.positions import Holdings
 from tailwatch.portfolio.instruments import Bond, Forward, Instrument, Option
-from tailwatch.portfolio.market_day import MarketDay, route_between
-from tailwatch.portfolio.positions import Holdings
+from tailwatch.portfolio.market.day import MarketDay, route_between
+from tailwatch.portfolio.valuation.currencies import price_currencies
 
 _DAY = dt.timedelta(1)
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from tailwatch.core.records import AlertLog, Records, alert_log, by_subject, under_prefix
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio.books import BOOK_RECORDS, tickers_held
-from tailwatch.portfolio.groups import GROUPS
-from tailwatch.portfolio.market import PriceFactor
+from tailwatch.portfolio.holdings.groups import GROUPS
+from tailwatch.portfolio.market.factor import PriceFactor
 from tailwatch.portfolio.partition import ELSEWHERE, BookPartition, partition_of
 
 CAPM, OWN = "capm/", "joins/"

@@ -7,7 +7,7 @@ from tailwatch.core.records import Records, Writes, under_prefix
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import PositionUpdate
 from tailwatch.errors import TailwatchError
-from tailwatch.portfolio.positions import book_and_parents
+from tailwatch.portfolio.holdings.positions import book_and_parents
 
 ELSEWHERE = "elsewhere/"
 _BOOK, _TICKER = f"{ELSEWHERE}book:", f"{ELSEWHERE}ticker:"

@@ -16,7 +16,7 @@ from tailwatch.core.inputs import Command, Position
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Engine
 from tailwatch.files.holdings.reading import grouped
-from tailwatch.portfolio import contributions
+from tailwatch.portfolio.risk import contributions
 from tests.monitor.markets import alerts, changed, garch_returns, only, prices_of, scaled, simulated
 from tests.portfolio.desks import book, by_date, figures, market, run, top_var
 

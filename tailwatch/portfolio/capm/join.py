@@ -15,7 +15,7 @@ from tailwatch.core.updates import ReturnUpdate
 from tailwatch.errors import InputError
 from tailwatch.portfolio.capm.link import CapmLink, CapmState
 from tailwatch.portfolio.join import Join
-from tailwatch.portfolio.market import Timeline
+from tailwatch.portfolio.market.timeline import Timeline
 
 LONGEST_SILENCE = dt.timedelta(365)
 """For a stock that sends no close for longer, only a window of its index's closes is kept."""

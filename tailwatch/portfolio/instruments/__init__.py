@@ -1,5 +1,6 @@
 """What a book can hold. A new type is a file here, and a line in `_TYPES`."""
 
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.bond import Bond, BondModel
 from tailwatch.portfolio.instruments.cash import Cash, CashModel
@@ -8,7 +9,6 @@ from tailwatch.portfolio.instruments.forward import Forward, ForwardModel
 from tailwatch.portfolio.instruments.future import Future
 from tailwatch.portfolio.instruments.option import Option, OptionModel
 from tailwatch.portfolio.instruments.unvalued import Unvalued
-from tailwatch.portfolio.lot import Lot
 
 _TYPES: dict[str, type[Instrument]] = {
     "equity": Equity,

@@ -9,9 +9,9 @@ import msgspec
 from numpy.typing import NDArray
 
 from tailwatch.core.inputs import currency_of
-from tailwatch.portfolio.exchanges import currency_of_exchange
-from tailwatch.portfolio.lot import Lot, digest
-from tailwatch.portfolio.market_day import MarketDay, Moves
+from tailwatch.portfolio.holdings.lot import Lot, digest
+from tailwatch.portfolio.market.day import MarketDay, Moves
+from tailwatch.portfolio.market.exchanges import currency_of_exchange
 
 
 class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):

@@ -12,11 +12,11 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from tailwatch.portfolio.curve import DAYS_IN_A_YEAR
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.discounting import coupon_days, spread_at_price, value_of_payments
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.market_day import MarketDay, Moves, UnvaluedError
+from tailwatch.portfolio.market.curve import DAYS_IN_A_YEAR
+from tailwatch.portfolio.market.day import MarketDay, Moves, UnvaluedError
 
 PLAUSIBLE_PRICES = (0.03, 3.0)
 """As a multiple of the price with no spread. Outside these, the price is not per 100."""

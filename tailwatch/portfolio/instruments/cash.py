@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core.inputs import currency_flaw
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.market_day import MarketDay, Moves
+from tailwatch.portfolio.market.day import MarketDay, Moves
 
 
 class CashModel(PricingModel, tag="cash", frozen=True):

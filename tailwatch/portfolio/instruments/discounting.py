@@ -9,7 +9,7 @@ import numpy as np
 
 from tailwatch.backtest import Floats
 from tailwatch.models.kernels import COUNT, INTEGERS, REAL, VECTOR, Ints, entry, exposed, kernel
-from tailwatch.portfolio.curve import DAYS_IN_A_YEAR
+from tailwatch.portfolio.market.curve import DAYS_IN_A_YEAR
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 

@@ -1,7 +1,7 @@
 """A share, a fund or anything else that is worth its quantity times its multiplier times its close."""
 
 from tailwatch.portfolio.instruments.base import Instrument, Quote
-from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.market.day import MarketDay
 
 
 class Equity(Instrument):

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core.settings import currency_pair
+from tailwatch.portfolio.holdings.lot import Lot, digest
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
-from tailwatch.portfolio.lot import Lot, digest
-from tailwatch.portfolio.market_day import MarketDay, Moves, Route, UnvaluedError, route_between
+from tailwatch.portfolio.market.day import MarketDay, Moves, Route, UnvaluedError, route_between
 
 
 class ForwardModel(PricingModel, tag="fx_forward", frozen=True):

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from tailwatch.portfolio.instruments.base import Quote
 from tailwatch.portfolio.instruments.equity import Equity
-from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.market.day import MarketDay
 
 
 class Future(Equity):

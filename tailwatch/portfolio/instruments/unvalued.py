@@ -1,8 +1,8 @@
 """A row that its file's reader could not make an instrument of. It keeps its book incomplete."""
 
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments.base import Instrument, Quote
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.market_day import MarketDay, UnvaluedError
+from tailwatch.portfolio.market.day import MarketDay, UnvaluedError
 
 
 class Unvalued(Instrument):

@@ -12,7 +12,7 @@ from tailwatch.core.inputs import Price
 from tailwatch.core.stress import Period
 from tailwatch.core.updates import TickerHistory
 from tailwatch.models import jumps
-from tailwatch.portfolio.periods import NoHistoryError, edges_of, move_over
+from tailwatch.portfolio.scenarios.periods import NoHistoryError, edges_of, move_over
 
 
 def move_in_files(

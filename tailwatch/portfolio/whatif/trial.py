@@ -14,19 +14,19 @@ from tailwatch.core.stress import Period
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError
 from tailwatch.portfolio.books import Books
-from tailwatch.portfolio.figure import Assessment
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments import Instrument, instrument_of
 from tailwatch.portfolio.limits import limit_uses
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.market.day import MarketDay
 from tailwatch.portfolio.members import members
 from tailwatch.portfolio.pending import Losses, pending_trades
-from tailwatch.portfolio.periods import NoHistoryError, stand_ins
-from tailwatch.portfolio.revaluation import profits_from
-from tailwatch.portfolio.scenarios import Scenarios
-from tailwatch.portfolio.shocks import Shocked, unmatched_note
+from tailwatch.portfolio.risk.assessment import Assessment
+from tailwatch.portfolio.scenarios.one_day import Scenarios
+from tailwatch.portfolio.scenarios.periods import NoHistoryError, stand_ins
+from tailwatch.portfolio.scenarios.shocks import Shocked, unmatched_note
 from tailwatch.portfolio.summary import BookSummary
-from tailwatch.portfolio.valuation import Exposure, names_in
+from tailwatch.portfolio.valuation.exposures import Exposure, names_in
+from tailwatch.portfolio.valuation.revaluation import profits_from
 from tailwatch.portfolio.whatif.answer import Answer, BookRisk, PositionProfit
 from tailwatch.portfolio.whatif.moves import move_in_files, move_in_window
 from tailwatch.portfolio.whatif.question import Question

@@ -7,11 +7,11 @@ from typing import cast
 import msgspec
 
 from tailwatch.core.inputs import InstrumentType, currency_of
-from tailwatch.portfolio.currencies import price_currencies
+from tailwatch.portfolio.holdings.lot import digest
 from tailwatch.portfolio.instruments import Instrument, Quote, StoredModel
-from tailwatch.portfolio.lot import digest
-from tailwatch.portfolio.market_day import LARGEST_VALUE, MarketDay, Route, UnvaluedError, route_between
-from tailwatch.portfolio.reconcile import AGREES, reconcile
+from tailwatch.portfolio.market.day import LARGEST_VALUE, MarketDay, Route, UnvaluedError, route_between
+from tailwatch.portfolio.valuation.currencies import price_currencies
+from tailwatch.portfolio.valuation.reconcile import AGREES, reconcile
 
 Key = tuple[str, Route, int]
 

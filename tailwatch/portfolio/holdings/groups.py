@@ -9,7 +9,7 @@ import msgspec
 from tailwatch.core.records import Records, Writes
 from tailwatch.core.scorecard import listed
 from tailwatch.core.updates import PositionUpdate
-from tailwatch.portfolio.positions import book_and_parents
+from tailwatch.portfolio.holdings.positions import book_and_parents
 
 GROUPS = "group/"
 _key = attrgetter("position.book", "ticker", "position.date")

@@ -1,83 +1,27 @@
-"""What the portfolio knows of each ticker, as of any recent date."""
+"""What books know of one series: its closes, its residuals and its past returns."""
 
 import datetime as dt
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core import defaults
-from tailwatch.core.records import Records, numbered_records
-from tailwatch.core.settings import WARM_UP, MonitorConfig, curve_point
-from tailwatch.core.updates import HISTORY_ROW, MarketUpdate, ReturnUpdate
+from tailwatch.core.records import Records
+from tailwatch.core.settings import WARM_UP
+from tailwatch.core.updates import HISTORY_ROW, MarketUpdate
 from tailwatch.models import jumps
-from tailwatch.portfolio.archive import Archive
-
-Dated = TypeVar("Dated", MarketUpdate, ReturnUpdate)
+from tailwatch.portfolio.market.archive import Archive
+from tailwatch.portfolio.market.timeline import Timeline
 
 _encode = msgspec.msgpack.Encoder().encode
 _DAYS_HELD = jumps.DAYS_TO_SETTLE_LARGE + 1
 _SPARE_DAYS = 64  # the residuals grow by this many days at a time
-
-
-class Timeline(Generic[Dated]):
-    """One ticker's recent updates in order of date. Each is stored as a record of its own, `KEY.DAY`."""
-
-    def __init__(self, key: str, kind: type[Dated], records: Records) -> None:
-        self._key = key
-        stored = numbered_records(key, records).values()
-        self.updates: list[Dated] = [msgspec.msgpack.decode(data, type=kind) for data in stored]
-        self._dates = [update.date for update in self.updates]
-        self._changes: dict[dt.date, Dated | None] = {}
-        self.last_date = self._dates[-1] if self._dates else dt.date.min
-
-    @property
-    def is_restating(self) -> bool:
-        """Whether the monitor has restated the ticker, and some of those updates are still to come."""
-        return bool(self.updates) and self.updates[-1].date < self.updates[-1].latest
-
-    def at(self, date: dt.date) -> Dated | None:
-        """The latest update up to the date."""
-        count = len(self._dates) if date >= self.last_date else bisect_right(self._dates, date)
-        return self.updates[count - 1] if count else None
-
-    def first_date_from(self, date: dt.date) -> dt.date | None:
-        place = bisect_left(self._dates, date)
-        return self._dates[place] if place < len(self._dates) else None
-
-    def between(self, after: dt.date, through: dt.date) -> list[Dated]:
-        return self.updates[bisect_right(self._dates, after) : bisect_right(self._dates, through)]
-
-    def add(self, update: Dated) -> None:
-        """It replaces the updates of its date and of all later ones."""
-        if update.date <= self.last_date:
-            self._drop(slice(bisect_left(self._dates, update.date), None))
-        self.updates.append(update)
-        self._dates.append(update.date)
-        self._changes[update.date], self.last_date = update, update.date
-
-    def forget_before(self, date: dt.date) -> None:
-        """The last update stays, so that a repeat of it is recognised."""
-        self._drop(slice(bisect_left(self._dates, min(date, self.last_date))))
-
-    def thin_after(self, date: dt.date, keep: int) -> None:
-        """Of the later updates, only the newest `keep` stay."""
-        self._drop(slice(bisect_right(self._dates, date), -keep))
-
-    def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
-        changes, self._changes = self._changes, {}
-        for date, update in changes.items():
-            yield f"{self._key}.{date.toordinal()}", _encode(update) if update else None
-
-    def _drop(self, places: slice) -> None:
-        self._changes.update(dict.fromkeys(self._dates[places]))
-        del self.updates[places], self._dates[places]
-        self.last_date = self._dates[-1] if self._dates else dt.date.min
 
 
 class ByDay(msgspec.Struct, frozen=True, gc=False):
@@ -235,58 +179,6 @@ class PriceFactor(Timeline[MarketUpdate]):
 
     def _fit_before(self, place: int) -> int | None:
         return next((index for index in range(place, -1, -1) if self.updates[index].residuals), None)
-
-
-class Market(dict[str, PriceFactor]):
-    """By ticker. One that has not been heard of has no updates."""
-
-    def __init__(self, config: MonitorConfig, factors: dict[str, PriceFactor]) -> None:
-        super().__init__(factors)
-        self.config, self.rates = config, config.rates
-        self.newest = self.latest_date() or dt.date.min
-        """No close is later."""
-        self.stops_at_last_fit = False
-        """As scenarios did in earlier releases. It is set only to explain a figure of theirs."""
-        self.absolute: set[str] = set()
-        self.yields: set[str] = set()
-        self.curves: dict[str, dict[str, float]] = {}
-        """By currency, the years to maturity of each yield that is in the settings or has closed."""
-        for name in config.curve_points:
-            self._add_yield(name)
-        for factor in factors.values():
-            if factor.updates:
-                self._note_kind(factor.updates[-1])
-
-    def __missing__(self, ticker: str) -> PriceFactor:
-        return self.setdefault(ticker, PriceFactor({}, self.config.window))
-
-    def add(self, update: MarketUpdate) -> None:
-        self[update.ticker].add(update)
-        self.newest = max(self.newest, update.date)
-        self._note_kind(update)
-
-    def latest_date(self) -> dt.date | None:
-        return max((factor.last_date for factor in self.values() if factor.updates), default=None)
-
-    def is_common(self, name: str) -> bool:
-        """Whether it is a rate or a yield, which any book may come to need."""
-        return name in self.rates or name in self.yields
-
-    def only_curve(self) -> str | None:
-        """Its currency, for a book that names none."""
-        return next(iter(self.curves)) if len(self.curves) == 1 else None
-
-    def _note_kind(self, update: MarketUpdate) -> None:
-        if not update.absolute:
-            self.absolute.discard(update.ticker)
-        elif update.ticker not in self.absolute:
-            self.absolute.add(update.ticker)
-            self._add_yield(update.ticker)
-
-    def _add_yield(self, name: str) -> None:
-        if point := curve_point(name):
-            self.yields.add(name)
-            self.curves.setdefault(point[0], {})[name] = point[1]
 
 
 def _ages(update: MarketUpdate) -> NDArray[np.int64]:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from tailwatch.core.settings import currency_pair
 from tailwatch.core.updates import MarketUpdate
-from tailwatch.portfolio.curve import YieldCurve
-from tailwatch.portfolio.market import Market
+from tailwatch.portfolio.market.curve import YieldCurve
+from tailwatch.portfolio.market.market import Market
 
 LARGEST_VALUE = 1e30
 """A position that seems to be worth more is left out, since a book's scores are stored as 4-byte floats."""

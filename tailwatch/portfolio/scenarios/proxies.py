@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
 from tailwatch.models import StudentDistribution
-from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.market.day import MarketDay
 
 LONGEST_CLOSURE_DAYS = 14
 """The longest holidays are a little shorter. A longer gap is missing history."""

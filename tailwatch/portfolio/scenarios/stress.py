@@ -5,11 +5,11 @@ import math
 from tailwatch.core.events import Stress
 from tailwatch.core.scorecard import listed
 from tailwatch.core.stress import Period, Scenario
-from tailwatch.portfolio.periods import NoHistoryError, move_over, stand_ins
-from tailwatch.portfolio.revaluation import profits_from
-from tailwatch.portfolio.scenarios import Scenarios
-from tailwatch.portfolio.shocks import Shocked, unmatched_note
-from tailwatch.portfolio.valuation import Valuation, names_in
+from tailwatch.portfolio.scenarios.one_day import Scenarios
+from tailwatch.portfolio.scenarios.periods import NoHistoryError, move_over, stand_ins
+from tailwatch.portfolio.scenarios.shocks import Shocked, unmatched_note
+from tailwatch.portfolio.valuation.exposures import Valuation, names_in
+from tailwatch.portfolio.valuation.revaluation import profits_from
 
 LISTED_PROXIED = 50
 

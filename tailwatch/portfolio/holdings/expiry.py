@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from tailwatch.core.events import BookAction
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.portfolio.instruments import Instrument
-from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.market.day import MarketDay
 
 
 def announce_expiries(held_before: Iterable[Instrument], day: MarketDay, outbox: Outbox) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.portfolio.market import true_return
-from tailwatch.portfolio.market_day import MarketDay, Moves, Route
-from tailwatch.portfolio.valuation import Exposure, names_in
+from tailwatch.portfolio.market.day import MarketDay, Moves, Route
+from tailwatch.portfolio.market.factor import true_return
+from tailwatch.portfolio.valuation.exposures import Exposure, names_in
 
 ByRow = dict[int, float]
 

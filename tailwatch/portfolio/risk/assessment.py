@@ -9,13 +9,13 @@ import numpy as np
 from tailwatch.backtest import Floats
 from tailwatch.core.events import BookFigures, Change
 from tailwatch.core.scorecard import listed
-from tailwatch.portfolio import scenarios
 from tailwatch.portfolio.book_scoring import LastFigure
-from tailwatch.portfolio.horizon import horizon_risks, stressed_years
-from tailwatch.portfolio.market_day import MarketDay
-from tailwatch.portfolio.normal_risk import NormalRisk
-from tailwatch.portfolio.risk import Simulation
-from tailwatch.portfolio.valuation import Exposure, Key, Valuation
+from tailwatch.portfolio.market.day import MarketDay
+from tailwatch.portfolio.risk.normal import NormalRisk
+from tailwatch.portfolio.risk.simulation import Simulation
+from tailwatch.portfolio.scenarios import one_day
+from tailwatch.portfolio.scenarios.horizon import horizon_risks, stressed_years
+from tailwatch.portfolio.valuation.exposures import Exposure, Key, Valuation
 
 
 class Assessment:
@@ -25,9 +25,7 @@ class Assessment:
         every = {key: exposure for each in (*others, now.exposures) for key, exposure in each.items()}
         self._keys, self._levels = sorted(every), day.market.config.levels
         self.now, self.exposures = now, [every[key] for key in self._keys]
-        self.scenarios = found = scenarios.build(
-            self.exposures, list(now.exposures.values()), day, now.proxies
-        )
+        self.scenarios = found = one_day.build(self.exposures, list(now.exposures.values()), day, now.proxies)
         self.simulation = (
             Simulation(found.growth, self._levels)
             if found.drift is None
@@ -69,7 +67,7 @@ class Assessment:
 def var_of_the_same_value(benchmark: Valuation, value: float, day: MarketDay) -> list[float] | None:
     exposures = list(benchmark.exposures.values())
     own_value = math.fsum(exposure.value for exposure in exposures)
-    if benchmark.unpriced or own_value <= 0 or not scenarios.has_history(exposures, day, benchmark.proxies):
+    if benchmark.unpriced or own_value <= 0 or not one_day.has_history(exposures, day, benchmark.proxies):
         return None
     found = Assessment(benchmark, day)
     var: list[float] = found.simulation.var(found.sizes * (value / own_value)).tolist()

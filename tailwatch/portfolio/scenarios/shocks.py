@@ -11,10 +11,10 @@ from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import currency_pair
 from tailwatch.core.stress import Shock
 from tailwatch.portfolio.instruments import BondModel, ForwardModel, OptionModel
-from tailwatch.portfolio.proxies import is_a_price
-from tailwatch.portfolio.revaluation import profits_from
-from tailwatch.portfolio.scenarios import Scenarios
-from tailwatch.portfolio.valuation import Exposure, Key, Valuation, ValuedLot, names_in
+from tailwatch.portfolio.scenarios.one_day import Scenarios
+from tailwatch.portfolio.scenarios.proxies import is_a_price
+from tailwatch.portfolio.valuation.exposures import Exposure, Key, Valuation, ValuedLot, names_in
+from tailwatch.portfolio.valuation.revaluation import profits_from
 
 _RIDGE = 1e-6
 

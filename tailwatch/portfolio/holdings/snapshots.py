@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Iterable
 
 from tailwatch.core.scorecard import listed
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.positions import PositionHistory
+from tailwatch.portfolio.holdings.lot import Lot
+from tailwatch.portfolio.holdings.positions import PositionHistory
 
 KEPT_SNAPSHOTS = 400
 Snapshots = list[tuple[dt.date, dt.date]]

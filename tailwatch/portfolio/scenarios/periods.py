@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.core.stress import Period
-from tailwatch.portfolio.proxies import LONGEST_CLOSURE_DAYS, is_a_price
-from tailwatch.portfolio.scenarios import Scenarios
+from tailwatch.portfolio.scenarios.one_day import Scenarios
+from tailwatch.portfolio.scenarios.proxies import LONGEST_CLOSURE_DAYS, is_a_price
 
 
 class NoHistoryError(Exception):

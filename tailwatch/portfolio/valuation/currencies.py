@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tailwatch.core.inputs import currency_of
 from tailwatch.core.scorecard import listed
 from tailwatch.portfolio.instruments import Instrument
-from tailwatch.portfolio.market_day import MarketDay
+from tailwatch.portfolio.market.day import MarketDay
 
 MIXED_BASE = "USD"
 """The base currency of a book that starts with several, unless a setting gives one."""

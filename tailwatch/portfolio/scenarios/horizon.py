@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
 from tailwatch.models import STRESS_DAYS, Dynamics, path_ranks, worst_year
-from tailwatch.portfolio.archive import LONGEST
-from tailwatch.portfolio.normal_risk import NormalRisk
-from tailwatch.portfolio.proxies import Fill
-from tailwatch.portfolio.revaluation import growth_of
-from tailwatch.portfolio.risk import profits_of, var_and_es
-from tailwatch.portfolio.scenarios import NEGLIGIBLE, Scenarios, moves_from, past_shocks
-from tailwatch.portfolio.valuation import Exposure
+from tailwatch.portfolio.market.archive import LONGEST
+from tailwatch.portfolio.risk.normal import NormalRisk
+from tailwatch.portfolio.risk.simulation import profits_of, var_and_es
+from tailwatch.portfolio.scenarios.one_day import NEGLIGIBLE, Scenarios, moves_from, past_shocks
+from tailwatch.portfolio.scenarios.proxies import Fill
+from tailwatch.portfolio.valuation.exposures import Exposure
+from tailwatch.portfolio.valuation.revaluation import growth_of
 
 FEWEST_PATHS, PATHS_BEYOND = 2_000, 10
 """There are enough paths for so many to lie beyond the highest level."""

@@ -16,11 +16,11 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
-from tailwatch.portfolio.market import ByDay
-from tailwatch.portfolio.market_day import MarketDay, Moves
-from tailwatch.portfolio.proxies import Fill, Shocks, fill_short_histories
-from tailwatch.portfolio.revaluation import growth_of, moves_of
-from tailwatch.portfolio.valuation import Exposure, names_in
+from tailwatch.portfolio.market.day import MarketDay, Moves
+from tailwatch.portfolio.market.factor import ByDay
+from tailwatch.portfolio.scenarios.proxies import Fill, Shocks, fill_short_histories
+from tailwatch.portfolio.valuation.exposures import Exposure, names_in
+from tailwatch.portfolio.valuation.revaluation import growth_of, moves_of
 
 NEGLIGIBLE = 0.01
 """The smallest series, up to this share of the sum of their risks, have no say in the scenarios' dates."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tailwatch.core.events import Severity
 from tailwatch.core.inputs import currency_of
 from tailwatch.portfolio.instruments import Instrument, Quote
-from tailwatch.portfolio.market_day import MarketDay, Route, UnvaluedError
+from tailwatch.portfolio.market.day import MarketDay, Route, UnvaluedError
 
 OTHER_DAY = 1.25
 """The tolerance when there is no close of the statement's own date."""

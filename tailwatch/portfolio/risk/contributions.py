@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailwatch.core.events import Contribution, Subtotal
-from tailwatch.portfolio.risk import Risk, Trades
-from tailwatch.portfolio.valuation import Exposure, ValuedLot
+from tailwatch.portfolio.risk.simulation import Risk, Trades
+from tailwatch.portfolio.valuation.exposures import Exposure, ValuedLot
 
 EVENT_BYTES = 800_000  # Kafka's default limit is about a megabyte
 _USUALLY_TAKEN, _ADVICE_BYTES, _ALWAYS_ADVISED = 50_000, 135, 500

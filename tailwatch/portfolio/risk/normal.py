@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
 from tailwatch.models import NormalDistribution
-from tailwatch.portfolio.risk import Risk, Trades, profits_of
+from tailwatch.portfolio.risk.simulation import Risk, Trades, profits_of
 
 _OUTCOMES = 1000
 

@@ -11,10 +11,10 @@ from tailwatch.core.outbox import event_id
 from tailwatch.core.scorecard import listed
 from tailwatch.core.updates import PositionUpdate
 from tailwatch.portfolio.book_join import BookJoin
-from tailwatch.portfolio.expiry import arrived_expired
-from tailwatch.portfolio.lot import Lot
-from tailwatch.portfolio.positions import PositionHistory
-from tailwatch.portfolio.snapshots import later_closure, snapshot_warning, with_snapshot
+from tailwatch.portfolio.holdings.expiry import arrived_expired
+from tailwatch.portfolio.holdings.lot import Lot
+from tailwatch.portfolio.holdings.positions import PositionHistory
+from tailwatch.portfolio.holdings.snapshots import later_closure, snapshot_warning, with_snapshot
 
 
 class Trade:

@@ -7,8 +7,8 @@ from operator import attrgetter
 
 import msgspec
 
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments import Instrument, instrument_of
-from tailwatch.portfolio.lot import Lot
 
 _effective = attrgetter("effective")
 

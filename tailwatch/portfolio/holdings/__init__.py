@@ -1,0 +1,1 @@
+"""What books hold on each date, and how positions change that."""

@@ -1,0 +1,1 @@
+"""What the portfolio knows of each series, as of any recent date."""

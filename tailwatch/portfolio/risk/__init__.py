@@ -1,0 +1,1 @@
+"""VaR, ES and their parts, from the profits in scenarios."""

@@ -1,0 +1,1 @@
+"""Moves in the market: past days, paths, past periods and shocks."""

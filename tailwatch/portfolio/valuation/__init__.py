@@ -1,0 +1,1 @@
+"""What positions are worth in a book's currency, now and after moves in the market."""
