@@ -182,7 +182,9 @@ class Book(Subject):
         kept.calibration, kept.unvalued = now.calibration, _joined(now.unvalued)
 
         is_comparable = before.levels == config.levels and before.currency == base
-        changes = found.changes(risk.var, before, untraded) if is_comparable else [None] * len(config.levels)
+        changes = (
+            found.changes(risk.var, before, then, untraded) if is_comparable else [None] * len(config.levels)
+        )
         notes = [*now.unvalued, *(note for _, note in now.doubts), *now.assumptions]
         further = self._further_figures(found, kept, pnl, value, notes)
         columns = zip(config.levels, kept.figures, risk.undiversified.tolist(), changes, further, strict=True)

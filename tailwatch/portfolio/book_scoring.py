@@ -47,9 +47,10 @@ def score_book(
     """Gives the profit since `as_of`."""
     book, date, revision = outbox.name, card.date, outbox.revision
     start = MarketDay(market, as_of)
+    names = names_in(last.exposures, start)
     pnl = profit(last.exposures, start, start.on(date))
-    factors = (market[name] for name in names_in(last.exposures, start))
-    doubted = [(f.at(as_of), now) for f in factors if (now := f.at(date)) and (now.suspect or now.left_out)]
+    in_doubt = (now for name in names if (now := market[name].at(date)) and (now.suspect or now.left_out))
+    doubted = [(start.at(now.ticker), now) for now in in_doubt]
     is_suspect = any(now.suspect and now.used is None for _, now in doubted if now.date > as_of)
     hits = tuple(pnl < -var for var, _ in last.figures)
     if outbox.with_scores:

@@ -41,7 +41,12 @@ def next_date(book: Book) -> dt.date | None:
             return date
         dates.add(date)
     dates |= {market[name].first_date_from(start) for name, start in held.later}
-    if (change := book.holdings.next_change(book.date)) and book.holdings.at(change).not_shares:
+    change = book.holdings.next_change(book.date)
+    if (
+        change
+        and (then := book.holdings.at(change)).not_shares
+        and (change <= market.newest or not then.tickers)
+    ):
         names = _date_givers(book, change)
         dates |= {market[name].first_date_from(change) for name in names} if names else {change}
     return min(filter(None, dates), default=None)
@@ -60,7 +65,8 @@ def _yields(book: Book, held: list[Instrument], kinds: tuple[type, ...]) -> set[
     market, names = book.market, set[str]()
     if not market.curves:
         return names
-    codes = {currency_of(each.currency)[0] for each in held if isinstance(each, kinds) and each.has_terms}
+    named = {each.currency for each in held if type(each) in kinds and each.has_terms}
+    codes = {currency_of(code)[0] for code in named}
     for currency in market.curves if None in codes else filter(None, codes):
         points, curve = market.curves.get(currency, {}), MarketDay(market, book.date).points(currency)
         names.update(
@@ -70,7 +76,7 @@ def _yields(book: Book, held: list[Instrument], kinds: tuple[type, ...]) -> set[
 
 
 def _forwards_rates(book: Book, held: list[Instrument]) -> set[str]:
-    return {rate for each in held if isinstance(each, Forward) for rate, _ in each.route(book.market.rates)}
+    return {rate for each in held if type(each) is Forward for rate, _ in each.route(book.market.rates)}
 
 
 def _rates(book: Book, held: list[Instrument], date: dt.date) -> set[str]:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tailwatch import models
-from tailwatch.models.horizon import PATHS, StressedYears, _orders, simulate_horizon
+from tailwatch.models.horizon import PATHS, StressedYears, path_ranks, simulate_horizon
 from tailwatch.models.tails.ged import GedDistribution
 from tailwatch.models.tails.grid import even_quantiles
 from tailwatch.models.tails.normal import NormalDistribution
@@ -93,7 +93,7 @@ def test_paths_side_by_side_are_the_paths_one_at_a_time(spec):
     returns = cases.RETURNS / 100
     fit = models.fit(returns, spec)
     quantiles = fit.model.predict(fit.state, returns).distribution.quantile(EVENLY_SPACED)
-    daily = 1.2 * fit.model.follow(fit.state, returns, quantiles[_orders(4)].T.copy())
+    daily = 1.2 * fit.model.follow(fit.state, returns, quantiles[path_ranks(4, PATHS)].T.copy())
     for simple, totals in ((False, daily.sum(axis=1)), (True, np.maximum(1 + daily, 0).prod(axis=1) - 1)):
         found = simulate_horizon(fit.model, fit.state, returns, 4, stretch=1.2, simple=simple)
         np.testing.assert_allclose(found.distribution.ascending, np.sort(totals), rtol=1e-10, atol=1e-13)

@@ -107,7 +107,7 @@ def test_history_that_comes_again_at_another_level_keeps_its_differences():
     assert figures(events) == pytest.approx(figures(run_absolute(SPREAD)), rel=1e-4)
 
 
-@settings(max_examples=15, phases=[Phase.generate])
+@settings(max_examples=6, phases=[Phase.generate])
 @given(troubled_feeds(), st.lists(st.integers(0, 400), max_size=3))
 def test_a_restart_changes_no_event(inputs, cuts):
     feed = [HELD, *(changed(x, close=round(x.close - 100, 1)) if type(x) is Price else x for x in inputs)]

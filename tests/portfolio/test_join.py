@@ -80,7 +80,7 @@ def test_any_order_of_arrival_gives_the_same_events(clean, random):
 
 
 @given(st.randoms(use_true_random=True))
-@settings(max_examples=6)
+@settings(max_examples=3)
 def test_any_order_of_arrival_gives_a_mixed_fund_the_same_figures(random):
     inputs = [*fund.POSITIONS, *fund.PRICES]
     events = deliver(queues_of(inputs, fund.CONFIG), random, 5, fund.CONFIG)

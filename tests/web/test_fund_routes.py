@@ -23,7 +23,13 @@ def test_the_book_has_every_figure(url):
     ]
     assert (top["stressed_es"], top["stressed_from"], top["benchmark_ratio"]) == (380e3, "2008-03-03", 1.5)
     assert (top["violations"], top["hypothetical_light"], top["traffic_light"]) == (0, "green", "red")
-    assert fund["stress"][-1] == {"scenario": "lehman-2008", "pnl": None, "proxied": [], "note": NOTE}
+    assert fund["stress"][-1] == {
+        "scenario": "lehman-2008",
+        "pnl": None,
+        "proxied": [],
+        "note": NOTE,
+        "unmatched": [],
+    }
     assert fund["unchecked_limits"] == ["loss in lehman-2008"]
     assert fund["breakdown"][1] == {"by": TAG, "group": MARKUP, "value": 1.2e6, "var": 34e3, "es": 45e3}
     assert [each["var_without"] for each in fund["positions"]] == [11e3, 35e3]

@@ -35,15 +35,18 @@ class OptionModel(PricingModel, tag="option", frozen=True):
     rate: float
     carry: float
     vol: float = 0.0
+    value: float = 0.0
+    """At that volatility today. Gains are measured from it."""
 
     def after(self, days: int) -> tuple[float, float, float]:
         """The forward over the spot, the root of the years left, and the discount factor."""
         years = max(self.days - days, 0) / DAYS_IN_A_YEAR
         return math.exp(self.carry * years), math.sqrt(years), math.exp(-self.rate * years)
 
-    def price(self) -> float:
+    def at_vol(self, vol: float) -> Self:
         growth, root, discount = self.after(0)
-        return discount * black()(self.sign, self.spot * growth, self.strike, self.vol * root)
+        value = discount * black()(self.sign, self.spot * growth, self.strike, vol * root)
+        return replace(self, vol=vol, value=value)
 
     def series(self, day: MarketDay) -> tuple[str, ...]:
         return (self.underlying, self.vol_index) if self.vol_index else (self.underlying,)
@@ -58,7 +61,7 @@ class OptionModel(PricingModel, tag="option", frozen=True):
         ones = np.ones(moves.table.shape[1])
         vols = np.array([1 + moves.growth_of(((name, 1),)) if name else ones for name in indices], float)
         signs, spots, strikes, now, vol, growth, root, discount = np.array(
-            [(m.sign, m.spot, m.strike, m.price(), m.vol, *m.after(moves.days)) for m in models]
+            [(m.sign, m.spot, m.strike, m.value, m.vol, *m.after(moves.days)) for m in models]
         ).T.copy()
         is_absolute = np.array([model.underlying in moves.absolute for model in models])
         lines = np.column_stack([spots * growth, np.where(is_absolute, 1.0, spots) * growth])
@@ -111,8 +114,8 @@ class Option(Instrument):
             day.implied[self.key] = self._implied(close, day, model)
         elif self.key not in day.implied:
             day.implied[self.key] = self._first_vol(day, currency)
-        model = replace(model, vol=day.implied[self.key] * self._index(day))
-        value = self.multiplier * (model.price() if close is None else close)
+        model = model.at_vol(day.implied[self.key] * self._index(day))
+        value = self.multiplier * (model.value if close is None else close)
         split = self.lot.split_since(day.need(self.subject))
         return Quote(value, self.multiplier * model.strike, value, split, model)
 
@@ -166,7 +169,10 @@ class Option(Instrument):
     def _implied(self, price: float, day: MarketDay, model: OptionModel) -> float:
         growth, root, discount = model.after(0)
         deviation = implied_deviation()(model.sign, model.spot * growth, model.strike, price / discount)
-        if deviation > 0.99 * LARGEST_DEVIATION or price < model.price() - STALE_SHARE * model.strike:
+        if (
+            deviation > 0.99 * LARGEST_DEVIATION
+            or price < model.at_vol(0.0).value - STALE_SHARE * model.strike
+        ):
             cause = (
                 f"no volatility gives {price:g} at a strike of {model.strike:g} and a spot of {model.spot:g}"
             )

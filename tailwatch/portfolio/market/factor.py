@@ -201,8 +201,9 @@ def _extended(known: ByDay, update: MarketUpdate, forecast: tuple[float, float] 
     today = update.date.toordinal()
     if (lacking := today - first - by_day.size) >= 0:
         by_day = np.concatenate([by_day, np.full(lacking + _SPARE_DAYS, np.nan, np.float32)])
-    if (move := _seen_move(update)) is not None and forecast:
-        by_day[today - first] = min(max((move - forecast[0]) / forecast[1], -1e6), 1e6)
+    if (move := _seen_move(update) if update.suspect else update.used) is not None and forecast:
+        residual = (move - forecast[0]) / forecast[1]
+        by_day[today - first] = residual if -1e6 < residual < 1e6 else math.copysign(1e6, residual)
     for date in update.left_out:  # it may have counted while it was held
         if known.fitted <= date.toordinal() < today:
             by_day[date.toordinal() - first] = np.nan

@@ -34,15 +34,17 @@ class Assessment:
         self.sizes = self.sizes_of(now.exposures)
 
     def sizes_of(self, exposures: Mapping[Key, Exposure]) -> Floats:
-        return np.array([exposures[key].size if key in exposures else 0.0 for key in self._keys])
+        return np.array([each.size if each else 0.0 for each in map(exposures.get, self._keys)], float)
 
     def held(self) -> list[tuple[int, Exposure]]:
         """Each exposure that the book holds now, with its place."""
         return [(row, self.exposures[row]) for row, key in enumerate(self._keys) if key in self.now.exposures]
 
-    def changes(self, var: Floats, before: LastFigure, untraded: Valuation) -> list[Change]:
-        """From the last figure: by today's scenarios, then today's prices, then today's positions."""
-        then = self.simulation.var(self.sizes_of({exposure.key: exposure for exposure in before.exposures}))
+    def changes(
+        self, var: Floats, before: LastFigure, held: Mapping[Key, Exposure], untraded: Valuation
+    ) -> list[Change]:
+        """From the last figure, which `held` these: by today's scenarios, then prices, then positions."""
+        then = self.simulation.var(self.sizes_of(held))
         priced = var if untraded is self.now else self.simulation.var(self.sizes_of(untraded.exposures))
         steps = [np.array(before.figures)[:, 0], then, priced, var]
         return [Change(*parts[::-1]) for parts in np.diff(steps, axis=0).T.tolist()]

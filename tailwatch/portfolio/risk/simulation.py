@@ -44,9 +44,20 @@ def var_and_es(ascending: Floats, level: float) -> tuple[float, float]:
 
 
 def profits_of(sizes: Floats, growth: NDArray[Any]) -> Floats:
-    # Not a matrix product, whose last digits depend on how many threads share it.
-    profits: Floats = np.einsum("i,ij->j", sizes, growth) if growth.size else np.zeros(1)
+    """Not a matrix product, whose last digits depend on how many threads share it."""
+    if not growth.size:
+        return np.zeros(1)
+    profits = np.zeros(growth.shape[1])
+    _add_profits()(sizes, np.ascontiguousarray(growth, np.float32), profits)
     return profits
+
+
+@entry(NOTHING(VECTOR, array_type(np.float32, 2), VECTOR))
+def _add_profits(sizes: Floats, growth: Any, profits: Floats) -> None:
+    for row in range(sizes.size):
+        size, gains = sizes[row], growth[row]
+        for scenario in range(profits.size):
+            profits[scenario] += size * gains[scenario]
 
 
 class Simulation:

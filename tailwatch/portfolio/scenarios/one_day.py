@@ -168,12 +168,11 @@ def _aligned(
     last = max(history.last for history in known)
     first = max(min(history.first for history in known), last - 8 * count)
     table = np.full((len(histories), last + 1 - first), np.nan, np.float32)
-    for row, history in zip(table, histories, strict=True):
-        if history:
-            start, stop = max(first, history.first), min(last, history.last) + 1
+    for row, history in enumerate(histories):
+        if history is not None:
+            own, end = history.first, history.last
+            start, stop = own if own > first else first, (end if end < last else last) + 1
             if start < stop:
-                row[start - first : stop - first] = history.values[
-                    start - history.first : stop - history.first
-                ]
+                table[row, start - first : stop - first] = history.values[start - own : stop - own]
     columns = np.flatnonzero(~np.isnan(table)[material].all(axis=0))[-count:]
     return columns + first, table.take(columns, axis=1)

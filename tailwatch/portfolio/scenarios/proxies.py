@@ -62,7 +62,11 @@ def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, s
     if not gaps:
         return {}
     rows, fills = {name: row for row, name in enumerate(names)}, {}
-    market, standing_in = _market(shocks, day, set(gaps)), set(proxies.values())
+    standing_in, needs_market = (
+        set(proxies.values()),
+        any(names[row] not in day.market.yields for row in gaps),
+    )
+    market = _market(shocks, day, set(gaps)) if needs_market else None
     for row in sorted(gaps, key=lambda row: (names[row] not in standing_in, names[row])):
         name, missing = names[row], gaps[row]
         if not (update := day.at(name)):

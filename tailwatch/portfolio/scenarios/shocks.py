@@ -118,8 +118,8 @@ class Shocked:
             bond = replace(before, spread=before.spread + shock.size / 10_000)
             return replace(exposure, model=bond), bond.full_price(self._day) - before.full_price(self._day)
         assert isinstance(before, OptionModel)
-        option = replace(before, vol=max(before.vol + shock.size / 100, 0.0), vol_index=None)
-        return replace(exposure, model=option), (option.price() - before.price()) / before.strike
+        option = replace(before.at_vol(max(before.vol + shock.size / 100, 0.0)), vol_index=None)
+        return replace(exposure, model=option), (option.value - before.value) / before.strike
 
     def _expected_moves(self) -> dict[str, float]:
         """Each series' regression on the shocked ones, over today's scenarios."""

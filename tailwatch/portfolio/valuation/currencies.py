@@ -17,18 +17,20 @@ def price_currencies(
     """A code for each, None where it is the book's; and a note if any was taken from its exchange."""
     codes = [each.currency or None for each in held]
     bare = []
-    for place, each in enumerate(held):
-        update = day.at(each.subject) if codes[place] is None or each.exchange_currency else None
-        named = update.currency if update else None
+    for place in [n for n, each in enumerate(held) if each.exchange_currency or not each.currency]:
+        each = held[place]
+        named = update.currency if (update := day.at(each.subject)) else None
         if named and (codes[place] is None or _is_same_currency(named, codes[place], each)):
             codes[place] = named
-        if codes[place] is None and each.needs + each.uses:
+        if codes[place] is None and (each.needs or each.uses):
             bare.append(place)
+    if not any(held[place].exchange_currency for place in bare):
+        return codes, []
 
     guesses = {currency_of(held[place].exchange_currency)[0] for place in bare}
     others = {currency_of(code)[0] for code in {*codes, base} - {None}}
     is_in_cents = any(currency_of(held[place].exchange_currency)[1] != 1 for place in bare)
-    if guesses <= {None} or (len(guesses | others) == 1 and not (others and is_in_cents)):
+    if len(guesses | others) == 1 and not (others and is_in_cents):
         return codes, []
     for place in bare:
         codes[place] = held[place].exchange_currency or MIXED_BASE

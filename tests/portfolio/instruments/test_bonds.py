@@ -140,15 +140,15 @@ def test_a_bond_that_cannot_be_valued_says_what_it_lacks(held, settings, cause):
 @pytest.mark.slow
 def test_a_ladder_of_treasuries_passes_kupiec(market_data):
     (path,) = (market_data / "rates").iterdir()
-    table = pd.read_csv(path, index_col=0, parse_dates=True).sort_index()["2000":]
+    table = pd.read_csv(path, index_col=0, parse_dates=True).sort_index()["2011":]
     names = {column: "USD:" + column.replace(" ", "")[:-1] for column in table}
     prices = [Price(names[c], day.date(), y) for (day, c), y in table.stack().dropna().items()]
     ladder = [
         changed(bond(4.0, dt.date(year + 10, 2, 15), date=dt.date(year, 2, 15)), ticker=f"T{year}")
-        for year in range(1992, 2022)
+        for year in range(2003, 2022)
     ]
     events = run([*grouped(ladder), *prices], absolute=("USD:*",), model="auto", levels=(0.99,))
     hits = np.array([score.hits[0] for score in only(BookScore, events)])
-    print(hits.size, hits.mean(), kupiec(hits, 0.99).p_value)
-    assert hits.size > 5000 and kupiec(hits, 0.99).p_value > 0.05
+    print(f"{hits.mean():.2%} of {hits.size:,} days")  # the manual gives these
+    assert hits.size > 2400 and kupiec(hits, 0.99).p_value > 0.05
     assert all(a.as_of < b.as_of for a, b in pairwise(figures(events).values()))

@@ -223,7 +223,7 @@ def test_a_rolled_protective_put_passes_kupiec(market_data):
     held = grouped([*puts, Position("desk", "^GSPC", 1000), Position("naked", "^GSPC", 1000)])
     events = run([*held, *by_date(index, series["^VIX"])], model="auto", levels=(0.99,))
     hits = np.array([score.hits[0] for score in only(BookScore, events) if score.book == "desk"])
-    print(hits.size, hits.mean(), kupiec(hits, 0.99).p_value)
+    print(f"{hits.mean():.2%} of {hits.size:,} days")  # the manual gives these
     assert hits.size > 4500 and kupiec(hits, 0.99).p_value > 0.05
     protected, naked = (sum(f.levels[0].var for f in figures(events, n).values()) for n in ("desk", "naked"))
     assert protected < 0.7 * naked
