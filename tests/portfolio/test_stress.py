@@ -91,6 +91,13 @@ def test_a_tag_is_shocked_and_propagation_moves_the_rest_by_regression():
     assert shocked("sector:Tech=-10%", propagate=True, **PAIR) == pytest.approx(right, rel=1e-4)
 
 
+def test_a_row_that_can_never_be_valued_is_named_and_stops_no_answer():
+    held = grouped([Position("desk", "A", 10), Position("desk", "IRS", 1, unvalued="it is a swap")])
+    question = Question.parse("desk", [], None, None, None, ["A=-10%"])
+    answer = ask_of_files(question, PAIR["config"], held, A, lambda count: None).before
+    assert (answer.pnl, answer.missing) == (pytest.approx(-A[-1].close), ("IRS",))
+
+
 @pytest.mark.parametrize("shock", ["TYPO=-10%", "sector:Oil=-10%", "A=+100bp", "currency:JPY=+5%"])
 def test_a_shock_that_matches_nothing_is_refused(shock):
     with pytest.raises(InputError, match="Nothing in the book matches"):

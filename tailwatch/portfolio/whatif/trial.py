@@ -113,8 +113,11 @@ class Trial:
     def _risk_of(self, lots: list[Instrument]) -> BookRisk:
         book, period = self._book, self._question.period
         figure, held, found = book.figure_with(lots)
-        known = {*book.last.unpriced, *(trade.ticker for trade in self._pending)}
-        unpriced = [name for name in held.unpriced if period or self._question.shocks or name not in known]
+        # A row that no price could ever value is named as missing, and does not stop the answer.
+        known = {each.ticker for each in lots if each.terms.unvalued}
+        if not (period or self._question.shocks):
+            known |= {*book.last.unpriced, *(trade.ticker for trade in self._pending)}
+        unpriced = [name for name in held.unpriced if name not in known]
         if unpriced:
             raise InputError(
                 f"There is no close for {listed(unpriced)}, so not every position can be valued. "
