@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import faust
+from aiokafka.errors import KafkaError
 from faust.types import TP
 
 from tailwatch.core.topics import WORKERS_GROUP
@@ -22,6 +23,15 @@ from tailwatch.streams.kafka import KafkaConnection
 
 for _library in ("faust", "mode"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """aiokafka goes on with a commit of offsets that has timed out. The worker has reported it already."""
+    is_kafkas = bool(record.exc_info and isinstance(record.exc_info[1], KafkaError))
+    return not (is_kafkas and "_do_commit_offsets" in record.getMessage())
+
+
+logging.getLogger("asyncio").addFilter(_is_news)
 
 
 class _App(faust.App):
