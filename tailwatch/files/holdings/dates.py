@@ -10,6 +10,7 @@ from pathlib import PurePath
 from tailwatch.errors import InputError
 from tailwatch.files.holdings import column_names as known
 from tailwatch.files.holdings.holding import Holding
+from tailwatch.files.holdings.mapping import CUSIP
 from tailwatch.files.holdings.sections import LONGEST_TITLE, Section, Sections
 from tailwatch.files.spelling.dates import (
     DAY_FIRST,
@@ -34,7 +35,6 @@ _ANOTHER_DATE = re.compile(
 )
 _UNTIL = re.compile(r"\s*(-|–|to|through|bis)\s*", re.IGNORECASE)
 _AMERICAN_TIME = re.compile(r"\bE[SD]?T\b")
-_CUSIP = re.compile(r"\d{3}[A-Z\d]{5}\d")
 _MOST_QUOTE_DAYS = 10
 Ranked = tuple[list[str], list[str], list[str]]
 
@@ -159,7 +159,7 @@ def _days(table: Table, cells: list[str], place: str) -> set[dt.date]:
 def _is_american(found: Sections) -> bool:
     samples = (s.table.sample(column) for s in found.held for column in s.columns.all("identifier"))
     has_cusips = any(
-        2 * sum(bool(_CUSIP.fullmatch(c.strip())) for c in cells) >= max(len(cells), 1) for cells in samples
+        2 * sum(bool(CUSIP.fullmatch(c.strip())) for c in cells) >= max(len(cells), 1) for cells in samples
     )
     return has_cusips or any(map(_AMERICAN_TIME.search, found.margins))
 

@@ -17,7 +17,7 @@ from tailwatch.files.tables.loading import read_document
 _TARGETS = ("to", "ticker", "yahoo", "yahooticker", "yahoosymbol", "symbol")
 _SOURCES = {"from", "id", "key", "source", "brokersymbol"}
 _ISIN = re.compile(r"[A-Z]{2}[A-Z\d]{9}\d")
-_CUSIP = re.compile(r"\d{3}[A-Z\d]{5}\d")
+CUSIP = re.compile(r"\d{3}[A-Z\d]{5}\d")
 
 
 def with_mapping_read(options: ReadOptions) -> ReadOptions:
@@ -83,7 +83,7 @@ def apply_mapping(held: list[Holding], mapping: Mapping[str, str]) -> None:
 
 def unmapped_note(held: list[Holding]) -> str | None:
     shares = (h.ticker for h in held if h.kind in (None, "equity") and h.quantity and not h.unvalued)
-    codes = dict.fromkeys(code for code in shares if _ISIN.fullmatch(code) or _CUSIP.fullmatch(code))
+    codes = dict.fromkeys(code for code in shares if _ISIN.fullmatch(code) or CUSIP.fullmatch(code))
     if not codes:
         return None
     return (

@@ -11,6 +11,7 @@ from tailwatch.core.inputs import Position
 from tailwatch.core.updates import MarketUpdate
 
 NO_TERMS = Position("", "", 0.0)
+_NOT_TERMS = ("book", "ticker", "quantity", "currency", "date", "group", "group_size", "initial", "snapshot")
 _CONTRACT = ("type", "multiplier", "underlying", "right", "strike", "expiry", "vol_index")
 _contract = attrgetter(*_CONTRACT, "coupon", "maturity", "frequency")
 _assumptions = attrgetter("implied_vol", "proxy", "unvalued")
@@ -30,7 +31,7 @@ class Lot(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
 
     @classmethod
     def of(cls, position: Position, effective: dt.date) -> "Lot":
-        own = {name: getattr(NO_TERMS, name) for name in Position.__struct_fields__[:9]}
+        own = {name: getattr(NO_TERMS, name) for name in _NOT_TERMS}
         terms = msgspec.structs.replace(position, **own) if position.quantity else NO_TERMS
         return cls(effective, position.date, position.quantity, position.currency, terms)
 

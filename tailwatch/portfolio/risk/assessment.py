@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tailwatch.backtest import Floats
-from tailwatch.core.events import BookFigures, Change
+from tailwatch.core.events import Change
 from tailwatch.core.scorecard import listed
 from tailwatch.portfolio.book_scoring import LastFigure
 from tailwatch.portfolio.market.day import MarketDay
@@ -16,6 +16,8 @@ from tailwatch.portfolio.risk.simulation import Simulation
 from tailwatch.portfolio.scenarios import one_day
 from tailwatch.portfolio.scenarios.horizon import horizon_risks, stressed_years
 from tailwatch.portfolio.valuation.exposures import Exposure, Key, Valuation
+
+_HORIZON_FIELDS = ("horizon_var", "horizon_es", "stressed_var", "stressed_es", "stressed_from", "stressed_to")
 
 
 class Assessment:
@@ -52,7 +54,7 @@ class Assessment:
     def over_the_horizon(self, notes: list[str]) -> list[dict[str, Any]]:
         """For each level, those fields of its `BookFigures`. It adds to `notes`."""
         arguments, day = (self.exposures, self.sizes, self.scenarios), self.scenarios.moves.day
-        years, fields = stressed_years(*arguments), BookFigures.__struct_fields__[5:11]
+        years = stressed_years(*arguments)
         if proxied := sorted({name for year in years if year for name in year.proxied}):
             notes.append(f"In the stressed year, a stand-in gives the moves of {listed(proxied)}.")
         updates = filter(
@@ -61,7 +63,7 @@ class Assessment:
         if lacking := [update.ticker for update in updates if update.forecast and not update.dynamics]:
             notes.append(f"Until their next close, paths hold the volatility of {listed(lacking)} constant.")
         return [
-            dict(zip(fields, (*risk, *(year or ())), strict=False))
+            dict(zip(_HORIZON_FIELDS, (*risk, *(year or ())), strict=False))
             for risk, year in zip(horizon_risks(*arguments), years, strict=True)
         ]
 

@@ -57,7 +57,7 @@ def breakdown(
     """Lots that net into one position share its part by their sizes."""
     if not lots:
         return ()
-    places = {(exposure.ticker, exposure.route, exposure.contract): column for column, exposure in held}
+    places = {exposure.key: column for column, exposure in held}
     columns, sizes = np.array([places[lot.key] for lot in lots]), np.array([lot.size for lot in lots])
     net = np.bincount(columns, sizes)[columns]
     shares = np.divide(sizes, net, np.zeros(sizes.size), where=net != 0)

@@ -44,7 +44,7 @@ class HorizonScores(msgspec.Struct, frozen=True, array_like=True):
 
 def actual_checks(card: Scorecard, actual: Mapping[int, float]) -> list[Coverage | None]:
     """`actual` is by the ordinal of its date."""
-    rows = card.scores.last(card.config.check_window if actual else 0)
+    rows = card.scores.last(card.config.check_window)
     rows = rows[is_valid(rows, card.suspects)]
     days = [
         (actual[day], [share * scale for share in shares])

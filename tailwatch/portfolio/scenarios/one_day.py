@@ -18,14 +18,12 @@ from numpy.typing import NDArray
 from tailwatch.backtest import Floats
 from tailwatch.portfolio.market.day import MarketDay, Moves
 from tailwatch.portfolio.market.factor import ByDay
-from tailwatch.portfolio.scenarios.proxies import Fill, Shocks, fill_short_histories
+from tailwatch.portfolio.scenarios.proxies import DECAY, Fill, Shocks, fill_short_histories
 from tailwatch.portfolio.valuation.exposures import Exposure, names_in
 from tailwatch.portfolio.valuation.revaluation import growth_of, moves_of
 
 NEGLIGIBLE = 0.01
 """The smallest series, up to this share of the sum of their risks, have no say in the scenarios' dates."""
-DECAY = 0.94
-"""RiskMetrics' daily weight."""
 _NORMAL_DATES = 300  # older ones weigh under a hundred-millionth
 _SMALL = 1e-4
 

@@ -24,11 +24,12 @@ LONGEST_CLOSURE_DAYS = 14
 """The longest holidays are a little shorter. A longer gap is missing history."""
 NAMED_SHARE = 0.02
 """A series is called proxied if more of its dates than this are filled."""
+DECAY = 0.94
+"""RiskMetrics' daily weight."""
 UNKNOWN_VOLATILITY = 0.04
 USUAL_CORRELATION = {"proxy": 0.8, "market": 0.5}
 _WEIGHT_OF_USUAL, _WEIGHT_OF_UNKNOWN = 15, 2  # as so many days of data
 _FEW_RETURNS = 10
-_DECAY = 0.94
 _SPECIFIC_DEGREES = 5
 _BLOCK = 5
 
@@ -169,10 +170,9 @@ def _warming_up(
     overall = math.sqrt(np.mean(moves**2))
     if moves.size >= _FEW_RETURNS:
         out[np.isin(days, own_days)] = returns[np.isin(own_days, days)] / overall
-    recent = np.average(moves**2, weights=_DECAY ** np.arange(moves.size)[::-1])
-    volatility = math.sqrt((overall**2 + recent) / 2) * (
-        1 + 1 / math.sqrt(2 * moves.size)
-    )  # a standard error
+    recent = np.average(moves**2, weights=DECAY ** np.arange(moves.size)[::-1])
+    standard_error = 1 / math.sqrt(2 * moves.size)
+    volatility = math.sqrt((overall**2 + recent) / 2) * (1 + standard_error)
     if not usual:
         return volatility
     if moves.size < _FEW_RETURNS:
