@@ -5,4 +5,5 @@ and calls neither Kafka nor Redis itself. `faust_overrides.py` has every use of 
 private parts.
 """
 
+from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.agents.worker import Worker, WorkerSettings

@@ -51,9 +51,7 @@ class KafkaPublisher:
             problem = f"Kafka at {self._kafka.broker} did not take the events ({type(error).__name__})."
             if was_replaced or isinstance(error, OSError | KafkaTimeoutError) or error.retriable:
                 raise UnavailableError(problem) from None
-            raise TailwatchError(
-                f"{problem} They are safe in Redis. Check the topics and their ACLs."
-            ) from None
+            raise TailwatchError(f"{problem} Check the topics and their ACLs.") from None
 
     async def close(self) -> None:
         producer, self._producer = self._producer, None

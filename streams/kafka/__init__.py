@@ -5,13 +5,9 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
+    from tailwatch.streams.kafka.answers import Answers, Receipt, id_of, send_through_kafka, submit_to_kafka
     from tailwatch.streams.kafka.batches import pack_messages, send_batches, unpack_batch
-    from tailwatch.streams.kafka.clients import (
-        command_outcome,
-        follow_topics,
-        open_reader,
-        send_through_kafka,
-    )
+    from tailwatch.streams.kafka.clients import follow_topics, open_reader, reading
     from tailwatch.streams.kafka.connection import (
         DEFAULT_PARTITIONS,
         SASL_MECHANISMS,
@@ -29,7 +25,7 @@ if TYPE_CHECKING:
         is_first_arrival,
     )
     from tailwatch.streams.kafka.schemas import async_api, json_schema
-    from tailwatch.streams.kafka.sink import KafkaSink
+    from tailwatch.streams.kafka.sink import KafkaSink, input_messages
     from tailwatch.streams.kafka.topics import TopicLayout, ensure_topics, home_partition, topic_warnings
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -9,12 +9,19 @@ from typing import Any, Self
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from tailwatch.core.inputs import ActualPnl, Annotate, Command, Position, Price, encode_input, input_key
+from tailwatch.core.inputs import Message, Position, encode_input, input_key
 from tailwatch.core.topics import PRICES
 from tailwatch.streams.kafka.batches import pack_messages, send_batches
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, DELIVERY_SECONDS, KafkaConnection
 from tailwatch.streams.kafka.records import OutboxMessage
 from tailwatch.streams.kafka.topics import ensure_topics
+
+
+def input_messages(inputs: Sequence[Message]) -> list[OutboxMessage]:
+    """The records that put these inputs on the prices topic."""
+    # A worker would ask for these itself, but only after some of the history that comes next.
+    follows = dict.fromkeys(each for item in inputs if type(item) is Position for each in item.follows())
+    return [OutboxMessage(PRICES, input_key(each), encode_input(each)) for each in (*follows, *inputs)]
 
 
 class KafkaSink:
@@ -36,14 +43,9 @@ class KafkaSink:
             self.__exit__()
             raise
 
-    def deliver(self, prices: Sequence[Price | Command | Annotate | Position | ActualPnl]) -> None:
+    def deliver(self, prices: Sequence[Message]) -> None:
         """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
-        # A worker would ask for these itself, but only after some of the history that comes next.
-        follows = dict.fromkeys(each for p in prices if type(p) is Position for each in p.follows())
-        messages = [
-            OutboxMessage(PRICES, input_key(each), encode_input(each)) for each in (*follows, *prices)
-        ]
-        batches = pack_messages(self._topics, messages)
+        batches = pack_messages(self._topics, input_messages(prices))
         self._run(
             "deliver every price", send_batches(self._producer, self._topics, batches, DELIVERY_SECONDS)
         )

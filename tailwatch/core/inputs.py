@@ -241,6 +241,8 @@ def decode_input(raw: bytes | None) -> Message:
     """Never raises: what cannot be read comes back as a reject, which the monitor publishes in order."""
     if not raw:
         return reject(b"", None, "malformed", f"The event is empty. Send JSON such as {EXAMPLE}.")
+    if raw.startswith(b'{"kind":"reject"') and (unreadable := _decode_unreadable(raw)):
+        return unreadable
     is_handover = raw.startswith(b'{"kind":"handover"')
     limit = MAX_HANDOVER_BYTES if is_handover else MAX_EVENT_BYTES
     if len(raw) > limit:
@@ -266,6 +268,16 @@ def decode_inputs(values: Sequence[bytes | None]) -> Sequence[Message]:
             with suppress(*_UNREADABLE):
                 return list(map(_decode_price, present))
     return list(map(decode_input, values))
+
+
+def _decode_unreadable(raw: bytes) -> Reject | None:
+    """A worker passes on, as its reject, a posted event that it cannot read."""
+    with suppress(*_UNREADABLE):
+        if len(raw) < MAX_HANDOVER_BYTES // 4 and not _is_too_deep(raw):
+            sent = msgspec.json.decode(raw, type=Reject)
+            if sent.cause in ("malformed", "too_large"):
+                return reject(sent.input.encode(), sent.ticker, sent.cause, sent.message[:500])
+    return None
 
 
 def _is_too_deep(raw: bytes) -> bool:
@@ -308,7 +320,7 @@ def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:
     return {**fields, "date": moment.date(), "timestamp": moment if moment.tzinfo else None}
 
 
-def encode_input(message: Price | Command | Annotate | Position | ActualPnl | Handover | Follow) -> bytes:
+def encode_input(message: Message) -> bytes:
     total = message.pnl if isinstance(message, ActualPnl) else 0.0
     if isinstance(message, Price):
         total = message.close + (message.split or 0.0) + (message.dividend or 0.0) + (message.rescale or 0.0)
@@ -319,11 +331,11 @@ def encode_input(message: Price | Command | Annotate | Position | ActualPnl | Ha
     return msgspec.json.encode({k: str(v) if isinstance(v, float) else v for k, v in fields.items()})
 
 
-def input_key(message: Price | Command | Annotate | Position | ActualPnl | Handover | Follow) -> str:
+def input_key(message: Message) -> str:
     """Its key on the prices topic: its ticker, or the book that it is about."""
     if isinstance(message, ActualPnl):
         return message.book
-    return message.name if isinstance(message, Annotate) else message.ticker
+    return message.name if isinstance(message, Annotate) else message.ticker or ""
 
 
 def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:

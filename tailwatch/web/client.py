@@ -11,7 +11,7 @@ import msgspec
 from tailwatch.core.events import Action, BookAction, Reject
 from tailwatch.core.inputs import Annotate, Command, encode_input
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.kafka import command_outcome
+from tailwatch.streams.kafka import Receipt
 from tailwatch.web.access import is_loopback
 
 T = TypeVar("T")
@@ -31,10 +31,8 @@ def send_to_desk(
 ) -> Action | BookAction:
     path = "/api/exceptions" if isinstance(command, Annotate) else "/api/prices"
     status, text = request_to(url, path, encode_input(command), token, wait_seconds, ", or pass --broker")
-    reply = decode_reply(url, status, text, _CommandReply, "For workers, pass --broker in place of --url.")
-    if action := command_outcome(command, [*reply.actions, *reply.rejects]):
-        return action
-    raise TailwatchError(f"{url} took the command and recorded nothing. Check that it is `tailwatch serve`.")
+    reply = decode_reply(url, status, text, _CommandReply, "Check that --url is `serve` or a worker.")
+    return Receipt(reply.rejects, reply.actions, is_processed=status != 202).outcome(command)
 
 
 def request_to(

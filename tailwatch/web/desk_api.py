@@ -1,14 +1,15 @@
-"""The routes that only a desk has: posting prices, and reading the event log."""
+"""Posting inputs, on `serve` and on any worker, and reading the event log, which only `serve` has."""
 
 import asyncio
 import datetime as dt
+from contextlib import suppress
 from dataclasses import replace
 
 import msgspec
 from aiohttp import web
 
-from tailwatch.core.events import Action, BookAction, Reject
-from tailwatch.core.inputs import Message, Position, decode_input
+from tailwatch.core.events import Reject
+from tailwatch.core.inputs import ActualPnl, Message, Position, Price, decode_input
 from tailwatch.core.topics import OUTPUT_TOPICS
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.files import (
@@ -21,42 +22,56 @@ from tailwatch.files import (
 )
 from tailwatch.portfolio import book_and_parents
 from tailwatch.streams.embedded import Desk
+from tailwatch.web.inbox import Inbox
 from tailwatch.web.query import MAX_LIMIT, whole_number
 from tailwatch.web.replies import error_reply, json_reply
 
 MAX_POSTED = 1_000_000
 SHOWN_EVENTS = 100
 MAX_UNPACKED_BYTES = 256 * 2**20
+_UNANSWERED = (Price, Position, ActualPnl, Reject)
 _SWITCH = (
     {None: None} | dict.fromkeys(("", "true", "1", "yes"), True) | dict.fromkeys(("false", "0", "no"), False)
 )
 
 
-def desk_routes(desk: Desk, reading: ReadOptions = DEFAULTS) -> list[web.RouteDef]:
+def input_routes(inbox: Inbox, reading: ReadOptions = DEFAULTS) -> list[web.RouteDef]:
     """Of `reading`, only the mapping applies to posted files: the rest describes the command's own files."""
 
     async def post_prices(request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            options = replace(read_options(request), absolute=desk.config.absolute, mapping=reading.mapping)
+            options = replace(read_options(request), absolute=inbox.config.absolute, mapping=reading.mapping)
+            if request.query.get("wait") not in _SWITCH:
+                raise InputError("wait takes no value, or true or false.")
             messages, notes = await asyncio.to_thread(messages_in, body, options)
-            events = await asyncio.to_thread(desk.ingest, messages)
+            if (wait := _SWITCH[request.query.get("wait")]) is None:
+                wait = not all(type(message) in _UNANSWERED for message in messages)
+            receipt = await inbox.submit(messages, wait=wait)
         except TailwatchError as error:
             return error_reply(error)
-        rejects = [event for event in events if isinstance(event, Reject)]
+        rejects = receipt.rejects
         reply = {
             "received": len(messages),
-            "accepted": len(messages) - len(rejects),
+            "accepted": len(messages) - len(rejects) if receipt.is_processed else None,
             "rejected": len(rejects),
             "rejects": rejects[:SHOWN_EVENTS],
-            "actions": [event for event in events if isinstance(event, Action | BookAction)][:SHOWN_EVENTS],
+            "actions": receipt.actions[:SHOWN_EVENTS],
             "notes": notes,
         }
-        if traded := {name for m in messages if isinstance(m, Position) for name in book_and_parents(m.book)}:
-            books = [book for book in await asyncio.to_thread(desk.books) if book.book in traded]
-            reply["books"] = [{"book": book.book, **book.unpublished()} for book in books[:SHOWN_EVENTS]]
-        return json_reply(reply, 422 if rejects and len(rejects) == len(messages) else 200)
+        traded = {name for m in messages if isinstance(m, Position) for name in book_and_parents(m.book)}
+        if traded and receipt.is_processed:
+            with suppress(TailwatchError):  # the inputs are safe, so the request has not failed
+                books = (await inbox.books(traded))[:SHOWN_EVENTS]
+                reply["books"] = [{"book": book.book, **book.unpublished()} for book in books]
+        if rejects and len(rejects) == len(messages):
+            return json_reply(reply, 422)
+        return json_reply(reply, 200 if receipt.is_processed else 202)
 
+    return [web.post("/api/prices", post_prices)]
+
+
+def desk_routes(desk: Desk) -> list[web.RouteDef]:
     async def get_events(request: web.Request) -> web.Response:
         topic, ticker = request.query.get("topic"), request.query.get("ticker")
         try:
@@ -71,7 +86,7 @@ def desk_routes(desk: Desk, reading: ReadOptions = DEFAULTS) -> list[web.RouteDe
             {"events": [msgspec.Raw(body) for _, body in rows], "next": rows[-1][0] if rows else after}
         )
 
-    return [web.post("/api/prices", post_prices), web.get("/api/events", get_events)]
+    return [web.get("/api/events", get_events)]
 
 
 def read_options(request: web.Request) -> ReadOptions:

@@ -17,8 +17,9 @@ from tailwatch.streams.embedded import Desk
 from tailwatch.streams.stores import SqliteShard
 from tailwatch.web import serving
 from tailwatch.web.access import Access
-from tailwatch.web.desk_api import desk_routes
+from tailwatch.web.desk_api import desk_routes, input_routes
 from tailwatch.web.exceptions_api import exception_routes
+from tailwatch.web.inbox import DeskInbox
 from tailwatch.web.page import page_routes
 
 _TICK_CHECK_SECONDS = 0.5
@@ -44,8 +45,13 @@ def run_desk(
 def routes_of(
     desk: Desk, view: DeskView, not_ready: Callable[[], str | None], reading: ReadOptions = DEFAULTS
 ) -> list[web.RouteDef]:
-    register = exception_routes(DeskSource(desk.store.path), lambda note: desk.ingest([note])[-1])
-    return [*desk_routes(desk, reading), *page_routes(view, not_ready), *register]
+    inbox = DeskInbox(desk)
+    return [
+        *desk_routes(desk),
+        *input_routes(inbox, reading),
+        *page_routes(view, not_ready),
+        *exception_routes(DeskSource(desk.store.path), inbox),
+    ]
 
 
 async def _run(

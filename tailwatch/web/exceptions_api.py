@@ -2,15 +2,15 @@
 
 import asyncio
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import msgspec
 from aiohttp import web
 
 from tailwatch.audit import Selection, Source, gaps_in, list_exceptions, resolve_annotation
-from tailwatch.core.events import Event
 from tailwatch.core.inputs import MAX_EVENT_BYTES, Annotate, annotation_flaw
 from tailwatch.errors import InputError, TailwatchError
+from tailwatch.web.inbox import Inbox, carry_out
 from tailwatch.web.query import MAX_LIMIT, whole_number
 from tailwatch.web.replies import error_reply, json_reply
 
@@ -26,8 +26,7 @@ class _Filters(msgspec.Struct, rename={"first": "from", "last": "to"}):
     unexplained: bool = False
 
 
-def exception_routes(source: Source, record: Callable[[Annotate], Event]) -> list[web.RouteDef]:
-    """`record` returns once the note is durable, with the action that records it."""
+def exception_routes(source: Source, inbox: Inbox) -> list[web.RouteDef]:
     turn = asyncio.Semaphore(2)  # each request takes a thread, and the monitor's batches need threads too
 
     def listing(query: Mapping[str, str]) -> object:
@@ -41,7 +40,7 @@ def exception_routes(source: Source, record: Callable[[Annotate], Event]) -> lis
             "notes": gaps_in(source),
         }
 
-    def annotation(body: bytes) -> object:
+    def annotation(body: bytes) -> Annotate:
         if len(body) > MAX_EVENT_BYTES:
             raise InputError(f"The body has {len(body)} bytes; the limit is {MAX_EVENT_BYTES}.")
         try:
@@ -50,22 +49,24 @@ def exception_routes(source: Source, record: Callable[[Annotate], Event]) -> lis
             raise InputError(f"The body cannot be read: {error}. Send JSON such as {_EXAMPLE}.") from None
         if flaw := annotation_flaw(order):
             raise InputError(flaw)
-        return {"actions": [record(resolve_annotation(source, order))]}
+        return resolve_annotation(source, order)
 
-    async def answer(work: Callable[[], object]) -> web.Response:
+    async def get(request: web.Request) -> web.Response:
         try:
             async with turn:
-                return json_reply(await asyncio.to_thread(work))
+                return json_reply(await asyncio.to_thread(listing, request.query))
         except msgspec.ValidationError as error:
             return json_reply({"error": str(error)}, 400)
         except TailwatchError as error:
             return error_reply(error)
 
-    async def get(request: web.Request) -> web.Response:
-        return await answer(lambda: listing(request.query))
-
     async def post(request: web.Request) -> web.Response:
         body = await request.read()
-        return await answer(lambda: annotation(body))
+        try:
+            async with turn:
+                note = await asyncio.to_thread(annotation, body)
+            return json_reply({"actions": [await carry_out(inbox, note)]})
+        except TailwatchError as error:
+            return error_reply(error)
 
     return [web.get(PATH, get), web.post(PATH, post)]

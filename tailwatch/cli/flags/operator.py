@@ -12,7 +12,8 @@ from tailwatch.errors import InputError
 from tailwatch.streams.kafka import KafkaConnection
 
 Url = Annotated[
-    str | None, setting("--url", "The address of `serve`, with no --broker.", show_default=DEFAULT_URL)
+    str | None,
+    setting("--url", "The address of `serve` or a worker, with no --broker.", show_default=DEFAULT_URL),
 ]
 By = Annotated[str | None, flag("--by", "Who decided.", show_default="your login")]
 Wait = Annotated[float, flag("--wait", "How long to await the answer.", "SECONDS", min=1)]

@@ -12,7 +12,8 @@ from aiohttp.test_utils import TestClient, TestServer
 import tailwatch
 from tailwatch import ReadOptions
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.web.desk_api import desk_routes
+from tailwatch.web.desk_api import input_routes
+from tailwatch.web.inbox import DeskInbox
 
 HELD = "ISIN,Quantity,Sector\nUS0000000002,10,Energy\n"
 MAPPING = {"US0000000002": "A"}
@@ -24,7 +25,8 @@ def post(query):
 
     async def send():
         app = web.Application()
-        app.add_routes(desk_routes(desk, ReadOptions(mapping=MAPPING, book="of the server's own file")))
+        reading = ReadOptions(mapping=MAPPING, book="of the server's own file")
+        app.add_routes(input_routes(DeskInbox(desk), reading))
         async with TestClient(TestServer(app)) as client:
             reply = await client.post(f"/api/prices{query}", data=HELD)
             return await reply.text()

@@ -1,0 +1,151 @@
+"""Sends inputs to the workers, and picks their answers out of the actions and the rejects."""
+
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import msgspec
+from kafka import KafkaAdminClient, TopicPartition
+
+from tailwatch.core.events import Action, BookAction, Event, Reject, decode_event, key_of
+from tailwatch.core.inputs import Command, Message, Position, encode_input, input_key
+from tailwatch.core.topics import JOINS, PRICES, WORKERS_GROUP
+from tailwatch.errors import InputError, TailwatchError
+from tailwatch.streams.kafka.clients import reading
+from tailwatch.streams.kafka.connection import KafkaConnection
+from tailwatch.streams.kafka.sink import KafkaSink
+
+_LATEST = -1
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What the monitor said of some inputs. Unless `is_processed`, they are safe, but it may say more."""
+
+    rejects: Sequence[Reject]
+    actions: Sequence[Action | BookAction]
+    is_processed: bool = True
+
+    @classmethod
+    def of(cls, events: Sequence[Event], is_processed: bool = True) -> Self:
+        rejects = [event for event in events if isinstance(event, Reject)]
+        return cls(rejects, [e for e in events if isinstance(e, Action | BookAction)], is_processed)
+
+    def outcome(self, order: Message) -> Action | BookAction:
+        """The action of an order that was sent alone. Raises InputError if it was rejected."""
+        for reject in self.rejects:
+            raise InputError(reject.message)
+        for action in reversed(self.actions):
+            if action.command_id == id_of(order):
+                return action
+        if self.is_processed:
+            raise TailwatchError("The monitor recorded nothing. It takes a command's id only once.")
+        raise TailwatchError(
+            "Kafka has the command, but no worker answered in time. It will be carried out in its turn, "
+            "so do not send it again: watch `tailwatch tail actions` and `tailwatch tail rejects`."
+        )
+
+
+def id_of(message: Message) -> str | None:
+    """The id by which an action names the order that it answers."""
+    return None if isinstance(message, Event) else getattr(message, "id", None)
+
+
+class Answers:
+    """Open it before the inputs are sent, and `poll` afterwards.
+
+    An order with an id is done when it is answered. A close that is taken gets no answer, so other inputs
+    are done when the workers' offsets have passed them.
+    """
+
+    def __init__(self, kafka: KafkaConnection, messages: Sequence[Message]) -> None:
+        self._kafka = kafka
+        self._ids = {
+            m.input if isinstance(m, Reject) else encode_input(m).decode(): id_of(m) for m in messages
+        }
+        self._keys = {input_key(message) for message in messages}
+        self._traded = {m.ticker for m in messages if isinstance(m, Position)}
+        self._renames = {m.to: m.id for m in messages if isinstance(m, Command) and m.to}
+        self._orders = set(self._ids.values())
+        self._unanswered = set(self._orders)
+        self._events: dict[str, Event] = {}
+        # The prices come twice, because a rename or a position sends an input to another partition.
+        self._stages = [PRICES, PRICES, JOINS]
+        self._ends: dict[TopicPartition, int] | None = None
+        self._admin: Any = None
+        self._open = ExitStack()
+        self._consumer = self._open.enter_context(reading(kafka, "actions", "rejects", from_start=False))
+
+    def close(self) -> None:
+        self._open.close()
+
+    def receipt(self, is_processed: bool) -> Receipt:
+        return Receipt.of(list(self._events.values()), is_processed)
+
+    def poll(self) -> bool:
+        """Reads for a moment, and says whether every input is done."""
+        with self._kafka.explaining("read the workers' answers"):
+            self._read()
+            if None not in self._orders:
+                return not self._unanswered
+            while self._stages and self._has_passed(self._stages[0]):
+                self._stages, self._ends = self._stages[1:], None
+            if self._stages:
+                return False
+            ends = self._consumer.end_offsets(list(self._consumer.assignment()))
+            self._read()
+            return all(self._consumer.position(partition) >= end for partition, end in ends.items())
+
+    def _read(self) -> None:
+        for records in self._consumer.poll(timeout_ms=100).values():
+            for event in filter(self._take, _events_in(record.value for record in records)):
+                self._events[event.id] = event
+
+    def _take(self, event: Event) -> bool:
+        """Whether the event answers one of the inputs."""
+        if isinstance(event, Action | BookAction):
+            self._unanswered.discard(event.command_id)
+            return event.command_id in self._orders if event.command_id else key_of(event) in self._keys
+        if not isinstance(event, Reject):
+            return False
+        if event.input in self._ids:
+            self._unanswered.discard(self._ids[event.input])
+            return True
+        if event.ticker in self._renames and '"handover"' in event.input:
+            self._unanswered.discard(self._renames[event.ticker])
+            return True
+        return event.ticker in self._traded and '"book"' in event.input  # an option's terms are filled in
+
+    def _has_passed(self, topic: str) -> bool:
+        """Whether the workers have published the events of all that the topic held when first asked."""
+        self._admin = self._admin or self._open.enter_context(closing(self._kafka.open(KafkaAdminClient)))
+        name, group = self._kafka.prefix + topic, self._kafka.prefix + WORKERS_GROUP
+        if self._ends is None:
+            (described,) = self._admin.describe_topics([name])
+            partitions = [TopicPartition(name, number) for number in range(len(described["partitions"]))]
+            found = self._admin.list_partition_offsets(dict.fromkeys(partitions, _LATEST))
+            self._ends = {partition: end.offset for partition, end in found.items() if end.offset}
+        committed = self._admin.list_group_offsets(group)[group]
+        return all(p in committed and committed[p].offset >= end for p, end in self._ends.items())
+
+
+def submit_to_kafka(messages: Sequence[Message], kafka: KafkaConnection, wait_seconds: float) -> Receipt:
+    with closing(Answers(kafka, messages)) as answers:
+        with KafkaSink(kafka) as sink:
+            sink.deliver(messages)
+        deadline = time.monotonic() + wait_seconds
+        while not (is_processed := answers.poll()) and time.monotonic() < deadline:
+            pass
+        return answers.receipt(is_processed)
+
+
+def send_through_kafka(order: Message, kafka: KafkaConnection, wait_seconds: float) -> Action | BookAction:
+    return submit_to_kafka([order], kafka, wait_seconds).outcome(order)
+
+
+def _events_in(values: Iterable[bytes | None]) -> Iterable[Event]:
+    for value in values:
+        with suppress(msgspec.DecodeError, UnicodeDecodeError):  # anyone can write to a topic
+            yield decode_event(value or b"")
