@@ -51,7 +51,7 @@ def input_routes(inbox: Inbox, reading: ReadOptions = DEFAULTS) -> list[web.Rout
         except TailwatchError as error:
             return error_reply(error)
         rejects = receipt.rejects
-        reply = {
+        reply: dict[str, object] = {
             "received": len(messages),
             "accepted": len(messages) - len(rejects) if receipt.is_processed else None,
             "rejected": len(rejects),

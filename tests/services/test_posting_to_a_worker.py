@@ -29,7 +29,7 @@ BODIES = [
     ),
     b"book,ticker,quantity,currency\nfirm/america,A,1000,USD\n",
     b'{"book": "firm/america", "ticker": "A", "quantity": 5, "currency": "dollars"}',
-    b'{"ticker": "A", "command": "refit", "id": "one"}',
+    b'{"ticker": "BBCA.JK", "command": "refit", "id": "one"}',
     b'{"ticker": "A", "command": "accept", "date": "2020-06-01"}',
     b"[{",
 ]
