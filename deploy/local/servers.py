@@ -58,6 +58,8 @@ class LocalKafka(LocalService):
         folder: Path,
         port: int = 0,
         *,
+        controller_port: int = 0,
+        cluster_id: uuid.UUID | None = None,
         listeners: Mapping[str, int] | None = None,
         settings: Mapping[str, str] | None = None,
     ) -> None:
@@ -66,8 +68,14 @@ class LocalKafka(LocalService):
             raise NotInstalledError("Kafka")
         self._java = [require_program("java"), *_JVM_FLAGS, "-cp", str(kafka_jars() / "*")]
         self._listeners = {"PLAINTEXT": self.port, **(listeners or {})}
+        self._controller_port = controller_port
+        self._cluster_id = cluster_id or uuid.uuid4()
         self._settings = settings or {}
         self._log_start = 0
+
+    @property
+    def ports(self) -> list[int]:
+        return [*self._listeners.values(), self._controller_port]
 
     def prepare(self) -> list[str]:
         properties = self.folder / "server.properties"
@@ -84,7 +92,7 @@ class LocalKafka(LocalService):
             return _KAFKA_STARTED in log.read()
 
     def _properties(self) -> dict[str, str]:
-        controller = f"{LOOPBACK}:{free_port()}"
+        controller = f"{LOOPBACK}:{self._controller_port or free_port()}"
         listeners = ",".join(f"{protocol}://{LOOPBACK}:{port}" for protocol, port in self._listeners.items())
         protocols = ",".join(f"{protocol}:{protocol}" for protocol in self._listeners)
         return {
@@ -98,7 +106,7 @@ class LocalKafka(LocalService):
         }
 
     def _format(self, properties: Path) -> None:
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        cluster_id = base64.urlsafe_b64encode(self._cluster_id.bytes).decode().rstrip("=")
         tool = [*self._java, "kafka.tools.StorageTool", "format"]
         with self.log.open("ab") as log:
             command = [*tool, f"--cluster-id={cluster_id}", f"--config={properties}"]

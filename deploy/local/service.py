@@ -62,18 +62,24 @@ class LocalService(ABC):
         """None until the server has been launched and has ended."""
         return self._process.poll() if self._process else None
 
-    def check_port(self) -> None:
-        try:
-            socket.create_server((LOOPBACK, self.port)).close()
-        except OSError as error:
-            raise TailwatchError(
-                f"{self.name} cannot listen on {self.address}: {os.strerror(error.errno or 0)}. "
-                "Stop what holds the port, or choose another."
-            ) from None
+    @property
+    def ports(self) -> list[int]:
+        """Every port that the server binds."""
+        return [self.port]
+
+    def check_ports(self) -> None:
+        for port in self.ports:
+            try:
+                socket.create_server((LOOPBACK, port)).close()
+            except OSError as error:
+                raise TailwatchError(
+                    f"{self.name} cannot listen on {LOOPBACK}:{port}: {os.strerror(error.errno or 0)}. "
+                    "Stop what holds the port, or choose another."
+                ) from None
 
     def launch(self) -> None:
         """Returns at once, so that several servers can start side by side."""
-        self.check_port()
+        self.check_ports()
         self.folder.mkdir(parents=True, exist_ok=True)
         command = self.prepare()
         with self.log.open("ab") as log:

@@ -18,6 +18,7 @@ from tailwatch.errors import InputError, TailwatchError
 
 class Ports(NamedTuple):
     kafka: int
+    kafka_controller: int
     redis: int
     worker: int
     alertmanager: int
@@ -46,7 +47,7 @@ def running_stack(
     chosen = [port for port in ports if port]
     if len(set(chosen)) < len(chosen):
         raise InputError("Two services have the same port. Give each its own.")
-    kafka = LocalKafka(folder / "kafka", ports.kafka)
+    kafka = LocalKafka(folder / "kafka", ports.kafka, controller_port=ports.kafka_controller)
     redis = LocalRedis(folder / "redis", ports.redis)
     servers = {"TAILWATCH_BROKER": kafka.address, "TAILWATCH_REDIS": redis.url}
     worker = LocalWorker(
@@ -68,7 +69,7 @@ def running_stack(
         except BlockingIOError:
             raise TailwatchError(f"Another stack uses {folder}. Stop it, or pass another --data.") from None
         for service in stack:
-            service.check_port()
+            service.check_ports()
         say(f"Starting the services. Their data and logs are in {folder}.")
         for service in stack:
             running.callback(service.stop)

@@ -8,15 +8,18 @@ import subprocess
 from contextlib import contextmanager
 from urllib.parse import urlencode
 
+import psutil
 import pytest
 
 import tailwatch
+from tailwatch.deploy.local.service import free_port
 from tailwatch.deploy.programs import kafka_jars
 from tailwatch.files import ReadOptions, read_prices
 from tests.services.waiting import eventually
 from tests.services.workers import get
 
-PORT_FLAGS = ("--kafka-port", "--redis-port", "--port", "--prometheus-port", "--alertmanager-port")
+SERVICES = ("kafka", "kafka-controller", "redis", "prometheus", "alertmanager")
+PORT_FLAGS = ("--port", *(f"--{service}-port" for service in SERVICES))
 FREE_PORTS = [word for flag in PORT_FLAGS for word in (flag, "0")]
 
 
@@ -28,9 +31,17 @@ def needs_every_service(installed):
         installed(name)
 
 
+def listening(pid):
+    """The addresses that a process and its descendants have bound."""
+    parent = psutil.Process(pid)
+    sockets = [each for process in (parent, *parent.children(True)) for each in process.net_connections()]
+    return {tuple(each.laddr) for each in sockets if not each.raddr}
+
+
 @contextmanager
-def stack(program, folder, stop_signal):
-    command = [*program, "stack", "--data", folder, "--model", "aparch-t", *FREE_PORTS]
+def stack(program, folder, stop_signal, ports=None):
+    flags = [f"{flag}={port}" for flag, port in zip(PORT_FLAGS, ports, strict=True)] if ports else FREE_PORTS
+    command = [*program, "stack", "--data", folder, "--model", "aparch-t", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             printed = ""
@@ -39,6 +50,8 @@ def stack(program, folder, stop_signal):
                 assert line, "the stack ended before it was ready"
             addresses = dict(re.findall(r"^(\w+) +(\S+:\d+)$", printed, re.MULTILINE))
             assert list(addresses) == ["Kafka", "Redis", "Worker", "Prometheus", "Alertmanager"]
+            if ports:
+                assert listening(process.pid) == {("127.0.0.1", port) for port in ports}
             yield addresses
             process.send_signal(stop_signal)
             assert process.wait(240) == 0
@@ -88,7 +101,7 @@ def test_prometheus_scrapes_replays_p_values_and_a_second_run_reopens_the_data(
         )
         assert (second.returncode, "Another stack uses" in second.stderr) == (1, True)
 
-    with stack(program, tmp_path, signal.SIGTERM) as addresses:
+    with stack(program, tmp_path, signal.SIGTERM, [free_port() for _ in PORT_FLAGS]) as addresses:
         metrics = get(addresses["Worker"] + "/metrics")[1]
         assert "\ntailwatch_prices_total 0.0\n" in metrics
         assert f" {last['kupiec_p_value']}\n" in metrics
@@ -96,11 +109,14 @@ def test_prometheus_scrapes_replays_p_values_and_a_second_run_reopens_the_data(
         assert kept.count("\n") == len(prices)
 
 
-def test_a_busy_port_gives_one_line_before_anything_starts(program, tmp_path):
+@pytest.mark.parametrize(
+    ("flag", "name"), [("--prometheus-port", "Prometheus"), ("--kafka-controller-port", "Kafka")]
+)
+def test_a_busy_port_gives_one_line_before_anything_starts(program, tmp_path, flag, name):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
-        command = [*program, "stack", "--data", tmp_path, *FREE_PORTS, "--prometheus-port", port]
+        command = [*program, "stack", "--data", tmp_path, *FREE_PORTS, flag, port]
         refused = subprocess.run(command, capture_output=True, text=True)
     assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
-    assert f"Prometheus cannot listen on 127.0.0.1:{port}" in refused.stderr
+    assert f"{name} cannot listen on 127.0.0.1:{port}" in refused.stderr
     assert not (tmp_path / "kafka").exists()

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 def _port(service: str) -> Any:
     return typer.Option(
-        envvar=f"TAILWATCH_{service.upper()}_PORT",
+        envvar=f"TAILWATCH_{service.upper().replace(' ', '_')}_PORT",
         min=0,
         max=65535,
         help=f"{service}'s port; 0 takes a free one.",
@@ -45,6 +45,7 @@ def command(
         str | None, setting("--webhook", "Where Alertmanager posts the alerts.", "URL")
     ] = None,
     kafka_port: Annotated[int, _port("Kafka")] = 9092,
+    kafka_controller_port: Annotated[int, _port("Kafka controller")] = 0,
     redis_port: Annotated[int, _port("Redis")] = 6379,
     prometheus_port: Annotated[int, _port("Prometheus")] = 9090,
     alertmanager_port: Annotated[int, _port("Alertmanager")] = 9093,
@@ -54,7 +55,7 @@ def command(
 
     if webhook and not re.fullmatch(r"https?://[^\s/]\S*", webhook):
         raise InputError("--webhook must be a URL that starts with http:// or https://.")
-    ports = Ports(kafka_port, redis_port, port, alertmanager_port, prometheus_port)
+    ports = Ports(kafka_port, kafka_controller_port, redis_port, port, alertmanager_port, prometheus_port)
     flags = [f"--prefix={prefix}", f"--worst={worst}", *(f"--watch={pattern}" for pattern in watch or ())]
     # As flags too, because a variable is split at spaces, which a ticker may hold.
     flags += [f"--model-for={pattern}={model}" for pattern, model in config.models]
