@@ -7,7 +7,7 @@ watched every day, Kupiec's test rejects most right models at some point.
 from typing import Any
 
 from tailwatch.deploy.generate import thresholds as limit
-from tailwatch.deploy.generate.thresholds import WORKERS_UP, latency
+from tailwatch.deploy.generate.thresholds import WORKERS_UP, latency, unowned_partitions
 
 Rule = dict[str, Any]
 
@@ -109,6 +109,14 @@ def _pipeline_rules() -> list[Rule]:
             "warning",
             f"{WORKERS_UP} == 0",
             "The worker at {{ $labels.instance }} does not answer.",
+            limit.DOWN_MINUTES,
+        ),
+        _rule(
+            "UnownedPartitions",
+            "critical",
+            f"({unowned_partitions()}) > 0",
+            "No worker owns {{ $value }} of the partitions of {{ $labels.topic }}, "
+            "so their tickers or books get no new figures.",
             limit.DOWN_MINUTES,
         ),
         _rule(

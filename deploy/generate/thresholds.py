@@ -5,6 +5,8 @@ HOLD_MINUTES = 2
 # How long a worker may be down or unready, and how long it may leave a backlog untouched.
 DOWN_MINUTES = 2
 STALLED_MINUTES = 5
+# How long a topic's partitions are remembered after the last worker that reported them has gone.
+REMEMBER_HOURS = 24
 # This many restarts in these minutes is a crash loop.
 RESTARTS = 3
 RESTART_MINUTES = 30
@@ -22,6 +24,14 @@ ALARM_RATIO_RISING = 0.5
 
 
 WORKERS_UP = 'up{job="tailwatch"}'
+
+
+def unowned_partitions() -> str:
+    """By topic. It counts each partition once, since two workers may report one while it moves."""
+    now = "max by (topic) (tailwatch_topic_partitions)"
+    last = f"max by (topic) (last_over_time(tailwatch_topic_partitions[{REMEMBER_HOURS}h]))"
+    owned = "count by (topic) (max by (topic, number) (tailwatch_partition_owned))"
+    return f"({now} - {owned}) or {now} or {last}"
 
 
 def latency(quantile: float, window: str) -> str:

@@ -170,6 +170,15 @@ groups:
     annotations:
       summary: The worker at {{ $labels.instance }} does not answer.
       runbook: docs/runbook.md#tailwatchworkerdown
+  - alert: TailwatchUnownedPartitions
+    expr: ((max by (topic) (tailwatch_topic_partitions) - count by (topic) (max by (topic, number) (tailwatch_partition_owned))) or max by (topic) (tailwatch_topic_partitions) or max by (topic) (last_over_time(tailwatch_topic_partitions[24h]))) > 0
+    for: 2m
+    labels:
+      scope: pipeline
+      severity: critical
+    annotations:
+      summary: No worker owns {{ $value }} of the partitions of {{ $labels.topic }}, so their tickers or books get no new figures.
+      runbook: docs/runbook.md#tailwatchunownedpartitions
   - alert: TailwatchWorkerNotReady
     expr: tailwatch_ready == 0
     for: 2m

@@ -141,6 +141,9 @@ class StageConsumer(Generic[StepT]):
     def owns(self, number: int) -> bool:
         return not self._stopping and number in (self._assigned or ())
 
+    def is_serving(self, number: int) -> bool:
+        return self.owns(number) and number in self._loaded
+
     def assign(self, numbers: set[int]) -> None:
         self._assigned = numbers
         self.needs_reconciling.set()

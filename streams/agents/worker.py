@@ -97,6 +97,8 @@ class Worker:
         joins = self._consume(JOINS, second, JoinsObserver(metrics), resumer)
         joins.upstream = Upstream(monitor.log.all_offsets)
         self._consumers: list[StageConsumer[Any]] = [monitor, joins]
+        for consumer in self._consumers:
+            metrics.watch_topic(consumer.log.topic.name, consumer.log.topic.partitions, consumer.is_serving)
 
     def _consume(
         self, name: str, stage_of: Callable[[int], Stage[StepT]], observer: StageObserver, resumer: Resumer

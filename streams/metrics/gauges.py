@@ -15,6 +15,8 @@ _GROUP, _COVERAGE = "book breakdown group", "book level profit"
 _LABELS_AND_HELP = {
     "ready": ("", "1 while /readyz answers 200."),
     "partitions": ("", "Partitions held. A desk without Kafka counts as one."),
+    "topic_partitions": ("topic", "How many partitions a topic that the workers read has."),
+    "partition_owned": ("topic number", "1 for each partition that this worker is assigned and has loaded."),
     "tickers": ("status", "Tickers by status."),
     "tickers_by_light": ("light", "Tickers by Basel traffic light at the highest level."),
     "tickers_unlisted": ("", "Tickers that have no series of their own."),

@@ -94,6 +94,9 @@ class Metrics:
     def watch_readiness(self, not_ready: Callable[[], str | None]) -> None:
         self._snapshot.not_ready = not_ready
 
+    def watch_topic(self, topic: str, partitions: int, is_owned: Callable[[int], bool]) -> None:
+        self._snapshot.topics[topic] = partitions, is_owned
+
     def record(self, prices: int, events: Iterable[Event]) -> None:
         forecasts = 0
         for event in events:

@@ -90,6 +90,7 @@ class DeskCollector:
         self._live = live
         self.monitors: dict[object, Monitor] = {}
         self.not_ready: Callable[[], str | None] = lambda: None
+        self.topics: dict[str, tuple[int, Callable[[int], bool]]] = {}
         self._names = set(watch_list)
         patterns = [fnmatch.translate(entry) for entry in watch_list if set(entry) & set("*?[")]
         self._pattern = re.compile("|".join(patterns) or "(?!)")
@@ -102,6 +103,10 @@ class DeskCollector:
         now = dt.datetime.now(dt.UTC) if self._live else None
         gauges.add("ready", ready)
         gauges.add("partitions", len(monitors))
+        for topic, (count, is_owned) in self.topics.items():
+            gauges.add("topic_partitions", count, topic)
+            for number in filter(is_owned, range(count)):
+                gauges.add("partition_owned", 1, topic, str(number))
 
         # A monitor that is behind, or cut off, cannot tell which tickers are stale, so none is green.
         # Books and CAPM links depend on every monitor.

@@ -354,6 +354,100 @@ tests:
               summary: No worker answers, so no price is being watched.
               runbook: docs/runbook.md#tailwatchnoworker
 
+  - name: a worker leaves service discovery, and the other takes its partitions only after a while
+    interval: 1m
+    input_series:
+      - series: tailwatch_topic_partitions{instance="a",topic="prices"}
+        values: 3x9
+      - series: tailwatch_topic_partitions{instance="a",topic="joins"}
+        values: 1x9
+      - series: tailwatch_topic_partitions{instance="b",topic="prices"}
+        values: 3 3 stale
+      - series: tailwatch_topic_partitions{instance="b",topic="joins"}
+        values: 1 1 stale
+      - series: tailwatch_partition_owned{instance="a",topic="prices",number="0"}
+        values: 1x9
+      - series: tailwatch_partition_owned{instance="a",topic="prices",number="1"}
+        values: _x6 1x3
+      - series: tailwatch_partition_owned{instance="a",topic="prices",number="2"}
+        values: _x6 1x3
+      - series: tailwatch_partition_owned{instance="a",topic="joins",number="0"}
+        values: _x6 1x3
+      - series: tailwatch_partition_owned{instance="b",topic="prices",number="1"}
+        values: 1 1 stale
+      - series: tailwatch_partition_owned{instance="b",topic="prices",number="2"}
+        values: 1 1 stale
+      - series: tailwatch_partition_owned{instance="b",topic="joins",number="0"}
+        values: 1 1 stale
+    alert_rule_test:
+      - {alertname: TailwatchUnownedPartitions, eval_time: 3m, exp_alerts: []}
+      - alertname: TailwatchUnownedPartitions
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical, topic: prices}
+            exp_annotations:
+              summary: No worker owns 2 of the partitions of prices, so their tickers or books get no new figures.
+              runbook: docs/runbook.md#tailwatchunownedpartitions
+          - exp_labels: {scope: pipeline, severity: critical, topic: joins}
+            exp_annotations:
+              summary: No worker owns 1 of the partitions of joins, so their tickers or books get no new figures.
+              runbook: docs/runbook.md#tailwatchunownedpartitions
+      - {alertname: TailwatchUnownedPartitions, eval_time: 6m, exp_alerts: []}
+
+  - name: a partition that two workers report does not hide one that none does
+    interval: 1m
+    input_series:
+      - series: tailwatch_topic_partitions{instance="a",topic="prices"}
+        values: 2x3
+      - series: tailwatch_partition_owned{instance="a",topic="prices",number="0"}
+        values: 1x3
+      - series: tailwatch_partition_owned{instance="b",topic="prices",number="0"}
+        values: 1x3
+    alert_rule_test:
+      - alertname: TailwatchUnownedPartitions
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical, topic: prices}
+            exp_annotations:
+              summary: No worker owns 1 of the partitions of prices, so their tickers or books get no new figures.
+              runbook: docs/runbook.md#tailwatchunownedpartitions
+
+  - name: every worker is gone
+    interval: 1m
+    input_series:
+      - series: tailwatch_topic_partitions{instance="a",topic="prices"}
+        values: 1 stale
+      - series: tailwatch_partition_owned{instance="a",topic="prices",number="0"}
+        values: 1 stale
+    alert_rule_test:
+      - {alertname: TailwatchUnownedPartitions, eval_time: 2m, exp_alerts: []}
+      - alertname: TailwatchUnownedPartitions
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical, topic: prices}
+            exp_annotations:
+              summary: No worker owns 1 of the partitions of prices, so their tickers or books get no new figures.
+              runbook: docs/runbook.md#tailwatchunownedpartitions
+      - alertname: TailwatchUnownedPartitions
+        eval_time: 2h
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: critical, topic: prices}
+            exp_annotations:
+              summary: No worker owns 1 of the partitions of prices, so their tickers or books get no new figures.
+              runbook: docs/runbook.md#tailwatchunownedpartitions
+
+  - name: a topic is made again with fewer partitions
+    interval: 1m
+    input_series:
+      - series: tailwatch_topic_partitions{instance="a",topic="joins"}
+        values: 4 stale
+      - series: tailwatch_topic_partitions{instance="b",topic="joins"}
+        values: _ 1x5
+      - series: tailwatch_partition_owned{instance="b",topic="joins",number="0"}
+        values: _ 1x5
+    alert_rule_test:
+      - {alertname: TailwatchUnownedPartitions, eval_time: 5m, exp_alerts: []}
+
   - name: a rebalance is quiet, and an outage is not
     interval: 1m
     input_series:

@@ -213,7 +213,7 @@ def test_the_compose_files_health_check_passes_on_the_real_server(desk, name):
 
 
 def test_series_leave_a_worker_with_their_partitions(desk):
-    """This comes last, because Prometheus does not scrape the second worker."""
+    """This comes late, because Prometheus does not scrape the second worker."""
 
     def held(worker):
         text = get(worker.url + "/metrics")[1]
@@ -231,3 +231,22 @@ def test_series_leave_a_worker_with_their_partitions(desk):
     for partitions, tickers in eventually(shared):
         at_home = {t for t in everything if home_partition(t.encode(), DEFAULT_PARTITIONS) in partitions}
         assert set() < tickers == at_home < everything
+
+
+def test_partitions_that_no_scraped_worker_owns_raise_the_rule(desk):
+    """The rule is pending at once. Its unit tests show it firing two minutes later."""
+
+    def unowned():
+        alerts = ask(desk.prometheus, "alerts")["alerts"]
+        return {
+            alert["labels"]["topic"].removeprefix(desk.kafka.prefix): float(alert["value"])
+            for alert in alerts
+            if alert["labels"]["alertname"] == "TailwatchUnownedPartitions"
+        }
+
+    if len(desk.group.workers) == 1:
+        desk.group.add_worker()
+    eventually(lambda: unowned().get("prices") == DEFAULT_PARTITIONS // 2)
+    for worker in desk.group.workers:
+        worker.kill()
+    eventually(lambda: unowned() == {"prices": DEFAULT_PARTITIONS, "joins": 1})

@@ -5,7 +5,7 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 from tailwatch.deploy.generate import thresholds as limit
 from tailwatch.deploy.generate.dashboards.shared import pipeline_alerts
 from tailwatch.deploy.generate.panels import GREY, PLAIN, AnyPanel, Figure, board, graph, number
-from tailwatch.deploy.generate.thresholds import WORKERS_UP, latency
+from tailwatch.deploy.generate.thresholds import WORKERS_UP, latency, unowned_partitions
 
 
 def pipeline() -> Dashboard:
@@ -25,7 +25,9 @@ def pipeline() -> Dashboard:
             4,
         ),
         number(
-            Figure("Partitions held", "sum(tailwatch_partitions)"), "It should equal the topic's count.", 4
+            Figure("Partitions unowned", f"sum({unowned_partitions()})", steps={1: "red"}),
+            "Of the prices and of the books. No worker reads them.",
+            4,
         ),
         number(Figure("Tickers", 'sum(tailwatch_tickers{status!="retired"})'), "All but the retired.", 4),
         number(Figure("Records waiting", "sum(tailwatch_consumer_lag)", "short"), "In Kafka.", 4),
