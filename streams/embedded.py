@@ -136,7 +136,8 @@ class Desk:
                 if events and not inputs:
                     journal = encode_journal(self._unjournalled)
                 if (through := engine.portfolio.passed) and through != passed:
-                    journal += encode_journal([*self._unjournalled, Deadline(through)])
+                    clock = [item for item in inputs[:1] if isinstance(item, Tick)]
+                    journal += encode_journal([*self._unjournalled, *clock, Deadline(through)])
                 self.store.commit(writes, (event for event in events if event.topic != "scores"), journal)
             except TailwatchError as error:
                 self.trouble = str(error)

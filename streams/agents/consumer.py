@@ -8,7 +8,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol
 
+from tailwatch.core.events import Alert
 from tailwatch.errors import TailwatchError, describe_crash
+from tailwatch.streams.agents.clock_alerts import FiringClockAlerts
 from tailwatch.streams.agents.kafka_log import KafkaLog
 from tailwatch.streams.agents.offsets import Resumer, Upstream
 from tailwatch.streams.agents.partition import Batch, Partition, StepCrashError, StepT
@@ -52,6 +54,7 @@ class _Loaded(Generic[StepT]):
     has_news: asyncio.Event = field(default_factory=asyncio.Event)
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)  # no commit is half done while it is free
     is_running: bool = False
+    clock_alerts: tuple[Alert, ...] | None = None  # from the topic, for the first tick that has caught up
 
     @property
     def has_work(self) -> bool:
@@ -84,7 +87,10 @@ class _Loaded(Generic[StepT]):
         if self.wants_tick or (is_late and self.ticked_at != self.waiting.start):
             self.ticked_at = self.waiting.start
             self.wants_tick, self.last_tick, self.last_input = False, time.monotonic(), math.inf
-            return await self.partition.tick(behind if is_late else 0.0)
+            if is_late:
+                return await self.partition.tick(behind)
+            firing, self.clock_alerts = self.clock_alerts or (), ()
+            return await self.partition.tick(0.0, firing)
         is_suspect = self.waiting.start <= self.consumer.one_by_one_through.get(self.number, -1)
         batch = await self.partition.process(self.waiting.first(1) if is_suspect else self.waiting)
         self.waiting, self.last_input = self.waiting.rest(batch.chunk.end), time.monotonic()
@@ -115,6 +121,7 @@ class StageConsumer(Generic[StepT]):
     early_records: int = EARLY_RECORDS
     upstream: Upstream | None = None
     """The stage before. This stage does not count as caught up until that one is."""
+    clock_alerts: FiringClockAlerts | None = None
 
     needs_reconciling: asyncio.Event = field(default_factory=asyncio.Event)
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -244,10 +251,20 @@ class StageConsumer(Generic[StepT]):
             return
         if self.upstream and not await self.retrier.retry(self.upstream.has_caught_up):
             return
+        await self._read_clock_alerts()
         await self.measure()  # again: after an outage, old figures would hide a backlog
         for loaded in self._awaiting_tick():
-            loaded.wants_tick = True
-            self._start_work(loaded)
+            if loaded.clock_alerts is not None or not self.clock_alerts:
+                loaded.wants_tick = True
+                self._start_work(loaded)
+
+    async def _read_clock_alerts(self) -> None:
+        """Once for each load, and after it, when the topic has every alert that the state knows of."""
+        new = [loaded for loaded in self._loaded.values() if loaded.clock_alerts is None]
+        if new and self.clock_alerts:
+            await self.retrier.retry(self.clock_alerts.read)
+            for loaded in new:
+                loaded.clock_alerts = self.clock_alerts.of_partition(loaded.number)
 
     def _awaiting_tick(self) -> list[_Loaded[StepT]]:
         return [

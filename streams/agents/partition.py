@@ -13,7 +13,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from msgspec.structs import replace
 
-from tailwatch.core.events import Event, encode, key_of
+from tailwatch.core.events import Alert, Event, encode, key_of
 from tailwatch.core.inputs import reject
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.retry import Retrier
@@ -180,10 +180,10 @@ class Partition(Generic[StepT]):
             self._batch_records = _within_limits(min(fitting, 4 * self._batch_records))
         return batch
 
-    async def tick(self, behind: float) -> Batch:
+    async def tick(self, behind: float, firing: tuple[Alert, ...] = ()) -> Batch:
         """Computes a batch of the time alone. `behind` is how long the oldest waiting record has waited."""
-        nothing = Chunk(self.next_offset, self.next_offset, ())
-        return await self._compute(nothing, self._stage.tick(self._number, behind))
+        nothing, tick = Chunk(self.next_offset, self.next_offset, ()), self._stage.tick(self._number, behind)
+        return await self._compute(nothing, replace(tick, firing=firing) if firing else tick)
 
     async def check(self) -> None:
         await self._retry(self._store.check)

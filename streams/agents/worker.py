@@ -21,6 +21,7 @@ import msgspec
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.topics import JOINS, PRICES, STAGE_TOPICS
 from tailwatch.errors import TailwatchError
+from tailwatch.streams.agents.clock_alerts import FiringClockAlerts
 from tailwatch.streams.agents.consumer import StageConsumer, StageObserver
 from tailwatch.streams.agents.faust_app import FaustApp
 from tailwatch.streams.agents.kafka_log import KafkaLog
@@ -37,6 +38,7 @@ from tailwatch.streams.stores import (
     RedisPartition,
     RedisStore,
     SettingsInForce,
+    TopicReader,
     digest,
     record_settings,
 )
@@ -90,6 +92,7 @@ class Worker:
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
         first = monitor_stage(config, topics[PRICES])
         monitor = self._consume(PRICES, lambda _: first, MonitorObserver(metrics), resumer)
+        monitor.clock_alerts = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first.home_of, say)
         if count > 1:  # with another count, a book would be rebuilt from another partition's order
             settings_digest = digest(f"{settings_digest} {count}".encode())
         resumer = replace(resumer, settings=settings_digest, fed_by_a_stage=True)

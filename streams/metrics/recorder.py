@@ -127,7 +127,7 @@ class Metrics:
             if alert.state == "firing":
                 self._just_fired[alert.key] = now
                 self._alerts.labels(alert.name, alert.severity).inc()
-            elif just_fired:
+            elif just_fired and not alert.backfill:
                 self._last_brief_alert.labels(alert.name, alert.severity).set_to_current_time()
 
     def set_lag(self, partition: int | str, records: int | None) -> None:

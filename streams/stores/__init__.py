@@ -54,5 +54,6 @@ if TYPE_CHECKING:
         lock_folder,
         open_read_only,
     )
+    from tailwatch.streams.stores.topic_reader import TopicReader, alert_in
 else:
     __getattr__ = import_on_first_use(__name__)

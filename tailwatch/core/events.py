@@ -179,6 +179,8 @@ class Alert(Event, tag="alert", frozen=True, kw_only=True):
     date: dt.date
     message: str
     book: str | None = None
+    backfill: bool = False
+    """It came from history, and not from a current close."""
 
 
 class Action(DatedEvent, tag="action", frozen=True, kw_only=True):

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec.structs import astuple
 
-from tailwatch.core.events import Follow, Handover, Reject
+from tailwatch.core.events import Alert, Follow, Handover, Reject
 from tailwatch.core.position_fields import position_fields
 
 MAX_EVENT_BYTES = 16_384
@@ -196,12 +196,14 @@ class Tick(msgspec.Struct, frozen=True):
     """The time, which the monitor learns in no other way. It never travels on a topic.
 
     `behind` is how many seconds the oldest waiting input of `source` has waited. With it the monitor looks
-    for stale tickers and for lag; without it the tick only sets the clock.
+    for stale tickers and for lag; without it the tick only sets the clock. `firing` has the clock alerts that
+    the topic showed as firing after the state was loaded, of which the state may have lost some.
     """
 
     now: dt.datetime
     behind: float | None = None
     source: str = "the monitor"
+    firing: tuple[Alert, ...] = ()
 
     @property
     def has_caught_up(self) -> bool:

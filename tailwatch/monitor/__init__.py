@@ -1,6 +1,7 @@
 """The first stage: closes and commands in, events out, one ticker at a time. It has no I/O and no clock."""
 
 from tailwatch.monitor.archive import ARCHIVE_PARTS
+from tailwatch.monitor.clock_alerts import CLOCK_ALERTS
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.monitor.overview import TickerGroup
 from tailwatch.monitor.splits import needs_ruling, rescale_advice

@@ -9,6 +9,7 @@ from tailwatch.core.records import AlertCondition
 from tailwatch.core.scorecard import fired, resolved
 from tailwatch.monitor.ticker import Ticker
 
+CLOCK_ALERTS = ("stale", "worker_lag")
 LAGGING_SECONDS = 300
 
 
@@ -41,5 +42,25 @@ def next_lag_alert(firing: Alert | None, tick: Tick, behind: float) -> Alert | N
         condition = AlertCondition("worker_lag", today, 0, "critical", sentence)
         return fired(None, condition, today, tick.source, tick.now.time().isoformat("seconds"))
     if firing and tick.has_caught_up:
-        return resolved(firing, today, f"Prices on {tick.source} no longer wait: it has caught up.")
+        return _caught_up(firing, tick)
     return None
+
+
+def take_back(lost: Alert, ticker: Ticker | None, tick: Tick, events: list[Event]) -> None:
+    """For a clock alert that fires on the topic, and that the state has lost. The tick has caught up.
+
+    A ticker with no other takes it back, so it goes on if the ticker is still stale. Any other ends now.
+    """
+    if lost.name == "worker_lag":
+        if f":{tick.source}:" in lost.key:
+            events.append(_caught_up(lost, tick))
+    elif ticker and ticker.scorecard.days and not ticker.stale_alert:
+        ticker.stale_alert = lost
+        ticker.update_flags()
+    else:
+        message = f"{lost.ticker}: the stale alert of {lost.since} was lost with the state, and ends here."
+        events.append(resolved(lost, lost.date, message))
+
+
+def _caught_up(firing: Alert, tick: Tick) -> Alert:
+    return resolved(firing, tick.now.date(), f"Prices on {tick.source} no longer wait: it has caught up.")

@@ -29,7 +29,7 @@ from tailwatch.core.inputs import (
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import AlertLog, FormatStamp, Records, Writes, by_subject
-from tailwatch.core.scorecard import DayScore, score_on
+from tailwatch.core.scorecard import DayScore, mark_backfill, score_on
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Summary
 from tailwatch.core.table import write_rows
@@ -80,6 +80,8 @@ class Monitor:
                 f"The stored state is damaged ({error}). Restore it from a backup."
             ) from error
         self._names = list(self._tickers)  # by row
+        clock = (self._alerts.lag, *(ticker.stale_alert for ticker in self._tickers.values()))
+        self._loaded_clock_alerts = {alert.key for alert in clock if alert}
         self._batch = DayBatch(self._table, with_scores)
         self._events: list[Event] = []  # of this step's earlier batches
 
@@ -269,14 +271,17 @@ class Monitor:
         return Close.of(price)
 
     def _end_input(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
-        self._after_change(ticker, events)
+        self._after_change(ticker, events, now)
         if ticker.stale_alert and now:  # so that the alert ends with the close, not at the next tick
             clock_alerts.alert_if_stale(ticker, now, events)
 
-    def _after_change(self, ticker: Ticker, events: list[Event]) -> None:
+    def _after_change(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
         """Publishes the ticker's alerts, and has its state stored. Every change in Python must end here."""
         others = ticker.settings_conflict() + (splits.unsettled_rescales(ticker) if ticker.rescales else [])
-        ticker.scorecard.publish_alerts(events, None, others, ticker.retired)
+        card, start = ticker.scorecard, len(events)
+        card.publish_alerts(events, None, others, ticker.retired)
+        if len(events) > start:
+            mark_backfill(events, start, now, lambda _: (card, [ticker.calendar]))
         self._changed[ticker.name] = ticker
 
     def _take_boundary(self, boundary: Boundary, events: list[Event]) -> None:
@@ -288,13 +293,18 @@ class Monitor:
         for ticker in corrected.values():
             corrections.take_as_correction(ticker, events)
             ticker.update_flags()
-            self._after_change(ticker, events)
+            self._after_change(ticker, events, self._now)
 
     def _set_clock(self, tick: Tick) -> None:
         self._now, self._latest_date = tick.now, latest_possible_date(tick.now)
 
     def _take_tick(self, tick: Tick, events: list[Event]) -> None:
         self._set_clock(tick)
+        for shown in tick.firing:
+            if shown.key not in self._loaded_clock_alerts and shown != self._alerts.lag:
+                if ticker := self._tickers.get(shown.ticker or ""):
+                    self._changed[ticker.name] = ticker
+                clock_alerts.take_back(shown, ticker, tick, events)
         if tick.behind is not None and (
             alert := clock_alerts.next_lag_alert(self._alerts.lag, tick, tick.behind)
         ):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from tailwatch.core.calendars import Calendar
 from tailwatch.core.events import Alert, Event, Reject
 from tailwatch.core.inputs import Boundary, Deadline, Tick
 from tailwatch.core.records import (
@@ -16,6 +17,7 @@ from tailwatch.core.records import (
     by_subject,
     under_prefix,
 )
+from tailwatch.core.scorecard import Scorecard, mark_backfill
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import ActualUpdate, Pause, ReturnUpdate, Update
 from tailwatch.errors import TailwatchError
@@ -78,6 +80,7 @@ class Portfolio:
             self._has_started = True
             self.books.apply_limits(events)
         for item in inputs:
+            start = len(events)
             if isinstance(item, Update):
                 self._last_input, self.passed = self._now, None
                 if isinstance(item, ReturnUpdate):
@@ -103,6 +106,8 @@ class Portfolio:
                 self._pass_deadline(item.through, events)
             else:
                 events.append(item)
+            if len(events) > start:
+                mark_backfill(events, start, self._now, self._subject_of)
         if self.partition.count > 1:
             events = [
                 e for e in events if not (book := getattr(e, "book", None)) or self.partition.owns(book)
@@ -126,6 +131,14 @@ class Portfolio:
             return None
         through = (tick.now.astimezone(dt.UTC) - dt.timedelta(1, hours=self.config.book_deadline)).date()
         return None if through == self.passed else through
+
+    def _subject_of(self, alert: Alert) -> tuple[Scorecard, Iterable[Calendar | None]]:
+        if alert.book is None:
+            link = self.capm.link(alert.ticker or "")
+            return link.scorecard, [self.config.calendar_for(link.stock)]
+        join = self.books.joins[alert.book]
+        held = join.figure.positions if join.figure else ()
+        return join.book.scorecard, (self.config.calendar_for(each.ticker) for each in held if each.ticker)
 
     def _pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         self.passed = through

@@ -20,6 +20,9 @@ def command(
     kafka: KafkaConnection,
     from_start: Annotated[bool, flag("--from-start", "Begin with the oldest event.")] = False,
     as_json: Json = False,
+    no_backfill: Annotated[
+        bool, flag("--no-backfill", "Leave out the alerts that came from history.")
+    ] = False,
     idle_exit: Annotated[
         float | None, typer.Option(min=0, metavar="SECONDS", help="End after this long with no event.")
     ] = None,
@@ -30,10 +33,17 @@ def command(
     short_name = topic if topic in TOPICS else topic.removeprefix(kafka.prefix)
     if short_name not in TOPICS:
         raise InputError(f'"{topic}" is not a topic. The topics are: {", ".join(TOPICS)}.')
+    if no_backfill and short_name != "alerts":
+        raise InputError(f"Only alerts are marked as backfill. Leave out --no-backfill to see {short_name}.")
     show = _json_line if as_json else _readable_line
     with suppress(KeyboardInterrupt):
         for values in follow_topics(kafka, short_name, from_start=from_start, idle_seconds=idle_exit):
-            print("\n".join(map(show, values)), flush=True)
+            if lines := [show(value) for value in values if not (no_backfill and _is_backfill(value))]:
+                print("\n".join(lines), flush=True)
+
+
+def _is_backfill(value: bytes) -> bool:
+    return isinstance(event := _parsed(value), dict) and event.get("backfill") is True
 
 
 def _parsed(value: bytes) -> Any:

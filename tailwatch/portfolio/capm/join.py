@@ -55,6 +55,9 @@ class CapmLinks:
         """Each link that has had a close, as last written. Safe to call from another thread during a step."""
         return list(self._summaries.values())
 
+    def link(self, name: str) -> CapmLink:
+        return self._joins[name].link
+
     def take(self, update: ReturnUpdate, events: list[Event]) -> None:
         for join in self._of_ticker.get(update.ticker, ()):
             join.take(update, events)

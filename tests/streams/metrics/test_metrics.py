@@ -146,12 +146,18 @@ def test_a_retired_ticker_has_no_series():
     assert (scrape.tickers, scrape.value("tickers", status="retired")) == (set(), 1)
 
 
-@pytest.mark.parametrize(("brief_seconds", "marks"), [(600, 1), (0, 0)])
-def test_an_alert_too_brief_to_be_scraped_leaves_a_mark(monkeypatch, brief_seconds, marks):
+@pytest.mark.parametrize(("brief_seconds", "days_late", "marks"), [(600, 0, 1), (0, 0, 0), (600, 30, 0)])
+def test_a_current_alert_too_brief_to_be_scraped_leaves_a_mark(monkeypatch, brief_seconds, days_late, marks):
     monkeypatch.setattr(recorder, "BRIEF_SECONDS", brief_seconds)
     metrics, prices = Metrics(), closes("A", last_return=CRASH)
     calm = [Price("A", LAST_DAY + dt.timedelta(n), prices[-1].close + n / 100) for n in range(3, 12)]
-    _, events = watched(metrics, prices + calm)
+    inputs = []
+    for price in prices + calm:
+        inputs += [
+            Tick(dt.datetime.combine(price.date, dt.time(22), dt.UTC) + dt.timedelta(days_late)),
+            price,
+        ]
+    _, events = watched(metrics, inputs)
     assert [alert.state for alert in of_kind(events, Alert)] == ["firing", "resolved"]
     scrape = Scrape(metrics)
     assert not scrape.find("alert_info")
