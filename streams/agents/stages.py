@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping
+from typing import get_args
 
 import msgspec
 
 from tailwatch.core.events import Event, Reject
-from tailwatch.core.inputs import ActualPnl, Annotate, Deadline, Tick, decode_inputs
+from tailwatch.core.inputs import ActualPnl, Deadline, Note, Tick, decode_inputs
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.core.updates import Pause, Update, decode_update
@@ -17,7 +18,7 @@ from tailwatch.streams.kafka import TopicLayout, home_partition
 from tailwatch.streams.metrics import Metrics
 
 _TAKEN_KEY = f"{OWN}taken:"
-_KEYLESS = frozenset((Reject, Annotate, ActualPnl))
+_KEYLESS = frozenset((Reject, ActualPnl, *get_args(Note)))
 
 
 class DeadlineDue(Event, tag="deadline", frozen=True, kw_only=True):

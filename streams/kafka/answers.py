@@ -9,7 +9,7 @@ from typing import Any, Self
 import msgspec
 from kafka import KafkaAdminClient, TopicPartition
 
-from tailwatch.core.events import Action, BookAction, Event, Reject, decode_event, key_of
+from tailwatch.core.events import Answer, Event, Reject, decode_event, key_of
 from tailwatch.core.inputs import Command, Message, Position, encode_input, input_key
 from tailwatch.core.topics import JOINS, PRICES, WORKERS_GROUP
 from tailwatch.errors import InputError, TailwatchError
@@ -25,15 +25,15 @@ class Receipt:
     """What the monitor said of some inputs. Unless `is_processed`, they are safe, but it may say more."""
 
     rejects: Sequence[Reject]
-    actions: Sequence[Action | BookAction]
+    actions: Sequence[Answer]
     is_processed: bool = True
 
     @classmethod
     def of(cls, events: Sequence[Event], is_processed: bool = True) -> Self:
         rejects = [event for event in events if isinstance(event, Reject)]
-        return cls(rejects, [e for e in events if isinstance(e, Action | BookAction)], is_processed)
+        return cls(rejects, [e for e in events if isinstance(e, Answer)], is_processed)
 
-    def outcome(self, order: Message) -> Action | BookAction:
+    def outcome(self, order: Message) -> Answer:
         """The action of an order that was sent alone. Raises InputError if it was rejected."""
         for reject in self.rejects:
             raise InputError(reject.message)
@@ -105,7 +105,7 @@ class Answers:
 
     def _take(self, event: Event) -> bool:
         """Whether the event answers one of the inputs."""
-        if isinstance(event, Action | BookAction):
+        if isinstance(event, Answer):
             self._unanswered.discard(event.command_id)
             return event.command_id in self._orders if event.command_id else key_of(event) in self._keys
         if not isinstance(event, Reject):
@@ -141,7 +141,7 @@ def submit_to_kafka(messages: Sequence[Message], kafka: KafkaConnection, wait_se
         return answers.receipt(is_processed)
 
 
-def send_through_kafka(order: Message, kafka: KafkaConnection, wait_seconds: float) -> Action | BookAction:
+def send_through_kafka(order: Message, kafka: KafkaConnection, wait_seconds: float) -> Answer:
     return submit_to_kafka([order], kafka, wait_seconds).outcome(order)
 
 

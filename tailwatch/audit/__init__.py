@@ -5,8 +5,19 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
+    from tailwatch.audit.as_signed import RestatedFigure, restated_figures
     from tailwatch.audit.desk_source import DeskSource
     from tailwatch.audit.kafka_source import KafkaSource
+    from tailwatch.audit.notes import (
+        FigureDate,
+        NotesReader,
+        figure_dates,
+        latest_alerts,
+        read_notes,
+        resolve_acknowledgement,
+        resolve_note,
+        resolve_sign_off,
+    )
     from tailwatch.audit.register import (
         Register,
         RegisterEntry,

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from tailwatch.audit.source import Source, decode_events
+from tailwatch.audit.source import Feed, Source, decode_events
 from tailwatch.core.events import Output
 from tailwatch.errors import TailwatchError, UnknownFormatError
 from tailwatch.streams.stores import (
@@ -19,7 +19,7 @@ from tailwatch.streams.stores import (
 
 
 class DeskSource(Source):
-    knows_deadlines = True
+    knows_deadlines = finds_by_name = True
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -39,6 +39,15 @@ class DeskSource(Source):
                     yield event
                 if event.topic == "actions":  # a desk logs no other event twice
                     action_ids.add(event.id)
+
+    def follow(self, topic: str, since: int = 0) -> Feed:
+        query = "SELECT position, body FROM events WHERE topic = ? AND position >= ? ORDER BY position"
+        while True:
+            with self._reading() as file:
+                rows = file.execute(query, (topic, since)).fetchall()
+            since = rows[-1][0] + 1 if rows else since
+            events = decode_events((body for _, body in rows), self)
+            yield zip((position for position, _ in rows), events, strict=True)
 
     def inputs(self, tickers: Collection[str], with_positions: bool) -> Iterator[JournalEntry]:
         with self._reading() as file:

@@ -6,14 +6,15 @@ import heapq
 import time
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from contextlib import aclosing, closing, suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import aclosing, closing, contextmanager, suppress
+from operator import itemgetter
 from typing import Any
 
 import msgspec
 from kafka import KafkaAdminClient, TopicPartition
 
-from tailwatch.audit.source import Source, decode_with_nulls, subject_of
+from tailwatch.audit.source import Feed, Source, decode_with_nulls, subject_of
 from tailwatch.core.events import Output, Reject
 from tailwatch.core.inputs import ActualPnl, Message, Position, Tick, decode_input
 from tailwatch.core.topics import PRICES
@@ -50,13 +51,24 @@ class KafkaSource(Source):
     def events(self, topics: Collection[str], name: str | None = None) -> Iterator[Output]:
         seen: set[int] = set()  # hashes, as a large desk's ids would fill the memory
         key = None if name is None else name.encode()
-        for record in self._records(topics):
-            if key in (None, record.key):
-                with suppress(msgspec.DecodeError, UnicodeDecodeError):  # anyone can write to a topic
-                    event = decode_with_nulls(record.value or b"")
-                    if name in (None, subject_of(event)[0]) and hash(event.id) not in seen:
-                        seen.add(hash(event.id))
-                        yield event
+        records = (record for record in self._records(topics) if key in (None, record.key))
+        for _, event in _decoded((record.timestamp, record.value) for record in records):
+            if name in (None, subject_of(event)[0]) and hash(event.id) not in seen:
+                seen.add(hash(event.id))
+                yield event
+
+    def follow(self, topic: str, since: int = 0) -> Feed:
+        """A stamp is the record's time in milliseconds, by the clock of the worker that published it."""
+        with self._reading([topic]) as consumer:
+            if since:
+                ends = consumer.end_offsets(list(consumer.assignment()))
+                for partition, found in consumer.offsets_for_times(dict.fromkeys(ends, since)).items():
+                    consumer.seek(partition, found.offset if found else ends[partition])
+            while True:
+                by_partition = defaultdict(list)
+                for record in self._to_the_end(consumer):
+                    by_partition[record.partition].append((record.timestamp, record.value))
+                yield _decoded(heapq.merge(*by_partition.values(), key=itemgetter(0)))
 
     def inputs(self, tickers: Collection[str], with_positions: bool) -> Iterator[JournalEntry]:
         """Partitions are merged by the broker's clock, within each period of unchanged settings."""
@@ -118,6 +130,11 @@ class KafkaSource(Source):
 
     def _records(self, topics: Collection[str], numbers: Collection[int] | None = None) -> Iterator[Any]:
         """The records that the topics hold now. Later ones are not awaited."""
+        with self._reading(topics, numbers) as consumer:
+            yield from self._to_the_end(consumer)
+
+    @contextmanager
+    def _reading(self, topics: Collection[str], numbers: Collection[int] | None = None) -> Iterator[Any]:
         kafka, names = self._kafka, [self._kafka.prefix + topic for topic in topics]
         with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
             for name in sorted(set(names) - set(admin.list_topics())):
@@ -131,14 +148,23 @@ class KafkaSource(Source):
                 if numbers is None or number in numbers
             ]
             consumer.assign(partitions)
-            ends = consumer.end_offsets(partitions)
             for partition, offset in consumer.beginning_offsets(partitions).items():
                 consumer.seek(partition, offset)
                 self.trimmed.update([partition.topic] if offset else [])
-            last_reply = time.monotonic()
-            while any(consumer.position(partition) < end for partition, end in ends.items()):
-                for partition, records in consumer.poll(timeout_ms=200).items():
-                    yield from (record for record in records if record.offset < ends[partition])
-                    last_reply = time.monotonic()
-                if time.monotonic() - last_reply > SILENT_SECONDS:
-                    raise TailwatchError(f"Kafka at {kafka.broker} stopped answering. Try again.")
+            yield consumer
+
+    def _to_the_end(self, consumer: Any) -> Iterator[Any]:
+        """It may give a few that came after it was called."""
+        ends, last_reply = consumer.end_offsets(list(consumer.assignment())), time.monotonic()
+        while any(consumer.position(partition) < end for partition, end in ends.items()):
+            for records in consumer.poll(timeout_ms=200).values():
+                yield from records
+                last_reply = time.monotonic()
+            if time.monotonic() - last_reply > SILENT_SECONDS:
+                raise TailwatchError(f"Kafka at {self._kafka.broker} stopped answering. Try again.")
+
+
+def _decoded(records: Iterable[tuple[int, bytes | None]]) -> Iterator[tuple[int, Output]]:
+    for stamp, value in records:
+        with suppress(msgspec.DecodeError, UnicodeDecodeError):  # anyone can write to a topic
+            yield stamp, decode_with_nulls(value or b"")

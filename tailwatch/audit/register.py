@@ -12,7 +12,7 @@ from tailwatch.audit.source import Source, subject_of
 from tailwatch.core.events import Action, BookAction, BookViolation, Event, Side, Violation
 from tailwatch.core.inputs import Annotate
 from tailwatch.errors import InputError
-from tailwatch.queries import Rulings
+from tailwatch.queries import Rulings, cause_in
 
 TOPICS = ("violations", "actions")
 Status = Literal["standing", "restated", "withdrawn"]
@@ -23,6 +23,7 @@ class Note(msgspec.Struct, frozen=True):
     by: str
     cause: str | None
     comment: str | None
+    at: dt.datetime | None = None
 
 
 class RegisterEntry(msgspec.Struct, frozen=True, kw_only=True):
@@ -53,6 +54,15 @@ class RegisterEntry(msgspec.Struct, frozen=True, kw_only=True):
     forecast_id: str
     absolute: bool = False
     """The ticker is modelled in differences, so the figures are in its own unit."""
+
+    @property
+    def by(self) -> str | None:
+        """Who wrote the last note."""
+        return self.notes[-1].by if self.notes else None
+
+    @property
+    def at(self) -> dt.datetime | None:
+        return self.notes[-1].at if self.notes else None
 
     @property
     def is_unexplained(self) -> bool:
@@ -111,7 +121,8 @@ class Register:
             reason = f"First published as a loss of {_loss(first):.6g} against a VaR of {first.var:.6g}."
         elif first.revision:
             status, reason = "restated", "First published in a restatement."
-        notes = tuple(Note(a.by, a.cause, a.note) for a in rulings.notes.get(last.date, ()))
+        notes = rulings.notes.get(last.date, [])
+        said = cause_in(notes)
         return RegisterEntry(
             date=last.date,
             name=name,
@@ -126,9 +137,9 @@ class Register:
             status=status,
             reason=reason,
             suspect=last.suspect and not (is_book or withdrawal or rulings.has_settled(last.date)),
-            cause=next((note.cause for note in reversed(notes) if note.cause), None),
-            comment=next((note.comment for note in reversed(notes) if note.comment), None),
-            notes=notes,
+            cause=said.cause if said else None,
+            comment=said.comment if said else None,
+            notes=tuple(Note(a.by, a.cause, a.note, a.at or None) for a in notes),
             as_of=last.as_of,
             revision=last.revision,
             id=last.id,

@@ -5,7 +5,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
 from typing import Any, Protocol
 
 import msgspec
@@ -17,6 +17,9 @@ from tailwatch.streams.stores import JournalEntry
 CsvFigure = tuple[str, float, str, float, float]
 """A figure as a replay's CSV file has it: the file's name, and the level, side, VaR and ES."""
 
+Feed = Generator[Iterable[tuple[int, Output]], None, None]
+"""Each `next` gives the events since the last, with stamps that rise with the time of publication."""
+
 _FIGURES = {"var", "es", "mean", "volatility", "members", "params", "return", "pnl", "excess", "expected"}
 _FIGURES |= {"value", "gross", "undiversified", "positions", "prices", "mean_loss"}
 
@@ -25,10 +28,19 @@ class Source(Protocol):
     knows_deadlines: bool
     """Whether the inputs record when a book stopped waiting for a late close."""
 
+    finds_by_name: bool = False
+    """Whether one name's events can be had without reading the others'."""
+
     def __str__(self) -> str: ...
 
     def events(self, topics: Collection[str], name: str | None = None) -> Iterator[Output]:
         """Each event once. Those of one topic and name come in the order of publication."""
+
+    def follow(self, topic: str, since: int = 0) -> Feed:
+        """From that stamp on, repeats included. This default is for a record that no longer grows."""
+        yield ((stamp, event) for stamp, event in enumerate(self.events([topic]), 1) if stamp >= since)
+        while True:
+            yield ()
 
     def inputs(self, tickers: Collection[str], with_positions: bool) -> Iterator[JournalEntry]:
         """At least these tickers' inputs, in order, with the settings and clock ticks between them."""

@@ -15,6 +15,8 @@ Side = Literal["long", "short"]
 Severity = Literal["info", "warning", "critical"]
 Absolute = bool | msgspec.UnsetType
 """True for a series that is modelled in differences: its figures are in its own unit. Otherwise left out."""
+NoteTime = dt.datetime | msgspec.UnsetType
+"""When a note was made, if it says. Other actions leave it out."""
 
 
 class Event(msgspec.Struct, tag_field="kind", frozen=True, kw_only=True, gc=False):
@@ -199,10 +201,31 @@ class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
     withdrawn: tuple[dt.date, ...] = ()
     command_id: str | None = None
     cause: str | None = None
+    at: NoteTime = msgspec.UNSET
 
 
-ANNOTATE = "annotate"
-"""The `action` of a note on a violation."""
+ANNOTATE, ACKNOWLEDGE, SIGN_OFF = "annotate", "acknowledge", "sign_off"
+"""The `action` of a note on a violation, on an alert and on a day."""
+
+
+class DeskAction(Event, tag="desk_action", frozen=True, kw_only=True):
+    """The record that the alert with this `key` was acknowledged, or that a `date` was signed off.
+
+    `without` names the books and tickers whose figures of that date were still to come.
+    """
+
+    topic = "actions"
+
+    ticker: None = None
+    action: str
+    by: str
+    at: dt.datetime
+    message: str
+    note: str | None = None
+    command_id: str | None = None
+    key: str | None = None
+    date: dt.date | None = None
+    without: str | None = None
 
 
 class Handover(Event, tag="handover", frozen=True, kw_only=True):
@@ -419,6 +442,11 @@ class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
     note: str | None = None
     command_id: str | None = None
     cause: str | None = None
+    at: NoteTime = msgspec.UNSET
+
+
+Answer = Action | BookAction | DeskAction
+"""What records an order, and names it by `command_id`."""
 
 
 def key_of(event: Event) -> str | None:
@@ -438,6 +466,7 @@ Output = (
     | BookViolation
     | BookCheck
     | BookAction
+    | DeskAction
 )
 
 encode = msgspec.json.Encoder().encode

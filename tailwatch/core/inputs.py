@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import accumulate
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
 from msgspec.structs import astuple
@@ -27,12 +27,13 @@ SMALLEST_SPLIT, LARGEST_SPLIT = 1e-9, 1e9
 LARGEST_MOVE = 30.0
 """A larger log return, over ten trillion times, counts as this, so that no figure overflows."""
 FIRST_DATE, LAST_DATE = dt.date(1600, 1, 1), dt.date(2499, 12, 31)
-MAX_CAUSE_LENGTH, MAX_COMMENT_LENGTH = 100, 2_000
+MAX_CAUSE_LENGTH, MAX_KEY_LENGTH, MAX_COMMENT_LENGTH = 100, 500, 2_000
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
 ABSOLUTE_ADVICE = "If the series can be zero or negative, name it with --absolute."
 NO_SPLITS = "A series that is modelled in differences, with --absolute, has no splits."
 
 ShortText = Annotated[str, msgspec.Meta(max_length=500)]
+Moment = Annotated[dt.datetime, msgspec.Meta(tz=True)]
 
 
 class Price(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -85,15 +86,11 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True):
     note: ShortText | None = None
 
 
-class Annotate(
-    msgspec.Struct,
-    tag_field="command",
-    tag="annotate",
-    frozen=True,
-    omit_defaults=True,
-    kw_only=True,
-    forbid_unknown_fields=True,
-):
+class _Note(msgspec.Struct, tag_field="command", frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """Something that a person puts on record. It changes no figure."""
+
+
+class Annotate(_Note, tag="annotate", frozen=True, kw_only=True):
     """A cause or a comment for the violations that a ticker, or a book, had on `date`.
 
     One sent twice is recorded once. To say the same thing again, give it a new `id`.
@@ -106,10 +103,44 @@ class Annotate(
     comment: str | None = None
     by: str = "operator"
     id: ShortText | None = None
+    at: Moment | None = None
 
     @property
     def name(self) -> str:
         return self.ticker or self.book
+
+
+class _DeskNote(_Note, frozen=True, kw_only=True):
+    ticker: ClassVar[str] = ""  # so all go to one partition, and keep their order
+
+    comment: str | None = None
+    by: str = "operator"
+    id: ShortText | None = None
+    at: Moment | None = None
+
+
+class Acknowledge(_DeskNote, tag="acknowledge", frozen=True, kw_only=True):
+    """Someone has seen the alert that is firing under this `key`. On the topic, it needs `at`."""
+
+    key: str
+
+
+class SignOff(_DeskNote, tag="sign_off", frozen=True, kw_only=True):
+    """Someone approves the figures of `date` as they now stand. On the topic, it needs `at`.
+
+    `without` names the books and tickers whose figures of that date are still to come.
+    """
+
+    date: dt.date
+    without: ShortText | None = None
+
+
+Note = Annotate | Acknowledge | SignOff
+_NOTE_COMMANDS = ("annotate", "acknowledge", "sign_off")
+
+
+def dated_now(note: Note) -> Note:
+    return msgspec.structs.replace(note, at=dt.datetime.now(dt.UTC).replace(microsecond=0))
 
 
 InstrumentType = Literal["equity", "cash", "future", "fx_forward", "bond", "option"]
@@ -230,7 +261,7 @@ class Boundary(msgspec.Struct, tag_field="kind", tag="boundary", frozen=True):
     is_start: bool
 
 
-Message = Price | Command | Annotate | Position | ActualPnl | Handover | Follow | Reject
+Message = Price | Command | Note | Position | ActualPnl | Handover | Follow | Reject
 Input = Message | Tick | Boundary | Deadline
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -294,8 +325,9 @@ def _decode_other(raw: bytes) -> Message:
     fields: dict[str, Any] = {}
     try:
         fields = msgspec.json.decode(raw, type=dict[str, Any])
-        if fields.get("command") == "annotate":
-            return msgspec.convert(fields, Annotate)
+        if fields.get("command") in _NOTE_COMMANDS:
+            note: Note = msgspec.convert(fields, Note)
+            return note
         if "command" in fields:
             return msgspec.convert(fields, Command, strict=False)
         if fields.keys() >= {"book", "pnl"} and fields.keys().isdisjoint(("ticker", "quantity")):
@@ -380,16 +412,18 @@ def price_flaw(price: Price, absolute: bool = False) -> tuple[str, str] | None:
     return None
 
 
-def annotation_flaw(order: Annotate) -> str | None:
+def note_flaw(order: Note) -> str | None:
     """Why a note cannot be taken, if it cannot."""
-    if (order.ticker and order.book) or not is_ticker(order.name):
-        return f'A note names a "ticker" or a "book", in {TICKER_RULE}.'
-    if not FIRST_DATE <= order.date <= LAST_DATE:
-        return f"No violation can be dated {order.date}. Check the date."
-    if not any(text.strip() for text in (order.cause, order.comment) if text):
-        return "A note needs a cause or a comment."
+    if isinstance(order, Annotate):
+        if (order.ticker and order.book) or not is_ticker(order.name):
+            return f'A note names a "ticker" or a "book", in {TICKER_RULE}.'
+        if not any(text.strip() for text in (order.cause, order.comment) if text):
+            return "A note needs a cause or a comment."
+    if not isinstance(order, Acknowledge) and not FIRST_DATE <= order.date <= LAST_DATE:
+        return f"No violation or figure can be dated {order.date}. Check the date."
     for what, text, longest in (
-        ("cause", order.cause, MAX_CAUSE_LENGTH),
+        ("key", getattr(order, "key", None), MAX_KEY_LENGTH),
+        ("cause", getattr(order, "cause", None), MAX_CAUSE_LENGTH),
         ("comment", order.comment, MAX_COMMENT_LENGTH),
         ("author", order.by, MAX_CAUSE_LENGTH),
     ):

@@ -1,5 +1,6 @@
 """How figures and names are written. A missing figure is a dash, never a zero."""
 
+import datetime as dt
 import math
 from collections.abc import Callable
 from typing import Any
@@ -84,6 +85,10 @@ def level(slot: Slot) -> str:
     return f"{slot[0] * 100:g}%" + " short" * (slot[1] == "short")
 
 
+def moment(when: dt.datetime | None) -> str:
+    return f"{when.astimezone(dt.UTC):%Y-%m-%d %H:%M} UTC" if when else MISSING
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -138,6 +143,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
         price,
         p_value,
         level,
+        moment,
         counted,
         backtest_title,
         times,

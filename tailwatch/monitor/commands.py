@@ -1,23 +1,18 @@
-"""Operators' commands and notes. Each is checked, carried out once, and recorded."""
+"""Operators' commands. Each is checked, carried out once, and recorded."""
 
-import hashlib
 import math
 from functools import partial
 from typing import Any
 
-from tailwatch.core.events import ANNOTATE, Action, BookAction, Event
+from tailwatch.core.events import Event
 from tailwatch.core.inputs import (
     LARGEST_SPLIT,
     NO_SPLITS,
     SMALLEST_SPLIT,
-    Annotate,
     Command,
     RejectedError,
-    annotation_flaw,
-    encode_input,
-    reject,
 )
-from tailwatch.core.outbox import Outbox, event_id
+from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import PastCommand, Rescale, SuspectClose, Trigger
 from tailwatch.core.scorecard import run_backtests
 from tailwatch.errors import InputError
@@ -77,26 +72,6 @@ def change_model_or_returns(ticker: Ticker, command: Command, outbox: Outbox) ->
         run_backtests(card, card.slots, outbox, partial(challengers.compare, ticker))
     forecasting.refit_and_forecast(ticker, trigger, outbox)
     updates.send_updates(ticker, outbox.events)
-
-
-def record_note(note: Annotate) -> Event:
-    """A note changes no state. Its id is a digest of it, so one that is sent twice is one event."""
-    raw = encode_input(note)
-    if flaw := annotation_flaw(note):
-        return reject(raw, note.ticker, "bad_command", flaw)
-    digest = hashlib.blake2b(raw, digest_size=12).hexdigest()
-    said = f"put down to {note.cause}" if note.cause else "commented on"
-    fields: dict[str, Any] = {
-        "id": event_id("book_action" if note.book else "action", note.name, note.date, 0, ANNOTATE, digest),
-        "date": note.date,
-        "action": ANNOTATE,
-        "message": f"The violation of {note.date} was {said}.",
-        "by": note.by,
-        "note": note.comment,
-        "cause": note.cause,
-        "command_id": note.id,
-    }
-    return BookAction(book=note.book, **fields) if note.book else Action(ticker=note.ticker, **fields)
 
 
 def _refused(message: str) -> RejectedError:

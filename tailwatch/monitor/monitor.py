@@ -13,10 +13,10 @@ from tailwatch.core.inputs import (
     LAST_DATE,
     TICKER_RULE,
     ActualPnl,
-    Annotate,
     Boundary,
     Command,
     Input,
+    Note,
     Position,
     Price,
     RejectedError,
@@ -36,6 +36,7 @@ from tailwatch.core.table import write_rows
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor import clock_alerts, commands, corrections, late_positions, renames, splits, updates
 from tailwatch.monitor.batch import DayBatch
+from tailwatch.monitor.notes import record_note
 from tailwatch.monitor.overview import TickerGroup, groups_in
 from tailwatch.monitor.price_history import Close
 from tailwatch.monitor.table import TickerTable
@@ -169,8 +170,8 @@ class Monitor:
             self._take(item, events)
         elif isinstance(item, Reject):
             events.append(item)
-        elif isinstance(item, Annotate):
-            events.append(commands.record_note(item))
+        elif isinstance(item, Note):
+            events.append(record_note(item))
         elif isinstance(item, ActualPnl):
             events.append(updates.pass_on_actual_pnl(item, self._latest_date))
         elif isinstance(item, Tick):
@@ -181,7 +182,7 @@ class Monitor:
     def _needs_batch_run(self, item: Input) -> bool:
         """Whether the input would read or change a ticker that has closes waiting."""
         if not isinstance(item, Price | Position | Follow):
-            return not isinstance(item, Reject | Annotate | ActualPnl)
+            return not isinstance(item, Reject | Note | ActualPnl)
         ticker = self._tickers.get(item.ticker)
         if ticker is None or ticker.latest_date == ticker.scorecard.date:
             return False

@@ -8,17 +8,22 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from tailwatch.core.events import Action, BookAction, Reject
-from tailwatch.core.inputs import Annotate, Command, encode_input
+from tailwatch.core.events import Answer, Reject
+from tailwatch.core.inputs import Acknowledge, Annotate, Command, Note, SignOff, encode_input
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka import Receipt
 from tailwatch.web.access import is_loopback
 
 T = TypeVar("T")
+NOTE_PATHS: dict[type, str] = {
+    Annotate: "/api/exceptions",
+    Acknowledge: "/api/acknowledgements",
+    SignOff: "/api/sign-offs",
+}
 
 
 class _CommandReply(msgspec.Struct):
-    actions: list[Action | BookAction]
+    actions: list[Answer]
     rejects: list[Reject] = []
 
 
@@ -26,10 +31,8 @@ class _ErrorReply(msgspec.Struct):
     error: str
 
 
-def send_to_desk(
-    command: Command | Annotate, url: str, token: str | None, wait_seconds: float
-) -> Action | BookAction:
-    path = "/api/exceptions" if isinstance(command, Annotate) else "/api/prices"
+def send_to_desk(command: Command | Note, url: str, token: str | None, wait_seconds: float) -> Answer:
+    path = NOTE_PATHS.get(type(command), "/api/prices")
     status, text = request_to(url, path, encode_input(command), token, wait_seconds, ", or pass --broker")
     reply = decode_reply(url, status, text, _CommandReply, "Check that --url is `serve` or a worker.")
     return Receipt(reply.rejects, reply.actions, is_processed=status != 202).outcome(command)

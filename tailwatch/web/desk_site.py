@@ -18,8 +18,9 @@ from tailwatch.streams.stores import SqliteShard
 from tailwatch.web import serving
 from tailwatch.web.access import Access
 from tailwatch.web.desk_api import desk_routes, input_routes
-from tailwatch.web.exceptions_api import exception_routes
 from tailwatch.web.inbox import DeskInbox
+from tailwatch.web.notes_api import note_routes
+from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.page import page_routes
 
 _TICK_CHECK_SECONDS = 0.5
@@ -46,11 +47,12 @@ def routes_of(
     desk: Desk, view: DeskView, not_ready: Callable[[], str | None], reading: ReadOptions = DEFAULTS
 ) -> list[web.RouteDef]:
     inbox = DeskInbox(desk)
+    notes = NotesDesk(DeskSource(desk.store.path), view, inbox)
     return [
         *desk_routes(desk),
         *input_routes(inbox, reading),
         *page_routes(view, not_ready),
-        *exception_routes(DeskSource(desk.store.path), inbox),
+        *note_routes(notes),
     ]
 
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol
 
-from tailwatch.core.events import Action, BookAction, Reject
+from tailwatch.core.events import Answer, Reject
 from tailwatch.core.inputs import Message
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.errors import TailwatchError
@@ -35,7 +35,7 @@ class Inbox(Protocol):
     async def books(self, names: Collection[str]) -> list[BookSummary]: ...
 
 
-async def carry_out(inbox: Inbox, order: Message) -> Action | BookAction:
+async def carry_out(inbox: Inbox, order: Message) -> Answer:
     """The action that records the order. Raises InputError if the monitor rejects it."""
     return (await inbox.submit([order])).outcome(order)
 

@@ -13,8 +13,9 @@ from tailwatch.streams.stores import RedisShard, RedisStore
 from tailwatch.web import serving
 from tailwatch.web.access import Access
 from tailwatch.web.desk_api import input_routes
-from tailwatch.web.exceptions_api import exception_routes
 from tailwatch.web.inbox import KafkaInbox
+from tailwatch.web.notes_api import note_routes
+from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.page import page_routes
 
 
@@ -37,10 +38,12 @@ async def run_worker(
         publisher = KafkaPublisher(kafka, worker.topics)  # its own, so that a post cannot hold up events
         stack.push_async_callback(publisher.close)
         inbox = KafkaInbox(kafka, publisher, view)
+        notes = NotesDesk(KafkaSource(kafka), view, inbox)
+        stack.push_async_callback(notes.close)
         routes = [
             *input_routes(inbox),
             *page_routes(view, worker.not_ready),
-            *exception_routes(KafkaSource(kafka), inbox),
+            *note_routes(notes),
         ]
         async with serving(
             host,

@@ -1,4 +1,5 @@
 import csv
+import datetime as dt
 import io
 import json
 
@@ -96,3 +97,63 @@ def test_a_running_desk_is_explained_and_annotated_and_the_notes_outlast_it(cli,
     said = [(row["name"], row["cause"], row["comment"], row["by"]) for row in rows]
     assert said == [("AAA", "", note["comment"], "operator"), ("desk", "'=market move", "", "risk")]
     assert len(cli(*listing).out.splitlines()) == 3
+
+
+@pytest.mark.slow
+def test_alerts_are_acknowledged_and_days_signed_and_both_outlast_a_backup(cli, tmp_path):
+    data, day = ("--data", tmp_path / "data"), PRICES[301].date
+    (tmp_path / "token").write_text("a-long-enough-secret")
+    bearer = {"Authorization": "Bearer a-long-enough-secret"}
+    with LocalDesk(tmp_path, "--token-file", str(tmp_path / "token")) as desk:
+
+        def post(path, fields, **headers):
+            return desk.request(path, json.dumps(fields).encode(), **bearer | headers)
+
+        def admin(*words):
+            return cli("admin", *words, "--url", desk.address, "--token-file", tmp_path / "token")
+
+        assert "has published none yet" in admin("sign-off", day).err
+        inputs = [Position("desk", "AAA", 100), *PRICES[:303]]
+        desk.request("/api/prices", b"\n".join(map(encode_input, inputs)), **bearer)
+        key = json.loads(cli("alerts", "AAA", *data, "--json").out)[0]["key"]
+        for path, fields in (("/api/sign-offs", {"date": str(day)}), ("/api/acknowledgements", {"key": key})):
+            assert post(path, fields, Authorization="")[0] == desk.request(path)[0] == 401
+            assert post(path, fields, Origin="http://elsewhere.example")[0] == 403
+            assert post(path, {"nothing": 1})[0] == 400
+        for words, said in {
+            ("acknowledge", "mistyped"): "No firing alert has the key mistyped",
+            ("sign-off", "2030-01-01"): f"The latest are of {PRICES[302].date}",
+            ("sign-off", "2016-01-09"): "nearest are of 2016-01-08 and 2016-01-11",
+            ("sign-off", "yesterday"): "not a date",
+        }.items():
+            assert (outcome := admin(*words)).status == 2 and said in outcome.err
+
+        started = dt.datetime.now(dt.UTC).replace(microsecond=0)
+        assert admin("acknowledge", key, "--by", "ann", "--note", "seen").status == 0
+        assert admin("sign-off", day, "--by", "ann").out == f"The figures of {day} were signed off.\n"
+        twice = {"date": str(PRICES[250].date), "id": "form 1", "at": "2001-01-01T00:00:00Z"}
+        assert post("/api/sign-offs", twice) == post("/api/sign-offs", twice)
+        assert post("/api/sign-offs", twice | {"date": str(day)})[0] == 400
+        days = desk.request("/api/sign-offs", **bearer)[1]["sign_offs"]
+        assert [(each["state"], each["earlier"]) for each in days] == [("signed", [])] * 2
+        assert all(dt.datetime.fromisoformat(each["at"]) >= started for each in days)
+
+        post("/api/prices", {"ticker": "AAA", "date": str(day), "close": 90.5, "correction": True})
+        [restated] = desk.request("/api/sign-offs?restated=true", **bearer)[1]["sign_offs"]
+        assert "to 90.5" in restated["changes"][0]["message"]
+        figures = desk.request(f"/api/sign-offs?date={day}", **bearer)[1]["figures"]
+        assert desk.request("/api/sign-offs?date=2030-01-01", **bearer)[0] == 404
+        assert desk.request("/api/acknowledgements", **bearer)[1]["acknowledgements"][0]["key"] == key
+        assert cli("backup", tmp_path / "file", *data).status == 0
+
+    data = ("--data", tmp_path / "restored")
+    assert cli("restore", tmp_path / "file", *data).status == 0
+    shown = cli("sign-offs", day, *data).out
+    assert "by ann" in shown and "RESTATED" in shown and f"{figures[0]['signed_var']:,.0f}" in shown
+    assert [line.split()[1] for line in cli("sign-offs", *data).out.splitlines()[1:]] == [
+        "restated",
+        "signed",
+    ]
+    [seen] = [a["acknowledgement"] for a in json.loads(cli("alerts", *data, "--json").out) if a["key"] == key]
+    assert (seen["by"], seen["note"]) == ("ann", "seen")
+    assert key in cli("alerts", *data).out and key not in cli("alerts", *data, "--unacknowledged").out

@@ -4,12 +4,14 @@ import urllib.request
 from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
+from redis import Redis
 
 from tailwatch.core.inputs import Position, Price, encode_input
 from tailwatch.core.settings.config import MonitorConfig
+from tailwatch.portfolio import partition_of
 from tailwatch.streams.kafka.topics import ensure_topics, home_partition
-from tests.audit.desks import with_falls
-from tests.monitor.markets import simulated
+from tests.audit.desks import by_date, with_falls
+from tests.monitor.markets import changed, simulated
 from tests.services.waiting import eventually
 from tests.services.workers import Group, get
 
@@ -66,3 +68,57 @@ def test_workers_figures_are_explained_annotated_and_reported(
     with closing(kafka.open(KafkaAdminClient)) as admin:
         admin.delete_records({TopicPartition(topics["forecasts"].name, home): 10})
     eventually(lambda: "Kafka has deleted" in cli("explain", "AAA", PRICES[252].date, *flags).err)
+
+
+def test_sign_offs_and_acknowledgements_span_partitions_and_outlast_the_loss_of_redis(
+    cli, start, kafka, kafka_flags, redis_server, tmp_path
+):
+    group = Group(start, kafka, redis_server.url, MonitorConfig(model="gjr-t"))
+    worker = group.add_worker("--partitions=4", "--book-partitions=2")
+    closes = {"AAA": PRICES[:293], **{name: simulated(293, n, name) for n, name in enumerate("BCDE", 2)}}
+    assert len({home_partition(name.encode(), 4) for name in closes}) > 2
+    assert partition_of("desk", 2) != partition_of("firm", 2)
+    group.feed([Position("desk", "B", 100), Position("firm", "C", 100)])
+    group.feed(by_date(*closes.values()))
+    group.wait_until_processed()
+    day, servers = PRICES[291].date, (*kafka_flags, "--redis", redis_server.url)
+
+    def over_http(path):
+        status, text = get(f"{worker.url}/api/{path}")
+        assert status == 200, text
+        return json.loads(text)
+
+    def correct(name):
+        group.feed([changed(closes[name][285], close=closes[name][285].close * 1.01, correction=True)])
+        group.settled_joins()
+
+    correct("D")  # before the sign-off, so it is no change
+    key = next(a["key"] for a in over_http("alerts")["alerts"] if a["name"] == "severe_violation")
+    assert "No firing alert" in cli("admin", "acknowledge", "none", *kafka_flags).err
+    assert "The latest are of" in cli("admin", "sign-off", "2030-01-01", *kafka_flags).err
+    assert cli("admin", "acknowledge", key, "--by", "ann", *kafka_flags).status == 0
+    assert cli("admin", "sign-off", day, "--by", "ann", "--url", worker.url).status == 0
+    assert over_http(f"sign-offs?date={day}")["state"] == "signed"
+    assert cli("backup", tmp_path / "file", *servers).status == 0
+    for name in "BCE":
+        correct(name)
+    flagged = over_http(f"sign-offs?date={day}")
+    assert sorted(change["name"] for change in flagged["changes"]) == ["B", "C", "E", "desk", "firm"]
+    assert all(each["signed_var"] != each["var"] for each in flagged["figures"])
+
+    for mend in (lambda: None, lambda: cli("restore", tmp_path / "file", *servers)):
+        worker.stop()
+        with Redis.from_url(redis_server.url) as client:
+            client.delete(*client.keys(kafka.prefix + "*"))
+        assert getattr(mend(), "status", 0) == 0
+        worker = group.add_worker("--partitions=4", "--book-partitions=2")
+        eventually(lambda: over_http("desk")["latest_date"] == str(PRICES[292].date))
+        group.wait_until_processed()
+        assert over_http(f"sign-offs?date={day}") == flagged
+        assert [(a["key"], a["by"]) for a in over_http("acknowledgements")["acknowledgements"]] == [
+            (key, "ann")
+        ]
+
+    assert cli("admin", "sign-off", day, "--by", "bob", *kafka_flags).status == 0
+    assert [(d["state"], d["by"]) for d in over_http("sign-offs")["sign_offs"]] == [("signed", "bob")]
+    assert "Nothing has been restated" in cli("sign-offs", day, *kafka_flags).out

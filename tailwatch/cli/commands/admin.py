@@ -7,11 +7,11 @@ import msgspec
 import typer
 
 from tailwatch.cli.console import printable
-from tailwatch.cli.flags.common import flag_group
+from tailwatch.cli.flags.common import flag_group, parse_date
 from tailwatch.cli.flags.connections import with_optional_kafka_options
 from tailwatch.cli.flags.operator import By, Url, Wait, login, send_command
 from tailwatch.cli.flags.serving import TokenFile
-from tailwatch.core.inputs import Command
+from tailwatch.core.inputs import Acknowledge, Command, Note, SignOff
 from tailwatch.errors import InputError
 from tailwatch.streams.kafka import KafkaConnection
 
@@ -20,6 +20,7 @@ command = typer.Typer(
 )
 
 Send = Callable[..., None]
+Why = Annotated[str | None, typer.Option(help="Why, for the record.")]
 Day = Annotated[dt.datetime, typer.Argument(formats=["%Y-%m-%d"], help="The suspect close's date.")]
 
 
@@ -29,7 +30,7 @@ def _sender(
     url: Url = None,
     token_file: TokenFile = None,
     by: By = None,
-    note: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
+    note: Why = None,
     wait: Wait = 60,
 ) -> Send:
     def send(ticker: str, name: str, **fields: Any) -> None:
@@ -42,6 +43,38 @@ def _sender(
         print(printable(f"{action.ticker}: {action.message}"))
 
     return send
+
+
+@with_optional_kafka_options
+def _note_sender(
+    kafka: KafkaConnection | None,
+    url: Url = None,
+    token_file: TokenFile = None,
+    by: By = None,
+    note: Why = None,
+    wait: Wait = 60,
+) -> Send:
+    def send(kind: Callable[..., Note], **fields: Any) -> None:
+        order = kind(id=uuid.uuid4().hex, by=by or login(), comment=note, **fields)
+        print(printable(send_command(order, kafka, url, token_file, wait).message))
+
+    return send
+
+
+@command.command()
+@flag_group("send", _note_sender)
+def acknowledge(
+    key: Annotated[str, typer.Argument(help="As `tailwatch alerts` lists it.")], send: Send
+) -> None:
+    """Record that you have seen an alert. It goes on firing until its cause ends."""
+    send(Acknowledge, key=key)
+
+
+@command.command("sign-off")
+@flag_group("send", _note_sender)
+def sign_off(date: Annotated[str, typer.Argument(help="The date of the closes.")], send: Send) -> None:
+    """Approve a day's figures as they stand. `tailwatch sign-offs` flags a later restatement."""
+    send(SignOff, date=parse_date(date))
 
 
 def _subcommand(function: Callable[..., None]) -> None:

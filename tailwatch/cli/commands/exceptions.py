@@ -1,3 +1,4 @@
+import datetime as dt
 import uuid
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ from tailwatch.cli.flags.connections import with_optional_kafka_options
 from tailwatch.cli.flags.operator import By, Url, Wait, login, send_command
 from tailwatch.cli.flags.records import with_source
 from tailwatch.cli.flags.serving import TokenFile
-from tailwatch.core.inputs import Annotate, annotation_flaw
+from tailwatch.core.inputs import Annotate
 from tailwatch.errors import InputError
 from tailwatch.files import csv_table
 from tailwatch.streams.kafka import KafkaConnection
@@ -54,11 +55,12 @@ def _print_csv(entries: "list[RegisterEntry]") -> None:
     from tailwatch.audit import RegisterEntry
 
     fields = [field for field in RegisterEntry.__struct_fields__ if field not in ("notes", "absolute")]
-    rows = (
-        [*(getattr(e, field) for field in fields), e.notes[-1].by if e.notes else None, e.absolute]
-        for e in entries
-    )
-    print(*csv_table([*fields, "by", "absolute"], rows), sep="", end="")
+    rows = ([*(getattr(e, field) for field in (*fields, "by", "absolute")), _iso(e.at)] for e in entries)
+    print(*csv_table([*fields, "by", "absolute", "at"], rows), sep="", end="")
+
+
+def _iso(moment: dt.datetime | None) -> str | None:
+    return moment.isoformat() if moment else None
 
 
 def _print_table(entries: "list[RegisterEntry]") -> None:
@@ -71,8 +73,9 @@ def _print_table(entries: "list[RegisterEntry]") -> None:
         )
         status = e.status + ", suspect" * e.suspect
         level = words.level((e.level, e.side))
-        rows.append((str(e.date), e.name, level, *figures, status, e.cause or "", e.comment or ""))
-    headings = ("date", "name", "level", "loss", "VaR", "status", "cause", "comment")
+        noted = f"{e.by}, {words.moment(e.at)}" if e.at else e.by or ""
+        rows.append((str(e.date), e.name, level, *figures, status, e.cause or "", noted, e.comment or ""))
+    headings = ("date", "name", "level", "loss", "VaR", "status", "cause", "noted by", "comment")
     print_table(headings, rows, text_columns=len(headings))
 
 
@@ -100,7 +103,5 @@ def annotate(
         by=by or login(),
         id=uuid.uuid4().hex,
     )
-    if flaw := annotation_flaw(order):
-        raise InputError(flaw)
     action = send_command(order, kafka, url, token_file, wait)
     print(printable(f"{name}: {action.message}"))

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from tailwatch.cli.flags.common import DEFAULT_URL, flag, setting
 from tailwatch.cli.flags.serving import read_token
-from tailwatch.core.events import Action, BookAction
-from tailwatch.core.inputs import Annotate, Command
+from tailwatch.core.events import Answer
+from tailwatch.core.inputs import Command, Note, dated_now, note_flaw
 from tailwatch.errors import InputError
 from tailwatch.streams.kafka import KafkaConnection
 
@@ -27,23 +27,24 @@ def login() -> str:
 
 
 def send_command(
-    command: Command | Annotate,
+    command: Command | Note,
     kafka: KafkaConnection | None,
     url: str | None,
     token: Path | None,
     wait: float,
-) -> Action | BookAction:
+) -> Answer:
     """Sends to the workers or to `serve`, and returns the monitor's answer."""
     from tailwatch.streams.kafka import send_through_kafka
     from tailwatch.web import send_to_desk
 
+    if isinstance(command, Note) and (flaw := note_flaw(command)):
+        raise InputError(flaw)
     if kafka is None:
         return send_to_desk(command, url or DEFAULT_URL, read_token(token), wait)
     if url:
-        subject = "violation" if isinstance(command, Annotate) else "ticker"
-        raise InputError(f"Both --broker and --url are set. Pass the one that holds the {subject}.")
-    if isinstance(command, Annotate):
-        from tailwatch.audit import KafkaSource, resolve_annotation
+        raise InputError("Both --broker and --url are set. Pass only one.")
+    if isinstance(command, Note):
+        from tailwatch.audit import KafkaSource, resolve_note
 
-        command = resolve_annotation(KafkaSource(kafka), command)
+        command = dated_now(resolve_note(KafkaSource(kafka), command))
     return send_through_kafka(command, kafka, wait)
