@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from tailwatch.core.events import Event, Reject
+from tailwatch.core.events import Event, Reject, SettingsAction, encode
 from tailwatch.core.inputs import (
     ActualPnl,
     Boundary,
@@ -18,7 +18,13 @@ from tailwatch.core.inputs import (
     encode_input,
     reject,
 )
-from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.settings import (
+    BOOK_SETTINGS_KEY,
+    SETTINGS_KEY,
+    MonitorConfig,
+    SettingsChange,
+    StoredSettings,
+)
 from tailwatch.engine import Engine
 from tailwatch.errors import TailwatchError, describe_crash
 from tailwatch.portfolio import BookSummary
@@ -38,18 +44,20 @@ class Desk:
         self, folder: Path, config: MonitorConfig, metrics: Metrics, with_scores: bool = False
     ) -> None:
         self._with_scores = with_scores
-        self.config = config
+        self.flags = self.config = config
+        """`config` is `flags` with the stored changes."""
         self.metrics = metrics
         self.store = SqliteStore(folder)
         self.trouble: str | None = None
         self._lock = threading.Lock()
+        self._door = threading.Lock()  # a change of settings holds it, to fall between two requests
         self._waiting_since: dict[object, float] = {}
         self._engine: Engine | None = None
-        self._unjournalled = [SettingsInForce.of(config)]
         self._last_tick = self._last_input = time.monotonic()
         self._is_backfilling = False
         try:
             self._load()
+            self._unjournalled = [SettingsInForce.of(self.config)]
             self.store.begin_journal()
             self._commit([], 0)  # the limits may have changed
         except BaseException:
@@ -72,7 +80,8 @@ class Desk:
         """Returns once every message and its events are on disk. After an error, send them all again."""
         events: list[Event] = []
         call = object()
-        self._waiting_since[call] = arrived = time.monotonic()
+        with self._door:
+            self._waiting_since[call] = arrived = time.monotonic()
         try:
             for start in range(0, len(messages), BATCH):
                 starts = [Boundary(is_start=True)] * (len(messages) > 1)
@@ -103,6 +112,27 @@ class Desk:
         ticker = None if isinstance(culprit, ActualPnl) else culprit.ticker
         return self._commit_batch([reject(encode_input(culprit), ticker, "crashed", message)], [], ends)
 
+    def change_settings(self, change: SettingsChange) -> SettingsAction:
+        """Returns once the change is on disk and in force. Raises InputError if it is refused."""
+        with self._door:
+            while self._waiting_since:
+                time.sleep(0.01)
+            stored, action = self.stored_settings.after(change, self.flags, dt.datetime.now(dt.UTC))
+            if stored is not self.stored_settings:
+                self._commit_settings(stored, action)
+        return action
+
+    def _commit_settings(self, stored: StoredSettings, action: SettingsAction) -> None:
+        config = stored.applied_to(self.flags)
+        with self._lock:
+            engine = Engine(config, self.store.load(), with_scores=self._with_scores)
+            events = [action, *engine.step([])]
+            writes = engine.take_writes() | dict.fromkeys((SETTINGS_KEY, BOOK_SETTINGS_KEY), encode(stored))
+            self.store.commit(writes, events, encode_journal([SettingsInForce.of(config)]))
+            self.stored_settings, self.config, self._unjournalled = stored, config, []
+            self._run_on(engine)
+        self.metrics.record(0, events)
+
     def tick_is_due(self) -> bool:
         """A tick is due soon after inputs pause, and otherwise once a minute."""
         now = time.monotonic()
@@ -118,10 +148,16 @@ class Desk:
         return self._commit([Tick(dt.datetime.now(dt.UTC), behind, "the desk")], 0)
 
     def _load(self) -> Engine:
-        self._engine = Engine(self.config, self.store.load(), with_scores=self._with_scores)
-        self.metrics.watch("desk", self._engine.monitor)
-        self.metrics.watch_joins(self._engine.portfolio)
-        return self._engine
+        records = self.store.load()
+        self.stored_settings = StoredSettings.among(records)
+        self.config = self.stored_settings.applied_to(self.flags)
+        return self._run_on(Engine(self.config, records, with_scores=self._with_scores))
+
+    def _run_on(self, engine: Engine) -> Engine:
+        self._engine = engine
+        self.metrics.watch("desk", engine.monitor)
+        self.metrics.watch_joins(engine.portfolio)
+        return engine
 
     def _commit(self, inputs: list[Input], prices: int) -> list[Event]:
         with self._lock:

@@ -13,7 +13,7 @@ from tailwatch.errors import TailwatchError, describe_crash
 from tailwatch.streams.agents.clock_alerts import FiringClockAlerts
 from tailwatch.streams.agents.kafka_log import KafkaLog
 from tailwatch.streams.agents.offsets import Resumer, Upstream
-from tailwatch.streams.agents.partition import Batch, Partition, StepCrashError, StepT
+from tailwatch.streams.agents.partition import Batch, OutdatedStepError, Partition, StepCrashError, StepT
 from tailwatch.streams.agents.retry import Retrier
 from tailwatch.streams.kafka import Chunk
 from tailwatch.streams.stores import MOVE_STATE_ADVICE, FencedError
@@ -299,11 +299,14 @@ class StageConsumer(Generic[StepT]):
 
     @contextmanager
     def _reloading_on_failure(self, number: int) -> Iterator[None]:
-        """Once fenced out or crashed, a partition is ahead of the store, so drop it to be loaded again."""
+        """Drops a partition, to be loaded again, once it is fenced out, crashed or under old settings."""
         try:
             yield
         except FencedError:
             self._drop(number)
+        except OutdatedStepError:
+            self._drop(number)
+            self.needs_reconciling.set()
         except StepCrashError as crash:
             if len(crash.offsets) < 2:
                 raise TailwatchError(self._fatal_line(number, crash)) from crash.__cause__

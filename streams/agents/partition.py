@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from tailwatch.core.events import Alert, Event, encode, key_of
 from tailwatch.core.inputs import reject
+from tailwatch.core.settings import is_about_settings
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.retry import Retrier
 from tailwatch.streams.kafka import BROKER_TIME, Chunk, OutboxMessage, RecordBatch, is_first_arrival
@@ -60,6 +61,13 @@ class Stage(Generic[StepT]):
 
     tick: Callable[[int, float], Any]
     """The input that has a partition act on the time, and on how many seconds it is behind."""
+
+    is_outdated: Callable[[StepT], bool] = lambda _: False
+    """Whether the step has stored new settings. It may do so only at a record that `is_about_settings`."""
+
+
+class OutdatedStepError(Exception):
+    """New settings are committed, and the partition must be loaded again under them."""
 
 
 class StepCrashError(Exception):
@@ -143,6 +151,8 @@ class Partition(Generic[StepT]):
         self._computed = replace(self._stored, next_offset=offset, fingerprint=fingerprint)
         await self._commit(await self._compute(Chunk(offset, offset, ())))  # the settings may have changed
         await self._clear_outbox()
+        if self._stage.is_outdated(self.step):
+            raise OutdatedStepError
 
     async def run(self, source: BatchSource) -> None:
         """Commits batches in order until there is none, and computes each while the last is committed.
@@ -157,6 +167,10 @@ class Partition(Generic[StepT]):
 
         batch = await source.next_batch(is_early=False)
         while batch:
+            if self._stage.is_outdated(self.step):
+                await commit(batch)
+                await self._clear_outbox()
+                raise OutdatedStepError
             failure, following = await asyncio.gather(
                 commit(batch), source.next_batch(is_early=True), return_exceptions=True
             )
@@ -169,11 +183,16 @@ class Partition(Generic[StepT]):
         await self._clear_outbox()
 
     async def process(self, chunk: Chunk) -> Batch:
-        """Computes a batch from the start of `chunk`: what fits in its time, at the last batch's rate."""
+        """Computes a batch from the start of `chunk`: what fits in its time, at the last batch's rate.
+
+        A record about settings ends the batch.
+        """
         if chunk.start != self.next_offset:
             raise ValueError(f"the chunk does not start at offset {self.next_offset}")
         start = time.perf_counter()
-        batch = await self._compute(chunk.first(self._batch_records))
+        chunk = chunk.first(self._batch_records)
+        ends = (end for end, record in enumerate(chunk.records, 1) if is_about_settings(record.value))
+        batch = await self._compute(chunk.first(next(ends, len(chunk.records))))
         if count := len(batch.chunk.records):
             fitting = count * self._batch_seconds / max(time.perf_counter() - start, 1e-6)
             # It grows by steps, since a few cheap records say little about the next thousand.

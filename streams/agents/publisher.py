@@ -7,6 +7,7 @@ from contextlib import suppress
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
+from tailwatch.core.topics import PRICES
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka import (
     KafkaConnection,
@@ -43,7 +44,10 @@ class KafkaPublisher:
         try:
             async with asyncio.timeout(SEND_SECONDS), self._starting:
                 producer = self._producer = self._producer or await self._started_producer()
-            await send_batches(producer, self._topics, outbox, SEND_SECONDS)
+            # Inputs go first, so that a change of settings is on every partition before its answer is out.
+            for is_input in (True, False):
+                batches = (batch for batch in outbox if (batch.topic == PRICES) == is_input)
+                await send_batches(producer, self._topics, batches, SEND_SECONDS)
         except (KafkaError, OSError) as error:
             was_replaced = producer is not None and producer is not self._producer  # by another's failure
             if producer is self._producer:

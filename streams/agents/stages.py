@@ -1,24 +1,32 @@
 """The worker's two stages: the monitor on the prices topic, and the portfolio on the joins topic."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
-from typing import get_args
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, get_args
 
 import msgspec
 
 from tailwatch.core.events import Event, Reject
 from tailwatch.core.inputs import ActualPnl, Deadline, Note, Tick, decode_inputs
-from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.settings import (
+    DECIDER_KEY,
+    MonitorConfig,
+    SettingsChange,
+    SettingsMarker,
+    SettingsOrder,
+    decode_settings_input,
+    is_about_settings,
+)
 from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.core.updates import Pause, Update, decode_update
-from tailwatch.monitor import Monitor
 from tailwatch.portfolio import OWN, Portfolio
+from tailwatch.streams.agents.live_settings import MonitorStep, SettingsBarrier
 from tailwatch.streams.agents.partition import Batch, Stage
 from tailwatch.streams.kafka import TopicLayout, home_partition
 from tailwatch.streams.metrics import Metrics
 
 _TAKEN_KEY = f"{OWN}taken:"
-_KEYLESS = frozenset((Reject, ActualPnl, *get_args(Note)))
+_KEYLESS = frozenset((Reject, ActualPnl, SettingsOrder, *get_args(Note)))
 
 
 class DeadlineDue(Event, tag="deadline", frozen=True, kw_only=True):
@@ -34,6 +42,9 @@ class DeadlineDue(Event, tag="deadline", frozen=True, kw_only=True):
     partition: int = 0
 
 
+JoinsInput = Update | SettingsMarker | DeadlineDue | Pause | Reject
+
+
 class JoinsStep:
     """Runs the portfolio so that its events follow from the joins topic alone, and not from the clock.
 
@@ -43,24 +54,34 @@ class JoinsStep:
     """
 
     def __init__(self, config: MonitorConfig, records: Mapping[str, bytes], number: int, count: int) -> None:
-        self.portfolio, self._number = Portfolio(config, records, number=number, count=count), number
+        self.barrier, self._number = SettingsBarrier(records), number
+        self.portfolio = Portfolio(
+            self.barrier.in_force.applied_to(config), records, number=number, count=count
+        )
         self._taken = self._stored = int(records.get(_TAKEN_KEY, 0))
         self.portfolio.books.holds = "corrections"
         self._paused_at: int | None = None
 
-    def step(self, inputs: Iterable[Update | DeadlineDue | Pause | Reject | Tick]) -> list[Event]:
+    def step(self, inputs: Iterable[JoinsInput | Tick]) -> list[Event]:
         events = self.portfolio.step(())
+        for update in self.barrier.release():
+            events += self.portfolio.step([update])
         for item in inputs:
             if isinstance(item, Tick):
                 events += self._take_tick(item)
-            elif not isinstance(item, DeadlineDue):
-                self._taken += not isinstance(item, Reject | Pause)
+            elif isinstance(item, Reject | Pause):
                 events += self.portfolio.step([item])
+            elif not isinstance(item, DeadlineDue):
+                self._taken += 1
+                events += self.portfolio.step(self.barrier.admit(item))
             elif (item.partition, item.taken) == (self._number, self._taken):
                 events += self.portfolio.step([Deadline(item.through)])
         return events
 
     def _take_tick(self, tick: Tick) -> Iterator[Event]:
+        if self.barrier.is_holding:  # so the books are not caught up, whatever the tick says
+            yield from self.barrier.overdue(tick)
+            tick = Tick(tick.now)
         if tick.has_caught_up and self._paused_at != self._taken:
             books, self._paused_at = self.portfolio.books, self._taken
             books.refresh_waits()
@@ -71,22 +92,26 @@ class JoinsStep:
             yield DeadlineDue(id=name, ticker=None, through=through, taken=taken, partition=self._number)
 
     def take_writes(self) -> dict[str, bytes | None]:
-        writes = self.portfolio.take_writes()
+        writes = self.portfolio.take_writes() | self.barrier.take_writes()
         if self._taken != self._stored:
             writes[_TAKEN_KEY], self._stored = str(self._taken).encode(), self._taken
         return writes
 
 
-def monitor_stage(config: MonitorConfig, prices: TopicLayout) -> Stage[Monitor]:
+def monitor_stage(
+    config: MonitorConfig, prices: TopicLayout, number: int = 0, for_books: int = 1
+) -> Stage[MonitorStep]:
+    """`for_books` is the number of the joins topic's partitions."""
     return Stage(
         topic=PRICES,
         log_id=prices.id,
-        decode=decode_inputs,
-        key_of=lambda item: None if type(item) in _KEYLESS else item.ticker,
+        decode=_decode_prices,
+        key_of=_key_of,
         home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
-        restore=lambda records: Monitor(config, records),
+        restore=lambda records: MonitorStep(config, records, number, prices.partitions, for_books),
         clock=_clock_at,
         tick=lambda number, behind: Tick(dt.datetime.now(dt.UTC), behind, f"partition {number}"),
+        is_outdated=lambda step: step.is_outdated,
     )
 
 
@@ -100,19 +125,32 @@ def joins_stage(config: MonitorConfig, joins: TopicLayout, number: int = 0) -> S
         restore=lambda records: JoinsStep(config, records, number, joins.partitions),
         clock=_clock_at,
         tick=lambda _, behind: Tick(dt.datetime.now(dt.UTC), behind),
+        is_outdated=lambda step: step.barrier.is_passed,
     )
+
+
+def _key_of(item: Any) -> str | None:
+    if type(item) in _KEYLESS:
+        return None
+    return DECIDER_KEY if type(item) is SettingsChange else item.ticker
+
+
+def _decode_prices(values: Sequence[bytes | None]) -> Sequence[object]:
+    if values and (last := values[-1]) and is_about_settings(last):
+        return [*decode_inputs(values[:-1]), decode_settings_input(last)]
+    return decode_inputs(values)
 
 
 def _clock_at(seconds: float) -> Tick:
     return Tick(dt.datetime.fromtimestamp(seconds, dt.UTC))
 
 
-def _decode_joins(raw: bytes | None) -> Update | DeadlineDue | Pause | Reject:
+def _decode_joins(raw: bytes | None) -> JoinsInput:
     message = decode_update(raw)
     if not isinstance(message, Reject):
         return message
     try:
-        own: DeadlineDue | Pause = msgspec.json.decode(raw or b"", type=DeadlineDue | Pause)
+        own: JoinsInput = msgspec.json.decode(raw or b"", type=SettingsMarker | DeadlineDue | Pause)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return message
     return own
@@ -122,8 +160,8 @@ class MonitorObserver:
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
 
-    def loaded(self, number: int, step: Monitor) -> None:
-        self._metrics.watch(number, step)
+    def loaded(self, number: int, step: MonitorStep) -> None:
+        self._metrics.watch(number, step.monitor)
 
     def dropped(self, number: int) -> None:
         self._metrics.forget(number)

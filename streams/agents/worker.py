@@ -40,6 +40,7 @@ from tailwatch.streams.stores import (
     SettingsInForce,
     TopicReader,
     digest,
+    read_stored_settings,
     record_settings,
 )
 
@@ -90,9 +91,9 @@ class Worker:
 
         settings_digest = digest(msgspec.json.encode([settings.release, config.to_stored()]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
-        first = monitor_stage(config, topics[PRICES])
-        monitor = self._consume(PRICES, lambda _: first, MonitorObserver(metrics), resumer)
-        monitor.clock_alerts = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first.home_of, say)
+        first = partial(monitor_stage, config, topics[PRICES], for_books=count)
+        monitor = self._consume(PRICES, first, MonitorObserver(metrics), resumer)
+        monitor.clock_alerts = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first().home_of, say)
         if count > 1:  # with another count, a book would be rebuilt from another partition's order
             settings_digest = digest(f"{settings_digest} {count}".encode())
         resumer = replace(resumer, settings=settings_digest, fed_by_a_stage=True)
@@ -166,9 +167,11 @@ class Worker:
 
     async def _record_settings(self, announce: Iterable[str]) -> None:
         """On a restored state this copies every record, so Faust joins Kafka's group meanwhile."""
-        in_force = SettingsInForce(self._settings.release, self._settings.config).encode()
+        flags, stored = self._settings.config, await read_stored_settings(self._store)
+        stored.applied_to(flags)  # raises before flags that do not fit are recorded
+        in_force = SettingsInForce(self._settings.release, flags).encode()
         await record_settings(self._store, self.topics[PRICES].partitions, in_force)
-        for line in announce:
+        for line in (*stored.overruled(flags), *announce):
             self._say(line)
         self._has_recorded_settings.set()
 

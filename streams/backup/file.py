@@ -13,6 +13,7 @@ from typing import NamedTuple
 import msgspec
 
 from tailwatch.core.records import under_prefix
+from tailwatch.core.settings import BOOK_SETTINGS_KEY, DECIDED_KEY, HELD_PREFIX, StoredSettings
 from tailwatch.errors import InputError, TailwatchError, UnknownFormatError
 from tailwatch.portfolio import by_stage, merged_partitions
 from tailwatch.streams.kafka import OutboxMessage, TopicLayout
@@ -88,6 +89,19 @@ class Backup(NamedTuple):
         )
         first = {key: data for key, data in second.items() if not key.startswith(_LATER_PARTITION)}
         return [first, *(under_prefix(f"{_LATER_PARTITION}{n}/", second) for n in range(1, count))]
+
+    def require_settled_settings(self) -> None:
+        """A change that has reached only some partitions can go on only from those same partitions."""
+        owns, books = [position.own for position in self.origin.positions], self.book_partitions()
+        stored = [StoredSettings.among(own) for own in owns] or [StoredSettings.among(self.records)]
+        stored += [StoredSettings.among(records, BOOK_SETTINGS_KEY) for records in books]
+        decided = max((StoredSettings.among(own, DECIDED_KEY).number for own in owns), default=0)
+        is_holding = any(key.startswith(HELD_PREFIX) for records in books for key in records)
+        if is_holding or {each.number for each in stored} != {max(decided, stored[0].number)}:
+            raise TailwatchError(
+                f"{self.path} was made while a change of settings was on its way to the partitions. Restore "
+                "it to its own workers as it is, let them catch up, and back up again."
+            )
 
     def require_no_backlog(self) -> None:
         if self.origin.backlog:
@@ -179,6 +193,7 @@ def restore_desk(backup: Backup, folder: Path, *, replace: bool, accept_backlog:
             f"{backup.path} was made while closes were on their way to books or to the CAPM, and only "
             "workers can take those. Restore it to workers, let them catch up, and back up again."
         )
+    backup.require_settled_settings()
     if not accept_backlog:
         backup.require_no_backlog()
     merging: dict[str, bytes | None] = {}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from tailwatch.core.events import Alert
 from tailwatch.core.records import FORMAT, FORMAT_KEY, FormatStamp, alert_log
+from tailwatch.core.settings import DECIDED_KEY, SETTINGS_KEY
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka import home_partition
 
@@ -22,12 +23,13 @@ def merge_partitions(partitions: Iterable[Mapping[str, bytes]]) -> Records:
     alerts: list[Alert] = []
     for records in partitions:
         alerts += _alerts_in(records)
+        whole |= _settings_in(records)
         whole.update((key, value) for key, value in records.items() if _ticker_of(key))
     return _with_alert_log(whole, sorted(alerts, key=lambda alert: alert.date))
 
 
 def split_into_partitions(records: Mapping[str, bytes], partitions: int) -> list[Records]:
-    states: list[Records] = [{} for _ in range(partitions)]
+    states: list[Records] = [_settings_in(records) for _ in range(partitions)]
     alerts: list[list[Alert]] = [[] for _ in range(partitions)]
     for alert in _alerts_in(records):
         alerts[home_partition((alert.ticker or "").encode(), partitions)].append(alert)
@@ -35,6 +37,10 @@ def split_into_partitions(records: Mapping[str, bytes], partitions: int) -> list
         if ticker := _ticker_of(key):
             states[home_partition(ticker.encode(), partitions)][key] = value
     return [_with_alert_log(state, its_alerts) for state, its_alerts in zip(states, alerts, strict=True)]
+
+
+def _settings_in(records: Mapping[str, bytes]) -> Records:
+    return {SETTINGS_KEY: records[SETTINGS_KEY]} if SETTINGS_KEY in records else {}
 
 
 def _ticker_of(key: str) -> str:
@@ -46,7 +52,8 @@ def _alerts_in(records: Mapping[str, bytes]) -> list[Alert]:
     own = partition_level_records(records)
     own.pop(_LAG_KEY, None)  # it is about a partition, and ends with it
     FormatStamp(own)  # raises for a newer format
-    own.pop(FORMAT_KEY, None)
+    for key in (FORMAT_KEY, SETTINGS_KEY, DECIDED_KEY):
+        own.pop(key, None)
     if not all(key.startswith(alert_log.PREFIX) for key in own):
         raise TailwatchError("The state has a format that this release cannot move. Upgrade tailwatch.")
     in_order = sorted(own, key=lambda key: int(key[len(alert_log.PREFIX) : -1]))

@@ -93,6 +93,7 @@ async def restore_workers(
             if earlier and len(earlier.positions) == len(books) and not book_partitions:
                 joins_positions = earlier.positions
             else:
+                backup.require_settled_settings()
                 if earlier and not accept_backlog:
                     backlog = _backlog(backup.origin.positions, topic) + _backlog(earlier.positions, joins)
                     _refuse_if_behind(backup, backlog, "the workers' topics")
@@ -147,6 +148,7 @@ def _new_positions(
     backup: Backup, topic: StageTopic, count: int, accept_backlog: bool
 ) -> list[PartitionPosition]:
     """Another topic is read from its start. On the same topic, the old partitions keep their offsets."""
+    backup.require_settled_settings()
     origin = backup.origin
     kept = origin.positions if origin.topic and origin.topic.id == topic.layout.id else []
     if not (kept or accept_backlog):

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         is_first_arrival,
     )
     from tailwatch.streams.kafka.schemas import async_api, json_schema
+    from tailwatch.streams.kafka.settings import ask_for_settings, send_settings
     from tailwatch.streams.kafka.sink import KafkaSink, input_messages
     from tailwatch.streams.kafka.topics import TopicLayout, ensure_topics, home_partition, topic_warnings
 else:

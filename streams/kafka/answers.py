@@ -100,7 +100,7 @@ class Answers:
 
     def _read(self) -> None:
         for records in self._consumer.poll(timeout_ms=100).values():
-            for event in filter(self._take, _events_in(record.value for record in records)):
+            for event in filter(self._take, events_in(record.value for record in records)):
                 self._events[event.id] = event
 
     def _take(self, event: Event) -> bool:
@@ -145,7 +145,7 @@ def send_through_kafka(order: Message, kafka: KafkaConnection, wait_seconds: flo
     return submit_to_kafka([order], kafka, wait_seconds).outcome(order)
 
 
-def _events_in(values: Iterable[bytes | None]) -> Iterable[Event]:
+def events_in(values: Iterable[bytes | None]) -> Iterable[Event]:
     for value in values:
         with suppress(msgspec.DecodeError, UnicodeDecodeError):  # anyone can write to a topic
             yield decode_event(value or b"")

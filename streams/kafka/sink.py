@@ -45,7 +45,10 @@ class KafkaSink:
 
     def deliver(self, prices: Sequence[Message]) -> None:
         """Returns once Kafka has acknowledged every price. If it raises, some may have arrived."""
-        batches = pack_messages(self._topics, input_messages(prices))
+        self.send(input_messages(prices))
+
+    def send(self, messages: Sequence[OutboxMessage]) -> None:
+        batches = pack_messages(self._topics, messages)
         self._run(
             "deliver every price", send_batches(self._producer, self._topics, batches, DELIVERY_SECONDS)
         )

@@ -40,10 +40,11 @@ if TYPE_CHECKING:
     from tailwatch.streams.stores.redis_shard import RedisShard
     from tailwatch.streams.stores.redis_store import RedisStore
     from tailwatch.streams.stores.settings_history import (
-        SettingsPeriod,
+        SettingsHistory,
+        SettingsSpan,
         read_initial_state,
         read_settings_history,
-        read_skipped_offsets,
+        read_stored_settings,
         record_settings,
     )
     from tailwatch.streams.stores.sqlite_shard import SqliteShard

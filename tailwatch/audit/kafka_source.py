@@ -4,10 +4,10 @@ import asyncio
 import datetime as dt
 import heapq
 import time
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import aclosing, closing, contextmanager, suppress
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -17,6 +17,7 @@ from kafka import KafkaAdminClient, TopicPartition
 from tailwatch.audit.source import Feed, Source, decode_with_nulls, subject_of
 from tailwatch.core.events import Output, Reject
 from tailwatch.core.inputs import ActualPnl, Message, Position, Tick, decode_input
+from tailwatch.core.settings import is_about_settings
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka import KafkaConnection, home_partition, is_first_arrival, open_reader
@@ -25,11 +26,10 @@ from tailwatch.streams.stores import (
     JournalEntry,
     RedisConnection,
     RedisStore,
-    SettingsPeriod,
-    decode_settings,
+    SettingsHistory,
+    SettingsSpan,
     read_initial_state,
     read_settings_history,
-    read_skipped_offsets,
 )
 
 SILENT_SECONDS = 60
@@ -71,62 +71,60 @@ class KafkaSource(Source):
                 yield _decoded(heapq.merge(*by_partition.values(), key=itemgetter(0)))
 
     def inputs(self, tickers: Collection[str], with_positions: bool) -> Iterator[JournalEntry]:
-        """Partitions are merged by the broker's clock, within each period of unchanged settings."""
-        periods, initial_state, skipped = asyncio.run(self._from_redis(tickers))
-        count = len(periods[0].offsets)
+        """Partitions are merged by the broker's clock, within each span of unchanged settings."""
+        history, initial_state = asyncio.run(self._from_redis(tickers))
+        count = history.partitions
         homes = None if with_positions else {home_partition(ticker.encode(), count) for ticker in tickers}
         arrived: dict[int, dict[str, int]] = defaultdict(dict)
-        found: dict[int, list[tuple[int, int, Message]]] = defaultdict(list)
+        found: dict[int, list[tuple[SettingsSpan, int, Message | None]]] = defaultdict(list)
         for record in self._records([PRICES], homes):
             number = record.partition
             if number >= count or (record.headers and not is_first_arrival(record, arrived[number])):
                 continue
-            if record.offset in skipped[number]:
+            if record.offset in history.skipped[number]:
                 continue
-            item = decode_input(record.value)
-            if isinstance(item, ActualPnl):  # a worker takes it from any partition
+            item: Message | None = None
+            if is_about_settings(record.value):
+                history.meet(number, record.offset, record.value)
+                is_wanted = True
+            elif isinstance(item := decode_input(record.value), ActualPnl):  # taken from any partition
                 is_wanted = with_positions
             elif isinstance(item, Reject) or home_partition(item.ticker.encode(), count) != number:
                 continue
             else:
                 is_wanted = item.ticker in tickers or (with_positions and isinstance(item, Position))
             if is_wanted:
-                period = bisect_right(periods, record.offset, key=lambda p: p.offsets[record.partition]) - 1
-                found[number].append((period, record.timestamp, item))
+                found[number].append((history.span_at(number, record.offset), record.timestamp, item))
 
-        yield decode_settings(bytes(periods[0].settings))  # assumed for any earlier inputs too
-        current, hour = -1, None
-        for period, stamp, item in heapq.merge(*found.values(), key=lambda entry: entry[:2]):
-            while current < period:
-                current, hour = current + 1, None
-                yield from [InitialState(initial_state)] if initial_state and not current else []
-                yield decode_settings(bytes(periods[current].settings))
+        current, hour = history.first, None
+        yield from history.settings_in([current])
+        merged = heapq.merge(*found.values(), key=lambda entry: entry[:2])
+        for span, stamp, item in chain(merged, [(history.last, 0, None)]):
+            if span != current:
+                if initial_state and current.period < 0 <= span.period:
+                    yield InitialState(initial_state)
+                yield from history.settings_in(history.after(current, span))
+                current, hour = span, None
+            if item is None:
+                continue
             if stamp > 0 and stamp // _HOUR != hour:
                 hour = stamp // _HOUR
                 yield Tick(dt.datetime.fromtimestamp(stamp / 1000, dt.UTC))
             yield item
 
-    async def _from_redis(
-        self, tickers: Collection[str]
-    ) -> tuple[list[SettingsPeriod], dict[str, bytes], list[tuple[int, ...]]]:
+    async def _from_redis(self, tickers: Collection[str]) -> tuple[SettingsHistory, dict[str, bytes]]:
         if self._redis is None:
             raise InputError("The workers keep their settings in Redis. Pass --redis too.")
         async with aclosing(RedisStore(self._redis, self._kafka.prefix)) as store:
-            periods = await read_settings_history(store)
+            history = await read_settings_history(store)
             initial_state: dict[str, bytes] = {}
-            if not periods:
-                raise InputError(
-                    "Redis holds no settings of these workers. Check --redis and --prefix; "
-                    "if Redis has lost its data, restart a worker."
-                )
-            homes = {home_partition(ticker.encode(), len(periods[0].offsets)) for ticker in tickers}
-            for number in homes if periods[0].inherits else ():
+            homes = {home_partition(ticker.encode(), history.partitions) for ticker in tickers}
+            for number in homes if history.inherits else ():
                 records = await read_initial_state(store, number)
                 initial_state |= {
                     key: data for key, data in records.items() if key.partition(":")[2] in tickers
                 }
-            skipped = [await read_skipped_offsets(store, number) for number in range(len(periods[0].offsets))]
-        return periods, initial_state, skipped
+        return history, initial_state
 
     def _records(self, topics: Collection[str], numbers: Collection[int] | None = None) -> Iterator[Any]:
         """The records that the topics hold now. Later ones are not awaited."""

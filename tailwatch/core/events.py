@@ -449,6 +449,44 @@ Answer = Action | BookAction | DeskAction
 """What records an order, and names it by `command_id`."""
 
 
+class SettingsAction(Event, tag="settings_action", frozen=True, kw_only=True):
+    """The record of change `number` to the settings. Unless `is_change`, they were so already."""
+
+    topic = "actions"
+
+    ticker: None = None
+    number: int
+    is_change: bool
+    at: dt.datetime
+    by: str
+    message: str
+    edits: tuple[str, ...]
+    note: str | None = None
+    command_id: str | None = None
+
+
+class ChangedSetting(msgspec.Struct, frozen=True):
+    """The items that stand in place of a flag, and who last changed them."""
+
+    value: tuple[str, ...]
+    by: str
+    at: dt.datetime
+
+
+class SettingsReport(Event, tag="settings_report", frozen=True, kw_only=True):
+    """The answer to `settings show`, by the names of tailwatch.toml. `flags` has what `changed` overrules."""
+
+    topic = "actions"
+
+    ticker: None = None
+    number: int
+    settings: dict[str, tuple[str, ...]]
+    changed: dict[str, ChangedSetting]
+    flags: dict[str, tuple[str, ...]]
+    changes: tuple[SettingsAction, ...]
+    command_id: str | None = None
+
+
 def key_of(event: Event) -> str | None:
     """The event's Kafka key: its ticker or its book."""
     return event.ticker or getattr(event, "book", None)
@@ -467,6 +505,8 @@ Output = (
     | BookCheck
     | BookAction
     | DeskAction
+    | SettingsAction
+    | SettingsReport
 )
 
 encode = msgspec.json.Encoder().encode

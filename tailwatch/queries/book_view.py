@@ -28,6 +28,10 @@ class BookView:
         self._has_had_any = False
         self._turn = asyncio.Lock()
 
+    def use(self, config: MonitorConfig) -> None:
+        self._config = config
+        self._unread.update(self.summaries)
+
     async def has_any(self) -> bool:
         """Nothing of a book can be read from the store without this being true afterwards."""
         if not self._has_had_any:

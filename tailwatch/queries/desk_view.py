@@ -9,7 +9,7 @@ from itertools import islice
 
 from tailwatch.core.events import Alert
 from tailwatch.core.records import alert_log
-from tailwatch.core.settings import MonitorConfig, curve_point
+from tailwatch.core.settings import SETTINGS_KEY, MonitorConfig, StoredSettings, curve_point
 from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject, Summary, fetch_subject
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError, TailwatchError
@@ -60,7 +60,9 @@ class DeskView:
         live: bool = True,
         now: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
     ) -> None:
-        self.config = config
+        self.flags = self.config = config
+        """`config` is `flags` with the stored changes, as of the last refresh."""
+        self._settings = StoredSettings()
         self.is_live = live
         self.snapshot = DeskSnapshot()
         self._joins = joins = [joins] if callable(joins) else joins
@@ -78,6 +80,7 @@ class DeskView:
     async def refresh(self) -> DeskSnapshot:
         """The desk with every commit made so far. After an error, `snapshot` is the last good one."""
         async with self._turn:
+            await self._follow_settings()
             if self.is_live:
                 await self._judge_staleness()
             with _explaining_damage():
@@ -140,6 +143,20 @@ class DeskView:
             return await asyncio.to_thread(
                 history_for_what_if, ticker, self.config, stored.records if stored else {}
             )
+
+    async def stored_settings(self) -> StoredSettings:
+        (record,) = await self._mirrors[0].shard.read([SETTINGS_KEY])
+        return StoredSettings.decode(record)
+
+    async def _follow_settings(self) -> None:
+        """Every row depends on the settings, so a change has them all read again."""
+        if (stored := await self.stored_settings()) != self._settings:
+            self.config, self._settings, self._changed = stored.applied_to(self.flags), stored, True
+            self._staleness = Staleness(self.config, self._staleness.now)
+            for mirror in self._mirrors:
+                mirror.unread.update(DAILY + name for name in mirror.rows)
+            for books in self._books:
+                books.use(self.config)
 
     async def _judge_staleness(self) -> None:
         """Marks for reading the tickers that have gone stale by the clock alone."""

@@ -22,6 +22,7 @@ from tailwatch.web.inbox import DeskInbox
 from tailwatch.web.notes_api import note_routes
 from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.page import page_routes
+from tailwatch.web.settings_api import settings_routes
 
 _TICK_CHECK_SECONDS = 0.5
 
@@ -51,6 +52,7 @@ def routes_of(
     return [
         *desk_routes(desk),
         *input_routes(inbox, reading),
+        *settings_routes(view, inbox),
         *page_routes(view, not_ready),
         *note_routes(notes),
     ]
@@ -67,7 +69,7 @@ async def _run(
     def not_ready() -> str | None:
         return "stopping" if stopping.is_set() else desk.trouble
 
-    view = DeskView([SqliteShard(desk.store)], desk.config, joins=partial(SqliteShard, desk.store), live=live)
+    view = DeskView([SqliteShard(desk.store)], desk.flags, joins=partial(SqliteShard, desk.store), live=live)
     async with serving(
         host,
         port,

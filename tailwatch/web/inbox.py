@@ -7,14 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol
 
-from tailwatch.core.events import Answer, Reject
+from tailwatch.core.events import Answer, Reject, SettingsAction
 from tailwatch.core.inputs import Message
-from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.settings import MonitorConfig, SettingsChange
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio import BookSummary
 from tailwatch.queries import DeskView
 from tailwatch.streams.embedded import Desk
-from tailwatch.streams.kafka import Answers, KafkaConnection, Receipt, input_messages
+from tailwatch.streams.kafka import Answers, KafkaConnection, Receipt, input_messages, send_settings
 from tailwatch.streams.stores import Publisher
 
 ANSWER_SECONDS = 30
@@ -31,6 +31,9 @@ class Inbox(Protocol):
 
         If it raises, some may have been taken: send them all again.
         """
+
+    async def change_settings(self, change: SettingsChange) -> SettingsAction:
+        """Returns once a view's next refresh has the change. Raises InputError if it is refused."""
 
     async def books(self, names: Collection[str]) -> list[BookSummary]: ...
 
@@ -50,6 +53,9 @@ class DeskInbox:
 
     async def submit(self, messages: Sequence[Message], *, wait: bool = True) -> Receipt:
         return Receipt.of(await asyncio.to_thread(self._desk.ingest, messages))
+
+    async def change_settings(self, change: SettingsChange) -> SettingsAction:
+        return await asyncio.to_thread(self._desk.change_settings, change)
 
     async def books(self, names: Collection[str]) -> list[BookSummary]:
         return [book for book in await asyncio.to_thread(self._desk.books) if book.book in names]
@@ -85,6 +91,14 @@ class KafkaInbox:
             finally:
                 thread.submit(lambda: opening.result().close())
                 thread.shutdown(wait=False)
+
+    async def change_settings(self, change: SettingsChange) -> SettingsAction:
+        deadline = time.monotonic() + ANSWER_SECONDS
+        async with self._turn:
+            action = await asyncio.to_thread(send_settings, change, self._kafka, ANSWER_SECONDS)
+        while (await self._view.stored_settings()).number < action.number and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+        return action
 
     async def _send(self, messages: Sequence[Message]) -> None:
         batches = await asyncio.to_thread(lambda: self._publisher.pack(input_messages(messages)))

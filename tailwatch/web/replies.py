@@ -46,7 +46,7 @@ def view_route(
 
     async def handle(request: web.Request) -> web.Response:
         try:
-            query, desk = Query.parse(request.query, view.config), await view.refresh()
+            desk, query = await view.refresh(), Query.parse(request.query, view.config)
             subject = await find(view, request) if find else desk
         except TailwatchError as error:
             return error_reply(error)

@@ -17,6 +17,7 @@ from tailwatch.web.inbox import KafkaInbox
 from tailwatch.web.notes_api import note_routes
 from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.page import page_routes
+from tailwatch.web.settings_api import settings_routes
 
 
 async def run_worker(
@@ -42,6 +43,7 @@ async def run_worker(
         stack.push_async_callback(notes.close)
         routes = [
             *input_routes(inbox),
+            *settings_routes(view, inbox),
             *page_routes(view, worker.not_ready),
             *note_routes(notes),
         ]

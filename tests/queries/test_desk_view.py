@@ -196,7 +196,7 @@ def test_a_refresh_reads_only_what_has_changed(run, open_desk):
     desk.ingest([Price(f"T{n}", TODAY - dt.timedelta(1), 1.0) for n in range(600)])
     first = run(view.refresh())
     shard.asked.clear()
-    assert (len(first.rows), run(view.refresh()) is first, shard.asked) == (600, True, [])
+    assert (len(first.rows), run(view.refresh()) is first, shard.asked) == (600, True, ["settings:"])
 
     desk.ingest([Price("T7", TODAY, 1.2), Price("LATE", TODAY, 3.0)])
     rows = run(view.refresh()).rows

@@ -66,16 +66,17 @@ class Rerun:
                 while engine and (batch := list(islice(entries, BATCH))):
                     yield from self._step(engine, batch)
                 continue
-            writes = engine.take_writes() if engine else {}
-            records = {key: data for key, data in (records | writes).items() if data is not None}
             for entry in entries:
+                writes = engine.take_writes() if engine else {}
+                records = {key: data for key, data in (records | writes).items() if data is not None}
+                if engine and not self._source.knows_deadlines:  # one may have passed before this change
+                    yield from self._step(engine, None)
                 if isinstance(entry, InitialState):
-                    records, self.inherits = dict(entry.records), True
-                else:
-                    self._settings = entry
-            engine = Engine(self._settings.config, records) if self._settings else None
-            if engine:
+                    records, self.inherits, engine = dict(entry.records), True, None
+                    continue
+                self._settings, engine = entry, Engine(entry.config, records)
                 engine.portfolio.books.market.stops_at_last_fit = self._is_earlier
+                engine.step([])
         if engine:
             yield from self._step(engine, None)
 

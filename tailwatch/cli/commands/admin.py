@@ -9,7 +9,7 @@ import typer
 from tailwatch.cli.console import printable
 from tailwatch.cli.flags.common import flag_group, parse_date
 from tailwatch.cli.flags.connections import with_optional_kafka_options
-from tailwatch.cli.flags.operator import By, Url, Wait, login, send_command
+from tailwatch.cli.flags.operator import By, Url, Wait, Why, login, send_command
 from tailwatch.cli.flags.serving import TokenFile
 from tailwatch.core.inputs import Acknowledge, Command, Note, SignOff
 from tailwatch.errors import InputError
@@ -20,7 +20,6 @@ command = typer.Typer(
 )
 
 Send = Callable[..., None]
-Why = Annotated[str | None, typer.Option(help="Why, for the record.")]
 Day = Annotated[dt.datetime, typer.Argument(formats=["%Y-%m-%d"], help="The suspect close's date.")]
 
 

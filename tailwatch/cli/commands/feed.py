@@ -13,10 +13,11 @@ from tailwatch.cli.console import progress, warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, flag, setting
 from tailwatch.cli.flags.connections import Partitions, with_kafka_options
 from tailwatch.cli.flags.files import ActualPnlPath, PositionsFile, load_actual_pnl, load_positions
-from tailwatch.cli.flags.monitor import Calendars, calendar_pairs
+from tailwatch.cli.flags.monitor import Calendars
 from tailwatch.cli.flags.series import AbsolutePatterns, Curves, reading_series
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
 from tailwatch.core.inputs import ActualPnl, Position, Price, as_initial
+from tailwatch.core.settings import parse_list
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.connectors import SourceOptions
@@ -44,7 +45,7 @@ def command(
 
     reading = reading_series(source_options.reading, absolute, curve)
     source_options = dataclasses.replace(
-        source_options, reading=reading, once=once, calendars=_checked(calendar_pairs(calendar))
+        source_options, reading=reading, once=once, calendars=_checked(parse_list("calendar", calendar))
     )
     if not (sources or positions or actual_pnl or curve):
         raise InputError("Name a source of prices, or pass --positions, --actual-pnl or --curve.")

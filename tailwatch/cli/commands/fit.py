@@ -13,10 +13,10 @@ from tailwatch.cli.flags.files import (
     with_read_options,
 )
 from tailwatch.cli.flags.index import IndexOptions, with_index_options
-from tailwatch.cli.flags.monitor import parse_levels
 from tailwatch.cli.flags.series import AbsolutePatterns, reading_series
 from tailwatch.cli.printing.fit import describe_fit, print_capm_fit, print_fit
 from tailwatch.core import defaults
+from tailwatch.core.settings import parse_levels
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.files import ReadOptions
 

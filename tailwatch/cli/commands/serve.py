@@ -61,12 +61,13 @@ def command(
     if not (data / DESK_FILE).exists():
         memory_file.unlink(missing_ok=True)  # a new desk needs every source from its start
     with closing(Desk(data, config, metrics)) as desk, closing(ConnectorState(memory_file, "desk")) as memory:
+        warn(*desk.stored_settings.overruled(config))
         for event in desk.ingest([*as_initial(held), *actual]):
             if isinstance(event, BookAction) and event.action.startswith("position_"):
                 warn(f"{event.book}: {event.message}")
             elif isinstance(event, Reject):
                 warn(f"Rejected {event.input}: {event.message}")
-        for name in unmatched(config.limits, desk.book_names()):
+        for name in unmatched(desk.config.limits, desk.book_names()):
             warn(f"The limit on {name} matches no book yet, so nothing is held to it.")
         run_desk(
             desk,

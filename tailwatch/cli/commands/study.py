@@ -15,9 +15,9 @@ from tailwatch.cli.flags.files import (
     load_sample,
     with_read_options,
 )
-from tailwatch.cli.flags.monitor import parse_levels
 from tailwatch.cli.one_off import one_off
 from tailwatch.core import defaults
+from tailwatch.core.settings import parse_levels
 from tailwatch.files import ReadOptions
 
 _backtest_flag = partial(flag, panel="The backtest")

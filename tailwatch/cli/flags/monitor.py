@@ -1,6 +1,5 @@
 """The flags that configure the monitor, shared by `replay`, `serve`, `demo`, `worker` and `stack`."""
 
-import datetime as dt
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,8 +11,7 @@ from tailwatch.cli.flags.common import flag_group, setting
 from tailwatch.cli.flags.series import AbsolutePatterns
 from tailwatch.cli.variables import join_items
 from tailwatch.core import defaults
-from tailwatch.core.stress import Scenario
-from tailwatch.errors import InputError
+from tailwatch.core.settings import fields_from, parse_levels, parse_list, texts_of
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -26,10 +24,6 @@ _capm_setting = partial(setting, panel="The CAPM")
 Calendars = Annotated[
     list[str] | None, _setting("--calendar", "An exchange calendar such as XNYS, or none.", "[PATTERN=]NAME")
 ]
-
-
-def calendar_pairs(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
-    return tuple(_pattern_and_value("--calendar", text) for text in texts or ())
 
 
 def _build_config(
@@ -91,12 +85,14 @@ def _build_config(
         book_setting("--book-deadline", "How long after midnight UTC a book waits for a close.", "HOURS"),
     ] = defaults.BOOK_DEADLINE_HOURS,
 ) -> "MonitorConfig":
-    from tailwatch.core.settings import Limit, MonitorConfig, benchmark_pair
+    from tailwatch.core.settings import MonitorConfig
 
     announce_compiling()
+    lists = {"model_for": model_for, "challenger": challenger, "absolute": absolute, "calendar": calendar}
+    lists |= {"holiday": holiday, "base_currency": base_currency, "rate": rate, "limit": limit}
+    lists |= {"benchmark": benchmark, "scenario": scenario}
     return MonitorConfig(
         model=model,
-        models=tuple(_pair("--model-for", text) for text in model_for or ()),
         levels=parse_levels(level) or defaults.LEVELS,
         side=side.lower(),  # type: ignore[arg-type]  # the config checks it
         window=window,
@@ -107,19 +103,11 @@ def _build_config(
         position=position,
         false_alarm_budget=false_alarm_budget,
         screen=screen,
-        calendars=calendar_pairs(calendar),
-        holidays=tuple(_holiday(text) for text in holiday or ()),
         max_tickers=max_tickers,
-        base_currencies=tuple(_pattern_and_value("--base-currency", text) for text in base_currency or ()),
-        rates=tuple(rate or ()),
-        limits=tuple(map(Limit.parse, limit or ())),
         book_deadline=book_deadline,
-        challengers=tuple(_pattern_and_value("--challenger", text) for text in challenger or ()),
         horizon=horizon,
-        absolute=tuple(absolute or ()),
         book_method=book_method,
-        benchmarks=tuple(map(benchmark_pair, benchmark or ())),
-        scenarios=tuple(map(Scenario.parse, scenario or ())),
+        **fields_from(lists),
     )
 
 
@@ -140,7 +128,7 @@ def _add_capm(
         float, _capm_setting("--capm-risk-free", "The yearly risk-free rate, such as 0.05.", "RATE")
     ] = 0.0,
 ) -> "MonitorConfig":
-    links = tuple(_pair("--capm", text, "@") for text in capm or ())
+    links = parse_list("capm", capm)
     return replace(config, capm=links, capm_variance=capm_variance, capm_risk_free=capm_risk_free)
 
 
@@ -149,48 +137,5 @@ with_live_model_options = flag_group("config", _add_capm)
 
 def config_to_environment(config: "MonitorConfig") -> dict[str, str]:
     """The variables that give a child process the same settings."""
-    pairs = {"model_for": config.models, "calendar": config.calendars, "holiday": config.holidays}
-    pairs |= {"base_currency": config.base_currencies, "challenger": config.challengers}
-    pairs["benchmark"] = config.benchmarks
-    settings = {name: join_items(f"{key}={value}" for key, value in values) for name, values in pairs.items()}
-    links = [f"{stock}@{index}" for stock, index in config.capm]
-    lists = {"level": config.levels, "rate": config.rates, "limit": config.limits, "capm": links}
-    lists |= {"absolute": config.absolute, "scenario": config.scenarios}
-    settings |= {name: join_items(items) for name, items in lists.items()}
-    for name in config.__struct_fields__:
-        value = getattr(config, name)
-        if value is not None and not isinstance(value, tuple):
-            settings[name] = str(value)
-    return {f"TAILWATCH_{name.upper()}": value for name, value in settings.items() if value}
-
-
-def parse_levels(texts: list[str] | None) -> tuple[float, ...]:
-    words = [word for text in texts or () for word in text.replace(",", " ").split()]
-    try:
-        return tuple(
-            round(float(word[:-1]) / 100, 12) if word.endswith("%") else float(word) for word in words
-        )
-    except ValueError:
-        raise InputError(f'--level takes a confidence such as 0.99, not "{" ".join(texts or ())}".') from None
-
-
-def _pair(flag: str, text: str, joint: str = "=") -> tuple[str, str]:
-    key, _, value = text.rpartition(joint)  # a ticker such as EURUSD=X has an equals sign of its own
-    if not key or not value:
-        raise InputError(f'{flag} takes two parts joined by "{joint}", not "{text}". See --help.')
-    return key, value
-
-
-def _pattern_and_value(flag: str, text: str) -> tuple[str, str]:
-    """Splits PATTERN=VALUE. A bare VALUE applies to all."""
-    return _pair(flag, text if "=" in text else f"*={text}")
-
-
-def _holiday(text: str) -> tuple[str, dt.date]:
-    name, day = _pair("--holiday", text)
-    try:
-        return name, dt.date.fromisoformat(day)
-    except ValueError:
-        raise InputError(
-            f'--holiday takes a calendar and a date, such as XIDX=2027-03-10, not "{text}".'
-        ) from None
+    texts = {name: join_items(items) for name, items in texts_of(config).items() if items}
+    return {f"TAILWATCH_{name.upper()}": text for name, text in texts.items()}

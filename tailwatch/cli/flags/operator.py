@@ -16,6 +16,7 @@ Url = Annotated[
     setting("--url", "The address of `serve` or a worker, with no --broker.", show_default=DEFAULT_URL),
 ]
 By = Annotated[str | None, flag("--by", "Who decided.", show_default="your login")]
+Why = Annotated[str | None, flag("--note", "Why, for the record.")]
 Wait = Annotated[float, flag("--wait", "How long to await the answer.", "SECONDS", min=1)]
 
 
