@@ -28,10 +28,12 @@ from tailwatch.portfolio.risk.further_checks import actual_checks
 from tailwatch.portfolio.scenarios import one_day
 from tailwatch.portfolio.scenarios.stress import stress_of
 from tailwatch.portfolio.valuation import reconcile
-from tailwatch.portfolio.valuation.currencies import base_among, price_currencies
-from tailwatch.portfolio.valuation.exposures import names_in, value_positions
+from tailwatch.portfolio.valuation.currencies import base_among
+from tailwatch.portfolio.valuation.exposures import names_in
+from tailwatch.portfolio.valuation.valuer import Valuer
 
 LISTED_NOTES = 20
+_VALUERS_KEPT = 3  # for the positions before and after a trade, and the benchmark
 
 
 class Forecasted(NamedTuple):
@@ -59,6 +61,7 @@ class Book(Subject):
         """The actual profit and loss that was sent, by the ordinal of its date."""
         self.benchmark, self._holdings_of = config.benchmark_of(name), holdings_of
         self._benchmark_ticker = Holdings.of_one_share(self.benchmark) if self.benchmark else None
+        self._valuers: list[Valuer] = []
         self.load(records)
 
     @property
@@ -68,7 +71,7 @@ class Book(Subject):
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)
         stored = state.daily.state
-        self.last = msgspec.msgpack.decode(stored, type=LastFigure) if stored else LastFigure()
+        self.last = LastFigure.decode(stored) if stored else LastFigure()
 
     def capture(self) -> Checkpoint:
         state = super().capture()
@@ -84,7 +87,13 @@ class Book(Subject):
 
     def base_currency(self, held: list[Instrument], date: dt.date) -> str | None:
         chosen = self.config.base_currency_of(self.name) or self.last.currency
-        return chosen or base_among(price_currencies(held, MarketDay(self.market, date), None)[0])
+        return chosen or base_among(self.valuer_of(held).currencies(MarketDay(self.market, date), None)[0])
+
+    def valuer_of(self, held: list[Instrument]) -> Valuer:
+        found = next((each for each in self._valuers if each.positions is held), None)
+        found = found or Valuer(held, self.market)
+        self._valuers = [found, *(each for each in self._valuers if each is not found)][:_VALUERS_KEPT]
+        return found
 
     def run_day(self, date: dt.date, outbox: Outbox) -> BookForecast | None:
         """Gives the day's figure, which it has published."""
@@ -99,7 +108,7 @@ class Book(Subject):
             self.last = found
             return None
         figure, self.last, now = found.figure, found.kept, found.assessment.now
-        announce_expiries(self.held_at(previous), MarketDay(self.market, date), outbox)
+        announce_expiries(self.holdings.at(previous).expiring, MarketDay(self.market, date), outbox)
         outbox.events.append(figure)
         if gross := figure.gross:
             shares = tuple((each.var / gross, each.es / gross) for each in figure.levels)
@@ -164,36 +173,34 @@ class Book(Subject):
         """The figure for these positions, which changes nothing. In warm-up, only what to keep."""
         config, base, before = self.config, self.base_currency(held, date), self.last
         day, earlier = MarketDay(self.market, date), self.held_at(previous)
-        untraded = None if held is earlier else value_positions(earlier, day, base, before.calibration)
-        now = value_positions(held, day, base, before.calibration)
-        current, untraded = list(now.exposures.values()), untraded or now
+        untraded = None if held is earlier else self.valuer_of(earlier).value(day, base, before.calibration)
+        now = self.valuer_of(held).value(day, base, before.calibration)
+        current, untraded = now.exposures, untraded or now
         if not (before.figures or one_day.has_history(current, day, now.proxies)):
             return LastFigure(base, calibration=now.calibration)
 
-        then = {exposure.key: exposure for exposure in before.exposures}
-        found = Assessment(now, day, then, untraded.exposures)
-        (risk, trades), rows = found.simulation.risk(found.sizes), found.held()
-        value, gross = math.fsum(e.value for e in current), math.fsum(abs(e.notional) for e in current)
-        kept = LastFigure(
-            base, [exposure for _, exposure in rows], now.unpriced, gross, revision, config.levels
-        )
+        found = Assessment(now, day, before.held, untraded.exposures)
+        risk, trades = found.simulation.risk(found.sizes)
+        value, gross = math.fsum(current.values.tolist()), math.fsum(abs(current.notionals).tolist())
+        kept = LastFigure(base, current.rows, now.unpriced, gross, revision, config.levels)
+        kept.held = current
         kept.figures = tuple(zip(risk.var.tolist(), risk.es.tolist(), strict=True))
         kept.outcomes = (risk.outcomes / (gross or 1.0)).astype("<f4").tobytes()
         kept.calibration, kept.unvalued = now.calibration, _joined(now.unvalued)
 
         is_comparable = before.levels == config.levels and before.currency == base
-        changes = (
-            found.changes(risk.var, before, then, untraded) if is_comparable else [None] * len(config.levels)
-        )
+        changes = found.changes(risk.var, before, untraded) if is_comparable else [None] * len(config.levels)
         notes = [*now.unvalued, *(note for _, note in now.doubts), *now.assumptions]
         further = self._further_figures(found, kept, pnl, value, notes)
         columns = zip(config.levels, kept.figures, risk.undiversified.tolist(), changes, further, strict=True)
-        names = sorted(names_in(current, day))
-        closed = [] if pnl is None else [e for key, e in then.items() if key not in now.exposures]
-        scored = names_in(closed, day)  # they are in the profit
-        missing = sorted({*now.unpriced, *(n for n in {*names, *scored} if self.market[n].lacks(date))})
+        series, fills = current.series(day), found.scenarios.fills
+        closes, missing = day.closes(series), set(now.unpriced)
+        if pnl is not None and found.exposures is not current:  # closed positions are in the profit
+            closed = (exposure for exposure in before.held if exposure.key not in current.by_key)
+            missing.update(name for name in names_in(closed, day) if self.market[name].lacks(date))
+        missing.update(series.where(closes.is_missing))
         stress = tuple(stress_of(scenario, now, found.scenarios) for scenario in config.scenarios)
-        groups = breakdown(now.lots, rows, risk)
+        groups = breakdown(now, found.rows, risk)
         figure = BookForecast(
             id=event_id("book_forecast", self.name, date, revision),
             book=self.name,
@@ -204,13 +211,13 @@ class Book(Subject):
             gross=gross,
             scenarios=found.scenarios.days.size,
             complete=not missing,
-            missing=tuple(missing),
-            proxied=tuple(name for name in names if name in found.scenarios.fills),
-            suspect=any(update.suspect for name in names if (update := day.at(name))),
+            missing=tuple(sorted(missing)),
+            proxied=tuple(sorted(name for name in fills if name in series.rows)),
+            suspect=bool(closes.is_suspect.any()),
             levels=tuple(
                 BookFigures(at, *pair, own, change, **more) for at, pair, own, change, more in columns
             ),
-            positions=contributions(rows, risk, trades, len(encode((stress, groups)))),
+            positions=contributions(current, found.rows, risk, trades, len(encode((stress, groups)))),
             scored_pnl=pnl,
             notes=_shortened(notes, LISTED_NOTES),
             reconciled=not now.doubts,
@@ -227,7 +234,7 @@ class Book(Subject):
         self, found: Assessment, kept: LastFigure, pnl: float | None, value: float, notes: list[str]
     ) -> list[dict[str, Any]]:
         """For each level, the fields that the settings ask for. It adds to `kept` and to `notes`."""
-        config, day = self.config, found.scenarios.moves.day
+        config, day = self.config, found.scenarios.day
         further = found.over_the_horizon(notes) if config.horizon > 1 else [{} for _ in config.levels]
         columns: dict[str, list[Any]] = (
             {"actual_check": actual_checks(self.scorecard, self.actual)} if self.actual else {}
@@ -239,9 +246,10 @@ class Book(Subject):
         if holdings := self.benchmark_holdings:
             day, held = MarketDay(self.market, day.date), holdings.at(day.date).instruments
             if holdings is self._benchmark_ticker:  # its currency is that of the book's own position in it
-                codes = (lot.held.currency for lot in found.now.lots if lot.held.subject == self.benchmark)
+                lots = (lot.held for lot in found.now.netting.lots)
+                codes = (each.currency for each in lots if each.subject == self.benchmark)
                 held = [held[0].in_currency(next(codes, None))]
-            benchmark = value_positions(held, day, kept.currency, self.last.benchmark_calibration)
+            benchmark = self.valuer_of(held).value(day, kept.currency, self.last.benchmark_calibration)
             kept.benchmark_calibration = benchmark.calibration
             if var_of_benchmark := var_of_the_same_value(benchmark, value, day):
                 columns["benchmark_var"] = var_of_benchmark

@@ -37,6 +37,15 @@ class _JoinState(msgspec.Struct, array_like=True):
     snapshots: Snapshots = []
 
 
+class _Awaited(msgspec.Struct, gc=False):
+    """The date that a book last waited on, and for whom. It saves a look at every member for each close."""
+
+    date: dt.date
+    names: set[str]
+    is_new: bool
+    """The book has no figure of that date yet."""
+
+
 class BookJoin(Join):
     """A book's dates are those on which any ticker that it holds has a close.
 
@@ -64,8 +73,7 @@ class BookJoin(Join):
         self.pending = decode_pending(records["pending"]) if "pending" in records else NOTHING_PENDING
         book.unknown = self.state.unknown
         self._market, self._groups, self._unwritten = market, groups, unwritten
-        # The date that it last waited on, and for whom. It saves a look at every member for each close.
-        self._awaited: tuple[dt.date, set[str]] | None = None
+        self._awaited: _Awaited | None = None
         self._has_new_trade = False
         if not records:
             self.touch()
@@ -89,7 +97,13 @@ class BookJoin(Join):
         holdings = self.book.holdings
         return bool(holdings.at(self.oldest_date).instruments or holdings.next_change(self.oldest_date))
 
-    def take_close(self, ticker: str, date: dt.date, is_correction: bool) -> None:
+    def take_close(self, ticker: str, date: dt.date, is_correction: bool, reached: dt.date) -> bool:
+        """`reached` is the ticker's. False if the book is sure to go on waiting."""
+        if (awaited := self._awaited) and awaited.is_new and awaited.date <= date and not self.pending.trades:
+            if reached >= awaited.date:
+                awaited.names.discard(ticker)
+            return not awaited.names
+
         is_past = (
             date <= self.book.date and (first := self._first_use(ticker, date)) and self.mark_changed(first)
         )
@@ -97,10 +111,11 @@ class BookJoin(Join):
             self.state.corrected |= is_correction
         if is_past or any(ticker == trade.ticker for trade in self.pending.trades):
             self.touch()
-        if self._awaited is None or date < self._awaited[0]:
+        if awaited is None or date < awaited.date:
             self._awaited = None
-        elif self._market[ticker].has_reached(self._awaited[0]):
-            self._awaited[1].discard(ticker)
+        elif reached >= awaited.date:
+            awaited.names.discard(ticker)
+        return True
 
     def take_trade(self, date: dt.date) -> None:
         self.book.holdings.forget_cache()
@@ -128,7 +143,7 @@ class BookJoin(Join):
         }
 
     def proceed(self, events: list[Event], overdue: dt.date = dt.date.min) -> None:
-        if not (self._awaited and self._awaited[1] and self._awaited[0] > overdue):
+        if not (self._awaited and self._awaited.names and self._awaited.date > overdue):
             self._awaited = None
             super().proceed(events, overdue)
 
@@ -217,13 +232,14 @@ class BookJoin(Join):
             return True
         if date <= overdue:
             return False
-        self._awaited = (date, self._lacking(date))
-        return bool(self._awaited[1])
+        names = self._lacking(date)
+        self._awaited = _Awaited(date, names, date > self.book.date) if names else None
+        return bool(names)
 
     def _lacking(self, date: dt.date) -> set[str]:
         """The members that the figure of this date waits for."""
         book, market = self.book, self._market
-        names = {name for name in members(self.book, book.date, date) if not market[name].has_reached(date)}
+        names = market.short_of(date, members(book, book.date, date))
         names -= {name for name in (*book.unknown, *book.last.unpriced) if not market[name].updates}
         if self.state.traded and self.figure:  # a trade shows at once, in a figure that names what it lacks
             return {name for name in names if market[name].is_restating}

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from functools import cached_property
 
 import msgspec
 import numpy as np
@@ -14,11 +15,12 @@ from tailwatch.portfolio.market.day import MarketDay
 from tailwatch.portfolio.market.market import Market
 from tailwatch.portfolio.risk.further_checks import HorizonScores
 from tailwatch.portfolio.risk.simulation import place_among
-from tailwatch.portfolio.valuation.exposures import Calibration, Exposure, names_in
+from tailwatch.portfolio.valuation.exposures import Exposure, Exposures
 from tailwatch.portfolio.valuation.revaluation import profit
+from tailwatch.portfolio.valuation.valuer import Calibration
 
 
-class LastFigure(msgspec.Struct, array_like=True):
+class LastFigure(msgspec.Struct, array_like=True, dict=True):
     """What a book keeps of its last figure, to score it and to explain the next one's change."""
 
     currency: str | None = None
@@ -35,6 +37,18 @@ class LastFigure(msgspec.Struct, array_like=True):
     horizon_scores: HorizonScores = HorizonScores()
     benchmark_calibration: Calibration = msgspec.field(default_factory=Calibration)
 
+    @classmethod
+    def decode(cls, stored: bytes) -> "LastFigure":
+        last = msgspec.msgpack.decode(stored, type=cls)
+        for exposure in last.exposures:
+            if not (exposure.size or exposure.notional):  # earlier releases held only shares
+                exposure.size = exposure.notional = exposure.value
+        return last
+
+    @cached_property
+    def held(self) -> Exposures:
+        return Exposures(self.exposures)
+
 
 def score_book(
     card: Scorecard,
@@ -47,10 +61,11 @@ def score_book(
     """Gives the profit since `as_of`."""
     book, date, revision = outbox.name, card.date, outbox.revision
     start = MarketDay(market, as_of)
-    names = names_in(last.exposures, start)
-    pnl = profit(last.exposures, start, start.on(date))
-    in_doubt = (now for name in names if (now := market[name].at(date)) and (now.suspect or now.left_out))
-    doubted = [(start.at(now.ticker), now) for now in in_doubt]
+    series, end = last.held.series(start), start.on(date)
+    pnl, closes = profit(last.held, start, end), end.closes(series)
+    doubted = [
+        (start.at(name), end.need(name)) for name in series.where(closes.is_suspect | closes.has_faults)
+    ]
     is_suspect = any(now.suspect and now.used is None for _, now in doubted if now.date > as_of)
     hits = tuple(pnl < -var for var, _ in last.figures)
     if outbox.with_scores:

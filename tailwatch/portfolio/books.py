@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import Literal
 
 import msgspec
@@ -28,6 +29,7 @@ BOOKS = "book/"
 _FACTORS, _POSITIONS = "member/", "held/"
 BOOK_RECORDS = (BOOKS, _POSITIONS, _FACTORS)
 """What the keys start with, of the records that a book's figure can be computed from."""
+_name_of = attrgetter("book.name")
 
 
 class Books:
@@ -163,10 +165,17 @@ class Books:
         """The books that have one of these tickers or books as their benchmark."""
         return {book for name in names for book in self._compared.get(name, ())} if self._compared else set()
 
-    def _in_order(self, names: Iterable[str]) -> list[BookJoin]:
+    def _joins_of(self, names: Iterable[str]) -> list[BookJoin]:
         """It creates the books that are new, and leaves out those that only other partitions run."""
-        names = (name for name in names if name in self.joins or self._partition.runs(name))
-        return [self.joins.get(n) or self.joins.setdefault(n, self._new_join(n, {})) for n in sorted(names)]
+        joins = self.joins
+        return [
+            joins.get(name) or joins.setdefault(name, self._new_join(name, {}))
+            for name in names
+            if name in joins or self._partition.runs(name)
+        ]
+
+    def _in_order(self, names: Iterable[str]) -> list[BookJoin]:
+        return self._joins_of(sorted(names))
 
     def _proceed(self, joins: Iterable[BookJoin], events: list[Event]) -> None:
         for join in joins:
@@ -184,10 +193,9 @@ class Books:
         self.market.add(update)
         is_common = self.market.is_common(name)
         holders = self._holders.get(name, set())
-        joins = self._in_order(self.joins if is_common else holders | self._compared_with((name, *holders)))
-        for join in joins:
-            join.take_close(name, update.date, is_correction)
-        self._proceed(joins, events)
+        books = self.joins if is_common else holders | self._compared_with((name, *holders))
+        joins, close = self._joins_of(books), (name, update.date, is_correction, factor.reached)
+        self._proceed(sorted([join for join in joins if join.take_close(*close)], key=_name_of), events)
 
         # Now and then, drop the updates that no book can need. A book that is yet to come may need them all.
         is_held = joins or (not is_common and name in self._partition.tickers_elsewhere)

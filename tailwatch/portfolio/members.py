@@ -7,7 +7,6 @@ from tailwatch.portfolio.book import Book
 from tailwatch.portfolio.holdings.positions import Holdings
 from tailwatch.portfolio.instruments import Bond, Forward, Instrument, Option
 from tailwatch.portfolio.market.day import MarketDay, route_between
-from tailwatch.portfolio.valuation.currencies import price_currencies
 
 _DAY = dt.timedelta(1)
 
@@ -37,9 +36,10 @@ def next_date(book: Book) -> dt.date | None:
     market, held = book.market, book.holdings.at(book.date)
     tomorrow, dates = book.date + _DAY, set[dt.date | None]()
     for name in _date_givers(book, book.date) if market.newest >= tomorrow else ():
-        if (date := market[name].first_date_from(tomorrow)) == tomorrow:
-            return date
-        dates.add(date)
+        if (factor := market[name]).last_date >= tomorrow:
+            if (date := factor.first_date_from(tomorrow)) == tomorrow:
+                return date
+            dates.add(date)
     dates |= {market[name].first_date_from(start) for name, start in held.later}
     change = book.holdings.next_change(book.date)
     if (
@@ -83,8 +83,6 @@ def _rates(book: Book, held: list[Instrument], date: dt.date) -> set[str]:
     if not (rates := book.market.rates):
         return set()
     base = book.base_currency(book.held_at(date), date)
-    codes = set(price_currencies(held, MarketDay(book.market, date), base)[0])
+    codes = set(book.valuer_of(held).currencies(MarketDay(book.market, date), base)[0])
     routes = {route_between(currency_of(code)[0], base, rates) or () for code in codes}
-    return {
-        rate for route in routes | {exposure.route for exposure in book.last.exposures} for rate, _ in route
-    }
+    return {rate for route in routes | book.last.held.layout.by_route.keys() for rate, _ in route}

@@ -28,7 +28,7 @@ _TERMS = {"bond": "Bonds", "option": "Options"}
 
 def book_working(forecast: BookForecast, found: Assessment, fits: Mapping[str, FitUsed]) -> Working:
     exposures, sizes, scenarios = found.exposures, found.sizes, found.scenarios
-    held, day = [(row, exposure) for row, exposure in enumerate(exposures) if sizes[row]], scenarios.moves.day
+    held, day = [(row, exposure) for row, exposure in enumerate(exposures) if sizes[row]], scenarios.day
     names = sorted(names_in([exposure for _, exposure in held], day))
     working = Working([fits[name] for name in names if name in fits])
     working.inputs["Positions"] = [
@@ -135,11 +135,7 @@ def _scenario_step(
     if rest := terms[LISTED_TERMS:]:
         numbers.append(shown(math.fsum(size * growth for size, growth in rest)))
     day = dt.date.fromordinal(scenarios.days[column])
-    moves = (
-        f"returns of {day}"
-        if scenarios.shocks.are_returns
-        else f"residuals of {day} and today's volatilities"
-    )
+    moves = f"returns of {day}" if scenarios.are_returns else f"residuals of {day} and today's volatilities"
     formula = f"Σ size × growth, at the {moves}"
     total = math.fsum(size * growth for size, growth in terms)
     return WorkingStep(f"P[{rank}]", formula, " + ".join(numbers) or "0", total)

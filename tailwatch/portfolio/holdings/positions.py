@@ -96,6 +96,7 @@ class OpenPositions:
         self.needed_later = sorted({name for held in opening for name in held.needs})
         self.proxies = {held.subject: held.terms.proxy for held in instruments if held.terms.proxy}
         self.not_shares = [held for held in instruments if held.terms.type != "equity"]
+        self.expiring = [held for held in instruments if held.lot.ends < dt.date.max]
 
 
 class Holdings:

@@ -4,7 +4,7 @@ from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
 from tailwatch.portfolio.instruments.bond import Bond, BondModel
 from tailwatch.portfolio.instruments.cash import Cash, CashModel
-from tailwatch.portfolio.instruments.equity import Equity
+from tailwatch.portfolio.instruments.equity import Equity, linear_worth
 from tailwatch.portfolio.instruments.forward import Forward, ForwardModel
 from tailwatch.portfolio.instruments.future import Future
 from tailwatch.portfolio.instruments.option import Option, OptionModel

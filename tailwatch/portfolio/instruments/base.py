@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import sys
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -58,6 +59,7 @@ class Instrument(ABC):
     """How many times a custodian's value may differ from ours. None if it tells nothing."""
 
     def __init__(self, book: str, ticker: str, lot: Lot) -> None:
+        ticker = sys.intern(ticker)  # so that books share one copy, which is quicker to look up
         self.book, self.ticker, self.lot, self.terms = book, ticker, lot, lot.terms
         self.quantity, self.currency = lot.quantity, lot.currency
         self.multiplier = lot.terms.multiplier or self.default_multiplier

@@ -3,7 +3,7 @@
 import copy
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tailwatch.core.settings import currency_pair
 from tailwatch.core.updates import MarketUpdate
+from tailwatch.portfolio.market.by_series import BySeries, Columns, SeriesList
 from tailwatch.portfolio.market.curve import YieldCurve
 from tailwatch.portfolio.market.market import Market
 
@@ -31,6 +32,21 @@ class UnvaluedError(Exception):
     def __init__(self, names: str | Sequence[str], reason: str) -> None:
         super().__init__(reason)
         self.names, self.reason = [names] if isinstance(names, str) else list(names), reason
+
+
+class Closes(NamedTuple):
+    """The latest close of some series at a date, with an entry for each."""
+
+    close: NDArray[np.float64]
+    forecast: NDArray[np.float32]
+    """Pairs of a mean and a volatility. A series with no model has its usual move."""
+    traits: NDArray[np.int64]
+    """It differs if the currency, the splits or the kind of series do. 0 if there is no close."""
+    is_absolute: NDArray[np.bool_]
+    is_suspect: NDArray[np.bool_]
+    has_faults: NDArray[np.bool_]
+    is_missing: NDArray[np.bool_]
+    """A close that was due by the date is not there."""
 
 
 class MarketDay:
@@ -59,6 +75,25 @@ class MarketDay:
         return (
             self.market[ticker].worked_back_to(self.date) if update is None and self._looks_back else update
         )
+
+    def shared(self, key: Hashable, compute: Callable[[Sequence[str]], Columns]) -> BySeries[Columns]:
+        return self.market.shared(self.date, key, compute)
+
+    def closes(self, series: SeriesList) -> Closes:
+        return self.shared("closes", self._closes_of).take(series)
+
+    def _closes_of(self, names: Sequence[str]) -> Closes:
+        rows: list[tuple[float, ...]] = []
+        for factor in map(self.market.__getitem__, names):
+            if update := factor.at(self.date):
+                flags = update.absolute, update.suspect, bool(update.left_out), factor.lacks(self.date)
+                forecast = update.forecast or (0.0, update.usual_move)
+                rows.append((update.close, *forecast, self.market.traits_of(update), *flags))
+            else:
+                rows.append((0, 0, 0, 0, False, False, False, True))
+        table = np.array(rows, float).reshape(-1, 8)
+        forecasts, traits = table[:, 1:3].astype(np.float32), table[:, 3].astype(np.int64)
+        return Closes(table[:, 0], forecasts, traits, *(table[:, 4:].T > 0))
 
     def need(self, ticker: str) -> MarketUpdate:
         if (update := self.at(ticker)) is None:

@@ -20,6 +20,7 @@ from tailwatch.portfolio.market.archive import Archive
 from tailwatch.portfolio.market.timeline import Timeline
 
 _encode = msgspec.msgpack.Encoder().encode
+_DAY = dt.timedelta(1)
 _DAYS_HELD = jumps.DAYS_TO_SETTLE_LARGE + 1
 _SPARE_DAYS = 64  # the residuals grow by this many days at a time
 
@@ -57,11 +58,12 @@ class PriceFactor(Timeline[MarketUpdate]):
         first = self.updates[0] if self.updates else None
         return max(self.kept_from, first.date if first and first.days else dt.date.min)
 
-    def has_reached(self, date: dt.date) -> bool:
-        """Whether every close up to the date has come."""
+    @property
+    def reached(self) -> dt.date:
+        """The date up to which every close has come."""
         if not self.updates or (last := self.updates[-1]).date < last.latest:
-            return False
-        return last.date >= date or (last.next_session or date) > date
+            return dt.date.min
+        return max(last.date, last.next_session - _DAY) if last.next_session else last.date
 
     def lacks(self, date: dt.date) -> bool:
         """Whether a close that was due by the date is not there."""
@@ -70,7 +72,7 @@ class PriceFactor(Timeline[MarketUpdate]):
         update = self.at(date)
         if update is None or update.date == date:
             return update is None
-        return update.next_session <= date if update.next_session else not self.has_reached(date)
+        return update.next_session <= date if update.next_session else self.reached < date
 
     def add(self, update: MarketUpdate) -> None:
         if update.date <= self.last_date:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 import msgspec
@@ -20,6 +20,7 @@ class Timeline(Generic[Dated]):
 
     def __init__(self, key: str, kind: type[Dated], records: Records) -> None:
         self._key = key
+        self.on_change: Callable[[], None] = lambda: None
         stored = numbered_records(key, records).values()
         self.updates: list[Dated] = [msgspec.msgpack.decode(data, type=kind) for data in stored]
         self._dates = [update.date for update in self.updates]
@@ -50,6 +51,7 @@ class Timeline(Generic[Dated]):
         self.updates.append(update)
         self._dates.append(update.date)
         self._changes[update.date], self.last_date = update, update.date
+        self.on_change()
 
     def forget_before(self, date: dt.date) -> None:
         """The last update stays, so that a repeat of it is recognised."""
@@ -68,3 +70,4 @@ class Timeline(Generic[Dated]):
         self._changes.update(dict.fromkeys(self._dates[places]))
         del self.updates[places], self._dates[places]
         self.last_date = self._dates[-1] if self._dates else dt.date.min
+        self.on_change()

@@ -1,7 +1,7 @@
 """A book's VaR and ES from its scenarios, and each position's part in them."""
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,11 +60,29 @@ def _add_profits(sizes: Floats, growth: Any, profits: Floats) -> None:
             profits[scenario] += size * gains[scenario]
 
 
+def tails_of(growth: NDArray[np.float32], levels: tuple[float, ...]) -> Floats:
+    """For each row, the quantiles of a long position at each level, and then those of a short one."""
+    tails = np.zeros((len(growth), 2, len(levels)))
+    if growth.size:
+        ascending, (below, above, share) = np.sort(growth), _places(growth.shape[1], levels)
+        tails[:, 0] = ascending[:, below] * (1 - share) + ascending[:, above] * share
+        tails[:, 1] = -(ascending[:, -1 - below] * (1 - share) + ascending[:, -1 - above] * share)
+    return tails
+
+
+@lru_cache(64)
+def _places(count: int, levels: tuple[float, ...]) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats]:
+    """For each level, the two ranks that its quantile lies between, and how far."""
+    places = EmpiricalDistribution(np.arange(count, dtype=float)).quantile(1 - np.array(levels))
+    below = places.astype(int)
+    return below, np.minimum(below + 1, count - 1), places - below
+
+
 class Simulation:
     """One day's scenarios, through which any sizes of the same exposures can be run."""
 
-    def __init__(self, growth: NDArray[np.float32], levels: Sequence[float]) -> None:
-        self._growth, self._levels = growth, levels
+    def __init__(self, growth: NDArray[np.float32], tails: Floats, levels: tuple[float, ...]) -> None:
+        self._growth, self._tails, self._levels = growth, tails, levels
 
     def var(self, sizes: Floats) -> Floats:
         outcomes = EmpiricalDistribution(np.sort(profits_of(sizes, self._growth)))
@@ -82,44 +100,32 @@ class Simulation:
                 *np.zeros((3, sizes.size))
             )
 
-        growth = self._growth.take(order, axis=1)
-        for row, level in enumerate(self._levels):
+        reach = round(_NEIGHBOURS * count)
+        ranks = [min(max(round((1 - level) * (count + 1)), 1), count) for level in self._levels]
+        worst = self._growth.take(order[: max(ranks) + reach], axis=1).astype(float)
+        for row, (level, rank) in enumerate(zip(self._levels, ranks, strict=True)):
             var[row], es[row] = var_and_es(ascending, level)
-            rank = min(max(round((1 - level) * (count + 1)), 1), count)
-            reach = min(round(_NEIGHBOURS * count), rank - 1)
-            var_parts[row] = _parts(sizes, growth[:, rank - 1 - reach : rank + reach], var[row])
-            es_parts[row] = _parts(sizes, growth[:, :rank], es[row])
-        trades = self._trades(sizes, ascending, growth, var[-1])
-        return Risk(var, es, self._standalone(sizes, growth), var_parts, es_parts, ascending), trades
+            side = min(reach, rank - 1)
+            var_parts[row] = _parts(sizes, worst[:, rank - 1 - side : rank + side], var[row])
+            es_parts[row] = _parts(sizes, worst[:, :rank], es[row])
+        own = np.where(sizes[:, None] > 0, self._tails[:, 0], self._tails[:, 1])
+        undiversified = -(own * np.abs(sizes)[:, None]).sum(axis=0)
+        trades = self._trades(sizes, profits, order, var[-1])
+        return Risk(var, es, undiversified, var_parts, es_parts, ascending), trades
 
-    def _places(self) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats]:
-        """For each level, the two ranks that its quantile lies between, and how far."""
-        count = self._growth.shape[1]
-        places = EmpiricalDistribution(np.arange(count, dtype=float)).quantile(1 - np.array(self._levels))
-        below = places.astype(int)
-        return below, np.minimum(below + 1, count - 1), places - below
-
-    def _standalone(self, sizes: Floats, gains: NDArray[np.float32]) -> Floats:
-        """It overwrites `gains`."""
-        below, above, share = self._places()
-        gains *= np.sign(sizes).astype(np.float32)[:, None]
-        gains.partition(above.max(), axis=1)
-        worst = np.sort(gains[:, : above.max() + 1], axis=1)
-        quantiles = worst[:, below] * (1 - share) + worst[:, above] * share
-        total: Floats = -(quantiles * np.abs(sizes)[:, None]).sum(axis=0)
-        return total
-
-    def _trades(self, sizes: Floats, ascending: Floats, growth: NDArray[np.float32], var: float) -> Trades:
+    def _trades(self, sizes: Floats, profits: Floats, order: NDArray[np.intp], var: float) -> Trades:
         """It tries closing the position, and trades around the one that leaves the least variance."""
-        centred = (ascending - ascending.mean()).astype(np.float32)
-        spread = np.einsum("ij,ij->i", growth, growth) - growth.sum(axis=1) ** 2 / ascending.size
+        growth, centred = self._growth, (profits - profits.mean()).astype(np.float32)
+        spread = np.einsum("ij,ij->i", growth, growth) - np.einsum("ij->i", growth) ** 2 / profits.size
         hedges = np.divide(
             -np.einsum("ij,j->i", growth, centred), spread, np.zeros(sizes.size), where=spread > 1e-20
         )
         trades = np.column_stack([-sizes, np.outer(hedges, _HEDGE_MULTIPLES)])
-        below, above, share = (each[-1] for each in self._places())
+        below, above, share = (each[-1] for each in _places(profits.size, self._levels))
         lower, upper = np.empty((2, *trades.shape))
-        _ranked_after_trades()(ascending, growth, trades, below, above, lower, upper)
+        _ranked_after_trades()(
+            profits[order], growth, order.astype(np.uint32), trades, below, above, lower, upper
+        )
         after = 0.0 - (lower + share * (upper - lower))
         rows, best = np.arange(sizes.size), after.argmin(axis=1)
         helps = after[rows, best] < var
@@ -128,24 +134,39 @@ class Simulation:
         )
 
 
-def _parts(sizes: Floats, growth: NDArray[np.float32], total: float) -> Floats:
+def _parts(sizes: Floats, growth: Floats, total: float) -> Floats:
     """Each position's mean loss in those scenarios, with what remains of the total shared by size."""
-    losses: Floats = -sizes * growth.mean(axis=1, dtype=float)
+    losses: Floats = -sizes * np.einsum("ij->i", growth) / growth.shape[1]
     shares = np.abs(losses)
     losses += (total - losses.sum()) * shares / (shares.sum() or 1.0)
     return losses
 
 
-@entry(NOTHING(VECTOR, array_type(np.float32, 2), MATRIX, COUNT, COUNT, MATRIX, MATRIX))
+@entry(
+    NOTHING(VECTOR, array_type(np.float32, 2), array_type(np.uint32, 1), MATRIX, COUNT, COUNT, MATRIX, MATRIX)
+)
 def _ranked_after_trades(
-    profits: Floats, growth: Any, trades: Floats, below: int, above: int, lower: Floats, upper: Floats
+    profits: Floats,
+    growth: Any,
+    order: Any,
+    trades: Floats,
+    below: int,
+    above: int,
+    lower: Floats,
+    upper: Floats,
 ) -> None:
-    """The profits at two low ranks after each trade. It is quick since the worst scenarios come first."""
-    worst = np.empty(above + 1)
+    """The profits at two low ranks after each trade. `profits` are ascending, and `order` has their columns.
+
+    It is quick since the worst scenarios come first.
+    """
+    worst, gains = np.empty(above + 1), np.empty(profits.size, np.float32)
     for row in range(trades.shape[0]):
+        unsorted = growth[row]
+        for scenario in range(order.size):
+            gains[scenario] = unsorted[order[scenario]]
         for column in range(trades.shape[1]):
             worst[:] = math.inf
-            trade, gains = trades[row, column], growth[row]
+            trade = trades[row, column]
             for start in range(0, profits.size, _BLOCK):
                 block, of_block, bar, count = profits[start:][:_BLOCK], gains[start:], worst[above], 0
                 for scenario in range(block.size):  # this loop uses vector instructions

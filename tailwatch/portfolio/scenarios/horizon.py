@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,10 @@ from tailwatch.models import STRESS_DAYS, Dynamics, path_ranks, worst_year
 from tailwatch.portfolio.market.archive import LONGEST
 from tailwatch.portfolio.risk.normal import NormalRisk
 from tailwatch.portfolio.risk.simulation import profits_of, var_and_es
-from tailwatch.portfolio.scenarios.one_day import NEGLIGIBLE, Scenarios, moves_from, past_shocks
+from tailwatch.portfolio.scenarios.dates import NEGLIGIBLE
+from tailwatch.portfolio.scenarios.one_day import Scenarios, moves_from, past_returns
 from tailwatch.portfolio.scenarios.proxies import Fill
-from tailwatch.portfolio.valuation.exposures import Exposure
+from tailwatch.portfolio.valuation.exposures import Exposures
 from tailwatch.portfolio.valuation.revaluation import growth_of
 
 FEWEST_PATHS, PATHS_BEYOND = 2_000, 10
@@ -35,11 +35,9 @@ def calendar_days(sessions: int) -> int:
     return round(sessions * 7 / 5)
 
 
-def horizon_risks(
-    exposures: Sequence[Exposure], sizes: Floats, found: Scenarios
-) -> list[tuple[float, float]]:
+def horizon_risks(exposures: Exposures, sizes: Floats, found: Scenarios) -> list[tuple[float, float]]:
     """VaR and ES at each level."""
-    config = found.moves.day.market.config
+    config = found.day.market.config
     if found.drift is not None:  # the square root of time, as in RiskMetrics
         normal = NormalRisk(found.growth, found.drift, config.levels)
         mean, deviation = normal.mean_and_deviation(sizes)
@@ -51,12 +49,12 @@ def horizon_risks(
     return [var_and_es(ascending, level) for level in config.levels]
 
 
-def path_profits(exposures: Sequence[Exposure], sizes: Floats, found: Scenarios) -> Floats:
+def path_profits(exposures: Exposures, sizes: Floats, found: Scenarios) -> Floats:
     """Each path draws whole dates, so series move together, and each one's model carries its volatility on.
 
     The dates are ranked by the book's profit on them, and the paths cover those ranks and their sums evenly.
     """
-    shocks, day, count = found.shocks, found.moves.day, found.days.size
+    shocks, day, count = found.shocks, found.day, found.days.size
     if not count:
         return np.zeros(1)
     config = day.market.config
@@ -85,11 +83,9 @@ def path_profits(exposures: Sequence[Exposure], sizes: Floats, found: Scenarios)
     return profits_of(sizes, growth_of(exposures, moves))
 
 
-def stressed_years(
-    exposures: Sequence[Exposure], sizes: Floats, found: Scenarios
-) -> list[StressedYear | None]:
+def stressed_years(exposures: Exposures, sizes: Floats, found: Scenarios) -> list[StressedYear | None]:
     """At each level, the 250 dates of all history with the largest ES for these positions."""
-    config = found.moves.day.market.config
+    config = found.day.market.config
     days, profits, fills = past_profits(exposures, sizes, found)
     length, years = min(STRESS_DAYS, days.size) - config.horizon + 1, []
     for level in config.levels if length > 0 else ():
@@ -103,22 +99,22 @@ def stressed_years(
 
 
 def past_profits(
-    exposures: Sequence[Exposure], sizes: Floats, found: Scenarios
+    exposures: Exposures, sizes: Floats, found: Scenarios
 ) -> tuple[NDArray[np.int64], Floats, dict[str, Fill]]:
     """Every past date, and the profit on the plain returns of the horizon that starts with each.
 
     It starts after any dates that would be wholly random for a series that matters.
     """
-    day, horizon = found.moves.day, found.moves.day.market.config.horizon
-    names, risks = found.shocks.names, found.shocks.risks
-    shocks, fills = past_shocks(names, risks, day, found.proxies, LONGEST)
+    day, horizon = found.day, found.day.market.config.horizon
+    names, risks = found.series.names, found.risks
+    shocks, fills = past_returns(found, LONGEST)
     matters = {name for name, risk in zip(names, risks > NEGLIGIBLE * risks.sum(), strict=True) if risk}
     if unknown := [
         day.market[name].rows_at(day.date) for name in matters & fills.keys() if not fills[name].stand_in
     ]:
         first = max(int(rows["day"][0]) for rows in unknown)
         count = max(int((shocks.days > first).sum()), min(STRESS_DAYS, shocks.days.size))
-        shocks, fills = past_shocks(names, risks, day, found.proxies, count)
+        shocks, fills = past_returns(found, count)
     if shocks.days.size < horizon:
         return shocks.days[:0], np.empty(0), fills
     moves = moves_from(shocks, day, calendar_days(horizon))

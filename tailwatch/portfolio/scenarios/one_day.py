@@ -6,96 +6,144 @@
 | `normal` | that return, weighted by age and scaled to today's volatility; positions follow it linearly |
 """
 
-import datetime as dt
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.backtest import Floats
+from tailwatch.portfolio.market.by_series import SeriesList
 from tailwatch.portfolio.market.day import MarketDay, Moves
-from tailwatch.portfolio.market.factor import ByDay
-from tailwatch.portfolio.scenarios.proxies import DECAY, Fill, Shocks, fill_short_histories
-from tailwatch.portfolio.valuation.exposures import Exposure, names_in
+from tailwatch.portfolio.risk.simulation import tails_of
+from tailwatch.portfolio.scenarios.dates import scenario_dates, values_on
+from tailwatch.portfolio.scenarios.proxies import DECAY, Fill, Shocks, fill_short_histories, gaps_in
+from tailwatch.portfolio.valuation.exposures import Exposures
 from tailwatch.portfolio.valuation.revaluation import growth_of, moves_of
 
-NEGLIGIBLE = 0.01
-"""The smallest series, up to this share of the sum of their risks, have no say in the scenarios' dates."""
 _NORMAL_DATES = 300  # older ones weigh under a hundred-millionth
 _SMALL = 1e-4
 
 
-class Scenarios(NamedTuple):
+class _Rows(NamedTuple):
+    """What every book with the same dates shares of a series. A gap is filled by each book in its own way."""
+
+    shocks: NDArray[np.float32]
+    has_gap: NDArray[np.bool_]
+    gains: NDArray[np.float32]
+    tails: Floats
+
+
+class Scenarios:
     """`growth` has a row for each exposure and a column for each date: its profit over its size.
 
     Seven digits are far more than a sample quantile has, and half the bytes take half the time. Under
-    `normal` the squares of a row add up to its variance, and `drift` is its mean.
+    `normal` the squares of a row add up to its variance, and `drift` is its mean. Otherwise `tails` has
+    each row's own quantiles. `held` are the exposures that the book holds now, which choose the dates.
     """
 
-    shocks: Shocks
-    moves: Moves
-    growth: NDArray[np.float32]
-    fills: dict[str, Fill]
-    proxies: Mapping[str, str]
-    drift: Floats | None = None
+    def __init__(
+        self, exposures: Exposures, held: Exposures, day: MarketDay, proxies: Mapping[str, str]
+    ) -> None:
+        config, series = day.market.config, exposures.series(day, proxies.values())
+        self.day, self.proxies, self.series = day, proxies, series
+        self.are_returns, is_normal = config.book_method != "fhs", config.book_method == "normal"
+        self._forecasts = day.closes(series).forecast
+        self.risks = _rough_risks(
+            held or exposures, series, day, proxies, self._forecasts[:, 1].astype(float)
+        )
+        count = min(config.window, _NORMAL_DATES) if is_normal else config.window
+        self.days = scenario_dates(series, self.risks, day, count, self.are_returns)
 
-    @property
-    def days(self) -> NDArray[np.int64]:
-        return self.shocks.days
+        key = ("scenarios", self.days.tobytes())
+        shared = day.shared(key, partial(_shared_rows, day, self.days, self.are_returns))
+        self._places, self._shared = shared.rows_of(series), shared.columns
+        has_gap = self._shared.has_gap[self._places]
+        self.fills: dict[str, Fill] = fill_short_histories(self.shocks, day, proxies) if has_gap.any() else {}
+        self.drift: Floats | None = None
+        if is_normal:
+            self.growth, self.drift = self._normal(exposures)
+        else:
+            self.growth, self.tails = self._simulated(exposures, has_gap)
+
+    @cached_property
+    def shocks(self) -> Shocks:
+        return self._unfilled(self.series.rows, slice(None))
+
+    @cached_property
+    def moves(self) -> Moves:
+        return _one_day_moves(self.shocks, self.day)
+
+    def _unfilled(self, rows: dict[str, int], own: slice | list[int]) -> Shocks:
+        table, forecasts = self._shared.shocks[self._places[own]], self._forecasts[own]
+        scales = _scales(forecasts, self.are_returns)
+        return Shocks(rows, self.days, table, scales, self.risks[own], self.are_returns)
+
+    def _simulated(
+        self, exposures: Exposures, has_gap: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.float32], Floats]:
+        """Only models, exchange rates and filled histories need work of the book's own."""
+        layout, day = exposures.layout, self.day
+        places, filled = self._places[layout.ticker_places], has_gap[layout.ticker_places].nonzero()[0]
+        linear, tails = self._shared.gains.take(places, axis=0), self._shared.tails[places]
+        if not (filled.size or layout.modelled or layout.by_route):
+            return linear, tails
+
+        tickers = [layout.tickers[row] for row in filled.tolist()]
+        rows = {
+            name: row for row, name in enumerate(dict.fromkeys((*tickers, *exposures.further_names(day))))
+        }
+        if has_gap.any():
+            moves = _one_day_moves(self.shocks.only(rows), day)
+        else:
+            moves = _one_day_moves(self._unfilled(rows, [self.series.rows[name] for name in rows]), day)
+        linear[filled] = moves.gains_of(tickers)
+        growth = growth_of(exposures, moves, linear=linear)
+        abroad = (row for each in layout.by_route.values() for row in each)
+        own = sorted({*layout.modelled, *abroad, *layout.linear[filled].tolist()})
+        every = np.empty((len(exposures), *tails.shape[1:]))
+        every[layout.linear] = tails
+        every[own] = tails_of(growth[own], day.market.config.levels)
+        return growth, every
+
+    def _normal(self, exposures: Exposures) -> tuple[NDArray[np.float32], Floats]:
+        """The covariance is the series' own volatilities, with RiskMetrics' correlations."""
+        day, series, forecasts = self.day, self.series, self._forecasts
+        table = self.moves.table * np.sqrt((1 - DECAY) * DECAY ** np.arange(self.days.size)[::-1])
+        seen = np.sqrt(np.nansum(table**2, axis=1))
+        has_model = np.array([bool((u := day.at(name)) and u.forecast) for name in series.names], bool)
+        wanted = np.where(has_model, forecasts[:, 1], self.shocks.forecasts[:, 1])
+        table *= np.divide(wanted, seen, out=np.zeros_like(seen), where=seen > 0)[:, None]
+        self.moves = self.moves._replace(table=table)
+        small = moves_of(day, 0, series.rows, _SMALL * np.column_stack([table, forecasts[:, 0]]))
+        growth = growth_of(exposures, small) / _SMALL
+        return growth[:, :-1].astype(np.float32), growth[:, -1]
 
 
-def has_history(exposures: Sequence[Exposure], day: MarketDay, proxies: Mapping[str, str]) -> bool:
+def _shared_rows(day: MarketDay, days: NDArray[np.int64], are_returns: bool, names: Sequence[str]) -> _Rows:
+    series, table = day.market.series(names), values_on(days, names, day, are_returns)
+    has_gap = np.zeros(len(names), bool)
+    has_gap[list(gaps_in(table, days))] = True
+    scales = _scales(day.closes(series).forecast, are_returns)
+    shocks = Shocks(series.rows, days, table, scales, np.zeros(len(names)), are_returns)
+    gains = _one_day_moves(shocks, day).gains_of(names)
+    return _Rows(table, has_gap, gains, tails_of(gains, day.market.config.levels))
+
+
+def has_history(exposures: Exposures, day: MarketDay, proxies: Mapping[str, str]) -> bool:
     """Whether any series has left warm-up, or none is needed."""
-    names = [*names_in(exposures, day), *proxies.values()]
+    names = exposures.series(day, proxies.values()).names
     return any(day.market[name].residuals_at(day.date) for name in names) if names else bool(exposures)
 
 
-def build(
-    exposures: Sequence[Exposure], held: Sequence[Exposure], day: MarketDay, proxies: Mapping[str, str]
-) -> Scenarios:
-    """`held` are those of the exposures that the book holds now, which choose the dates."""
-    config, names = day.market.config, list(dict.fromkeys([*names_in(exposures, day), *proxies.values()]))
-    forecasts = np.array(
-        [(u.forecast or (0.0, u.usual_move)) if (u := day.at(name)) else (0.0, 0.0) for name in names],
-        np.float32,
-    ).reshape(-1, 2)
-    risks = _rough_risks(
-        held or exposures, day, proxies, dict(zip(names, forecasts[:, 1].tolist(), strict=True))
-    )
-    count = min(config.window, _NORMAL_DATES) if config.book_method == "normal" else config.window
-    shocks, fills = past_shocks(
-        names, risks, day, proxies, count, forecasts if config.book_method == "fhs" else None
-    )
-    moves = moves_from(shocks, day, {4: 3, 5: 2}.get(day.date.weekday(), 1))
-    if config.book_method == "normal":
-        return _normal(exposures, Scenarios(shocks, moves, moves.table, fills, proxies), forecasts)
-    if config.simple_returns and config.book_method == "fhs":
-        rows = [row for row, name in enumerate(names) if name not in moves.absolute]
-        moves.table[rows] = np.log1p(np.maximum(moves.table[rows], -0.999_999))
-    return Scenarios(shocks, moves, growth_of(exposures, moves), fills, proxies)
-
-
-def past_shocks(
-    names: list[str],
-    risks: Floats,
-    day: MarketDay,
-    proxies: Mapping[str, str],
-    count: int,
-    forecasts: NDArray[np.float32] | None = None,
-) -> tuple[Shocks, dict[str, Fill]]:
-    """The last `count` dates, with short histories filled: residuals, or without `forecasts` returns."""
-    factors, date = [day.market[name] for name in names], day.date
-    histories = [f.returns_at(date) if forecasts is None else f.residuals_at(date) for f in factors]
-    material = _material(risks, histories)
-    if day.market.stops_at_last_fit and (fitted := max((h.fitted for h in histories if h), default=0)):
-        histories = [history and replace(history, last=min(history.last, fitted)) for history in histories]
-    days, table = _aligned(histories, material, count, date)
-    scales = np.tile(np.array([0, 1], np.float32), (len(names), 1)) if forecasts is None else forecasts
-    shocks = Shocks(names, days, table, scales, risks, forecasts is None)
-    return shocks, fill_short_histories(shocks, day, proxies)
+def past_returns(found: Scenarios, count: int) -> tuple[Shocks, dict[str, Fill]]:
+    """Of the same series on the last `count` dates, with short histories filled."""
+    day, series = found.day, found.series
+    days = scenario_dates(series, found.risks, day, count, True)
+    table, scales = values_on(days, series.names, day, True), _scales(found.shocks.forecasts, True)
+    shocks = Shocks(series.rows, days, table, scales, found.risks, True)
+    return shocks, fill_short_histories(shocks, day, found.proxies)
 
 
 def moves_from(shocks: Shocks, day: MarketDay, days: int) -> Moves:
@@ -103,74 +151,39 @@ def moves_from(shocks: Shocks, day: MarketDay, days: int) -> Moves:
     table += shocks.forecasts[:, :1]
     idle = np.isnan(table)
     if day.market.curves:  # a curve has its own way with a yield that lacks a day
-        idle[[row for row, name in enumerate(shocks.names) if name in day.market.yields]] = False
+        idle[[shocks.rows[name] for name in shocks.rows.keys() & day.market.yields]] = False
     np.copyto(table, 0.0, where=idle)  # on a holiday the price stays, and the next session holds the move
-    return moves_of(day, days, shocks.names, table)
+    return moves_of(day, days, shocks.rows, table)
 
 
-def _normal(exposures: Sequence[Exposure], plain: Scenarios, forecasts: NDArray[np.float32]) -> Scenarios:
-    """The covariance is the series' own volatilities, with RiskMetrics' correlations."""
-    day, names = plain.moves.day, plain.shocks.names
-    table = plain.moves.table * np.sqrt((1 - DECAY) * DECAY ** np.arange(plain.days.size)[::-1])
-    seen = np.sqrt(np.nansum(table**2, axis=1))
-    has_model = np.array([bool((update := day.at(name)) and update.forecast) for name in names], bool)
-    wanted = np.where(has_model, forecasts[:, 1], plain.shocks.forecasts[:, 1])
-    table *= np.divide(wanted, seen, out=np.zeros_like(seen), where=seen > 0)[:, None]
-    small = moves_of(day, 0, names, _SMALL * np.column_stack([table, forecasts[:, 0]]))
-    growth = growth_of(exposures, small) / _SMALL
-    moves = plain.moves._replace(table=table)
-    return plain._replace(moves=moves, growth=growth[:, :-1].astype(np.float32), drift=growth[:, -1])
+def _one_day_moves(shocks: Shocks, day: MarketDay) -> Moves:
+    moves = moves_from(shocks, day, {4: 3, 5: 2}.get(day.date.weekday(), 1))
+    if day.market.config.simple_returns and not shocks.are_returns:
+        rows = [row for name, row in shocks.rows.items() if name not in moves.absolute]
+        moves.table[rows] = np.log1p(np.maximum(moves.table[rows], -0.999_999))
+    return moves
+
+
+def _scales(forecasts: NDArray[np.float32], are_returns: bool) -> NDArray[np.float32]:
+    """The mean and the volatility that turn a row of shocks into moves."""
+    return np.tile(np.array([0, 1], np.float32), (len(forecasts), 1)) if are_returns else forecasts.copy()
 
 
 def _rough_risks(
-    exposures: Sequence[Exposure], day: MarketDay, proxies: Mapping[str, str], volatilities: dict[str, float]
+    exposures: Exposures, series: SeriesList, day: MarketDay, proxies: Mapping[str, str], volatilities: Floats
 ) -> Floats:
     """The money that a usual move of each series makes or loses, with nothing offset."""
-    sizes: dict[str, float] = defaultdict(float)
-    for exposure in exposures:
-        if exposure.model is None:
-            sizes[exposure.ticker] += abs(exposure.size)
-        elif names := exposure.model.series(day):
-            sizes[names[0]] += abs(exposure.size * exposure.model.rough_gain(day))
-        for rate, _ in exposure.route:
-            sizes[rate] += abs(exposure.value)
-    risks = {name: sizes[name] * volatility for name, volatility in volatilities.items()}
+    layout, rows, sizes = exposures.layout, series.rows, np.zeros(len(series.names))
+    np.add.at(sizes, [rows[name] for name in layout.tickers], np.abs(exposures.sizes[layout.linear]))
+    for exposure in map(exposures.rows.__getitem__, layout.modelled):
+        if exposure.model and (names := exposure.model.series(day)):
+            sizes[rows[names[0]]] += abs(exposure.size * exposure.model.rough_gain(day))
+    for route, own in layout.by_route.items():
+        sizes[[rows[rate] for rate, _ in route]] += np.abs(exposures.values[own]).sum()
     for points in day.market.curves.values():  # a curve's risk is that of all its yields alike
-        names = tuple(name for name in points if name in risks)
-        size = sum(sizes[name] for name in names)
-        risks |= {name: size * volatilities[name] / len(names) for name in names}
+        if own := sorted(rows[name] for name in points if name in rows):
+            sizes[own] = sizes[own].mean()
+    risks = sizes * volatilities
     for name, proxy in proxies.items():  # so that the proxy's longer history is used
-        risks[proxy] += risks.get(name, 0.0)
-    return np.array(list(risks.values()))
-
-
-def _material(risks: Floats, histories: Sequence[ByDay | None]) -> list[int]:
-    """The rows whose histories give the dates."""
-    order = np.argsort(risks, kind="stable")
-    is_negligible = np.cumsum(risks[order]) < NEGLIGIBLE * risks.sum()
-    rows = [
-        row for row in order[~is_negligible].tolist() if (history := histories[row]) and history.is_mature
-    ]
-    return rows or [row for row, history in enumerate(histories) if history and history.is_mature]
-
-
-def _aligned(
-    histories: Sequence[ByDay | None], material: list[int], count: int, date: dt.date
-) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """The last days on which a material series had a return, and every series' values then."""
-    known = [history for row in material if (history := histories[row])]
-    if not known:  # every history is to be filled, on weekdays
-        days = np.arange(date.toordinal() - 2 * min(count, 1000), date.toordinal() + 1)
-        days = days[(days - 1) % 7 < 5][-count:] if histories else days[:0]
-        return days, np.full((len(histories), days.size), np.nan, np.float32)
-    last = max(history.last for history in known)
-    first = max(min(history.first for history in known), last - 8 * count)
-    table = np.full((len(histories), last + 1 - first), np.nan, np.float32)
-    for row, history in enumerate(histories):
-        if history is not None:
-            own, end = history.first, history.last
-            start, stop = own if own > first else first, (end if end < last else last) + 1
-            if start < stop:
-                table[row, start - first : stop - first] = history.values[start - own : stop - own]
-    columns = np.flatnonzero(~np.isnan(table)[material].all(axis=0))[-count:]
-    return columns + first, table.take(columns, axis=1)
+        risks[rows[proxy]] += risks[rows[name]] if name in rows else 0.0
+    return risks

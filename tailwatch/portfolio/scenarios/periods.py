@@ -46,11 +46,9 @@ def stand_ins(lacking: Iterable[str], known: dict[str, float], found: Scenarios)
 
     A yield gets NaN, and so its neighbours' move. None if some series has nothing to stand in for it.
     """
-    day, rows, table = found.moves.day, found.moves.rows, found.moves.table
+    day, rows, table = found.day, found.moves.rows, found.moves.table
     prices = [name for name in known if name in rows and is_a_price(name, day)]
-    weights = {
-        name: found.shocks.risks[rows[name]] / (table[rows[name]].std() or math.inf) for name in prices
-    }
+    weights = {name: found.risks[rows[name]] / (table[rows[name]].std() or math.inf) for name in prices}
     market = np.einsum("i,ij->j", np.array([*weights.values()], float), found.moves.of(prices))
     market_move, moves = math.fsum(weight * known[name] for name, weight in weights.items()), {}
     for name in lacking:

@@ -9,7 +9,7 @@
 import datetime as dt
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -37,13 +37,24 @@ _BLOCK = 5
 class Shocks(NamedTuple):
     """A row for each name: its residuals on the days, its mean and volatility, and its rough risk."""
 
-    names: list[str]
+    rows: dict[str, int]
     days: NDArray[np.int64]
     table: NDArray[np.float32]
     forecasts: NDArray[np.float32]
     risks: Floats
     are_returns: bool
     """The table holds plain returns, with a mean of 0 and a volatility of 1 unless they were filled."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.rows)
+
+    def only(self, names: Iterable[str]) -> "Shocks":
+        rows = {name: row for row, name in enumerate(names)}
+        old = [self.rows[name] for name in rows]
+        return Shocks(
+            rows, self.days, self.table[old], self.forecasts[old], self.risks[old], self.are_returns
+        )
 
 
 class Fill(NamedTuple):
@@ -58,11 +69,10 @@ class Fill(NamedTuple):
 
 def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, str]) -> dict[str, Fill]:
     """In place. A series that is warming up also gets a volatility."""
-    names, days, table, forecasts, _, are_returns = shocks
-    gaps = {row: gap for row in _rows_with_gaps(table) if (gap := _missing(table[row], days)).any()}
-    if not gaps:
+    rows, days, table, forecasts, _, are_returns = shocks
+    if not (gaps := gaps_in(table, days)):
         return {}
-    rows, fills = {name: row for row, name in enumerate(names)}, {}
+    names, fills = shocks.names, {}
     standing_in, needs_market = (
         set(proxies.values()),
         any(names[row] not in day.market.yields for row in gaps),
@@ -108,6 +118,11 @@ def fill_short_histories(shocks: Shocks, day: MarketDay, proxies: Mapping[str, s
     return fills
 
 
+def gaps_in(table: NDArray[np.float32], days: NDArray[np.int64]) -> dict[int, NDArray[np.bool_]]:
+    """By row, the dates that are missing history, and not holidays."""
+    return {row: gap for row in _rows_with_gaps(table) if (gap := _missing(table[row], days)).any()}
+
+
 def _take_out_halts(returns: NDArray[np.float32], missing: NDArray[np.bool_]) -> list[tuple[slice, float]]:
     """The return that ends a halt is the whole move over it. Gives each, and the days that it spans."""
     edges, halts = np.flatnonzero(np.diff(missing, prepend=False)).tolist(), []
@@ -139,8 +154,8 @@ def is_a_price(name: str, day: MarketDay) -> bool:
 
 def _market(shocks: Shocks, day: MarketDay, short: set[int]) -> Floats | None:
     """The mean residual of the prices with whole histories, weighted by risk."""
-    names, _, table, _, risks, _ = shocks
-    rows = [r for r, name in enumerate(names) if risks[r] and r not in short and is_a_price(name, day)]
+    table, risks = shocks.table, shocks.risks
+    rows = [r for name, r in shocks.rows.items() if risks[r] and r not in short and is_a_price(name, day)]
     if not rows:
         return None
     return _standardised(np.einsum("i,ij->j", risks[rows], np.nan_to_num(table[rows], copy=False)))

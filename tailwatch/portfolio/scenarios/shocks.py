@@ -13,8 +13,10 @@ from tailwatch.core.stress import Shock
 from tailwatch.portfolio.instruments import BondModel, ForwardModel, OptionModel
 from tailwatch.portfolio.scenarios.one_day import Scenarios
 from tailwatch.portfolio.scenarios.proxies import is_a_price
-from tailwatch.portfolio.valuation.exposures import Exposure, Key, Valuation, ValuedLot, names_in
+from tailwatch.portfolio.valuation.exposures import Exposure, Exposures, Key
+from tailwatch.portfolio.valuation.netting import ValuedLot
 from tailwatch.portfolio.valuation.revaluation import profits_from
+from tailwatch.portfolio.valuation.valuer import Valuation
 
 _RIDGE = 1e-6
 
@@ -23,13 +25,11 @@ class Shocked:
     """A book after shocks. Of two on one series the later counts, but those on currencies combine."""
 
     def __init__(self, valuation: Valuation, found: Scenarios, shocks: Iterable[Shock]) -> None:
-        self._found, self._day, self._lots = found, found.moves.day, valuation.lots
+        self._found, self._day, self._lots = found, found.day, valuation.netting.lots
         self._exposures = valuation.exposures
-        models = [exposure.model for exposure in self._exposures.values()]
-        self._names = names_in(list(self._exposures.values()), self._day)
-        routes = [e.route for e in self._exposures.values()] + [
-            m.route for m in models if isinstance(m, ForwardModel)
-        ]
+        models = [exposure.model for exposure in self._exposures]
+        self._names = self._exposures.series(self._day).names
+        routes = [e.route for e in self._exposures] + [m.route for m in models if isinstance(m, ForwardModel)]
         self._rates = {rate: pair for route in routes for rate, _ in route if (pair := currency_pair(rate))}
         self._vol_indices = {model.vol_index for model in models if isinstance(model, OptionModel)}
         self._moves: dict[str, float] = {}
@@ -40,16 +40,17 @@ class Shocked:
     def profits(self, propagate: bool) -> list[float]:
         """For each exposure."""
         moves = (self._expected_moves() if propagate and self._moves else {}) | self._moves
-        exposures, jumps, gains = list(self._exposures.values()), {}, {}
-        for row, (key, exposure) in enumerate(self._exposures.items()):
+        rows, jumps, gains = list(self._exposures), {}, {}
+        for row, (key, exposure) in enumerate(self._exposures.by_key.items() if self._own else ()):
             if (shock := self._own.get(key)) and shock.unit == "%":
                 gains[row] = shock.size / 100 * exposure.value / (exposure.size or 1.0)
             elif shock:
-                exposures[row], jumps[row] = self._repriced(exposure, shock)
-        return profits_from(exposures, self._day, lambda name: moves.get(name, 0.0), 0, gains, jumps)
+                rows[row], jumps[row] = self._repriced(exposure, shock)
+        exposures = Exposures(rows) if jumps else self._exposures
+        return profits_from(exposures, self._day, lambda name: moves.get(name, 0.0), gains, jumps)
 
     def _apply(self, shock: Shock) -> bool:
-        if shock.unit == "bp" and (flat := [e.ticker for e in self._exposures.values() if _is_flat_bond(e)]):
+        if shock.unit == "bp" and (flat := [e.ticker for e in self._exposures if _is_flat_bond(e)]):
             self.notes = [f"Yields do not move bonds that have no terms or no curve: {listed(flat)}."]
         if shock.unit == "%" and self._move_currency(shock):
             return True
@@ -93,7 +94,7 @@ class Shocked:
 
     def _apply_to(self, lot: ValuedLot, shock: Shock) -> bool:
         tag, _, wanted = shock.target.casefold().partition(":")
-        model, groups = self._exposures[lot.key].model, lot.groups()
+        model, groups = self._exposures.by_key[lot.key].model, lot.groups()
         is_tagged = any(
             tag == by.casefold() and matches(wanted, group.casefold()) for by, group in groups.items()
         )

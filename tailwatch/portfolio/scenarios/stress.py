@@ -8,8 +8,8 @@ from tailwatch.core.stress import Period, Scenario
 from tailwatch.portfolio.scenarios.one_day import Scenarios
 from tailwatch.portfolio.scenarios.periods import NoHistoryError, move_over, stand_ins
 from tailwatch.portfolio.scenarios.shocks import Shocked, unmatched_note
-from tailwatch.portfolio.valuation.exposures import Valuation, names_in
 from tailwatch.portfolio.valuation.revaluation import profits_from
+from tailwatch.portfolio.valuation.valuer import Valuation
 
 LISTED_PROXIED = 50
 
@@ -24,10 +24,10 @@ def stress_of(scenario: Scenario, now: Valuation, found: Scenarios) -> Stress:
 
 
 def _of_period(name: str, period: Period, now: Valuation, found: Scenarios) -> Stress:
-    day, exposures = found.moves.day, list(now.exposures.values())
+    day, exposures = found.day, now.exposures
     if day.date < period.end:
         return Stress(name, None, note=f"It ends on {period.end}, after this figure.")
-    known, names = {}, names_in(exposures, day)
+    known, names = {}, exposures.series(day).names
     for series in (*names, *found.proxies.values()):
         rows = day.market[series].rows_at(day.date)
         try:

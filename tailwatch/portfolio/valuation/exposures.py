@@ -1,19 +1,21 @@
-"""What positions are worth in a book's base currency."""
+"""A book's net positions in its base currency, as rows and as columns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import cast
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from operator import attrgetter
 
 import msgspec
+import numpy as np
 
-from tailwatch.core.inputs import InstrumentType, currency_of
-from tailwatch.portfolio.holdings.lot import digest
-from tailwatch.portfolio.instruments import Instrument, Quote, StoredModel
-from tailwatch.portfolio.market.day import LARGEST_VALUE, MarketDay, Route, UnvaluedError, route_between
-from tailwatch.portfolio.valuation.currencies import price_currencies
-from tailwatch.portfolio.valuation.reconcile import AGREES, reconcile
+from tailwatch.backtest import Floats
+from tailwatch.core.inputs import InstrumentType
+from tailwatch.portfolio.instruments import StoredModel
+from tailwatch.portfolio.market.by_series import SeriesList
+from tailwatch.portfolio.market.day import MarketDay, Route
 
 Key = tuple[str, Route, int]
+_amounts = attrgetter("quantity", "value", "size", "notional")
 
 
 class Exposure(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -32,121 +34,81 @@ class Exposure(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     contract: int = 0
     model: StoredModel | None = None
 
-    def __post_init__(self) -> None:
-        if not self.size:  # earlier releases held only shares
-            self.size = self.notional = self.value
-
     @property
     def key(self) -> Key:
         return self.ticker, self.route, self.contract
 
 
-class ValuedLot(msgspec.Struct, frozen=True, gc=False):
-    """One lot's share of the exposure with this `key`. `currency` is that of its price."""
+class Layout:
+    """Which exposure is in which row. It lasts from day to day, while only the amounts change."""
 
-    held: Instrument
-    key: Key
-    size: float
-    value: float
-    currency: str | None
+    def __init__(self, rows: Sequence[Exposure]) -> None:
+        self.keys = [exposure.key for exposure in rows]
+        self.types = [exposure.type for exposure in rows]
+        self.by_model: dict[type[StoredModel], list[int]] = defaultdict(list)
+        self.by_route: dict[Route, list[int]] = defaultdict(list)
+        """Only the routes that have a rate."""
+        self.modelled = [row for row, exposure in enumerate(rows) if exposure.model]
+        for row, exposure in enumerate(rows):
+            if exposure.model:
+                self.by_model[type(exposure.model)].append(row)
+            if exposure.route:
+                self.by_route[exposure.route].append(row)
+        self.rates = sorted({rate for route in self.by_route for rate, _ in route})
+        self.linear = np.array([row for row, exposure in enumerate(rows) if not exposure.model], np.intp)
+        """The rows that simply follow their tickers."""
+        self.tickers = [exposure.ticker for exposure in rows if not exposure.model]
+        """Of those rows."""
+        places: dict[str, int] = {}
+        self.ticker_places = np.array(
+            [places.setdefault(name, len(places)) for name in self.tickers], np.intp
+        )
+        """Where each of those tickers is in `series`."""
+        self._series: dict[tuple[str, ...], SeriesList] = {}
 
-    def groups(self) -> dict[str, str]:
-        return self.held.terms.tags | {"type": self.held.terms.type, "currency": self.currency or ""}
-
-
-class Calibration(msgspec.Struct, array_like=True):
-    """By instrument, what was worked out at its statement's date, whose closes the market will forget."""
-
-    implied: dict[int, float] = {}
-    ratios: dict[int, float] = {}
-
-
-@dataclass
-class Valuation:
-    """`unpriced` names each ticker or currency pair that kept a position from being valued."""
-
-    exposures: dict[Key, Exposure] = field(default_factory=dict)
-    lots: list[ValuedLot] = field(default_factory=list)
-    proxies: dict[str, str] = field(default_factory=dict)
-    calibration: Calibration = field(default_factory=Calibration)
-    unpriced: list[str] = field(default_factory=list)
-    unvalued: list[str] = field(default_factory=list)
-    """A sentence for each of those positions."""
-    doubts: list[tuple[str, str]] = field(default_factory=list)
-    """An alert's name and a sentence, for each value that may be wrong."""
-    assumptions: list[str] = field(default_factory=list)
-
-    def add(self, held: Instrument, quote: Quote, route: Route, scale: float, currency: str | None) -> None:
-        quantity = held.quantity * quote.split
-        value, size = quantity * (scale * quote.value), quantity * (scale * quote.size)
-        if not (abs(quantity) < LARGEST_VALUE and abs(value) + abs(size) < LARGEST_VALUE):
-            raise UnvaluedError(held.ticker, "is too large to value")
-        notional = quantity * (scale * quote.notional)
-        key = (held.ticker, route, held.contract)
-        if quote.model and (known := self.exposures.get(key)) and known.model != quote.model:
-            key = (held.ticker, route, digest(held.contract, held.book))  # another volatility or spread
-        self.lots.append(ValuedLot(held, key, size, value, currency))
-        if known := self.exposures.get(key):
-            known.quantity += quantity
-            known.value += value
-            known.size += size
-            known.notional += notional
-        else:
-            kind, model = held.terms.type, cast("StoredModel | None", quote.model)
-            self.exposures[key] = Exposure(
-                held.ticker, route, quantity, value, size, notional, kind, key[2], model
-            )
+    def series(self, others: tuple[str, ...], day: MarketDay) -> SeriesList:
+        """Its tickers and then the others, each once."""
+        if others not in self._series:
+            self._series = dict(list(self._series.items())[-1:])
+            self._series[others] = day.market.series(dict.fromkeys((*self.tickers, *others)))
+        return self._series[others]
 
 
-def value_positions(
-    positions: Sequence[Instrument], day: MarketDay, base: str | None, before: Calibration
-) -> Valuation:
-    found, unpriced, ratios = Valuation(), set(), dict(before.ratios)
-    day.implied, day.base = dict(before.implied), base
-    day.futures = frozenset(held.ticker for held in positions if held.terms.type == "future")
-    codes, found.assumptions = price_currencies(positions, day, base)
-    conversions: dict[str | None, tuple[Route, float]] = {}
-    currencies = {code: currency_of(code)[0] or base for code in set(codes)}
-    for held, code in zip(positions, codes, strict=True):
-        try:
-            quote = held.quote(day, currency := currencies[code])
-            route, rate = conversions.get(code) or conversions.setdefault(code, _conversion(code, base, day))
-            finding = reconcile(held, quote, code, route, day, ratios)
-            found.add(held, quote, route, rate * finding.scale, currency)
-        except UnvaluedError as error:
-            unpriced.update(error.names)
-            found.unvalued.append(f"{held} {error.reason}.")
-            continue
-        if finding is not AGREES and finding.note:
-            if finding.doubt:
-                found.doubts.append((finding.doubt, finding.note))
-            else:
-                found.assumptions.append(finding.note)
-        if (proxy := held.terms.proxy) and day.at(proxy):
-            found.proxies[held.subject] = proxy
-        elif proxy:
-            unpriced.add(proxy)
-            found.unvalued.append(f"{held} lacks a close of its proxy, {proxy}.")
-    keys = {held.key for held in positions} if day.implied or ratios else ()
-    found.calibration = Calibration(
-        *({key: each for key, each in kept.items() if key in keys} for kept in (day.implied, ratios))
-    )
-    found.unpriced = sorted(unpriced)
-    return found
+class Exposures:
+    """`amounts` has a row for each of the quantities, the values, the sizes and the notionals."""
+
+    def __init__(
+        self, rows: list[Exposure], layout: Layout | None = None, amounts: Floats | None = None
+    ) -> None:
+        self.rows, self.layout = rows, layout or Layout(rows)
+        if amounts is None:
+            amounts = np.array(list(map(_amounts, rows)), float).reshape(-1, 4).T.copy()
+        self.quantities, self.values, self.sizes, self.notionals = amounts
+        self._further: tuple[MarketDay | None, tuple[str, ...]] = (None, ())
+
+    def __iter__(self) -> Iterator[Exposure]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def by_key(self) -> dict[Key, Exposure]:
+        return dict(zip(self.layout.keys, self.rows, strict=True))
+
+    def further_names(self, day: MarketDay) -> tuple[str, ...]:
+        """The series of its models, and its exchange rates."""
+        if self._further[0] is not day:
+            models = (self.rows[row].model for row in self.layout.modelled)
+            names = [name for each in dict.fromkeys(m.series(day) for m in models if m) for name in each]
+            self._further = day, tuple(dict.fromkeys(names + self.layout.rates))
+        return self._further[1]
+
+    def series(self, day: MarketDay, more: Iterable[str] = ()) -> SeriesList:
+        """Those that move them, each once, and then any `more`."""
+        return self.layout.series((*self.further_names(day), *more), day)
 
 
-def _conversion(code: str | None, base: str | None, day: MarketDay) -> tuple[Route, float]:
-    """A route to the base currency, and what it multiplies by."""
-    currency, unit = currency_of(code)
-    if (route := route_between(currency, base, day.market.rates)) is None:
-        raise UnvaluedError(f"{currency}{base}", f"lacks a rate from {currency} to {base}, named with --rate")
-    return route, unit * day.exchange_rate(route)
-
-
-def names_in(exposures: Sequence[Exposure], day: MarketDay) -> list[str]:
+def names_in(exposures: Iterable[Exposure], day: MarketDay) -> list[str]:
     """The series that move them, each once."""
-    names = [e.ticker for e in exposures if e.model is None]
-    for found in dict.fromkeys(e.model.series(day) for e in exposures if e.model):
-        names += found
-    names += sorted({rate for route in {e.route for e in exposures} for rate, _ in route})
-    return list(dict.fromkeys(names))
+    return Exposures(list(exposures)).series(day).names

@@ -25,7 +25,7 @@ from tailwatch.portfolio.scenarios.one_day import Scenarios
 from tailwatch.portfolio.scenarios.periods import NoHistoryError, stand_ins
 from tailwatch.portfolio.scenarios.shocks import Shocked, unmatched_note
 from tailwatch.portfolio.summary import BookSummary
-from tailwatch.portfolio.valuation.exposures import Exposure, names_in
+from tailwatch.portfolio.valuation.exposures import Exposure, Exposures, names_in
 from tailwatch.portfolio.valuation.revaluation import profits_from
 from tailwatch.portfolio.whatif.answer import Answer, BookRisk, PositionProfit
 from tailwatch.portfolio.whatif.moves import move_in_files, move_in_window
@@ -145,21 +145,21 @@ class Trial:
         """Before a trade, a shock may match nothing."""
         shocked = Shocked(found.now, found.scenarios, self._question.shocks)
         if shocked.unmatched and is_final:
-            tags = sorted({tag for lot in found.now.lots for tag in lot.groups()})
+            tags = sorted({tag for lot in found.now.netting.lots for tag in lot.groups()})
             raise InputError(
                 f"{unmatched_note(shocked.unmatched)} A target is a ticker pattern, or TAG:VALUE with "
                 f"the tags {listed(tags)}. Yields and bonds take bp; an option's volatility takes pt."
             )
         self._notes += shocked.notes
-        profits = zip(found.now.exposures.values(), shocked.profits(self._question.propagate), strict=True)
+        profits = zip(found.now.exposures, shocked.profits(self._question.propagate), strict=True)
         return [PositionProfit(e.ticker, e.value, pnl, "shock") for e, pnl in profits if e.size]
 
     def _over_period(
-        self, exposures: list[Exposure], found: Scenarios, period: Period
+        self, held: list[Exposure], found: Scenarios, period: Period
     ) -> tuple[list[PositionProfit], list[str]]:
         """Also the series that had no history of it."""
-        exposures, failures = [exposure for exposure in exposures if exposure.size], {}
-        names = names_in(exposures, self._day)
+        exposures, failures = Exposures([exposure for exposure in held if exposure.size]), {}
+        names = exposures.series(self._day).names
         for name in (*names, *found.proxies.values()):
             try:
                 self._moves[name] = self._moves.get(name) or self._measure(name, period)
