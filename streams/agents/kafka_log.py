@@ -11,7 +11,7 @@ from faust.types import TP
 
 from tailwatch.streams.agents.faust_overrides import ChunkConsumer, committed
 from tailwatch.streams.agents.offsets import LogOffsets
-from tailwatch.streams.kafka import TopicLayout
+from tailwatch.streams.kafka import KafkaConnection, TopicLayout
 from tailwatch.streams.stores import PublishedOffset, UnavailableError
 
 REPLY_SECONDS = 5
@@ -20,10 +20,10 @@ T = TypeVar("T")
 
 
 class KafkaLog:
-    def __init__(self, consumer: ChunkConsumer, topic: TopicLayout, broker: str) -> None:
+    def __init__(self, consumer: ChunkConsumer, topic: TopicLayout, kafka: KafkaConnection) -> None:
         self.topic = topic
         self._consumer = consumer
-        self._broker = broker
+        self._kafka = kafka
         self._committed: dict[TopicPartition, tuple[int, str]] = {}
         self._published: dict[int, PublishedOffset] = {}
 
@@ -82,7 +82,11 @@ class KafkaLog:
     async def _ask(self, work: Callable[[AIOKafkaConsumer], Coroutine[Any, Any, T]]) -> T:
         try:
             return await asyncio.wait_for(self._consumer.call(work), REPLY_SECONDS)
-        except (KafkaError, OSError):
-            raise UnavailableError(
-                f"Kafka at {self._broker} does not answer for {self.topic.name}."
-            ) from None
+        except (KafkaError, OSError) as error:
+            kafka, name = self._kafka, self.topic.name
+            if "Authorization" in type(error).__name__:  # taken away since the start, perhaps by mistake
+                raise UnavailableError(
+                    str(kafka.failure("read", error, f"Read on the topic {name}"))
+                ) from None
+            problem = f"Kafka at {kafka.broker} does not answer for {name}. {kafka.login_trouble}"
+            raise UnavailableError(problem.strip()) from None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import KafkaError, KafkaTimeoutError, TopicAuthorizationFailedError
 
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import TailwatchError
@@ -54,8 +54,11 @@ class KafkaPublisher:
                 await self.close()
             problem = f"Kafka at {self._kafka.broker} did not take the events ({type(error).__name__})."
             if was_replaced or isinstance(error, OSError | KafkaTimeoutError) or error.retriable:
-                raise UnavailableError(problem) from None
-            raise TailwatchError(f"{problem} Check the topics and their ACLs.") from None
+                raise UnavailableError(f"{problem} {self._kafka.login_trouble}".strip()) from None
+            if isinstance(error, TopicAuthorizationFailedError):
+                names = ", ".join(sorted({self._topics[batch.topic].name for batch in outbox}))
+                raise self._kafka.refusal(f"Write on one of {names}") from None
+            raise TailwatchError(f"{problem} Check the topics' settings.") from None
 
     async def close(self) -> None:
         producer, self._producer = self._producer, None

@@ -19,7 +19,7 @@ from typing import Any
 import msgspec
 
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.core.topics import JOINS, PRICES, STAGE_TOPICS
+from tailwatch.core.topics import JOINS, OUTPUT_TOPICS, PRICES, STAGE_TOPICS
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.clock_alerts import FiringClockAlerts
 from tailwatch.streams.agents.consumer import StageConsumer, StageObserver
@@ -30,7 +30,17 @@ from tailwatch.streams.agents.partition import Partition, Stage, StepT
 from tailwatch.streams.agents.publisher import KafkaPublisher
 from tailwatch.streams.agents.retry import Retrier
 from tailwatch.streams.agents.stages import JoinsObserver, MonitorObserver, joins_stage, monitor_stage
-from tailwatch.streams.kafka import KafkaConnection, RecordPosition, ensure_topics, topic_warnings
+from tailwatch.streams.kafka import (
+    READ,
+    WRITE,
+    KafkaConnection,
+    RecordPosition,
+    ensure_topics,
+    is_same_topic,
+    replication_warnings,
+    require_group,
+    topic_warnings,
+)
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import (
     RedisConnection,
@@ -44,6 +54,7 @@ from tailwatch.streams.stores import (
     record_settings,
 )
 
+RIGHTS = dict.fromkeys(STAGE_TOPICS, READ + WRITE) | dict.fromkeys(OUTPUT_TOPICS, WRITE)
 UPKEEP_SECONDS = 1
 STOP_SECONDS = 25
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -71,8 +82,12 @@ class Worker:
     ) -> None:
         self._settings, self._store, self._say = settings, store, say
         kafka, config = settings.kafka, settings.config
-        self.topics = topics = ensure_topics(kafka, settings.partitions, settings.book_partitions or 1)
+        self.topics = topics = ensure_topics(
+            kafka, settings.partitions, settings.book_partitions or 1, RIGHTS
+        )
+        require_group(kafka)
         self.warnings = [line for topic in STAGE_TOPICS for line in topic_warnings(kafka, topic)]
+        self.warnings += replication_warnings(kafka, topics)
         count = topics[JOINS].partitions
         if settings.book_partitions not in (None, count):
             self.warnings.append(
@@ -82,7 +97,12 @@ class Worker:
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._scratch = tempfile.TemporaryDirectory(prefix="tailwatch-")  # Faust insists on a folder
         self._app = FaustApp(kafka, Path(self._scratch.name), self._ended)
-        self._group = RedisGroup(store, [topics[name] for name in STAGE_TOPICS], config.to_stored())
+        self._group = RedisGroup(
+            store,
+            [topics[name] for name in STAGE_TOPICS],
+            config.to_stored(),
+            is_same_topic=partial(is_same_topic, kafka),
+        )
         self._retrier = Retrier(say)
         self._publisher = KafkaPublisher(kafka, topics)
         self._tasks: set[asyncio.Task[None]] = set()
@@ -118,7 +138,7 @@ class Worker:
             }
             return Partition(stage, number, store, self._publisher, self._retrier, skip=skip, offload=offload)
 
-        log = KafkaLog(self._app.consumer, topic, kafka.broker)
+        log = KafkaLog(self._app.consumer, topic, kafka)
         consumer = StageConsumer(
             log,
             new_partition,

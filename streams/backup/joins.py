@@ -28,7 +28,7 @@ def joins_origin(
 ) -> JoinsOrigin:
     """Read `joins` before `monitor`, so that `waiting` has every update between the two states."""
     values: list[bytes] = []
-    if topic.layout.id == layout.id:
+    if topic.is_same_as(layout):
         firsts, ends = topic.first_offsets(), topic.end_offsets()
         for number, stored in enumerate(joins):
             values += topic.values(
@@ -62,10 +62,14 @@ def _is_after_backup(item: Update, monitor: Sequence[StoredPartition]) -> bool:
     return item.number > updates_sent(item.ticker, home.records)
 
 
-def joins_on_same_topics(backup: Backup, prices: TopicLayout, joins: TopicLayout) -> JoinsOrigin | None:
+def joins_on_same_topics(backup: Backup, prices: StageTopic, joins: StageTopic) -> JoinsOrigin | None:
     """The second stage's stored position, if both topics are those that the backup was made on."""
     source, earlier = backup.origin.topic, backup.origin.joins
-    return earlier if source and earlier and (source.id, earlier.topic.id) == (prices.id, joins.id) else None
+    return (
+        earlier
+        if source and earlier and prices.is_same_as(source) and joins.is_same_as(earlier.topic)
+        else None
+    )
 
 
 def book_states(backup: Backup, topic: TopicLayout, asked: int | None) -> list[Records]:

@@ -1,7 +1,7 @@
 """Kafka's side of backups: a stage's input topic, and the group's offsets on it."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from kafka.structs import OffsetAndMetadata
 
 from tailwatch.core.topics import WORKERS_GROUP
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.kafka import KafkaConnection, ensure_topics
+from tailwatch.streams.kafka import DESCRIBE, KafkaConnection, TopicLayout, ensure_topics, is_same_topic
 from tailwatch.streams.stores import PublishedOffset
 
 _LATEST, _EARLIEST = -1, -2
@@ -30,14 +30,24 @@ T = TypeVar("T")
 class StageTopic:
     """A stage's input. Creates any missing topic as `ensure_topics` does."""
 
-    def __init__(self, kafka: KafkaConnection, topic: str, partitions: int, book_partitions: int) -> None:
+    def __init__(
+        self,
+        kafka: KafkaConnection,
+        topic: str,
+        partitions: int,
+        book_partitions: int,
+        rights: Collection[str] = DESCRIBE,
+    ) -> None:
         self._kafka = kafka
         self._group = kafka.prefix + WORKERS_GROUP
-        self.layout = ensure_topics(kafka, partitions, book_partitions)[topic]
+        self.layout = ensure_topics(kafka, partitions, book_partitions, {topic: rights})[topic]
         self._admin = kafka.open(KafkaAdminClient)
 
     def close(self) -> None:
         self._admin.close()
+
+    def is_same_as(self, earlier: TopicLayout) -> bool:
+        return is_same_topic(self._kafka, earlier, self.layout)
 
     def first_offsets(self) -> list[int]:
         return self._offsets(_EARLIEST)
@@ -47,7 +57,9 @@ class StageTopic:
 
     def grow_to(self, partitions: int) -> None:
         if partitions > self.layout.partitions:
-            with self._kafka.explaining(f"add partitions to {self.layout.name}"):
+            with self._kafka.explaining(
+                f"add partitions to {self.layout.name}", f"Alter on the topic {self.layout.name}"
+            ):
                 self._admin.create_partitions({self.layout.name: partitions})
 
     def values(self, number: int, start: int, end: int) -> list[bytes]:

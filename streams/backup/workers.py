@@ -30,7 +30,7 @@ from tailwatch.streams.backup.regrouping import (
     split_into_partitions,
 )
 from tailwatch.streams.backup.stage_topic import StageTopic
-from tailwatch.streams.kafka import DEFAULT_PARTITIONS, KafkaConnection, TopicLayout
+from tailwatch.streams.kafka import DEFAULT_PARTITIONS, READ, KafkaConnection, TopicLayout, require_group
 from tailwatch.streams.stores import (
     Progress,
     PublishedOffset,
@@ -55,8 +55,8 @@ async def back_up_workers(kafka: KafkaConnection, redis: RedisConnection, path: 
     ]
     counts = layout.partitions, joins_layout.partitions
     with closing(StageTopic(kafka, PRICES, *counts)) as topic:
-        backlog = _backlog(positions, topic) if topic.layout.id == layout.id else 0
-    with closing(StageTopic(kafka, JOINS, *counts)) as topic:
+        backlog = _backlog(positions, topic) if topic.is_same_as(layout) else 0
+    with closing(StageTopic(kafka, JOINS, *counts, READ)) as topic:
         joins = joins_origin(joins_layout, second, partitions, topic)
     origin = BackupOrigin(layout, positions, backlog + sum(len(each.outbox) for each in second), joins)
     books = side_by_side([each.records for each in second])
@@ -79,17 +79,18 @@ async def restore_workers(
     async with aclosing(RedisStore(redis, kafka.prefix)) as store:
         copier = RedisCopier(store)
         await copier.require_free(replace=replace)
+        require_group(kafka)
         wanted = partitions or (source.partitions if source else DEFAULT_PARTITIONS)
         for_books = book_partitions or (joins_source.topic.partitions if joins_source else 1)
         with (
-            closing(StageTopic(kafka, PRICES, wanted, for_books)) as topic,
-            closing(StageTopic(kafka, JOINS, wanted, for_books)) as joins,
+            closing(StageTopic(kafka, PRICES, wanted, for_books, READ)) as topic,
+            closing(StageTopic(kafka, JOINS, wanted, for_books, READ)) as joins,
         ):
             count = partitions or topic.layout.partitions
             states = split_into_partitions(by_stage(backup.records)[0], count)
             positions = _positions(backup, topic, states, accept_backlog)
             books = book_states(backup, joins.layout, book_partitions)
-            earlier = joins_on_same_topics(backup, topic.layout, joins.layout)
+            earlier = joins_on_same_topics(backup, topic, joins)
             if earlier and len(earlier.positions) == len(books) and not book_partitions:
                 joins_positions = earlier.positions
             else:
@@ -135,7 +136,7 @@ def _positions(
             f"{topic.layout.name} has {topic.layout.partitions} partitions, and Kafka cannot take "
             "any away. Restore under a new --prefix."
         )
-    if not (source and (source.id, source.partitions) == (topic.layout.id, count)):
+    if not (source and source.partitions == count and topic.is_same_as(source)):
         return _new_positions(backup, topic, count, accept_backlog)
     for state, position in zip(states, backup.origin.positions, strict=True):
         for key in partition_level_records(state):
@@ -150,7 +151,7 @@ def _new_positions(
     """Another topic is read from its start. On the same topic, the old partitions keep their offsets."""
     backup.require_settled_settings()
     origin = backup.origin
-    kept = origin.positions if origin.topic and origin.topic.id == topic.layout.id else []
+    kept = origin.positions if origin.topic and topic.is_same_as(origin.topic) else []
     if not (kept or accept_backlog):
         backup.require_no_backlog()
     if kept and not accept_backlog:

@@ -10,28 +10,32 @@ from pathlib import Path
 from tailwatch.errors import TailwatchError, UnknownFormatError
 
 FORMAT = 1
+_HEIR = "\0heir"
 
 
 class ConnectorState:
     """Kept for each destination, so a new or recreated topic or desk gets the history from the start.
 
     Keys are stored as digests, since a URL may hold a password. The file is made when it is first needed.
+    What was sent to `formerly` passes to the first destination that asks for it, and to no later one.
     """
 
-    def __init__(self, path: Path, destination: str) -> None:
+    def __init__(self, path: Path, destination: str, formerly: str | None = None) -> None:
         self._path = path
-        self._destination = destination
+        self._destination, self._formerly = destination, formerly
         self._lock = threading.Lock()
         self._database: sqlite3.Connection | None = None
 
     def recall(self, key: str) -> bytes | None:
-        with self._open() as database:
-            row = database.execute("SELECT value FROM memory WHERE key = ?", [self._digest(key)]).fetchone()
-        return None if row is None else bytes(row[0])
+        found, own = self._read(self._destination, key), self._destination.encode()
+        if found is None and self._formerly and (earlier := self._read(self._formerly, key)) is not None:
+            if self._read(self._formerly, _HEIR) is None:
+                self._write(self._formerly, _HEIR, own)
+            return earlier if self._read(self._formerly, _HEIR) == own else None
+        return found
 
     def remember(self, key: str, value: bytes) -> None:
-        with self._open() as database:
-            database.execute("REPLACE INTO memory VALUES (?, ?)", [self._digest(key), value])
+        self._write(self._destination, key, value)
 
     def close(self) -> None:
         with self._lock:
@@ -39,8 +43,15 @@ class ConnectorState:
                 self._database.close()
                 self._database = None
 
-    def _digest(self, key: str) -> str:
-        return hashlib.sha256(f"{self._destination}\0{key}".encode(errors="surrogatepass")).hexdigest()
+    def _read(self, destination: str, key: str) -> bytes | None:
+        with self._open() as database:
+            query = "SELECT value FROM memory WHERE key = ?"
+            row = database.execute(query, [_digest(destination, key)]).fetchone()
+        return None if row is None else bytes(row[0])
+
+    def _write(self, destination: str, key: str, value: bytes) -> None:
+        with self._open() as database:
+            database.execute("REPLACE INTO memory VALUES (?, ?)", [_digest(destination, key), value])
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
@@ -63,3 +74,7 @@ class ConnectorState:
         database.execute("CREATE TABLE IF NOT EXISTS memory (key TEXT PRIMARY KEY, value BLOB NOT NULL)")
         database.execute(f"PRAGMA user_version = {FORMAT}")
         return database
+
+
+def _digest(destination: str, key: str) -> str:
+    return hashlib.sha256(f"{destination}\0{key}".encode(errors="surrogatepass")).hexdigest()

@@ -7,7 +7,7 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.streams.kafka.answers import Answers, Receipt, id_of, send_through_kafka, submit_to_kafka
     from tailwatch.streams.kafka.batches import pack_messages, send_batches, unpack_batch
-    from tailwatch.streams.kafka.clients import follow_topics, open_reader, reading
+    from tailwatch.streams.kafka.clients import follow_topics, missing_topics, open_reader, reading
     from tailwatch.streams.kafka.connection import (
         DEFAULT_PARTITIONS,
         SASL_MECHANISMS,
@@ -15,8 +15,11 @@ if TYPE_CHECKING:
         Sasl,
         tls_context,
     )
+    from tailwatch.streams.kafka.http import checked_url
+    from tailwatch.streams.kafka.oauth import OAuth, TokenEndpoint, TokenFile
     from tailwatch.streams.kafka.records import (
         BROKER_TIME,
+        NO_ID,
         ORIGIN_HEADER,
         Chunk,
         OutboxMessage,
@@ -24,9 +27,17 @@ if TYPE_CHECKING:
         RecordPosition,
         is_first_arrival,
     )
+    from tailwatch.streams.kafka.rights import DESCRIBE, READ, WRITE, require_group
     from tailwatch.streams.kafka.schemas import async_api, json_schema
     from tailwatch.streams.kafka.settings import ask_for_settings, send_settings
     from tailwatch.streams.kafka.sink import KafkaSink, input_messages
-    from tailwatch.streams.kafka.topics import TopicLayout, ensure_topics, home_partition, topic_warnings
+    from tailwatch.streams.kafka.topics import (
+        TopicLayout,
+        ensure_topics,
+        home_partition,
+        is_same_topic,
+        replication_warnings,
+        topic_warnings,
+    )
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -8,6 +8,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka.connection import KafkaConnection
+from tailwatch.streams.kafka.rights import READ, describe_topics
 
 
 def follow_topics(
@@ -38,11 +39,10 @@ def reading(
 ) -> Iterator[KafkaConsumer]:
     """A consumer at the start or the end of the topics' partitions, or of those with these `numbers`."""
     names = [kafka.prefix + topic for topic in topics]
-    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
-        for name in sorted(set(names) - set(admin.list_topics())):
-            raise TailwatchError(
-                f"Kafka at {kafka.broker} has no topic {name}. Check --prefix, or start a worker or a feed."
-            )
+    for name in missing_topics(kafka, topics):
+        raise TailwatchError(
+            f"Kafka at {kafka.broker} has no topic {name}. Check --prefix, or start a worker."
+        )
     consumer = open_reader(kafka)
     with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
         partitions = [
@@ -56,6 +56,13 @@ def reading(
         for partition, offset in starts.items():
             consumer.seek(partition, offset)
         yield consumer
+
+
+def missing_topics(kafka: KafkaConnection, topics: Collection[str]) -> list[str]:
+    """The full names of those that do not exist. Raises if the user may not read them all."""
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
+        found = describe_topics(kafka, admin, dict.fromkeys(topics, READ))
+    return sorted(kafka.prefix + topic for topic in topics if topic not in found)
 
 
 def open_reader(kafka: KafkaConnection) -> KafkaConsumer:

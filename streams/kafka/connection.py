@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tailwatch.core.topics import DEFAULT_PREFIX
+from tailwatch.core.topics import DEFAULT_PREFIX, WORKERS_GROUP
 from tailwatch.errors import InputError, TailwatchError
+from tailwatch.streams.kafka.oauth import OAuth
 
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", OAuth.mechanism)
 DEFAULT_PARTITIONS = 8
 CONNECT_SECONDS = 5
 DELIVERY_SECONDS = 60
@@ -44,7 +45,7 @@ class KafkaConnection:
     broker: str
     prefix: str = DEFAULT_PREFIX
     tls: ssl.SSLContext | None = None
-    sasl: Sasl | None = None
+    sasl: Sasl | OAuth | None = None
 
     def __post_init__(self) -> None:
         for address in self._addresses:
@@ -59,8 +60,13 @@ class KafkaConnection:
     def _addresses(self) -> list[str]:
         return [address.strip() for address in self.broker.split(",")]
 
+    @property
+    def _sockets(self) -> list[tuple[str, int]]:
+        parts = (address.rpartition(":") for address in self._addresses)
+        return [(host.strip("[]"), int(port)) for host, _, port in parts]
+
     def client_settings(self) -> dict[str, Any]:
-        """Keyword arguments that kafka-python's clients and aiokafka's both take."""
+        """Keyword arguments for aiokafka's clients."""
         settings: dict[str, Any] = {
             "bootstrap_servers": self._addresses,
             "client_id": "tailwatch",
@@ -69,6 +75,9 @@ class KafkaConnection:
         }
         if self.sasl:
             settings["sasl_mechanism"] = self.sasl.mechanism
+        if isinstance(self.sasl, OAuth):
+            settings["sasl_oauth_token_provider"] = self.sasl.for_aiokafka()
+        elif self.sasl:
             settings["sasl_plain_username"] = self.sasl.username
             settings["sasl_plain_password"] = self.sasl.password
         return settings
@@ -76,48 +85,81 @@ class KafkaConnection:
     def open(self, client_class: Any, **settings: Any) -> Any:
         """A connected kafka-python producer, consumer or admin client."""
         self._check_reachable()
-        with self.explaining("connect"):
-            return client_class(
-                **self.client_settings(), bootstrap_timeout_ms=2 * CONNECT_SECONDS * 1000, **settings
-            )
+        shared = self.client_settings()
+        if isinstance(self.sasl, OAuth):
+            shared["sasl_oauth_token_provider"] = self.sasl.for_kafka_python()
+        if self.tls or self.sasl:  # or a refused login would show only as a time-out
+            self._check_login()
+        try:
+            with self.explaining("connect"):
+                return client_class(**shared, bootstrap_timeout_ms=2 * CONNECT_SECONDS * 1000, **settings)
+        except TailwatchError:
+            self._check_login()
+            raise
 
     @contextmanager
-    def explaining(self, action: str) -> Iterator[None]:
-        """Turns kafka-python's errors into one line."""
+    def explaining(self, action: str, right: str | None = None) -> Iterator[None]:
+        """Turns kafka-python's errors into one line. `right` is the one that the action needs."""
         from kafka.errors import KafkaError
 
         try:
             yield
         except KafkaError as error:
-            raise self.failure(action, str(error)) from None
+            raise self.failure(action, error, right) from None
 
-    def failure(self, action: str, cause: str) -> TailwatchError:
+    def failure(self, action: str, error: Exception, right: str | None = None) -> TailwatchError:
+        """For an error of either client."""
+        kind = type(error).__name__
+        if kind.startswith("GroupAuthorization"):
+            return self.refusal(f"Describe on the group {self.prefix}{WORKERS_GROUP}")
+        if "Authorization" in kind:
+            return self.refusal(right or f"the right to {action}")
         return TailwatchError(
-            f"Could not {action}: Kafka at {self.broker} gave {cause}. "
-            "Check the broker, and the --kafka-tls, --kafka-sasl and password settings."
+            f"Could not {action}: Kafka at {self.broker} gave {str(error) or kind}. "
+            + (self.login_trouble or "Check the broker.")
         )
+
+    def refusal(self, rights: str) -> TailwatchError:
+        return TailwatchError(
+            f"Kafka at {self.broker} refuses: this user lacks {rights}. "
+            "Check --prefix, or grant the ACLs that docs/access.md lists."
+        )
+
+    @property
+    def login_trouble(self) -> str:
+        """A sentence if no access token can be had. The clients take that for a broker that is away."""
+        return (self.sasl.trouble or "") if isinstance(self.sasl, OAuth) else ""
+
+    def _check_login(self) -> None:
+        from tailwatch.streams.kafka.login import login_problem
+
+        if problem := login_problem(self._sockets, self.client_settings(), CONNECT_SECONDS):
+            cause = self.login_trouble or f"{problem}."
+            raise TailwatchError(f"Cannot log in to Kafka at {self.broker}: {cause}")
 
     def _check_reachable(self) -> None:
         """Tries the sockets first, because kafka-python retries silently and then cannot give the cause."""
-        for address in self._addresses:
-            host, _, port = address.rpartition(":")
-            host = host.strip("[]")
+        for host, port in self._sockets:
             try:
-                with socket.create_connection((host, int(port)), CONNECT_SECONDS) as connection:
+                with socket.create_connection((host, port), CONNECT_SECONDS) as connection:
                     if self.tls:
                         self.tls.wrap_socket(connection, server_hostname=host).close()
                 return
             except ssl.SSLError as error:
                 cause = getattr(error, "verify_message", None) or error.reason
-                problem = f"TLS failed ({cause}). Check --kafka-ca-file, and that the port speaks TLS"
+                is_ours = "ALERT" in str(cause) and "CERTIFICATE" in str(cause)  # TLS 1.2 tells this early
+                advice = "--kafka-cert-file" if is_ours else "--kafka-ca-file, and that the port speaks TLS"
+                problem = f"TLS failed ({cause}). Check {advice}"
             except (OSError, UnicodeError) as error:
                 cause = getattr(error, "strerror", None) or error
                 problem = f"{cause}. Check --broker, or start a local one with `tailwatch stack`"
         raise TailwatchError(f"Cannot reach Kafka at {self.broker}: {problem}.")
 
 
-def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
-    """Checks the broker's name and certificate, against the system's authorities unless given others."""
+def tls_context(
+    ca_file: Path | None, cert_file: Path | None = None, key_file: Path | None = None
+) -> ssl.SSLContext:
+    """Checks the server's name and certificate, against the system's authorities unless given others."""
     try:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:

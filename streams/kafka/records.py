@@ -11,6 +11,8 @@ import msgspec
 
 BROKER_TIME = 1
 ORIGIN_HEADER = "tailwatch-origin"
+NO_ID = "None"
+"""Stands for the id of a topic on a broker that gives none, as before Kafka 2.8."""
 
 _ORIGIN = re.compile(rb"([!-~]{1,100}) ([0-9]{1,18})")
 
@@ -92,7 +94,8 @@ def is_first_arrival(record: KafkaRecord, arrived: dict[str, int]) -> bool:
     if origin is None:
         return True
     source, offset = origin[1].decode(), int(origin[2])
-    if offset <= arrived.get(source, -1):
+    before_ids = f"{NO_ID}/{source.rpartition('/')[2]}"
+    if offset <= arrived.get(source, arrived.get(before_ids, -1)):
         return False
     arrived[source] = offset
     return True

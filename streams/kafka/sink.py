@@ -7,13 +7,14 @@ from contextlib import suppress
 from typing import Any, Self
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka.errors import ClusterAuthorizationFailedError, KafkaError
 
 from tailwatch.core.inputs import Message, Position, encode_input, input_key
 from tailwatch.core.topics import PRICES
 from tailwatch.streams.kafka.batches import pack_messages, send_batches
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, DELIVERY_SECONDS, KafkaConnection
-from tailwatch.streams.kafka.records import OutboxMessage
+from tailwatch.streams.kafka.records import NO_ID, OutboxMessage
+from tailwatch.streams.kafka.rights import WRITE
 from tailwatch.streams.kafka.topics import ensure_topics
 
 
@@ -29,9 +30,10 @@ class KafkaSink:
 
     def __init__(self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> None:
         self._kafka = kafka
-        self._topics = ensure_topics(kafka, partitions, book_partitions=None)
+        self._topics = ensure_topics(kafka, partitions, book_partitions=None, rights={PRICES: WRITE})
         self.identity = f"{self._topics[PRICES].name} {self._topics[PRICES].id}"
         """Identifies the topic. It changes if the topic is deleted and created again."""
+        self.identity_before_ids = f"{self._topics[PRICES].name} {NO_ID}"
         self._producer: AIOKafkaProducer | None = None
         # The producer has a thread of its own, so that it keeps its connections between deliveries.
         self._loop = asyncio.new_event_loop()
@@ -66,7 +68,10 @@ class KafkaSink:
         try:
             asyncio.run_coroutine_threadsafe(work, self._loop).result()
         except (KafkaError, OSError) as error:
-            raise self._kafka.failure(action, str(error) or type(error).__name__) from None
+            right = f"Write on the topic {self._topics[PRICES].name}"
+            if isinstance(error, ClusterAuthorizationFailedError):
+                right += ", or before Kafka 2.8 IdempotentWrite on the cluster"
+            raise self._kafka.failure(action, error, right) from None
 
     async def _start(self) -> None:
         self._producer = AIOKafkaProducer(

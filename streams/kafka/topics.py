@@ -2,17 +2,20 @@
 
 import functools
 import time
+from collections.abc import Collection, Iterable
 from contextlib import closing
 from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource, ConfigResourceType
-from kafka.errors import NoError, TopicAlreadyExistsError, for_code
+from kafka.errors import AuthorizationError, NoError, TopicAlreadyExistsError, for_code
 from kafka.partitioner.default import murmur2
 
-from tailwatch.core.topics import JOINS, KEPT_TOPICS, STAGE_TOPICS, TOPICS
+from tailwatch.core.topics import JOINS, KEPT_TOPICS, STAGE_TOPICS, TOPICS, WORKERS_GROUP
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, KafkaConnection
+from tailwatch.streams.kafka.records import NO_ID
+from tailwatch.streams.kafka.rights import DESCRIBE, Rights, describe_topics
 
 _CREATE_SECONDS = 60
 # Prices are kept forever: they are small, and everything else can be rebuilt from them.
@@ -37,31 +40,42 @@ def home_partition(key: bytes, partitions: int) -> int:
 
 
 def ensure_topics(
-    kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS, book_partitions: int | None = 1
+    kafka: KafkaConnection,
+    partitions: int = DEFAULT_PARTITIONS,
+    book_partitions: int | None = 1,
+    rights: Rights | None = None,
 ) -> dict[str, TopicLayout]:
-    """Creates the topics that are missing, and describes them all by their short names.
+    """Describes the topics on which the caller needs `rights`, or all of them, by their short names.
 
-    `book_partitions` are those of the joins topic. With None, that topic is left to the workers.
+    If one is missing, it creates all that are, as far as it may. `book_partitions` are those of the joins
+    topic. With None, that topic is left to the workers.
     """
     counts = dict.fromkeys(TOPICS, partitions) | ({JOINS: book_partitions} if book_partitions else {})
+    rights = rights or dict.fromkeys(counts, DESCRIBE)
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("create the topics"):
-        present = set(admin.list_topics())
-        if missing := {
-            topic: count for topic, count in counts.items() if kafka.prefix + topic not in present
-        }:
-            _create(admin, kafka.prefix, missing)
+        if missing := rights.keys() - (found := describe_topics(kafka, admin, rights)).keys():
+            _create(kafka, admin, counts, missing)
         deadline = time.monotonic() + _CREATE_SECONDS
-        while time.monotonic() < deadline:
-            described = admin.describe_topics([kafka.prefix + topic for topic in counts])
-            if all(topic["partitions"] for topic in described):
-                return {
-                    topic["name"].removeprefix(kafka.prefix): TopicLayout(
-                        topic["name"], str(topic.get("topic_id")), len(topic["partitions"])
-                    )
-                    for topic in described
-                }
+        while len(found) < len(rights):
+            if time.monotonic() > deadline:
+                raise TailwatchError(f"Kafka at {kafka.broker} does not show the {kafka.prefix}* topics.")
             time.sleep(0.1)
-    raise TailwatchError(f"Kafka at {kafka.broker} does not show the {kafka.prefix}* topics. Check its ACLs.")
+            found = describe_topics(kafka, admin, rights)
+    return {
+        topic: TopicLayout(each["name"], str(each.get("topic_id") or NO_ID), len(each["partitions"]))
+        for topic, each in found.items()
+    }
+
+
+def is_same_topic(kafka: KafkaConnection, earlier: TopicLayout, now: TopicLayout) -> bool:
+    """Where either has no id, the sign is that Kafka holds the workers' offsets on a topic of that name."""
+    if NO_ID not in (earlier.id, now.id):
+        return earlier.id == now.id
+    if earlier.name != now.name or earlier.id == now.id:
+        return earlier.name == now.name
+    group = kafka.prefix + WORKERS_GROUP
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining(f"read the offsets of {group}"):
+        return any(partition.topic == now.name for partition in admin.list_group_offsets(group)[group])
 
 
 def topic_warnings(kafka: KafkaConnection, topic: str) -> list[str]:
@@ -71,7 +85,8 @@ def topic_warnings(kafka: KafkaConnection, topic: str) -> list[str]:
         described = admin.describe_configs(
             [ConfigResource(ConfigResourceType.TOPIC, name)], config_filter="all"
         )
-    found = described["topic"][name]  # empty if an ACL hides it
+    if not (found := described["topic"][name]):
+        return [f"The retention of {name} is not checked: this user lacks DescribeConfigs on that topic."]
     return [
         f"{name} has {setting}={found[setting]['value']}, "
         f"so lost state may not be rebuilt as it was. Set it to {wanted}."
@@ -80,12 +95,35 @@ def topic_warnings(kafka: KafkaConnection, topic: str) -> list[str]:
     ]
 
 
-def _create(admin: Any, prefix: str, counts: dict[str, int]) -> None:
+def replication_warnings(kafka: KafkaConnection, topics: Iterable[str]) -> list[str]:
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("describe the topics"):
+        found = describe_topics(kafka, admin, dict.fromkeys(topics, DESCRIBE)).values()
+    lone = [t["name"] for t in found if any(len(each["replica_nodes"]) == 1 for each in t["partitions"])]
+    if not lone:
+        return []
+    names = f"The {kafka.prefix}* topics" if len(lone) == len(found) > 1 else ", ".join(sorted(lone))
+    return [
+        f"{names}: the replication factor is 1, so one broker's disk holds the only copy. For production, "
+        "set default.replication.factor=3, and add replicas with kafka-reassign-partitions.sh."
+    ]
+
+
+def _create(kafka: KafkaConnection, admin: Any, counts: dict[str, int], needed: Collection[str]) -> None:
     wanted = {
-        prefix + topic: {"num_partitions": count, "configs": _CONFIGS.get(topic, {})}
+        kafka.prefix + topic: {"num_partitions": count, "configs": _CONFIGS.get(topic, {})}
         for topic, count in counts.items()
     }
+    refused = []
     for outcome in admin.create_topics(wanted, raise_errors=False)["topics"]:
-        error = for_code(outcome["error_code"])
-        if error not in (NoError, TopicAlreadyExistsError):
+        error, is_needed = (
+            for_code(outcome["error_code"]),
+            outcome["name"].removeprefix(kafka.prefix) in needed,
+        )
+        if issubclass(error, AuthorizationError):
+            refused += [outcome["name"]] if is_needed else []
+        elif error not in (NoError, TopicAlreadyExistsError):
             raise error(outcome["error_message"])
+    if refused:
+        raise kafka.refusal(
+            f"Create on the missing topic{'s' * (len(refused) > 1)} {', '.join(sorted(refused))}"
+        )

@@ -1,12 +1,13 @@
 """Makes workers agree: on the input topics always, and on the settings while any of them is running."""
 
+import asyncio
 import json
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.kafka import TopicLayout
+from tailwatch.streams.kafka import NO_ID, TopicLayout
 from tailwatch.streams.stores.protocol import MOVE_STATE_ADVICE
 from tailwatch.streams.stores.redis_store import EARLIER_FORMAT, FORMAT, RedisStore, check_format
 
@@ -53,6 +54,8 @@ class RedisGroup:
         topics: Iterable[TopicLayout],
         settings: Mapping[str, Any],
         lease_seconds: int = LEASE_SECONDS,
+        *,
+        is_same_topic: Callable[[TopicLayout, TopicLayout], bool] = lambda _earlier, _now: False,
     ) -> None:
         self._store = store
         self._topics = {topic.name: topic for topic in topics}
@@ -60,13 +63,28 @@ class RedisGroup:
         self._lease_seconds = lease_seconds
         self._keys = self._layout, self._members = group_keys(store.prefix)
         self._member = uuid.uuid4().hex
+        self._is_same_topic = is_same_topic  # asked where ids differ: a broker may have begun to give them
 
     async def join(self) -> None:
         layout = [part for field in layout_fields(self._topics.values()).items() for part in field]
         lease = (self._member, self._lease_seconds, self._settings)
         if difference := await self._store.run(_JOIN, self._keys, *lease, EARLIER_FORMAT, *layout):
             field, _, name = difference[0].decode().partition(":")
+            if field == "id" and await self._settle_id(self._topics[name], difference[1].decode()):
+                return await self.join()
             self._refuse(field, name, difference[1])
+        return None
+
+    async def _settle_id(self, topic: TopicLayout, stored: str) -> bool:
+        """If they are one topic, both Redis and this worker take the id that is known."""
+        if not await asyncio.to_thread(self._is_same_topic, topic._replace(id=stored), topic):
+            return False
+        if topic.id == NO_ID:
+            self._topics[topic.name] = topic._replace(id=stored)
+        else:
+            with self._store.explaining():
+                await self._store.client.hset(self._layout, f"id:{topic.name}", topic.id)
+        return True
 
     async def leave(self) -> None:
         with self._store.explaining():

@@ -12,7 +12,7 @@ from operator import itemgetter
 from typing import Any
 
 import msgspec
-from kafka import KafkaAdminClient, TopicPartition
+from kafka import TopicPartition
 
 from tailwatch.audit.source import Feed, Source, decode_with_nulls, subject_of
 from tailwatch.core.events import Output, Reject
@@ -20,7 +20,13 @@ from tailwatch.core.inputs import ActualPnl, Message, Position, Tick, decode_inp
 from tailwatch.core.settings import is_about_settings
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.kafka import KafkaConnection, home_partition, is_first_arrival, open_reader
+from tailwatch.streams.kafka import (
+    KafkaConnection,
+    home_partition,
+    is_first_arrival,
+    missing_topics,
+    open_reader,
+)
 from tailwatch.streams.stores import (
     InitialState,
     JournalEntry,
@@ -134,9 +140,8 @@ class KafkaSource(Source):
     @contextmanager
     def _reading(self, topics: Collection[str], numbers: Collection[int] | None = None) -> Iterator[Any]:
         kafka, names = self._kafka, [self._kafka.prefix + topic for topic in topics]
-        with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
-            for name in sorted(set(names) - set(admin.list_topics())):
-                raise InputError(f"Kafka at {kafka.broker} has no topic {name}. Check --prefix.")
+        for name in missing_topics(kafka, topics):
+            raise InputError(f"Kafka at {kafka.broker} has no topic {name}. Check --prefix.")
         consumer = open_reader(kafka)
         with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
             partitions = [

@@ -31,7 +31,7 @@ def produce(kafka, topic, count):
 async def reading(kafka, topic, folder):
     """Gives the log, and a function that gathers the agent's chunks up to an offset."""
     app = FaustApp(kafka, folder, asyncio.Future())
-    log = KafkaLog(app.consumer, topic, kafka.broker)
+    log = KafkaLog(app.consumer, topic, kafka)
     chunks, assigned = asyncio.Queue(), asyncio.Event()
     app.add_agent(
         SimpleNamespace(

@@ -55,7 +55,7 @@ def command(
     sent = Counter[type]()
     with (
         KafkaSink(kafka, partitions) as sink,
-        closing(ConnectorState(data / "feed.sqlite", sink.identity)) as memory,
+        closing(ConnectorState(data / "feed.sqlite", sink.identity, sink.identity_before_ids)) as memory,
         _stop_on_signals() as stop,
         progress("Feeding", None if others else len(files)) as advance,
     ):

@@ -1,6 +1,7 @@
 """The flags that say how to reach Kafka and Redis. No flag takes a password: `ps` would show it."""
 
 import os
+import re
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,16 @@ from typing import Annotated
 from tailwatch.cli.flags.common import Broker, Prefix, flag_group, setting
 from tailwatch.core.topics import DEFAULT_PREFIX
 from tailwatch.errors import InputError
-from tailwatch.streams.kafka import SASL_MECHANISMS, KafkaConnection, Sasl, tls_context
+from tailwatch.streams.kafka import (
+    SASL_MECHANISMS,
+    KafkaConnection,
+    OAuth,
+    Sasl,
+    TokenEndpoint,
+    TokenFile,
+    checked_url,
+    tls_context,
+)
 from tailwatch.streams.stores import RedisConnection
 
 Partitions = Annotated[
@@ -18,9 +28,58 @@ MAX_BOOK_PARTITIONS = 64
 
 
 _option = partial(setting, panel="TLS and passwords")
+_OAUTH_NEEDS = (
+    "--kafka-sasl OAUTHBEARER needs --kafka-oauth-token-file; or --kafka-oauth-url, --kafka-oauth-client-id, "
+    "and a secret in TAILWATCH_KAFKA_OAUTH_SECRET or --kafka-oauth-secret-file."
+)
 
 
+def _oauth(
+    kafka_oauth_url: Annotated[
+        str | None, _option("--kafka-oauth-url", "The endpoint that gives OAUTHBEARER its tokens.", "URL")
+    ] = None,
+    kafka_oauth_client_id: Annotated[
+        str | None, _option("--kafka-oauth-client-id", "This client's id at that endpoint.")
+    ] = None,
+    kafka_oauth_secret_file: Annotated[
+        Path | None,
+        _option(
+            "--kafka-oauth-secret-file", "Holds the client's secret; or set TAILWATCH_KAFKA_OAUTH_SECRET."
+        ),
+    ] = None,
+    kafka_oauth_scope: Annotated[str | None, _option("--kafka-oauth-scope", "The scope to ask for.")] = None,
+    kafka_oauth_ca_file: Annotated[
+        Path | None, _option("--kafka-oauth-ca-file", "The authorities to trust for the endpoint, as PEM.")
+    ] = None,
+    kafka_oauth_token_file: Annotated[
+        Path | None, _option("--kafka-oauth-token-file", "Holds an access token, in place of an endpoint.")
+    ] = None,
+    kafka_oauth_extension: Annotated[
+        list[str] | None,
+        _option("--kafka-oauth-extension", "Goes to the broker with the token.", "NAME=VALUE"),
+    ] = None,
+) -> OAuth | None:
+    pairs = [re.fullmatch(r"([A-Za-z]+)=([ -~]+)", text) for text in kafka_oauth_extension or ()]
+    if not all(pairs):
+        raise InputError("--kafka-oauth-extension takes NAME=VALUE, such as logicalCluster=lkc-1.")
+    extensions = {pair[1]: pair[2] for pair in pairs if pair}
+    if kafka_oauth_token_file and kafka_oauth_url:
+        raise InputError("Pass --kafka-oauth-url or --kafka-oauth-token-file, not both.")
+    if kafka_oauth_token_file:
+        return OAuth(TokenFile(kafka_oauth_token_file), extensions)
+    if not (kafka_oauth_url or kafka_oauth_client_id or kafka_oauth_secret_file):
+        return None
+    secret = _secret(kafka_oauth_secret_file, "TAILWATCH_KAFKA_OAUTH_SECRET")
+    if not (kafka_oauth_url and kafka_oauth_client_id and secret):
+        raise InputError(_OAUTH_NEEDS)
+    url = checked_url(kafka_oauth_url, "--kafka-oauth-url")
+    tls = tls_context(kafka_oauth_ca_file) if kafka_oauth_ca_file else None
+    return OAuth(TokenEndpoint(url, kafka_oauth_client_id, secret, kafka_oauth_scope, tls), extensions)
+
+
+@flag_group("oauth", _oauth)
 def _kafka(
+    oauth: OAuth | None,
     broker: Broker,
     prefix: Prefix = DEFAULT_PREFIX,
     kafka_tls: Annotated[bool, _option("--kafka-tls", "Reach Kafka over TLS.")] = False,
@@ -42,7 +101,12 @@ def _kafka(
     tls = sasl = None
     if kafka_tls or kafka_ca_file or kafka_cert_file:
         tls = tls_context(kafka_ca_file, kafka_cert_file, kafka_key_file)
-    if kafka_sasl or kafka_username or kafka_password_file:
+    if oauth or (kafka_sasl or "").upper() == OAuth.mechanism:
+        if (kafka_sasl or OAuth.mechanism).upper() != OAuth.mechanism:
+            raise InputError("The --kafka-oauth flags go only with --kafka-sasl OAUTHBEARER.")
+        if not oauth:
+            raise InputError(_OAUTH_NEEDS)
+    elif kafka_sasl or kafka_username or kafka_password_file:
         password = _secret(kafka_password_file, "TAILWATCH_KAFKA_PASSWORD")
         if not (kafka_sasl and kafka_username and password):
             raise InputError(
@@ -50,7 +114,7 @@ def _kafka(
                 "TAILWATCH_KAFKA_PASSWORD or --kafka-password-file."
             )
         sasl = Sasl(kafka_sasl.upper(), kafka_username, password)
-    return KafkaConnection(broker, prefix, tls, sasl)
+    return KafkaConnection(broker, prefix, tls, oauth or sasl)
 
 
 def _redis(
