@@ -88,5 +88,4 @@ class KafkaLog:
                 raise UnavailableError(
                     str(kafka.failure("read", error, f"Read on the topic {name}"))
                 ) from None
-            problem = f"Kafka at {kafka.broker} does not answer for {name}. {kafka.login_trouble}"
-            raise UnavailableError(problem.strip()) from None
+            raise UnavailableError(f"Kafka at {kafka.broker} does not answer for {name}.") from None

@@ -54,7 +54,7 @@ class KafkaPublisher:
                 await self.close()
             problem = f"Kafka at {self._kafka.broker} did not take the events ({type(error).__name__})."
             if was_replaced or isinstance(error, OSError | KafkaTimeoutError) or error.retriable:
-                raise UnavailableError(f"{problem} {self._kafka.login_trouble}".strip()) from None
+                raise UnavailableError(problem) from None
             if isinstance(error, TopicAuthorizationFailedError):
                 names = ", ".join(sorted({self._topics[batch.topic].name for batch in outbox}))
                 raise self._kafka.refusal(f"Write on one of {names}") from None

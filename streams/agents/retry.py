@@ -10,7 +10,11 @@ T = TypeVar("T")
 
 
 class Retrier:
-    def __init__(self, say: Callable[[str], None], retry_seconds: float = 0.5) -> None:
+    def __init__(
+        self, say: Callable[[str], None], retry_seconds: float = 0.5, *, hidden_cause: Callable[[], str] = str
+    ) -> None:
+        """`hidden_cause` gives a sentence on what the clients' own errors leave out, if anything."""
+        self._hidden_cause = hidden_cause
         self._say = say
         self._retry_seconds = retry_seconds
         self._waiting: dict[object, str] = {}
@@ -29,7 +33,7 @@ class Retrier:
                     result = await attempt()
                     break
                 except UnavailableError as error:
-                    cause = self._waiting[caller] = str(error)
+                    cause = self._waiting[caller] = f"{error} {self._hidden_cause()}".strip()
                 if cause not in self._said:
                     self._said.add(cause)
                     self._say(f"{cause} The worker waits, and tries again.")

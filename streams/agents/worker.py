@@ -103,7 +103,7 @@ class Worker:
             config.to_stored(),
             is_same_topic=partial(is_same_topic, kafka),
         )
-        self._retrier = Retrier(say)
+        self._retrier = Retrier(say, hidden_cause=lambda: kafka.login_trouble)
         self._publisher = KafkaPublisher(kafka, topics)
         self._tasks: set[asyncio.Task[None]] = set()
         self._collected_drops = self._trimmed_moves = 0

@@ -34,7 +34,8 @@ async def _problem(host: str, port: int, settings: Mapping[str, Any], seconds: f
     mechanism, connection = own.get("sasl_mechanism"), None
     try:
         connection = await create_conn(host, port, request_timeout_ms=seconds * 1000, **own)
-        await connection.send(MetadataRequest([]))
+        if not (await connection.send(MetadataRequest([]))).brokers:  # the reply to one who is not let in
+            return _why_closed(own, has_connected=True)
     except errors.UnsupportedSaslMechanismError:
         return f"it does not take {mechanism}. Check --kafka-sasl"
     except errors.IllegalSaslStateError:
@@ -46,19 +47,19 @@ async def _problem(host: str, port: int, settings: Mapping[str, Any], seconds: f
     except (TimeoutError, ConnectionRefusedError, socket.gaierror):
         raise
     except (errors.KafkaError, OSError, ValueError):
-        return _why_closed(own, is_logged_in=connection is not None)
+        return _why_closed(own, has_connected=connection is not None)
     finally:
         if connection:
             connection.close()
     return None
 
 
-def _why_closed(settings: Mapping[str, Any], is_logged_in: bool) -> str:
+def _why_closed(settings: Mapping[str, Any], has_connected: bool) -> str:
     """A broker gives no reason when it hangs up, but the step at which it does so tells."""
     mechanism = settings.get("sasl_mechanism")
-    if is_logged_in and mechanism == "OAUTHBEARER":  # aiokafka takes the broker's refusal for consent
+    if has_connected and mechanism == "OAUTHBEARER":  # aiokafka takes the broker's refusal for consent
         return _REFUSED_TOKEN
-    if is_logged_in and not mechanism:
+    if has_connected and not mechanism:
         return "it hung up, as it does when it wants a login. Check --kafka-sasl"
     if settings["ssl_context"]:
         return "it hung up, as it does without a client certificate that it trusts. Check --kafka-cert-file"

@@ -105,7 +105,8 @@ class KafkaInbox:
         try:
             await self._publisher.publish(batches)
         except TailwatchError as error:
-            raise TailwatchError(f"{error} Some may have arrived; send them all again.") from None
+            cause = f"{error} {self._kafka.login_trouble}".strip()
+            raise TailwatchError(f"{cause} Some may have arrived; send them all again.") from None
 
     async def books(self, names: Collection[str]) -> list[BookSummary]:
         rows = (await self._view.refresh()).books

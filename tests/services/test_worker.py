@@ -5,18 +5,26 @@ from dataclasses import replace
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
+from redis import Redis
 
 from tailwatch.core.inputs import Price, decode_input, encode_input
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.files import ReadOptions, read_prices
-from tailwatch.streams.kafka import KafkaSink
+from tailwatch.streams.kafka import NO_ID, KafkaSink, is_same_topic
 from tailwatch.streams.kafka.topics import ensure_topics, topic_warnings
+from tailwatch.streams.stores.redis_group import group_keys
+from tailwatch.streams.stores.redis_partition import decode_partition, partition_keys
 from tests.faults.checker import by_id
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
-from tests.services.workers import Group, get, last_words
+from tests.services.workers import Group, get, last_words, patched_worker
 
 PRICES = simulated_prices()
+BEFORE_IDS = """
+from functools import partialmethod
+from tailwatch.streams.kafka import KafkaConnection
+KafkaConnection.open = partialmethod(KafkaConnection.open, api_version=(2, 7))
+"""
 
 
 @pytest.fixture
@@ -148,6 +156,40 @@ def test_a_prices_topic_that_can_lose_closes_is_warned_of(kafka):
     ensure_topics(other, partitions=1)
     warned = [line.split()[2].partition("=")[0] for line in topic_warnings(other, "prices")]
     assert warned == ["cleanup.policy", "retention.ms", "message.timestamp.type"]
+
+
+def test_a_broker_that_starts_to_give_topic_ids_holds_the_same_topics(
+    cli, start, kafka, redis_server, tmp_path
+):
+    """Asked in the protocol of Kafka 2.7, the broker gives no ids."""
+    group = Group(start, kafka, redis_server.url, MonitorConfig(), patched_worker(BEFORE_IDS))
+    old = group.add_worker("--partitions", "2")
+    group.feed(PRICES[:1800])
+    group.wait_until_processed()
+    flags = ["--broker", kafka.broker, "--prefix", kafka.prefix, "--redis", redis_server.url]
+    assert cli("backup", tmp_path / "backup", *flags).status == 0
+
+    def stored_id():
+        with closing(Redis.from_url(redis_server.url, decode_responses=True)) as client:
+            return client.hget(group_keys(kafka.prefix)[0], f"id:{kafka.prefix}prices")
+
+    assert stored_id() == NO_ID
+    later = Group(start, kafka, redis_server.url, MonitorConfig())
+    new = later.add_worker()
+    later.feed(PRICES[1800:])
+    later.assert_published_events_of(PRICES)
+    assert (stored_id(), old.exit_status) == (ensure_topics(kafka)["prices"].id, None)
+
+    old.stop()
+    new.stop()
+    assert cli("restore", tmp_path / "backup", "--replace", *flags).status == 0
+    with closing(Redis.from_url(redis_server.url)) as client:
+        heads = [partition_keys(kafka.prefix, "prices", number)[0] for number in range(2)]
+        assert sum(decode_partition(h, client.hgetall(h), {}).progress.next_offset for h in heads) == 1800
+
+    unread = replace(kafka, prefix=kafka.prefix + "2.")
+    topic = ensure_topics(unread, partitions=1)["prices"]
+    assert not is_same_topic(unread, topic._replace(id=NO_ID), topic)
 
 
 def test_an_absent_server_or_a_busy_port_gives_one_line(cli, kafka, redis_server, nowhere):
