@@ -82,6 +82,8 @@ services:
       TAILWATCH_SCENARIO:
       TAILWATCH_WATCH:
       TAILWATCH_WORST:
+      TAILWATCH_NOTIFY:
+      TAILWATCH_PAGE_URL:
     # Docker picks a free port for each worker, so that `--scale worker=N` works.
     ports: ["127.0.0.1:${TAILWATCH_PORT:-}:8642"]
     depends_on:

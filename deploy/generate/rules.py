@@ -89,7 +89,7 @@ def _desk_rules() -> list[Rule]:
             "BriefAlert",
             "warning",
             _recent(f"max by (alert) ({brief})"),
-            "{{ $labels.alert }} alerts fired and resolved at once, as when history or a backlog is read; "
+            "{{ $labels.alert }} alerts fired and resolved at once, as when a backlog is read; "
             "the alerts topic has them.",
         ),
     ]
@@ -150,6 +150,13 @@ def _pipeline_rules() -> list[Rule]:
             f"Forecasts have come more than {limit.LATENCY_SECONDS} seconds after their prices "
             f"for {limit.LATENCY_MINUTES} minutes.",
             limit.LATENCY_MINUTES,
+        ),
+        _rule(
+            "NotificationsFailing",
+            "warning",
+            "max by (target) (tailwatch_notifications_failing) == 1",
+            "Alerts cannot be sent to {{ $labels.target }}. They wait, and the worker's log says why.",
+            limit.DOWN_MINUTES,
         ),
         _rule(
             "Rejects",

@@ -148,7 +148,7 @@ groups:
       scope: desk
       severity: warning
     annotations:
-      summary: '{{ $labels.alert }} alerts fired and resolved at once, as when history or a backlog is read; the alerts topic has them.'
+      summary: '{{ $labels.alert }} alerts fired and resolved at once, as when a backlog is read; the alerts topic has them.'
       runbook: docs/runbook.md#tailwatchbriefalert
 - name: tailwatch-pipeline
   rules:
@@ -221,6 +221,15 @@ groups:
     annotations:
       summary: Forecasts have come more than 60 seconds after their prices for 10 minutes.
       runbook: docs/runbook.md#tailwatchslowforecasts
+  - alert: TailwatchNotificationsFailing
+    expr: max by (target) (tailwatch_notifications_failing) == 1
+    for: 2m
+    labels:
+      scope: pipeline
+      severity: warning
+    annotations:
+      summary: Alerts cannot be sent to {{ $labels.target }}. They wait, and the worker's log says why.
+      runbook: docs/runbook.md#tailwatchnotificationsfailing
   - alert: TailwatchRejects
     expr: time() - max by (cause) (tailwatch_last_reject_timestamp_seconds) < 15 * 60
     labels:

@@ -11,7 +11,7 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import AuthorizationError, NoError, TopicAlreadyExistsError, for_code
 from kafka.partitioner.default import murmur2
 
-from tailwatch.core.topics import JOINS, KEPT_TOPICS, STAGE_TOPICS, TOPICS, WORKERS_GROUP
+from tailwatch.core.topics import JOINS, KEPT_TOPICS, NOTIFIED, STAGE_TOPICS, TOPICS, WORKERS_GROUP
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.kafka.records import NO_ID
@@ -23,6 +23,7 @@ _CREATE_SECONDS = 60
 _KEEP_FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _INPUT_CONFIGS = {**_KEEP_FOREVER, "message.timestamp.type": "LogAppendTime"}
 _CONFIGS = dict.fromkeys(STAGE_TOPICS, _INPUT_CONFIGS) | dict.fromkeys(KEPT_TOPICS, _KEEP_FOREVER)
+_CONFIGS[NOTIFIED] = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
 
 
 class TopicLayout(NamedTuple):
@@ -52,6 +53,7 @@ def ensure_topics(
     """
     counts = dict.fromkeys(TOPICS, partitions) | ({JOINS: book_partitions} if book_partitions else {})
     rights = rights or dict.fromkeys(counts, DESCRIBE)
+    counts |= {NOTIFIED: 1} if NOTIFIED in rights else {}
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("create the topics"):
         if missing := rights.keys() - (found := describe_topics(kafka, admin, rights)).keys():
             _create(kafka, admin, counts, missing)

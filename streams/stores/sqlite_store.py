@@ -44,6 +44,7 @@ class SqliteStore:
             self._lock = lock_folder(folder)
             try:
                 self._writer = self._open()
+                self.first_new_position = self.next_position()
             except BaseException:
                 self._lock.close()
                 raise
@@ -92,6 +93,10 @@ class SqliteStore:
         query = f"SELECT position, body FROM events WHERE position > ?{where} ORDER BY position LIMIT ?"
         with self.reading() as reader:
             return reader.execute(query, (after, *filters.values(), limit)).fetchall()
+
+    def next_position(self) -> int:
+        with self.reading() as reader:
+            return int(reader.execute("SELECT coalesce(max(position), 0) + 1 FROM events").fetchone()[0])
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:

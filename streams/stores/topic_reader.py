@@ -86,8 +86,10 @@ class TopicReader:
     def _explaining(self) -> Iterator[None]:
         try:
             yield
-        except (KafkaError, OSError) as error:
+        except BaseException as error:
             self._has_failed = True
+            if not isinstance(error, KafkaError | OSError):
+                raise
             if isinstance(error, TopicAuthorizationFailedError):
                 raise TailwatchError(f"Kafka does not let this worker read {self._name}.") from None
             raise UnavailableError(

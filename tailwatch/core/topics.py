@@ -4,6 +4,8 @@ DEFAULT_PREFIX = "tailwatch."
 PRICES = "prices"
 JOINS = "joins"
 """Carries the monitor's updates to the portfolio. Only workers read or write it."""
+NOTIFIED = "notified"
+"""What each target of notifications has been sent. Only workers that have targets create it."""
 STAGE_TOPICS = (PRICES, JOINS)
 WORKERS_GROUP = "workers"
 OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actions", "rejects", "books")

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from tailwatch.web.access import Access, is_loopback
     from tailwatch.web.client import send_to_desk
     from tailwatch.web.desk_site import run_desk
+    from tailwatch.web.notifying import Notifying
     from tailwatch.web.server import serving
     from tailwatch.web.settings_client import change_settings_at, settings_at
     from tailwatch.web.whatif_client import ask_of_files, ask_of_server

@@ -4,7 +4,7 @@ import asyncio
 import signal
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 
 from aiohttp import web
@@ -14,6 +14,7 @@ from tailwatch.errors import TailwatchError
 from tailwatch.files import DEFAULTS, ReadOptions
 from tailwatch.queries import DeskView
 from tailwatch.streams.embedded import Desk
+from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import SqliteShard
 from tailwatch.web import serving
 from tailwatch.web.access import Access
@@ -28,6 +29,8 @@ _TICK_CHECK_SECONDS = 0.5
 
 Feeder = Callable[[str, threading.Event], None]
 """Runs in its own thread once the server is up, with the server's URL and an event that says when to stop."""
+Notify = Callable[[DeskView, Metrics, str], AbstractAsyncContextManager[None]]
+"""Sends alerts while the block runs. It takes the server's URL last."""
 
 
 def run_desk(
@@ -39,9 +42,10 @@ def run_desk(
     *,
     live: bool,
     reading: ReadOptions = DEFAULTS,
+    notify: Notify | None = None,
 ) -> None:
     """A desk that is not `live` shows history, so its tickers are not stale however old their closes are."""
-    asyncio.run(_run(desk, host, port, access, feeder, live, reading))
+    asyncio.run(_run(desk, host, port, access, feeder, live, reading, notify))
 
 
 def routes_of(
@@ -59,7 +63,14 @@ def routes_of(
 
 
 async def _run(
-    desk: Desk, host: str, port: int, access: Access, feeder: Feeder, live: bool, reading: ReadOptions
+    desk: Desk,
+    host: str,
+    port: int,
+    access: Access,
+    feeder: Feeder,
+    live: bool,
+    reading: ReadOptions,
+    notify: Notify | None,
 ) -> None:
     stopping, stop_feeder = asyncio.Event(), threading.Event()
     loop = asyncio.get_running_loop()
@@ -70,16 +81,19 @@ async def _run(
         return "stopping" if stopping.is_set() else desk.trouble
 
     view = DeskView([SqliteShard(desk.store)], desk.flags, joins=partial(SqliteShard, desk.store), live=live)
-    async with serving(
-        host,
-        port,
-        metrics=desk.metrics,
-        not_ready=not_ready,
-        routes=routes_of(desk, view, not_ready, reading),
-        access=access,
-        shows_positions=desk.config.position is not None,
-        has_books=view.has_books,
-    ) as url:
+    async with (
+        serving(
+            host,
+            port,
+            metrics=desk.metrics,
+            not_ready=not_ready,
+            routes=routes_of(desk, view, not_ready, reading),
+            access=access,
+            shows_positions=desk.config.position is not None,
+            has_books=view.has_books,
+        ) as url,
+        notify(view, desk.metrics, url) if notify else nullcontext(),
+    ):
         feeding = asyncio.create_task(asyncio.to_thread(feeder, url, stop_feeder))
         feeding.add_done_callback(lambda task: stopping.set() if task.exception() else None)
         try:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing
 from functools import partial
+from typing import TYPE_CHECKING
 
 from tailwatch.audit import KafkaSource
 from tailwatch.core.topics import JOINS, PRICES
@@ -19,6 +20,9 @@ from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.page import page_routes
 from tailwatch.web.settings_api import settings_routes
 
+if TYPE_CHECKING:
+    from tailwatch.web.notifying import Notifying
+
 
 async def run_worker(
     settings: WorkerSettings,
@@ -27,6 +31,7 @@ async def run_worker(
     access: Access,
     metrics: Metrics,
     say: Callable[[str], None],
+    notifying: "Notifying | None" = None,
 ) -> None:
     kafka, config = settings.kafka, settings.config
     async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store, AsyncExitStack() as stack:
@@ -57,4 +62,6 @@ async def run_worker(
             shows_positions=config.position is not None,
             has_books=view.has_books,
         ) as url:
+            if notifying:
+                await stack.enter_async_context(notifying.on_worker(kafka, store, view, metrics, url))
             await worker.run([*warnings, *worker.warnings, f"Reading {prices.name}, and serving on {url}."])

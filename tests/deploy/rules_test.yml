@@ -301,7 +301,7 @@ tests:
         exp_alerts:
           - exp_labels: {scope: desk, alert: model_failure, severity: warning}
             exp_annotations:
-              summary: model_failure alerts fired and resolved at once, as when history or a backlog is read; the alerts topic has them.
+              summary: model_failure alerts fired and resolved at once, as when a backlog is read; the alerts topic has them.
               runbook: docs/runbook.md#tailwatchbriefalert
       - {alertname: TailwatchBriefAlert, eval_time: 16m, exp_alerts: []}
       - alertname: TailwatchRejects
@@ -524,6 +524,24 @@ tests:
             exp_annotations:
               summary: Forecasts have come more than 60 seconds after their prices for 10 minutes.
               runbook: docs/runbook.md#tailwatchslowforecasts
+
+  - name: a target fails for ten minutes, on the one worker that sends
+    interval: 1m
+    input_series:
+      - series: tailwatch_notifications_failing{instance="a",target="slack"}
+        values: 0x4 1x9 0x5
+      - series: tailwatch_notifications_failing{instance="b",target="slack"}
+        values: 0x20
+    alert_rule_test:
+      - {alertname: TailwatchNotificationsFailing, eval_time: 6m, exp_alerts: []}
+      - alertname: TailwatchNotificationsFailing
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: warning, target: slack}
+            exp_annotations:
+              summary: Alerts cannot be sent to slack. They wait, and the worker's log says why.
+              runbook: docs/runbook.md#tailwatchnotificationsfailing
+      - {alertname: TailwatchNotificationsFailing, eval_time: 16m, exp_alerts: []}
 
   - name: a healthy worker with tiny p-values and a red light pages nobody
     interval: 1m

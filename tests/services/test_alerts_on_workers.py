@@ -1,9 +1,8 @@
-"""Alerts through a loss of Redis."""
+"""Alerts and notifications through a loss of Redis."""
 
 import datetime as dt
 import json
 
-import numpy as np
 from redis import Redis
 
 from tailwatch.core.events import encode
@@ -11,18 +10,11 @@ from tailwatch.core.inputs import Tick
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.monitor import Monitor
 from tailwatch.streams.kafka import ensure_topics
-from tests.monitor.markets import garch_returns, prices_of
 from tests.services.waiting import eventually
-from tests.services.workers import Group
+from tests.services.workers import Group, get
+from tests.streams.notify.receivers import SECRET, Webhook, mail_server, up_to_today
 
 CONFIG = MonitorConfig(model="zero-ewma-normal")
-
-
-def up_to_today(ticker, *crashes):
-    returns = np.clip(garch_returns(300, seed=1), -0.015, 0.015)
-    returns[list(crashes)] = -0.09
-    today = dt.datetime.now(dt.UTC).date()
-    return prices_of(returns, ticker, np.busday_offset(today, -300, roll="backward"))
 
 
 def lose_state(group, redis_server):
@@ -60,3 +52,37 @@ def test_clock_alerts_resolve_and_marks_stay(start, kafka, redis_server, kcat, c
     tail = cli("tail", "alerts", *kafka_flags, "--from-start", "--idle-exit", 0, "--json", "--no-backfill")
     losses = {e["date"] for e in map(json.loads, tail.out.splitlines()) if e["name"] == "severe_violation"}
     assert losses == {str(back[-1].date)} and len(set(alerts("severe_violation", "firing"))) == 2
+
+
+def test_two_workers_send_each_alert_once_through_a_rebuild_and_a_handover(start, kafka, redis_server):
+    def crash(ticker):
+        group.feed(up_to_today(ticker, 270, 299))
+        eventually(lambda: any(ticker in title for title in hook.titles))
+
+    def has_sent(worker):
+        return 'outcome="sent"' in get(worker.url + "/metrics")[1]
+
+    ensure_topics(kafka, partitions=2)
+    group = Group(start, kafka, redis_server.url, CONFIG)
+    with Webhook() as hook, Webhook(500) as dead, mail_server() as mailbox:
+        targets = " ".join(f"{each.url} wait=0.5 name=severe_*" for each in (hook, dead, mailbox))
+        workers = [group.add_worker(wait=False, TAILWATCH_NOTIFY=targets) for _ in range(2)]
+        for worker in workers:
+            worker.wait_until_ready()
+        crash("ONE")
+        eventually(lambda: mailbox and dead.attempts)
+        (sender,) = filter(has_sent, workers)
+        sender.stop()
+        assert sender.exit_status == 0
+        crash("TWO")
+
+        published = len(group.read("alerts"))
+        lose_state(group, redis_server)
+        eventually(lambda: len(group.read("alerts")) >= 2 * published)
+        crash("THREE")
+        dead.status = 200
+        eventually(lambda: "THREE" in str(dead.bodies) and len(mailbox) >= 3)
+    titles = [f"warning: severe violation on {name}" for name in ("ONE", "TWO", "THREE")]
+    assert hook.titles == [mail["Subject"].removeprefix("tailwatch: ") for mail in mailbox] == titles
+    assert [str(dead.bodies).count(f"{name} had") for name in ("ONE", "TWO", "THREE")] == [1, 1, 1]
+    assert SECRET not in str(group.logs() + group.read("notified")) and "Traceback" not in str(group.logs())

@@ -1,6 +1,7 @@
 import dataclasses
 import threading
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, make_folder, setting
 from tailwatch.cli.flags.files import ActualPnlPath, PositionsFile, load_actual_pnl, load_positions
 from tailwatch.cli.flags.monitor import with_live_model_options
+from tailwatch.cli.flags.notifying import with_notify_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
@@ -20,16 +22,19 @@ from tailwatch.streams.connectors import SourceOptions
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
     from tailwatch.streams.metrics import Metrics
+    from tailwatch.web import Notifying
 
 
 @with_source_options
 @with_live_model_options
 @with_metrics_options
+@with_notify_options
 @with_listener_options
 def command(
     config: "MonitorConfig",
     metrics: "Metrics",
     listener: Listener,
+    notifying: "Notifying | None",
     source_options: SourceOptions,
     sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help=SOURCES_HELP)] = None,
     data: Annotated[Path, setting("--data", "The desk's folder.", "DIR")] = DEFAULT_DATA,
@@ -41,6 +46,7 @@ def command(
     from tailwatch.portfolio import unmatched
     from tailwatch.streams.connectors import ConnectorState, feed_desk, open_sources
     from tailwatch.streams.embedded import Desk
+    from tailwatch.streams.notify import SqliteAlertFeed
     from tailwatch.streams.stores import DESK_FILE
     from tailwatch.web import run_desk
 
@@ -69,6 +75,7 @@ def command(
                 warn(f"Rejected {event.input}: {event.message}")
         for name in unmatched(desk.config.limits, desk.book_names()):
             warn(f"The limit on {name} matches no book yet, so nothing is held to it.")
+        alerts = SqliteAlertFeed(desk.store, memory.recall, memory.remember)
         run_desk(
             desk,
             listener.host,
@@ -77,4 +84,5 @@ def command(
             feed,
             live=True,
             reading=source_options.reading,
+            notify=partial(notifying.running, alerts) if notifying else None,
         )

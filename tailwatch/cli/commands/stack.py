@@ -10,6 +10,7 @@ import typer
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import DEFAULT_DATA, DEFAULT_PORT, Port, Prefix, setting
 from tailwatch.cli.flags.monitor import config_to_environment, with_live_model_options
+from tailwatch.cli.flags.notifying import VARIABLE, NotifyFile, PageUrl, read_notifying, targets_text
 from tailwatch.cli.flags.series import Curves, reading_series
 from tailwatch.cli.flags.serving import Watch, Worst
 from tailwatch.core.defaults import WORST_TICKERS
@@ -44,6 +45,8 @@ def command(
     webhook: Annotated[
         str | None, setting("--webhook", "Where Alertmanager posts the alerts.", "URL")
     ] = None,
+    notify_file: NotifyFile = None,
+    page_url: PageUrl = None,
     kafka_port: Annotated[int, _port("Kafka")] = 9092,
     kafka_controller_port: Annotated[int, _port("Kafka controller")] = 0,
     redis_port: Annotated[int, _port("Redis")] = 6379,
@@ -64,6 +67,8 @@ def command(
     curves = reading_series(DEFAULTS, (), curve).curves
     flags += [f"--curve={currency}={Path(file).absolute()}" for file, currency in curves.items()]
     settings = config_to_environment(config)
+    if read_notifying(notify_file, page_url):
+        settings |= {VARIABLE: targets_text(notify_file), "TAILWATCH_PAGE_URL": page_url or ""}
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), running_stack(data, ports, settings, flags, warn, webhook) as stack:

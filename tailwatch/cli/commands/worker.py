@@ -11,6 +11,7 @@ from tailwatch.cli.flags.connections import (
     with_redis_options,
 )
 from tailwatch.cli.flags.monitor import with_live_model_options
+from tailwatch.cli.flags.notifying import with_notify_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
 from tailwatch.core.topics import STAGE_TOPICS
@@ -22,10 +23,12 @@ from tailwatch.streams.stores import RedisConnection
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
     from tailwatch.streams.metrics import Metrics
+    from tailwatch.web import Notifying
 
 
 @with_live_model_options
 @with_metrics_options
+@with_notify_options
 @with_listener_options
 @with_redis_options
 @with_kafka_options
@@ -35,6 +38,7 @@ def command(
     config: "MonitorConfig",
     metrics: "Metrics",
     listener: Listener,
+    notifying: "Notifying | None",
     partitions: Partitions = DEFAULT_PARTITIONS,
     book_partitions: Annotated[
         int | None,
@@ -79,7 +83,7 @@ def command(
         tuple(RecordPosition(*_place(text, kafka.prefix)) for text in skip or ()),
         book_partitions,
     )
-    asyncio.run(run_worker(settings, listener.host, listener.port, listener.access, metrics, warn))
+    asyncio.run(run_worker(settings, listener.host, listener.port, listener.access, metrics, warn, notifying))
 
 
 def _place(text: str, prefix: str) -> tuple[str, int, int]:

@@ -1,7 +1,7 @@
 """Scores, checks and alerts, for any subject: a ticker, a book or a CAPM link."""
 
-from tailwatch.core.scorecard.alerts import fired, listed, of_book, resolved
-from tailwatch.core.scorecard.backfill import mark_backfill
+from tailwatch.core.scorecard.alerts import ENDINGS, fired, listed, of_book, resolved
+from tailwatch.core.scorecard.backfill import is_history, mark_backfill
 from tailwatch.core.scorecard.checks import CheckRequest, run_backtests, run_many_backtests, slots_to_check
 from tailwatch.core.scorecard.counts import (
     MIN_CHECKED,
