@@ -429,8 +429,20 @@ class BookCheck(_Backtests, tag="book_check", frozen=True, kw_only=True):
     book: str
 
 
+class Traded(msgspec.Struct, frozen=True):
+    """The quantities that a book held of a ticker before a trade and after it."""
+
+    ticker: str
+    before: float
+    after: float
+
+
+TRADE = "trade"
+"""The `action` of a trade, and the `cause` of a restatement that only positions called for."""
+
+
 class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
-    """The record of a restatement, of violations that no longer stand, or of a note on one."""
+    """The record of a trade, of a restatement, of violations that no longer stand, or of a note on one."""
 
     topic = "actions"
 
@@ -443,6 +455,7 @@ class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
     command_id: str | None = None
     cause: str | None = None
     at: NoteTime = msgspec.UNSET
+    trade: Traded | msgspec.UnsetType = msgspec.UNSET
 
 
 Answer = Action | BookAction | DeskAction

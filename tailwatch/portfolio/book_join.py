@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import msgspec
 
-from tailwatch.core.events import BookAction, Event
+from tailwatch.core.events import TRADE, BookAction, Event
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import AlertCondition, Records, Writes
 from tailwatch.core.scorecard import listed
@@ -14,6 +14,7 @@ from tailwatch.portfolio.book import Book
 from tailwatch.portfolio.holdings.groups import Groups
 from tailwatch.portfolio.holdings.positions import Holdings
 from tailwatch.portfolio.holdings.snapshots import Snapshots
+from tailwatch.portfolio.holdings.trade_actions import trades_of_day
 from tailwatch.portfolio.join import Join
 from tailwatch.portfolio.limits import alert_on_limits
 from tailwatch.portfolio.market.market import Market
@@ -22,6 +23,7 @@ from tailwatch.portfolio.pending import NOTHING_PENDING, decode_pending, pending
 from tailwatch.portfolio.summary import decode_figure
 
 MAX_ACTUAL_DAYS = 20_000
+_NAMED = 3
 _DAY = dt.timedelta(1)
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -35,6 +37,9 @@ class _JoinState(msgspec.Struct, array_like=True):
     corrected: bool = False
     """Whether a position, and a corrected close, are among the changes that await a restatement."""
     snapshots: Snapshots = []
+    closes: list[str] = []
+    positions: list[str] = []
+    """The first tickers by name, whose closes and whose positions are among those changes."""
 
 
 class _Awaited(msgspec.Struct, gc=False):
@@ -109,6 +114,7 @@ class BookJoin(Join):
         )
         if is_past:
             self.state.corrected |= is_correction
+            self.state.closes = _with_name(self.state.closes, ticker)
         if is_past or any(ticker == trade.ticker for trade in self.pending.trades):
             self.touch()
         if awaited is None or date < awaited.date:
@@ -117,9 +123,10 @@ class BookJoin(Join):
             awaited.names.discard(ticker)
         return True
 
-    def take_trade(self, date: dt.date) -> None:
+    def take_trade(self, ticker: str, date: dt.date) -> None:
         self.book.holdings.forget_cache()
-        self.state.traded |= self.mark_changed(date)
+        if self.mark_changed(date):
+            self.state.traded, self.state.positions = True, _with_name(self.state.positions, ticker)
         self._awaited, self._has_new_trade = None, True
         self.touch()
 
@@ -258,6 +265,9 @@ class BookJoin(Join):
         return min(filter(None, (holdings.first_use(ticker, date) for holdings in every)), default=None)
 
     def _run_day(self, date: dt.date, outbox: Outbox) -> None:
+        if self.figure and not outbox.revision:
+            book = self.book
+            outbox.events += trades_of_day(book.name, book.holdings, self._market, book.date, date)
         self.figure = self.book.run_day(date, outbox) or self.figure
         self.touch()
 
@@ -272,8 +282,9 @@ class BookJoin(Join):
                 revision=outbox.revision,
                 date=first,
                 action="restated",
-                message=f"A close or a position has changed; figures from {first} are restated.",
+                message=f"{_what_changed(self.state)}; figures from {first} are restated.",
                 withdrawn=withdrawn,
+                cause=TRADE if self.state.positions and not self.state.closes else None,
             )
         )
         for alert in card.firing:  # a rollback does not complete a group
@@ -282,4 +293,19 @@ class BookJoin(Join):
                     AlertCondition(alert.name, alert.since, card.days, alert.severity, alert.message),
                 )
         self.state.traded = self.state.corrected = False
+        self.state.closes, self.state.positions = [], []
         self.touch()
+
+
+def _with_name(names: list[str], name: str) -> list[str]:
+    """It keeps one more than are named, to show that there were others."""
+    return sorted({*names, name})[: _NAMED + 1]
+
+
+def _what_changed(state: _JoinState) -> str:
+    parts = [
+        f"{what} {', '.join(names[:_NAMED])}{' and others' * (len(names) > _NAMED)}"
+        for what, names in (("closes of", state.closes), ("holding of", state.positions))
+        if names
+    ]
+    return f"The {', and the '.join(parts)} changed" if parts else "A close or a position has changed"

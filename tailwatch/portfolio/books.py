@@ -245,7 +245,7 @@ class Books:
                 books = book_and_parents(history.book)
                 changed.update(books := [*books, *self._compared_with(books)])
                 for join in self._in_order(books):
-                    join.take_trade(lot.effective)
+                    join.take_trade(history.ticker, lot.effective)
 
         for book, own in by_book(self._partition.rows_to_run(rows)).items():
             Trade(self._in_order([book])[0], events, self._position_in, on_change).make(own)

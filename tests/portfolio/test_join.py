@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from tailwatch.api.capm_replay import CapmConfig, CapmReplay
-from tailwatch.core.events import BookAction, BookForecast, Forecast, Reject, decode_event, encode
+from tailwatch.core.events import BookAction, BookForecast, Forecast, Reject, Traded, decode_event, encode
 from tailwatch.core.inputs import Position, decode_input
 from tailwatch.core.updates import decode_update
 from tailwatch.engine import Engine
@@ -162,8 +162,25 @@ def test_a_back_dated_trade_restates():
     trade = Position("desk", "A", 5000, date=A[315].date)
     late, early = run([*HELD, *by_date(A, B), trade]), run([*HELD, trade, *by_date(A, B)])
     assert top_var(late) == top_var(early)
-    assert [(action.action, action.date) for action in only(BookAction, late)] == [("restated", trade.date)]
+    bought = f"Bought 4,700 of A, to hold 5,000 from the close of {trade.date}."
+    restated = f"The holding of A changed; figures from {trade.date} are restated."
+    assert [(action.date, action.message) for action in only(BookAction, late)] == [
+        (trade.date, bought),
+        (trade.date, restated),
+    ]
+    assert [(action.date, action.message) for action in only(BookAction, early)] == [(trade.date, bought)]
     assert [f.as_of for f in only(BookForecast, late) if f.revision] == [price.date for price in A[315:]]
+
+
+def test_a_trade_is_counted_in_the_shares_of_its_date_and_a_split_is_none():
+    split = scaled(A, 0.5, 300)
+    split[300] = changed(split[300], split=2.0)
+    rows = [
+        Position("firm/desk", "A", held, date=A[n].date) for n, held in ((0, 300), (305, 600), (310, 450))
+    ]
+    assert [(a.book, a.trade) for a in only(BookAction, run([*rows, *split]))] == [
+        ("firm/desk", Traded("A", 600, 450))
+    ]
 
 
 def test_stored_books_do_not_grow_with_the_stream():

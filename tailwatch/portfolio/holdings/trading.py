@@ -15,6 +15,7 @@ from tailwatch.portfolio.holdings.expiry import arrived_expired
 from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.holdings.positions import PositionHistory
 from tailwatch.portfolio.holdings.snapshots import later_closure, snapshot_warning, with_snapshot
+from tailwatch.portfolio.holdings.trade_actions import trade_from
 
 
 class Trade:
@@ -65,11 +66,17 @@ class Trade:
         history, lot = self._history_of(self._book.name, row.ticker), Lot.of(row.position, start)
         if row.position.initial and not self._is_new_initial(row, history, lot):
             return False
-        if self._set(history, lot) and lot.quantity and lot.ends <= max(start, self._book.date):
+        if self._trade(history, lot, row) and lot.quantity and lot.ends <= max(start, self._book.date):
             self._events.append(arrived_expired(history.instrument(lot), max(start, lot.ends), row.number))
         if closure := later_closure(history, lot, self._join.state.snapshots):
             self._set(history, closure)
         return True
+
+    def _trade(self, history: PositionHistory, lot: Lot, row: PositionUpdate) -> bool:
+        date, before = max(lot.effective, FIRST_DATE), history.at(lot.effective)
+        if (has_changed := self._set(history, lot)) and self._join.figure and date <= self._book.date:
+            self._events += trade_from(before, history, self._book.market, date, row.ticker, row.number)
+        return has_changed
 
     def _set(self, history: PositionHistory, lot: Lot) -> bool:
         if has_changed := history.set(lot):
@@ -83,7 +90,7 @@ class Trade:
             was_in_file = any(each.dated == closure.dated and each.quantity for each in history.initial)
             if was_in_file and row.position.initial:
                 history.remember_initial(closure)
-            if (has_new_rows or was_in_file) and self._set(history, closure):
+            if (has_new_rows or was_in_file) and self._trade(history, closure, row):
                 closed.append(history.ticker)
         if closure.dated:
             state = self._join.state
