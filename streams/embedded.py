@@ -169,7 +169,7 @@ class Desk:
                 events = engine.step(inputs)
                 writes = engine.take_writes()
                 journal = encode_journal([*self._unjournalled, *inputs]) if prices else b""
-                if events and not inputs:
+                if not inputs and (events or engine.portfolio.books.joins):  # a report reads the limits there
                     journal = encode_journal(self._unjournalled)
                 if (through := engine.portfolio.passed) and through != passed:
                     clock = [item for item in inputs[:1] if isinstance(item, Tick)]

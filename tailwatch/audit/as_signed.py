@@ -31,7 +31,7 @@ class RestatedFigure(msgspec.Struct, frozen=True):
 
 
 def restated_figures(source: Source, date: dt.date, changes: Iterable[AnyAction]) -> list[RestatedFigure]:
-    """Books first. A subject's revisions only rise, so the signed figure is below its first change's."""
+    """Books first. The signed figure is the one that stood before the revision of the first change."""
     first: dict[tuple[str, bool], int] = {}
     for action in changes:
         if action.revision:
@@ -45,12 +45,12 @@ def restated_figures(source: Source, date: dt.date, changes: Iterable[AnyAction]
     now = signed.copy()
     for event in events:
         if isinstance(event, Forecast | BookForecast) and (subject := subject_of(event)) in first:
+            if event.revision >= first[subject]:
+                signed.setdefault(subject, now.get(subject))
             if event.as_of <= date:  # it replaces its own date and all later ones
                 now[subject] = event if event.as_of == date else None
-            if event.revision < first[subject]:
-                signed[subject] = now.get(subject)
     subjects = sorted(now, key=lambda subject: (not subject[1], subject[0]))
-    return [row for each in subjects for row in _compared(*each, signed.get(each), now[each])]
+    return [row for each in subjects for row in _compared(*each, signed.get(each, now[each]), now[each])]
 
 
 def _losses(figure: Forecast | BookForecast | None) -> dict[Slot, tuple[float, float]]:

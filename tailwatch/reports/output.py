@@ -36,9 +36,13 @@ def csv_files(folder: Path, headings: Mapping[str, list[str]]) -> Iterator[dict[
         yield opened
 
 
-def write_page(path: Path, template: str, **context: Any) -> None:
-    """An HTML file with its style and script inline, and a content security policy that allows no other."""
-    style = _joined(STATIC / "style.css", STATIC / "page.css")
+def write_page(path: Path, template: str, running_title: str, **context: Any) -> None:
+    """An HTML file with its style and script inline, and a content security policy that allows no other.
+
+    `running_title` is printed at the foot of every page. It goes into the style, so must not be users' text.
+    """
+    style = _joined(STATIC / "style.css", STATIC / "page.css", _TEMPLATES / "print.css")
+    style += f'@page {{ @bottom-left {{ content: "{running_title}"; }} }}'
     script = _joined(STATIC / "plots.js", _TEMPLATES / "tables.js")
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "

@@ -65,6 +65,7 @@ def write_replay_report(path: Path, run: RunHistory, tickers: Collection[str]) -
     write_page(
         path,
         "replay.html",
+        "Replay report",
         config=run.config,
         run=run,
         tickers=len(tickers),

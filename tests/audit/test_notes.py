@@ -41,7 +41,7 @@ def events(tmp_path):
 @pytest.mark.parametrize(
     ("inputs", "names"),
     [
-        ([corrected(SECOND[290])], {"BBB", "firm", "firm/desk"}),
+        ([corrected(SECOND[290]), FIRST[299], SECOND[299]], {"BBB", "firm", "firm/desk"}),
         ([corrected(SECOND[296])], {"BBB", "firm", "firm/desk"}),
         ([Position("firm/desk", "AAA", 500, date=FIRST[294].date)], {"firm", "firm/desk"}),
         ([corrected(SECOND[297])], set()),

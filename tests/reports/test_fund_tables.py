@@ -1,12 +1,12 @@
 import csv
 import datetime as dt
 from contextlib import nullcontext
-from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
 
 from tailwatch.api import whole, write_replay
+from tailwatch.audit import Source
 from tailwatch.cli.printing.replay import print_results
 from tailwatch.core.events import BookScore, Coverage
 from tailwatch.reports import write_replay_report
@@ -84,8 +84,17 @@ def test_the_replays_report(replayed, tmp_path):
 
 
 def tables_of(report, events):
-    source = SimpleNamespace(events=lambda _: events, inputs=lambda *_, **__: [SettingsInForce.of(CONFIG)])
-    tables = report(RecordToDate(source, dt.date.max, None)).tables
+    class Published(Source):
+        def events(self, topics, name=None):
+            return (event for event in events if event.topic in topics)
+
+        def inputs(self, tickers, with_positions):
+            return [SettingsInForce.of(CONFIG)]
+
+        def __str__(self):
+            return "a list"
+
+    tables = report(RecordToDate(Published(), dt.date.max, None)).tables
     return {
         t.title: [dict(zip((c.title for c in t.columns), r, strict=True)) for r in t.rows] for t in tables
     }

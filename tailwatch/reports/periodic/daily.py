@@ -1,5 +1,7 @@
 """The daily risk report: what is at risk after a close, and what went wrong at it."""
 
+import datetime as dt
+
 from tailwatch.audit import Selection, gaps_in, subject_of
 from tailwatch.core.events import Alert, BookForecast, Forecast
 from tailwatch.display import words
@@ -23,10 +25,14 @@ from tailwatch.reports.periodic.document import (
     by_level,
     exception_tables,
     ticker_cells,
+    trade_table,
 )
 from tailwatch.reports.periodic.fund_tables import fund_tables
+from tailwatch.reports.periodic.opening import opening_tables
+from tailwatch.reports.periodic.sign_offs import restatement_tables, sign_off_notice, sign_off_table
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
+_NO_SETTINGS = "The limits are not in this record, so none is checked here. For workers, pass --redis."
 _COUNT_COLUMNS = [Column("Violations", "count"), Column("Of days", "count"), Column("Zone", "pill")]
 
 
@@ -37,6 +43,7 @@ def daily_report(record: RecordToDate) -> Document:
     unexplained = record.register.entries(Selection(last=date, level=record.level, unexplained=True))
     alerts = most_severe_first(record.firing(date))
     critical = sum(alert.severity == "critical" for alert in alerts)
+    unseen = sum(not record.notes.acknowledgement(alert.key) for alert in alerts)
     subjects = [subject for subject in (*record.histories, *record.unusable) if subject not in record.retired]
     books = sum(is_book for _, is_book in subjects)
     active = (s for s in subjects if record.status(s) not in ("closed", "retired", "unusable"))
@@ -46,29 +53,52 @@ def daily_report(record: RecordToDate) -> Document:
         *([Card("Books", books, f"{len(incomplete):,} incomplete")] if books else []),
         Card("Tickers", len(subjects) - books),
         Card("Violations", len(hits), f"at {at}, on this close", "bad" if hits else ""),
-        Card("Alerts firing", len(alerts), f"{critical:,} critical", "bad" if critical else ""),
+        Card(
+            "Alerts firing",
+            len(alerts),
+            f"{critical:,} critical, {unseen:,} not acknowledged",
+            "bad" if critical else "",
+        ),
         Card("No close today", behind, "an earlier figure stands" * bool(behind), "warn" if behind else ""),
         Card("Without a cause", len(unexplained), f"exceptions at {at}, to date"),
     ]
-    alert_columns = [Column("Since", "date"), Column("Severity", "pill"), Column("Name", "name")]
-    alert_columns += [Column("Alert"), Column("What happened", "sentence"), Column("Now", "sentence")]
-    alert_rows = [
-        (a.since, a.severity, subject_of(a)[0], alert_title(a.name), a.message, _current(record, a))
-        for a in alerts
-    ]
+    period = f"at {at} on this close"
+    actions = [action for action in record.actions if record.last_date < action.date <= date]
     tables = [
+        *restatement_tables(record),
         *_book_tables(record),
         *fund_tables(record),
-        *exception_tables(entries, f"at {at} on this close", bool(books)),
-        ReportTable("Alerts firing", alert_columns, alert_rows, empty="None."),
+        trade_table(actions),
+        *exception_tables(entries, period, bool(books)),
+        _alert_table(record, alerts),
         *_ticker_tables(record),
-        action_table(a for a in record.actions if a.date == date),
+        action_table(actions),
+        sign_off_table(record.notes, date, date),
     ]
+    notices = gaps_in(record.source) + [_NO_SETTINGS] * (bool(books) and not record.knows_settings)
     subtitle = f"Risk over the next session, at {at}"
-    title = f"Risk at the close of {date}"
+    if record.last_date > dt.date.min:
+        subtitle += f". Changes are since {record.last_date}."
     return Document(
-        f"daily-{date}", "Daily risk report", title, subtitle, cards, tables, gaps_in(record.source)
+        *(f"daily-{date}", "Daily risk report", f"Risk at the close of {date}", subtitle),
+        *(cards, tables, notices),
+        opening=opening_tables(record, hits, period),
+        sign_off=sign_off_notice(record),
     )
+
+
+def _alert_table(record: RecordToDate, alerts: list[Alert]) -> ReportTable:
+    rows: list[Row] = []
+    for a in alerts:
+        seen = record.notes.acknowledgement(a.key)
+        said = a.since, a.severity, subject_of(a)[0], alert_title(a.name), a.message, _current(record, a)
+        rows.append((*said, *((seen.by, seen.at, seen.note) if seen else [None] * 3), a.key))
+    now, by, when, comment = (any(row[place] for row in rows) for place in range(5, 9))
+    columns = [Column("Since", "date"), Column("Severity", "pill"), Column("Name", "name")]
+    columns += [Column("Alert", is_key=True), Column("What happened", "sentence")]
+    columns += [Column("Now", "sentence", now), Column("Acknowledged by", shown=by)]
+    columns += [Column("When", "moment", when), Column("Comment", "sentence", comment)]
+    return ReportTable("Alerts firing", [*columns, Column("Key", shown=False)], rows, empty="None.")
 
 
 def _current(record: RecordToDate, alert: Alert) -> str | None:
@@ -77,8 +107,7 @@ def _current(record: RecordToDate, alert: Alert) -> str | None:
     latest, counts = history.latest, record.counts(subject)
     if isinstance(latest, Forecast):
         return ticker_alerts([alert], latest.as_of, counts)[0].current
-    limits = record.config.limits if record.is_latest else ()  # an earlier date may have had others
-    return book_alerts([alert], latest, limits, counts)[0].current
+    return book_alerts([alert], latest, record.limits, counts)[0].current
 
 
 def _count_cells(figure: RiskFigure) -> Row:
@@ -130,7 +159,7 @@ def _ticker_tables(record: RecordToDate) -> list[ReportTable]:
     in_money = any(row[6] is not None for row in rows)
     columns = [
         *(Column("Ticker", "name"), Column("Level", "level", False)),
-        Column("Side", shown=any(row[2] == "short" for row in rows)),
+        Column("Side", shown=any(row[2] == "short" for row in rows), is_key=True),
         *(Column(title, "percent") for title in ("VaR", "ES", "VaR change")),
         *(Column(title, "money", in_money) for title in ("VaR in money", "ES in money")),
         *(Column("Volatility", "percent"), Column("Return", "percent"), *_COUNT_COLUMNS),

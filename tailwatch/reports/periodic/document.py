@@ -5,16 +5,20 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from tailwatch.audit import RegisterEntry, subject_of
+from tailwatch.core.events import TRADE, BookAction
+from tailwatch.core.scorecard import listed
 from tailwatch.queries import AnyAction, ScoreHistory, is_note
 
 Kind = Literal[
-    "name", "text", "sentence", "pill", "date", "count", "decimal", "money", "percent", "level", "p"
-]
+    "name", "text", "sentence", "pill", "date", "moment",
+    "count", "decimal", "money", "headline", "percent", "level", "p",
+]  # fmt: skip
+"""A `headline` is money that a page gives in five digits and a unit."""
 Row = tuple[Any, ...]
 
 
 class OwnUnit(float):
-    """An absolute series' figure, in a column whose other figures are percentages."""
+    """A book's or an absolute series' figure, in a column whose other figures are percentages."""
 
 
 def ticker_cells(absolute: bool, *figures: float | None) -> Row:
@@ -22,11 +26,13 @@ def ticker_cells(absolute: bool, *figures: float | None) -> Row:
 
 
 class Column(NamedTuple):
-    """A column that is not `shown` is in the workbook only."""
+    """A column that is not `shown` is in the workbook only. A key tells rows apart, as a name does."""
 
     title: str
     kind: Kind = "text"
     shown: bool = True
+    is_key: bool = False
+    is_signed: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,16 @@ class ReportChart(NamedTuple):
     history: ScoreHistory
 
 
+class SignOffNotice(NamedTuple):
+    tone: str
+    state: str
+    detail: str
+
+    @property
+    def text(self) -> str:
+        return f"{self.state} {self.detail}"
+
+
 @dataclass(frozen=True)
 class Document:
     name: str
@@ -65,6 +81,9 @@ class Document:
     tables: list[ReportTable]
     notices: list[str]
     charts: list[ReportChart] = field(default_factory=list)
+    opening: list[ReportTable] = field(default_factory=list)
+    """With the cards and the sign-off, these make the first page, and are cut to fit it."""
+    sign_off: SignOffNotice | None = None
     footer: str = (
         "VaR and ES are one-day losses, unless a horizon is named: returns for a ticker, changes in its own "
         "unit for an absolute series, and money for a book. Each was forecast at a close and scored by the "
@@ -91,15 +110,16 @@ def _exceptions(entries: Sequence[RegisterEntry], kind: str, period: str) -> Rep
     unit: Kind = "money" if kind == "book" else "percent"
     own = [entry for entry in entries if entry.kind == kind]
     columns = [
-        Column("Date", "date"),
+        Column("Date", "date", is_key=True),
         Column(kind.capitalize(), "name"),
         Column("Level", "level"),
         Column("Currency") if kind == "book" else Column("Side", shown=any(e.side == "short" for e in own)),
         *(Column(title, unit) for title in ("Loss", "VaR", "Excess")),
         Column("Status", "pill"),
         Column("Cause"),
-        Column("Comment", "sentence"),
-        Column("By"),
+        Column("Comment", "sentence", any(entry.comment for entry in own)),
+        Column("By", shown=any(entry.by for entry in own)),
+        Column("When", "moment", any(entry.at for entry in own)),
         Column("Why withdrawn or restated", "sentence", shown=any(entry.reason for entry in own)),
         Column("Id", shown=False),
     ]
@@ -108,16 +128,35 @@ def _exceptions(entries: Sequence[RegisterEntry], kind: str, period: str) -> Rep
             *(e.date, e.name, e.level, e.currency if kind == "book" else e.side),
             *ticker_cells(e.absolute, e.loss, e.var, e.excess),
             "suspect" if e.suspect and e.status == "standing" else e.status,
-            *(e.cause, e.comment, e.notes[-1].by if e.notes else None, e.reason, e.id),
+            *(e.cause, e.comment, e.by, e.at, e.reason, e.id),
         )
         for e in own
     ]
     return ReportTable(f"{kind.capitalize()} exceptions", columns, rows, empty=f"None {period}.")
 
 
+def trade_table(actions: Iterable[AnyAction], shown: bool = True) -> ReportTable:
+    rows = [
+        (a.date, a.book, a.trade.ticker, a.trade.after - a.trade.before, a.trade.before, a.trade.after)
+        for a in actions
+        if isinstance(a, BookAction) and a.trade
+    ]
+    columns = [Column("Date", "date"), Column("Book", "name"), Column("Ticker", "name")]
+    columns += [Column("Traded", "decimal", is_signed=True)]
+    columns += [Column(title, "decimal") for title in ("Held before", "Held after")]
+    note = "Quantities. Each counts from the close of its date."
+    return ReportTable("Trades", columns, sorted(rows, key=lambda row: row[:3]), note, shown=shown)
+
+
 def action_table(actions: Iterable[AnyAction]) -> ReportTable:
-    columns = [Column("Date", "date"), Column("Name", "name"), Column("Action"), Column("By")]
-    columns += [Column("What happened", "sentence"), Column("Note", "sentence")]
-    ordered = sorted((a for a in actions if not is_note(a)), key=lambda a: (a.date, subject_of(a)))
-    rows = [(a.date, subject_of(a)[0], a.action.replace("_", " "), a.by, a.message, a.note) for a in ordered]
+    """Trades have their own table. Books that one change restated share a row."""
+    names: dict[Row, list[str]] = {}
+    for a in sorted(actions, key=lambda a: (a.date, a.action == "restated", subject_of(a))):
+        if not (is_note(a) or TRADE in (a.action, a.cause)):
+            whose = None if a.action == "restated" else a.id
+            said = a.date, a.action.replace("_", " "), a.by, a.message, a.note, whose
+            names.setdefault(said, []).append(subject_of(a)[0])
+    rows = [(said[0], listed(list(dict.fromkeys(own))), *said[1:-1]) for said, own in names.items()]
+    columns = [Column("Date", "date", is_key=True), Column("Name", "name"), Column("Action"), Column("By")]
+    columns += [Column("What happened", "sentence"), Column("Note", "sentence", any(r[-1] for r in rows))]
     return ReportTable("Corrections and rulings", columns, rows)

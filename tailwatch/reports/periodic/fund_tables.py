@@ -22,10 +22,10 @@ def fund_tables(record: RecordToDate) -> list[ReportTable]:
     ]
     books = [book for book, figure in figures if figure.level == record.level]
     return [
-        _limits(books if record.is_latest else [], record),  # an earlier date may have had others
+        limit_table(books, record),
         *_horizon(figures, record.level),
         *_benchmarks(figures, record.level),
-        _stress(books),
+        stress_table(books),
         *_backtests(figures, record.level),
         _breakdown(books, record.level),
     ]
@@ -35,18 +35,19 @@ def _money(*titles: str) -> Iterator[Column]:
     return (Column(title, "money") for title in titles)
 
 
-def _limits(books: list[BookForecast], record: RecordToDate) -> ReportTable:
+def limit_table(books: list[BookForecast], record: RecordToDate) -> ReportTable:
     rows: list[Row] = []
     for book in books:
-        for use in limit_uses(book, record.config.limits):
+        for use in limit_uses(book, record.limits):
             amounts = use.risk, use.warning, use.breach, use.share, use.use
             state = "within" if use.state == "ok" else use.state  # "ok" is green, and the book may be stale
             rows.append((book.book, use.title, book.currency, *amounts, state))
-        for title in unchecked_limits(book, record.config.limits):
+        for title in unchecked_limits(book, record.limits):
             rows.append((book.book, title, book.currency, *[None] * 5, "unchecked"))
-    columns = [_BOOK, Column("On"), _CURRENCY, *_money("Now", "Warning", "Limit")]
+    columns = [_BOOK, Column("On", is_key=True), _CURRENCY, *_money("Now", "Warning", "Limit")]
     columns += [Column("Set as", "percent"), Column("Used", "percent"), Column("State", "pill")]
     note = "A limit may be set as a share of the book's value, or of its benchmark's VaR."
+    note += "" if record.is_latest else " These are the limits that held until the next close."
     return ReportTable("Limits", columns, rows, note)
 
 
@@ -77,14 +78,20 @@ def _benchmarks(figures: Figures, level: float) -> list[ReportTable]:
     return by_level("Benchmarks", [*columns, Column("Ratio", "decimal")], rows, level, note)
 
 
-def _stress(books: list[BookForecast]) -> ReportTable:
+def stress_table(books: list[BookForecast]) -> ReportTable:
     rows: list[Row] = []
     for book in books:
         for each in book.stress:
             share = each.pnl / book.value if each.pnl is not None and book.value > 0 else None
             remarks = ", ".join(each.proxied), each.note
             rows.append((book.book, each.scenario, book.currency, each.pnl, share, *remarks))
-    columns = [_BOOK, Column("Scenario"), _CURRENCY, *_money("Profit"), Column("Of value", "percent")]
+    columns = [
+        _BOOK,
+        Column("Scenario", is_key=True),
+        _CURRENCY,
+        *_money("Profit"),
+        Column("Of value", "percent"),
+    ]
     columns += [
         Column(t, "sentence", any(row[n] for row in rows)) for t, n in (("Proxied", -2), ("Note", -1))
     ]
@@ -104,7 +111,7 @@ def _backtests(figures: Figures, level: float) -> list[ReportTable]:
     columns = [
         _BOOK,
         _LEVEL,
-        Column("VaR against"),
+        Column("VaR against", is_key=True),
         Column("Periods", "count"),
         Column("Violations", "count"),
     ]
@@ -120,5 +127,5 @@ def _breakdown(books: list[BookForecast], level: float) -> ReportTable:
         for subtotals in breakdowns_at(book, level).values()
         for subtotal in subtotals
     ]
-    columns = [_BOOK, Column("By"), Column("Group"), *_money("Value", "VaR", "ES")]
+    columns = [_BOOK, Column("By", is_key=True), Column("Group", is_key=True), *_money("Value", "VaR", "ES")]
     return ReportTable("Breakdowns", columns, rows, "The groups of each breakdown add up to the book.")

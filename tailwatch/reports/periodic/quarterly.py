@@ -22,7 +22,9 @@ from tailwatch.reports.periodic.document import (
     action_table,
     exception_tables,
     ticker_cells,
+    trade_table,
 )
+from tailwatch.reports.periodic.sign_offs import sign_off_table
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
 CHARTED = 12
@@ -82,13 +84,16 @@ def quarterly_report(record: RecordToDate) -> Document:
         Column("Model"),
         Column("Why", "sentence"),
     ]
+    actions = [action for action in record.actions if first <= action.date <= last]
     tables = [
         *(_test_table(f"{kind} backtests", kind, headline) for kind in ("Book", "Ticker")),
         *exception_tables(entries, f"at {at} in the quarter", has_books),
         ReportTable(
             "Causes", [Column("Cause", "sentence"), Column("Exceptions", "count")], causes.most_common()
         ),
-        action_table(a for a in record.actions if first <= a.date <= last),
+        action_table(actions),
+        trade_table(actions, shown=False),
+        sign_off_table(record.notes, first, last),
         ReportTable(
             "Refused fits", refit_columns, sorted((r.date, r.ticker, r.model, r.reason) for r in refused)
         ),
@@ -169,7 +174,7 @@ def _test_table(title: str, kind: str, lines: list[_Backtest], shown: bool = Tru
     lacking = any(line.basel.unscored for line in own)
     columns = [
         *(Column(kind, "name"), Column("Level", "level", False)),
-        Column("Side", shown=any(row[2] == "short" for row in rows)),
+        Column("Side", shown=any(row[2] == "short" for row in rows), is_key=True),
         *(Column("Days", "count"), Column("Violations", "count"), Column("Expected", "decimal")),
         *(Column("Year: days", "count"), Column("Year: violations", "count")),
         *(Column("Year: expected", "decimal", False), Column("Zone", "pill")),

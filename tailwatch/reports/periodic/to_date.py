@@ -3,16 +3,15 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 
-from tailwatch.audit import Register, Source, subject_of
+from tailwatch.audit import Register, Source, read_notes, subject_of
 from tailwatch.backtest import BASEL_DAYS
 from tailwatch.core.events import Action, Alert, BookAction, BookForecast, Forecast, Refit
 from tailwatch.core.scorecard import Count
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.core.topics import KEPT_TOPICS
 from tailwatch.core.usable import is_usable
-from tailwatch.errors import InputError, TailwatchError
+from tailwatch.errors import InputError
 from tailwatch.queries import (
     AnyAction,
     EventHistory,
@@ -22,11 +21,12 @@ from tailwatch.queries import (
     slots_of,
     status_from_events,
 )
-from tailwatch.streams.stores import SettingsInForce
+from tailwatch.reports.periodic.past_settings import limits_on, recorded_settings
 
 Subject = tuple[str, bool]
 """A name, and whether it is a book's."""
 _SPARE_DAYS = 150  # kept beside a window, for days that were not scored
+_SAMPLED = 9
 _ENDINGS = ("retire", "rename")
 
 
@@ -38,19 +38,21 @@ class RecordToDate:
 
     def __init__(self, source: Source, through: dt.date, level: float | None) -> None:
         self.source = source
-        self.config = _latest_settings(source)
+        settings = recorded_settings(source)
+        self.config, self.knows_settings = settings[-1] if settings else MonitorConfig(), bool(settings)
+        self.notes = read_notes(source)
         self.histories: dict[Subject, EventHistory] = {}
         self.register = Register()
         self.actions: list[AnyAction] = []
         self.refused: list[Refit] = []
         self._alerts: list[Alert] = []
         self._refits: dict[str, Refit] = {}
-        first, last = dt.date.max, dt.date.min
+        dates: set[dt.date] = set()
         keep = max(self.config.check_window, BASEL_DAYS) + _SPARE_DAYS
         for event in source.events(KEPT_TOPICS):
             self.register.add(event)
             if isinstance(event, Forecast | BookForecast):
-                first, last = min(first, event.as_of), max(last, event.as_of)
+                dates.add(event.as_of)
                 if event.as_of <= through:
                     subject = subject_of(event)
                     if subject not in self.histories:
@@ -64,15 +66,20 @@ class RecordToDate:
                 self.refused += [] if event.accepted else [event]
                 if event.date <= through:
                     self._refits[event.ticker] = event
-        if first == dt.date.max:
+        if not dates:
             raise InputError(
                 f"There is no figure in {source}. A ticker has none until it has {WARM_UP} returns."
             )
         if not self.histories:
-            raise InputError(f"The record in {source} starts on {first}, after {through}.")
+            raise InputError(f"The record in {source} starts on {min(dates)}, after {through}.")
         self.date = max(history.latest.as_of for history in self.histories.values())
         self.level = self._headline(level)
-        self.is_latest = self.date == last
+        self.is_latest = self.date == max(dates)
+        self.last_date = max((date for date in dates if date < self.date), default=dt.date.min)
+        """That of the close before."""
+        self.limits = self.config.limits
+        if not self.is_latest and any(each.limits != self.limits for each in settings):
+            self.limits = limits_on(source, self.date, self._held_tickers())
         self._follow_renames()
         self.retired = self._ended_before(self.date)
         self._retired_by_now = self._ended_before(self.date + dt.timedelta(1))
@@ -81,6 +88,15 @@ class RecordToDate:
         self.alerts: dict[Subject, list[Alert]] = defaultdict(list)
         for alert in self.firing(self.date):
             self.alerts[subject_of(alert)].append(alert)
+
+    def _held_tickers(self) -> set[str]:
+        """Enough of those with a close of the date to tell when the books moved on."""
+        books = (h.latest for h in self.histories.values() if isinstance(h.latest, BookForecast))
+        held = {position.ticker for book in books for position in book.positions}
+        closed = [
+            n for (n, is_book), h in self.histories.items() if not is_book and h.latest.as_of == self.date
+        ]
+        return set(sorted(closed, key=lambda name: (name not in held, name))[: min(len(held), _SAMPLED)])
 
     def _ended_before(self, date: dt.date) -> set[Subject]:
         changes = (
@@ -152,12 +168,3 @@ class RecordToDate:
             for alert in latest.values()
             if alert.state == "firing" and (alert.name != "stale" or alert.date < date or self.is_latest)
         ]
-
-
-def _latest_settings(source: Source) -> MonitorConfig:
-    """The settings last recorded, or the defaults if there are none, as for workers without `--redis`."""
-    config = MonitorConfig()
-    with suppress(TailwatchError):
-        for entry in source.inputs((), with_positions=False):
-            config = entry.config if isinstance(entry, SettingsInForce) else config
-    return config

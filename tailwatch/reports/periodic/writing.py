@@ -1,31 +1,26 @@
 """Writes a document as a page that needs no other file, and as a workbook."""
 
+import datetime as dt
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 from xlsxwriter.exceptions import XlsxFileError
 
-from tailwatch.display import words
 from tailwatch.errors import TailwatchError
 from tailwatch.reports.output import drafting, write_page
 from tailwatch.reports.periodic.document import Document, Kind, OwnUnit, ReportTable, Row
+from tailwatch.reports.periodic.paper import FIGURES, LISTED, laid_out, left_out, opening_page, written
 
-LISTED = 500
 SHEET_ROWS = 1_000_000  # Excel's limit is a little higher
 
-_WRITTEN: dict[Kind, Callable[[Any], str]] = {
-    "count": words.number,
-    "decimal": lambda value: words.number(value, ",.2f"),
-    "money": lambda value: words.number(value, ",.0f" if not value or abs(value) >= 100 else ".2f"),
-    "percent": lambda value: words.loss(value, isinstance(value, OwnUnit)),
-    "level": lambda value: words.level((value, "long")),
-    "p": words.p_value,
-}
 _FORMATS: dict[Kind, str] = {
     "date": "yyyy-mm-dd",
+    "moment": 'yyyy-mm-dd hh:mm "UTC"',
+    "headline": "#,##0.00",
     "count": "#,##0",
     "decimal": "#,##0.00",
     "money": "#,##0.00",
@@ -33,12 +28,19 @@ _FORMATS: dict[Kind, str] = {
     "level": "0.0#%",
     "p": "0.000",
 }
-_WIDTHS: dict[Kind, int] = {"sentence": 60, "name": 20, "money": 16}
+_WIDTHS: dict[Kind, int] = {"sentence": 60, "name": 20, "money": 16, "moment": 21}
 
 
 def write_document(document: Document, folder: Path) -> list[Path]:
     page, workbook = (folder / f"{document.name}.{suffix}" for suffix in ("html", "xlsx"))
-    write_page(page, "periodic.html", document=document, written=_WRITTEN, listed=LISTED)
+    write_page(
+        *(page, "periodic.html", f"{document.kind} · {document.title}"),
+        document=document,
+        opening=opening_page(document),
+        tables=[laid_out(table) for table in document.tables if table.shown and (table.rows or table.empty)],
+        written=written,
+        figures=FIGURES,
+    )
     try:
         with drafting(workbook) as draft:
             _write_workbook(document, draft)
@@ -51,19 +53,49 @@ def _write_workbook(document: Document, path: Path) -> None:
     with xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True}) as workbook:
         formats = {kind: workbook.add_format({"num_format": form}) for kind, form in _FORMATS.items()}
         text, bold = workbook.add_format({"num_format": "@"}), workbook.add_format({"bold": True})
+
+        def styles_of(table: ReportTable) -> list[Any]:
+            return [formats.get(column.kind, text) for column in table.columns]
+
         summary = workbook.add_worksheet("Summary")
-        summary.set_column(0, 0, 24)
-        lines: list[Row] = [(document.title,), (document.subtitle,), *((n,) for n in document.notices), ()]
-        lines += [card[:3] for card in document.cards]
-        lines += [(), *((t.title, t.note) for t in document.tables if t.rows and t.shown and t.note)]
-        for number, line in enumerate([*lines, (), (document.footer,)]):
-            for place, cell in enumerate(line):
-                _write_cell(summary, number, place, cell, None if number else bold)
+        summary.set_column(0, 0, 28)
+        summary.set_column(1, 9, 18)
+        for number, (line, styles) in enumerate(_summary_lines(document, styles_of, bold)):
+            _write_row(summary, number, line, styles)
         for table in document.tables:
             for part, start in enumerate(range(0, len(table.rows) or bool(table.empty), SHEET_ROWS), 1):
                 sheet = workbook.add_worksheet(table.title + f" {part}" * (part > 1))
-                styles = [formats.get(column.kind, text) for column in table.columns]
-                _write_sheet(sheet, table, table.rows[start : start + SHEET_ROWS], styles, bold)
+                _write_sheet(sheet, table, table.rows[start : start + SHEET_ROWS], styles_of(table), bold)
+
+
+def _summary_lines(
+    document: Document, styles_of: Callable[[ReportTable], list[Any]], bold: Any
+) -> Iterator[tuple[Row, Iterable[Any]]]:
+    """The first page, with more rows than paper has room for, and then the tables' notes."""
+    sentences = [
+        document.subtitle,
+        *([document.sign_off.text] if document.sign_off else []),
+        *document.notices,
+    ]
+    yield (document.title,), [bold]
+    for line in (*((each,) for each in sentences), (), *(card[:3] for card in document.cards), ()):
+        yield line, repeat(None)
+    for table in document.opening:
+        yield (table.title,), [bold]
+        if table.rows:
+            yield tuple(column.title for column in table.columns), repeat(bold)
+            yield from ((row, styles_of(table)) for row in table.rows[:LISTED])
+        yield (left_out(table, LISTED) if table.rows else table.empty,), [None]
+        yield (), ()
+    for line in ((t.title, t.note) for t in document.tables if t.rows and t.shown and t.note):
+        yield line, repeat(None)
+    yield (), ()
+    yield (document.footer,), [None]
+
+
+def _write_row(sheet: Any, number: int, row: Row, styles: Iterable[Any]) -> None:
+    for place, (cell, style) in enumerate(zip(row, styles, strict=False)):
+        _write_cell(sheet, number, place, cell, None if isinstance(cell, OwnUnit) else style)
 
 
 def _write_sheet(sheet: Any, table: ReportTable, rows: list[Row], styles: list[Any], bold: Any) -> None:
@@ -71,8 +103,7 @@ def _write_sheet(sheet: Any, table: ReportTable, rows: list[Row], styles: list[A
         sheet.set_column(place, place, max(_WIDTHS.get(column.kind, 11), len(column.title) + 4))
         sheet.write_string(0, place, column.title, bold)
     for number, row in enumerate(rows, 1):
-        for place, (cell, style) in enumerate(zip(row, styles, strict=True)):
-            _write_cell(sheet, number, place, cell, None if isinstance(cell, OwnUnit) else style)
+        _write_row(sheet, number, row, styles)
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(rows), len(table.columns) - 1)
 
@@ -86,5 +117,7 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any, style: Any) -> Non
     elif isinstance(cell, int | float):
         if math.isfinite(cell):
             sheet.write_number(row, column, cell, style)
+    elif isinstance(cell, dt.datetime):
+        sheet.write_datetime(row, column, cell.astimezone(dt.UTC).replace(tzinfo=None), style)
     elif cell is not None:
         sheet.write_datetime(row, column, cell, style)

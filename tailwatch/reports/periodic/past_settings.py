@@ -1,0 +1,35 @@
+"""The settings on record: the latest, and the limits that held on a report's date."""
+
+import datetime as dt
+from collections.abc import Collection
+from contextlib import suppress
+
+from tailwatch.audit import Source
+from tailwatch.core.inputs import Price
+from tailwatch.core.settings import Limit, MonitorConfig
+from tailwatch.errors import TailwatchError
+from tailwatch.streams.stores import SettingsInForce
+
+
+def recorded_settings(source: Source) -> list[MonitorConfig]:
+    """Oldest first. There are none for workers without `--redis`."""
+    found: list[MonitorConfig] = []
+    with suppress(TailwatchError):
+        found += (e.config for e in source.inputs((), False) if isinstance(e, SettingsInForce))
+    return found
+
+
+def limits_on(source: Source, date: dt.date, tickers: Collection[str]) -> tuple[Limit, ...]:
+    """Those in force until the next closes of these tickers came, as the page last showed them that day.
+
+    The middle ticker decides, so that one halted or misdated close cannot.
+    """
+    limits: tuple[Limit, ...] = ()
+    at_next_close: dict[str, tuple[Limit, ...]] = {}
+    for entry in source.inputs(tickers, False):
+        if isinstance(entry, SettingsInForce):
+            limits = entry.config.limits
+        elif isinstance(entry, Price) and entry.date > date and entry.ticker in tickers:
+            at_next_close.setdefault(entry.ticker, limits)
+    in_order = [*at_next_close.values()] or [limits]
+    return in_order[len(in_order) // 2]
