@@ -105,6 +105,8 @@ class SettingsBarrier:
         self.in_force = StoredSettings.among(records, BOOK_SETTINGS_KEY)
         self.is_passed = False
         """The new settings are among the writes, and the books must be loaded again."""
+        self.now: dt.datetime | None = None
+        """When the next item was logged."""
         keys = sorted(
             (key for key in records if key.startswith(HELD_PREFIX)), key=lambda key: (len(key), key)
         )
@@ -118,12 +120,19 @@ class SettingsBarrier:
     def is_holding(self) -> bool:
         return bool(self._markers)
 
-    def release(self) -> Iterator[Update]:
-        """What was held when the books were stored, and need be no longer. Call it before `admit`."""
+    def release(self) -> Iterator[Update | Tick]:
+        """What was held when the books were stored, and need be no longer. Call it before `admit`.
+
+        Each update follows the time of its arrival, by which its alerts are told from backfill.
+        """
         stored, self._stored = self._stored, {}
         self._writes |= dict.fromkeys(stored)
         for record in stored.values():
-            yield from self.admit(msgspec.json.decode(record, type=Update | SettingsMarker))
+            self.now, item = msgspec.json.decode(
+                record, type=tuple[dt.datetime | None, Update | SettingsMarker]
+            )
+            yield from [Tick(self.now)] if self.now else ()
+            yield from self.admit(item)
 
     def admit(self, item: Update | SettingsMarker) -> list[Update]:
         """The update, unless it follows a marker of its partition."""
@@ -158,5 +167,5 @@ class SettingsBarrier:
         return home_partition((key_of(update) or "").encode(), partitions)
 
     def _hold(self, item: Update | SettingsMarker) -> None:
-        self._writes[f"{HELD_PREFIX}{self._held}:"] = encode(item)
+        self._writes[f"{HELD_PREFIX}{self._held}:"] = encode((self.now, item))
         self._held += 1

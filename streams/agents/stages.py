@@ -79,6 +79,7 @@ class JoinsStep:
         return events
 
     def _take_tick(self, tick: Tick) -> Iterator[Event]:
+        self.barrier.now = tick.now
         if self.barrier.is_holding:  # so the books are not caught up, whatever the tick says
             yield from self.barrier.overdue(tick)
             tick = Tick(tick.now)

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tailwatch.core.inputs import Tick, encode_input, input_key
+from tailwatch.core.inputs import Position, Tick, encode_input, input_key
 from tailwatch.core.settings import SettingsChange
 from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.streams.agents.live_settings import LONGEST_HOLD
@@ -20,6 +20,7 @@ from tailwatch.streams.agents.stages import joins_stage, monitor_stage
 from tailwatch.streams.kafka import BROKER_TIME, ORIGIN_HEADER, Chunk, TopicLayout, home_partition
 from tailwatch.streams.stores import Progress, StoredPartition
 from tests.faults.checker import by_id
+from tests.monitor.markets import garch_returns, prices_of
 from tests.streams.changing import CONFIG, EDITS, PARTS, restarted, without_settings
 
 COUNTS = {PRICES: 3, JOINS: 2}
@@ -151,6 +152,21 @@ def test_two_changes_at_once_both_count_and_a_refused_one_does_not():
     assert {limit.books for limit in config.limits} == {"firm/*", "a", "b"}
     assert config.levels == CONFIG.levels
     assert [reject["cause"] for reject in cluster.events("reject")] == ["bad_settings"] * 2
+
+
+def test_a_current_close_that_the_books_held_back_is_not_backfill():
+    cluster, prices = Cluster(0), prices_of(garch_returns(270, seed=1), "A", "2026-01-02")
+    assert prices[-1].date == dt.date(2027, 1, 15)  # the day of the cluster's stamps
+    cluster.feed(prices)
+    cluster.change("limit+=late:var:0.99=1/2")
+    lagging = PRICES, (home_partition(b"A", 3) + 1) % 3
+    cluster.feed([Position("late", "A", 1000, "USD", prices[-1].date)])
+    cluster.run(places=[place for place in PLACES if place != lagging])
+    assert not [alert for alert in cluster.events("alert") if alert["book"]]
+    cluster.run()
+    assert [alert["backfill"] for alert in cluster.events("alert") if alert["name"] == "limit_breach"] == [
+        False
+    ]
 
 
 def test_books_wait_for_every_partition_and_go_on_if_a_marker_is_lost():
