@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 else:
     __getattr__ = import_on_first_use(__name__)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Fit", "InputError", "ReadOptions", "Run", "TailwatchError", "fit", "replay"]
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from tailwatch.streams.stores import build_digest
+
 ROOT = Path(__file__).parents[1]
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 pytestmark = pytest.mark.packaging
@@ -56,6 +58,8 @@ def test_a_wheel_takes_only_its_own_name_and_runs_the_demo(tmp_path):
         "deploy/kafka/pom.xml",
         "display/static/style.css",
     } <= installed
+    assert next(tmp_path.glob("*.whl")).name.split("-")[:2] == run(home, "--version").split()
+    assert run(home, "--build").split()[1] == build_digest()
     borrow_kernels(home)
     assert "SP500" in run(home, "demo", "--exit")
 

@@ -31,7 +31,7 @@ class Resumption(NamedTuple):
 class Resumer:
     """Chooses a partition's first offset, and refuses to go on if events would be lost or contradicted.
 
-    `settings` is a digest of the release and the configuration.
+    `settings` is a digest of the build and the flags.
     """
 
     settings: str
@@ -57,7 +57,7 @@ class Resumer:
         if offset < earlier.offset or (stored.next_offset is None and has_history(earlier.fingerprint)):
             problem = (
                 f"{name}: Redis has lost state that reading again would not bring back, because it was built "
-                "with other settings, by another release or on a restored backup."
+                "with other settings, by another build or on a restored backup."
             )
             if not self.accept_rebuild:
                 raise TailwatchError(

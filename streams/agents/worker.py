@@ -43,15 +43,19 @@ from tailwatch.streams.kafka import (
 )
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import (
+    BUILD,
     RedisConnection,
     RedisGroup,
     RedisPartition,
     RedisStore,
     SettingsInForce,
     TopicReader,
+    build_digest,
+    decode_settings,
     digest,
     read_stored_settings,
     record_settings,
+    this_build,
 )
 
 RIGHTS = dict.fromkeys(STAGE_TOPICS, READ + WRITE) | dict.fromkeys(OUTPUT_TOPICS, WRITE)
@@ -63,7 +67,6 @@ OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 @dataclass(frozen=True)
 class WorkerSettings:
-    release: str
     config: MonitorConfig
     kafka: KafkaConnection
     redis: RedisConnection
@@ -100,7 +103,7 @@ class Worker:
         self._group = RedisGroup(
             store,
             [topics[name] for name in STAGE_TOPICS],
-            config.to_stored(),
+            {**config.to_stored(), BUILD: this_build()},
             is_same_topic=partial(is_same_topic, kafka),
         )
         self._retrier = Retrier(say, hidden_cause=lambda: kafka.login_trouble)
@@ -109,7 +112,7 @@ class Worker:
         self._collected_drops = self._trimmed_moves = 0
         self._has_recorded_settings = asyncio.Event()
 
-        settings_digest = digest(msgspec.json.encode([settings.release, config.to_stored()]))
+        settings_digest = digest(msgspec.json.encode([build_digest(), config.to_stored()]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
         first = partial(monitor_stage, config, topics[PRICES], for_books=count)
         monitor = self._consume(PRICES, first, MonitorObserver(metrics), resumer)
@@ -189,8 +192,15 @@ class Worker:
         """On a restored state this copies every record, so Faust joins Kafka's group meanwhile."""
         flags, stored = self._settings.config, await read_stored_settings(self._store)
         stored.applied_to(flags)  # raises before flags that do not fit are recorded
-        in_force = SettingsInForce(self._settings.release, flags).encode()
-        await record_settings(self._store, self.topics[PRICES].partitions, in_force)
+        in_force = SettingsInForce.of(flags)
+        earlier = await record_settings(self._store, self.topics[PRICES].partitions, in_force.encode())
+        last = decode_settings(earlier) if earlier else in_force
+        if (last.build, last.config) != (in_force.build, flags):
+            how = "with other flags" if last.build == in_force.build else "by another build"
+            self._say(
+                f"The state was made {how}, in release {last.release}. From now on a loss of Redis needs a "
+                "backup: keep the one from before this start, or take one."
+            )
         for line in (*stored.overruled(flags), *announce):
             self._say(line)
         self._has_recorded_settings.set()

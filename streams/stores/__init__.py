@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
+    from tailwatch.streams.stores.build import build_digest, this_build
     from tailwatch.streams.stores.checksum import DamagedRecordError, all_verified
     from tailwatch.streams.stores.fingerprint import (
         PublishedOffset,
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
         decode_settings,
         encode_journal,
         encode_lines,
-        installed_release,
     )
     from tailwatch.streams.stores.protocol import (
         MOVE_STATE_ADVICE,
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     )
     from tailwatch.streams.stores.redis_connection import RedisConnection
     from tailwatch.streams.stores.redis_copier import RedisCopier
-    from tailwatch.streams.stores.redis_group import RedisGroup
+    from tailwatch.streams.stores.redis_group import BUILD, RedisGroup
     from tailwatch.streams.stores.redis_partition import RedisPartition
     from tailwatch.streams.stores.redis_shard import RedisShard
     from tailwatch.streams.stores.redis_store import RedisStore

@@ -1,9 +1,9 @@
 """State fingerprints, which tell whether reading a topic again would give the events already published.
 
-A partition's state follows from its topic, from the backup that it started on, if any, and from the settings
-in force at each offset. A fingerprint is `HISTORY.SETTINGS`: a digest of the backup and earlier settings, and
-one of today's settings. It is kept in Redis, and also as the metadata of the group's offset in Kafka, where
-it survives a loss of Redis.
+A partition's state follows from its topic, from the backup that it started on, if any, and from the build and
+the flags in force at each offset. A fingerprint is `HISTORY.SETTINGS`: a digest of the backup and of earlier
+builds and flags, and one of today's. It is kept in Redis, and also as the metadata of the group's offset in
+Kafka, where it survives a loss of Redis. `settings set` leaves it alone, since its changes are on the topic.
 """
 
 import hashlib

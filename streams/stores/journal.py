@@ -3,14 +3,15 @@
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from importlib.metadata import PackageNotFoundError, version
 
 import msgspec
 
+from tailwatch import __version__
 from tailwatch.core.events import Reject, encode
 from tailwatch.core.inputs import Boundary, Deadline, Input, Price, Tick, decode_input, encode_input
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.errors import TailwatchError, UnknownFormatError
+from tailwatch.streams.stores.build import build_digest
 
 FORMAT = 1
 
@@ -23,20 +24,15 @@ class SettingsInForce(msgspec.Struct, tag_field="kind", tag="settings", frozen=T
     release: str
     config: MonitorConfig
     format: int = FORMAT
+    build: str = ""
+    """Its digest. Releases before 0.3 recorded none."""
 
     @classmethod
     def of(cls, config: MonitorConfig) -> "SettingsInForce":
-        return cls(installed_release(), config)
+        return cls(__version__, config, build=build_digest())
 
     def encode(self) -> bytes:
         return encode({**msgspec.to_builtins(self), "config": self.config.to_stored()})
-
-
-def installed_release() -> str:
-    try:
-        return version("tailwatch")
-    except PackageNotFoundError:
-        return "unknown"
 
 
 class _Clock(msgspec.Struct, tag_field="kind", tag="clock"):

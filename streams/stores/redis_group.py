@@ -1,4 +1,4 @@
-"""Makes workers agree: on the input topics always, and on the settings while any of them is running."""
+"""Makes workers agree: on the input topics always, and on the flags and the build while any is running."""
 
 import asyncio
 import json
@@ -12,6 +12,8 @@ from tailwatch.streams.stores.protocol import MOVE_STATE_ADVICE
 from tailwatch.streams.stores.redis_store import EARLIER_FORMAT, FORMAT, RedisStore, check_format
 
 LEASE_SECONDS = 15
+BUILD = "build"
+"""Its name among the settings, where earlier releases compare it too."""
 UNFINISHED_RESTORE = "unfinished"
 
 # Renews the lease. If a field differs, changes nothing and returns that field with its stored value.
@@ -97,9 +99,8 @@ class RedisGroup:
             raise TailwatchError("A restore into Redis has not finished. Wait for it, or run it again.")
         if field == "settings":
             raise TailwatchError(
-                f"Running workers use other model settings ({self._differences(json.loads(stored))}). "
-                "Start this one with theirs, or stop them all first; "
-                f"a worker that was killed counts for {self._lease_seconds} more seconds."
+                f"{_disagreement(json.loads(stored), json.loads(self._settings))} "
+                f"A worker that was killed counts for {self._lease_seconds} more seconds."
             )
         if field == "id":
             problem = f"The state in Redis belongs to an earlier topic named {name}, or to another cluster."
@@ -111,10 +112,23 @@ class RedisGroup:
             )
         raise TailwatchError(f"{problem} {MOVE_STATE_ADVICE}")
 
-    def _differences(self, theirs: dict[str, Any]) -> str:
-        ours = json.loads(self._settings)
-        return "; ".join(
-            f"{name} is {json.dumps(theirs.get(name))} there and {json.dumps(ours.get(name))} here"
-            for name in sorted(ours.keys() | theirs.keys())
-            if ours.get(name) != theirs.get(name)
+
+def _disagreement(theirs: dict[str, Any], ours: dict[str, Any]) -> str:
+    if theirs.get(BUILD) != ours.get(BUILD):
+        how = _differences(theirs[BUILD], ours.get(BUILD, {})) if BUILD in theirs else "a release before 0.3"
+        return (
+            f"Running workers are of another build ({how}), whose figures may differ. Run the same build, or "
+            "stop them all first, as docs/upgrading.md describes."
         )
+    return (
+        f"Running workers use other model settings ({_differences(theirs, ours)}). Start this one with their "
+        "flags, and make changes with `tailwatch settings set`; or stop them all first."
+    )
+
+
+def _differences(theirs: dict[str, Any], ours: dict[str, Any]) -> str:
+    return "; ".join(
+        f"{name} is {json.dumps(theirs.get(name))} there and {json.dumps(ours.get(name))} here"
+        for name in sorted(ours.keys() | theirs.keys())
+        if ours.get(name) != theirs.get(name)
+    )

@@ -125,14 +125,15 @@ async def _read_skipped_offsets(store: RedisStore, number: int) -> tuple[int, ..
     return decode_partition(head, {b"progress": progress}, {}).progress.skipped
 
 
-async def record_settings(store: RedisStore, partitions: int, settings: bytes) -> None:
-    """Starts a new period if the flags have changed. Call it after joining the group, before any input.
+async def record_settings(store: RedisStore, partitions: int, settings: bytes) -> bytes | None:
+    """Starts a period if the flags or the release have changed, and then gives those of the one before.
 
-    Flags change only while no worker runs, so the first worker to write here sees offsets at rest.
+    Call it after joining the group, before any input. Flags and builds change only while no worker runs, so
+    the first worker to write here sees offsets at rest.
     """
     history = await _read_periods(store)
-    if history and bytes(history[-1].settings) == settings:
-        return
+    if (earlier := bytes(history[-1].settings) if history else None) == settings:
+        return None
     offsets, inherits = [], False
     with store.explaining():
         for number in range(partitions):
@@ -145,3 +146,4 @@ async def record_settings(store: RedisStore, partitions: int, settings: bytes) -
             inherits |= any(copied)
         period = msgspec.json.encode(SettingsPeriod(msgspec.Raw(settings), offsets, inherits))
         await store.client.hsetnx(_key(store, 0, "eras"), str(len(history)), period)
+    return earlier

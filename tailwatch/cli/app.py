@@ -59,6 +59,16 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _print_build(asked: bool) -> None:
+    if asked:
+        from tailwatch.streams.stores import build_digest, this_build
+
+        print(
+            f"build {build_digest()}", *(f"  {name} {part}" for name, part in this_build().items()), sep="\n"
+        )
+        raise typer.Exit
+
+
 def _before_any_command(
     context: typer.Context,
     config: Annotated[
@@ -67,6 +77,15 @@ def _before_any_command(
     ] = None,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    build: Annotated[
+        bool,
+        typer.Option(
+            "--build",
+            callback=_print_build,
+            is_eager=True,
+            help="Print what workers of one group must share.",
+        ),
     ] = False,
 ) -> None:
     """A streaming market-risk monitor: prices in; VaR, ES, violations and backtests out."""

@@ -6,6 +6,7 @@ from itertools import pairwise, takewhile
 
 import msgspec
 
+from tailwatch import __version__
 from tailwatch.audit.explain.rerun import Figure, Recomputed, Rerun
 from tailwatch.audit.explain.working import FieldComparison, Working, compare
 from tailwatch.audit.register import Register, RegisterEntry, Selection
@@ -14,7 +15,7 @@ from tailwatch.core.events import BookForecast, Forecast, Refit
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.queries import outcome_in
-from tailwatch.streams.stores import installed_release
+from tailwatch.streams.stores import build_digest
 
 
 class Explanation(msgspec.Struct, frozen=True, kw_only=True):
@@ -165,8 +166,11 @@ def _compare_csv_files(source: Source, figure: Figure) -> list[FieldComparison]:
 
 def _causes_of_disagreement(recomputed: Recomputed, rerun: Rerun, source: Source) -> list[str]:
     causes = gaps_in(source)
-    if recomputed.settings.release != installed_release():
-        causes.append(f"Release {recomputed.settings.release} made it, and this is {installed_release()}.")
+    if (made := recomputed.settings).build != build_digest():
+        causes.append(
+            f"Release {made.release} made it, in build {made.build or 'unknown'}, and this is {__version__}, "
+            f"in build {build_digest()}."
+        )
     if recomputed.joined and not source.knows_deadlines:
         causes.append("Workers record no deadlines, so a revision that a late close replaced may not recur.")
     if rerun.inherits:

@@ -1,7 +1,6 @@
 import re
 from typing import TYPE_CHECKING, Annotated
 
-from tailwatch import __version__
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import flag, setting
 from tailwatch.cli.flags.connections import (
@@ -73,7 +72,6 @@ def command(
     from tailwatch.web import run_worker
 
     settings = WorkerSettings(
-        __version__,
         with_curves(config, reading_series(DEFAULTS, (), curve)),
         kafka,
         redis,
