@@ -51,5 +51,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) --editable '.[dev,yahoo,crypto]'
+	$(INSTALL) --editable '.[dev,yahoo,crypto,avro]'
 	@touch $@ .venv/.runtime

@@ -13,7 +13,7 @@ COPY backtest backtest
 COPY streams streams
 COPY deploy deploy
 RUN python -m venv /opt/tailwatch
-RUN --mount=type=cache,target=/root/.cache/pip pip install --constraint requirements.lock .
+RUN --mount=type=cache,target=/root/.cache/pip pip install --constraint requirements.lock ".[avro]"
 
 FROM base
 RUN useradd --uid 10001 --create-home tailwatch

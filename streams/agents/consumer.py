@@ -78,6 +78,9 @@ class _Loaded(Generic[StepT]):
                     await self.has_news.wait()
         if not self.has_work:
             return None
+        return await self.consumer.retrier.retry(self._take_turn)  # a record may await its schema
+
+    async def _take_turn(self) -> Batch | None:
         async with self.consumer.turn:
             return await self._compute() if self.has_work else None
 

@@ -13,12 +13,20 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from msgspec.structs import replace
 
-from tailwatch.core.events import Alert, Event, encode, key_of
-from tailwatch.core.inputs import reject
+from tailwatch.core.events import Alert, Event, Reject, encode, key_of
+from tailwatch.core.inputs import encode_input, reject
 from tailwatch.core.settings import is_about_settings
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.retry import Retrier
-from tailwatch.streams.kafka import BROKER_TIME, Chunk, OutboxMessage, RecordBatch, is_first_arrival
+from tailwatch.streams.kafka import (
+    BROKER_TIME,
+    Chunk,
+    KafkaRecord,
+    OutboxMessage,
+    RecordBatch,
+    is_first_arrival,
+    was_forwarded,
+)
 from tailwatch.streams.stores import PartitionStore, Progress, Publisher
 
 BATCH_SECONDS = 0.25
@@ -64,6 +72,9 @@ class Stage(Generic[StepT]):
 
     is_outdated: Callable[[StepT], bool] = lambda _: False
     """Whether the step has stored new settings. It may do so only at a record that `is_about_settings`."""
+
+    translate: Callable[[KafkaRecord], Any] = lambda _: None
+    """For a record that decodes as a reject: the input that it holds in another format, if it does."""
 
 
 class OutdatedStepError(Exception):
@@ -255,6 +266,8 @@ class Partition(Generic[StepT]):
     def _inputs(self, batch: Batch) -> tuple[list[Any], list[OutboxMessage]]:
         """The step's inputs, and the messages that forward those of other partitions.
 
+        A translated input is forwarded even to this partition, so that the topic holds it as it was read.
+
         The clock is the broker's timestamp on each record, where there is one: a close rejected as being
         in the future is then rejected in a rebuild too.
         """
@@ -269,7 +282,13 @@ class Partition(Generic[StepT]):
                 message = f"An operator had the record at {place} passed over, with --skip."
                 batch.skipped += (record.offset,)
                 inputs.append(reject(record.value or b"", None, "skipped", message))
-            elif (key := stage.key_of(item)) is None or stage.home_of(key) == self._number:
+                continue
+            key, value = stage.key_of(item), None
+            if key is None and type(item) is Reject and not was_forwarded(record):
+                item = stage.translate(record) or item
+                if (key := stage.key_of(item)) is not None:
+                    value = encode_input(item)
+            if value is None and (key is None or stage.home_of(key) == self._number):
                 arrival = record.timestamp if record.timestamp_type == BROKER_TIME else now
                 if arrival != clock:
                     inputs.append(stage.clock((clock := arrival) / 1000))
@@ -277,7 +296,7 @@ class Partition(Generic[StepT]):
                 inputs.append(item)
             else:
                 origin = f"{stage.log_id}/{self._number} {record.offset}".encode()
-                forwarded.append(OutboxMessage(stage.topic, key, record.value or b"", origin))
+                forwarded.append(OutboxMessage(stage.topic, key, value or record.value or b"", origin))
         return inputs, forwarded
 
 

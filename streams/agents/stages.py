@@ -22,8 +22,9 @@ from tailwatch.core.updates import Pause, Update, decode_update
 from tailwatch.portfolio import OWN, Portfolio
 from tailwatch.streams.agents.live_settings import MonitorStep, SettingsBarrier
 from tailwatch.streams.agents.partition import Batch, Stage
-from tailwatch.streams.kafka import TopicLayout, home_partition
+from tailwatch.streams.kafka import KafkaRecord, RegistryAwayError, TopicLayout, Translator, home_partition
 from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.stores import UnavailableError
 
 _TAKEN_KEY = f"{OWN}taken:"
 _KEYLESS = frozenset((Reject, ActualPnl, SettingsOrder, *get_args(Note)))
@@ -100,13 +101,30 @@ class JoinsStep:
 
 
 def monitor_stage(
-    config: MonitorConfig, prices: TopicLayout, number: int = 0, for_books: int = 1
+    config: MonitorConfig,
+    prices: TopicLayout,
+    number: int = 0,
+    for_books: int = 1,
+    translator: Translator | None = None,
 ) -> Stage[MonitorStep]:
     """`for_books` is the number of the joins topic's partitions."""
+    foreign = translator or Translator()
+
+    def decode(values: Sequence[bytes | None]) -> Sequence[object]:
+        foreign.warn_of_unread(values, items := _decode_prices(values))
+        return items
+
+    def translate(record: KafkaRecord) -> object:
+        try:
+            return foreign.translate(record.key, record.value)
+        except RegistryAwayError as error:
+            raise UnavailableError(str(error)) from None
+
     return Stage(
         topic=PRICES,
         log_id=prices.id,
-        decode=_decode_prices,
+        decode=decode,
+        translate=translate,
         key_of=_key_of,
         home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
         restore=lambda records: MonitorStep(config, records, number, prices.partitions, for_books),

@@ -35,6 +35,7 @@ from tailwatch.streams.kafka import (
     WRITE,
     KafkaConnection,
     RecordPosition,
+    Translator,
     ensure_topics,
     is_same_topic,
     replication_warnings,
@@ -75,6 +76,7 @@ class WorkerSettings:
     accept_rebuild: bool
     skip: tuple[RecordPosition, ...] = ()
     book_partitions: int | None = None
+    translator: Translator | None = None
 
 
 class Worker:
@@ -114,7 +116,9 @@ class Worker:
 
         settings_digest = digest(msgspec.json.encode([build_digest(), config.to_stored()]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
-        first = partial(monitor_stage, config, topics[PRICES], for_books=count)
+        first = partial(
+            monitor_stage, config, topics[PRICES], for_books=count, translator=settings.translator
+        )
         monitor = self._consume(PRICES, first, MonitorObserver(metrics), resumer)
         monitor.clock_alerts = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first().home_of, say)
         if count > 1:  # with another count, a book would be rebuilt from another partition's order

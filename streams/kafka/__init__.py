@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from tailwatch.streams.kafka.answers import Answers, Receipt, id_of, send_through_kafka, submit_to_kafka
     from tailwatch.streams.kafka.batches import pack_messages, send_batches, unpack_batch
     from tailwatch.streams.kafka.clients import follow_topics, missing_topics, open_reader, reading
+    from tailwatch.streams.kafka.connect import RegistryAwayError, SchemaRegistry, Translator, field_mapping
     from tailwatch.streams.kafka.connection import (
         DEFAULT_PARTITIONS,
         SASL_MECHANISMS,
@@ -22,10 +23,12 @@ if TYPE_CHECKING:
         NO_ID,
         ORIGIN_HEADER,
         Chunk,
+        KafkaRecord,
         OutboxMessage,
         RecordBatch,
         RecordPosition,
         is_first_arrival,
+        was_forwarded,
     )
     from tailwatch.streams.kafka.rights import DESCRIBE, READ, WRITE, require_group
     from tailwatch.streams.kafka.schemas import async_api, json_schema

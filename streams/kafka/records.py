@@ -51,6 +51,7 @@ class KafkaRecord(Protocol):
     offset: int
     timestamp: int  # milliseconds since 1970
     timestamp_type: int  # BROKER_TIME, or 0 for a time that the producer chose
+    key: bytes | None
     value: bytes | None
     headers: Sequence[tuple[str, bytes | None]]
 
@@ -83,6 +84,10 @@ class Chunk:
         """The age of the first record; 0 if there is none, or if it has no timestamp."""
         stamp = self.records[0].timestamp if self.records else None
         return max(0.0, now - stamp / 1000) if stamp and stamp > 0 else 0.0
+
+
+def was_forwarded(record: KafkaRecord) -> bool:
+    return any(name == ORIGIN_HEADER for name, _ in record.headers)
 
 
 def is_first_arrival(record: KafkaRecord, arrived: dict[str, int]) -> bool:

@@ -274,6 +274,9 @@ def decode_input(raw: bytes | None) -> Message:
     """Never raises: what cannot be read comes back as a reject, which the monitor publishes in order."""
     if not raw:
         return reject(b"", None, "malformed", f"The event is empty. Send JSON such as {EXAMPLE}.")
+    if raw[0] == 0:
+        message = "The event is not JSON. For a schema registry's format, give the workers --schema-registry."
+        return reject(raw, None, "malformed", message)
     if raw.startswith(b'{"kind":"reject"') and (unreadable := _decode_unreadable(raw)):
         return unreadable
     is_handover = raw.startswith(b'{"kind":"handover"')

@@ -13,6 +13,7 @@ from tailwatch.cli.flags.monitor import with_live_model_options
 from tailwatch.cli.flags.notifying import with_notify_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import Listener, with_listener_options, with_metrics_options
+from tailwatch.cli.flags.translator import with_translator_options
 from tailwatch.core.topics import STAGE_TOPICS
 from tailwatch.errors import InputError
 from tailwatch.files import DEFAULTS
@@ -21,6 +22,7 @@ from tailwatch.streams.stores import RedisConnection
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
+    from tailwatch.streams.kafka import Translator
     from tailwatch.streams.metrics import Metrics
     from tailwatch.web import Notifying
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 @with_notify_options
 @with_listener_options
 @with_redis_options
+@with_translator_options
 @with_kafka_options
 def command(
     kafka: KafkaConnection,
@@ -38,6 +41,7 @@ def command(
     metrics: "Metrics",
     listener: Listener,
     notifying: "Notifying | None",
+    translator: "Translator",
     partitions: Partitions = DEFAULT_PARTITIONS,
     book_partitions: Annotated[
         int | None,
@@ -80,6 +84,7 @@ def command(
         accept_rebuild,
         tuple(RecordPosition(*_place(text, kafka.prefix)) for text in skip or ()),
         book_partitions,
+        translator=translator,
     )
     asyncio.run(run_worker(settings, listener.host, listener.port, listener.access, metrics, warn, notifying))
 

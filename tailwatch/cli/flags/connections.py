@@ -69,7 +69,7 @@ def _oauth(
         return OAuth(TokenFile(kafka_oauth_token_file), extensions)
     if not (kafka_oauth_url or kafka_oauth_client_id or kafka_oauth_secret_file):
         return None
-    secret = _secret(kafka_oauth_secret_file, "TAILWATCH_KAFKA_OAUTH_SECRET")
+    secret = read_secret(kafka_oauth_secret_file, "TAILWATCH_KAFKA_OAUTH_SECRET")
     if not (kafka_oauth_url and kafka_oauth_client_id and secret):
         raise InputError(_OAUTH_NEEDS)
     url = checked_url(kafka_oauth_url, "--kafka-oauth-url")
@@ -107,7 +107,7 @@ def _kafka(
         if not oauth:
             raise InputError(_OAUTH_NEEDS)
     elif kafka_sasl or kafka_username or kafka_password_file:
-        password = _secret(kafka_password_file, "TAILWATCH_KAFKA_PASSWORD")
+        password = read_secret(kafka_password_file, "TAILWATCH_KAFKA_PASSWORD")
         if not (kafka_sasl and kafka_username and password):
             raise InputError(
                 "SASL needs --kafka-sasl, --kafka-username, and a password in "
@@ -129,11 +129,11 @@ def _redis(
         Path | None, _option("--redis-password-file", "Holds the password; or set TAILWATCH_REDIS_PASSWORD.")
     ] = None,
 ) -> RedisConnection:
-    password = _secret(redis_password_file, "TAILWATCH_REDIS_PASSWORD")
+    password = read_secret(redis_password_file, "TAILWATCH_REDIS_PASSWORD")
     return RedisConnection(redis_url, password, redis_ca_file, redis_cluster)
 
 
-def _secret(file: Path | None, variable: str) -> str | None:
+def read_secret(file: Path | None, variable: str) -> str | None:
     if file is None:
         return os.environ.get(variable) or None
     try:

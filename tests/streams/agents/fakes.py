@@ -66,6 +66,7 @@ class Record(NamedTuple):
     headers: tuple = ()
     timestamp: int = 0
     timestamp_type: int = 0
+    key: bytes | None = None
 
 
 class World:
