@@ -10,7 +10,7 @@ from tailwatch.reports.periodic.document import Column, OwnUnit, ReportTable, Ro
 from tailwatch.reports.periodic.fund_tables import limit_table, stress_table
 from tailwatch.reports.periodic.to_date import RecordToDate
 
-_LARGE = 1e10
+_LARGE = 1e7
 _STATES = ("breach", "warning", "unchecked", "within")
 
 
@@ -38,10 +38,15 @@ def _books(record: RecordToDate) -> ReportTable:
             continue
         before = history.previous_var(now.slot) if book.as_of == record.date else None
         change = None if before is None else now.var - before
-        use = max((each.use for each in limit_uses(book, record.limits)), default=None)
+        uses = limit_uses(book, record.limits)
+        use = max((each.use for each in uses), default=None)
         worst = min((each.pnl for each in book.stress if each.pnl is not None), default=None)
         status = record.status(subject)
-        doubt = "earlier" if book.as_of < record.date else "suspect" if book.suspect else status
+        marks = {each.state for each in uses} | {
+            "suspect" * book.suspect,
+            "earlier" * (book.as_of < record.date),
+        }
+        doubt = next((mark for mark in ("earlier", "suspect", "breach", "warning") if mark in marks), status)
         row = (
             *(book.book, book.currency, book.value, now.var, change),
             *(change / before if change is not None and before else None, use, worst),

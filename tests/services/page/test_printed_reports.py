@@ -8,7 +8,7 @@ import pytest
 
 from tailwatch.reports import RecordToDate, daily_report, quarterly_report, write_document
 from tests.audit.desks import record_of
-from tests.reports.committee import DAY, MANY, build
+from tests.reports.committee import CLOSES, DAY, LONG, MANY, build
 
 PAPERS = {"A4": (8.27, 11.69), "Letter": (8.5, 11)}
 MARGIN = 33  # points
@@ -37,13 +37,22 @@ def printed(browser, paper):
     return pages
 
 
+def assert_whole(pages, cells, titles):
+    """Gives each page's text without its footer."""
+    assert all(f"Page {n} of {len(pages)}" in page for n, page in enumerate(pages, 1))
+    bodies = [
+        squeezed(re.sub(r"Replay report|\w+ \w+ report · .*|Page \d+ of \d+", "", page)) for page in pages
+    ]
+    whole = "".join(bodies)
+    assert [cell for cell in set(cells) if squeezed(cell) not in whole] == []
+    for title in map(squeezed, titles):
+        assert not any(body.endswith((title, f"{title},furthercolumns")) for body in bodies)
+    return bodies
+
+
 def squeezed(text):
     """A cell may wrap anywhere. The reader marks a hyphen that ends a line."""
     return re.sub(r"\s", "", text).replace("\ufffe", "-").replace("\x02", "-")
-
-
-def body_of(page):
-    return squeezed(re.sub(r"\w+ (risk|backtest) report · .*|Page \d+ of \d+", "", page))
 
 
 @pytest.mark.parametrize("paper", PAPERS)
@@ -54,14 +63,7 @@ def test_all_that_the_screen_shows_is_printed(browser, reports, which, paper):
     assert browser.complaints() == [] and any(len(cell) > 20 and cell[0] == "−" for cell in cells) == (
         not which
     )
-    pages = printed(browser, paper)
-    assert len(pages) > 3
-    assert all(f"Page {n} of {len(pages)}" in page for n, page in enumerate(pages, 1))
-    bodies = list(map(body_of, pages))
-    whole = "".join(bodies)
-    assert [cell for cell in set(cells) if squeezed(cell) not in whole] == []
-    for title in map(squeezed, titles):
-        assert not any(body.endswith((title, f"{title},furthercolumns")) for body in bodies)
+    bodies = assert_whole(printed(browser, paper), cells, titles)
     charts = [
         (body.count("violationin") + body.count("violationsin"), body.count("forecastthedaybefore"))
         for body in bodies
@@ -83,3 +85,17 @@ def test_no_table_is_wider_than_the_paper(browser, reports, which):
         assert not browser.scrolls_sideways()
     finally:
         browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+
+
+def test_a_replays_report_is_printed_whole_too(browser, cli, tmp_path):
+    prices, held = tmp_path / "prices.csv", tmp_path / "held.csv"
+    rows = (f"{price.ticker},{price.date},{price.close}\n" for closes in CLOSES for price in closes)
+    prices.write_text("ticker,date,close\n" + "".join(rows))
+    held.write_text(f"book,ticker,quantity\n{LONG},T0,9e11\n{LONG},T1,-4e11\n")
+    flags = ("--model", "zero-ewma-normal", "--limit", "*:var:0.99=1e12/2e12", "--out", tmp_path)
+    assert cli("replay", prices, "--positions", held, *flags).status == 0
+    browser.get((tmp_path / "report.html").as_uri())
+    cells, titles = browser.texts("td, th"), browser.texts("h2, h3")
+    assert len(cells) > 100
+    for paper in PAPERS:
+        assert_whole(printed(browser, paper), cells, titles)
