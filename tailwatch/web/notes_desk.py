@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime as dt
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -36,15 +37,20 @@ class NotesDesk:
         self._notes = DeskNotes()
         self._reader: NotesReader | None = None
         self._reading = asyncio.Lock()
+        self._reading_since: float | None = None
         self._next_read: asyncio.Task[str | None] | None = None
 
     async def refresh(self, seconds: float = VIEW_SECONDS) -> DeskNotes:
         """With every note published so far, unless `trouble` says otherwise. It reads only what is new."""
         self._next_read = self._next_read or asyncio.create_task(self._read_in_turn())
+        if self._reading_since is not None:  # so that one slow read holds up one view, and not each
+            seconds -= time.monotonic() - self._reading_since
         try:
             self.trouble = await asyncio.wait_for(asyncio.shield(self._next_read), seconds)
         except TimeoutError:
-            self.trouble = f"Causes, acknowledgements and sign-offs are still being read from {self.source}."
+            self.trouble = (
+                f"Causes, acknowledgements and sign-offs may be behind: reading {self.source} is slow."
+            )
         return self._notes
 
     async def current(self) -> DeskNotes:
@@ -80,8 +86,11 @@ class NotesDesk:
     async def _read_in_turn(self) -> str | None:
         """A read that is under way may have missed a note, so callers share the one after it."""
         async with self._reading:
-            self._next_read = None
-            return await asyncio.to_thread(self._read)
+            self._next_read, self._reading_since = None, time.monotonic()
+            try:
+                return await asyncio.to_thread(self._read)
+            finally:
+                self._reading_since = None
 
     def _read(self) -> str | None:
         try:
