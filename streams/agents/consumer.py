@@ -283,6 +283,7 @@ class StageConsumer(Generic[StepT]):
         partition = self.new_partition(number)
         stored = await partition.load()
         offsets = await self.retrier.retry(lambda: self.log.offsets(number))
+        await partition.check()  # or a new owner's offsets would look like writes that Redis has lost
         name = f"{self.log.topic.name}, partition {number}"
         offset, published, warning = self.resumer.resume(name, stored, offsets)
         if warning:

@@ -23,6 +23,8 @@ REQUEST_SECONDS = 15
 SEND_SECONDS = 4 * REQUEST_SECONDS
 """The time limit is for each batch, so that an outbox of any size can be published."""
 
+_stopping: set[asyncio.Task[None]] = set()  # the event loop holds only weak references
+
 
 class KafkaPublisher:
     """A `Publisher` that partitions share, so that their batches travel in the same requests.
@@ -78,5 +80,12 @@ class KafkaPublisher:
 
 
 async def _stop(producer: AIOKafkaProducer) -> None:
-    with suppress(KafkaError, OSError):
-        await asyncio.wait_for(producer.stop(), REQUEST_SECONDS)
+    """A slow stop goes on in the background. Cancelled, it would leave its sender and its sockets open."""
+
+    async def stop() -> None:
+        with suppress(KafkaError, OSError):
+            await producer.stop()
+
+    _stopping.add(task := asyncio.create_task(stop()))
+    task.add_done_callback(_stopping.discard)
+    await asyncio.wait([task], timeout=REQUEST_SECONDS)

@@ -5,7 +5,7 @@ import re
 import socket
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -92,10 +92,24 @@ class KafkaConnection:
             self._check_login()
         try:
             with self.explaining("connect"):
-                return client_class(**shared, bootstrap_timeout_ms=2 * CONNECT_SECONDS * 1000, **settings)
+                return self._through_any_broker(client_class, shared | settings)
         except TailwatchError:
             self._check_login()
             raise
+
+    def _through_any_broker(self, client_class: Any, settings: dict[str, Any]) -> Any:
+        """kafka-python spends all its time on one broker if that is silent, so each is then tried alone."""
+        from kafka.errors import KafkaTimeoutError
+
+        def through(addresses: list[str]) -> Any:
+            bootstrap = {"bootstrap_servers": addresses, "bootstrap_timeout_ms": 2 * CONNECT_SECONDS * 1000}
+            return client_class(**settings | bootstrap)
+
+        *tries, last = [self._addresses, *([one] for one in self._addresses if len(self._addresses) > 1)]
+        for addresses in tries:
+            with suppress(KafkaTimeoutError):
+                return through(addresses)
+        return through(last)
 
     @contextmanager
     def explaining(self, action: str, right: str | None = None) -> Iterator[None]:

@@ -80,6 +80,19 @@ def test_a_fenced_partition_is_not_acknowledged_and_is_loaded_again(consumer, wo
     assert list(world.digests()) == ["B0", "B1", "B2"]
 
 
+def test_another_owners_progress_during_a_load_is_not_called_a_loss(consumer, world, run):
+    offsets = consumer.log.offsets
+
+    async def after_another_has_moved_on(number):
+        await world.take_over(number)
+        return (await offsets(number))._replace(end=5, committed=5)
+
+    consumer.say, consumer.log.offsets = Mock(), after_another_has_moved_on
+    consumer.assign({0, 1})
+    run(consumer.reconcile())
+    assert (consumer.say.call_args_list, consumer.is_serving(1)) == ([], False)
+
+
 def test_a_rebalance_pauses_the_work_and_unloads_only_what_moved(consumer, world, run):
     run(consumer.revoke(1))
     run(consumer.handle, 0, world.chunk(0))
