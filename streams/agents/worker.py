@@ -173,9 +173,10 @@ class Worker:
         await self._group.join()
         gc.freeze()  # the imported modules' objects, which would be most of each full collection
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-        self._spawn(self._record_settings(announce))
+        self._spawn(self._retrier.retry(partial(self._record_settings, announce)))
         self._spawn(self._app.run())
         self._spawn(_repeat(lambda: self._retrier.retry(self._group.join)))
+        self._spawn(_repeat(partial(self._store.follow_primary, self._say)))
         self._spawn(_repeat(self._release_memory))
         for consumer in self._consumers:
             self._spawn(_repeat(consumer.reconcile, consumer.needs_reconciling))

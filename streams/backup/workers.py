@@ -1,7 +1,7 @@
 """Backups of a group of workers: its state in Redis, and its offsets in Kafka."""
 
 from collections.abc import Sequence
-from contextlib import aclosing, closing
+from contextlib import closing
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -36,16 +36,16 @@ from tailwatch.streams.stores import (
     PublishedOffset,
     RedisConnection,
     RedisCopier,
-    RedisStore,
     SqliteStore,
     StoredPartition,
     fingerprint_of_backup,
+    open_store,
 )
 
 
 async def back_up_workers(kafka: KafkaConnection, redis: RedisConnection, path: Path) -> None:
     """Workers may go on. Each partition is taken as of one commit, and that is enough to resume from."""
-    async with aclosing(RedisStore(redis, kafka.prefix)) as store:
+    async with open_store(redis, kafka.prefix) as store:
         copier = RedisCopier(store)
         layout, joins_layout = await copier.layout(PRICES), await copier.layout(JOINS)
         second = [await copier.read(JOINS, number) for number in range(joins_layout.partitions)]
@@ -76,7 +76,7 @@ async def restore_workers(
 ) -> tuple[int, int]:
     """Gives each stage's number of partitions. Workers refuse to start on a restore that did not finish."""
     source, joins_source = backup.origin.topic, backup.origin.joins
-    async with aclosing(RedisStore(redis, kafka.prefix)) as store:
+    async with open_store(redis, kafka.prefix) as store:
         copier = RedisCopier(store)
         await copier.require_free(replace=replace)
         require_group(kafka)

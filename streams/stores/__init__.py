@@ -33,12 +33,12 @@ if TYPE_CHECKING:
         StoredPartition,
         UnavailableError,
     )
-    from tailwatch.streams.stores.redis_connection import RedisConnection
+    from tailwatch.streams.stores.redis_connection import RedisConnection, SentinelSettings
     from tailwatch.streams.stores.redis_copier import RedisCopier
     from tailwatch.streams.stores.redis_group import BUILD, RedisGroup
     from tailwatch.streams.stores.redis_partition import RedisPartition
     from tailwatch.streams.stores.redis_shard import RedisShard
-    from tailwatch.streams.stores.redis_store import RedisStore
+    from tailwatch.streams.stores.redis_store import RedisStore, open_store
     from tailwatch.streams.stores.settings_history import (
         SettingsHistory,
         SettingsSpan,

@@ -1,11 +1,12 @@
 """Redis's side of backups: reads the state while workers run, and replaces it while none does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from tailwatch.core.topics import STAGE_TOPICS
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka import TopicLayout
-from tailwatch.streams.stores.protocol import StoredPartition
+from tailwatch.streams.stores.protocol import FencedError, StoredPartition
 from tailwatch.streams.stores.redis_group import LEASE_SECONDS, UNFINISHED_RESTORE, group_keys, layout_fields
 from tailwatch.streams.stores.redis_partition import RedisPartition, decode_partition, partition_keys
 from tailwatch.streams.stores.redis_store import FORMAT, RedisStore, check_format, decode_records
@@ -24,6 +25,7 @@ class RedisCopier:
     def __init__(self, store: RedisStore) -> None:
         self._store = store
         self._group_keys = self._layout, _ = group_keys(store.prefix)
+        self._written: list[RedisPartition] = []
 
     async def layout(self, topic: str) -> TopicLayout:
         name = self._store.prefix + topic
@@ -61,15 +63,30 @@ class RedisCopier:
 
     async def write(self, topic: str, number: int, stored: StoredPartition) -> None:
         partition = RedisPartition(self._store, topic, number)
-        await partition.claim()
         items = list(stored.records.items())
-        for start in range(0, len(items), RECORDS_A_WRITE):
-            await partition.commit(stored.progress, dict(items[start : start + RECORDS_A_WRITE]), ())
-        await partition.commit(stored.progress, {}, stored.outbox)
+        with self._failing_on_lost_writes():
+            if (await partition.claim()).records:  # the old state is back
+                raise FencedError
+            for start in range(0, len(items), RECORDS_A_WRITE):
+                await partition.commit(stored.progress, dict(items[start : start + RECORDS_A_WRITE]), ())
+            await partition.commit(stored.progress, {}, stored.outbox)
+        self._written.append(partition)
 
     async def end_restore(self, topics: Iterable[TopicLayout]) -> None:
+        with self._failing_on_lost_writes():
+            for partition in self._written:
+                await partition.check()
         with self._store.explaining():
             await self._store.client.hset(self._layout, mapping=layout_fields(topics))
+
+    @contextmanager
+    def _failing_on_lost_writes(self) -> Iterator[None]:
+        try:
+            yield
+        except FencedError:
+            raise TailwatchError(
+                f"{self._store.name} lost part of the restore, as in a failover. Run the restore again."
+            ) from None
 
     async def _layout_fields(self) -> dict[str, str]:
         with self._store.explaining():

@@ -6,6 +6,7 @@ that last wrote it, so that the page can read what has changed and nothing else.
 
 import uuid
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import msgspec
 
@@ -130,20 +131,28 @@ class RedisPartition:
     def __init__(self, store: RedisStore, topic: str, number: int) -> None:
         self._store = store
         self._keys = self._head, self._records, _ = partition_keys(store.prefix, topic, number)
-        # Random, because a counter would repeat itself after Redis is flushed or restored.
-        self._owner = uuid.uuid4().hex.encode()
+        self._owner = b""
         self._version = 0
         self._has_parts = False
 
     async def claim(self) -> StoredPartition:
+        # Random, because a counter would repeat itself after Redis is flushed or restored. New at each try,
+        # because the last may have reached a primary that has since been replaced, and holds other records.
+        self._owner = uuid.uuid4().hex.encode()
         found = await self._store.run(_CLAIM, self._keys, self._owner, FORMAT, EARLIER_FORMAT)
         check_format(found[0], self._head)
         self._version = int(found[1] or 0)
         with self._store.explaining():
-            fields = await self._store.client.hgetall(self._head)
-        records = await self._store.read_records(self._records)
-        await self.check()
+            reads = self._store.client.pipeline(transaction=True)
+            (fields,) = await self._read_as_owner(reads.hgetall(self._head))
+        records = await self._store.read_records(self._records, self._read_as_owner)
         return decode_partition(self._head, fields, records)
+
+    async def _read_as_owner(self, transaction: Any) -> list[Any]:
+        """Checks the claim inside the transaction, since in a failover two calls can reach two servers."""
+        replies: list[Any] = await transaction.hmget(self._head, ["owner", "version"]).execute()
+        self._require_held(*replies.pop())
+        return replies
 
     async def commit(self, progress: Progress, writes: Mapping[str, bytes | None], outbox: Outbox) -> None:
         if self._has_parts:  # the script replaces only an outbox's last part
@@ -180,6 +189,8 @@ class RedisPartition:
 
     async def check(self) -> None:
         with self._store.explaining():
-            owner, version = await self._store.client.hmget(self._head, ["owner", "version"])
+            self._require_held(*await self._store.client.hmget(self._head, ["owner", "version"]))
+
+    def _require_held(self, owner: bytes | None, version: bytes | None) -> None:
         if (owner, int(version or 0)) != (self._owner, self._version):
             raise FencedError

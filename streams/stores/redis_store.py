@@ -1,28 +1,22 @@
-"""The Redis client of a group of workers: runs scripts, and turns Redis's errors into tailwatch's."""
+"""The Redis client of a group of workers: runs scripts, reads large hashes, and follows a failover."""
 
-import ssl
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
+from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 from redis import exceptions
 
-from tailwatch.errors import InputError, TailwatchError, UnknownFormatError
+from tailwatch.errors import UnknownFormatError
 from tailwatch.streams.stores.checksum import verified
 from tailwatch.streams.stores.protocol import UnavailableError
 from tailwatch.streams.stores.redis_connection import RedisConnection
+from tailwatch.streams.stores.redis_errors import CLIENT_ERRORS, explained
+from tailwatch.streams.stores.redis_failover import ReconnectingPool, SentinelPool
+from tailwatch.streams.stores.redis_requirements import durability_warnings, require_usable
 
 FORMAT = b"2"
 EARLIER_FORMAT = b"1"
 """It has no checksums, and no compressed outbox. A worker takes it over, and gives it the new number."""
-
-_TEMPORARY_ERRORS = ("MISCONF", "BUSY", "NOREPLICAS", "MASTERDOWN")
-_CLUSTER_ERRORS = (
-    exceptions.AskError,
-    exceptions.ClusterError,
-    exceptions.RedisClusterException,
-    exceptions.TryAgainError,
-)
 
 _RECORDS_A_SCAN = 500
 
@@ -43,93 +37,94 @@ class RedisStore:
     def __init__(self, connection: RedisConnection, prefix: str) -> None:
         self.prefix = prefix
         self.client: Any = connection.client()
-        self._cluster = connection.cluster
-        self._name = f"Redis at {connection.address}"
+        self.warnings: list[str] = []
+        self._connection = connection
+        # A cluster's client follows a failover by itself.
+        self._pool: ReconnectingPool | None = getattr(self.client, "connection_pool", None)
+        self._last_news = ""
+
+    @property
+    def name(self) -> str:
+        if isinstance(self._pool, SentinelPool) and self._pool.master_address:
+            return "Redis at {}:{}".format(*self._pool.master_address)
+        return f"Redis at {self._connection.address}"
 
     async def run(self, script: str, keys: Sequence[str], *arguments: bytes | str | int) -> Any:
         with self.explaining():
             return await self.client.eval(script, len(keys), *keys, *arguments)
 
-    async def read_records(self, key: str) -> dict[str, bytes]:
-        """Scans in slices, so that a large hash does not stall Redis for the other workers."""
+    async def read_records(
+        self, key: str, execute: Callable[[Any], Awaitable[list[Any]]] = lambda reads: reads.execute()
+    ) -> dict[str, bytes]:
+        """Scans a hash that nobody is writing, in slices, so that it does not stall Redis for the others.
+
+        `execute` runs each slice's transaction, and may add a check to it.
+        """
         records: dict[str, bytes] = {}
         cursor = 0
         while True:
             with self.explaining():
-                cursor, fields = await self.client.hscan(key, cursor, count=_RECORDS_A_SCAN)
+                reads = self.client.pipeline(transaction=True)
+                (cursor, fields), count = await execute(
+                    reads.hscan(key, cursor, count=_RECORDS_A_SCAN).hlen(key)
+                )
             records |= decode_records(fields)
             if not cursor:
-                return records
+                break
+        # The client can reconnect between slices with no error, and on another server a cursor skips keys.
+        if len(records) != count:
+            raise UnavailableError(f"{self.name} restarted or failed over while {key} was being read.")
+        return records
 
-    async def durability_warnings(self) -> list[str]:
+    async def check_server(self) -> None:
+        """Refuses a server that cannot be used, and sets `warnings` for one that can lose state."""
         with self.explaining():
             await self.client.ping()
             try:
                 nodes = await self._info_by_node()
             except exceptions.ResponseError:
-                return [f"{self._name} does not answer INFO. Check that it runs with AOF and noeviction."]
-        warnings = []
+                nodes = {self.name: {}}
         for name, info in nodes.items():
-            if info.get("cluster_enabled") and not self._cluster:
-                raise self._not_told_of_cluster()
-            if not info.get("aof_enabled"):
-                warnings.append(f"{name} has no AOF, so a restart loses state. Set appendonly yes.")
-            if info.get("maxmemory_policy") != "noeviction":
-                warnings.append(f"{name} may evict state. Set maxmemory-policy noeviction.")
-        return warnings
+            require_usable(name, info, is_cluster=self._connection.cluster)
+        self.warnings = [line for name, info in nodes.items() for line in durability_warnings(name, info)]
 
     async def _info_by_node(self) -> dict[str, dict[str, Any]]:
-        if not self._cluster:
-            return {self._name: await self.client.info()}
+        if not self._connection.cluster:
+            return {self.name: await self.client.info()}
         primaries = self.client.get_primaries()
         return {f"Redis at {node.name}": await self.client.info(target_nodes=node) for node in primaries}
 
-    def _not_told_of_cluster(self) -> InputError:
-        return InputError(f"{self._name} is a node of a cluster. Pass --redis-cluster.")
+    async def follow_primary(self, say: Callable[[str], None]) -> None:
+        """Asks the Sentinels, if there are any, and says what has changed since the last call."""
+        if isinstance(self._pool, SentinelPool):
+            with suppress(UnavailableError), self.explaining():  # closing a connection can time out
+                news = await self._pool.follow_primary()
+                if news != self._last_news:
+                    say(news)
+                self._last_news = news
 
     async def aclose(self) -> None:
         await self.client.aclose()
+        if isinstance(self._pool, SentinelPool):
+            await self._pool.sentinel_manager.aclose()
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
-        """Raises UnavailableError for a temporary error, and TailwatchError for one that needs a person."""
+        """Raises UnavailableError for a temporary error, and TailwatchError for one that needs a person.
+
+        Any temporary error may mean a failover, so the next call finds the server afresh.
+        """
         try:
-            try:
-                yield
-            except exceptions.RedisClusterException as error:
-                # The cluster's client wraps the reason why it could not learn the nodes.
-                reason = error.__cause__
-                raise reason if isinstance(reason, exceptions.RedisError) else error from None
-        except (exceptions.AuthenticationError, exceptions.NoPermissionError):
-            raise TailwatchError(
-                f"{self._name} refused the user or password. "
-                "Check TAILWATCH_REDIS_PASSWORD or --redis-password-file, and the user's ACL."
-            ) from None
-        except exceptions.OutOfMemoryError:
-            raise UnavailableError(f"{self._name} is out of memory. Raise its maxmemory.") from None
-        except exceptions.BusyLoadingError:
-            raise UnavailableError(f"{self._name} is still loading its data.") from None
-        except exceptions.ReadOnlyError:
-            raise UnavailableError(f"{self._name} is a read-only replica. Check --redis.") from None
-        except (exceptions.ConnectionError, exceptions.TimeoutError, OSError) as error:
-            raise UnavailableError(f"Cannot reach {self._name}: {_cause(error)}. Check --redis.") from None
-        except _CLUSTER_ERRORS as error:
-            if "not enabled" in str(error):
-                raise InputError(f"{self._name} is not a cluster. Leave out --redis-cluster.") from None
-            if not self._cluster and isinstance(error, exceptions.AskError):
-                raise self._not_told_of_cluster() from None
-            raise UnavailableError(f"{self._name} cannot serve its keys for now: {error}") from None
-        except exceptions.RedisError as error:
-            temporary = str(error).startswith(_TEMPORARY_ERRORS)
-            raise (UnavailableError if temporary else TailwatchError)(
-                f"{self._name} refused: {error}"
-            ) from None
+            yield
+        except CLIENT_ERRORS as error:
+            problem = explained(error, self.name, is_cluster=self._connection.cluster)
+            if self._pool and isinstance(problem, UnavailableError):
+                self._pool.reconnect()
+            raise problem from None
 
 
-def _cause(error: Exception) -> str:
-    beneath = error.__context__
-    if isinstance(beneath, ssl.SSLCertVerificationError):
-        return f"TLS failed ({beneath.verify_message}); see --redis-ca-file"
-    if isinstance(beneath, ConnectionRefusedError):
-        return "Connection refused"
-    return str(error).rstrip(".")
+@asynccontextmanager
+async def open_store(connection: RedisConnection, prefix: str) -> AsyncIterator[RedisStore]:
+    async with aclosing(RedisStore(connection, prefix)) as store:
+        await store.check_server()
+        yield store

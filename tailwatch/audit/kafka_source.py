@@ -6,7 +6,7 @@ import heapq
 import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import aclosing, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -31,9 +31,9 @@ from tailwatch.streams.stores import (
     InitialState,
     JournalEntry,
     RedisConnection,
-    RedisStore,
     SettingsHistory,
     SettingsSpan,
+    open_store,
     read_initial_state,
     read_settings_history,
 )
@@ -121,7 +121,7 @@ class KafkaSource(Source):
     async def _from_redis(self, tickers: Collection[str]) -> tuple[SettingsHistory, dict[str, bytes]]:
         if self._redis is None:
             raise InputError("The workers keep their settings in Redis. Pass --redis too.")
-        async with aclosing(RedisStore(self._redis, self._kafka.prefix)) as store:
+        async with open_store(self._redis, self._kafka.prefix) as store:
             history = await read_settings_history(store)
             initial_state: dict[str, bytes] = {}
             homes = {home_partition(ticker.encode(), history.partitions) for ticker in tickers}

@@ -1,7 +1,7 @@
 """Runs a worker behind the web server until it is told to stop."""
 
 from collections.abc import Callable
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.queries import DeskView
 from tailwatch.streams.agents import KafkaPublisher, Worker, WorkerSettings
 from tailwatch.streams.metrics import Metrics
-from tailwatch.streams.stores import RedisShard, RedisStore
+from tailwatch.streams.stores import RedisShard, open_store
 from tailwatch.web import serving
 from tailwatch.web.access import Access
 from tailwatch.web.desk_api import input_routes
@@ -34,8 +34,7 @@ async def run_worker(
     notifying: "Notifying | None" = None,
 ) -> None:
     kafka, config = settings.kafka, settings.config
-    async with aclosing(RedisStore(settings.redis, kafka.prefix)) as store, AsyncExitStack() as stack:
-        warnings = await store.durability_warnings()
+    async with open_store(settings.redis, kafka.prefix) as store, AsyncExitStack() as stack:
         worker = Worker(settings, store, metrics, say)
         prices = worker.topics[PRICES]
         shards = [RedisShard(store, number) for number in range(prices.partitions)]
@@ -64,4 +63,6 @@ async def run_worker(
         ) as url:
             if notifying:
                 await stack.enter_async_context(notifying.on_worker(kafka, store, view, metrics, url))
-            await worker.run([*warnings, *worker.warnings, f"Reading {prices.name}, and serving on {url}."])
+            await worker.run(
+                [*store.warnings, *worker.warnings, f"Reading {prices.name}, and serving on {url}."]
+            )

@@ -9,7 +9,7 @@ from tailwatch.deploy.local.service import LOOPBACK
 
 class Relay:
     def __init__(self, server_port):
-        self._server_port = server_port
+        self.server_port = server_port  # a change leaves open connections where they are
         self._listener = socket.create_server((LOOPBACK, 0))
         self.address = f"{LOOPBACK}:{self._listener.getsockname()[1]}"
         self._marker = None
@@ -30,7 +30,7 @@ class Relay:
                 threading.Thread(target=self._serve, args=(self._listener.accept()[0],), daemon=True).start()
 
     def _serve(self, client):
-        with client, suppress(OSError), socket.create_connection((LOOPBACK, self._server_port)) as server:
+        with client, suppress(OSError), socket.create_connection((LOOPBACK, self.server_port)) as server:
             doomed = threading.Event()
             requests = threading.Thread(target=self._carry, args=(client, server, doomed, False), daemon=True)
             requests.start()

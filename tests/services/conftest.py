@@ -30,6 +30,20 @@ def installed():
     return find
 
 
+def self_signed(openssl, folder, name):
+    """For 127.0.0.1. The key is beside it, and keystore.pem holds both."""
+    request = "req -x509 -newkey rsa:2048 -nodes -days 2 -addext subjectAltName=IP:127.0.0.1"
+    command = [openssl, *request.split(), "-subj", f"/CN={name}", "-keyout", "key.pem", "-out", "cert.pem"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    (folder / "keystore.pem").write_text((folder / "key.pem").read_text() + (folder / "cert.pem").read_text())
+    return folder / "cert.pem"
+
+
+@pytest.fixture(scope="session")
+def certificate(installed, tmp_path_factory):
+    return self_signed(installed("openssl"), tmp_path_factory.mktemp("tls"), "test")
+
+
 @contextmanager
 def starter(tmp_path_factory):
     with ExitStack() as running:

@@ -3,21 +3,16 @@
 import subprocess
 
 import pytest
-from redis import Redis
 
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.deploy.local.servers import LocalRedis
 from tailwatch.deploy.local.service import free_port
 from tests.services.prices import simulated_prices
+from tests.services.replicas import ask
 from tests.services.waiting import eventually
 from tests.services.workers import Group, get
 
 PRICES = simulated_prices(330)
-
-
-def ask(node, *command):
-    with Redis.from_url(node.url, decode_responses=True) as client:
-        return client.execute_command(*command)
 
 
 def wait_until_whole(nodes):

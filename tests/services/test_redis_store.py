@@ -1,13 +1,11 @@
 import asyncio
 import copy
-from contextlib import aclosing
 
 import msgspec
 import pytest
 from redis import Redis
 from redis.crc import key_slot
 
-from tailwatch.deploy.local.servers import LocalRedis
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka import OutboxMessage, TopicLayout, pack_messages
 from tailwatch.streams.stores import RedisShard, read_initial_state, record_settings, redis_partition
@@ -250,16 +248,3 @@ def test_another_topic_than_the_stored_one_is_refused(run, store, topic, message
     run(RedisGroup(store, [TOPIC], {}).join())
     with pytest.raises(TailwatchError, match=message):
         run(RedisGroup(store, [topic], {}).join())
-
-
-def test_a_redis_that_can_lose_state_is_warned_of(run, store, start):
-    careless = start(LocalRedis, settings={"appendonly": "no", "maxmemory-policy": "allkeys-lru"})
-
-    async def warnings():
-        async with aclosing(RedisStore(RedisConnection(careless.url), "")) as other:
-            return await other.durability_warnings()
-
-    no_aof, evicts = run(warnings())
-    assert "appendonly yes" in no_aof
-    assert "noeviction" in evicts
-    assert run(store.durability_warnings()) == []

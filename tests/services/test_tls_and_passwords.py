@@ -1,5 +1,4 @@
 import json
-import subprocess
 from contextlib import closing
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.deploy.local.servers import LocalKafka, LocalRedis
 from tailwatch.deploy.local.service import free_port
 from tailwatch.streams.kafka import KafkaConnection, ensure_topics, follow_topics
+from tests.services.conftest import self_signed
 from tests.services.logins import Issuer, access_token, grant, listed_rights
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
@@ -29,20 +29,6 @@ class Addresses(NamedTuple):
     plain: str
     sasl: str
     certificate: str
-
-
-def self_signed(openssl, folder, name):
-    """For 127.0.0.1. The key is beside it, and keystore.pem holds both."""
-    request = "req -x509 -newkey rsa:2048 -nodes -days 2 -addext subjectAltName=IP:127.0.0.1"
-    command = [openssl, *request.split(), "-subj", f"/CN={name}", "-keyout", "key.pem", "-out", "cert.pem"]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    (folder / "keystore.pem").write_text((folder / "key.pem").read_text() + (folder / "cert.pem").read_text())
-    return folder / "cert.pem"
-
-
-@pytest.fixture(scope="module")
-def certificate(installed, tmp_path_factory):
-    return self_signed(installed("openssl"), tmp_path_factory.mktemp("tls"), "test")
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,7 @@ from tailwatch.streams.kafka import (
     checked_url,
     tls_context,
 )
-from tailwatch.streams.stores import RedisConnection
+from tailwatch.streams.stores import RedisConnection, SentinelSettings
 
 Partitions = Annotated[
     int, setting("--partitions", "The partitions of each topic that has to be created.", min=1, max=10_000)
@@ -122,15 +122,35 @@ def _redis(
     redis_cluster: Annotated[
         bool, setting("--redis-cluster", "--redis names a node of a Redis Cluster.")
     ] = False,
+    redis_sentinel: Annotated[
+        str | None,
+        setting("--redis-sentinel", "--redis lists Sentinels, which know the primary by this name.", "NAME"),
+    ] = None,
     redis_ca_file: Annotated[
         Path | None, _option("--redis-ca-file", "The authorities to trust for rediss://, as PEM.")
     ] = None,
     redis_password_file: Annotated[
         Path | None, _option("--redis-password-file", "Holds the password; or set TAILWATCH_REDIS_PASSWORD.")
     ] = None,
+    redis_sentinel_username: Annotated[
+        str | None, _option("--redis-sentinel-username", "The Sentinels' own user.")
+    ] = None,
+    redis_sentinel_password_file: Annotated[
+        Path | None,
+        _option(
+            "--redis-sentinel-password-file",
+            "Holds the Sentinels' own password; or set TAILWATCH_REDIS_SENTINEL_PASSWORD.",
+        ),
+    ] = None,
 ) -> RedisConnection:
+    sentinel = None
+    if redis_sentinel:
+        secret = read_secret(redis_sentinel_password_file, "TAILWATCH_REDIS_SENTINEL_PASSWORD")
+        sentinel = SentinelSettings(redis_sentinel, redis_sentinel_username, secret)
+    elif redis_sentinel_username or redis_sentinel_password_file:
+        raise InputError("A Sentinel's user or password needs --redis-sentinel, with the primary's name.")
     password = read_secret(redis_password_file, "TAILWATCH_REDIS_PASSWORD")
-    return RedisConnection(redis_url, password, redis_ca_file, redis_cluster)
+    return RedisConnection(redis_url, password, redis_ca_file, redis_cluster, sentinel)
 
 
 def read_secret(file: Path | None, variable: str) -> str | None:
