@@ -28,8 +28,8 @@ check: .venv/.dev ## Lint, types and the import contract
 bench: .venv/.dev ## Speed beside arch and Faust; BENCH="fits --write" runs one part and updates the docs
 	$(BIN)/python -m tests.benchmarks $(BENCH)
 
-chaos: .venv/.dev ## Over 200 faults on real Kafka, Redis and workers; takes most of an hour
-	CHAOS_ROUNDS=8 CHAOS_SCHEDULES=5000 $(BIN)/python -m pytest --no-skips --capture=no tests/faults
+chaos: .venv/.dev ## Over 200 faults on real Kafka, Redis and workers; takes about an hour
+	CHAOS_ROUNDS=8 CHAOS_SCHEDULES=5000 $(BIN)/python -m pytest --no-skips --capture=no tests/faults $(PYTEST_FLAGS)
 
 bench-quality: .venv/.dev ## Score every model's VaR on the shared panels
 	$(BIN)/python -m tests.benchmarks.quality $(BENCH_FLAGS)

@@ -19,6 +19,15 @@ from tests.faults import tripwire
 from tests.faults.market import TICKERS, sessions
 from tests.faults.relay import Relay
 from tests.services.books import CONFIG, POSITIONS
+from tests.services.replicas import (
+    PRIMARY_NAME,
+    LocalSentinel,
+    ask,
+    start_brokers,
+    start_replica,
+    wait_until_copied,
+    wait_until_in_sync,
+)
 from tests.services.waiting import eventually
 from tests.services.workers import Group
 
@@ -71,14 +80,11 @@ class Rig(ExitStack):
         self.folder = folder
         self.wires = folder / "wires"
         self.wires.mkdir()
-        self.redis = start(LocalRedis)
-        self.redis_relay = self.enter_context(closing(Relay(self.redis.port)))
-        self.kafka_relay = self.enter_context(closing(Relay(relayed := free_port())))
-        self.kafka = start(LocalKafka, port := free_port(), settings=self._listeners(port, relayed))
-        kafka = KafkaConnection(self.kafka.address)
+        self.start = start
+        kafka, self._worker_settings = self._start_servers()
         ensure_topics(kafka, PARTITIONS, BOOK_PARTITIONS)
         config = replace(CONFIG, refit_every=10, check_every=10)
-        self.group = Group(start, kafka, f"redis://{self.redis_relay.address}", config, WiredWorker)
+        self.group = Group(start, kafka, self._worker_settings["TAILWATCH_REDIS"], config, WiredWorker)
         self.workers = []
         self.add_worker()
         self.add_worker()
@@ -86,6 +92,21 @@ class Rig(ExitStack):
         self.callback(self.load.finishing.set)
         self.load.start()
         self.wait_until_healed()
+
+    def _start_servers(self):
+        """Gives the load's way to Kafka, and the workers' settings."""
+        self.redis = self.start(LocalRedis)
+        self.redis_relay = self.enter_context(closing(Relay(self.redis.port)))
+        self.kafka_relay = self.enter_context(closing(Relay(relayed := free_port())))
+        self.kafka = self.start(LocalKafka, port := free_port(), settings=self._listeners(port, relayed))
+        return KafkaConnection(self.kafka.address), {
+            "TAILWATCH_BROKER": self.kafka_relay.address,
+            "TAILWATCH_REDIS": f"redis://{self.redis_relay.address}",
+        }
+
+    def move_address_to(self, redis):
+        """As a change of DNS does: only new connections reach it."""
+        self.redis, self.redis_relay.server_port = redis, redis.port
 
     def _listeners(self, port, relayed):
         direct, controller = f"PLAINTEXT://127.0.0.1:{port}", f"127.0.0.1:{free_port()}"
@@ -98,7 +119,7 @@ class Rig(ExitStack):
         }
 
     def add_worker(self):
-        settings = {"TRIPWIRE": str(self.wires), "TAILWATCH_BROKER": self.kafka_relay.address}
+        settings = {"TRIPWIRE": str(self.wires), **self._worker_settings}
         self.workers.append(self.group.add_worker(wait=False, **settings))
 
     def set_wire(self, step, signal):
@@ -139,3 +160,36 @@ class Rig(ExitStack):
             assert worker.exit_status == 0, (worker.exit_status, list(self.group.logs()))
         for log in self.group.logs():
             assert all(line.startswith("tailwatch: ") for line in log.splitlines()), log
+
+
+class ReplicatedRig(Rig):
+    """Three Kafka brokers, and a Redis primary with a replica and three Sentinels."""
+
+    def _start_servers(self):
+        primary = self.start(LocalRedis)
+        self._pair = [primary, start_replica(self.start, primary)]
+        self.sentinels = [self.start(LocalSentinel, primary.port, 2) for _ in range(3)]
+        self.brokers, kafka = start_brokers(self.start)
+        url = "redis://" + ",".join(sentinel.address for sentinel in self.sentinels)
+        return kafka, {"TAILWATCH_REDIS": url, "TAILWATCH_REDIS_SENTINEL": PRIMARY_NAME}
+
+    def primary(self):
+        """None while the Sentinels disagree."""
+        question = ("SENTINEL", "GET-MASTER-ADDR-BY-NAME", PRIMARY_NAME)
+        ports = {int(ask(sentinel, *question)[1]) for sentinel in self.sentinels}
+        return next((server for server in self._pair if ports == {server.port}), None)
+
+    def replica(self):
+        return self._pair[self._pair[0] is self.primary()]
+
+    def wait_until_healed(self):
+        """The servers too must be ready for the next fault."""
+
+        def sees_a_sound_replica(sentinel):
+            seen = ask(sentinel, "SENTINEL SLAVES", PRIMARY_NAME)
+            return [(each["flags"], each["master-link-status"]) for each in seen] == [("slave", "ok")]
+
+        wait_until_copied(eventually(self.primary), self.replica())
+        eventually(lambda: all(map(sees_a_sound_replica, self.sentinels)))
+        wait_until_in_sync(self.group.kafka)
+        super().wait_until_healed()
