@@ -18,6 +18,7 @@ from tailwatch.core.inputs import (
     encode_input,
     reject,
 )
+from tailwatch.core.records import RejectLog
 from tailwatch.core.settings import (
     BOOK_SETTINGS_KEY,
     SETTINGS_KEY,
@@ -149,6 +150,7 @@ class Desk:
 
     def _load(self) -> Engine:
         records = self.store.load()
+        self._rejects = RejectLog(records)
         self.stored_settings = StoredSettings.among(records)
         self.config = self.stored_settings.applied_to(self.flags)
         return self._run_on(Engine(self.config, records, with_scores=self._with_scores))
@@ -167,7 +169,7 @@ class Desk:
                 self._engine = None
                 passed = engine.portfolio.passed
                 events = engine.step(inputs)
-                writes = engine.take_writes()
+                writes = engine.take_writes() | self._rejects.writes_for(events, time.time())
                 journal = encode_journal([*self._unjournalled, *inputs]) if prices else b""
                 if not inputs and (events or engine.portfolio.books.joins):  # a report reads the limits there
                     journal = encode_journal(self._unjournalled)

@@ -15,7 +15,9 @@ from msgspec.structs import replace
 
 from tailwatch.core.events import Alert, Event, Reject, encode, key_of
 from tailwatch.core.inputs import encode_input, reject
+from tailwatch.core.records import RejectLog
 from tailwatch.core.settings import is_about_settings
+from tailwatch.core.topics import PRICES
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.retry import Retrier
 from tailwatch.streams.kafka import (
@@ -155,6 +157,7 @@ class Partition(Generic[StepT]):
         self._has_outbox = bool(snapshot.outbox)
         await self._publish(self._publisher.pack(snapshot.outbox))
         self.step = await self._offload(lambda: self._stage.restore(snapshot.records))
+        self._rejects = RejectLog(snapshot.records)
         self._stored = snapshot.progress
         return snapshot.progress
 
@@ -251,6 +254,8 @@ class Partition(Generic[StepT]):
             inputs, messages = self._inputs(batch)
             batch.events = self.step.step([*ticks, *inputs])
             batch.writes = self.step.take_writes()
+            logged = self._stage.topic == PRICES and self._rejects.writes_for(batch.events, time.time())
+            batch.writes = {**batch.writes, **logged} if logged else batch.writes
             messages += [OutboxMessage(event.topic, key_of(event), encode(event)) for event in batch.events]
             batch.outbox = self._publisher.pack(messages)
 

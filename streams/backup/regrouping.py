@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from tailwatch.core.events import Alert
-from tailwatch.core.records import FORMAT, FORMAT_KEY, FormatStamp, alert_log
+from tailwatch.core.records import FORMAT, FORMAT_KEY, FormatStamp, alert_log, reject_log
 from tailwatch.core.settings import DECIDED_KEY, SETTINGS_KEY
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka import home_partition
@@ -51,6 +51,7 @@ def _alerts_in(records: Mapping[str, bytes]) -> list[Alert]:
     """The logged alerts, oldest first. Raises on a record that this release does not know."""
     own = partition_level_records(records)
     own.pop(_LAG_KEY, None)  # it is about a partition, and ends with it
+    own.pop(reject_log.KEY, None)  # likewise; the rejects themselves are events
     FormatStamp(own)  # raises for a newer format
     for key in (FORMAT_KEY, SETTINGS_KEY, DECIDED_KEY):
         own.pop(key, None)

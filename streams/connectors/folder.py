@@ -7,7 +7,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from tailwatch.core.inputs import ActualPnl, Position, Price
+from tailwatch.core.inputs import ActualPnl, Position, Price, unreadable_file
 from tailwatch.errors import InputError
 from tailwatch.files import read_positions_and_prices
 from tailwatch.streams.connectors.protocol import Outlet, SourceOptions
@@ -100,7 +100,9 @@ class WatchedFolders:
             self._handled[path] = self._waiting.pop(path)[0]
             if found is None:
                 self._refused += 1
-                outlet.warn(f"{trouble} None of it was sent; it is read again when it changes.")
+                message = f"{trouble} None of it was sent; it is read again when it changes."
+                outlet.warn(message)
+                outlet.deliver([unreadable_file(path.name, message)])
                 continue
             for note in found.notes:
                 outlet.warn(note)

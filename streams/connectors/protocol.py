@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from tailwatch.core.events import Reject
 from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.files import DEFAULTS, ReadOptions
 
@@ -30,8 +31,11 @@ class SourceOptions:
 class Outlet(Protocol):
     """A connector's access to the destination and the clock. `deliver` and `wait` raise to stop `run`."""
 
-    def deliver(self, prices: Sequence[Price | Position | ActualPnl]) -> None:
-        """Returns once all are safe, in Kafka or on the desk's disk. Give positions, then oldest first."""
+    def deliver(self, prices: Sequence[Price | Position | ActualPnl | Reject]) -> None:
+        """Returns once all are safe, in Kafka or on the desk's disk. Give positions, then oldest first.
+
+        An `unreadable_file` is published as a reject, and the page shows it.
+        """
 
     def recall(self, key: str) -> bytes | None:
         """What was remembered under the key for this destination, in this run or an earlier one."""

@@ -29,7 +29,7 @@ class ConnectorRunner:
 
     def __init__(
         self,
-        send: Callable[[Sequence[Price | Position | ActualPnl]], None],
+        send: Callable[[Sequence[Price | Position | ActualPnl | Reject]], None],
         state: ConnectorState,
         warn: Callable[[str], None],
         stop: threading.Event,
@@ -77,7 +77,7 @@ class ConnectorRunner:
         self._failure = self._failure or error
         self._stop.set()
 
-    def deliver(self, prices: Sequence[Price | Position | ActualPnl]) -> None:
+    def deliver(self, prices: Sequence[Price | Position | ActualPnl | Reject]) -> None:
         for start in range(0, len(prices), PRICES_PER_DELIVERY):
             batch = prices[start : start + PRICES_PER_DELIVERY]
             with self._lock:
@@ -116,7 +116,7 @@ def feed_desk(
 ) -> None:
     """Runs `history` to its end, then the others, into the desk. A failed write is retried until it works."""
 
-    def send(prices: Sequence[Price | Position | ActualPnl]) -> None:
+    def send(prices: Sequence[Price | Position | ActualPnl | Reject]) -> None:
         while True:
             try:
                 rejects = [event for event in desk.ingest(prices) if isinstance(event, Reject)]
@@ -124,7 +124,7 @@ def feed_desk(
             except TailwatchError as error:
                 warn(f"{error} Trying again in {RETRY_SECONDS:g} s.")
                 runner.wait(RETRY_SECONDS)
-        if rejects:
+        if rejects and rejects != prices:  # the connector has warned of a file that it could not read
             first = rejects[0]
             which = f"The first, of {first.ticker}" if first.ticker else "The first"
             warn(f"{len(rejects):,} rejected. {which}: {first.message}")

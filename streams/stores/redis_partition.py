@@ -1,6 +1,6 @@
 """A partition in Redis: a hash of the step's records, and a hash for the protocol's own fields.
 
-A sorted set scores each ticker's or book's daily record, and each alert, by the version
+A sorted set scores each ticker's or book's daily record, each alert and the rejects, by the version
 that last wrote it, so that the page can read what has changed and nothing else.
 """
 
@@ -64,7 +64,7 @@ for i = first_update, #ARGV, 2 do
   for j = 1, #updates, 2 do
     local key = updates[j]
     local part = string.match(key, '^%a+/(......)') or string.sub(key, 1, 6) -- past any prefix
-    if part == 'daily:' or part == 'alert.' then
+    if part == 'daily:' or part == 'alert.' or part == 'reject' then
       scored[count + 1], scored[count + 2], count = version, key, count + 2
     end
   end

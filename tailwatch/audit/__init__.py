@@ -34,5 +34,6 @@ if TYPE_CHECKING:
         check_var_series,
         compare_models,
     )
+    from tailwatch.audit.whole_history import every_scored_day
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -14,6 +14,7 @@ from msgspec.structs import astuple
 
 from tailwatch.core.events import Alert, Follow, Handover, Reject
 from tailwatch.core.position_fields import position_fields
+from tailwatch.errors import InputError
 
 MAX_EVENT_BYTES = 16_384
 MAX_EVENT_DEPTH = 500
@@ -28,6 +29,7 @@ LARGEST_MOVE = 30.0
 """A larger log return, over ten trillion times, counts as this, so that no figure overflows."""
 FIRST_DATE, LAST_DATE = dt.date(1600, 1, 1), dt.date(2499, 12, 31)
 MAX_CAUSE_LENGTH, MAX_KEY_LENGTH, MAX_COMMENT_LENGTH = 100, 500, 2_000
+UNREADABLE_FILE = "unreadable_file"
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
 ABSOLUTE_ADVICE = "If the series can be zero or negative, name it with --absolute."
 NO_SPLITS = "A series that is modelled in differences, with --absolute, has no splits."
@@ -307,11 +309,11 @@ def decode_inputs(values: Sequence[bytes | None]) -> Sequence[Message]:
 
 
 def _decode_unreadable(raw: bytes) -> Reject | None:
-    """A worker passes on, as its reject, a posted event that it cannot read."""
+    """A worker passes on, as its reject, a posted event that it cannot read; a feed, such a file."""
     with suppress(*_UNREADABLE):
         if len(raw) < MAX_HANDOVER_BYTES // 4 and not _is_too_deep(raw):
             sent = msgspec.json.decode(raw, type=Reject)
-            if sent.cause in ("malformed", "too_large"):
+            if sent.cause in ("malformed", "too_large", UNREADABLE_FILE):
                 return reject(sent.input.encode(), sent.ticker, sent.cause, sent.message[:500])
     return None
 
@@ -386,6 +388,12 @@ def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
     )
 
 
+def unreadable_file(name: str, message: str) -> Reject:
+    """A connector's word that it could not read a file. It travels as an input, and is published as it is."""
+    raw, said = (text[:500].encode(errors="backslashreplace") for text in (name, message))
+    return reject(raw, None, UNREADABLE_FILE, said.decode())
+
+
 def price_flaw(price: Price, absolute: bool = False) -> tuple[str, str] | None:
     """The cause and the message of the reject, if the price is out of bounds."""
     if absolute:
@@ -435,6 +443,16 @@ def note_flaw(order: Note) -> str | None:
         if any("\ud800" <= char <= "\udfff" for char in text or ""):
             return f"A note's {what} must be valid Unicode. Check the terminal's encoding."
     return None
+
+
+def split_ratio(text: str) -> float:
+    new, _, old = text.replace("/", ":").partition(":")
+    try:
+        return float(new) / float(old or 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f'A ratio is new shares for each old one, such as 2 or 1:10, not "{text}".'
+        ) from None
 
 
 def currency_flaw(code: str) -> str | None:

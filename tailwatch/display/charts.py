@@ -57,10 +57,10 @@ class Sparkline(NamedTuple):
 def var_chart(history: ScoreHistory, with_es: bool, max_y_ticks: int) -> VarChart:
     """Returns against the VaR and ES that were forecast for them. The history must not be empty."""
     loss_sign = -1 if history.slot[1] == "long" else 1
-    as_gain, as_loss, as_tick = _writers(history)
-    returns = _finite(history.returns)
-    var = loss_sign * _finite(history.var)
-    es = loss_sign * _finite(history.es)
+    as_gain, as_loss, as_tick = figure_writers(history)
+    returns = drawable(history.returns)
+    var = loss_sign * drawable(history.var)
+    es = loss_sign * drawable(history.es)
     limit = OFF_SCALE * float(np.abs(var).max()) or math.inf
     shown = np.clip(np.concatenate([returns, es if with_es else var, var, [0.0]]), -limit, limit)
     margin = 0.07 * float(np.ptp(shown)) or 0.01
@@ -131,7 +131,7 @@ def var_chart(history: ScoreHistory, with_es: bool, max_y_ticks: int) -> VarChar
     )
 
 
-def _writers(history: ScoreHistory) -> tuple[Callable[[float], str], ...]:
+def figure_writers(history: ScoreHistory) -> tuple[Callable[[float], str], ...]:
     """For a gain, a loss and a tick."""
     if history.in_money:
         return words.headline, words.headline, words.short_money
@@ -142,13 +142,13 @@ def _writers(history: ScoreHistory) -> tuple[Callable[[float], str], ...]:
 
 def sparkline(history: ScoreHistory) -> Sparkline:
     """VaR alone, upward from zero. The history must not be empty."""
-    var, hits = _finite(history.var[-SPARKLINE_DAYS:]), history.hits[-SPARKLINE_DAYS:]
+    var, hits = drawable(history.var[-SPARKLINE_DAYS:]), history.hits[-SPARKLINE_DAYS:]
     xs, ys = np.linspace(0, SIDE, len(var)), (1 - var / (np.abs(var).max() or 1)) * SIDE
     dots = zip(xs[hits] * 100 / SIDE, ys[hits] * 100 / SIDE, strict=True)
     return Sparkline(_path(xs, ys), [ChartPoint(round(x, 1), round(y, 1)) for x, y in dots])
 
 
-def _finite(figures: NDArray[Any]) -> Any:
+def drawable(figures: NDArray[Any]) -> Any:
     """Bounds the figures, so that one that overflowed does not stop the chart."""
     return np.nan_to_num(figures.astype(float)).clip(-LARGEST_AMOUNT, LARGEST_AMOUNT)
 

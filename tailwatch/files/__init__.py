@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from tailwatch.files.prices.curves import curve_currency, newest_points
     from tailwatch.files.prices.plausibility import spacing_notes
     from tailwatch.files.prices.reading import (
+        PositionsAndPrices,
         PriceFile,
         curve_from,
         positions_and_prices_in,

@@ -37,7 +37,7 @@ def alert_for(ticker: Ticker, suspect: SuspectClose) -> tuple[Severity, str] | N
         if slip
         else f"against a usual daily move of {suspect.scale:.3g}"
     )
-    return "critical" if _is_large(suspect) else "warning", f"{suspect.jump:+.4g}, {likeness}"
+    return "critical" if _is_large(suspect) else "warning", f"change of {suspect.jump:+.4g}, {likeness}"
 
 
 def days_to_settle(ticker: Ticker, suspect: SuspectClose) -> int:

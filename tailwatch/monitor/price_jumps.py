@@ -35,7 +35,8 @@ def alert_for(ticker: Ticker, suspect: SuspectClose) -> tuple[Severity, str] | N
         likeness = f"much like a {ratio:,}× slip of unit"
     else:
         likeness = f"much like a {f'{ratio}:1' if move < 0 else f'1:{ratio}'} split"
-    return "critical" if abs(move) > jumps.HALVING else "warning", f"{math.expm1(move):+,.1%}, {likeness}"
+    size = f"{'' if ticker.simple_returns else 'log '}return of {ticker.in_unit(move):+,.2%}"
+    return "critical" if abs(move) > jumps.HALVING else "warning", f"{size}, {likeness}"
 
 
 def days_to_settle(ticker: Ticker, suspect: SuspectClose) -> int:

@@ -153,7 +153,7 @@ def _hold(ticker: Ticker, move: float, scale: float, outbox: Outbox) -> float:
     if alert := _judge(ticker).alert_for(ticker, suspect):
         severity, size = alert
         sentence = (
-            f"closed at {ticker.close:g} on {card.date}, a move of {size}; "
+            f"closed at {ticker.close:g} on {card.date}, a {size}; "
             "the close is suspect until later closes or an operator settle it."
         )
         card.add_condition("suspect_close", severity, sentence)

@@ -40,10 +40,10 @@ class LimitUse(msgspec.Struct, frozen=True):
 
     @property
     def title(self) -> str:
-        return _title(self.measure, self.level, self.scenario, self.horizon)
+        return limit_title(self.measure, self.level, self.scenario, self.horizon)
 
 
-def _title(measure: str, level: float, scenario: str | None, horizon: int) -> str:
+def limit_title(measure: str, level: float, scenario: str | None, horizon: int) -> str:
     return _TITLES[measure].format(level=f"{level * 100:g}%", days=horizon, scenario=scenario)
 
 
@@ -98,7 +98,7 @@ def _unchecked(figure: BookForecast, card: Scorecard) -> str | None:
     for limit in card.config.limits:
         is_asked = limit.measure in ("stress", "benchmark_var") and limit.scenario in asked
         if is_asked and limit.applies_to(figure.book) and not _risk_and_unit(figure, limit):
-            title = _title(limit.measure, limit.level, limit.scenario, figure.horizon)
+            title = limit_title(limit.measure, limit.level, limit.scenario, figure.horizon)
             return f"has no {title} on {figure.as_of}, so its limit on that cannot be checked."
         for each in (
             figure.stress if limit.books == figure.book else ()

@@ -17,11 +17,11 @@ from tailwatch.queries.event_history import EventHistory, outcome_in, slots_of
 from tailwatch.queries.figures import RiskFigure, best_p_value, combine_figures
 from tailwatch.queries.history import ScoreHistory
 from tailwatch.queries.notes import Cause, DeskNotes, SignedChange, SignedDay, cause_in
-from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
+from tailwatch.queries.rows import VIOLATED, BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
 from tailwatch.queries.rulings import AnyAction, Rulings, is_note
 from tailwatch.queries.run_history import RunHistory, RunResult
 from tailwatch.queries.shard import FOLLOWED, Changes, Subjects, followed_among
-from tailwatch.queries.snapshot import SORTS, DeskSnapshot
+from tailwatch.queries.snapshot import BOOK_SORTS, SORTS, DeskSnapshot
 from tailwatch.queries.status import (
     CONDITIONS,
     SEVERITY_RANK,

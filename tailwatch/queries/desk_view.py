@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
+from operator import attrgetter
+
+from msgspec.structs import replace
 
 from tailwatch.core.events import Alert
-from tailwatch.core.records import alert_log
+from tailwatch.core.inputs import Command
+from tailwatch.core.records import LoggedReject, alert_log, reject_log
 from tailwatch.core.settings import SETTINGS_KEY, MonitorConfig, StoredSettings, curve_point
 from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject, Summary, fetch_subject
 from tailwatch.core.updates import TickerHistory
@@ -21,6 +25,7 @@ from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow,
 from tailwatch.queries.shard import DAILY, Shard
 from tailwatch.queries.snapshot import DeskSnapshot
 from tailwatch.queries.status import Staleness
+from tailwatch.queries.trying import after_command
 
 OpenShard = Callable[[str], Shard]
 
@@ -41,6 +46,7 @@ class _Mirror:
     rows: dict[str, TickerRow] = field(default_factory=dict)
     log: dict[int, Alert] = field(default_factory=dict)
     lag: Alert | None = None
+    rejects: list[LoggedReject] = field(default_factory=list)
     unread: set[str] = field(default_factory=set)
 
 
@@ -70,7 +76,7 @@ class DeskView:
         self._mirrors = [_Mirror(shard) for shard in shards]
         self._books = [BookView(each(BOOKS), config, n, len(joins)) for n, each in enumerate(joins)]
         self._book_rows: dict[str, BookRow] = {}
-        self._books_judged: tuple[int, dt.datetime | None] | None = None
+        self._changed_rows: dict[str, TickerRow | None] = {}  # since the snapshot; None is one that has gone
         self._now = now
         self._staleness = Staleness(config, None)
         self._details: dict[str, tuple[TickerRow, TickerDetail]] = {}
@@ -135,11 +141,8 @@ class DeskView:
 
     async def ticker_history(self, ticker: str) -> TickerHistory:
         """Empty for a ticker that the last refresh did not have."""
-        mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
         with _explaining_damage():
-            stored = (
-                await fetch_subject(mirror.shard.read, ticker, self.config, ARCHIVE_PARTS) if mirror else None
-            )
+            stored = await self._whole_ticker(ticker)
             return await asyncio.to_thread(
                 history_for_what_if, ticker, self.config, stored.records if stored else {}
             )
@@ -149,14 +152,26 @@ class DeskView:
         return StoredSettings.decode(record)
 
     async def _follow_settings(self) -> None:
-        """Every row depends on the settings, so a change has them all read again."""
+        """Every row depends on the settings, so a change has them read again. Limits bear only on books."""
         if (stored := await self.stored_settings()) != self._settings:
+            before = replace(self.config, limits=())
             self.config, self._settings, self._changed = stored.applied_to(self.flags), stored, True
             self._staleness = Staleness(self.config, self._staleness.now)
-            for mirror in self._mirrors:
+            for mirror in self._mirrors if replace(self.config, limits=()) != before else ():
                 mirror.unread.update(DAILY + name for name in mirror.rows)
             for books in self._books:
                 books.use(self.config)
+
+    async def try_command(self, command: Command) -> TickerDetail:
+        """The ticker as the command would leave it. Nothing is changed."""
+        with _explaining_damage():
+            if not (stored := await self._whole_ticker(command.ticker)):
+                raise UnknownNameError(f"No close of {command.ticker[:100]} has been seen.")
+            return await asyncio.to_thread(after_command, stored, command)
+
+    async def _whole_ticker(self, ticker: str) -> StoredSubject | None:
+        mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
+        return await fetch_subject(mirror.shard.read, ticker, self.config, ARCHIVE_PARTS) if mirror else None
 
     async def _judge_staleness(self) -> None:
         """Marks for reading the tickers that have gone stale by the clock alone."""
@@ -170,22 +185,21 @@ class DeskView:
             mirror.unread |= await asyncio.to_thread(set, keys)
 
     async def _follow_books(self) -> None:
+        rows: dict[str, BookRow] = {}
         for books in self._books:
-            await books.follow()
-        moment = sum(books.version for books in self._books), self._staleness.now
-        if moment != self._books_judged:
-            summaries = [summary for books in self._books for summary in books.summaries.values()]
-            rows = await asyncio.to_thread(lambda: {s.book: BookRow.of(s, moment[1]) for s in summaries})
-            self._changed |= rows != self._book_rows
-            self._book_rows, self._books_judged = rows, moment
+            rows |= await books.rows(self._staleness.now)
+        self._changed |= rows != self._book_rows
+        self._book_rows = rows
 
     async def _follow(self, mirror: _Mirror) -> None:
         changes = await mirror.shard.changes()
         if changes.complete:
             # Rows that are about to be read again stay meanwhile, so `detail` still finds their tickers.
             stored = set(changes.keys)
-            mirror.rows = {name: row for name, row in mirror.rows.items() if DAILY + name in stored}
-            mirror.log, mirror.unread = {}, set()
+            for name in [name for name in mirror.rows if DAILY + name not in stored]:
+                self._changed_rows[name] = None
+                del mirror.rows[name]
+            mirror.log, mirror.rejects, mirror.unread = {}, [], set()
         mirror.unread.update(changes.keys)
         if changes.complete or changes.keys:  # the lag alert changes only with the log
             mirror.unread.add(f"{alert_log.LAG}:")
@@ -193,7 +207,7 @@ class DeskView:
         while keys := list(islice(unread, _SLICE)):
             self._changed = True
             await self._read_rows(mirror, [key.removeprefix(DAILY) for key in keys if key.startswith(DAILY)])
-            await self._read_alerts(mirror, [key for key in keys if not key.startswith(DAILY)])
+            await self._read_logs(mirror, [key for key in keys if not key.startswith(DAILY)])
             mirror.unread.difference_update(keys)
 
     async def _read_rows(self, mirror: _Mirror, tickers: list[str]) -> None:
@@ -202,10 +216,14 @@ class DeskView:
             if tickers:
                 values = await mirror.shard.read([f"{part}:{name}" for name in tickers for part in parts])
                 rows, tickers = await asyncio.to_thread(self._decode_rows, tickers, parts, iter(values))
-                mirror.rows.update(rows)
+                self._keep(mirror, rows)
         for ticker in tickers:  # those in an older format
             if stored := await fetch_subject(mirror.shard.read, ticker, self.config):
-                mirror.rows[ticker] = ticker_row(self._summarise(stored), self.config)
+                self._keep(mirror, {ticker: self._row_of(stored)})
+
+    def _keep(self, mirror: _Mirror, rows: dict[str, TickerRow]) -> None:
+        mirror.rows |= rows
+        self._changed_rows |= rows
 
     def _decode_rows(
         self, tickers: list[str], parts: Sequence[str], values: Iterator[bytes | None]
@@ -217,12 +235,14 @@ class DeskView:
                 if (stored := StoredSubject(ticker, records, self.config)).needs_histories:
                     lacking.append(ticker)
                 else:
-                    rows[ticker] = ticker_row(self._summarise(stored), self.config)
+                    rows[ticker] = self._row_of(stored)
         return rows, lacking
 
-    async def _read_alerts(self, mirror: _Mirror, keys: list[str]) -> None:
+    async def _read_logs(self, mirror: _Mirror, keys: list[str]) -> None:
         for key, data in zip(keys, await mirror.shard.read(keys) if keys else (), strict=True):
-            if not key.startswith(alert_log.PREFIX):
+            if key == reject_log.KEY:
+                mirror.rejects = reject_log.decode_rejects(data)
+            elif not key.startswith(alert_log.PREFIX):
                 mirror.lag = alert_log.decode_alert(data) if data else None
             elif data:
                 mirror.log[int(key.removeprefix(alert_log.PREFIX).rstrip(":"))] = alert_log.decode_alert(data)
@@ -231,13 +251,19 @@ class DeskView:
     def _summarise(self, stored: StoredSubject) -> Summary:
         return self._staleness.applied_to(stored.summary())
 
+    def _row_of(self, stored: StoredSubject) -> TickerRow:
+        return ticker_row(self._summarise(stored), self.config, stored.violation())
+
     def _take_snapshot(self) -> DeskSnapshot:
-        rows: dict[str, TickerRow] = {}
-        for mirror in self._mirrors:
-            rows |= mirror.rows
-        lags = [mirror.lag for mirror in self._mirrors if mirror.lag]
-        log = [alert for mirror in self._mirrors for alert in mirror.log.values()]
-        return DeskSnapshot(self.snapshot.version + 1, rows, lags, log, self._book_rows)
+        changed, self._changed_rows = self._changed_rows, {}
+        return DeskSnapshot(
+            self.snapshot.version + 1,
+            self.snapshot.rows.updated(changed),
+            [mirror.lag for mirror in self._mirrors if mirror.lag],
+            [alert for mirror in self._mirrors for alert in mirror.log.values()],
+            self._book_rows,
+            sorted((each for m in self._mirrors for each in m.rejects), key=attrgetter("at"))[::-1],
+        )
 
 
 @contextmanager

@@ -60,6 +60,11 @@ class EventHistory:
         self._untraded: list[int] = []
         self._add_close(first.as_of, None)
 
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        """Every level and side that any of its forecasts has had."""
+        return self._slots
+
     def add_forecast(self, forecast: Forecast | BookForecast) -> None:
         """It replaces any earlier forecast that no close has scored, and must have the same levels."""
         self.latest = forecast

@@ -1,14 +1,17 @@
 """A ticker and a book as the page and the API show them, built from the engine's summaries."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 from numpy.typing import NDArray
 
-from tailwatch.core.events import LevelFigures
+from tailwatch.core.events import LevelFigures, Side
+from tailwatch.core.records import UNSETTLED, SuspectClose
+from tailwatch.core.scorecard import DayScore
 from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject import MarkedClose, PastRefit, Status, StoredSubject, Summary
 from tailwatch.portfolio import BookStatus, BookSummary, LimitUse
@@ -27,6 +30,35 @@ from tailwatch.queries.status import (
     headline_zone,
 )
 
+VIOLATED = "violated"
+"""A filter beside the conditions: the latest close broke the VaR."""
+
+
+class LatestViolation(msgspec.Struct, frozen=True, gc=False):
+    """A book's `outcome` is its profit, and a ticker's its return. `var` was forecast the day before."""
+
+    level: float
+    side: Side
+    outcome: float
+    var: float
+
+    @property
+    def multiple(self) -> float:
+        """The loss over the VaR."""
+        return abs(self.outcome) / self.var if self.var > 0 else math.inf
+
+
+def _violations_in(score: DayScore | None, status: str) -> tuple[LatestViolation, ...]:
+    """Those of a close that is out of date are no longer today's."""
+    if score is None or status in ("stale", "retired", "closed"):
+        return ()
+    return tuple(LatestViolation(*slot, score.outcome, var) for slot, var, hit in score.levels if hit)
+
+
+def _worst_multiple(violations: Iterable[LatestViolation], config: MonitorConfig) -> float | None:
+    """At the highest level, which is the one that decides a condition."""
+    return max((each.multiple for each in violations if each.level == config.levels[-1]), default=None)
+
 
 class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """What tickers and books have in common. Sorting by `rank` puts the worst first."""
@@ -37,6 +69,7 @@ class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     levels: tuple[RiskFigure, ...]
     alerts: tuple[ShownAlert, ...]
     rank: tuple[Any, ...]
+    violations: tuple[LatestViolation, ...] = ()
 
     def at(self, slot: Slot) -> RiskFigure:
         for figure in self.levels:
@@ -44,8 +77,13 @@ class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
                 return figure
         return RiskFigure(*slot)
 
-    def is_in(self, condition: str) -> bool:
+    def violation_at(self, slot: Slot) -> LatestViolation | None:
+        return next((each for each in self.violations if (each.level, each.side) == slot), None)
+
+    def is_in(self, condition: str, slot: Slot | None = None) -> bool:
         """A stale ticker with a critical alert is in both "stale" and "critical"."""
+        if condition == VIOLATED:
+            return slot is not None and self.violation_at(slot) is not None
         return condition in (self.condition, self.status)
 
 
@@ -62,12 +100,20 @@ class TickerRow(ListRow, frozen=True, kw_only=True):
     model: str | None
     volatility: float | None
     absolute: bool
+    is_book: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return self.ticker
 
 
-def ticker_row(summary: Summary, config: MonitorConfig) -> TickerRow:
+def ticker_row(summary: Summary, config: MonitorConfig, score: DayScore | None = None) -> TickerRow:
+    """`score` is the latest day's, if that was a violation."""
     status, alerts, counts = summary.status, summary.alerts, summary.counts
     zone, severities = headline_zone(status, alerts, counts), [alert.severity for alert in alerts]
-    condition = condition_of(status, zone, severities)
+    violations = _violations_in(score, status)
+    multiple = _worst_multiple(violations, config) if violations else None
+    condition = condition_of(status, zone, severities if multiple is None else [*severities, "warning"])
     severity = max(map(SEVERITY_RANK.__getitem__, severities), default=0)
     top = max(counts, key=lambda count: (count.level, count.violations), default=None)
     excess = top.violations - top.expected if top else 0.0
@@ -90,7 +136,8 @@ def ticker_row(summary: Summary, config: MonitorConfig) -> TickerRow:
         absolute=summary.absolute,
         levels=combine_figures(forecasts, counts, summary.checks, with_zone=has_zone(status, alerts)),
         alerts=ticker_alerts(alerts, summary.date, counts, summary.alarm),
-        rank=(*trouble, -summary.alarm, summary.ticker),
+        rank=(multiple is None, -(multiple or 0), *trouble, -summary.alarm, summary.ticker),
+        violations=violations,
     )
 
 
@@ -106,9 +153,19 @@ class BookRow(ListRow, frozen=True, kw_only=True):
     summary: BookSummary
     fullest_limit: LimitUse | None
     pending_limit: LimitUse | None
+    is_book: ClassVar[bool] = True
+
+    @property
+    def name(self) -> str:
+        return self.book
+
+    @property
+    def date(self) -> dt.date:
+        """Of its latest figure."""
+        return self.summary.figure.as_of if self.summary.figure else dt.date.min
 
     @classmethod
-    def of(cls, summary: BookSummary, now: dt.datetime | None) -> "BookRow":
+    def of(cls, summary: BookSummary, now: dt.datetime | None, score: DayScore | None = None) -> "BookRow":
         status, alerts, counts = summary.status(now), summary.alerts, summary.counts
         forecast, zone = summary.usable_figure, book_zone(summary, status)
         limit = _fullest(summary.limits)
@@ -116,7 +173,9 @@ class BookRow(ListRow, frozen=True, kw_only=True):
         signs = {alert.severity for alert in alerts} | {
             use.state for use in (*summary.limits, pending) if use
         }
-        if forecast and (forecast.missing or forecast.proxied):
+        violations = _violations_in(score, status)
+        multiple = _worst_multiple(violations, summary.config)
+        if multiple is not None or (forecast and (forecast.missing or forecast.proxied)):
             signs.add("warning")
         condition, forecasts = condition_of(status, zone, signs), forecast.levels if forecast else ()
         return cls(
@@ -129,7 +188,8 @@ class BookRow(ListRow, frozen=True, kw_only=True):
             alerts=book_alerts(alerts, forecast, summary.config.limits, counts, summary.alarm),
             fullest_limit=limit,
             pending_limit=pending,
-            rank=(CONDITIONS.index(condition), -limit.use if limit else 0.0, summary.book),
+            rank=(multiple is None, CONDITIONS.index(condition), -limit.use if limit else 0.0, summary.book),
+            violations=violations,
         )
 
     def positions(self, level: float) -> list[dict[str, Any]]:
@@ -167,13 +227,25 @@ class TickerDetail:
     renamed_to: str | None
     scores: NDArray[Any]
     refits: list[PastRefit]
-    suspect: frozenset[dt.date]
+    suspects: tuple[SuspectClose, ...]
+    closes: NDArray[Any]
 
     @classmethod
     def of(cls, summary: Summary, stored: StoredSubject) -> "TickerDetail":
-        row, histories = ticker_row(summary, stored.config), (stored.valid_scores(), stored.refits())
-        suspect = stored.unsettled_dates()
-        return cls(row, summary, stored.slots, stored.currency, stored.renamed_to, *histories, suspect)
+        row = ticker_row(summary, stored.config, stored.violation())
+        histories = stored.valid_scores(), stored.refits(), stored.suspects(), stored.closes()
+        return cls(row, summary, stored.slots, stored.currency, stored.renamed_to, *histories)
+
+    @property
+    def suspect(self) -> frozenset[dt.date]:
+        """The dates of the closes that are not yet settled."""
+        return frozenset(each.date for each in self.suspects if each.ruling in UNSETTLED)
+
+    def closes_around(self, date: dt.date) -> list[tuple[dt.date, float]]:
+        """Empty for a date before the latest closes, which are all that `closes` holds."""
+        after = int(self.closes["day"].searchsorted(date.toordinal(), "right"))
+        rows = self.closes[max(after - 3, 0) : after + 2 if after else 0]
+        return [(dt.date.fromordinal(day), close) for day, close in rows[["day", "close"]].tolist()]
 
     def history(self, slot: Slot) -> ScoreHistory:
         return replace(

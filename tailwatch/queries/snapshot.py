@@ -1,32 +1,50 @@
 """The desk at one moment, to be counted, searched and sorted."""
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 from tailwatch.core.events import Alert
+from tailwatch.core.records import LoggedReject
 from tailwatch.core.settings import Slot
 from tailwatch.queries.alerts import alert_title, most_severe_first, with_current
 from tailwatch.queries.rows import BookRow, TickerRow
 from tailwatch.queries.status import CONDITIONS, ZONE_RANK
+from tailwatch.queries.ticker_rows import Order, TickerRows
 
-SORTS: dict[str, Callable[[TickerRow, Slot], Any]] = {
-    "worst": lambda row, _: row.rank,
-    "ticker": lambda row, _: row.ticker.casefold(),
-    "date": lambda row, _: row.date,
-    "close": lambda row, _: row.close,
-    "return": lambda row, _: row.last_return,
-    "volatility": lambda row, _: row.volatility,
+Row = TypeVar("Row", TickerRow, BookRow)
+Column = Callable[[Row, Slot], Any]
+
+_SHARED_SORTS: dict[str, Column[Any]] = {
     "var": lambda row, slot: row.at(slot).var,
     "es": lambda row, slot: row.at(slot).es,
     "violations": lambda row, slot: row.at(slot).violations,
-    "kupiec": lambda row, slot: row.at(slot).kupiec.exact_p_value,
     "traffic_light": lambda row, slot: ZONE_RANK[row.at(slot).traffic_light] or None,
 }
+SORTS: dict[str, Column[TickerRow]] = {
+    "worst": lambda row, _: row.rank,
+    "ticker": lambda row, _: row.ticker.casefold(),
+    "date": lambda row, _: row.date.toordinal(),
+    "close": lambda row, _: row.close,
+    "return": lambda row, _: row.last_return,
+    "volatility": lambda row, _: row.volatility,
+    "kupiec": lambda row, slot: row.at(slot).kupiec.exact_p_value,
+    **_SHARED_SORTS,
+}
+BOOK_SORTS: dict[str, Column[BookRow]] = {
+    "worst": lambda row, _: row.rank,
+    "book": lambda row, _: row.book.casefold(),
+    "limit": lambda row, _: row.fullest_limit and row.fullest_limit.use,
+    "change": lambda row, slot: row.at(slot).var_change,
+    "gross": lambda row, _: row.summary.usable_figure and row.summary.usable_figure.gross,
+    "date": lambda row, _: row.summary.usable_figure and row.summary.usable_figure.as_of.toordinal(),
+    **_SHARED_SORTS,
+}
+_NOT_NUMBERS = ("worst", "ticker", "book")
+_by_rank = attrgetter("rank")
 
 
 @dataclass(frozen=True)
@@ -34,38 +52,52 @@ class DeskSnapshot:
     """Version 0 stands for a desk not yet read.
 
     `lags` are the lag alerts that fire now, and `log` holds the latest alert events, oldest first.
+    `rejects` are the newest first.
     """
 
     version: int = 0
-    rows: Mapping[str, TickerRow] = field(default_factory=dict)
+    rows: TickerRows = field(default_factory=TickerRows)
     lags: Sequence[Alert] = ()
     log: Sequence[Alert] = ()
     books: Mapping[str, BookRow] = field(default_factory=dict)
+    rejects: Sequence[LoggedReject] = ()
 
     @cached_property
     def worst_books(self) -> list[BookRow]:
-        return sorted(self.books.values(), key=attrgetter("rank"))
+        return sorted(self.books.values(), key=_by_rank)
 
     @cached_property
     def worst_first(self) -> list[TickerRow]:
-        return sorted(self.rows.values(), key=attrgetter("rank"))
+        return self.rows.ordered("worst", Order(_by_rank))
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        counts = Counter(row.condition for row in self.rows.values())
-        counts["stale"] = sum(row.is_in("stale") for row in self.rows.values())
-        counts["warming_up"] = sum(row.is_in("warming_up") for row in self.rows.values())
-        return {condition: counts[condition] for condition in CONDITIONS}
+        """Of tickers."""
+        return {condition: self.rows.tally[condition] for condition in CONDITIONS}
+
+    @cached_property
+    def book_counts(self) -> dict[str, int]:
+        return {each: sum(row.is_in(each) for row in self.books.values()) for each in CONDITIONS}
 
     @cached_property
     def latest_date(self) -> dt.date | None:
-        return max((row.date for row in self.rows.values()), default=None)
+        return max((each for each in self.rows.tally if isinstance(each, dt.date)), default=None)
+
+    def violated(self, slot: Slot) -> tuple[list[BookRow], list[TickerRow]]:
+        """The books and the tickers whose latest close broke this VaR, the furthest beyond it first."""
+
+        def worst_first(rows: Sequence[Row]) -> list[Row]:
+            found = [(each.multiple, row) for row in rows if (each := row.violation_at(slot))]
+            return [row for _, row in sorted(found, key=lambda pair: -pair[0])]
+
+        tickers = self.rows.ordered("violated", Order(_by_rank, attrgetter("violations")))
+        return worst_first(self.worst_books), worst_first(tickers)
 
     @cached_property
     def firing(self) -> list[Alert]:
-        of_tickers = (alert for row in self.worst_first for alert in row.alerts)
-        of_books = (alert for row in self.worst_books for alert in row.alerts)
-        return most_severe_first([*(with_current(lag, None) for lag in self.lags), *of_books, *of_tickers])
+        rows = *self.worst_books, *self.rows.ordered("alerting", Order(_by_rank, attrgetter("alerts")))
+        lags = (with_current(lag, None) for lag in self.lags)
+        return most_severe_first([*lags, *(alert for row in rows for alert in row.alerts)])
 
     @cached_property
     def recent(self) -> list[Alert]:
@@ -84,22 +116,39 @@ class DeskSnapshot:
         self, search: str, show: str | None, sort: str, descending: bool, slot: Slot
     ) -> list[TickerRow]:
         """A row that lacks the sorted figure comes last either way. Ties keep the worst first."""
-        rows, search = self.worst_first, search.casefold()
+        negated, search = descending and sort not in _NOT_NUMBERS, search.casefold()
+        key = partial(_sort_key, SORTS[sort], slot, negated)
+        rows = self.worst_first if sort == "worst" else self.rows.ordered((sort, slot, negated), Order(key))
         if show:
-            rows = [row for row in rows if row.is_in(show)]
+            rows = [row for row in rows if row.is_in(show, slot)]
         if search:
             rows = [row for row in rows if search in row.ticker.casefold()]
-        if sort == "worst" and not descending:
+        if search and sort == "worst" and not descending:
             # Among many matches, the ticker typed in full must not be on a later page.
-            return sorted(rows, key=lambda row: row.ticker.casefold() != search) if search else rows
-        values = [SORTS[sort](row, slot) for row in rows]
-        known = [index for index, value in enumerate(values) if value is not None]
-        known.sort(key=values.__getitem__, reverse=descending)
-        lacking = (row for row, value in zip(rows, values, strict=True) if value is None)
-        return [*(rows[index] for index in known), *lacking]
+            return sorted(rows, key=lambda row: row.ticker.casefold() != search)
+        return rows[::-1] if descending and not negated else rows
+
+    def listed_books(
+        self, search: str, show: str | None, sort: str, descending: bool, slot: Slot
+    ) -> list[BookRow]:
+        """In the same order as `tickers`."""
+        negated, slot = descending and sort not in _NOT_NUMBERS, (slot[0], "long")
+        rows = [row for row in self.books.values() if search.casefold() in row.book.casefold()]
+        rows = [row for row in rows if not show or row.is_in(show, slot)]
+        key = partial(_sort_key, BOOK_SORTS[sort], slot, negated)
+        return sorted(rows, key=key, reverse=descending and not negated)
 
     def alerts(self, search: str, recent: bool) -> list[Alert]:
-        alerts, search = self.recent if recent else self.firing, search.casefold()
+        """A ticker's or a book's whole name finds its alerts alone, or C would match every message."""
+        alerts, text = self.recent if recent else self.firing, search.casefold()
         if not search:
             return alerts
-        return [a for a in alerts if search in f"{a.severity} {alert_title(a.name)} {a.message}".casefold()]
+        own = [a for a in alerts if text == (a.ticker or a.book or "").casefold()]
+        if own or search in self.rows or search in self.books:
+            return own
+        return [a for a in alerts if text in f"{a.severity} {alert_title(a.name)} {a.message}".casefold()]
+
+
+def _sort_key(column: Column[Row], slot: Slot, negated: bool, row: Row) -> tuple[Any, ...]:
+    value = column(row, slot)
+    return (True, 0, row.rank) if value is None else (False, -value if negated else value, row.rank)

@@ -1,7 +1,7 @@
 """Posting inputs, on `serve` and on any worker, and reading the event log, which only `serve` has."""
 
 import asyncio
-import datetime as dt
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ from tailwatch.files import (
 from tailwatch.portfolio import book_and_parents
 from tailwatch.streams.embedded import Desk
 from tailwatch.web.inbox import Inbox
-from tailwatch.web.query import MAX_LIMIT, whole_number
+from tailwatch.web.query import MAX_LIMIT, date_in, whole_number
 from tailwatch.web.replies import error_reply, json_reply
 
 MAX_POSTED = 1_000_000
@@ -41,7 +41,9 @@ def input_routes(inbox: Inbox, reading: ReadOptions = DEFAULTS) -> list[web.Rout
     async def post_prices(request: web.Request) -> web.Response:
         body = await request.read()
         try:
-            options = replace(read_options(request), absolute=inbox.config.absolute, mapping=reading.mapping)
+            options = replace(
+                read_options(request.query), absolute=inbox.config.absolute, mapping=reading.mapping
+            )
             if request.query.get("wait") not in _SWITCH:
                 raise InputError("wait takes no value, or true or false.")
             messages, notes = await asyncio.to_thread(messages_in, body, options)
@@ -89,13 +91,9 @@ def desk_routes(desk: Desk) -> list[web.RouteDef]:
     return [web.get("/api/events", get_events)]
 
 
-def read_options(request: web.Request) -> ReadOptions:
-    query = request.query
+def read_options(query: Mapping[str, str]) -> ReadOptions:
     day_first = True if "day-first" in query else False if "month-first" in query else None
-    try:
-        date = dt.date.fromisoformat(query["date"]) if "date" in query else None
-    except ValueError:
-        raise InputError("date must be written as 2024-01-31.") from None
+    date = date_in(query, "date") if "date" in query else None
     if (snapshot := query.get("snapshot", "no" if "no-snapshot" in query else None)) not in _SWITCH:
         raise InputError("snapshot takes no value, or true or false.")
     return ReadOptions(

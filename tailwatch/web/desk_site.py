@@ -18,12 +18,10 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import SqliteShard
 from tailwatch.web import serving
 from tailwatch.web.access import Access
-from tailwatch.web.desk_api import desk_routes, input_routes
+from tailwatch.web.desk_api import desk_routes
 from tailwatch.web.inbox import DeskInbox
-from tailwatch.web.notes_api import note_routes
 from tailwatch.web.notes_desk import NotesDesk
-from tailwatch.web.page import page_routes
-from tailwatch.web.settings_api import settings_routes
+from tailwatch.web.site import shared_routes
 
 _TICK_CHECK_SECONDS = 0.5
 
@@ -53,13 +51,7 @@ def routes_of(
 ) -> list[web.RouteDef]:
     inbox = DeskInbox(desk)
     notes = NotesDesk(DeskSource(desk.store.path), view, inbox)
-    return [
-        *desk_routes(desk),
-        *input_routes(inbox, reading),
-        *settings_routes(view, inbox),
-        *page_routes(view, not_ready),
-        *note_routes(notes),
-    ]
+    return [*desk_routes(desk), *shared_routes(view, inbox, notes, not_ready, reading)]
 
 
 async def _run(

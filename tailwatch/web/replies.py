@@ -48,8 +48,8 @@ def view_route(
         try:
             desk, query = await view.refresh(), Query.parse(request.query, view.config)
             subject = await find(view, request) if find else desk
+            return await asyncio.to_thread(answer, subject, query)
         except TailwatchError as error:
             return error_reply(error)
-        return await asyncio.to_thread(answer, subject, query)
 
     return web.get(path, handle)

@@ -11,6 +11,7 @@ from prometheus_client.exposition import choose_encoder
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.metrics import Metrics
 from tailwatch.web.access import Access, guard, may_see_positions, no_books, rate_limit
+from tailwatch.web.rendering import explain_not_found
 
 MAX_BODY_BYTES = 64 * 2**20
 
@@ -46,7 +47,7 @@ async def serving(
 
     metrics.watch_readiness(not_ready)
     checks = [rate_limit(), guard(host, access, shows_positions=shows_positions, has_books=has_books)]
-    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=checks)
+    app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[*checks, explain_not_found])
     app.add_routes(
         [
             web.get("/metrics", show_metrics),

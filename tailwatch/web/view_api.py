@@ -46,12 +46,15 @@ _figure_cells: Callable[[RiskFigure], tuple[Any, ...]] = attrgetter(*_TICKER_FIG
 
 
 def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
-    def totals(desk: DeskSnapshot, _query: Query) -> web.Response:
+    def totals(desk: DeskSnapshot, query: Query) -> web.Response:
+        books, tickers = desk.violated(query.slot)
         return json_reply(
             {
                 "tickers": len(desk.rows),
                 "books": len(desk.books),
                 "conditions": desk.counts,
+                "book_conditions": desk.book_counts,
+                "violated": {"books": len(books), "tickers": len(tickers)},
                 "alerts_firing": len(desk.firing),
                 "latest_date": desk.latest_date,
                 "levels": [{"level": level, "side": side} for level, side in view.config.slots],
@@ -68,6 +71,7 @@ def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.
         view_route(view, "/api/ticker.csv", _ticker_csv, asked_ticker),
         view_route(view, "/api/alerts", _alerts),
         view_route(view, "/api/alerts.csv", _alerts_csv),
+        view_route(view, "/api/rejects", lambda desk, _: json_reply({"rejects": desk.rejects})),
         view_route(view, "/api/books", _books),
         view_route(view, "/api/book", _book, asked_book),
         view_route(view, "/api/book.csv", _book_csv, asked_book),
@@ -99,6 +103,7 @@ def _ticker_json(row: TickerRow) -> dict[str, Any]:
     return {
         **_fields(row, (*_TICKER, "close_date", "marked_close", "absolute")),
         "levels": levels,
+        "latest_violations": row.violations,
         "alerts": row.alerts,
     }
 
@@ -163,6 +168,7 @@ def _book_json(row: BookRow) -> dict[str, Any]:
         **_fields(forecast, _BOOK),
         "levels": [_fields(figure, _BOOK_FIGURE) for figure in row.levels if figure.var is not None],
         "limits": row.summary.limits,
+        "latest_violations": row.violations,
         "alerts": row.alerts,
         **row.summary.unpublished(),
         "unchecked_limits": row.unchecked_limits,

@@ -13,12 +13,9 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import RedisShard, open_store
 from tailwatch.web import serving
 from tailwatch.web.access import Access
-from tailwatch.web.desk_api import input_routes
 from tailwatch.web.inbox import KafkaInbox
-from tailwatch.web.notes_api import note_routes
 from tailwatch.web.notes_desk import NotesDesk
-from tailwatch.web.page import page_routes
-from tailwatch.web.settings_api import settings_routes
+from tailwatch.web.site import shared_routes
 
 if TYPE_CHECKING:
     from tailwatch.web.notifying import Notifying
@@ -43,20 +40,14 @@ async def run_worker(
         publisher = KafkaPublisher(kafka, worker.topics)  # its own, so that a post cannot hold up events
         stack.push_async_callback(publisher.close)
         inbox = KafkaInbox(kafka, publisher, view)
-        notes = NotesDesk(KafkaSource(kafka), view, inbox)
+        notes = NotesDesk(KafkaSource(kafka, settings.redis), view, inbox)
         stack.push_async_callback(notes.close)
-        routes = [
-            *input_routes(inbox),
-            *settings_routes(view, inbox),
-            *page_routes(view, worker.not_ready),
-            *note_routes(notes),
-        ]
         async with serving(
             host,
             port,
             metrics=metrics,
             not_ready=worker.not_ready,
-            routes=routes,
+            routes=shared_routes(view, inbox, notes, worker.not_ready),
             access=access,
             shows_positions=config.position is not None,
             has_books=view.has_books,

@@ -50,10 +50,12 @@ def main(tickers=50_000):
 
         times = {"first request": cpu_seconds(lambda: (get("/api/desk"), get()))}
         times["poll, nothing new"] = cpu_seconds(lambda: get("/", tag))
-        store.commit(copies(listed, range(tickers - CHANGED, tickers)), [])
-        times[f"poll, {CHANGED:,} tickers changed"] = cpu_seconds(lambda: (get("/api/desk"), get()))
+        for count in (1, CHANGED):
+            store.commit(copies(listed, range(tickers - count, tickers)), [])
+            times[f"poll, {count:,} changed"] = cpu_seconds(get)
         times["search"] = cpu_seconds(lambda: get(q="t49"))
         times["sort by VaR"] = cpu_seconds(lambda: get(sort="var", order="desc"))
+        times["alerts"] = cpu_seconds(lambda: get("/alerts"))
         times["ticker view"] = cpu_seconds(lambda: get("/ticker", name="T77"))
         times["CSV of every ticker"] = cpu_seconds(lambda: get("/api/tickers.csv"))
         peer = times["loading the monitor"] = cpu_seconds(lambda: Monitor(site.desk.config, store.load()))

@@ -68,7 +68,8 @@ def routes():
     config = MonitorConfig()
     with tempfile.TemporaryDirectory() as folder, closing(Desk(Path(folder), config, Metrics())) as desk:
         found = routes_of(desk, DeskView([], config), lambda: None)
-    return (f"route {route.method} {route.path}" for route in found if not route.path.startswith("/static/"))
+    inner = ("/static/", "/form/", "/part/")  # only the page itself asks for these
+    return (f"route {route.method} {route.path}" for route in found if not route.path.startswith(inner))
 
 
 def metrics():

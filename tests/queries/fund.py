@@ -81,6 +81,6 @@ def served_fund(folder, figure=FIGURE):
         returns = [*calm_returns(250), *calm_returns(40).clip(-0.005)]
         site.desk.ingest([*book("fund", CALM=100), *prices_of("CALM", returns)])
         site.stop()
-        with mock.patch.object(site.desk, "config", CONFIG):
+        with mock.patch.object(site.desk, "flags", CONFIG):
             site.start()
             yield site

@@ -166,7 +166,7 @@ def test_a_held_or_refused_close_is_marked_and_never_shown_as_the_close(
         site.desk.ingest(prices[:-1])
         last_good = good.close, pytest.approx(as_return(good.close / earlier.close))
         assert shown() == (*last_good, "held")
-        assert ", suspect" in page(site, "/ticker", name="A")
+        assert '"suspect": ["' in page(site, "/ticker", name="A")  # the chart marks it
         if refused:
             site.desk.ingest([Command("A", "refuse", date=prices[-2].date)])
             assert shown() == (*last_good, "refused")

@@ -17,6 +17,7 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores.sqlite_shard import SqliteShard
 from tailwatch.web import page, serving
 from tailwatch.web.access import Access
+from tailwatch.web.desk_site import routes_of
 
 
 def fetch(url, headers=None, **query):
@@ -41,13 +42,16 @@ class Served:
     desk: Desk
     loop: asyncio.AbstractEventLoop
     access: Access | None
+    live: bool
     url: str = "http://127.0.0.1:0"
 
     def start(self):
         """After `stop`, on the same port."""
         self._running, desk = AsyncExitStack(), self.desk
-        view = DeskView([SqliteShard(desk.store)], desk.config, joins=partial(SqliteShard, desk.store))
-        routes = page.page_routes(view, lambda: desk.trouble)
+        view = DeskView(
+            [SqliteShard(desk.store)], desk.flags, joins=partial(SqliteShard, desk.store), live=self.live
+        )
+        routes = routes_of(desk, view, lambda: desk.trouble)
         port = int(self.url.rpartition(":")[2])
         server = serving(
             "127.0.0.1",
@@ -68,7 +72,7 @@ class Served:
 
 
 @contextmanager
-def served(folder, config, access=None):
+def served(folder, config, access=None, live=True):
     with (
         mock.patch.object(page, "REFRESH_WAIT_SECONDS", 120),  # a busy machine must not pass for a large desk
         closing(Desk(folder, config, Metrics())) as desk,
@@ -76,7 +80,7 @@ def served(folder, config, access=None):
     ):
         thread = threading.Thread(target=loop.run_forever)
         thread.start()
-        site = Served(desk, loop, access)
+        site = Served(desk, loop, access, live)
         try:
             site.start()
             yield site

@@ -11,7 +11,7 @@ from tailwatch.cli.flags.common import flag_group, parse_date
 from tailwatch.cli.flags.connections import with_optional_kafka_options
 from tailwatch.cli.flags.operator import By, Url, Wait, Why, login, send_command
 from tailwatch.cli.flags.serving import TokenFile
-from tailwatch.core.inputs import Acknowledge, Command, Note, SignOff
+from tailwatch.core.inputs import Acknowledge, Command, Note, SignOff, split_ratio
 from tailwatch.errors import InputError
 from tailwatch.streams.kafka import KafkaConnection
 
@@ -100,14 +100,7 @@ def split(
     send: Send,
 ) -> None:
     """Rule that a suspect move was a split, and keep the day's own return."""
-    new, _, old = ratio.replace("/", ":").partition(":")
-    try:
-        shares = float(new) / float(old or 1)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(
-            f'A ratio is new shares for each old one, such as 2 or 1:10, not "{ratio}".'
-        ) from None
-    send(ticker, "split", date=date.date(), ratio=shares)
+    send(ticker, "split", date=date.date(), ratio=split_ratio(ratio))
 
 
 @_subcommand

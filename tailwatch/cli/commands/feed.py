@@ -16,6 +16,7 @@ from tailwatch.cli.flags.files import ActualPnlPath, PositionsFile, load_actual_
 from tailwatch.cli.flags.monitor import Calendars
 from tailwatch.cli.flags.series import AbsolutePatterns, Curves, reading_series
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
+from tailwatch.core.events import Reject
 from tailwatch.core.inputs import ActualPnl, Position, Price, as_initial
 from tailwatch.core.settings import parse_list
 from tailwatch.core.topics import PRICES
@@ -60,7 +61,7 @@ def command(
         progress("Feeding", None if others else len(files)) as advance,
     ):
 
-        def send(prices: Sequence[Price | Position | ActualPnl]) -> None:
+        def send(prices: Sequence[Price | Position | ActualPnl | Reject]) -> None:
             sink.deliver(prices)
             sent.update(map(type, prices))
             advance(len(prices))

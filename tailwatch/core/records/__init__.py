@@ -71,3 +71,4 @@ from tailwatch.core.records.older import (
     old_parts_among,
     read_old_series,
 )
+from tailwatch.core.records.reject_log import LoggedReject, RejectLog

@@ -34,6 +34,8 @@ class DailyExtra(msgspec.Struct, array_like=True, gc=False):
     state: bytes = b""
     forecast: PendingForecast | None = None
     challenger_states: ChallengerStates | None = None
+    violation: bytes = b""
+    """The latest day's `score_row`, if it was a violation. A list then shows it, and reads no history."""
 
 
 class StoredDaily(NamedTuple):
@@ -44,6 +46,7 @@ class StoredDaily(NamedTuple):
     counts: tuple[int, ...]
     stored_blocks: int
     newest_rows: bytes
+    violation: bytes = b""
 
 
 NO_EXTRA = DailyExtra()
@@ -81,4 +84,4 @@ def decode_daily(data: bytes, slots: tuple[Slot, ...]) -> StoredDaily:
         *(fast, slow, unchanged, alarm, None if math.isnan(last_return) else last_return),
         extra.challenger_states,
     )
-    return StoredDaily(record, window, counts, blocks, data[block_start:block_end])
+    return StoredDaily(record, window, counts, blocks, data[block_start:block_end], extra.violation)

@@ -9,7 +9,9 @@ from tailwatch.core.scorecard.counts import (
     DayScore,
     count_of,
     counts_of,
+    day_score,
     is_valid,
+    latest_violation,
     score_on,
 )
 from tailwatch.core.scorecard.loss_alerts import alert_on_losses, expire_severe_violations

@@ -39,9 +39,21 @@ class DayScore(NamedTuple):
 def score_on(date: dt.date, rows: NDArray[Any], card: Scorecard) -> DayScore | None:
     """None unless these rows of the card's scores have a valid one of that date."""
     for row in rows[is_valid(rows, card.suspects) & (rows["day"] == date.toordinal())]:
-        levels = [(s, float(row["var"][n]), bool(row["hits"] >> n & 1)) for n, s in enumerate(card.slots)]
-        return DayScore(float(row["return"]), [level for level in levels if not math.isnan(level[1])])
+        return day_score(row, card.slots)
     return None
+
+
+def day_score(row: Any, slots: tuple[Slot, ...], unit: float = 1.0) -> DayScore:
+    """`row` is a `score_row`, whose figures are multiplied by `unit`."""
+    levels = [(s, unit * float(row["var"][n]), bool(row["hits"] >> n & 1)) for n, s in enumerate(slots)]
+    return DayScore(unit * float(row["return"]), [level for level in levels if not math.isnan(level[1])])
+
+
+def latest_violation(card: Scorecard) -> bytes:
+    """The latest day's `score_row` if it is a violation that counts, and otherwise nothing."""
+    rows = card.scores.last(1)
+    is_violation = len(rows) and rows["hits"][0] and rows["day"][0] == card.date.toordinal()
+    return rows.tobytes() if is_violation and (not card.suspects or is_valid(rows, card.suspects)[0]) else b""
 
 
 @lru_cache(8192)

@@ -20,7 +20,7 @@ from tailwatch.core.records import (
     is_current,
     layout,
 )
-from tailwatch.core.scorecard import Scorecard, is_valid
+from tailwatch.core.scorecard import DayScore, Scorecard, day_score, is_valid
 from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject.last_close import good_close
 from tailwatch.core.subject.loading import load_series, stored_daily
@@ -77,13 +77,24 @@ class StoredSubject:
         checks = LatestChecks(self.records.get("checks")).at(self.slots)
         return summarise(self.name, daily, fit, checks, counts, published)
 
+    def violation(self, in_money: bool = False) -> DayScore | None:
+        """The latest day's score, if it broke the VaR at any level."""
+        if not self._daily.violation:
+            return None
+        [row] = np.frombuffer(self._daily.violation, layout.score_row(len(self.slots)))
+        return day_score(row, self.slots, float(row["scale"]) if in_money else 1.0)
+
+    def suspects(self) -> tuple[layout.SuspectClose, ...]:
+        return self._scorecard.suspects
+
+    def closes(self) -> NDArray[Any]:
+        """The latest closes as they were given, as rows of `PRICE_ROW`."""
+        return self._rows(PRICES)
+
     def valid_scores(self) -> NDArray[Any]:
         """The days of the check window that count, as rows of `score_row`."""
         scores = self._scorecard.scores.last(self.config.check_window)
         return scores[is_valid(scores, self._scorecard.suspects)]
-
-    def unsettled_dates(self) -> frozenset[dt.date]:
-        return frozenset(each.date for each in self._scorecard.suspects if each.ruling in layout.UNSETTLED)
 
     def refits(self) -> list[PastRefit]:
         """Newest first."""

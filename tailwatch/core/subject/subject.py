@@ -23,7 +23,7 @@ from tailwatch.core.records import (
     encode_part,
     old_parts_among,
 )
-from tailwatch.core.scorecard import Scorecard
+from tailwatch.core.scorecard import Scorecard, latest_violation
 from tailwatch.core.subject.loading import load_series, stored_daily
 from tailwatch.core.table import Series, SubjectTable, write_rows
 from tailwatch.models.kernels import shared
@@ -150,7 +150,9 @@ class Subject:
     def add_own_writes(self, writes: Writes) -> None:
         """Adds what the table does not hold. `writes` must have the daily record from `write_rows`."""
         card, name = self.scorecard, self.name
-        if (extra := self._daily_extra()) != NO_EXTRA:
+        extra = self._daily_extra()
+        extra.violation = latest_violation(card)
+        if extra != NO_EXTRA:
             writes[f"daily:{name}"] = (writes[f"daily:{name}"] or b"") + encode_part(extra)
         self._write("fitted", self._fit(), writes)
         self._write("notes", self._occasional(), writes)

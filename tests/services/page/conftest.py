@@ -6,6 +6,8 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
+from tests.services.waiting import eventually
+
 FLAGS = (
     "--headless",
     "--disable-gpu",
@@ -28,6 +30,26 @@ class Browser(webdriver.Chrome):
 
     def one(self, selector):
         return self.find_element("css selector", selector)
+
+    def fill(self, within="#dialog", **fields):
+        """Waits for each field, and types into it. A date is set, since its keys depend on the locale."""
+        for name, value in fields.items():
+            field = eventually(
+                lambda name=name: self.find_elements("css selector", f"{within} [name={name}]")
+            )[0]
+            if field.get_property("type") == "date":
+                self.execute_script("arguments[0].value = arguments[1]", field, str(value))
+            else:
+                field.clear()
+                field.send_keys(str(value))
+
+    def drop(self, files):
+        """Drops files on the page, each given by its name and its text."""
+        script = """
+            const dataTransfer = new DataTransfer();
+            for (const [name, text] of arguments[0]) dataTransfer.items.add(new File([text], name));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));"""
+        self.execute_script(script, list(files.items()))
 
     def greens(self):
         """What is painted green, whatever its class."""

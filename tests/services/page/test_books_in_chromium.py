@@ -12,10 +12,14 @@ def test_a_user_walks_from_the_desk_to_a_book_and_sees_a_trade_arrive(browser, t
         browser.get(site.url)
         browser.one('nav a[href="books"]').click()
         eventually(lambda: set(HOSTILE_BOOKS) <= set(browser.texts("#books tbody th")))
-        browser.one("#books tbody a").click()
+        by_use = browser.texts("#books tbody th")
+        assert by_use[:2] == ["firm/wild", "firm/calm"]
+        browser.one("#books thead a").click()
+        eventually(lambda: browser.texts("#books tbody th") == sorted(by_use, key=str.casefold))
+        browser.one("#books [data-key='firm/wild'] a").click()
         eventually(lambda: browser.texts("h1 bdi") == ["firm/wild"])
         assert browser.texts("#positions tbody th") == ["WILD", "CALM"]
-        assert len(browser.texts("#violations tbody tr")) == len(browser.texts(".plot circle")) > 0
+        assert browser.texts(".span")[0].endswith(f"{len(browser.texts('#violations tbody tr'))} violations")
 
         site.desk.ingest([Position("firm/wild", "WILD", 0)])
         eventually(lambda: browser.texts("#positions tbody th") == ["CALM"])

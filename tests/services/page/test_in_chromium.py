@@ -2,7 +2,7 @@ import csv
 import datetime as dt
 
 import pytest
-from selenium.webdriver import ActionChains
+from selenium.webdriver import Keys
 
 from tailwatch.core.events import Forecast, Violation
 from tailwatch.core.inputs import Price
@@ -77,14 +77,11 @@ def test_a_ticker_marks_each_violation_on_its_market_date(browser, site):
     browser.get(site.url)
     browser.one("#tickers tbody a").click()
     eventually(lambda: browser.texts("#violations td:first-child") == [str(v.date) for v in violations[::-1]])
-    dots = browser.find_elements("css selector", ".plot circle")
-    assert len(dots) == len(violations) >= 10
-
-    ActionChains(browser, duration=0).move_to_element(dots[3]).perform()
-    day = violations[3]
-    loss, var, es = (f"{figure:.2%}" for figure in (-day.return_, day.var, day.es))
-    shown = [str(day.date), "Violation", "Return", f"−{loss}", "VaR", var, "ES", es]
-    assert browser.texts(".reading div") == shown
+    assert browser.texts(".span")[0].endswith(f"{len(violations)} violations") and len(violations) >= 10
+    for day in violations[:-3:-1]:
+        browser.one("var-chart .area").send_keys(Keys.SHIFT, Keys.LEFT)
+        figures = f"Return −{-day.return_:.2%} · VaR {day.var:.2%} · ES {day.es:.2%}"
+        assert browser.texts(".readout") == [f"{day.date} · {figures} · Violation"]
     assert "Kupiec" in browser.texts(".backtests td") and "First" in browser.texts("#refits td")
 
 
@@ -101,6 +98,39 @@ def test_a_new_close_shows_without_a_reload_and_typing_goes_on(browser, site):
     browser.switch_to.active_element.send_keys("x")
     eventually(lambda: browser.texts(".empty") == ["No ticker matches."])
     assert browser.one("input[name=q]").get_property("value") == "cax"
+
+
+def test_focus_stays_on_its_ticker_when_an_update_reorders_the_list(browser, site):
+    *early, fall = prices_of("B", [*calm_returns(), -0.05])
+    site.desk.ingest([*early, *prices_of("A", calm_returns()), *prices_of("Z", calm_returns())])
+    browser.get(site.url)
+    for name, change, order in (("A", [fall], "BAZ"), ("Z", [Price("Z", TODAY, 50.0)], "ZBA")):
+        browser.execute_script("arguments[0].focus()", browser.one(f"#tickers [data-key={name}] a"))
+        site.desk.ingest(change)
+        eventually(lambda order=order: browser.tickers() == list(order))
+        assert browser.switch_to.active_element.text == name
+    browser.switch_to.active_element.send_keys(Keys.ENTER)
+    eventually(lambda: browser.texts("h1 bdi") == ["Z"])
+
+
+def test_on_a_phone_names_and_reasons_stay_in_view(browser, site):
+    site.desk.ingest(prices_of("OLD", calm_returns(), TODAY - dt.timedelta(30)))
+    browser.resize(375)
+    browser.get(site.url)
+    script = """
+        const name = document.querySelector("#tickers tbody th"), box = name.closest(".scroll");
+        box.scrollLeft = 1e4;
+        const shift = name.getBoundingClientRect().left - box.getBoundingClientRect().left;
+        return [box.scrollLeft > 100, Math.round(shift), getComputedStyle(name, "::after").content]"""
+    assert browser.execute_script(script) == [True, 0, f'"No close since {TODAY - dt.timedelta(30)}"']
+
+
+def test_an_unknown_path_has_a_page_that_leads_back(browser, site):
+    browser.get(f"{site.url}/no/such/<img src=x>")
+    assert browser.texts("h1, bdi") == ["No such page", "/no/such/<img src=x>"]
+    assert browser.one(".card").value_of_css_property("border-radius") == "10px"
+    browser.one("main a").click()
+    eventually(lambda: browser.texts("h1") == ["Market risk"])
 
 
 def test_nothing_is_green_while_the_server_is_away_or_in_trouble(browser, site):

@@ -1,5 +1,6 @@
 import datetime as dt
 
+from tailwatch.core.events import Reject
 from tailwatch.streams.connectors.runner import Stopped
 
 
@@ -9,7 +10,7 @@ class FakeOutlet:
     def __init__(self, now="2024-06-03T12:00Z"):
         self.set_time(now)
         self.prices, self.warnings, self.memory, self.deliveries = [], [], {}, []
-        self._plans = []
+        self._plans, self.rejects = [], []
 
     def set_time(self, text):
         self.time = dt.datetime.fromisoformat(text)
@@ -29,7 +30,8 @@ class FakeOutlet:
         raise AssertionError("the connector ended by itself")
 
     def deliver(self, prices):
-        self.prices += prices
+        self.prices += [each for each in prices if not isinstance(each, Reject)]
+        self.rejects += [each for each in prices if isinstance(each, Reject)]
         self.deliveries.append(self.time)
 
     def recall(self, key):

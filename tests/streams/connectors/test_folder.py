@@ -91,6 +91,7 @@ def test_a_bad_file_is_reported_once_left_alone_and_read_when_it_changes(watch, 
     write(30, "A.csv.gz", packed[20:])
     assert watch(40) == [1, 2]
     (warning,) = outlet.warnings
+    assert [(each.cause, each.message) for each in outlet.rejects] == [("unreadable_file", warning)]
     assert "A.csv.gz is cut short" in warning
 
 

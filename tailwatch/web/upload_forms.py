@@ -1,0 +1,56 @@
+"""Files that are dropped on the page: a preview of how they were read, and then loading them."""
+
+import asyncio
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+from aiohttp import web
+
+from tailwatch.core.inputs import Price
+from tailwatch.errors import InputError
+from tailwatch.files import PositionsAndPrices, ReadOptions, document_from_bytes, positions_and_prices_in
+from tailwatch.queries import DeskView
+from tailwatch.web.desk_api import read_options
+from tailwatch.web.forms import Context, dialog_route, filled, posted
+from tailwatch.web.inbox import Inbox
+
+
+def upload_routes(view: DeskView, inbox: Inbox, reading: ReadOptions) -> list[web.RouteDef]:
+    """The server keeps no file: the browser sends it for the preview, and again to load it."""
+
+    async def read(request: web.Request) -> PositionsAndPrices:
+        form = await posted(request)
+        files = [each for each in form.getall("file", ()) if isinstance(each, web.FileField)]
+        if not files:
+            raise InputError("Choose a file first.")
+        fields = filled(form)
+        options = read_options({**fields, fields.get("order", ""): ""})
+        options = replace(options, absolute=inbox.config.absolute, mapping=reading.mapping)
+        documents = (document_from_bytes(each.file.read(), each.filename, options) for each in files)
+        return await asyncio.to_thread(positions_and_prices_in, documents)
+
+    async def preview(request: web.Request) -> Context:
+        found, known = await read(request), (await view.refresh()).rows
+        closes = await asyncio.to_thread(_by_ticker, found.prices)
+        needed = (p.ticker for p in found.positions if p.type in ("equity", "future") and not p.unvalued)
+        unpriced = [name for name in dict.fromkeys(needed) if name not in known and name not in closes]
+        return {"found": found, "closes": closes, "known": known, "unpriced": unpriced}
+
+    async def load(request: web.Request) -> Context:
+        found = await read(request)
+        receipt = await inbox.submit([*found.positions, *found.actual_pnl, *found.prices])
+        causes = Counter((each.ticker, each.cause) for each in receipt.rejects)
+        first = {(each.ticker, each.cause): each for each in reversed(receipt.rejects)}
+        return {"found": found, "receipt": receipt, "rejects": [(first[k], n) for k, n in causes.items()]}
+
+    return [
+        dialog_route("/form/upload/preview", "preview", preview, "POST"),
+        dialog_route("/form/upload", "loaded", load, "POST"),
+    ]
+
+
+def _by_ticker(prices: list[Price]) -> dict[str, list[Price]]:
+    found = defaultdict(list)
+    for price in prices:
+        found[price.ticker].append(price)
+    return dict(sorted(found.items()))
