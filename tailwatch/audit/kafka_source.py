@@ -81,6 +81,8 @@ class KafkaSource(Source):
         history, initial_state = asyncio.run(self._from_redis(tickers))
         count = history.partitions
         homes = None if with_positions else {home_partition(ticker.encode(), count) for ticker in tickers}
+        if homes == set() and history.last.change > 1:  # any partition has the changes before the last
+            homes = {0}
         arrived: dict[int, dict[str, int]] = defaultdict(dict)
         found: dict[int, list[tuple[SettingsSpan, int, Message | None]]] = defaultdict(list)
         for record in self._records([PRICES], homes):

@@ -58,6 +58,9 @@ def test_a_running_desk_takes_changes_and_keeps_them(cli, tmp_path, monkeypatch)
             explanation = json.loads(cli("explain", name, PRICES[6 * day].date, *data, "--json").out)
             assert (explanation["to_the_bit"], explanation["settings"]["model"]) == (True, model)
 
+    assert cli("report", "--out", tmp_path, *data).status == 0
+    assert "agreed in committee" in (tmp_path / f"daily-{PRICES[-1].date}.html").read_text()
+
     assert cli("restore", tmp_path / "file", "--data", tmp_path / "restored").status == 0
     restored = Desk(tmp_path / "restored", CONFIG, Metrics())
     restored.close()

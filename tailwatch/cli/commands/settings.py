@@ -126,11 +126,10 @@ def _print_report(report: SettingsReport) -> None:
     if not report.changes:
         print("\nNone has been changed since the start: all come from the flags or the defaults.")
         return
-    print()
-    changes = (
-        (str(each.number), f"{each.at:%Y-%m-%d %H:%M:%S}", each.by, each.message, each.note or "")
-        for each in report.changes
-    )
-    print_table(("change", "when (UTC)", "by", "what", "note"), changes, 5)
+    for each in report.changes:
+        why = f" ({each.note})" if each.note else ""
+        print()
+        print(printable(f"Change {each.number}, {each.at:%Y-%m-%d %H:%M:%S} UTC, by {each.by}{why}"))
+        print(printable(f"  {each.message}"))
     if earlier := report.changes[0].number - 1:
-        print(f"The {earlier:,} before these are among the published actions.")
+        print(f"\nThe {earlier:,} before these are among the published actions.")

@@ -8,9 +8,10 @@ import msgspec
 from tailwatch.core.records import layout
 from tailwatch.errors import UnknownFormatError
 
-FORMAT = b"3"
+FORMAT = b"4"
+"""It only adds to format 3, but a release that knows no more would ignore the stored settings."""
 FORMAT_KEY = "format:"
-_READABLE = (b"1", b"2", FORMAT)
+_READABLE = (b"1", b"2", b"3", FORMAT)
 
 Records = Mapping[str, bytes]
 Writes = dict[str, bytes | None]

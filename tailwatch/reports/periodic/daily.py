@@ -29,6 +29,7 @@ from tailwatch.reports.periodic.document import (
 )
 from tailwatch.reports.periodic.fund_tables import fund_tables
 from tailwatch.reports.periodic.opening import opening_tables
+from tailwatch.reports.periodic.past_settings import change_tables
 from tailwatch.reports.periodic.sign_offs import restatement_tables, sign_off_notice, sign_off_table
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
@@ -73,6 +74,9 @@ def daily_report(record: RecordToDate) -> Document:
         _alert_table(record, alerts),
         *_ticker_tables(record),
         action_table(actions),
+        *change_tables(
+            record.changes, record.last_date + dt.timedelta(1), dt.date.max if record.is_latest else date
+        ),
         sign_off_table(record.notes, date, date),
     ]
     notices = gaps_in(record.source) + [_NO_SETTINGS] * (bool(books) and not record.knows_settings)

@@ -1,13 +1,15 @@
-"""The settings on record: the latest, and the limits that held on a report's date."""
+"""The settings on record: the latest, the limits that held on a report's date, and the changes."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 
 from tailwatch.audit import Source
+from tailwatch.core.events import SettingsAction
 from tailwatch.core.inputs import Price
 from tailwatch.core.settings import Limit, MonitorConfig
 from tailwatch.errors import TailwatchError
+from tailwatch.reports.periodic.document import Column, ReportTable
 from tailwatch.streams.stores import SettingsInForce
 
 
@@ -33,3 +35,13 @@ def limits_on(source: Source, date: dt.date, tickers: Collection[str]) -> tuple[
             at_next_close.setdefault(entry.ticker, limits)
     in_order = [*at_next_close.values()] or [limits]
     return in_order[len(in_order) // 2]
+
+
+def change_tables(changes: Iterable[SettingsAction], first: dt.date, last: dt.date) -> list[ReportTable]:
+    """Of the changes made on these days, in UTC. With none there is no table."""
+    rows = [
+        (each.at, each.by, each.message, each.note) for each in changes if first <= each.at.date() <= last
+    ]
+    columns = [Column("When", "moment", is_key=True), Column("By"), Column("What changed", "sentence")]
+    columns += [Column("Note", "sentence", any(row[-1] for row in rows))]
+    return [ReportTable("Changes of settings", columns, rows)] if rows else []

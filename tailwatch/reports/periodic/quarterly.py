@@ -24,6 +24,7 @@ from tailwatch.reports.periodic.document import (
     ticker_cells,
     trade_table,
 )
+from tailwatch.reports.periodic.past_settings import change_tables
 from tailwatch.reports.periodic.sign_offs import sign_off_table
 from tailwatch.reports.periodic.to_date import RecordToDate, Subject
 
@@ -92,6 +93,7 @@ def quarterly_report(record: RecordToDate) -> Document:
             "Causes", [Column("Cause", "sentence"), Column("Exceptions", "count")], causes.most_common()
         ),
         action_table(actions),
+        *change_tables(record.changes, first, last),
         trade_table(actions, shown=False),
         sign_off_table(record.notes, first, last),
         ReportTable(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from tailwatch.audit import Register, Source, read_notes, subject_of
 from tailwatch.backtest import BASEL_DAYS
-from tailwatch.core.events import Action, Alert, BookAction, BookForecast, Forecast, Refit
+from tailwatch.core.events import Action, Alert, BookAction, BookForecast, Forecast, Refit, SettingsAction
 from tailwatch.core.scorecard import Count
 from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.core.topics import KEPT_TOPICS
@@ -44,6 +44,7 @@ class RecordToDate:
         self.histories: dict[Subject, EventHistory] = {}
         self.register = Register()
         self.actions: list[AnyAction] = []
+        self.changes: list[SettingsAction] = []
         self.refused: list[Refit] = []
         self._alerts: list[Alert] = []
         self._refits: dict[str, Refit] = {}
@@ -60,6 +61,8 @@ class RecordToDate:
                     self.histories[subject].restate(event, keep)
             elif isinstance(event, Action | BookAction):
                 self.actions.append(event)
+            elif isinstance(event, SettingsAction) and event.is_change:
+                self.changes.append(event)
             elif isinstance(event, Alert):
                 self._alerts.append(event)
             elif isinstance(event, Refit):
