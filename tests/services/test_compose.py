@@ -13,6 +13,7 @@ from redis import Redis
 
 from tailwatch.cli.app import build_app
 from tailwatch.cli.flags.common import DEFAULT_PORT
+from tailwatch.cli.flags.notifying import VARIABLE
 from tailwatch.deploy.local.servers import LocalRedis
 from tailwatch.deploy.programs import KAFKA_POM, kafka_jars
 from tests.deploy.files import DEPLOY, ROOT, load
@@ -130,7 +131,7 @@ def test_the_worker_takes_its_flags_and_variables(services):
     command = typer.main.get_command(build_app()).commands[name]
     assert command.make_context(program, flags).params["broker"] == "kafka:19092"
     variables = load(ROOT / "docker-compose.yml")["services"]["worker"]["environment"]
-    assert variables.keys() <= {parameter.envvar for parameter in command.params}
+    assert variables.keys() <= {VARIABLE, *(parameter.envvar for parameter in command.params)}
 
 
 @pytest.mark.parametrize("name", ["demo-feed", "webhook", "prometheus", "alertmanager"])
