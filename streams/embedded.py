@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from tailwatch.core.events import Event, Reject, SettingsAction, encode
+from tailwatch.core.events import Event, Reject, SettingsAction, Settle, encode
 from tailwatch.core.inputs import (
     ActualPnl,
     Boundary,
@@ -34,6 +34,8 @@ from tailwatch.streams.stores import SettingsInForce, SqliteStore, encode_journa
 
 BATCH = 2_000
 TICK_SECONDS, PAUSE_SECONDS = 60, 3
+PROMPT_SETTLEMENTS = 3
+"""Between two ticks, so many requests have their old closes taken at once. Later ones await the next tick."""
 BACKFILL_AGE = dt.timedelta(7)
 """Closes older than this are a backfill, during which no ticker is reported as stale."""
 
@@ -56,6 +58,7 @@ class Desk:
         self._engine: Engine | None = None
         self._last_tick = self._last_input = time.monotonic()
         self._is_backfilling = False
+        self._prompt_settlements = 0
         try:
             self._load()
             self._unjournalled = [SettingsInForce.of(self.config)]
@@ -77,8 +80,11 @@ class Desk:
         with self._lock:
             return (self._engine or self._load()).portfolio.books.summaries()
 
-    def ingest(self, messages: Sequence[Message]) -> list[Event]:
-        """Returns once every message and its events are on disk. After an error, send them all again."""
+    def ingest(self, messages: Sequence[Message], *, more_may_follow: bool = False) -> list[Event]:
+        """Returns once every message and its events are on disk. After an error, send them all again.
+
+        If `more_may_follow`, old closes are safe on disk but wait for a pause, to be restated together.
+        """
         events: list[Event] = []
         call = object()
         with self._door:
@@ -89,11 +95,29 @@ class Desk:
                 ends = [Boundary(is_start=False)] * (len(messages) > 1 and start + BATCH >= len(messages))
                 events += self._commit_batch(messages[start : start + BATCH], starts, ends)
                 self.metrics.observe_latency(time.monotonic() - arrived)
+            events += self._catch_up(not more_may_follow and self._prompt_settlements < PROMPT_SETTLEMENTS)
         finally:
             self._last_input = time.monotonic()
             del self._waiting_since[call]
         if messages and isinstance(last := messages[-1], Price):
             self._is_backfilling = dt.datetime.now(dt.UTC).date() - last.date > BACKFILL_AGE
+        return events
+
+    def _catch_up(self, with_backlogs: bool) -> list[Event]:
+        """Has tickers take the closes that wait, and then gives books the history that they need."""
+        events: list[Event] = []
+        logged: list[Settle] = []
+        while True:
+            with self._lock:
+                engine = self._engine or self._load()
+                settlements = engine.monitor.settlements() if with_backlogs else []
+                awaits_history = engine.portfolio.awaits_history()
+            if not settlements or settlements == logged:  # the same again if one of them crashes
+                break
+            events += self._commit_batch(logged := settlements, [Boundary(is_start=True)], [])
+        self._prompt_settlements += bool(logged)
+        if logged or awaits_history:
+            events += self._commit([Tick(dt.datetime.now(dt.UTC)), Boundary(is_start=False)], 0)
         return events
 
     def _commit_batch(
@@ -144,9 +168,10 @@ class Desk:
 
     def tick(self) -> list[Event]:
         """Lets the engine act on the time: stale tickers, lag and deadlines."""
+        events, self._prompt_settlements = self._catch_up(with_backlogs=True), 0
         self._last_tick = now = time.monotonic()
         behind = now - min(list(self._waiting_since.values()), default=now)
-        return self._commit([Tick(dt.datetime.now(dt.UTC), behind, "the desk")], 0)
+        return events + self._commit([Tick(dt.datetime.now(dt.UTC), behind, "the desk")], 0)
 
     def _load(self) -> Engine:
         records = self.store.load()
@@ -170,7 +195,8 @@ class Desk:
                 passed = engine.portfolio.passed
                 events = engine.step(inputs)
                 writes = engine.take_writes() | self._rejects.writes_for(events, time.time())
-                journal = encode_journal([*self._unjournalled, *inputs]) if prices else b""
+                is_logged = prices or any(type(item) is Boundary for item in inputs)
+                journal = encode_journal([*self._unjournalled, *inputs]) if is_logged else b""
                 if not inputs and (events or engine.portfolio.books.joins):  # a report reads the limits there
                     journal = encode_journal(self._unjournalled)
                 if (through := engine.portfolio.passed) and through != passed:

@@ -7,7 +7,7 @@ from typing import cast, get_args
 
 from msgspec.structs import replace
 
-from tailwatch.core.events import Event
+from tailwatch.core.events import Event, Recall
 from tailwatch.core.inputs import Boundary, Deadline, Input, Price, Tick
 from tailwatch.core.records import Records, Writes
 from tailwatch.core.settings import MonitorConfig, looks_like_a_rate
@@ -41,12 +41,17 @@ class Engine:
                 events += self._through_portfolio(self.monitor.step(run))
                 continue
             for item in cast(Iterable[Tick | Boundary | Deadline], run):
-                events += self._through_portfolio(self.monitor.step([item])) + self.portfolio.step([item])
+                events += self._through_portfolio(self.monitor.step([item])) + self._with_recalls(item)
         return events
 
     def finish(self) -> list[Event]:
         """No more input will come, so nothing waits for it."""
-        return self.step([Deadline(dt.date.max)])
+        events, self.portfolio.books.holds = [], "all"
+        while settlements := self.monitor.settlements():
+            events += self.step(settlements)
+        events += self.step([Deadline(dt.date.max)])
+        self.portfolio.books.holds = "nothing"
+        return events
 
     def take_writes(self) -> Writes:
         return self.monitor.take_writes() | self.portfolio.take_writes()
@@ -62,6 +67,20 @@ class Engine:
         while batch := list(islice(remaining, BATCH)):
             yield len(batch), self.step(batch)
         yield 0, self.finish()
+
+    def _with_recalls(self, item: Tick | Boundary | Deadline) -> list[Event]:
+        """The portfolio's events. What it asks of the monitor is answered here, where the two are in step."""
+        events: list[Event] = []
+        asked: set[Event] = set()
+        while True:
+            found = self.portfolio.step([item])
+            events += [event for event in found if not isinstance(event, Recall)]
+            recalls = [event for event in found if isinstance(event, Recall) and event not in asked]
+            if not recalls:
+                return events
+            asked.update(recalls)
+            for recall in recalls:
+                events += self._through_portfolio(self.monitor.step([recall]))
 
     def _through_portfolio(self, events: list[Event]) -> list[Event]:
         """Replaces each of the monitor's updates with the events that it causes."""

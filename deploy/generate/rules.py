@@ -21,6 +21,7 @@ DESK_ALERTS = (
     "missing_sessions",
     "unknown_holidays",
     "undeclared_rescale",
+    "close_ahead",
     "stale",
     "unknown_ticker",
     "unreconciled",

@@ -87,7 +87,7 @@ class JoinsStep:
         if tick.has_caught_up and self._paused_at != self._taken:
             books, self._paused_at = self.portfolio.books, self._taken
             books.refresh_waits()
-            if books.needs_a_pause():
+            if books.needs_a_pause() or self.portfolio.capm.recalls():
                 yield Pause(id=f"pause:{self._taken}", ticker=None, today=tick.now.date())
         if through := self.portfolio.deadline_due(tick):
             taken, name = self._taken, f"deadline:{through}:{self._taken}"

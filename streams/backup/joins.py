@@ -51,7 +51,7 @@ def _place_of(item: Update) -> tuple[int, ...]:
     """It rises with each of a ticker's updates of one kind."""
     if isinstance(item, BookUpdate):
         return 0, item.number
-    return (1, item.revision, item.date.toordinal()) if isinstance(item, ReturnUpdate) else (2,)
+    return (1, *item.place) if isinstance(item, ReturnUpdate) else (2,)
 
 
 def _is_after_backup(item: Update, monitor: Sequence[StoredPartition]) -> bool:

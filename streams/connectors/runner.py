@@ -119,7 +119,7 @@ def feed_desk(
     def send(prices: Sequence[Price | Position | ActualPnl | Reject]) -> None:
         while True:
             try:
-                rejects = [event for event in desk.ingest(prices) if isinstance(event, Reject)]
+                rejects = [e for e in desk.ingest(prices, more_may_follow=True) if isinstance(e, Reject)]
                 break
             except TailwatchError as error:
                 warn(f"{error} Trying again in {RETRY_SECONDS:g} s.")

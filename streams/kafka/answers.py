@@ -10,7 +10,7 @@ import msgspec
 from kafka import KafkaAdminClient, TopicPartition
 
 from tailwatch.core.events import Answer, Event, Reject, decode_event, key_of
-from tailwatch.core.inputs import Command, Message, Position, encode_input, input_key
+from tailwatch.core.inputs import Command, Message, Position, as_rejected, encode_input, input_key
 from tailwatch.core.topics import JOINS, PRICES, WORKERS_GROUP
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka.clients import reading
@@ -63,7 +63,7 @@ class Answers:
     def __init__(self, kafka: KafkaConnection, messages: Sequence[Message]) -> None:
         self._kafka = kafka
         self._ids = {
-            m.input if isinstance(m, Reject) else encode_input(m).decode(): id_of(m) for m in messages
+            m.input if isinstance(m, Reject) else as_rejected(encode_input(m)): id_of(m) for m in messages
         }
         self._keys = {input_key(message) for message in messages}
         self._traded = {m.ticker for m in messages if isinstance(m, Position)}

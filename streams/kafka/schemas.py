@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 import msgspec
 
-from tailwatch.core.events import SCHEMA, Follow, Handover, Output
-from tailwatch.core.inputs import Acknowledge, ActualPnl, Annotate, Command, Position, Price, SignOff
+from tailwatch.core.events import SCHEMA, Follow, Handover, Output, Recall, Settle
+from tailwatch.core.inputs import Acknowledge, ActualPnl, Annotate, Command, Position, Price, Reload, SignOff
 from tailwatch.core.topics import DEFAULT_PREFIX, PRICES, TOPICS
 
 Document = dict[str, Any]
@@ -14,7 +14,8 @@ Document = dict[str, Any]
 
 def _kinds_on(topic: str) -> list[type]:
     if topic == PRICES:
-        return [Price, Command, Annotate, Position, ActualPnl, Handover, Follow, Acknowledge, SignOff]
+        first = [Price, Command, Annotate, Position, ActualPnl, Handover, Follow, Acknowledge, SignOff]
+        return [*first, Reload, Settle, Recall]
     return [kind for kind in get_args(Output) if kind.topic == topic]
 
 

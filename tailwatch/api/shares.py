@@ -1,6 +1,7 @@
 """Divides a replay's tickers among processes, so that their events can be put back in order."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, islice
@@ -81,3 +82,8 @@ def _share(engine: Engine, prices: Sequence[Price], owners: bytes, number: int, 
             start, end = end + 1, events.index(_END_OF_STRETCH, end + 1)
             stretches.append((place, events[start:end]))
         yield len(inputs) - len(spans), stretches
+    # As `Engine.finish` does, tickers take the closes that still wait in the order of their names.
+    stretches, names = [], sorted({price.ticker for price in prices}) if engine.monitor.settlements() else []
+    while settlements := engine.monitor.settlements():
+        stretches += [(len(prices) + bisect_left(names, s.ticker), engine.step([s])) for s in settlements]
+    yield 0, stretches

@@ -15,6 +15,8 @@ Side = Literal["long", "short"]
 Severity = Literal["info", "warning", "critical"]
 Absolute = bool | msgspec.UnsetType
 """True for a series that is modelled in differences: its figures are in its own unit. Otherwise left out."""
+Replaces = tuple[dt.date, dt.date] | msgspec.UnsetType
+"""A first and a last date. No figure or violation of an earlier revision stands for them, or between them."""
 NoteTime = dt.datetime | msgspec.UnsetType
 """When a note was made, if it says. Other actions leave it out."""
 
@@ -202,6 +204,7 @@ class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
     command_id: str | None = None
     cause: str | None = None
     at: NoteTime = msgspec.UNSET
+    replaces: Replaces = msgspec.UNSET
 
 
 ANNOTATE, ACKNOWLEDGE, SIGN_OFF = "annotate", "acknowledge", "sign_off"
@@ -259,6 +262,25 @@ class Follow(Event, tag="follow", frozen=True, kw_only=True):
     ticker: str
     vol_index_of: str | None = None
     """A book whose option has it as its volatility index. It may then double in a day, as options do."""
+
+
+class Settle(Event, tag="settle", frozen=True, kw_only=True):
+    """Inputs have paused, so a ticker takes the closes that wait. It is ignored if more have come since."""
+
+    topic = "prices"
+
+    ticker: str
+    closes: int
+    """How many the ticker had, with those that waited."""
+
+
+class Recall(Event, tag="recall", frozen=True, kw_only=True):
+    """Asks a ticker to tell books of its closes from `since` on again, or with None to tell CAPM links."""
+
+    topic = "prices"
+
+    ticker: str
+    since: dt.date | None
 
 
 class Reject(Event, tag="reject", frozen=True, kw_only=True):
@@ -456,6 +478,7 @@ class BookAction(BookEvent, tag="book_action", frozen=True, kw_only=True):
     cause: str | None = None
     at: NoteTime = msgspec.UNSET
     trade: Traded | msgspec.UnsetType = msgspec.UNSET
+    replaces: Replaces = msgspec.UNSET
 
 
 Answer = Action | BookAction | DeskAction

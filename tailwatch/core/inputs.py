@@ -12,13 +12,15 @@ from typing import Annotated, Any, ClassVar, Literal
 import msgspec
 from msgspec.structs import astuple
 
-from tailwatch.core.events import Alert, Follow, Handover, Reject
+from tailwatch.core.events import Alert, Follow, Handover, Recall, Reject, Settle
 from tailwatch.core.position_fields import position_fields
 from tailwatch.errors import InputError
 
 MAX_EVENT_BYTES = 16_384
 MAX_EVENT_DEPTH = 500
 MAX_HANDOVER_BYTES = 900_000
+"""Of a handover or a reload. Each is one record, and Kafka's default limit on those is 1 MiB."""
+MAX_RELOADED_CLOSES = 25_000
 MAX_TICKER_LENGTH = 64
 TICKER_RULE = f"1 to {MAX_TICKER_LENGTH} printable characters, with no space at either end"
 CAUGHT_UP_SECONDS = 60
@@ -60,6 +62,11 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
         split = (self.split or 1.0) * (self.rescale or 1.0)
         return log_return(previous_close, self.close, split, self.dividend or 0.0)
 
+    def dividend_with_rescale(self) -> float:
+        """Like a dividend, a rescale counts in the return and not in quantities."""
+        dividend = self.dividend or 0.0
+        return (self.close + dividend) * self.rescale - self.close if self.rescale else dividend
+
 
 def log_return(previous_close: float, close: float, split: float, dividend: float) -> float:
     move = math.log((close + dividend) * split / previous_close)
@@ -71,7 +78,7 @@ def difference(previous_close: float, close: float, dividend: float) -> float:
     return close + dividend - previous_close
 
 
-CommandName = Literal["accept", "refuse", "split", "refit", "model", "rename", "retire", "resume"]
+CommandName = Literal["accept", "refuse", "split", "refit", "model", "rename", "retire", "resume", "delete"]
 
 
 class Command(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -86,6 +93,65 @@ class Command(msgspec.Struct, frozen=True, omit_defaults=True):
     to: str | None = None
     by: ShortText = "operator"
     note: ShortText | None = None
+
+
+class Reload(
+    msgspec.Struct,
+    tag_field="command",
+    tag="reload",
+    frozen=True,
+    omit_defaults=True,
+    kw_only=True,
+    forbid_unknown_fields=True,
+):
+    """A ticker's whole history, which replaces the one that it has. It is taken whole or not at all.
+
+    `closes` has one for each of `dates`, and so has `timestamps` if it is given. The rest is as in a price.
+    """
+
+    ticker: str
+    id: ShortText | None = None
+    by: ShortText = "operator"
+    note: ShortText | None = None
+    currency: ShortText | None = None
+    dates: list[dt.date]
+    closes: list[float]
+    timestamps: list[dt.datetime | None] = []
+    splits: dict[dt.date, float] = {}
+    dividends: dict[dt.date, float] = {}
+    rescales: dict[dt.date, float] = {}
+
+    @classmethod
+    def of(cls, ticker: str, prices: Sequence[Price], **signed: Any) -> "Reload":
+        """`signed` may have `id`, `by` and `note`. Raises InputError if it cannot be sent."""
+        if not 0 < len(prices) <= MAX_RELOADED_CLOSES:
+            raise InputError(f"A reload takes 1 to {MAX_RELOADED_CLOSES:,} closes, not {len(prices):,}.")
+        for price in prices:
+            if not math.isfinite(price.close + price.dividend_with_rescale() + (price.split or 0)):
+                raise InputError(f"The close of {price.date} is not a number. Nothing was sent.")
+        timestamps = [price.timestamp for price in prices]
+        reload = cls(
+            ticker=ticker,
+            currency=prices[-1].currency,
+            dates=[price.date for price in prices],
+            closes=[price.close for price in prices],
+            timestamps=timestamps if any(timestamps) else [],
+            splits={price.date: price.split for price in prices if price.split not in (None, 0, 1)},
+            dividends={price.date: price.dividend for price in prices if price.dividend},
+            rescales={price.date: price.rescale for price in prices if price.rescale},
+            **signed,
+        )
+        if isinstance(read := decode_input(encode_input(reload)), Reject):
+            raise InputError(f"The reload cannot be sent. {read.message}")
+        return reload
+
+    def prices(self) -> list[Price]:
+        rows = zip(self.dates, self.closes, self.timestamps or [None] * len(self.dates), strict=True)
+        split, dividend, rescale = self.splits.get, self.dividends.get, self.rescales.get
+        return [
+            Price(self.ticker, day, close, split(day), dividend(day), timestamp=at, rescale=rescale(day))
+            for day, close, at in rows
+        ]
 
 
 class _Note(msgspec.Struct, tag_field="command", frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -263,11 +329,19 @@ class Boundary(msgspec.Struct, tag_field="kind", tag="boundary", frozen=True):
     is_start: bool
 
 
-Message = Price | Command | Note | Position | ActualPnl | Handover | Follow | Reject
+ForTicker = Price | Command | Reload | Position | Handover | Follow | Settle | Recall
+Message = ForTicker | Note | ActualPnl | Reject
 Input = Message | Tick | Boundary | Deadline
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_RELOAD = re.compile(rb'"command"\s*:\s*"reload"')
+_OF_WORKERS: dict[object, type[Message]] = {
+    "handover": Handover,
+    "follow": Follow,
+    "settle": Settle,
+    "recall": Recall,
+}
 _DEPTH_STEPS = dict(zip(b"[{]}", (1, 1, -1, -1), strict=True))
 _decode_price = msgspec.json.Decoder(Price, strict=False).decode
 
@@ -282,7 +356,8 @@ def decode_input(raw: bytes | None) -> Message:
     if raw.startswith(b'{"kind":"reject"') and (unreadable := _decode_unreadable(raw)):
         return unreadable
     is_handover = raw.startswith(b'{"kind":"handover"')
-    limit = MAX_HANDOVER_BYTES if is_handover else MAX_EVENT_BYTES
+    is_long = is_handover or (len(raw) > MAX_EVENT_BYTES and _RELOAD.search(raw))
+    limit = MAX_HANDOVER_BYTES if is_long else MAX_EVENT_BYTES
     if len(raw) > limit:
         return reject(raw, None, "too_large", f"The event has {len(raw)} bytes; the limit is {limit}.")
     if len(raw) > MAX_EVENT_DEPTH and _is_too_deep(raw):
@@ -333,16 +408,16 @@ def _decode_other(raw: bytes) -> Message:
         if fields.get("command") in _NOTE_COMMANDS:
             note: Note = msgspec.convert(fields, Note)
             return note
+        if fields.get("command") == "reload":
+            return msgspec.convert(fields, Reload, strict=False, str_keys=True)
         if "command" in fields:
             return msgspec.convert(fields, Command, strict=False)
         if fields.keys() >= {"book", "pnl"} and fields.keys().isdisjoint(("ticker", "quantity")):
             return msgspec.convert(fields, ActualPnl, strict=False)
         if "book" in fields or ("quantity" in fields and "close" not in fields):  # else it is the volume
             return msgspec.convert(position_fields(fields), Position, strict=False)
-        if fields.get("kind") == "handover":
-            return msgspec.convert(fields, Handover)
-        if fields.get("kind") == "follow":
-            return msgspec.convert(fields, Follow)
+        if kind := _OF_WORKERS.get(str(fields.get("kind"))):
+            return msgspec.convert(fields, kind)
         return msgspec.convert(_with_time_apart(fields), Price, strict=False)
     except _UNREADABLE as error:
         ticker = fields.get("ticker")
@@ -384,8 +459,13 @@ def reject(raw: bytes, ticker: str | None, cause: str, message: str) -> Reject:
         ticker=ticker if ticker is not None and is_ticker(ticker) else None,
         cause=cause,
         message=message,
-        input=raw[:MAX_EVENT_BYTES].decode(errors="backslashreplace"),
+        input=as_rejected(raw),
     )
+
+
+def as_rejected(raw: bytes) -> str:
+    """An input as its reject quotes it."""
+    return raw[:MAX_EVENT_BYTES].decode(errors="backslashreplace")
 
 
 def unreadable_file(name: str, message: str) -> Reject:

@@ -63,6 +63,12 @@ class MarketUpdate(BookUpdate, tag="mark", frozen=True, kw_only=True, omit_defau
     """Every true return up to this date, as `HISTORY_ROW`s. It comes once, and replaces any earlier one."""
     dynamics: bytes = b""
     """With a horizon, what simulates the model's next days."""
+    replaces_from: dt.date | None = None
+    """In the first update after closes were added or taken away. No update from this date on stands."""
+    recalled_from: dt.date | None = None
+    """It is told again, and has not changed. Its run of updates serves figures from this date on."""
+    can_recall: bool = False
+    """The ticker has all its closes, so it can answer a `Recall`."""
 
 
 class ActualUpdate(Event, tag="actual", frozen=True, kw_only=True):
@@ -79,7 +85,7 @@ class ActualUpdate(Event, tag="actual", frozen=True, kw_only=True):
 class ReturnUpdate(DatedEvent, tag="session", frozen=True, kw_only=True):
     """A stock or an index after one close, for the CAPM. It replaces updates as a `MarketUpdate` does.
 
-    A ticker's updates rise in (`revision`, `date`), so one that does not is a repeat.
+    A ticker's updates rise in `place`, so one that does not is a repeat. The last three fields are as there.
     """
 
     topic = JOINS
@@ -92,6 +98,15 @@ class ReturnUpdate(DatedEvent, tag="session", frozen=True, kw_only=True):
     rulings: tuple[tuple[dt.date, Ruling], ...]
     """The ruling on each recent suspect close."""
     forecast: tuple[float, float] | None
+    recalls: int = 0
+    """How many times the ticker has told links of its closes again."""
+    replaces_from: dt.date | None = None
+    recalled_from: dt.date | None = None
+    can_recall: bool = False
+
+    @property
+    def place(self) -> tuple[int, int, int]:
+        return self.revision, self.recalls, self.date.toordinal()
 
 
 class Pause(Event, tag="pause", frozen=True, kw_only=True):

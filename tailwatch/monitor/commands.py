@@ -4,6 +4,8 @@ import math
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from tailwatch.core.events import Event
 from tailwatch.core.inputs import (
     LARGEST_SPLIT,
@@ -11,9 +13,10 @@ from tailwatch.core.inputs import (
     SMALLEST_SPLIT,
     Command,
     RejectedError,
+    Reload,
 )
 from tailwatch.core.outbox import Outbox
-from tailwatch.core.records import PastCommand, Rescale, SuspectClose, Trigger
+from tailwatch.core.records import PastCommand, SuspectClose, Trigger
 from tailwatch.core.scorecard import run_backtests
 from tailwatch.errors import InputError
 from tailwatch.models import parse_spec
@@ -22,24 +25,37 @@ from tailwatch.monitor.price_history import close_at, set_revision
 from tailwatch.monitor.ticker import Ticker
 
 RULINGS = ("accept", "refuse", "split")
-MAX_PAST_COMMANDS = 100
+MAX_RECENT_COMMANDS, MAX_PAST_COMMANDS = 100, 500
+
+
+def is_due(ticker: Ticker, order: Command | Reload) -> bool:
+    """False if it has been carried out. Raises if the ticker can take no such order."""
+    name = order.command if isinstance(order, Command) else "reload"
+    if not ticker.scorecard.days and name != "reload":
+        raise refused(f"No close of {ticker.name} has been seen. Check its spelling and case.")
+    if order.id is not None and order.id in ticker.command_ids:
+        return False
+    if ticker.retired != (name == "resume"):
+        state = 'is retired; send "resume" first' if ticker.retired else "is not retired"
+        raise refused(f"{ticker.name} {state}.")
+    return True
+
+
+def signature(ticker: Ticker, order: Command | Reload) -> dict[str, Any]:
+    """What its action says of the order, which from now on counts as carried out."""
+    if order.id is not None:
+        ticker.remember_command(order.id)
+    return {"by": order.by, "note": order.note, "command_id": order.id}
 
 
 def take_command(ticker: Ticker, command: Command, events: list[Event]) -> None:
-    card, name = ticker.scorecard, command.command
-    if not card.days:
-        raise _refused(f"No close of {ticker.name} has been seen. Check its spelling and case.")
-    if command.id is not None and command.id in ticker.command_ids:
-        return
-    if ticker.retired != (name == "resume"):
-        state = 'is retired; send "resume" first' if ticker.retired else "is not retired"
-        raise _refused(f"{ticker.name} {state}.")
-
+    """One that `is_due`."""
+    name = command.command
     if name == "split" and ticker.is_absolute:
-        raise _refused(f"{NO_SPLITS} Accept or refuse the close.")
+        raise refused(f"{NO_SPLITS} Accept or refuse the close.")
     if name in ("split", "accept") and (rescale := splits.rescale_near(ticker, command.date)):
         ratio = _ratio_in(command) if name == "split" else 1.0
-        splits.set_rescale(ticker, rescale.date, Rescale(rescale.date, rescale.factor, ratio))
+        splits.set_rescale(ticker, rescale.date, replace(rescale, split=ratio))
         sentence = f"The rescale of {rescale.date} was ruled to give {ratio:g} new shares for each old one."
         _record(ticker, command, sentence, events)
         updates.send_updates(ticker, events)
@@ -74,7 +90,7 @@ def change_model_or_returns(ticker: Ticker, command: Command, outbox: Outbox) ->
     updates.send_updates(ticker, outbox.events)
 
 
-def _refused(message: str) -> RejectedError:
+def refused(message: str) -> RejectedError:
     return RejectedError("bad_command", message)
 
 
@@ -83,10 +99,8 @@ def _record(
 ) -> Outbox:
     """Publishes the action under a new revision. Gives the outbox for what follows from it."""
     outbox = Outbox(ticker.name, events, ticker.scorecard.next_revision())
-    if command.id is not None:
-        ticker.remember_command(command.id)
     date = command.date if command.date and command.command in RULINGS else ticker.scorecard.date
-    signed: dict[str, Any] = {"by": command.by, "note": command.note, "command_id": command.id}
+    signed = signature(ticker, command)
     outbox.record(command.command, date, sentence, withdrawn=(date,) if withdraws else (), **signed)
     return outbox
 
@@ -100,7 +114,7 @@ def _describe(ticker: Ticker, command: Command) -> str:
     if ticker.scorecard.suspect_on(command.date) is None:
         dates = ", ".join(str(suspect.date) for suspect in ticker.scorecard.suspects[-5:])
         known = f"Its latest suspect closes are of {dates}." if dates else "It has none."
-        raise _refused(f"{ticker.name} has no suspect close on {command.date}. {known}")
+        raise refused(f"{ticker.name} has no suspect close on {command.date}. {known}")
     if command.command == "accept":
         return f"The move of {command.date} was ruled real."
     if command.command == "refuse":
@@ -112,10 +126,12 @@ def _describe(ticker: Ticker, command: Command) -> str:
 
 def _keep_for_restatements(ticker: Ticker, command: Command) -> None:
     oldest_day = close_at(ticker, ticker.prices.first).day
-    kept = [past for past in ticker.commands if past.after.toordinal() >= oldest_day]
-    if len(kept) >= MAX_PAST_COMMANDS:
-        raise _refused(f"{ticker.name} has had {MAX_PAST_COMMANDS} recent commands, which is the limit.")
-    ticker.commands = (*kept, PastCommand(ticker.scorecard.date, command))
+    kept = list(ticker.commands)
+    if sum(past.after.toordinal() >= oldest_day for past in kept) >= MAX_RECENT_COMMANDS:
+        raise refused(f"{ticker.name} has had {MAX_RECENT_COMMANDS} recent commands, which is the limit.")
+    if len(kept) >= MAX_PAST_COMMANDS:  # an old refit matters least
+        kept.remove(min(kept[:-MAX_RECENT_COMMANDS], key=lambda past: past.command.command != "refit"))
+    ticker.commands = (*kept, PastCommand(ticker.scorecard.date, replace(command, id=None, note=None)))
 
 
 def _rule(ticker: Ticker, suspect: SuspectClose, command: Command) -> bool:
@@ -128,7 +144,7 @@ def _rule(ticker: Ticker, suspect: SuspectClose, command: Command) -> bool:
 
 def _ratio_in(command: Command) -> float:
     if command.ratio is None or not SMALLEST_SPLIT < command.ratio < LARGEST_SPLIT:
-        raise _refused('A split needs a "ratio": new shares for each old one, such as 2.')
+        raise refused('A split needs a "ratio": new shares for each old one, such as 2.')
     return command.ratio
 
 
@@ -136,4 +152,4 @@ def _model_in(command: Command) -> str | None:
     try:
         return None if command.model == "default" else str(parse_spec(command.model or ""))
     except InputError as error:
-        raise _refused(str(error)) from None
+        raise refused(str(error)) from None

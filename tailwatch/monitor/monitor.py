@@ -8,18 +8,20 @@ import msgspec
 import numpy as np
 
 from tailwatch.core.calendars import latest_possible_date
-from tailwatch.core.events import Alert, Event, Follow, Handover, Reject
+from tailwatch.core.events import Alert, Event, Follow, Handover, Recall, Reject, Settle
 from tailwatch.core.inputs import (
     LAST_DATE,
     TICKER_RULE,
     ActualPnl,
     Boundary,
     Command,
+    ForTicker,
     Input,
     Note,
     Position,
     Price,
     RejectedError,
+    Reload,
     Tick,
     encode_input,
     is_ticker,
@@ -27,6 +29,7 @@ from tailwatch.core.inputs import (
     reject,
 )
 from tailwatch.core.option_symbols import with_symbol_terms
+from tailwatch.core.outbox import Outbox
 from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import AlertLog, FormatStamp, Records, Writes, by_subject
 from tailwatch.core.scorecard import DayScore, mark_backfill, score_on
@@ -34,15 +37,30 @@ from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Summary
 from tailwatch.core.table import write_rows
 from tailwatch.errors import TailwatchError
-from tailwatch.monitor import clock_alerts, commands, corrections, late_positions, renames, splits, updates
-from tailwatch.monitor.batch import DayBatch
+from tailwatch.monitor import (
+    backlog,
+    clock_alerts,
+    commands,
+    corrections,
+    late_positions,
+    leaps,
+    recall,
+    renames,
+    rewrites,
+    splits,
+    updates,
+)
+from tailwatch.monitor.batch import DayBatch, run_closes
+from tailwatch.monitor.leaps import LEAP
 from tailwatch.monitor.notes import record_note
 from tailwatch.monitor.overview import TickerGroup, groups_in
-from tailwatch.monitor.price_history import Close
+from tailwatch.monitor.price_history import Close, session_of
 from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
 
 LARGEST_BATCH = 20_000
+SETTLED_AT_ONCE = 50_000
+"""Tickers take their backlogs about so many closes at a time, since all their events go in one commit."""
 
 
 class Monitor:
@@ -83,6 +101,7 @@ class Monitor:
         self._names = list(self._tickers)  # by row
         clock = (self._alerts.lag, *(ticker.stale_alert for ticker in self._tickers.values()))
         self._loaded_clock_alerts = {alert.key for alert in clock if alert}
+        self._unsettled = {name for name, ticker in self._tickers.items() if _is_unsettled(ticker)}
         self._batch = DayBatch(self._table, with_scores)
         self._events: list[Event] = []  # of this step's earlier batches
 
@@ -133,6 +152,17 @@ class Monitor:
         with self._stepping:
             return groups_in(self._table, self._names, self._tickers)
 
+    def settlements(self) -> list[Settle]:
+        """The inputs that have some tickers take the closes that wait. Log them, and then ask again."""
+        found, total = [], 0
+        for ticker in map(self._tickers.__getitem__, sorted(self._unsettled)):
+            closes = ticker.prices.end + backlog.size(ticker)
+            identity = f"settle:{ticker.name}:{closes}:{ticker.scorecard.revision}"
+            found.append(Settle(id=identity, ticker=ticker.name, closes=closes))
+            if (total := total + closes) >= SETTLED_AT_ONCE:
+                break
+        return found
+
     @property
     def lag_alert(self) -> Alert | None:
         return self._alerts.lag
@@ -148,9 +178,10 @@ class Monitor:
         return (
             ticker.takes_plain_closes
             and ticker.latest_date < price.date <= self._latest_date
+            and price.date - ticker.latest_date <= LEAP
             and price.split in (None, 0, 1)
             and not (price.dividend or price.rescale or price_flaw(price, ticker.is_absolute))
-            and (price.timestamp is None or _session_of(ticker, price) == price.date)
+            and (price.timestamp is None or session_of(ticker, price) == price.date)
             and price.currency in (None, ticker.currency)
         )
 
@@ -166,7 +197,7 @@ class Monitor:
         if self._batch.closes and self._needs_batch_run(item):
             self._run_batch()
         events = self._batch.events_here()
-        if isinstance(item, Price | Command | Position | Handover | Follow):
+        if isinstance(item, ForTicker):
             self._take(item, events)
         elif isinstance(item, Reject):
             events.append(item)
@@ -188,17 +219,18 @@ class Monitor:
             return False
         if not isinstance(item, Price) or item.rescale or price_flaw(item, ticker.is_absolute):
             return True
-        bare = Price(item.ticker, _session_of(ticker, item), item.close, currency=item.currency)
+        bare = Price(item.ticker, session_of(ticker, item), item.close, currency=item.currency)
         return not self._is_plain(ticker, bare)
 
-    def _take(self, item: Price | Command | Position | Handover | Follow, events: list[Event]) -> None:
-        start, ticker, new_close = len(events), self._tickers.get(item.ticker), None
+    def _take(self, item: ForTicker, events: list[Event]) -> None:
+        start, ticker = len(events), self._tickers.get(item.ticker)
+        new_closes: list[Close] = []
         try:
             ticker = ticker or self._new_ticker(item.ticker)
             if ticker.membership is None and (ticker.is_market_factor or isinstance(item, Follow)):
                 updates.enrol(ticker, events)
             if isinstance(item, Price):
-                new_close = self._take_price(ticker, item, events)
+                new_closes = self._take_price(ticker, item, events)
             elif isinstance(item, Position):
                 late_positions.take_position(ticker, item, events)
                 updates.send_position(ticker, item, events)
@@ -209,31 +241,67 @@ class Monitor:
                         ticker, Position(book, item.ticker, 1, type="option"), events
                     )
             else:
-                corrections.end_resend(ticker, events)
-                if isinstance(item, Command):
-                    commands.take_command(ticker, item, events)
-                else:
-                    renames.take_over(ticker, item, events)
+                new_closes = self._take_order(ticker, item, events)
         except RejectedError as error:
             events.append(reject(encode_input(item), item.ticker, error.cause, str(error)))
         if ticker is None:
             return
         if ticker.name not in self._tickers:
-            if not (new_close or ticker.scorecard.days or ticker.membership):
+            if not (new_closes or ticker.scorecard.days or ticker.membership):
                 self._table.drop_last_row()
                 return
             self._tickers[ticker.name] = ticker
             self._names.append(ticker.name)
+        if any(first <= c.date <= last for first, last in ticker.rewrites.removed for c in new_closes):
+            revision = ticker.scorecard.next_revision()  # that date has had a close, whose ids are taken
+            run_closes(ticker, new_closes, Outbox(ticker.name, events, revision, self._with_scores))
+            new_closes = []
         ticker.update_flags()
-        ticker.latest_date = new_close.date if new_close else ticker.scorecard.date
-        if new_close:
-            self._batch.add(ticker, new_close, self._now)
+        ticker.latest_date = new_closes[-1].date if new_closes else ticker.scorecard.date
+        for close in new_closes:
+            self._batch.add(ticker, close, self._now)
+        if new_closes:
             return
         self._end_input(ticker, events, self._now)
         if self._whole_desk and isinstance(item, Command):
             for handover in [event for event in events[start:] if isinstance(event, Handover)]:
                 events.remove(handover)
                 self._take(handover, events)
+
+    def _take_order(
+        self, ticker: Ticker, order: Command | Reload | Handover | Settle | Recall, events: list[Event]
+    ) -> list[Close]:
+        """Gives any held closes that it lets go, whose days are still to run."""
+        if isinstance(order, Recall):
+            recall.answer(ticker, order, events)
+        elif isinstance(order, Settle):
+            if order.closes == ticker.prices.end + backlog.size(ticker):
+                self._take_backlog(ticker, events)
+                if not ticker.retired and (through := leaps.reached_through(ticker)):
+                    corrections.end_resend(ticker, events)
+                    return leaps.release(ticker, through, events)
+        elif isinstance(order, Reload):
+            if commands.is_due(ticker, order):
+                rewrites.reload(ticker, order, self._latest_date, self._outbox(ticker, events))
+        else:
+            corrections.end_resend(ticker, events)
+            self._take_backlog(ticker, events)
+            if isinstance(order, Handover):
+                renames.take_over(ticker, order, events)
+            elif commands.is_due(ticker, order):
+                if accepted := rewrites.accept_held(ticker, order, events):
+                    return accepted
+                (rewrites.delete if order.command == "delete" else commands.take_command)(
+                    ticker, order, events
+                )
+        return []
+
+    def _take_backlog(self, ticker: Ticker, events: list[Event]) -> None:
+        if ticker.backlog.blocks:
+            backlog.take(ticker, self._outbox(ticker, events))
+
+    def _outbox(self, ticker: Ticker, events: list[Event]) -> Outbox:
+        return Outbox(ticker.name, events, with_scores=self._with_scores)
 
     def _new_ticker(self, name: str) -> Ticker:
         if not is_ticker(name):
@@ -243,11 +311,11 @@ class Monitor:
             raise RejectedError("too_many_tickers", f"The limit of {limit} tickers has been reached.")
         return Ticker(name, self._table, {})
 
-    def _take_price(self, ticker: Ticker, price: Price, events: list[Event]) -> Close | None:
-        """Gives a new close, whose day is still to run."""
+    def _take_price(self, ticker: Ticker, price: Price, events: list[Event]) -> list[Close]:
+        """Gives the new closes, whose days are still to run."""
         if flaw := price_flaw(price, ticker.is_absolute):
             raise RejectedError(*flaw)
-        if (session := _session_of(ticker, price)) != price.date:
+        if (session := session_of(ticker, price)) != price.date:
             price = msgspec.structs.replace(price, date=session)
         if price.date > self._latest_date:
             advice = "Check the date, and the sender's clock."
@@ -264,12 +332,15 @@ class Monitor:
             corrections.take_past_close(ticker, price, events)
             if self._corrected is not None:
                 self._corrected[ticker.name] = ticker
-            return None
+            return []
         if ticker.resend:
             corrections.end_resend(ticker, events)
+        if ticker.backlog.blocks and backlog.precedes_a_new_close(ticker):
+            self._take_backlog(ticker, events)
+        closes = leaps.closes_to_take(ticker, price, self._latest_date, events)
         if price.rescale:
             splits.add_rescale(ticker, price.date, price.rescale)
-        return Close.of(price)
+        return closes
 
     def _end_input(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
         self._after_change(ticker, events, now)
@@ -279,10 +350,14 @@ class Monitor:
     def _after_change(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
         """Publishes the ticker's alerts, and has its state stored. Every change in Python must end here."""
         others = ticker.settings_conflict() + (splits.unsettled_rescales(ticker) if ticker.rescales else [])
+        if ticker.ahead or ticker.backlog.blocks or self._unsettled:
+            others += leaps.conditions(ticker)
+            (self._unsettled.add if _is_unsettled(ticker) else self._unsettled.discard)(ticker.name)
         card, start = ticker.scorecard, len(events)
         card.publish_alerts(events, None, others, ticker.retired)
         if len(events) > start:
-            mark_backfill(events, start, now, lambda _: (card, [ticker.calendar]))
+            mark_backfill(events, start, now, lambda _: (card, [ticker.calendar]), ticker.is_rewritten)
+        ticker.is_rewritten = False
         self._changed[ticker.name] = ticker
 
     def _take_boundary(self, boundary: Boundary, events: list[Event]) -> None:
@@ -312,13 +387,14 @@ class Monitor:
             self._alerts.set_lag(alert)
             events.append(alert)
         if tick.has_caught_up:  # otherwise the missing closes may be in the queue
+            events += () if self._whole_desk else self.settlements()
             for ticker in self._tickers.values():
                 if ticker.scorecard.days and clock_alerts.alert_if_stale(ticker, tick.now, events):
                     ticker.update_flags()
                     self._changed[ticker.name] = ticker
 
 
-def _session_of(ticker: Ticker, price: Price) -> dt.date:
-    if price.timestamp and price.timestamp.tzinfo and ticker.calendar:
-        return ticker.calendar.session_of(price.timestamp)
-    return price.date
+def _is_unsettled(ticker: Ticker) -> bool:
+    return bool(
+        ticker.backlog.blocks or (ticker.ahead and not ticker.retired and leaps.reached_through(ticker))
+    )

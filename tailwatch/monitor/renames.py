@@ -35,7 +35,7 @@ from tailwatch.monitor import forecasting, updates
 from tailwatch.monitor.archive import ROW
 from tailwatch.monitor.batch import run_closes
 from tailwatch.monitor.left_out import price_correction
-from tailwatch.monitor.price_history import Close, close_at
+from tailwatch.monitor.price_history import Close, close_at, kept_closes
 from tailwatch.monitor.ticker import Ticker
 from tailwatch.monitor.true_returns import whole_days
 
@@ -97,8 +97,9 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
 
     outbox = Outbox(ticker.name, events, card.next_revision())
     ticker.remember_command(handover.id)
-    ticker.take_fingerprints()
-    ticker.fingerprinted = handover.closes
+    ticker.fingerprints.add(close.given for close in kept_closes(ticker) if close.date <= handover.date)
+    ticker.old_closes.restart(handover.closes - 1)
+    ticker.ahead = tuple(held for held in ticker.ahead if held.date > handover.date)
     ticker.commands, ticker.resend, ticker.retired, ticker.renamed_to = (), None, False, None
     daily = DailyRecord(handover.closes, handover.date, handover.close)
     daily.fast_variance, daily.slow_variance = handover.variances
@@ -121,7 +122,6 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     for close in later:
         close = close.after(ticker.close, ticker.is_absolute)._replace(revision=outbox.revision)
         ticker.prices.append(close)
-        ticker.fingerprinted += 1
         run_closes(ticker, [close], outbox)
 
 

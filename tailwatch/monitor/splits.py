@@ -7,6 +7,8 @@ import datetime as dt
 import math
 import shlex
 
+from msgspec.structs import replace
+
 from tailwatch.core.records import AlertCondition, Rescale
 from tailwatch.monitor.left_out import KEPT
 from tailwatch.monitor.ticker import Ticker
@@ -24,10 +26,13 @@ def splits_through(ticker: Ticker, date: dt.date) -> tuple[tuple[dt.date, float]
     """Each split that the close of `date` is after."""
     if not (ticker.jump_ratios or ticker.inferred_splits or ticker.rescales):
         return ticker.splits
-    ruled = [(each.date, each.split) for each in ticker.rescales if each.split and each.split != 1]
+    ruled = [
+        (r.date, r.split, r.restated_from or r.date) for r in ticker.rescales if r.split not in (None, 1)
+    ]
+    ruled += [(day, ratio, day) for day, ratio in ticker.inferred_splits]
     # A latest close that was re-adjusted is dated before its own rescale.
-    is_latest = ticker.scorecard.days == ticker.prices.end
-    found = {day: ratio for day, ratio in (*ticker.inferred_splits, *ruled) if day <= date or is_latest}
+    is_latest = ticker.scorecard.date == ticker.last_date
+    found = {day: ratio for day, ratio, start in reversed(ruled) if ratio and (start <= date or is_latest)}
     return tuple(sorted((_declared_or_ruled(ticker) | found).items()))
 
 
@@ -42,7 +47,7 @@ def needs_ruling(factor: float) -> bool:
 
 def add_rescale(ticker: Ticker, date: dt.date, factor: float) -> None:
     """The closes before `date` stand divided by `factor`. A factor of 1 takes an earlier rescale back."""
-    known = _rescale_on(ticker, date)
+    known = rescale_on(ticker, date)
     if needs_ruling(factor / (known.factor if known else 1)):
         split = _declared_or_ruled(ticker).get(date)
         rescale = Rescale(date, factor, split if split and not needs_ruling(factor / split) else None)
@@ -52,8 +57,14 @@ def add_rescale(ticker: Ticker, date: dt.date, factor: float) -> None:
 def add_resent_history(ticker: Ticker, date: dt.date, shift: float) -> None:
     """The closes before `date` have come again, with their logarithms moved by `shift`."""
     if not ticker.is_absolute:
-        known = _rescale_on(ticker, date)
+        known = rescale_on(ticker, date)
         add_rescale(ticker, date, math.exp(-shift) * (known.factor if known else 1))
+
+
+def note_restated(ticker: Ticker, date: dt.date, start: dt.date) -> None:
+    """Books are being given the closes from `start` on, as the rescale of `date` has divided them."""
+    if known := rescale_on(ticker, date):
+        set_rescale(ticker, date, replace(known, restated_from=min(start, known.restated_from or start)))
 
 
 def set_rescale(ticker: Ticker, date: dt.date, rescale: Rescale | None) -> None:
@@ -66,7 +77,7 @@ def set_rescale(ticker: Ticker, date: dt.date, rescale: Rescale | None) -> None:
 def rescale_near(ticker: Ticker, date: dt.date | None) -> Rescale | None:
     """The rescale that a ruling is about. It may have come some days before the ex-date."""
     if date is None or ticker.scorecard.suspect_on(date):
-        return _rescale_on(ticker, date)
+        return rescale_on(ticker, date)
     near = [rescale for rescale in ticker.rescales if abs((rescale.date - date).days) <= NEAR_DAYS]
     return min(near, key=lambda rescale: abs(rescale.date - date), default=None)
 
@@ -82,6 +93,8 @@ def rescale_advice(name: str, date: dt.date, factor: float) -> str:
 
 def unsettled_rescales(ticker: Ticker) -> list[AlertCondition]:
     """A condition for each rescale since a book first held the ticker, until it has a ruling."""
+    membership = ticker.membership
+    held_from = membership.held_from or membership.since if membership else dt.date.max
     return [
         AlertCondition(
             "undeclared_rescale",
@@ -91,9 +104,17 @@ def unsettled_rescales(ticker: Ticker) -> list[AlertCondition]:
             rescale_advice(ticker.name, rescale.date, rescale.factor),
         )
         for rescale in ticker.rescales
-        if rescale.split is None and ticker.membership and rescale.date > ticker.membership.since
+        if rescale.split is None and rescale.date > held_from
     ]
 
 
-def _rescale_on(ticker: Ticker, date: dt.date | None) -> Rescale | None:
+def awaits_a_ruling(ticker: Ticker) -> bool:
+    """Whether the day's quantities rest on a rescale that has no ruling."""
+    if not ticker.rescales:
+        return False
+    date = ticker.scorecard.date
+    return any(each.since <= date or date == ticker.last_date for each in unsettled_rescales(ticker))
+
+
+def rescale_on(ticker: Ticker, date: dt.date | None) -> Rescale | None:
     return next((rescale for rescale in ticker.rescales if rescale.date == date), None)

@@ -24,6 +24,7 @@ from tailwatch.core.records import (
     OccasionalRecord,
     PublishedState,
     Records,
+    Rewrites,
     Writes,
     decode_part,
     is_current,
@@ -32,8 +33,11 @@ from tailwatch.core.settings import in_unit
 from tailwatch.core.subject import ModelledSubject, good_close, status_of, with_widest_window
 from tailwatch.core.table import CHALLENGER_SCORES, PRICES, RETURN_DAYS, CardField, Series
 from tailwatch.models import Model
-from tailwatch.monitor.fingerprints import Fingerprints, fingerprints_of
+from tailwatch.monitor.archive import ROW
+from tailwatch.monitor.block_log import BlockLog
+from tailwatch.monitor.fingerprints import Fingerprints
 from tailwatch.monitor.left_out import jump_ratios
+from tailwatch.monitor.old_closes import OldCloses
 from tailwatch.monitor.stressed import StressSearch
 from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.true_returns import TrueReturns
@@ -44,7 +48,7 @@ DAYS_TO_REVERSE = CORRECTABLE_DAYS
 UNCHANGED_GRACE = 20
 """A yield near zero stays put for weeks while it trades, so an absolute series gets so many more days."""
 
-_NO_HOLDERS = Holders()
+_NO_HOLDERS, _NO_REWRITES = Holders(), Rewrites()
 _NEVER = 2**31 - 1
 _DAILY_CONDITIONS = {"missing_sessions", "severe_violation", "violation_cluster", "model_failure"}
 """The alerts that any day may end."""
@@ -62,7 +66,8 @@ class Ticker(ModelledSubject):
             "has_own_model",
             "is_market_factor",
         ),
-        *("fingerprints", "fingerprinted", "splits", "jump_ratios", "history", "stress_search"),
+        *("old_closes", "backlog", "ahead", "rewrites", "restating_to", "is_rewritten"),
+        *("fingerprints", "splits", "jump_ratios", "history", "stress_search"),
         *("chosen_model", "challengers", "challenger_states"),
         *("stale_alert", "commands", "command_ids", "resend", "retired", "renamed_to", "currency"),
         *("inferred_splits", "rescales", "membership", "holders", "is_absolute", "defies_settings"),
@@ -110,12 +115,25 @@ class Ticker(ModelledSubject):
         self.holders: Holders = self._stored.setdefault("holders", _NO_HOLDERS)
         is_outdated = not is_current(records.get("daily", b""))
         self.fingerprints = Fingerprints(records, is_outdated)
-        self.fingerprinted = self.prices.end if is_outdated else published.fingerprinted
+        self.old_closes, self.backlog = OldCloses(published.old_closes, records), BlockLog("backlog", records)
+        if stored and stored.old_closes is None:
+            self._start_keeping_closes()
+        self.ahead, self.rewrites = published.ahead, published.rewrites or _NO_REWRITES
+        self.restating_to: dt.date | None = None
+        self.is_rewritten = False  # by the input that is under way
         self.latest_date = self.scorecard.date  # of its latest close, be that still in a batch
         self.update_flags()
         # Such a ticker must be stored whole at its next change, which needs Python to see that change.
         numbers.ends_in_python |= is_outdated or published.slots != table.slots
         numbers.ends_in_python |= published.archived != self.history.stored()
+        numbers.ends_in_python |= published.old_closes is None
+
+    def _start_keeping_closes(self) -> None:
+        """An earlier release kept only those in the table."""
+        prices = self.prices
+        self.old_closes.restart(prices.end - int(np.count_nonzero(prices.last()["day"])))
+        oldest = min((point.daily.days for point in self.checkpoints()), default=0)
+        self.old_closes.extend(prices, oldest, self.is_absolute)
 
     def _catch_up_history(self, stored: PublishedState, records: Records) -> None:
         """After an upgrade, or a change to a narrower window."""
@@ -129,6 +147,16 @@ class Ticker(ModelledSubject):
     def prices(self) -> Series:
         """As they were given."""
         return self.series(PRICES)
+
+    @property
+    def has_all_closes(self) -> bool:
+        """Whether it can be run again from its start."""
+        return not self.old_closes.first
+
+    @property
+    def last_date(self) -> dt.date:
+        """That of its latest close, even while a restatement has yet to reach it."""
+        return self.restating_to or self.scorecard.date
 
     @property
     def return_days(self) -> Series:
@@ -175,10 +203,12 @@ class Ticker(ModelledSubject):
             numbers.suspect_expires_at = suspects[0].row + max(config.window, config.check_window)
             is_unusual |= numbers.days - suspects[-1].day_number <= DAYS_TO_REVERSE
         numbers.is_unusual = is_unusual
-        may_alert = card.conditions or card.firing or self.stale_alert or self.rescales
+        may_alert = card.conditions or card.firing or self.stale_alert or self.rescales or self.ahead
         numbers.is_live_and_quiet = not may_alert and status_of(self.fit, self.retired, True, False) == "live"
+        removed = self.rewrites.removed
+        waits = self.resend or self.ahead or self.backlog.blocks or (removed and removed[-1][1] > card.date)
         self.takes_plain_closes = not (
-            self.retired or self.resend or (self.is_market_factor and not self.membership)
+            self.retired or waits or (self.is_market_factor and not self.membership)
         )
         if not is_unusual:  # few tickers will need these again soon
             self._model, self._decoded = (None, None), None
@@ -245,34 +275,34 @@ class Ticker(ModelledSubject):
         state.command_ids = self.command_ids
         state.retired, state.renamed_to = self.retired, self.renamed_to
         state.resend, state.currency, state.rescales = self.resend, self.currency, self.rescales
-        state.inferred_splits, state.fingerprinted = self.inferred_splits, self.fingerprinted
-        state.archived = self.history.stored()
+        state.inferred_splits, state.ahead = self.inferred_splits, self.ahead
+        state.archived, state.old_closes = self.history.stored(), self.old_closes.stored()
+        state.rewrites = None if self.rewrites is _NO_REWRITES else self.rewrites
         return state
 
     def roll_back(self, checkpoint: Checkpoint) -> None:
         super().roll_back(checkpoint)
+        self.prices.truncate(checkpoint.daily.days)
         self.return_days.truncate(min(checkpoint.returns_end, self.return_days.end))
         if checkpoint.challengers_end < self.challenger_scores.end:
             self.challenger_scores.truncate(checkpoint.challengers_end)
 
+    def start_again(self, after: dt.date) -> None:
+        super().start_again(after)
+        self.history.replace(np.empty(0, ROW), 0)
+        self.old_closes.restart(0)
+
     def take_checkpoint(self, forget_others: bool = False) -> None:
         self.history.archive_if_due()
         super().take_checkpoint(forget_others)
-        self.take_fingerprints()
-
-    def take_fingerprints(self) -> None:
-        """Of the closes that have none yet. Call it before one changes or leaves the price history."""
-        prices = self.prices
-        if self.fingerprinted < prices.end:
-            self.fingerprints.add(fingerprints_of(prices.last(prices.end - self.fingerprinted)))
-        self.fingerprinted = prices.end
+        self.old_closes.extend(self.prices, self.scorecard.days - CORRECTABLE_DAYS, self.is_absolute)
 
     def add_own_writes(self, writes: Writes) -> None:
         # A ticker with no close is only a name that a book holds, and must not show among the others.
         if self.scorecard.days:
             super().add_own_writes(writes)
-            self.fingerprints.add_writes(self.name, writes)
-            self.history.archive.add_writes(self.name, writes)
+            for blocks in (self.old_closes, self.backlog, self.fingerprints, self.history.archive):
+                blocks.add_writes(self.name, writes)
         self._write("membership", self.membership, writes)
         self._write("holders", self.holders, writes)
 
@@ -289,6 +319,7 @@ class Ticker(ModelledSubject):
         """Raises ValueError if the records disagree on how far the ticker has come, as when one is lost."""
         card = self.scorecard
         has_parts = not card.days or self._stored.keys() >= {"fitted", "notes", "standing"}
+        has_parts &= self.old_closes.is_whole()
         if not (has_parts and self.prices.end == card.days and self.return_days.end == card.returns.end):
             raise ValueError(f"a record of {self.name} is missing")
 

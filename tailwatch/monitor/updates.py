@@ -31,9 +31,9 @@ RESIDUALS_EVERY = 60
 def send_updates(ticker: Ticker, events: list[Event]) -> None:
     """After each close, and after each change between closes."""
     if ticker.membership and ticker.scorecard.date >= ticker.membership.since:
-        events.append(_market_update(ticker, ticker.membership))
+        events.append(market_update(ticker, ticker.membership))
     if ticker.is_in_a_link and ticker.scorecard.days > 1:
-        events.append(_return_update(ticker))
+        events.append(return_update(ticker))
 
 
 def send_position(ticker: Ticker, position: Position, events: list[Event]) -> None:
@@ -41,7 +41,7 @@ def send_position(ticker: Ticker, position: Position, events: list[Event]) -> No
         raise RejectedError("bad_position", flaw)
     since = (ticker.membership or enrol(ticker, events)).since
     earliest = since if position.date else ticker.scorecard.date
-    events.append(PositionUpdate(**_next_heading(ticker), position=position, earliest=earliest))
+    events.append(PositionUpdate(**next_heading(ticker), position=position, earliest=earliest))
 
 
 def pass_on_actual_pnl(actual: ActualPnl, latest_date: dt.date) -> Event:
@@ -60,7 +60,7 @@ def enrol(ticker: Ticker, events: list[Event]) -> Membership:
     """From here on, books are told of the ticker's closes."""
     ticker.membership = Membership(ticker.scorecard.date, history_on=ticker.scorecard.date)
     if ticker.scorecard.days:
-        events.append(_market_update(ticker, ticker.membership))
+        events.append(market_update(ticker, ticker.membership))
     return ticker.membership
 
 
@@ -76,12 +76,12 @@ def history_for_what_if(name: str, config: MonitorConfig, records: Records) -> T
     card, rows = ticker.scorecard, ticker.history.rows(FULL_ROW)
     rows = rows[rows["day"] >= ticker.history.exact_from]
     ticker.membership = Membership(card.date)
-    update = _market_update(ticker, ticker.membership) if card.days else None
+    update = market_update(ticker, ticker.membership) if card.days else None
     dates = list(map(dt.date.fromordinal, rows["day"].tolist()))
     return TickerHistory(update, dates, rows["move"].tolist(), card.date)
 
 
-def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
+def market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
     card, residuals, early_returns, days = ticker.scorecard, b"", b"", b""
     fitted_on = ticker.fit.date or card.date
     is_overdue = card.days % RESIDUALS_EVERY == 0 and (card.date - fitted_on).days > 2 * RESIDUALS_EVERY
@@ -99,7 +99,7 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
         close, fields["log_return"] = level_jumps.true_level_and_move(ticker, suspect)
         is_in_doubt = True
     return MarketUpdate(
-        **_next_heading(ticker),
+        **next_heading(ticker),
         **fields,
         next_session=ticker.calendar.session_after(card.date) if ticker.calendar else None,
         close=close,
@@ -108,7 +108,7 @@ def _market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
         currency=ticker.currency,
         splits=splits.splits_through(ticker, card.date),
         left_out=tuple(suspect.date for suspect in card.suspects if suspect.ruling in LEFT_OUT),
-        suspect=is_in_doubt or bool(splits.unsettled_rescales(ticker)),
+        suspect=is_in_doubt or splits.awaits_a_ruling(ticker),
         residuals=residuals,
         days=days,
         jump_ratio=today.ratio if today else None,
@@ -124,7 +124,7 @@ def _history_if_owed(ticker: Ticker) -> bytes | None:
     card = ticker.scorecard
     assert ticker.membership is not None
     # Not sooner than the latest close, since a restatement drops the updates of its first days.
-    if ticker.membership.history_on is None and card.days == ticker.prices.end:
+    if ticker.membership.history_on is None and card.date == ticker.last_date:
         ticker.membership = replace(ticker.membership, history_on=card.date)
     if ticker.membership.history_on != card.date:
         return None
@@ -138,10 +138,11 @@ def _dynamics(ticker: Ticker) -> bytes:
     return Dynamics(model, ticker.model_state).to_bytes() if model else b""
 
 
-def _return_update(ticker: Ticker) -> ReturnUpdate:
-    card = ticker.scorecard
+def return_update(ticker: Ticker) -> ReturnUpdate:
+    card, recalls = ticker.scorecard, ticker.rewrites.recalls
     return ReturnUpdate(
-        id=event_id("session", ticker.name, card.date, card.revision),
+        id=event_id("session", ticker.name, card.date, card.revision, *filter(None, [recalls])),
+        recalls=recalls,
         ticker=ticker.name,
         revision=card.revision,
         **_of_the_close(ticker),
@@ -154,7 +155,8 @@ def _return_update(ticker: Ticker) -> ReturnUpdate:
 def _of_the_close(ticker: Ticker) -> dict[str, Any]:
     return {
         "date": ticker.scorecard.date,
-        "latest": dt.date.fromordinal(ticker.prices.last_day()),
+        "latest": ticker.last_date,
+        "can_recall": ticker.has_all_closes and not ticker.defies_settings,
         "log_return": close_at(ticker, ticker.scorecard.days - 1).log_return,
         "forecast": forecasting.mean_and_volatility(ticker),
     }
@@ -168,7 +170,7 @@ def _used_today(ticker: Ticker) -> float | None:
     return None if math.isnan(used) else ticker.in_unit(used)
 
 
-def _next_heading(ticker: Ticker) -> dict[str, Any]:
+def next_heading(ticker: Ticker) -> dict[str, Any]:
     assert ticker.membership is not None
     number = ticker.membership.sent + 1
     ticker.membership = replace(ticker.membership, sent=number)

@@ -5,13 +5,17 @@ from collections.abc import Callable
 
 import msgspec
 
-from tailwatch.core.events import TRADE, BookAction, Event
+from tailwatch.core.events import TRADE, BookAction, BookForecast, Event, Replaces
+from tailwatch.core.inputs import FIRST_DATE
 from tailwatch.core.outbox import Outbox, event_id
 from tailwatch.core.records import AlertCondition, Records, Writes
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import MonitorConfig
+from tailwatch.core.subject import checkpoint_before
+from tailwatch.portfolio import book_history
 from tailwatch.portfolio.book import Book
 from tailwatch.portfolio.holdings.groups import Groups
+from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.holdings.positions import Holdings
 from tailwatch.portfolio.holdings.snapshots import Snapshots
 from tailwatch.portfolio.holdings.trade_actions import trades_of_day
@@ -40,6 +44,12 @@ class _JoinState(msgspec.Struct, array_like=True):
     closes: list[str] = []
     positions: list[str] = []
     """The first tickers by name, whose closes and whose positions are among those changes."""
+    has_unchecked_trade: bool = False
+    """A position has come, which may need closes that the portfolio no longer has."""
+    opened_on: dt.date | None = None
+    """The latest close when the book joined a running desk, with positions that have no date."""
+    wants_backtest: bool = False
+    backtest_from: dt.date | None = None
 
 
 class _Awaited(msgspec.Struct, gc=False):
@@ -88,8 +98,15 @@ class BookJoin(Join):
         return self.state.corrected
 
     @property
+    def may_lack_history(self) -> bool:
+        state = self.state
+        return state.changed_from is not None or state.has_unchecked_trade or state.wants_backtest
+
+    @property
     def oldest_date(self) -> dt.date:
         """The earliest date that a restatement can start from."""
+        if self.state.has_unchecked_trade or self._is_beyond_checkpoints:
+            return dt.date.min
         return min((point.daily.date for point in self.book.checkpoints()), default=dt.date.min)
 
     def touch(self) -> None:
@@ -102,7 +119,9 @@ class BookJoin(Join):
         holdings = self.book.holdings
         return bool(holdings.at(self.oldest_date).instruments or holdings.next_change(self.oldest_date))
 
-    def take_close(self, ticker: str, date: dt.date, is_correction: bool, reached: dt.date) -> bool:
+    def take_close(
+        self, ticker: str, date: dt.date, is_correction: bool, reached: dt.date, is_recalled: bool
+    ) -> bool:
         """`reached` is the ticker's. False if the book is sure to go on waiting."""
         if (awaited := self._awaited) and awaited.is_new and awaited.date <= date and not self.pending.trades:
             if reached >= awaited.date:
@@ -110,7 +129,10 @@ class BookJoin(Join):
             return not awaited.names
 
         is_past = (
-            date <= self.book.date and (first := self._first_use(ticker, date)) and self.mark_changed(first)
+            date <= self.book.date
+            and not is_recalled
+            and (first := self._first_use(ticker, max(date, FIRST_DATE), is_correction))
+            and self.mark_changed(first)
         )
         if is_past:
             self.state.corrected |= is_correction
@@ -123,12 +145,44 @@ class BookJoin(Join):
             awaited.names.discard(ticker)
         return True
 
-    def take_trade(self, ticker: str, date: dt.date) -> None:
-        self.book.holdings.forget_cache()
-        if self.mark_changed(date):
-            self.state.traded, self.state.positions = True, _with_name(self.state.positions, ticker)
-        self._awaited, self._has_new_trade = None, True
+    def take_trade(self, ticker: str, lot: Lot, is_own: bool) -> None:
+        """`is_own` is false for a trade of its benchmark."""
+        state, book = self.state, self.book
+        book.holdings.forget_cache()
+        is_opening = not book.scorecard.days or book.date <= (state.opened_on or dt.date.min)
+        if is_own and is_opening and not lot.dated and lot.effective > dt.date.min:
+            state.opened_on, state.wants_backtest = max(lot.effective, state.opened_on or dt.date.min), True
+        if self.mark_changed(lot.effective):
+            state.traded, state.positions = True, _with_name(state.positions, ticker)
+        self._awaited, self._has_new_trade, state.has_unchecked_trade = None, True, True
         self.touch()
+
+    def start_backtest(self) -> None:
+        """Call it once inputs have paused, so that all the book's first positions are in it."""
+        state = self.state
+        if not (state.wants_backtest and state.opened_on):
+            return
+        state.wants_backtest = False
+        start = book_history.backtest_start(self.book, state.opened_on)
+        if start is not None:
+            state.backtest_from, state.has_unchecked_trade, self._awaited = start, True, None
+            self.hold_in_the_past()
+            state.traded |= self.mark_changed(start)
+        self.touch()
+
+    def hold_in_the_past(self) -> None:
+        if self.state.backtest_from and self.state.opened_on:
+            book_history.hold_in_the_past(self.book, self.state.backtest_from, self.state.opened_on)
+
+    def history_wanted(self) -> dict[str, dt.date]:
+        """The series whose updates the monitor must send again before the book can go on, and from when."""
+        start, book = self.state.changed_from, self.book
+        if not (start or self.state.has_unchecked_trade):
+            return {}
+        after = checkpoint_before(book, start).daily.date if start else book.date
+        after = (self._origin() or after) if self._is_beyond_checkpoints else after
+        lacking = book_history.lacking_from(book, after)
+        return {name: date for name, date in lacking.items() if self._market[name].can_recall}
 
     def take_actual(self, date: dt.date, pnl: float) -> None:
         """It counts from the book's next figure."""
@@ -157,6 +211,8 @@ class BookJoin(Join):
     def waiting_for(self) -> str | None:
         if missing_rows := self._groups.missing_rows_of(self.book.name):
             return missing_rows
+        if names := sorted(self.history_wanted()):
+            return f"the earlier closes of {listed(names)}"
         date = self.book.date if self.must_restate else self._next_date()
         if names := sorted(self._lacking(date)) if date else []:
             return f"the close of {date} for {listed(names)}"
@@ -206,7 +262,8 @@ class BookJoin(Join):
         if self._has_new_actual:
             writes[f"actual:{name}"], self._has_new_actual = _encode(self.book.actual), False
         if self.figure is not self._stored_figure:
-            writes[f"figure:{name}"], self._stored_figure = _encode(self.figure), self.figure
+            writes[f"figure:{name}"] = _encode(self.figure) if self.figure else None
+            self._stored_figure = self.figure
         # Members' closes may be half corrected before a restatement, so only a trade changes the figures.
         if self.must_restate and not self._has_new_trade:
             pending = msgspec.structs.replace(self.pending, waiting=waiting)
@@ -231,6 +288,32 @@ class BookJoin(Join):
             return self.book.unpriced()
         return self.book.unknown_at(date)
 
+    @property
+    def _is_warming_up(self) -> bool:
+        return self.figure is None
+
+    def _origin(self) -> dt.date | None:
+        origin = book_history.origin_of(self.book)
+        lacking = book_history.lacking_from(self.book, origin)
+        return origin if all(self._market[name].can_recall for name in lacking) else None
+
+    def _awaits_history(self) -> bool:
+        state, market = self.state, self._market
+        if not (state.changed_from or state.has_unchecked_trade):
+            return False
+        if self.history_wanted() or any(
+            market[name].is_restating for name in book_history.series_of(self.book)
+        ):
+            return True
+        state.has_unchecked_trade = False
+        self.touch()
+        return False
+
+    def _restate(self, start: dt.date, events: list[Event]) -> None:
+        if start <= (self.state.opened_on or dt.date.min) or self._is_beyond_checkpoints:
+            self.hold_in_the_past()  # the first positions may have changed, or the splits before them
+        super()._restate(start, events)
+
     def _next_date(self) -> dt.date | None:
         return next_date(self.book)
 
@@ -248,15 +331,27 @@ class BookJoin(Join):
         book, market = self.book, self._market
         names = market.short_of(date, members(book, book.date, date))
         names -= {name for name in (*book.unknown, *book.last.unpriced) if not market[name].updates}
-        if self.state.traded and self.figure:  # a trade shows at once, in a figure that names what it lacks
+        is_deleted = date == book.date and self._has_lost(date)
+        # A trade shows at once, in a figure that names what it lacks.
+        if is_deleted or (self.state.traded and self.figure):
             return {name for name in names if market[name].is_restating}
         return names
 
-    def _first_use(self, ticker: str, date: dt.date) -> dt.date | None:
+    def _has_lost(self, date: dt.date) -> bool:
+        """Whether the close that gave the book this date has been deleted."""
+        return all(self._market[name].last_date < date for name in members(self.book, date, date))
+
+    def _first_use(self, ticker: str, date: dt.date, is_correction: bool) -> dt.date | None:
         """The first of the book's dates whose figure or profit can depend on this close."""
         book = self.book
         if self._market.is_common(ticker) and ticker in members(book, date - _DAY, book.date):
             return date
+        if (
+            is_correction
+            and self._market.is_common(ticker)
+            and ticker in book_history.members_from(book, date)
+        ):
+            return date  # for a position that has since been closed
         start = self._needed_from(ticker, date - _DAY)
         return start and max(start, date)
 
@@ -272,9 +367,23 @@ class BookJoin(Join):
         self.touch()
 
     def _end_restatement(
-        self, changed: dt.date, first: dt.date, withdrawn: tuple[dt.date, ...], outbox: Outbox
+        self,
+        changed: dt.date,
+        first: dt.date,
+        withdrawn: tuple[dt.date, ...],
+        outbox: Outbox,
+        replaces: Replaces,
     ) -> None:
         card, name = self.book.scorecard, self.book.name
+        figures = (each for each in outbox.events if isinstance(each, BookForecast) and each.book == name)
+        dates = (figure.as_of for figure in figures if figure.revision == outbox.revision)
+        is_cut_short, first = first > changed, next(dates, card.date) if first == FIRST_DATE else first
+        message = f"{_what_changed(self.state)}; figures from {first} are restated."
+        if is_cut_short:
+            message += (
+                f" Those from {changed} stay as published, since the book cannot run again so far back."
+            )
+        self.figure = self.figure if self.book.last.figures else None
         outbox.events.append(
             BookAction(
                 id=event_id("book_action", name, first, outbox.revision, "restated"),
@@ -282,8 +391,9 @@ class BookJoin(Join):
                 revision=outbox.revision,
                 date=first,
                 action="restated",
-                message=f"{_what_changed(self.state)}; figures from {first} are restated.",
+                message=message,
                 withdrawn=withdrawn,
+                replaces=replaces,
                 cause=TRADE if self.state.positions and not self.state.closes else None,
             )
         )

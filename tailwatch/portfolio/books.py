@@ -8,12 +8,13 @@ from typing import Literal
 
 import msgspec
 
-from tailwatch.core.events import Event
+from tailwatch.core.events import Event, Recall
 from tailwatch.core.inputs import LAST_DATE, encode_input, reject
 from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import CORRECTABLE_DAYS, Records, Writes, by_subject, under_prefix
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.updates import ActualUpdate, MarketUpdate, PositionUpdate
+from tailwatch.portfolio import book_history
 from tailwatch.portfolio.book_join import BookJoin
 from tailwatch.portfolio.holdings.groups import GROUPS, Groups, books_in
 from tailwatch.portfolio.holdings.lot import Lot
@@ -26,6 +27,7 @@ from tailwatch.portfolio.summary import BookSummary, summarise_book
 
 MAX_BOOKS = 10_000
 BOOKS = "book/"
+_LONG_RUN = 8 * CORRECTABLE_DAYS
 _FACTORS, _POSITIONS = "member/", "held/"
 BOOK_RECORDS = (BOOKS, _POSITIONS, _FACTORS)
 """What the keys start with, of the records that a book's figure can be computed from."""
@@ -62,6 +64,8 @@ class Books:
         self._holders: dict[str, set[str]] = defaultdict(set)
         for parts in positions.values():
             self._add_position(msgspec.msgpack.decode(parts["lots"], type=PositionHistory))
+        for join in self.joins.values():
+            join.hold_in_the_past()
         for rows in self._groups.rows.values():
             self._in_order(books_in(rows))
         self._summaries = {name: self._summarise(name) for name in self.joins}
@@ -87,9 +91,26 @@ class Books:
                 join.take_actual(update.date, update.pnl)
 
     def restate(self, events: list[Event]) -> None:
-        """Makes the restatements that have been held."""
-        for join in self._in_order(name for name, join in self.joins.items() if join.must_restate):
-            join.proceed(events)
+        """Makes the restatements that have been held, and starts new books' backtests."""
+        joins = self._in_order(name for name, join in self.joins.items() if join.may_lack_history)
+        for join in joins:
+            join.start_backtest()
+        self._run(joins, events)
+
+    def recalls(self) -> list[Recall]:
+        """What the monitor must be asked, before some books can go on."""
+        wanted: dict[str, dt.date] = {}
+        for join in self.joins.values():
+            for name, date in join.history_wanted().items() if join.may_lack_history else ():
+                wanted[name] = min(date, wanted.get(name, date))
+        return [
+            Recall(id=f"recall:{name}:{self.market[name].number}:{date}", ticker=name, since=date)
+            for name, date in sorted(wanted.items())
+            if not self.market[name].is_restating
+        ]
+
+    def awaits_history(self) -> bool:
+        return any(join.state.wants_backtest for join in self.joins.values()) or bool(self.recalls())
 
     def pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         """Books stop waiting, this once, for the rest of any group and for closes up to the date."""
@@ -111,7 +132,7 @@ class Books:
     def needs_a_pause(self) -> bool:
         """Whether `restate` or `alert_on_stuck` has anything to do."""
         latest = self.market.latest_date()
-        return any(join.must_restate or join.is_stuck(latest) for join in self.joins.values())
+        return any(join.may_lack_history or join.is_stuck(latest) for join in self.joins.values())
 
     def alert_on_stuck(self, today: dt.date, events: list[Event]) -> None:
         latest = self.market.latest_date()
@@ -178,31 +199,48 @@ class Books:
         return self._joins_of(sorted(names))
 
     def _proceed(self, joins: Iterable[BookJoin], events: list[Event]) -> None:
+        if self.holds == "all":
+            joins = [join for join in joins if not join.must_restate]
+        elif self.holds == "corrections":
+            joins = [join for join in joins if not join.has_corrections]
+        self._run(joins, events)
+
+    def _run(self, joins: Iterable[BookJoin], events: list[Event]) -> None:
+        """A book that has run a long way again lets go of the updates that it needed for that."""
+        needed: set[str] = set()
         for join in joins:
-            is_held = (
-                join.must_restate
-                if self.holds == "all"
-                else self.holds == "corrections" and join.has_corrections
-            )
-            if not is_held:
-                join.proceed(events)
+            was_far_back = join.may_lack_history and join.oldest_date == dt.date.min
+            join.proceed(events)
+            if was_far_back and not join.may_lack_history:
+                needed |= book_history.series_of(join.book)
+        for name in sorted(needed):
+            if len(self.market[name].updates) > _LONG_RUN:
+                self._forget(name, self._concerned_with(name))
+
+    def _concerned_with(self, name: str) -> list[BookJoin]:
+        holders = self._holders.get(name, set())
+        is_common = self.market.is_common(name)
+        return self._joins_of(self.joins if is_common else holders | self._compared_with((name, *holders)))
 
     def _take_close(self, update: MarketUpdate, events: list[Event]) -> None:
-        name, factor = update.ticker, self.market[update.ticker]
-        is_correction = update.date <= factor.last_date
+        name, factor, start = update.ticker, self.market[update.ticker], update.replaces_from or update.date
+        is_correction, is_recalled = start <= factor.last_date, update.recalled_from is not None
         self.market.add(update)
-        is_common = self.market.is_common(name)
-        holders = self._holders.get(name, set())
-        books = self.joins if is_common else holders | self._compared_with((name, *holders))
-        joins, close = self._joins_of(books), (name, update.date, is_correction, factor.reached)
-        self._proceed(sorted([join for join in joins if join.take_close(*close)], key=_name_of), events)
+        joins, close = self._concerned_with(name), (name, start, is_correction, factor.reached, is_recalled)
+        ready = [join for join in joins if join.take_close(*close)]
+        if not factor.is_restating or not is_recalled:
+            self._proceed(sorted(ready, key=_name_of), events)
+        if update.number % CORRECTABLE_DAYS == 0:
+            self._forget(name, joins)
 
-        # Now and then, drop the updates that no book can need. A book that is yet to come may need them all.
+    def _forget(self, name: str, joins: list[BookJoin]) -> None:
+        """Drops the updates that none of these books can need. A book yet to come may need them all."""
+        factor, is_common = self.market[name], self.market.is_common(name)
         is_held = joins or (not is_common and name in self._partition.tickers_elsewhere)
-        awaits_a_book = self._groups.tickers[name] or not is_held or (is_common and self._groups.rows)
-        if update.number % CORRECTABLE_DAYS == 0 and not awaits_a_book:
+        if is_held and not (self._groups.tickers[name] or (is_common and self._groups.rows)):
             needed = [join.oldest_date for join in joins if join.may_need(None if is_common else name)]
             factor.forget_before(min([*needed, factor.updates[-2 * CORRECTABLE_DAYS :][0].date]))
+            self._unwritten_factors.add(name)
 
     def _take_position(self, update: PositionUpdate, events: list[Event]) -> None:
         position = update.position
@@ -242,10 +280,10 @@ class Books:
             self._unwritten_positions[history.book, history.ticker] = history
             if lot:
                 self._watch(history, [lot])
-                books = book_and_parents(history.book)
-                changed.update(books := [*books, *self._compared_with(books)])
+                own = book_and_parents(history.book)
+                changed.update(books := [*own, *self._compared_with(own)])
                 for join in self._in_order(books):
-                    join.take_trade(history.ticker, lot.effective)
+                    join.take_trade(history.ticker, lot, join.book.name in own)
 
         for book, own in by_book(self._partition.rows_to_run(rows)).items():
             Trade(self._in_order([book])[0], events, self._position_in, on_change).make(own)

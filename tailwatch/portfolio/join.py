@@ -5,9 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Protocol
 
-from tailwatch.core.events import Event
+from msgspec import UNSET
+
+from tailwatch.core.events import Event, Replaces
+from tailwatch.core.inputs import FIRST_DATE
 from tailwatch.core.outbox import Outbox
-from tailwatch.core.subject import Subject, checkpoint_before, restate
+from tailwatch.core.subject import Subject, checkpoint_before, has_checkpoint_before, restate
 
 
 class Revisions(Protocol):
@@ -25,7 +28,10 @@ class Join(ABC):
     """Its events do not depend on how the tickers' updates are interleaved, batched or repeated.
 
     Only a correction, a late position or a passed deadline lets the interleaving show, in which revisions
-    come first. Each date's last figure is the same even then, if it is among the last 30.
+    come first. Each date's last figure is the same even then.
+
+    The portfolio keeps only the updates since the subject's older checkpoint. To restate an earlier date the
+    subject waits while the monitor sends the rest again, and then runs from its start.
     """
 
     def __init__(self, subject: Subject, revisions: Revisions, with_scores: bool) -> None:
@@ -45,9 +51,10 @@ class Join(ABC):
     def proceed(self, events: list[Event], overdue: dt.date = dt.date.min) -> None:
         """Publishes each date that is complete, and each up to `overdue` whether it is or not."""
         card, revisions = self._subject.scorecard, self._revisions
-        if start := revisions.changed_from:
-            if self._must_wait(card.date, overdue):
-                return
+        start = revisions.changed_from
+        if (start and self._must_wait(card.date, overdue)) or self._awaits_history():
+            return
+        if start:
             self._restate(start, events)
         while (date := self._next_date()) and not self._must_wait(date, overdue):
             if date <= revisions.published_through:  # a restatement left this date out, and its ids are taken
@@ -56,11 +63,15 @@ class Join(ABC):
             self._run_day(date, Outbox(self._subject.name, events, revision, self._with_scores))
             card.publish_alerts(events)
 
+    @property
+    def _is_beyond_checkpoints(self) -> bool:
+        start = self._revisions.changed_from
+        return start is not None and not has_checkpoint_before(self._subject, start)
+
     def _restate(self, start: dt.date, events: list[Event]) -> None:
         subject, card, revisions = self._subject, self._subject.scorecard, self._revisions
-        through, rolled_back_to = card.date, checkpoint_before(subject, start).daily.date
-        oldest = subject.checkpoints()[0].daily.date.toordinal()
-        by_day = revisions.by_day = {day: n for day, n in revisions.by_day.items() if day > oldest}
+        through, origin = card.date, self._origin() if self._is_beyond_checkpoints else None
+        rolled_back_to, by_day = origin or checkpoint_before(subject, start).daily.date, revisions.by_day
 
         def days() -> Iterator[tuple[dt.date, int]]:
             while (date := self._next_date()) and date <= through:
@@ -71,11 +82,27 @@ class Join(ABC):
                 by_day[date.toordinal()] = outbox.revision
             self._run_day(date, outbox)
 
-        outbox = Outbox(subject.name, events, card.next_revision())
-        withdrawn = restate(subject, start, outbox, days(), run)
+        # Figures that are published for the first time are scored, as on any day.
+        outbox = Outbox(subject.name, events, card.next_revision(), self._with_scores and self._is_warming_up)
+        withdrawn = restate(subject, start, outbox, days(), run, origin)
+        oldest = min((point.daily.date for point in subject.checkpoints()), default=through).toordinal()
+        revisions.by_day = {day: revision for day, revision in by_day.items() if day > oldest}
         revisions.changed_from, revisions.published_through = None, max(through, revisions.published_through)
-        self._end_restatement(start, max(start, rolled_back_to + dt.timedelta(1)), withdrawn, outbox)
+        first = max(start, rolled_back_to + dt.timedelta(1), FIRST_DATE)
+        replaces = (first, through) if origin or card.date < through else UNSET
+        self._end_restatement(max(start, FIRST_DATE), first, withdrawn, outbox, replaces)
         card.publish_alerts(events)
+
+    @property
+    @abstractmethod
+    def _is_warming_up(self) -> bool: ...
+
+    @abstractmethod
+    def _origin(self) -> dt.date | None:
+        """The date after which it would start again, or None if a ticker cannot send its past."""
+
+    @abstractmethod
+    def _awaits_history(self) -> bool: ...
 
     @abstractmethod
     def _next_date(self) -> dt.date | None:
@@ -89,6 +116,11 @@ class Join(ABC):
 
     @abstractmethod
     def _end_restatement(
-        self, changed: dt.date, first: dt.date, withdrawn: tuple[dt.date, ...], outbox: Outbox
+        self,
+        changed: dt.date,
+        first: dt.date,
+        withdrawn: tuple[dt.date, ...],
+        outbox: Outbox,
+        replaces: Replaces,
     ) -> None:
-        """Records it. `first` is later than `changed` if that was too long ago to restate."""
+        """Records it. `first` is later than `changed` if it could not be restated so far back."""

@@ -87,6 +87,8 @@ def pending_trades(book: Book) -> list[PendingTrade]:
         return []
     trades = []
     for history in book.holdings.histories.values():
+        if not history.book:  # it stands in for a position in a backtest
+            continue
         held, update = history.at(book.date), book.market[history.ticker].at(book.date)
         latest = before = held.quantity if held else 0.0
         if held and update and held.terms.type == "equity":

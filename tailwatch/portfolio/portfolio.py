@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from tailwatch.core.calendars import Calendar
-from tailwatch.core.events import Alert, Event, Reject
+from tailwatch.core.events import Alert, Event, Recall, Reject
 from tailwatch.core.inputs import Boundary, Deadline, Tick
 from tailwatch.core.records import (
     FORMAT_KEY,
@@ -96,14 +96,15 @@ class Portfolio:
                     self.books.alert_on_stuck(item.now.date(), events)
                     self.books.refresh_waits()
             elif isinstance(item, Pause):
-                self.books.restate(events)
+                self._pause(events)
                 self.books.alert_on_stuck(item.today, events)
             elif isinstance(item, Boundary):
                 self.books.holds = "all" if item.is_start else "nothing"
                 if not item.is_start:
-                    self.books.restate(events)
+                    self._pause(events)
             elif isinstance(item, Deadline):
                 self._pass_deadline(item.through, events)
+                events += self._recalls() if item.through == dt.date.max else ()  # no pause will follow
             else:
                 events.append(item)
             if len(events) > start:
@@ -139,6 +140,17 @@ class Portfolio:
         join = self.books.joins[alert.book]
         held = join.figure.positions if join.figure else ()
         return join.book.scorecard, (self.config.calendar_for(each.ticker) for each in held if each.ticker)
+
+    def awaits_history(self) -> bool:
+        """Whether a pause would start a backtest, or ask the monitor for past closes."""
+        return self.books.awaits_history() or bool(self.capm.recalls())
+
+    def _pause(self, events: list[Event]) -> None:
+        self.books.restate(events)
+        events += self._recalls()
+
+    def _recalls(self) -> list[Recall]:
+        return [*self.books.recalls(), *self.capm.recalls()]
 
     def _pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         self.passed = through

@@ -88,6 +88,14 @@ class EventHistory:
         del rows[: -keep * size]
         self._set_forecast(forecast)
 
+    def drop_replaced(self) -> bool:
+        """Of the dates that a restatement covered and did not publish again. False if no date is left."""
+        table = self._table()
+        rows = table[["day", "revision"]].tolist()
+        stands = [not self.rulings.replacing(dt.date.fromordinal(day), revision) for day, revision in rows]
+        self._rows = bytearray(table[stands].tobytes())
+        return any(stands)
+
     def take_over(self, old: "EventHistory", date: dt.date) -> None:
         """Puts first the days of the ticker that was renamed to this one on `date`, as the monitor does."""
         for each in (self, old):

@@ -22,6 +22,7 @@ class Rulings:
         self.notes: dict[dt.date, list[AnyAction]] = defaultdict(list)
         self._rulings: dict[dt.date, AnyAction] = {}
         self._restatements: dict[dt.date, AnyAction] = {}
+        self._replacements: list[tuple[dt.date, dt.date, AnyAction]] = []
 
     def add(self, action: AnyAction) -> None:
         """In the order of publication."""
@@ -35,6 +36,8 @@ class Rulings:
                     self._rulings[date] = action
         else:
             self._restatements.update(dict.fromkeys(action.withdrawn, action))
+            if isinstance(action.replaces, tuple):
+                self._replacements.append((*action.replaces, action))
 
     def leaving_out(self, date: dt.date, revision: int, suspect: bool) -> AnyAction | None:
         """The ruling that the close was a fault, unless a later revision has a close that is not suspect."""
@@ -54,7 +57,14 @@ class Rulings:
     def withdrawing(self, date: dt.date, revision: int) -> AnyAction | None:
         """The restatement that did not publish this revision's violation again."""
         restatement = self._restatements.get(date)
-        return restatement if restatement and restatement.revision > revision else None
+        if restatement and restatement.revision > revision:
+            return restatement
+        return self.replacing(date, revision)
+
+    def replacing(self, date: dt.date, revision: int) -> AnyAction | None:
+        """The restatement after which this revision's figure no longer stands."""
+        spans = self._replacements
+        return next((a for first, last, a in spans if first <= date <= last and a.revision > revision), None)
 
     def has_settled(self, date: dt.date) -> bool:
         return date in self._rulings and self._rulings[date].action in _SETTLE

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import msgspec
 
 from tailwatch.core.events import Answer, Reject
-from tailwatch.core.inputs import Acknowledge, Annotate, Command, Note, SignOff, encode_input
+from tailwatch.core.inputs import Acknowledge, Annotate, Command, Note, Reload, SignOff, encode_input
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka import Receipt
 from tailwatch.web.access import is_loopback
@@ -31,7 +31,9 @@ class _ErrorReply(msgspec.Struct):
     error: str
 
 
-def send_to_desk(command: Command | Note, url: str, token: str | None, wait_seconds: float) -> Answer:
+def send_to_desk(
+    command: Command | Reload | Note, url: str, token: str | None, wait_seconds: float
+) -> Answer:
     path = NOTE_PATHS.get(type(command), "/api/prices")
     status, text = request_to(url, path, encode_input(command), token, wait_seconds, ", or pass --broker")
     reply = decode_reply(url, status, text, _CommandReply, "Check that --url is `serve` or a worker.")

@@ -129,6 +129,8 @@ tests:
         values: _ 1
       - series: tailwatch_alert_info{ticker="A",alert="undeclared_rescale",severity="warning",since="2020-03-09",message="Look."}
         values: _ 1
+      - series: tailwatch_alert_info{ticker="A",alert="close_ahead",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1
       - series: tailwatch_alert_info{ticker="A",alert="index_missing",severity="info",since="2020-03-09",message="Look."}
         values: _ 1
       - series: tailwatch_alert_info{ticker="A",alert="no_index_forecast",severity="critical",since="2020-03-09",message="Look."}
@@ -207,6 +209,14 @@ tests:
             exp_annotations:
               summary: Look.
               runbook: docs/runbook.md#tailwatchundeclaredrescale
+      - {alertname: TailwatchCloseAhead, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchCloseAhead
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: close_ahead, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchcloseahead
       - {alertname: TailwatchIndexMissing, eval_time: 0m, exp_alerts: []}
       - alertname: TailwatchIndexMissing
         eval_time: 1m

@@ -8,7 +8,7 @@ from tailwatch.core.events import Forecast, Reject, encode
 from tailwatch.core.inputs import Command, Price, Tick
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.trace import traced_by
-from tailwatch.monitor import Monitor, batch, fingerprints
+from tailwatch.monitor import Monitor, batch
 from tailwatch.queries import headline_zone
 from tests.monitor.markets import changed, only, scaled, simulated
 from tests.portfolio.desks import by_date
@@ -76,18 +76,3 @@ def test_the_groups_say_what_the_summaries_do():
         for group in monitor.groups()
         for name, alarm in zip(group.names, group.alarms, strict=True)
     }
-
-
-def test_a_repeat_is_known_for_as_long_as_promised_and_the_list_stops_growing():
-    config = MonitorConfig(model="zero-ewma-normal", check_every=999, refit_every=999, screen=False)
-    prices, records = simulated(11_500), {}
-    for start in range(0, len(prices), 2_300):
-        monitor = Monitor(config, records)
-        monitor.step(prices[start : start + 2_300])
-        records = {key: data for key, data in (records | monitor.take_writes()).items() if data}
-    monitor, oldest = Monitor(config, records), prices[-fingerprints.REMEMBERED_CLOSES]
-    assert monitor.step([oldest, prices[-100], prices[-1]]) == []
-    assert [event.cause for event in monitor.step([changed(oldest, close=1.0), prices[0]])] == [
-        "out_of_order"
-    ] * 2
-    assert sum(len(data) for key, data in records.items() if key.startswith("closes.")) < 44_000

@@ -21,7 +21,7 @@ def close_to(found, wanted):
     np.testing.assert_allclose(list(found.values()), list(wanted.values()), rtol=1e-5)
 
 
-@pytest.mark.parametrize("delay", [0, 1, 12, CORRECTABLE_DAYS - 1])
+@pytest.mark.parametrize("delay", [0, 1, 12, CORRECTABLE_DAYS - 1, CORRECTABLE_DAYS, 70])
 @pytest.mark.parametrize("factor", [1.001, 0.93, 100, 0.5])
 def test_a_correction_gives_the_forecasts_of_a_feed_that_was_right(right, factor, delay):
     wrong, then = scaled(PRICES, factor, WRONG, WRONG + 1), WRONG + delay + 1
@@ -40,17 +40,10 @@ def test_published_figures_stay_on_record_and_restated_ones_carry_a_revision():
     assert PRICES[WRONG].date in only(Action, later)[-1].withdrawn
 
 
-@pytest.mark.parametrize("delay", [1, 9, CORRECTABLE_DAYS - 1])
+@pytest.mark.parametrize("delay", [1, 9, CORRECTABLE_DAYS - 1, 70])
 def test_a_late_close_is_put_in_its_place(right, delay):
     then = WRONG + delay + 1
     assert figures(run([*PRICES[:WRONG], *PRICES[WRONG + 1 : then], PRICES[WRONG], *PRICES[then:]])) == right
-
-
-def test_a_correction_beyond_reach_is_rejected(right):
-    then = WRONG + CORRECTABLE_DAYS + 1
-    events = run([*PRICES[:then], changed(PRICES[WRONG], close=90.0), *PRICES[then:]])
-    assert [reject.cause for reject in only(Reject, events)] == ["out_of_order"]
-    assert figures(events) == right
 
 
 def test_an_outdated_close_that_comes_again_does_not_undo_its_correction(right):

@@ -101,6 +101,7 @@ def test_a_years_holidays_extend_a_calendar_and_a_single_one_does_not(ticker, na
 
 def test_before_a_calendars_start_a_holiday_is_no_gap():
     days = [dt.date(2000, 12, 21), dt.date(2000, 12, 22), dt.date(2001, 1, 2), dt.date(2010, 1, 4)]
+    days.append(dt.date(2010, 1, 5))
     events = run([Price("AAA.JK", day, 100.0 + n) for n, day in enumerate(days)])
     assert [alert.since for alert in alerts(events, "missing_sessions")] == [days[3]]
     assert [alert.severity for alert in alerts(events, "unknown_holidays", "resolved")] == ["info"]

@@ -113,7 +113,6 @@ def test_a_repeated_close_changes_nothing():
         (b'{"ticker": "AAA", "date": "2020-01-01", "close": "inf"}', "bad_close"),
         (b'{"ticker": "AAA", "date": "2020-01-01", "close": 1, "split": -2}', "bad_split"),
         (b'{"ticker": "AAA", "date": "2020-01-01", "close": 1, "dividend": -2}', "bad_dividend"),
-        (b'{"ticker": "AAA", "date": "2015-01-10", "close": 1}', "out_of_order"),
         (b'{"ticker": "AAA", "date": "2205-01-10", "close": 1}', "future_date"),
         (b'{"ticker": "", "date": "2020-01-01", "close": 1}', "bad_ticker"),
         (b'{"ticker": "A\\nB", "date": "2020-01-01", "close": 1}', "bad_ticker"),

@@ -160,9 +160,9 @@ def test_a_held_close_is_sent_as_no_move_and_again_once_it_is_settled():
 def test_a_ticker_of_an_earlier_release_starts_at_its_window_and_sends_that_at_its_next_close():
     _, records = stepped([HELD, *PRICES[:100]])
     records = stepped(PRICES[100:500], records)[1]
-    records = {key: data for key, data in records.items() if not key.startswith("archive")}
-    for key in ("standing:AAA", "membership:AAA"):
-        records[key] = encode_part(msgspec.msgpack.decode(records[key])[:-1])
+    records = {key: data for key, data in records.items() if not key.startswith(("archive", "given"))}
+    for key, fields in (("standing:AAA", 15), ("membership:AAA", 2)):
+        records[key] = encode_part(msgspec.msgpack.decode(records[key])[:fields])
     events, records = stepped(PRICES[500:], records, cuts=[1, 2])
     ((date, rows),) = sent(events)
     assert date == PRICES[500].date

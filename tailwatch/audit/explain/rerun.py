@@ -12,8 +12,8 @@ from tailwatch.audit.explain.capm import capm_working
 from tailwatch.audit.explain.ticker import ModelHistory, fit_used, ticker_working
 from tailwatch.audit.explain.working import FitUsed, Working
 from tailwatch.audit.source import Source, subject_of
-from tailwatch.core.events import BookForecast, Contribution, Event, Forecast, Refit
-from tailwatch.core.inputs import ActualPnl, Command, Position, Price
+from tailwatch.core.events import BookForecast, Contribution, Event, Forecast, Recall, Refit
+from tailwatch.core.inputs import ActualPnl, Boundary, Command, Position, Price, Reload
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.trace import traced_by
@@ -82,7 +82,8 @@ class Rerun:
 
     def _step(self, engine: Engine, batch: list[Any] | None) -> Iterator[Recomputed]:
         with traced_by(self._see):
-            events = engine.finish() if batch is None else engine.step(batch)
+            events = engine.step([Boundary(is_start=False)] if batch is None else batch)
+            events += engine.finish() if batch is None else ()
         self.refits.update((e.id, e) for e in events if isinstance(e, Refit) and e.ticker == self._name)
         made, self._made = self._made, []
         yield from made
@@ -98,6 +99,11 @@ class Rerun:
             tickers = needed
         for entry in entries:
             if isinstance(entry, Position | ActualPnl) and not self._is_book:
+                continue
+            if isinstance(entry, Recall):  # the books had paused, and here they ask for themselves
+                yield Boundary(is_start=False)
+                continue
+            if isinstance(entry, Reload) and entry.ticker not in tickers:
                 continue
             if not (isinstance(entry, Price) and entry.date >= self._withheld.get(entry.ticker, dt.date.max)):
                 yield entry

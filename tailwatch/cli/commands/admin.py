@@ -1,6 +1,6 @@
 import datetime as dt
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import msgspec
@@ -9,10 +9,12 @@ import typer
 from tailwatch.cli.console import printable
 from tailwatch.cli.flags.common import flag_group, parse_date
 from tailwatch.cli.flags.connections import with_optional_kafka_options
+from tailwatch.cli.flags.files import load_history, with_read_options
 from tailwatch.cli.flags.operator import By, Url, Wait, Why, login, send_command
 from tailwatch.cli.flags.serving import TokenFile
-from tailwatch.core.inputs import Acknowledge, Command, Note, SignOff, split_ratio
+from tailwatch.core.inputs import Acknowledge, Command, Note, Price, Reload, SignOff, split_ratio
 from tailwatch.errors import InputError
+from tailwatch.files import ReadOptions
 from tailwatch.streams.kafka import KafkaConnection
 
 command = typer.Typer(
@@ -32,10 +34,13 @@ def _sender(
     note: Why = None,
     wait: Wait = 60,
 ) -> Send:
-    def send(ticker: str, name: str, **fields: Any) -> None:
+    def send(ticker: str, name: str, prices: Sequence[Price] = (), **fields: Any) -> None:
         record = {"id": uuid.uuid4().hex, "by": by or login(), "note": note}
+        fields |= {"ticker": ticker, "command": name, **record}
         try:
-            order = msgspec.convert({"ticker": ticker, "command": name, **record, **fields}, Command)
+            order = (
+                Reload.of(ticker, prices, **record) if name == "reload" else msgspec.convert(fields, Command)
+            )
         except msgspec.ValidationError as error:
             raise InputError(f"The command cannot be sent: {error}.") from None
         action = send_command(order, kafka, url, token_file, wait)
@@ -82,7 +87,7 @@ def _subcommand(function: Callable[..., None]) -> None:
 
 @_subcommand
 def accept(ticker: str, date: Day, send: Send) -> None:
-    """Rule that a suspect move was real, and put it in the variance."""
+    """Rule that a suspect move was real, or take a close that is held for its date."""
     send(ticker, "accept", date=date.date())
 
 
@@ -101,6 +106,28 @@ def split(
 ) -> None:
     """Rule that a suspect move was a split, and keep the day's own return."""
     send(ticker, "split", date=date.date(), ratio=split_ratio(ratio))
+
+
+@_subcommand
+def delete(
+    ticker: str,
+    date: Annotated[dt.datetime, typer.Argument(formats=["%Y-%m-%d"], help="The close's date.")],
+    send: Send,
+) -> None:
+    """Delete a close of any age, and restate the figures that rest on it."""
+    send(ticker, "delete", date=date.date())
+
+
+@_subcommand
+@with_read_options
+def reload(
+    name: Annotated[str, typer.Argument(metavar="TICKER")],
+    file: Annotated[str, typer.Argument(help="Prices, in any layout that `replay` reads.")],
+    send: Send,
+    reading: ReadOptions,
+) -> None:
+    """Replace a ticker's whole history with a file's, or change nothing."""
+    send(name, "reload", load_history(name, file, reading))
 
 
 @_subcommand

@@ -103,6 +103,16 @@ def load_prices(paths: Iterable[str | Path], reading: ReadOptions) -> list[Price
     return found.prices
 
 
+def load_history(ticker: str, file: str, reading: ReadOptions) -> list[Price]:
+    """One close for each date: a later row corrects an earlier one. --ticker is the file's name for it."""
+    wanted = reading.ticker or ticker
+    found = read_prices([file], replace(reading, ticker=wanted))
+    if (named := found.prices[0].ticker) != wanted:
+        raise InputError(f"{file} has the closes of {named}. If they are {ticker}'s, pass --ticker {named}.")
+    warn(*found.notes)
+    return list({price.date: price for price in found.prices}.values())
+
+
 PositionsFile = Annotated[
     Path | None,
     flag(

@@ -7,7 +7,7 @@ from typing import Annotated
 from tailwatch.cli.flags.common import DEFAULT_URL, flag, setting
 from tailwatch.cli.flags.serving import read_token
 from tailwatch.core.events import Answer
-from tailwatch.core.inputs import Command, Note, dated_now, note_flaw
+from tailwatch.core.inputs import Command, Note, Reload, dated_now, note_flaw
 from tailwatch.errors import InputError
 from tailwatch.streams.kafka import KafkaConnection
 
@@ -28,7 +28,7 @@ def login() -> str:
 
 
 def send_command(
-    command: Command | Note,
+    command: Command | Reload | Note,
     kafka: KafkaConnection | None,
     url: str | None,
     token: Path | None,

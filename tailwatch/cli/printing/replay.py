@@ -56,6 +56,8 @@ def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[P
         warn(f"Tickers with closes in years whose holidays are not known: {count:,}. The alerts name them.")
     if count := run.alerts["undeclared_rescale"]:
         warn(f"Rescaled histories that may be splits, and changed no quantity: {count:,}. See the alerts.")
+    if held := [f"{alert.ticker} on {alert.since}" for alert in run.firing() if alert.name == "close_ahead"]:
+        warn(f"Left out, as they are dated far ahead of their tickers' other closes: {listed(held)}.")
     if without := sorted(ticker for ticker in tickers if ticker not in run.ticker_histories):
         warn(
             f"Warming up, with no figure yet: {listed(without)}. A ticker needs {WARM_UP} returns that vary."

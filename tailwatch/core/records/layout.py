@@ -17,7 +17,7 @@ from tailwatch.core.settings import MAX_CHALLENGERS, Slot
 from tailwatch.core.updates import Ruling
 
 CORRECTABLE_DAYS = 30
-"""How many of a subject's latest days can be restated. It is also the number of days between checkpoints."""
+"""The days between checkpoints. So many can be restated without running a subject from its start."""
 ROLLBACK_ROWS = 2 * CORRECTABLE_DAYS + 2
 """The extra rows that a history keeps, so that it is still whole after a rollback to the older checkpoint."""
 REMEMBERED_REFITS = 26
@@ -176,6 +176,31 @@ class Rescale(msgspec.Struct, frozen=True, array_like=True):
     date: dt.date
     factor: float
     split: float | None = None
+    restated_from: dt.date | None = None
+    """Books have been given the divided closes from this date on, so a split counts from it too."""
+
+
+class HeldClose(msgspec.Struct, frozen=True, array_like=True):
+    """A close that leapt far ahead of its ticker's latest, which was then of `after`."""
+
+    date: dt.date
+    close: float
+    split: float
+    dividend: float
+    after: dt.date
+
+
+class Rewrites(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """What a ticker remembers of the changes to its past."""
+
+    in_a_row: tuple[dt.date, int] = (dt.date.min, 0)
+    """A latest date, and how many past closes have been taken one at a time since its close."""
+    closes: int = 0
+    """How many closes it had after it last took a backlog."""
+    removed: tuple[tuple[dt.date, dt.date], ...] = ()
+    """Spans of dates that lost their closes. Their events' ids are taken."""
+    recalls: int = 0
+    recall_ids: tuple[str, ...] = ()
 
 
 class PastCommand(msgspec.Struct, frozen=True, array_like=True):
@@ -192,6 +217,8 @@ class Membership(msgspec.Struct, frozen=True, array_like=True):
     sent: int = 0
     history_on: dt.date | None = None
     """The date whose update carries the ticker's history. None while books are owed it."""
+    held_from: dt.date | None = None
+    """What `since` was, before books asked for earlier closes."""
 
 
 class Archived(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -311,8 +338,11 @@ class PublishedState(msgspec.Struct, array_like=True, gc=False):
     inferred_splits: tuple[tuple[dt.date, float], ...] = ()
     totals: Totals = Totals()
     rescales: tuple[Rescale, ...] = ()
-    fingerprinted: int = 0
-    """How many of a ticker's closes have had their fingerprints taken."""
+    fingerprinted: int = 0  # by earlier releases
     absolute: bool = False
     """A ticker's returns are differences."""
     archived: Archived | None = None
+    old_closes: tuple[int, int, int] | None = None
+    """The first number of a ticker's packed closes, the number after their last, and their bytes."""
+    ahead: tuple[HeldClose, ...] = ()
+    rewrites: Rewrites | None = None

@@ -19,6 +19,7 @@ ENDINGS = {
     "undeclared_rescale": "the rescale of its closes before {since} no longer needs a decision",
     "absolute_changed": "its history and --absolute agree again, after the alert of {since}",
     "suspect_close": "the close of {since} no longer needs a decision",
+    "close_ahead": "the close dated {since} is no longer held",
     "index_missing": "its index has closes on its dates again, after the gap of {since}",
     "no_index_forecast": "its index has a forecast again, after none since {since}",
     "unknown_ticker": "every position has a price and a rate again, after the alert of {since}",

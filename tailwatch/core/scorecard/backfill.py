@@ -30,18 +30,21 @@ def is_history(date: dt.date, calendars: Iterable[Calendar | None], now: dt.date
     return not is_known
 
 
-def mark_backfill(events: list[Event], start: int, now: dt.datetime | None, subject_of: SubjectOf) -> None:
+def mark_backfill(
+    events: list[Event], start: int, now: dt.datetime | None, subject_of: SubjectOf, by_since: bool = False
+) -> None:
     """Marks the alerts that one input added from `start` on, and their stored copies.
 
     `now` must be the time that was logged with the input, so that a rebuild marks the same ones.
     An alert that fired as news ends as news, so whoever leaves out the backfill still sees it end.
+    `by_since` is for history that was run in one go: its alerts all fire at the latest close, however old.
     """
     fired_here: dict[str, bool] = {}
     for place in range(start, len(events)):
         if type(alert := events[place]) is not Alert:
             continue
         card, calendars = subject_of(alert)
-        is_old = is_history(alert.date, calendars, now)
+        is_old = is_history(alert.since if by_since else alert.date, calendars, now)
         if alert.state == "resolved":
             is_old &= fired_here.get(alert.key, alert.backfill)
         else:

@@ -10,6 +10,6 @@ from tailwatch.core.subject.reading import (
     StoredSubject,
     fetch_subject,
 )
-from tailwatch.core.subject.restatement import checkpoint_before, restate
+from tailwatch.core.subject.restatement import checkpoint_before, has_checkpoint_before, restate
 from tailwatch.core.subject.subject import Subject, is_checkpoint_due
 from tailwatch.core.subject.summary import MARKS, MarkedClose, Status, Summary, status_of

@@ -118,8 +118,7 @@ class Subject:
 
     def take_checkpoint(self, forget_others: bool = False) -> None:
         if forget_others:
-            self._unwritten |= dict.fromkeys(self._checkpoints)
-            self._checkpoints = {}
+            self._forget_checkpoints(list(self._checkpoints))
         part = _CHECKPOINTS[self.scorecard.days // CORRECTABLE_DAYS % 2]
         self._checkpoints[part] = self._unwritten[part] = encode_part(self.capture())
         self._decoded = None
@@ -134,11 +133,27 @@ class Subject:
     def roll_back(self, checkpoint: Checkpoint) -> None:
         self.restore(checkpoint)
         card = self.scorecard
+        # A later checkpoint is taken again, unless its day has gone.
+        later = [p for p, data in self._checkpoints.items() if decode_part(p, data).daily.days > card.days]
+        self._forget_checkpoints(later)
         card.returns.truncate(checkpoint.returns_end)
         card.scores.truncate(checkpoint.scores_end)
         for suspect in card.suspects:  # a later ruling may have changed its return
             if suspect.row >= card.returns.first:
                 card.returns[suspect.row] = suspect.used
+
+    def start_again(self, after: dt.date) -> None:
+        """Rolls it back to before its first day, which will come after this date."""
+        self.restore(Checkpoint(DailyRecord(date=after), NO_FIT, OccasionalRecord()))
+        self._forget_checkpoints(list(self._checkpoints))
+        self.scorecard.latest_checks.replace(())
+        for number, row in enumerate(self.table.row_types):
+            self.series(number).restart(np.empty(0, row), 0)
+
+    def _forget_checkpoints(self, parts: list[str]) -> None:
+        for part in parts:
+            del self._checkpoints[part]
+            self._unwritten[part] = self._decoded = None
 
     def take_writes(self) -> Writes:
         """The records that have changed since the last call, keyed `PART:NAME`."""

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import msgspec
 
-from tailwatch.core.events import Event
+from tailwatch.core.events import Event, Recall, Replaces
+from tailwatch.core.inputs import FIRST_DATE
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import CORRECTABLE_DAYS, FormatStamp, Records, Writes, by_subject
 from tailwatch.core.settings import MonitorConfig
@@ -63,6 +64,13 @@ class CapmLinks:
             join.take(update, events)
             self._unwritten[join] = None
 
+    def recalls(self) -> list[Recall]:
+        """What the monitor must be asked, before some links can be restated."""
+        found = {
+            each.ticker: each for join in self._joins.values() if join.must_restate for each in join.recalls()
+        }
+        return list(found.values())
+
     def pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         for join in self._joins.values():
             join.pass_deadline(through, events)
@@ -89,13 +97,46 @@ class _LinkJoin(Join):
 
     def take(self, update: ReturnUpdate, events: list[Event]) -> None:
         timeline = self._stock if update.ticker == self.link.stock else self._index
+        last = timeline.at(dt.date.max)
+        if update.recalled_from and not self._is_asked_for(update, timeline):
+            return
         if timeline is self._stock:
             self._state.silent_since = None
-        last = timeline.at(dt.date.max)
-        if last is None or (update.revision, update.date) > (last.revision, last.date):  # not a repeat
+        if last is None or update.place > last.place:  # not a repeat
             timeline.add(update)
-            self.mark_changed(update.date)
+            if not update.recalled_from:
+                self.mark_changed(update.replaces_from or update.date)
         self.proceed(events)
+
+    def recalls(self) -> list[Recall]:
+        return [
+            Recall(id=f"recall:{timeline.updates[-1].id}", ticker=timeline.updates[-1].ticker, since=None)
+            for timeline in self._cut_short()
+            if self._origin()
+        ]
+
+    def _is_asked_for(self, update: ReturnUpdate, timeline: Timeline[ReturnUpdate]) -> bool:
+        """Every link of an index hears it told again, and most have no use for that."""
+        if timeline.is_restating:
+            return True
+        return timeline in self._cut_short() and (update.replaces_from is not None or not update.can_recall)
+
+    def _cut_short(self) -> list[Timeline[ReturnUpdate]]:
+        """Those that lack updates which the pending restatement needs."""
+        if not self._is_beyond_checkpoints or not self.link.checkpoints()[0].daily.days:
+            return []
+        both = (self._stock, self._index)
+        return [each for each in both if each.updates and each.updates[0].replaces_from != dt.date.min]
+
+    @property
+    def _is_warming_up(self) -> bool:
+        return not self.link.fit.settings
+
+    def _origin(self) -> dt.date | None:
+        return dt.date.min if all(timeline.can_recall for timeline in self._cut_short()) else None
+
+    def _awaits_history(self) -> bool:
+        return bool(self.must_restate and self._cut_short() and self._origin())
 
     def pass_deadline(self, through: dt.date, events: list[Event]) -> None:
         """It passes for the stock's closes that have come. Any later ones wait again."""
@@ -107,10 +148,11 @@ class _LinkJoin(Join):
         self.proceed(events)
 
     def proceed(self, events: list[Event], overdue: dt.date = dt.date.min) -> None:
-        days = self.link.scorecard.days
+        card = self.link.scorecard
+        before = (card.days - 1) // CORRECTABLE_DAYS, card.revision
         super().proceed(events, overdue)
-        if (days - 1) // CORRECTABLE_DAYS < (self.link.scorecard.days - 1) // CORRECTABLE_DAYS:
-            oldest = self.link.checkpoints()[0].daily  # a new checkpoint has replaced the one before it
+        if card.days and before != ((card.days - 1) // CORRECTABLE_DAYS, card.revision):
+            oldest = self.link.checkpoints()[0].daily  # a new checkpoint may have replaced the one before it
             self._stock.forget_before(oldest.date)
             self._index.forget_before(CapmState.of(oldest.state).index_date)
 
@@ -131,12 +173,18 @@ class _LinkJoin(Join):
         self.link.run_day(close, self._index.between(self.link.state.index_date, date), outbox)
 
     def _end_restatement(
-        self, changed: dt.date, first: dt.date, withdrawn: tuple[dt.date, ...], outbox: Outbox
+        self,
+        changed: dt.date,
+        first: dt.date,
+        withdrawn: tuple[dt.date, ...],
+        outbox: Outbox,
+        replaces: Replaces,
     ) -> None:
-        if first > changed:
+        if first > changed or first == FIRST_DATE:
             first = self._stock.first_date_from(first) or first
+            changed = first if changed == FIRST_DATE else changed
         sentence = (
             f"The record of {self.link.stock} or of {self.link.index} changed from {changed}; "
             f"figures from {first} are restated."
         )
-        outbox.record("restated", first, sentence, by="monitor", withdrawn=withdrawn)
+        outbox.record("restated", first, sentence, by="monitor", withdrawn=withdrawn, replaces=replaces)

@@ -38,9 +38,12 @@ class Trade:
         earliest = max(
             [earliest, *(market[n].known_from for row in rows for n in row.position.other_tickers())]
         )
+        names = (name for row in rows for name in (row.ticker, *row.position.other_tickers()))
+        can_recall = all(market[name].can_recall for name in names)
         rows = sorted(rows, key=lambda row: (row.position.date or dt.date.min, row.ticker, row.number))
         for date, found in groupby(rows, lambda row: row.position.date):
-            self._on_one_date(list(found), date, max(date or dt.date.min, earliest))
+            start = date if date and can_recall else max(date or dt.date.min, earliest)
+            self._on_one_date(list(found), date, start)
 
     def _on_one_date(self, rows: list[PositionUpdate], date: dt.date | None, start: dt.date) -> None:
         # An undated row whose ticker has no latest close to count from takes the book's.

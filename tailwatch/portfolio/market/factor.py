@@ -75,8 +75,12 @@ class PriceFactor(Timeline[MarketUpdate]):
         return update.next_session <= date if update.next_session else self.reached < date
 
     def add(self, update: MarketUpdate) -> None:
-        if update.date <= self.last_date:
+        if (start := update.replaces_from or update.date) <= self.last_date:
             self._residuals = None
+            if start == dt.date.min or update.recalled_from:
+                self.kept_from = min(self.kept_from, update.recalled_from or start)
+        if start < update.date and start.toordinal() <= self._archive.last_day:
+            self._archive.replace_from(start.toordinal(), self._archive.rows[:0])
         if update.history is not None:
             self._archive.replace_from(0, np.frombuffer(update.history, HISTORY_ROW))
             update = msgspec.structs.replace(update, history=None)

@@ -59,7 +59,9 @@ class Market(dict[str, PriceFactor]):
 
     def add(self, update: MarketUpdate) -> None:
         self[update.ticker].add(update)
-        self.newest = max(self.newest, update.date)
+        self.newest = max(
+            self.latest_date() or update.date if update.replaces_from else self.newest, update.date
+        )
         self._note_kind(update)
 
     def traits_of(self, update: MarketUpdate) -> int:

@@ -32,6 +32,11 @@ class Timeline(Generic[Dated]):
         """Whether the monitor has restated the ticker, and some of those updates are still to come."""
         return bool(self.updates) and self.updates[-1].date < self.updates[-1].latest
 
+    @property
+    def can_recall(self) -> bool:
+        """Whether the monitor can send any earlier updates again."""
+        return not self.updates or self.updates[-1].can_recall
+
     def at(self, date: dt.date) -> Dated | None:
         """The latest update up to the date."""
         count = len(self._dates) if date >= self.last_date else bisect_right(self._dates, date)
@@ -46,8 +51,8 @@ class Timeline(Generic[Dated]):
 
     def add(self, update: Dated) -> None:
         """It replaces the updates of its date and of all later ones."""
-        if update.date <= self.last_date:
-            self._drop(slice(bisect_left(self._dates, update.date), None))
+        if (start := update.replaces_from or update.date) <= self.last_date:
+            self._drop(slice(bisect_left(self._dates, start), None))
         self.updates.append(update)
         self._dates.append(update.date)
         self._changes[update.date], self.last_date = update, update.date

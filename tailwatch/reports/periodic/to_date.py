@@ -49,11 +49,13 @@ class RecordToDate:
         self._alerts: list[Alert] = []
         self._refits: dict[str, Refit] = {}
         dates: set[dt.date] = set()
+        latest: dict[Subject, dt.date] = {}  # a later date may have been deleted
         keep = max(self.config.check_window, BASEL_DAYS) + _SPARE_DAYS
         for event in source.events(KEPT_TOPICS):
             self.register.add(event)
             if isinstance(event, Forecast | BookForecast):
                 dates.add(event.as_of)
+                latest[subject_of(event)] = event.as_of
                 if event.as_of <= through:
                     subject = subject_of(event)
                     if subject not in self.histories:
@@ -73,11 +75,12 @@ class RecordToDate:
             raise InputError(
                 f"There is no figure in {source}. A ticker has none until it has {WARM_UP} returns."
             )
+        self.histories = {subject: each for subject, each in self.histories.items() if each.drop_replaced()}
         if not self.histories:
             raise InputError(f"The record in {source} starts on {min(dates)}, after {through}.")
         self.date = max(history.latest.as_of for history in self.histories.values())
         self.level = self._headline(level)
-        self.is_latest = self.date == max(dates)
+        self.is_latest = self.date == max(latest.values())
         self.last_date = max((date for date in dates if date < self.date), default=dt.date.min)
         """That of the close before."""
         self.limits = self.config.limits
