@@ -28,10 +28,17 @@ class Engine:
     """Events come in the order of their causes, however the inputs are batched."""
 
     def __init__(
-        self, config: MonitorConfig, records: Records | None = None, *, with_scores: bool = False
+        self,
+        config: MonitorConfig,
+        records: Records | None = None,
+        *,
+        with_scores: bool = False,
+        keeps_closes: bool = True,
     ) -> None:
         first, second = by_stage(records or {})
-        self.monitor = Monitor(config, first, whole_desk=True, with_scores=with_scores)
+        self.monitor = Monitor(
+            config, first, whole_desk=True, with_scores=with_scores, keeps_closes=keeps_closes
+        )
         self.portfolio = Portfolio(config, second, with_scores=with_scores)
 
     def step(self, inputs: Iterable[Input]) -> list[Event]:

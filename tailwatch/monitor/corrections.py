@@ -62,8 +62,14 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
     end_resend(ticker, events)
     latest, count = ticker.rewrites.in_a_row
     count = count if latest == ticker.scorecard.date else 0
-    is_one_of_many = has_backlog or (count >= MOST_IN_A_ROW and not price.correction)
-    if is_one_of_many or before is None or not is_correctable(ticker, number):
+    is_old = before is None or not is_correctable(ticker, number)
+    if is_old and not ticker.table.keeps_closes:
+        raise RejectedError("out_of_order", f"{price.date} is too long ago.")
+    if (
+        is_old
+        or has_backlog
+        or (count >= MOST_IN_A_ROW and not price.correction and ticker.table.keeps_closes)
+    ):
         backlog.add(ticker, new, price.correction, is_bare, is_change=is_known_date)
         _take_declaration(ticker, price)
         return

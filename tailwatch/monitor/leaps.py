@@ -27,7 +27,8 @@ def closes_to_take(
 ) -> list[Close]:
     """The new closes that follow from this one, oldest first. None do if it is held."""
     new, latest = Close.of(price), ticker.latest_date
-    if not ticker.ahead and (price.date - latest <= LEAP or not ticker.scorecard.days):
+    may_leap = price.date - latest > LEAP and ticker.scorecard.days and ticker.table.keeps_closes
+    if not (ticker.ahead or may_leap):
         return [new]
     others = [held for held in ticker.ahead if held.date != price.date]
     # A held close vouches for another only until the feed goes on behind it.

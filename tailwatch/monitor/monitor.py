@@ -78,6 +78,7 @@ class Monitor:
         *,
         whole_desk: bool = False,
         with_scores: bool = False,
+        keeps_closes: bool = True,
     ) -> None:
         self.config, self._whole_desk, self._with_scores = config, whole_desk, with_scores
         self._now: dt.datetime | None = None
@@ -89,6 +90,7 @@ class Monitor:
         self._format = FormatStamp(records or {})
         subjects = by_subject(records or {})
         self._table = TickerTable(config, len(subjects) * 5 // 4)  # or the first new ticker would copy it all
+        self._table.keeps_closes = keeps_closes
         try:
             self._alerts = AlertLog(subjects.pop("", {}))
             self._tickers = {name: Ticker(name, self._table, parts) for name, parts in subjects.items()}

@@ -49,6 +49,8 @@ class TickerTable(SubjectTable):
             sessions_before=np.zeros((0, len(CALENDAR_DAYS)), np.int32),
             known_days=np.zeros((0, 2), np.int64),
         )
+        self.keeps_closes = True
+        """False only to explain the figures of a release that rejected old closes, and held none."""
         self._plans: dict[str, int] = {}
         self._calendars: dict[str, int] = {}
 

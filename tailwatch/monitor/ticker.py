@@ -116,7 +116,7 @@ class Ticker(ModelledSubject):
         is_outdated = not is_current(records.get("daily", b""))
         self.fingerprints = Fingerprints(records, is_outdated)
         self.old_closes, self.backlog = OldCloses(published.old_closes, records), BlockLog("backlog", records)
-        if stored and stored.old_closes is None:
+        if stored and stored.old_closes is None and table.keeps_closes:
             self._start_keeping_closes()
         self.ahead, self.rewrites = published.ahead, published.rewrites or _NO_REWRITES
         self.restating_to: dt.date | None = None
@@ -151,7 +151,7 @@ class Ticker(ModelledSubject):
     @property
     def has_all_closes(self) -> bool:
         """Whether it can be run again from its start."""
-        return not self.old_closes.first
+        return not self.old_closes.first and self.table.keeps_closes
 
     @property
     def last_date(self) -> dt.date:
@@ -277,6 +277,7 @@ class Ticker(ModelledSubject):
         state.resend, state.currency, state.rescales = self.resend, self.currency, self.rescales
         state.inferred_splits, state.ahead = self.inferred_splits, self.ahead
         state.archived, state.old_closes = self.history.stored(), self.old_closes.stored()
+        state.old_closes = state.old_closes if self.table.keeps_closes else None
         state.rewrites = None if self.rewrites is _NO_REWRITES else self.rewrites
         return state
 
@@ -295,7 +296,10 @@ class Ticker(ModelledSubject):
     def take_checkpoint(self, forget_others: bool = False) -> None:
         self.history.archive_if_due()
         super().take_checkpoint(forget_others)
-        self.old_closes.extend(self.prices, self.scorecard.days - CORRECTABLE_DAYS, self.is_absolute)
+        if self.table.keeps_closes:
+            self.old_closes.extend(self.prices, self.scorecard.days - CORRECTABLE_DAYS, self.is_absolute)
+        else:
+            self.fingerprints.add(row[:4] for row in self.prices.last(CORRECTABLE_DAYS + 1).tolist())
 
     def add_own_writes(self, writes: Writes) -> None:
         # A ticker with no close is only a name that a book holds, and must not show among the others.

@@ -23,6 +23,7 @@ from tailwatch.portfolio import tickers_held
 from tailwatch.streams.stores import InitialState, JournalEntry, SettingsInForce
 
 BATCH = 200
+_WITHOUT_OLD_CLOSES = ("0.1.", "0.2.")
 Figure = Forecast | BookForecast
 
 
@@ -74,7 +75,8 @@ class Rerun:
                 if isinstance(entry, InitialState):
                     records, self.inherits, engine = dict(entry.records), True, None
                     continue
-                self._settings, engine = entry, Engine(entry.config, records)
+                keeps_closes = not entry.release.startswith(_WITHOUT_OLD_CLOSES)
+                self._settings, engine = entry, Engine(entry.config, records, keeps_closes=keeps_closes)
                 engine.portfolio.books.market.stops_at_last_fit = self._is_earlier
                 engine.step([])
         if engine:
