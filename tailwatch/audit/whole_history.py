@@ -20,6 +20,7 @@ def every_scored_day(source: Source, name: str, is_book: bool, slot: Slot) -> Sc
             history.restate(event, _EVERY_DAY)
         elif isinstance(event, Action | BookAction):
             rulings.add(event)
+    history = history if history and history.drop_replaced() else None
     if history is None or slot not in history.slots or not (scored := history.scored(slot)):
         raise InputError(
             " ".join([f"No scored figure of {name} at that level is on record.", *gaps_in(source)])

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tailwatch.core.records import PRICE_ROW, Records
+from tailwatch.core.records import PRICE_ROW, Records, decode_part
 from tailwatch.core.table import Series
-from tailwatch.monitor.block_log import BlockLog
+from tailwatch.monitor.block_log import BLOCK_BYTES, BlockLog
 from tailwatch.monitor.close_packing import PIECE_ROWS, pack_closes, unpack_closes
 
+_PART = "given"
 _unpacked = lru_cache(512)(unpack_closes)  # a file that is fed again looks up every close
 
 
@@ -22,7 +23,7 @@ class OldCloses(BlockLog):
     __slots__ = ("end", "first", "size")
 
     def __init__(self, stored: tuple[int, int, int] | None, records: Records) -> None:
-        super().__init__("given", records)
+        super().__init__(_PART, records)
         self.first, self.end, self.size = stored or (0, 0, 0)
 
     def stored(self) -> tuple[int, int, int]:
@@ -55,3 +56,9 @@ class OldCloses(BlockLog):
     def restart(self, first: int) -> None:
         self.keep_last(0)
         self.first, self.end, self.size = first, first, 0
+
+
+def old_close_parts(records: Records) -> list[str]:
+    """Those that may hold a ticker's old closes, by its other records. A block is over a third full."""
+    stored = decode_part("standing", records["standing"]).old_closes if "standing" in records else None
+    return [f"{_PART}.{number}" for number in range(3 * stored[2] // BLOCK_BYTES + 2)] if stored else []

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tailwatch.core.inputs import Price, difference, log_return
-from tailwatch.core.records import CORRECTABLE_DAYS
+from tailwatch.core.records import CORRECTABLE_DAYS, Records
+from tailwatch.core.settings import MonitorConfig
 from tailwatch.monitor.fingerprints import Given
+from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
 
 
@@ -67,6 +69,12 @@ def close_up_to(ticker: Ticker, day: int) -> Close | None:
         return close_at(ticker, number)
     row = ticker.old_closes.row_from(day)
     return Close(*row) if row else None
+
+
+def stored_close(name: str, config: MonitorConfig, records: Records, date: dt.date) -> Close | None:
+    """That of the date. `records` must include the `ARCHIVE_PARTS` and the `old_close_parts`."""
+    close = close_up_to(Ticker(name, TickerTable(config), records), date.toordinal())
+    return close if close and close.date == date else None
 
 
 def kept_closes(ticker: Ticker) -> list[Close]:

@@ -17,7 +17,7 @@ from tailwatch.core.settings import SETTINGS_KEY, MonitorConfig, StoredSettings,
 from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject, Summary, fetch_subject
 from tailwatch.core.updates import TickerHistory
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.monitor import ARCHIVE_PARTS, history_for_what_if
+from tailwatch.monitor import ARCHIVE_PARTS, history_for_what_if, old_close_parts, stored_close
 from tailwatch.portfolio import BOOKS, CAPM, OWN, partition_of
 from tailwatch.queries.book_records import read_book_records
 from tailwatch.queries.book_view import BookView
@@ -169,9 +169,19 @@ class DeskView:
                 raise UnknownNameError(f"No close of {command.ticker[:100]} has been seen.")
             return await asyncio.to_thread(after_command, stored, command)
 
+    async def actions_on(self, ticker: str, date: dt.date) -> dict[str, float]:
+        """The split and the dividend that its close of that date came with, if it has that close."""
+        with _explaining_damage():
+            stored = await self._whole_ticker(ticker)
+            close = stored_close(ticker, self.config, stored.records, date) if stored else None
+        return {"split": close.split, "dividend": close.dividend} if close else {}
+
     async def _whole_ticker(self, ticker: str) -> StoredSubject | None:
         mirror = next((mirror for mirror in self._mirrors if ticker in mirror.rows), None)
-        return await fetch_subject(mirror.shard.read, ticker, self.config, ARCHIVE_PARTS) if mirror else None
+        if not (mirror and (stored := await fetch_subject(mirror.shard.read, ticker, self.config))):
+            return None
+        more = (*ARCHIVE_PARTS, *old_close_parts(stored.records))
+        return await fetch_subject(mirror.shard.read, ticker, self.config, more)
 
     async def _judge_staleness(self) -> None:
         """Marks for reading the tickers that have gone stale by the clock alone."""

@@ -1,6 +1,5 @@
 """The forms that put a ticker's closes right: settling a suspect one, and correcting or deleting any."""
 
-import datetime as dt
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -64,7 +63,8 @@ def close_routes(view: DeskView, inbox: Inbox) -> list[web.RouteDef]:
             raise InputError("No close of that ticker has been seen. Load its history as a file.")
         date = date_in(fields, "date")
         given = {name: fields[name] for name in ("close", "split", "dividend") if name in fields}
-        values = _actions_on(detail, date) | given
+        # A correction replaces the whole close, so it must carry the day's split and dividend again.
+        values = await view.actions_on(detail.row.ticker, date) | given
         price = converted(Price, ticker=detail.row.ticker, date=date, correction=True, **values)
         receipt = await inbox.submit([price])
         for reject in receipt.rejects:
@@ -90,9 +90,3 @@ def _likely_ratio(jump: float) -> str:
     size = math.exp(min(abs(jump), 20))
     new, old = (3, 2) if 1.2 < size < 1.75 else (max(round(size), 2), 1)
     return f"{new}:{old}" if jump <= 0 else f"{old}:{new}"
-
-
-def _actions_on(detail: TickerDetail, date: dt.date) -> dict[str, object]:
-    """A correction replaces the whole close, so it must carry the day's split and dividend again."""
-    rows = detail.closes[detail.closes["day"] == date.toordinal()]
-    return {name: float(row[name]) for row in rows for name in ("split", "dividend")}

@@ -1,5 +1,6 @@
 """An operator puts a desk's history right, and the record still explains every figure."""
 
+import asyncio
 import csv
 import datetime as dt
 from contextlib import closing
@@ -8,14 +9,16 @@ import pytest
 
 import tailwatch
 from tailwatch.core.events import Action, Forecast
-from tailwatch.core.inputs import MAX_RELOADED_CLOSES, Price, Reload
+from tailwatch.core.inputs import MAX_RELOADED_CLOSES, Command, Price, Reload
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.errors import InputError
+from tailwatch.queries import DeskView
 from tailwatch.streams.embedded import PROMPT_SETTLEMENTS, Desk
 from tailwatch.streams.metrics import Metrics
+from tailwatch.streams.stores import SqliteShard
 from tests.audit.desks import record_of
 from tests.cli.desks import LocalDesk
-from tests.monitor.markets import figures, only, run, scaled, simulated
+from tests.monitor.markets import changed, figures, only, run, scaled, simulated
 
 MODEL = "zero-ewma-normal"
 A = simulated(340, 1, "A")
@@ -82,3 +85,18 @@ def test_a_reload_at_the_limit_is_one_record_and_a_longer_one_is_refused():
     assert only(Forecast, events)[-1].as_of == prices[-1].date
     with pytest.raises(InputError, match="25,000"):
         Reload.of("A", [*prices, A[0]])
+
+
+def test_the_page_finds_an_old_closes_dividend_and_can_try_a_command(tmp_path):
+    prices = simulated(900, 1, "A")
+    prices[5] = changed(prices[5], dividend=0.25)
+
+    async def ask(view):
+        await view.refresh()
+        tried = await view.try_command(Command("A", "delete", date=prices[7].date))
+        return tried.row.date, await view.actions_on("A", prices[5].date)
+
+    with closing(Desk(tmp_path, MonitorConfig(model=MODEL), Metrics())) as desk:
+        desk.ingest(prices)
+        found = asyncio.run(ask(DeskView([SqliteShard(desk.store)], desk.config)))
+    assert found == (prices[-1].date, {"split": 1, "dividend": 0.25})
