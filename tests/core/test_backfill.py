@@ -30,11 +30,11 @@ def evening_of(date):
     return Tick(dt.datetime.combine(date, dt.time(22), dt.UTC))
 
 
-def fed(backfill_closes):
-    """So many closes of each ticker come at once, and the rest day by day."""
-    inputs = [evening_of(A[backfill_closes - 1].date), *book(A=100, B=100)]
-    inputs += by_date(A[:backfill_closes], B[:backfill_closes])
-    for a, b in zip(A[backfill_closes:], B[backfill_closes:], strict=True):
+def fed(first_current, first=520):
+    """The closes from `first` come at once, and those from `first_current` day by day."""
+    inputs = [evening_of(A[first_current - 1].date), *book(A=100, B=100)]
+    inputs += by_date(A[first:first_current], B[first:first_current])
+    for a, b in zip(A[first_current:], B[first_current:], strict=True):
         inputs += [evening_of(a.date), a, b]
     return inputs
 
@@ -59,7 +59,8 @@ def test_when_a_close_is_history(close, arrival, calendars, expected):
 
 
 def test_a_ticker_a_book_and_a_link_mark_the_old_loss_and_not_the_new():
-    severe = alerts(Engine(CONFIG).step(fed(810)), "severe_violation")
+    inputs = fed(810, first=30)  # a book's loss is severe only if it is the worst of 500
+    severe = alerts(Engine(CONFIG).step(inputs), "severe_violation")
     marks = {(a.ticker or a.book, a.date): a.backfill for a in severe if a.date in (OLD_CRASH, NEW_CRASH)}
     assert marks == {
         (name, date): date == OLD_CRASH for name in ("A", "desk", "A@B") for date in (OLD_CRASH, NEW_CRASH)
@@ -70,7 +71,7 @@ def test_the_time_of_arrival_changes_nothing_but_the_mark():
     def unmarked(inputs):
         return [replace(e, backfill=False) if type(e) is Alert else e for e in Engine(CONFIG).step(inputs)]
 
-    assert unmarked(fed(10)) == unmarked(fed(831))
+    assert unmarked(fed(521)) == unmarked(fed(831))
 
 
 def test_batches_and_restarts_change_no_mark():
@@ -92,7 +93,7 @@ def marks_of_the_old_loss(inputs):
 def test_an_ending_is_backfill_only_if_it_and_its_firing_are_old():
     assert marks_of_the_old_loss(fed(810)) == [True, True]
     assert marks_of_the_old_loss(fed(797)) == [True, False]
-    caught_up_late = [evening_of(OLD_CRASH), *A[:792], evening_of(A[-1].date), *A[792:]]
+    caught_up_late = [evening_of(OLD_CRASH), *A[520:792], evening_of(A[-1].date), *A[792:]]
     assert marks_of_the_old_loss(caught_up_late) == [False, False]
 
 
