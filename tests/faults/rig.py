@@ -3,7 +3,7 @@
 import itertools
 import threading
 import zlib
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
@@ -181,6 +181,16 @@ class ReplicatedRig(Rig):
 
     def replica(self):
         return self._pair[self._pair[0] is self.primary()]
+
+    def wait_for_progress(self):
+        """The test's own questions to Kafka can fail while a lost broker's work moves."""
+
+        def has_progressed():
+            with suppress(KafkaError, TailwatchError):
+                Rig.wait_for_progress(self)
+                return True
+
+        eventually(has_progressed)
 
     def wait_until_healed(self):
         """The servers too must be ready for the next fault."""
