@@ -32,7 +32,7 @@ def shared_routes(
     """`not_ready` says why this server's monitor is not working, if it is not."""
     what_if = WhatIf(view)
     return [
-        *api_routes(view, not_ready),
+        *api_routes(view, notes, not_ready),
         *input_routes(inbox, reading),
         *note_routes(notes),
         *settings_routes(view, inbox),

@@ -1,10 +1,11 @@
 """The desk's tickers, books and alerts as read-only JSON and CSV. The tuples of names say what is shown."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from operator import attrgetter
 from typing import Any
 
 from aiohttp import web
+from msgspec import to_builtins
 from msgspec.structs import asdict, astuple
 
 from tailwatch.errors import InputError
@@ -13,14 +14,17 @@ from tailwatch.queries import (
     SUBTOTAL_COLUMNS,
     BookDetail,
     BookRow,
+    DeskNotes,
     DeskSnapshot,
     DeskView,
     RiskFigure,
+    ScoreHistory,
     TickerDetail,
     TickerRow,
     UnknownNameError,
     breakdowns_at,
 )
+from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.query import Query
 from tailwatch.web.replies import csv_reply, json_reply, view_route
 
@@ -45,7 +49,7 @@ _FIGURE_COLUMNS = tuple(path.replace(".", "_") for path in _TICKER_FIGURE)
 _figure_cells: Callable[[RiskFigure], tuple[Any, ...]] = attrgetter(*_TICKER_FIGURE)
 
 
-def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
+def api_routes(view: DeskView, notes: NotesDesk, not_ready: Callable[[], str | None]) -> list[web.RouteDef]:
     def totals(desk: DeskSnapshot, query: Query) -> web.Response:
         books, tickers = desk.violated(query.slot)
         return json_reply(
@@ -63,18 +67,28 @@ def api_routes(view: DeskView, not_ready: Callable[[], str | None]) -> list[web.
             }
         )
 
+    def noted_route(
+        path: str,
+        answer: Callable[[Any, DeskNotes, Query], web.Response],
+        find: Callable[[DeskView, web.Request], Awaitable[Any]] | None = None,
+    ) -> web.RouteDef:
+        async def with_notes(view: DeskView, request: web.Request) -> tuple[Any, DeskNotes]:
+            return await find(view, request) if find else view.snapshot, await notes.refresh()
+
+        return view_route(view, path, lambda found, query: answer(found[0], found[1], query), with_notes)
+
     return [
         view_route(view, "/api/desk", totals),
         view_route(view, "/api/tickers", _tickers),
         view_route(view, "/api/tickers.csv", _tickers_csv),
-        view_route(view, "/api/ticker", _ticker, asked_ticker),
-        view_route(view, "/api/ticker.csv", _ticker_csv, asked_ticker),
-        view_route(view, "/api/alerts", _alerts),
-        view_route(view, "/api/alerts.csv", _alerts_csv),
+        noted_route("/api/ticker", _ticker, asked_ticker),
+        noted_route("/api/ticker.csv", _ticker_csv, asked_ticker),
+        noted_route("/api/alerts", _alerts),
+        noted_route("/api/alerts.csv", _alerts_csv),
         view_route(view, "/api/rejects", lambda desk, _: json_reply({"rejects": desk.rejects})),
         view_route(view, "/api/books", _books),
-        view_route(view, "/api/book", _book, asked_book),
-        view_route(view, "/api/book.csv", _book_csv, asked_book),
+        noted_route("/api/book", _book, asked_book),
+        noted_route("/api/book.csv", _book_csv, asked_book),
         view_route(view, "/api/positions.csv", _positions_csv, asked_book),
         view_route(view, "/api/breakdown.csv", _breakdown_csv, asked_book),
     ]
@@ -96,6 +110,15 @@ async def asked_book(view: DeskView, request: web.Request) -> BookDetail:
 
 def _fields(source: object, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(source, name) if source else None for name in names}
+
+
+def _days(history: ScoreHistory, name: str, is_book: bool, notes: DeskNotes) -> list[dict[str, Any]]:
+    """Each with the cause of its violation, if it has one."""
+    days = list(history.records())
+    for day in days:
+        said = notes.cause_of(name, is_book, day["date"]) if day["violation"] else None
+        day["cause"] = said.cause if said else None
+    return days
 
 
 def _ticker_json(row: TickerRow) -> dict[str, Any]:
@@ -132,9 +155,12 @@ def _tickers_csv(desk: DeskSnapshot, query: Query) -> web.Response:
     )
 
 
-def _ticker(detail: TickerDetail, query: Query) -> web.Response:
+def _ticker(detail: TickerDetail, notes: DeskNotes, query: Query) -> web.Response:
     row, summary, (level, side) = detail.row, detail.summary, query.slot
-    days = {"days": list(detail.history(query.slot).records()), "suspect": sorted(detail.suspect)}
+    days = {
+        "days": _days(detail.history(query.slot), row.ticker, False, notes),
+        "suspect": sorted(detail.suspect),
+    }
     return json_reply(
         {
             **_ticker_json(row),
@@ -146,19 +172,26 @@ def _ticker(detail: TickerDetail, query: Query) -> web.Response:
     )
 
 
-def _ticker_csv(detail: TickerDetail, query: Query) -> web.Response:
+def _ticker_csv(detail: TickerDetail, notes: DeskNotes, query: Query) -> web.Response:
     name, history = detail.row.ticker, detail.history(query.slot)
-    lines = ((name, *query.slot, *day.values(), day["date"] in history.suspect) for day in history.records())
-    return csv_reply(name, ("ticker", "level", "side", *history.columns, "suspect"), lines)
+    columns = (*history.columns, "suspect", "cause")
+    days = (day | {"suspect": day["date"] in history.suspect} for day in _days(history, name, False, notes))
+    lines = ((name, *query.slot, *map(day.get, columns)) for day in days)
+    return csv_reply(name, ("ticker", "level", "side", *columns), lines)
 
 
-def _alerts(desk: DeskSnapshot, query: Query) -> web.Response:
+def _alerts(desk: DeskSnapshot, notes: DeskNotes, query: Query) -> web.Response:
     alerts = query.alerts(desk)
-    return json_reply({"total": len(alerts), "alerts": query.page(alerts)})
+    page = [to_builtins(a) | {"acknowledgement": notes.acknowledgement(a.key)} for a in query.page(alerts)]
+    return json_reply({"total": len(alerts), "alerts": page})
 
 
-def _alerts_csv(desk: DeskSnapshot, query: Query) -> web.Response:
-    return csv_reply("alerts", _ALERT, map(attrgetter(*_ALERT), query.alerts(desk)))
+def _alerts_csv(desk: DeskSnapshot, notes: DeskNotes, query: Query) -> web.Response:
+    cells, lines = attrgetter(*_ALERT, "key"), []
+    for alert in query.alerts(desk):
+        seen = notes.acknowledgement(alert.key)
+        lines.append((*cells(alert), *((seen.by, seen.at.isoformat()) if seen else (None, None))))
+    return csv_reply("alerts", (*_ALERT, "key", "acknowledged_by", "acknowledged_at"), lines)
 
 
 def _book_json(row: BookRow) -> dict[str, Any]:
@@ -181,22 +214,22 @@ def _books(desk: DeskSnapshot, query: Query) -> web.Response:
     return json_reply({"total": len(rows), "books": [_book_json(row) for row in query.page(rows)]})
 
 
-def _book(detail: BookDetail, query: Query) -> web.Response:
+def _book(detail: BookDetail, notes: DeskNotes, query: Query) -> web.Response:
     row, level = detail.row, query.slot[0]
     checks = [
         _fields(check, ("date", "level", "tests")) | _fields(row.at((check.level, "long")), ["traffic_light"])
         for check in row.summary.checks
     ]
-    days = list(detail.history(level).records())
+    days = _days(detail.history(level), row.book, True, notes)
     at_level = {"level": level, "positions": row.positions(level), "history": days}
     at_level["breakdown"] = _subtotals(row, level)
     return json_reply({**_book_json(row), "alarm": row.summary.alarm, "checks": checks, **at_level})
 
 
-def _book_csv(detail: BookDetail, query: Query) -> web.Response:
+def _book_csv(detail: BookDetail, notes: DeskNotes, query: Query) -> web.Response:
     name, history = detail.row.book, detail.history(query.slot[0])
-    lines = ((name, query.slot[0], *day.values()) for day in history.records())
-    return csv_reply(name, ("book", "level", *history.columns), lines)
+    lines = ((name, query.slot[0], *day.values()) for day in _days(history, name, True, notes))
+    return csv_reply(name, ("book", "level", *history.columns, "cause"), lines)
 
 
 def _subtotals(row: BookRow, level: float) -> list[dict[str, Any]]:

@@ -88,6 +88,9 @@ def test_a_running_desk_is_explained_and_annotated_and_the_notes_outlast_it(cli,
         assert cli(*annotate, "AAA", FALL).status == 2
         note = {"ticker": "AAA", "date": str(FALL), "comment": "Résultats\nbelow forecast"}
         assert desk.request("/api/exceptions", json.dumps(note).encode())[0] == 200
+        days = desk.request("/api/book?name=desk")[1]["history"]
+        assert [(day["date"], day["cause"]) for day in days if day["cause"]] == [(str(FALL), "=market move")]
+        assert ",'=market move\r\n" in desk.request("/api/book.csv?name=desk")[1]
         assert desk.request("/api/exceptions", b"[]")[0] == desk.request("/api/exceptions?to=x")[0] == 400
         status, reply = desk.request(f"/api/exceptions?from={FALL}&to={FALL}&level=0.99&unexplained=true")
         assert (status, [entry["comment"] for entry in reply["exceptions"]]) == (200, [note["comment"]])
@@ -143,6 +146,9 @@ def test_alerts_are_acknowledged_and_days_signed_and_both_outlast_a_backup(cli, 
         assert "to 90.5" in restated["changes"][0]["message"]
         figures = desk.request(f"/api/sign-offs?date={day}", **bearer)[1]["figures"]
         assert desk.request("/api/sign-offs?date=2030-01-01", **bearer)[0] == 404
+        [listed] = [a for a in desk.request("/api/alerts", **bearer)[1]["alerts"] if a["key"] == key]
+        assert listed["acknowledgement"]["by"] == "ann"
+        assert f"{key},ann," in desk.request("/api/alerts.csv", **bearer)[1]
         assert desk.request("/api/acknowledgements", **bearer)[1]["acknowledgements"][0]["key"] == key
         assert cli("backup", tmp_path / "file", *data).status == 0
 
