@@ -1,6 +1,7 @@
 """Sets each figure that was restated after a sign-off beside the one that was signed."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import chain
 from typing import Literal
@@ -11,7 +12,7 @@ from tailwatch.audit.notes import FIGURE_TOPICS
 from tailwatch.audit.source import Source, subject_of
 from tailwatch.core.events import BookForecast, Forecast, Side
 from tailwatch.core.settings import Slot
-from tailwatch.queries import AnyAction, slots_of
+from tailwatch.queries import AnyAction, Rulings, slots_of
 
 _MOST_LOOKED_UP = 1_000  # beyond that, one pass over every figure is quicker
 
@@ -33,7 +34,9 @@ class RestatedFigure(msgspec.Struct, frozen=True):
 def restated_figures(source: Source, date: dt.date, changes: Iterable[AnyAction]) -> list[RestatedFigure]:
     """Books first. The signed figure is the one that stood before the revision of the first change."""
     first: dict[tuple[str, bool], int] = {}
+    rulings: dict[tuple[str, bool], Rulings] = defaultdict(Rulings)
     for action in changes:
+        rulings[subject_of(action)].add(action)
         if action.revision:
             first.setdefault(subject_of(action), action.revision)
     names = {name for name, _ in first}
@@ -49,8 +52,12 @@ def restated_figures(source: Source, date: dt.date, changes: Iterable[AnyAction]
                 signed.setdefault(subject, now.get(subject))
             if event.as_of <= date:  # it replaces its own date and all later ones
                 now[subject] = event if event.as_of == date else None
+    for subject, figure in now.items():
+        signed.setdefault(subject, figure)
+        if figure and rulings[subject].replacing(date, figure.revision):
+            now[subject] = None
     subjects = sorted(now, key=lambda subject: (not subject[1], subject[0]))
-    return [row for each in subjects for row in _compared(*each, signed.get(each, now[each]), now[each])]
+    return [row for each in subjects for row in _compared(*each, signed[each], now[each])]
 
 
 def _losses(figure: Forecast | BookForecast | None) -> dict[Slot, tuple[float, float]]:

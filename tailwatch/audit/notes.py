@@ -85,12 +85,14 @@ def figure_dates(source: Source) -> Iterator[FigureDate]:
 
 
 def resolve_sign_off(note: SignOff, figures: Iterable[FigureDate]) -> SignOff:
-    """Names those whose figure is still to come. `figures` has at least each subject's latest date."""
+    """Names those whose figure is still to come. `figures` has each subject's latest date last."""
     latest: dict[tuple[str, bool], dt.date] = {}
     dates = set()
     for subject, date in figures:
-        latest[subject] = max(date, latest.get(subject, date))
+        latest[subject] = date
         dates.add(date)
+    newest = max(latest.values(), default=dt.date.min)
+    dates = {date for date in dates if date <= newest}  # a later one has been deleted
     if note.date not in dates:
         raise InputError(f"There is no figure of {note.date} to sign off. {_nearest(note.date, dates)}")
     late = (subject for subject, date in latest.items() if note.date - _STILL_AWAITED <= date < note.date)

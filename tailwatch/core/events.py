@@ -209,6 +209,8 @@ class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
 
 ANNOTATE, ACKNOWLEDGE, SIGN_OFF = "annotate", "acknowledge", "sign_off"
 """The `action` of a note on a violation, on an alert and on a day."""
+NO_CHANGE = "no_change"
+"""The `cause` of a reload that found the history as it was."""
 
 
 class DeskAction(Event, tag="desk_action", frozen=True, kw_only=True):

@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from tailwatch.core.events import Event
+from tailwatch.core.events import NO_CHANGE, Event
 from tailwatch.core.inputs import FIRST_DATE, Command, RejectedError
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import PastCommand
@@ -91,7 +91,8 @@ def rewrite(
     same = len(list(takewhile(lambda pair: pair[0][:5] == pair[1][:5], pairs)))
     same *= ticker.has_all_closes or not is_whole
     if same == len(old) == len(new):
-        outbox.record(action, new[-1].date, " ".join([f"{what}; no figure changes.", *notes]), **signed)
+        sentence = " ".join([f"{what}; no figure changes.", *notes])
+        outbox.record(action, new[-1].date, sentence, cause=NO_CHANGE, **signed)
         return
     changed = min(close.date for close in (*old[same : same + 1], *new[same : same + 1]))
     through, ticker.is_rewritten = _follow_dates(ticker, old, new), True

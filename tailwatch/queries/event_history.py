@@ -138,6 +138,11 @@ class EventHistory:
         days = table["day"].tolist()
         return [(dt.date.fromordinal(days[n]), dt.date.fromordinal(days[n + 1])) for n in places]
 
+    def last_date_before(self, date: dt.date) -> dt.date:
+        """Of a date that is not before the latest. `date.min` if there is none."""
+        days = [day for day in self._table()["day"][-2:].tolist() if day < date.toordinal()]
+        return dt.date.fromordinal(max(days, default=1))
+
     def previous_var(self, slot: Slot) -> float | None:
         var = self._losses(self._table(), slot)[-2:-1, 0].tolist()
         return var[0] if var and var[0] != _NOT_FORECAST else None

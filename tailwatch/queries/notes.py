@@ -7,7 +7,7 @@ from typing import Literal
 
 import msgspec
 
-from tailwatch.core.events import ACKNOWLEDGE, Action, Alert, BookAction, DeskAction, Event
+from tailwatch.core.events import ACKNOWLEDGE, NO_CHANGE, Action, Alert, BookAction, DeskAction, Event
 from tailwatch.queries.rulings import AnyAction, is_note
 
 LISTED_CHANGES = 100
@@ -165,7 +165,7 @@ class DeskNotes:
 
     def _add_change(self, stamp: int, action: AnyAction) -> None:
         self._changes.append((stamp, action))
-        for date, day in self._days.items() if action.date <= self._last_signed else ():
+        for date, day in self._days.items() if _first_changed(action) <= self._last_signed else ():
             if stamp >= day.stamp and _reaches(action, date):
                 day.changes.append(action)
                 self.version += 1
@@ -183,11 +183,20 @@ def cause_in(notes: list[AnyAction]) -> Cause | None:
 def _restates(action: AnyAction) -> bool:
     """The screen's own rulings change the next figure, and no published one."""
     is_the_screens = action.action in _SCREEN_RULINGS and action.by == "monitor"
-    return not (is_the_screens or action.action in _CHANGE_NO_FIGURE)
+    return not (is_the_screens or action.action in _CHANGE_NO_FIGURE or action.cause == NO_CHANGE)
 
 
 def _reaches(action: AnyAction, date: dt.date) -> bool:
-    return date in action.withdrawn or (action.date <= date and _restates(action))
+    return date in action.withdrawn or (_first_changed(action) <= date and _restates(action))
+
+
+def _first_changed(action: AnyAction) -> dt.date:
+    """A book whose history now starts later dates the action by its new first figure."""
+    return (
+        min(action.date, action.replaces[0])
+        if isinstance(action, BookAction) and action.replaces
+        else action.date
+    )
 
 
 def _subject(action: AnyAction) -> tuple[str, bool]:

@@ -3,8 +3,11 @@
 import asyncio
 import datetime as dt
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+
+from msgspec.structs import replace
 
 from tailwatch.audit import (
     FigureDate,
@@ -70,6 +73,8 @@ class NotesDesk:
                 note = await asyncio.to_thread(resolve_annotation, self.source, note)
         if earlier := _answer_to(note, await self.current()):
             return earlier
+        if note.id is None and not isinstance(note, Annotate):  # or two in one second would be one event
+            note = replace(note, id=uuid.uuid4().hex)
         if isinstance(note, Acknowledge):
             desk = await self._view.refresh()
             ended = (alert for alert in desk.log if alert.state == "resolved")
@@ -115,7 +120,7 @@ class NotesDesk:
             for subject, _ in [figure for figure in figures if figure[1] > note.date][:_SAMPLED]:
                 detail = await (self._view.book if subject[1] else self._view.detail)(subject[0])
                 if detail and note.date.toordinal() in detail.scores["day"]:
-                    figures.append((subject, note.date))
+                    figures.insert(0, (subject, note.date))
                     break
             else:
                 async with self.turn:

@@ -1,4 +1,5 @@
 import datetime as dt
+import itertools
 import random
 
 import pytest
@@ -10,6 +11,7 @@ from tailwatch.core.inputs import (
     Annotate,
     Command,
     Position,
+    Reload,
     SignOff,
     decode_input,
     encode_input,
@@ -22,11 +24,12 @@ from tests.monitor.markets import changed, only, run, simulated
 AT = dt.datetime(2024, 12, 30, 17, 5, tzinfo=dt.UTC)
 FIRST, SECOND = with_falls(300, {295: -0.08}), simulated(300, 2, "BBB")
 DAY = FIRST[296].date
+IDS = itertools.count()
 HELD = [Position("firm/desk", "AAA", 100), Position("firm/desk", "BBB", 50)]
 
 
 def signed(folder, date=DAY, by="ann"):
-    take(folder, [resolve_note(record_of(folder), SignOff(date=date, by=by, at=AT))])
+    take(folder, [resolve_note(record_of(folder), SignOff(date=date, by=by, at=AT, id=str(next(IDS))))])
 
 
 def corrected(price):
@@ -96,6 +99,26 @@ def test_a_sign_off_names_those_still_to_come_and_needs_a_figure(tmp_path):
     }.items():
         with pytest.raises(InputError, match=f"no figure of {date}.*{said}"):
             signed(tmp_path, date)
+
+
+@pytest.mark.usefixtures("events")
+def test_a_reload_or_a_deleted_close_is_flagged_unless_it_changes_nothing(tmp_path):
+    def after(*inputs):
+        for date in (DAY, SECOND[298].date):
+            signed(tmp_path, date)
+        take(tmp_path, inputs)
+        notes = read_notes(record_of(tmp_path))
+        figures = restated_figures(record_of(tmp_path), DAY, notes.changes_since_sign_off(DAY))
+        return notes.signed_dates(only_restated=True), {f.name: f for f in figures if f.level == 0.99}
+
+    both = [SECOND[298].date, DAY]
+    assert after(Reload.of("BBB", SECOND[:299])) == ([], {})
+    flagged, figures = after(Reload.of("BBB", [*SECOND[:200], corrected(SECOND[200]), *SECOND[201:299]]))
+    assert flagged == both and figures.keys() == {"BBB", "firm", "firm/desk"}
+    assert all(each.signed_var and each.var and each.signed_var != each.var for each in figures.values())
+    assert after(Command("BBB", "delete", date=SECOND[298].date)) == (both[:1], {})
+    flagged, gone = after(Command("BBB", "delete", date=DAY))
+    assert flagged == both and (gone["BBB"].signed_var, gone["BBB"].var) == (figures["BBB"].var, None)
 
 
 def test_an_acknowledgement_needs_a_firing_alert(tmp_path, events):

@@ -1,7 +1,7 @@
 import datetime as dt
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import typer
@@ -10,8 +10,9 @@ from tailwatch.cli.console import printable
 from tailwatch.cli.flags.common import flag_group, parse_date
 from tailwatch.cli.flags.connections import with_optional_kafka_options
 from tailwatch.cli.flags.files import load_history, with_read_options
-from tailwatch.cli.flags.operator import By, Url, Wait, Why, login, send_command
+from tailwatch.cli.flags.operator import By, Url, Wait, login, send_command
 from tailwatch.cli.flags.serving import TokenFile
+from tailwatch.core.events import Answer
 from tailwatch.core.inputs import Acknowledge, Command, Note, Price, Reload, SignOff, split_ratio
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions
@@ -25,17 +26,28 @@ Send = Callable[..., None]
 Day = Annotated[dt.datetime, typer.Argument(formats=["%Y-%m-%d"], help="The suspect close's date.")]
 
 
+class _Operator(NamedTuple):
+    by: str
+    note: str | None
+    deliver: Callable[[Any], Answer]
+
+
 @with_optional_kafka_options
-def _sender(
+def _operator(
     kafka: KafkaConnection | None,
     url: Url = None,
     token_file: TokenFile = None,
     by: By = None,
-    note: Why = None,
+    note: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
     wait: Wait = 60,
-) -> Send:
+) -> _Operator:
+    return _Operator(by or login(), note, lambda order: send_command(order, kafka, url, token_file, wait))
+
+
+@flag_group("operator", _operator)
+def _sender(operator: _Operator) -> Send:
     def send(ticker: str, name: str, prices: Sequence[Price] = (), **fields: Any) -> None:
-        record = {"id": uuid.uuid4().hex, "by": by or login(), "note": note}
+        record = {"id": uuid.uuid4().hex, "by": operator.by, "note": operator.note}
         fields |= {"ticker": ticker, "command": name, **record}
         try:
             order = (
@@ -43,24 +55,17 @@ def _sender(
             )
         except msgspec.ValidationError as error:
             raise InputError(f"The command cannot be sent: {error}.") from None
-        action = send_command(order, kafka, url, token_file, wait)
+        action = operator.deliver(order)
         print(printable(f"{action.ticker}: {action.message}"))
 
     return send
 
 
-@with_optional_kafka_options
-def _note_sender(
-    kafka: KafkaConnection | None,
-    url: Url = None,
-    token_file: TokenFile = None,
-    by: By = None,
-    note: Why = None,
-    wait: Wait = 60,
-) -> Send:
+@flag_group("operator", _operator)
+def _note_sender(operator: _Operator) -> Send:
     def send(kind: Callable[..., Note], **fields: Any) -> None:
-        order = kind(id=uuid.uuid4().hex, by=by or login(), comment=note, **fields)
-        print(printable(send_command(order, kafka, url, token_file, wait).message))
+        order = kind(id=uuid.uuid4().hex, by=operator.by, comment=operator.note, **fields)
+        print(printable(operator.deliver(order).message))
 
     return send
 

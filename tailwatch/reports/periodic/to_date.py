@@ -81,7 +81,7 @@ class RecordToDate:
         self.date = max(history.latest.as_of for history in self.histories.values())
         self.level = self._headline(level)
         self.is_latest = self.date == max(latest.values())
-        self.last_date = max((date for date in dates if date < self.date), default=dt.date.min)
+        self.last_date = max(history.last_date_before(self.date) for history in self.histories.values())
         """That of the close before."""
         self.limits = self.config.limits
         if not self.is_latest and any(each.limits != self.limits for each in settings):
