@@ -7,7 +7,7 @@ from typing import Any, get_args
 import msgspec
 
 from tailwatch.core.events import Event, Reject
-from tailwatch.core.inputs import ActualPnl, Deadline, Note, Tick, decode_inputs
+from tailwatch.core.inputs import ActualPnl, Boundary, Deadline, Note, Tick, decode_inputs
 from tailwatch.core.settings import (
     DECIDER_KEY,
     MonitorConfig,
@@ -77,6 +77,8 @@ class JoinsStep:
                 events += self.portfolio.step(self.barrier.admit(item))
             elif (item.partition, item.taken) == (self._number, self._taken):
                 events += self.portfolio.step([Deadline(item.through)])
+        if self.barrier.is_passed:  # corrections that await a pause came under the old settings
+            events += self.portfolio.step([Boundary(is_start=False)])
         return events
 
     def _take_tick(self, tick: Tick) -> Iterator[Event]:

@@ -25,7 +25,7 @@ ENGINE = (
     *("streams/agents/stages.py", "streams/agents/live_settings.py", "streams/agents/partition.py"),
     "streams/kafka/records.py",
 )
-"""The code between a record of the prices topic and its events."""
+"""The code between an input and its events. A record of Kafka Connect is logged again as an input first."""
 NOT_ENGINE = ("models/diagnostics/", "portfolio/whatif/")
 LIBRARIES = ("arch", "exchange_calendars", "llvmlite", "msgspec", "numba", "numpy", "pandas", "scipy")
 

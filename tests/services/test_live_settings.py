@@ -42,10 +42,10 @@ def test_workers_take_changes_and_meet_them_again_in_a_rebuild_explain_and_a_mov
         explanation = json.loads(cli("explain", name, PRICES[6 * day].date, *servers, "--json").out)
         assert (explanation["to_the_bit"], explanation["settings"]["model"]) == (True, model)
 
-    before, figures = by_id(group.read(*OUTPUT_TOPICS)), len(group.read("books", "forecasts"))
+    before, figures = by_id(group.read(*OUTPUT_TOPICS)), group.read("books", "forecasts")
     with Redis.from_url(redis_server.url) as client:
         client.delete(*client.keys(kafka.prefix + "*"))
-    eventually(lambda: len(group.read("books", "forecasts")) >= 2 * figures)
+    eventually(lambda: len(group.read("books", "forecasts")) >= len(figures) + len(set(figures)))
     group.wait_until_processed()
     assert by_id(group.read(*OUTPUT_TOPICS)) == before
 

@@ -20,7 +20,7 @@ from tailwatch.streams.agents.stages import joins_stage, monitor_stage
 from tailwatch.streams.kafka import BROKER_TIME, ORIGIN_HEADER, Chunk, TopicLayout, home_partition
 from tailwatch.streams.stores import Progress, StoredPartition
 from tests.faults.checker import by_id
-from tests.monitor.markets import garch_returns, prices_of
+from tests.monitor.markets import changed, garch_returns, prices_of
 from tests.streams.changing import CONFIG, EDITS, PARTS, restarted, without_settings
 
 COUNTS = {PRICES: 3, JOINS: 2}
@@ -57,7 +57,7 @@ class Cluster:
     def write(self, topic, number, value, headers=()):
         log, stamp = self.logs[topic, number], 1.8e12 + 1000 * sum(map(len, self.logs.values()))
         fields = {"value": value, "headers": headers, "timestamp": stamp, "timestamp_type": BROKER_TIME}
-        log.append(SimpleNamespace(offset=len(log), **fields))
+        log.append(SimpleNamespace(offset=len(log), key=None, **fields))
 
     def feed(self, inputs):
         for item in inputs:
@@ -184,3 +184,14 @@ def test_books_wait_for_every_partition_and_go_on_if_a_marker_is_lost():
         joins_stage(CONFIG, TopicLayout(JOINS, "id", 2)).restore(books.take_writes()).portfolio.config.limits
         == ()
     )
+
+
+def test_a_correction_that_awaits_a_pause_is_taken_under_the_settings_before_the_change():
+    cluster, wrong = Cluster(0), next(price for price in reversed(PARTS[0]) if price.ticker == "A")
+    cluster.feed(PARTS[0])
+    cluster.run()
+    cluster.feed([changed(wrong, close=wrong.close * 1.001, correction=True), *PARTS[1][:12]])
+    cluster.change("level=0.99")
+    cluster.run()
+    figures = [each for each in cluster.events("book_forecast") if each["book"] == "desk"]
+    assert [(each["revision"], len(each["levels"])) for each in figures[-3:]] == [(1, 3), (0, 3), (0, 3)]
