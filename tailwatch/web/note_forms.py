@@ -37,12 +37,12 @@ def note_form_routes(view: DeskView, notes: NotesDesk) -> list[web.RouteDef]:
 
     async def what_is_open(_request: web.Request) -> Context:
         desk, recorded = await view.refresh(), await notes.current()
-        slot = view.config.levels[-1], view.config.slots[-1][1]
-        books, tickers = desk.violated((slot[0], "long"))[0], desk.violated(slot)[1]
-        rows: list[BookRow | TickerRow] = [*books, *tickers]
+        level = view.config.levels[-1]
+        books, tickers = desk.violated((level, "long"))
+        rows: list[BookRow | TickerRow] = [*books, *tickers, *desk.violated((level, "short"))[1]]
         return {
             "desk": desk,
-            "slot": slot,
+            "slot": (level, "long"),
             "unexplained": [
                 row.name for row in rows if not recorded.cause_of(row.name, row.is_book, row.date)
             ],

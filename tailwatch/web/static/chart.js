@@ -32,6 +32,7 @@ class VarChart extends HTMLElement {
   // A new close or another level: whatever is zoomed on stays in view.
   async attributeChangedCallback() {
     if (!this.plot) return;
+    await null; // until `whole` has changed too
     const [first, last] = this.span();
     const span = this.isZoomed ? [first, last === this.days.dates.at(-1) ? "9999" : last] : undefined;
     const whole = this.hasWhole && (await this.fetchWhole());

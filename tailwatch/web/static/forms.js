@@ -60,6 +60,12 @@ const askForToken = ({ verb, path, elt, target }) => {
   asking.showModal();
 };
 
+document.addEventListener("htmx:afterRequest", ({ detail: { elt, xhr } }) => {
+  if (elt.id !== "load" || xhr.status !== 200) return;
+  elt.form?.reset();
+  elt.closest(".outcome").replaceChildren();
+});
+
 // A file may be dropped anywhere on a view that takes one.
 for (const name of ["dragover", "drop"]) {
   document.addEventListener(name, (event) => {

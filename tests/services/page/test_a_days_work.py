@@ -42,8 +42,8 @@ def series(name, days=280, **falls):
 
 SERIES = {
     "C": series("C", d0=-0.05),
-    "LONG": series("LONG", 700, d400=-0.04),
-    "TYPO": series("TYPO", d5=0.02, d4=-0.02),
+    "LONG": series("LONG", 700, d400=-0.04, d300=-0.017),
+    "TYPO": series("TYPO", d45=0.03, d44=-0.03),
     "LATE": series("LATE"),
     **{name: series(name, d0=-0.69) for name in ("REAL", "FAULT", "SPLIT")},
 }
@@ -172,6 +172,12 @@ def test_a_past_date_is_reached_by_zooming_by_keyboard_and_by_date(desk, browser
     browser.one("[data-zoom=whole]").click()
     eventually(lambda: browser.texts(".span") == [f"{days[251]} to {TODAY} · 1 violation"])
 
+    browser.one(".switch a").click()  # the whole history follows the level
+    at_95 = sum(each.level == 0.95 for each in published(SERIES["LONG"], Violation))
+    eventually(lambda: browser.texts(".span") == [f"{days[251]} to {TODAY} · {at_95} violations"])
+    browser.one(".switch a:last-child").click()
+    eventually(lambda: browser.texts(".span")[0].endswith("· 1 violation"))
+
     plot = browser.one(".u-over")
     left = -plot.size["width"] // 2
     drag = ActionChains(browser, duration=20).move_to_element_with_offset(plot, left + 60, 0)
@@ -253,15 +259,35 @@ def test_a_suspect_close_is_settled_as_its_preview_said(desk, browser, name, rul
 
 
 def test_a_corrected_close_gives_the_figure_of_a_feed_that_was_right(desk, browser):
-    *early, wrong = SERIES["TYPO"][:-5]
+    *early, wrong = SERIES["TYPO"][:-45]
     right = Price("TYPO", wrong.date, round(early[-1].close, 2))
     desk.visit("ticker", name="TYPO")
     browser.one("#correct").click()
     assert "must be positive" in submit(browser, date=wrong.date, close=-1)
     assert submit(browser, close=right.close).startswith("Done.")
-    expected = var_after([*early, right, *SERIES["TYPO"][-5:]])
+    expected = var_after([*early, right, *SERIES["TYPO"][-45:]])
     assert expected != var_after(SERIES["TYPO"])
     eventually(lambda: browser.texts(".stat .value")[0] == expected)
+
+    close_dialog(browser)
+    browser.one("#correct").click()
+    browser.fill(date=TODAY)
+    browser.one("#dialog form .link").click()
+    eventually(lambda: browser.texts("#dialog h2") == [f"Delete the close of TYPO on {TODAY}"])
+    assert submit(browser, by=WHO).startswith("Done.")
+    eventually(lambda: f"on {TODAY - dt.timedelta(1)}" in browser.texts(".heading p")[0])
+
+
+def test_a_close_that_leaps_ahead_is_deleted_from_its_alert(desk, browser):
+    behind = prices_of("BEHIND", calm_returns(30), TODAY - dt.timedelta(3_000))
+    post(desk, [*behind, Price("BEHIND", TODAY, behind[-1].close)])
+    desk.visit("ticker", name="BEHIND")
+    browser.one("#notices [data-key=settle]").click()
+    eventually(lambda: browser.texts("#dialog .check"))
+    browser.one("[value=delete]").click()
+    assert submit(browser, by=WHO).startswith("Done.")
+    eventually(lambda: not browser.texts("#notices [data-key=settle]"))
+    assert api(desk, "ticker", name="BEHIND")["date"] == str(behind[-1].date)
 
 
 def test_a_trade_a_shock_and_a_period_are_tried_on_a_book(desk, browser):
