@@ -57,6 +57,7 @@ def test_a_wheel_takes_only_its_own_name_and_runs_the_demo(tmp_path):
         "deploy/prometheus/prometheus.yml",
         "deploy/kafka/pom.xml",
         "display/static/style.css",
+        "web/templates/dialogs/settle.html",
     } <= installed
     assert next(tmp_path.glob("*.whl")).name.split("-")[:2] == run(home, "--version").split()
     assert run(home, "--build").split()[1] == build_digest()

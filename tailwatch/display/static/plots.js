@@ -1,4 +1,4 @@
-// Shows the figures of the day under the pointer.
+// In a report, shows the figures of the day under the pointer.
 "use strict";
 {
   const element = (className, textContent = "") =>
