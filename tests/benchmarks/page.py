@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.page [TICKERS]
 
-The tickers are copies of two real states. Only the worst hundred, which the page draws, have their history.
+The tickers are copies of two real states. A hundred are in trouble.
 """
 
 import sys
@@ -15,7 +15,7 @@ from tailwatch.monitor.monitor import Monitor
 from tests.queries.sample import calm_returns, prices_of, wild_returns
 from tests.web.served import fetch, served
 
-WITH_HISTORY = 100
+TROUBLED = 100
 CHANGED = 2_000
 
 
@@ -37,10 +37,9 @@ def cpu_seconds(work):
 
 def main(tickers=50_000):
     wild, calm = records_of(wild_returns()), records_of(calm_returns())
-    listed = {part: calm[part] for part in ("daily", "fitted", "checks", "standing")}
     with tempfile.TemporaryDirectory() as folder, served(Path(folder), MonitorConfig()) as site:
         store = site.desk.store
-        store.commit(copies(wild, range(WITH_HISTORY)) | copies(listed, range(WITH_HISTORY, tickers)), [])
+        store.commit(copies(wild, range(TROUBLED)) | copies(calm, range(TROUBLED, tickers)), [])
         tag = {}
 
         def get(path="/", headers=None, **query):
@@ -51,7 +50,7 @@ def main(tickers=50_000):
         times = {"first request": cpu_seconds(lambda: (get("/api/desk"), get()))}
         times["poll, nothing new"] = cpu_seconds(lambda: get("/", tag))
         for count in (1, CHANGED):
-            store.commit(copies(listed, range(tickers - count, tickers)), [])
+            store.commit(copies({"daily": calm["daily"]}, range(tickers - count, tickers)), [])
             times[f"poll, {count:,} changed"] = cpu_seconds(get)
         times["search"] = cpu_seconds(lambda: get(q="t49"))
         times["sort by VaR"] = cpu_seconds(lambda: get(sort="var", order="desc"))
