@@ -28,7 +28,9 @@ _MOST_SIMULATED = 50_000_000
 
 
 def damaged(error: Exception) -> TailwatchError:
-    return TailwatchError(f"A stored model is damaged or from a later release: {error}")
+    return TailwatchError(
+        f"A stored model is damaged or from a later release: {error}. Upgrade, or restore a backup."
+    )
 
 
 def probability_beyond(level: float) -> float:

@@ -54,14 +54,16 @@ def members_from(book: Book, start: dt.date) -> set[str]:
     return names
 
 
-def backtest_start(book: Book, opened_on: dt.date) -> dt.date | None:
-    """The first date from which all its series can be had. None if that leaves nothing to test."""
+def backtest_start(book: Book, opened_on: dt.date) -> dt.date:
+    """The first date from which all its series can be had."""
     factors = [book.market[name] for name in {*_holders_of(book), *members(book, opened_on, opened_on)}]
-    start = max([origin_of(book), *(each.known_from for each in factors if not each.can_recall)])
-    has_past = any(
-        each.known_from > dt.date.min or (each.at(opened_on - dt.timedelta(1))) for each in factors
-    )
-    return start if has_past and start < opened_on else None
+    return max([origin_of(book), *(each.known_from for each in factors if not each.can_recall)])
+
+
+def has_a_past(book: Book, opened_on: dt.date) -> bool:
+    """Whether any of its tickers closed before that date."""
+    factors, day_before = map(book.market.__getitem__, _holders_of(book)), opened_on - dt.timedelta(1)
+    return any(each.known_from > dt.date.min or each.at(day_before) for each in factors)
 
 
 def hold_in_the_past(book: Book, start: dt.date, opened_on: dt.date) -> None:

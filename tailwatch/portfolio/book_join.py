@@ -163,10 +163,10 @@ class BookJoin(Join):
         if not (state.wants_backtest and state.opened_on):
             return
         state.wants_backtest = False
-        start = book_history.backtest_start(self.book, state.opened_on)
-        if start is not None:
-            state.backtest_from, state.has_unchecked_trade, self._awaited = start, True, None
-            self.hold_in_the_past()
+        state.backtest_from = start = book_history.backtest_start(self.book, state.opened_on)
+        self.hold_in_the_past()  # even if there is no past yet, since history may come late
+        if start < state.opened_on and book_history.has_a_past(self.book, state.opened_on):
+            state.has_unchecked_trade, self._awaited = True, None
             state.traded |= self.mark_changed(start)
         self.touch()
 
@@ -380,9 +380,9 @@ class BookJoin(Join):
         is_cut_short, first = first > changed, next(dates, card.date) if first == FIRST_DATE else first
         message = f"{_what_changed(self.state)}; figures from {first} are restated."
         if is_cut_short:
-            message += (
-                f" Those from {changed} stay as published, since the book cannot run again so far back."
-            )
+            message += " Earlier ones stay as published, since the book cannot run again so far back."
+        elif changed == max(self.state.backtest_from or dt.date.max, FIRST_DATE) and not self.state.closes:
+            message = f"Its first positions are backtested, as if it had held them from {first}."
         self.figure = self.figure if self.book.last.figures else None
         outbox.events.append(
             BookAction(

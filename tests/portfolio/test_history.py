@@ -305,6 +305,11 @@ def test_a_new_book_gets_the_backtest_of_one_that_was_always_there():
     assert sum(key.startswith("member/mark") for key in run.records) < DAYS
 
 
+def test_a_book_that_comes_between_a_live_close_and_the_backfill_is_backtested(right):
+    run = Run([A[-1], B[-1], INDEX[-1], *HELD, PAUSE, *by_date(A, B, INDEX)])
+    assert run.violations() == right.violations() and run.counts() == right.counts()
+
+
 def test_a_new_book_within_a_running_one_leaves_that_ones_past_alone():
     start = [*book("firm/old", A=1), *by_date(A, B)]
     run = Run([*start, *book("firm/new", B=100)])
