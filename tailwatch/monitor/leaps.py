@@ -18,7 +18,8 @@ from tailwatch.monitor.ticker import Ticker
 LEAP = dt.timedelta(40)
 """A close up to so long after the latest is never held."""
 MOST_HELD = 32
-_CURRENT, _UNDER_A_YEAR, _NEXT = dt.timedelta(8), dt.timedelta(330), dt.timedelta(5)
+_CURRENT, _NEXT, _LONGEST_SPACING = dt.timedelta(8), dt.timedelta(5), dt.timedelta(660)
+_YEAR_DAYS = 365.25
 _PLAUSIBLE_SCALES = 6
 
 
@@ -34,7 +35,7 @@ def closes_to_take(
     # A held close vouches for another only until the feed goes on behind it.
     vouching = [held for held in others if held.after == latest]
     near = [held.date for held in vouching if abs(held.date - price.date) <= LEAP]
-    is_current = latest_possible - price.date <= _CURRENT and price.date - latest < _UNDER_A_YEAR
+    is_current = latest_possible - price.date <= _CURRENT and not _may_have_a_wrong_year(latest, price.date)
     is_vouched_for = near or len(vouching) > 1 or is_current or price.correction
     if price.date - latest <= LEAP:
         near = []
@@ -47,7 +48,7 @@ def closes_to_take(
 
 def is_leap(before: list[dt.date], date: dt.date) -> bool:
     """`before` ends with the latest dates. A series whose closes are far apart does not leap."""
-    return date - before[-1] > max(LEAP, min(2 * (before[-1] - before[-2:][0]), _UNDER_A_YEAR * 2))
+    return date - before[-1] > max(LEAP, min(2 * (before[-1] - before[-2:][0]), _LONGEST_SPACING))
 
 
 def hold(ticker: Ticker, close: Close) -> None:
@@ -117,6 +118,11 @@ def conditions(ticker: Ticker) -> list[AlertCondition]:
         )
         for held in ticker.ahead
     ]
+
+
+def _may_have_a_wrong_year(latest: dt.date, date: dt.date) -> bool:
+    """Whether it would be the next close, in the right year. Leap years shift that by a day."""
+    return ((date - latest).days + 1) % _YEAR_DAYS <= _NEXT.days + 2
 
 
 def _last_dates(ticker: Ticker) -> list[dt.date]:

@@ -261,12 +261,13 @@ def test_after_a_long_halt_the_ticker_goes_on(goes_on):
     assert A[360].date in run.figures("A") and alerts(run.events, "close_ahead", "resolved")
 
 
-def test_todays_close_ends_a_halt_at_once_but_not_one_that_is_years_ahead():
+def test_todays_close_ends_a_halt_at_once_unless_its_year_may_be_a_slip():
     def is_taken(price):
         now = Tick(dt.datetime.combine(price.date, dt.time(22), dt.UTC))
         return price.date in Run([now, *A[:280], price]).figures("A")
 
-    assert is_taken(A[360]) and not is_taken(TYPO)
+    slip = changed(A[280], date=A[280].date.replace(year=2026))
+    assert is_taken(A[360]) and is_taken(TYPO) and not is_taken(slip)
 
 
 def test_a_held_close_is_taken_once_the_gap_is_filled_unless_its_price_does_not_fit():

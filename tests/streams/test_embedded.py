@@ -112,4 +112,4 @@ def test_a_first_load_raises_no_stale_alert_and_a_close_ends_one_at_once(tmp_pat
         monkeypatch.setattr(desk_module, "PAUSE_SECONDS", 0)
         assert desk.tick_is_due() and alerts(desk.tick(), "stale")
         assert not alerts(desk.ingest(A[100:]), "stale", "resolved")
-        assert alerts(desk.ingest([changed(A[-1], date=today)]), "stale", "resolved")
+        assert alerts(desk.ingest([changed(A[-1], date=today, correction=True)]), "stale", "resolved")
