@@ -30,6 +30,7 @@ bench: .venv/.dev ## Speed beside arch and Faust; BENCH="fits --write" runs one 
 
 chaos: .venv/.dev ## Over 200 faults on real Kafka, Redis and workers; takes about an hour
 	CHAOS_ROUNDS=8 CHAOS_SCHEDULES=5000 $(BIN)/python -m pytest --no-skips --capture=no tests/faults $(PYTEST_FLAGS)
+	EVERY_RIGHT=1 $(BIN)/python -m pytest --no-skips tests/services/test_tls_and_passwords.py
 
 bench-quality: .venv/.dev ## Score every model's VaR on the shared panels
 	$(BIN)/python -m tests.benchmarks.quality $(BENCH_FLAGS)

@@ -7,12 +7,13 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.streams.kafka.answers import Answers, Receipt, id_of, send_through_kafka, submit_to_kafka
     from tailwatch.streams.kafka.batches import pack_messages, send_batches, unpack_batch
-    from tailwatch.streams.kafka.clients import follow_topics, missing_topics, open_reader, reading
+    from tailwatch.streams.kafka.clients import follow_topics, reading
     from tailwatch.streams.kafka.connect import RegistryAwayError, SchemaRegistry, Translator, field_mapping
     from tailwatch.streams.kafka.connection import (
         DEFAULT_PARTITIONS,
         SASL_MECHANISMS,
         KafkaConnection,
+        MissingRightError,
         Sasl,
         tls_context,
     )

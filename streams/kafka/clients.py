@@ -35,15 +35,28 @@ def follow_topics(
 
 @contextmanager
 def reading(
-    kafka: KafkaConnection, *topics: str, from_start: bool, numbers: Collection[int] | None = None
+    kafka: KafkaConnection,
+    *topics: str,
+    from_start: bool,
+    numbers: Collection[int] | None = None,
+    if_missing: type[TailwatchError] = TailwatchError,
 ) -> Iterator[KafkaConsumer]:
-    """A consumer at the start or the end of the topics' partitions, or of those with these `numbers`."""
+    """A consumer in no group, at the start or the end of all partitions, or of those with these `numbers`."""
     names = [kafka.prefix + topic for topic in topics]
-    for name in missing_topics(kafka, topics):
-        raise TailwatchError(
-            f"Kafka at {kafka.broker} has no topic {name}. Check --prefix, or start a worker."
+    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
+        found = describe_topics(kafka, admin, dict.fromkeys(topics, READ))
+    for topic in sorted(set(topics) - found.keys()):
+        raise if_missing(
+            f"Kafka at {kafka.broker} has no topic {kafka.prefix}{topic}. Check --prefix, or start a worker."
         )
-    consumer = open_reader(kafka)
+    consumer = kafka.open(
+        KafkaConsumer,
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        isolation_level="read_committed",
+        allow_auto_create_topics=False,
+        max_poll_records=5000,
+    )
     with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
         partitions = [
             TopicPartition(name, number)
@@ -56,22 +69,3 @@ def reading(
         for partition, offset in starts.items():
             consumer.seek(partition, offset)
         yield consumer
-
-
-def missing_topics(kafka: KafkaConnection, topics: Collection[str]) -> list[str]:
-    """The full names of those that do not exist. Raises if the user may not read them all."""
-    with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("list the topics"):
-        found = describe_topics(kafka, admin, dict.fromkeys(topics, READ))
-    return sorted(kafka.prefix + topic for topic in topics if topic not in found)
-
-
-def open_reader(kafka: KafkaConnection) -> KafkaConsumer:
-    """A consumer in no group, which commits nothing and creates no topic."""
-    return kafka.open(
-        KafkaConsumer,
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-        isolation_level="read_committed",
-        allow_auto_create_topics=False,
-        max_poll_records=5000,
-    )

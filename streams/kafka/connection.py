@@ -27,6 +27,10 @@ for _library in ("kafka", "aiokafka"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
+class MissingRightError(TailwatchError):
+    """An ACL stands in the way."""
+
+
 @dataclass(frozen=True)
 class Sasl:
     mechanism: str
@@ -133,8 +137,8 @@ class KafkaConnection:
             + (self.login_trouble or "Check the broker.")
         )
 
-    def refusal(self, rights: str) -> TailwatchError:
-        return TailwatchError(
+    def refusal(self, rights: str) -> MissingRightError:
+        return MissingRightError(
             f"Kafka at {self.broker} refuses: this user lacks {rights}. "
             "Check --prefix, or grant the ACLs that docs/access.md lists."
         )

@@ -117,14 +117,12 @@ def _create(kafka: KafkaConnection, admin: Any, counts: dict[str, int], needed: 
     }
     refused = []
     for outcome in admin.create_topics(wanted, raise_errors=False)["topics"]:
-        error, is_needed = (
-            for_code(outcome["error_code"]),
-            outcome["name"].removeprefix(kafka.prefix) in needed,
-        )
-        if issubclass(error, AuthorizationError):
-            refused += [outcome["name"]] if is_needed else []
-        elif error not in (NoError, TopicAlreadyExistsError):
+        name, error = outcome["name"], for_code(outcome["error_code"])
+        if error in (NoError, TopicAlreadyExistsError) or name.removeprefix(kafka.prefix) not in needed:
+            continue
+        if not issubclass(error, AuthorizationError):
             raise error(outcome["error_message"])
+        refused.append(name)
     if refused:
         raise kafka.refusal(
             f"Create on the missing topic{'s' * (len(refused) > 1)} {', '.join(sorted(refused))}"

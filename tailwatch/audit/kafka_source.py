@@ -6,13 +6,12 @@ import heapq
 import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 import msgspec
-from kafka import TopicPartition
 
 from tailwatch.audit.source import Feed, Source, decode_with_nulls, subject_of
 from tailwatch.core.events import Output, Reject
@@ -24,8 +23,7 @@ from tailwatch.streams.kafka import (
     KafkaConnection,
     home_partition,
     is_first_arrival,
-    missing_topics,
-    open_reader,
+    reading,
 )
 from tailwatch.streams.stores import (
     InitialState,
@@ -141,21 +139,10 @@ class KafkaSource(Source):
 
     @contextmanager
     def _reading(self, topics: Collection[str], numbers: Collection[int] | None = None) -> Iterator[Any]:
-        kafka, names = self._kafka, [self._kafka.prefix + topic for topic in topics]
-        for name in missing_topics(kafka, topics):
-            raise InputError(f"Kafka at {kafka.broker} has no topic {name}. Check --prefix.")
-        consumer = open_reader(kafka)
-        with closing(consumer), kafka.explaining(f"read {', '.join(names)}"):
-            partitions = [
-                TopicPartition(name, number)
-                for name in names
-                for number in consumer.partitions_for_topic(name)
-                if numbers is None or number in numbers
-            ]
-            consumer.assign(partitions)
-            for partition, offset in consumer.beginning_offsets(partitions).items():
-                consumer.seek(partition, offset)
-                self.trimmed.update([partition.topic] if offset else [])
+        with reading(
+            self._kafka, *topics, from_start=True, numbers=numbers, if_missing=InputError
+        ) as consumer:
+            self.trimmed.update(each.topic for each in consumer.assignment() if consumer.position(each))
             yield consumer
 
     def _to_the_end(self, consumer: Any) -> Iterator[Any]:

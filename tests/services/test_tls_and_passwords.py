@@ -1,4 +1,5 @@
 import json
+import os
 from contextlib import closing
 from typing import NamedTuple
 
@@ -10,16 +11,20 @@ from tailwatch.core.inputs import encode_input
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.deploy.local.servers import LocalKafka, LocalRedis
 from tailwatch.deploy.local.service import free_port
-from tailwatch.streams.kafka import KafkaConnection, ensure_topics, follow_topics
+from tailwatch.streams.kafka import DESCRIBE, KafkaConnection, ensure_topics, follow_topics
+from tailwatch.web.client import request_to
 from tests.services.conftest import self_signed
 from tests.services.logins import Issuer, access_token, grant, listed_rights
 from tests.services.prices import simulated_prices
 from tests.services.waiting import eventually
 from tests.services.workers import Group, get
+from tests.streams.notify.receivers import Webhook, up_to_today
 
 PASSWORD = "correct-horse"
 JAAS = "listener.name.sasl_ssl.{}.sasl.jaas.config"
 PRICES = simulated_prices()
+EVERY_RIGHT = bool(os.environ.get("EVERY_RIGHT"))
+"""Takes away each right of each command in turn, and not only its first. `make chaos` sets it."""
 RIGHTS = listed_rights() | {"backup": {("Describe", "topic", "prices"), ("Read", "topic", "joins")}}
 
 
@@ -114,19 +119,21 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
 ):
     (password_file := tmp_path / "password").write_text(PASSWORD + "\n")
     redis = ["--redis", secure_redis, "--redis-ca-file", certificate, "--redis-password-file", password_file]
-    tested = set()
+    tested = {"worker", "/api/", "TAILWATCH_NOTIFY"}  # the last two with the tokens, below
 
     def refusals(name, *command):
-        tested.add(name)
-        for right in RIGHTS[name]:
+        for right in sorted(RIGHTS[name])[: None if EVERY_RIGHT else 1]:
             operation, kind, resource = right
             status, _, err = cli(*command, *user_with(RIGHTS[name] - {right}))
             assert (status, err.count("\n")) == (1, 1), (name, right, err)
             assert f"{operation} on the {kind} {kafka.prefix}{resource}" in err, (name, right)
 
-    def run(name, *arguments):
+    def run(name, *arguments, like=None):
+        """A command that is `like` another meets the same refusals."""
         command = [*name.split(), *arguments]
-        refusals(name, *command)
+        tested.add(name)
+        if RIGHTS[name] != RIGHTS.get(like):
+            refusals(name, *command)
         status, out, err = cli(*command, *user_with(RIGHTS[name]))
         assert status == 0, err
         return out
@@ -148,11 +155,20 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
 
     tailed = run("tail alerts", "--from-start", "--json", "--idle-exit", 0)
     assert sorted(tailed.encode().splitlines()) == sorted(group.read("alerts"))
-    run("admin", "refit", "A")
+    run("admin", "model", "A", "ewma-normal")
     run("explain", "A", PRICES[-1].date, *redis)
     [violation, *_] = json.loads(run("exceptions list", "--json"))
     run("exceptions annotate", violation["name"], violation["date"], "--cause", "market move")
-    run("report", "--out", tmp_path)
+    run("settings set", "window=900", like="admin")
+    run("settings show", like="admin")
+    run("settings reset", "window", like="admin")
+    firing = eventually(lambda: json.loads(cli("alerts", "--json", *user_with(RIGHTS["alerts"])).out))
+    run("admin acknowledge", firing[0]["key"])
+    run("alerts")
+    run("admin sign-off", PRICES[-1].date)
+    run("admin", "refit", "A", like="admin")
+    run("sign-offs", PRICES[-1].date)
+    run("report", "--out", tmp_path, *redis)
     run("backup", backup := tmp_path / "backup", *redis)
 
     pages = [get(worker.url + path) for path in ("/", "/metrics", "/readyz")]
@@ -198,8 +214,13 @@ def test_both_clients_log_in_with_each_password_and_with_a_certificate(
 def test_a_worker_outlives_its_tokens_and_waits_for_the_endpoint(
     cli, start, kafka, secure_kafka, redis_server, certificate, price_file, monkeypatch
 ):
-    secret = "s3cret: +&é"
-    with Issuer("desk", secret, 3, certificate.with_name("keystore.pem")) as issuer:
+    """It has just the rights that the manual gives a worker with its page and notifications."""
+    ensure_topics(kafka, partitions=1, rights=dict.fromkeys(("prices", "notified"), DESCRIBE))
+    user, secret = (
+        grant(kafka, RIGHTS["worker"] | RIGHTS["/api/"] | RIGHTS["TAILWATCH_NOTIFY"]),
+        "s3cret: +&é",
+    )
+    with Issuer(user, secret, 3, certificate.with_name("keystore.pem")) as issuer, Webhook() as hook:
         flags = [
             *(
                 "--broker",
@@ -210,11 +231,13 @@ def test_a_worker_outlives_its_tokens_and_waits_for_the_endpoint(
                 "OAUTHBEARER",
             ),
             *("--kafka-oauth-url", issuer.url + "/token", "--kafka-oauth-ca-file", str(certificate)),
-            *("--kafka-oauth-client-id", "desk", "--kafka-oauth-scope", "kafka risk"),
+            *("--kafka-oauth-client-id", user, "--kafka-oauth-scope", "kafka risk"),
             *("--kafka-oauth-extension", "logicalCluster=one", "--partitions", "1"),
         ]
         group = Group(start, kafka, redis_server.url, MonitorConfig())
-        worker = group.add_worker(*flags, TAILWATCH_KAFKA_OAUTH_SECRET=secret)
+        worker = group.add_worker(
+            *flags, TAILWATCH_KAFKA_OAUTH_SECRET=secret, TAILWATCH_NOTIFY=f"{hook.url} wait=0.1"
+        )
         group.feed(PRICES[:1800])
         group.wait_until_processed()
 
@@ -223,7 +246,16 @@ def test_a_worker_outlives_its_tokens_and_waits_for_the_endpoint(
         group.feed(PRICES[1800:])
         issuer.is_away = False
         group.assert_published_events_of(PRICES)
-        assert not any(word in worker.log.read_text() for word in ("s3cret", "Traceback", *issuer.issued))
+
+        issuer.seconds = 3600
+        body = b"\n".join(map(encode_input, up_to_today("FALLS", 299)))
+        assert request_to(worker.url, "/api/prices?wait", body, None, 240)[0] == 200
+        eventually(lambda: "FALLS" in str(hook.bodies))
+        assert cli("admin", "sign-off", PRICES[-1].date, "--url", worker.url).status == 0
+        assert [get(worker.url + path)[0] for path in ("/api/exceptions", "/api/sign-offs")] == [200] * 2
+        assert not any(
+            word in worker.log.read_text() for word in ("s3cret", "Traceback", "not let", *issuer.issued)
+        )
 
         monkeypatch.setenv("TAILWATCH_KAFKA_OAUTH_SECRET", "hunter2")
         status, _, err = cli("feed", price_file, *flags)

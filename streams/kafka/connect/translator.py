@@ -63,8 +63,9 @@ class Translator:
 
     def warn_of_unread(self, values: Sequence[bytes | None], items: Sequence[object]) -> None:
         """`items` are the `values` read as our own events."""
+        text = b"".join(filter(None, values)) if self._foreign_names else b""
         for name in self._foreign_names:
-            if any(
+            if name in text and any(
                 type(item) is Price and name in (value or b"")
                 for item, value in zip(items, values, strict=True)
             ):

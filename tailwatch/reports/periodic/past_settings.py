@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 
 from tailwatch.audit import Source
 from tailwatch.core.events import SettingsAction
@@ -10,14 +9,19 @@ from tailwatch.core.inputs import Price
 from tailwatch.core.settings import Limit, MonitorConfig
 from tailwatch.errors import TailwatchError
 from tailwatch.reports.periodic.document import Column, ReportTable
+from tailwatch.streams.kafka import MissingRightError
 from tailwatch.streams.stores import SettingsInForce
 
 
 def recorded_settings(source: Source) -> list[MonitorConfig]:
     """Oldest first. There are none for workers without `--redis`."""
     found: list[MonitorConfig] = []
-    with suppress(TailwatchError):
+    try:
         found += (e.config for e in source.inputs((), False) if isinstance(e, SettingsInForce))
+    except MissingRightError:
+        raise  # or the report would lack its limits, and not say why
+    except TailwatchError:
+        pass
     return found
 
 
