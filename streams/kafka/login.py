@@ -21,10 +21,9 @@ def login_problem(
     problem = None
     with ThreadPoolExecutor(1) as thread:  # the caller's may be running an event loop
         for host, port in sockets:
+            attempt = thread.submit(asyncio.run, _problem(host, port, settings, seconds))
             with suppress(OSError):
-                if not (
-                    problem := thread.submit(asyncio.run, _problem(host, port, settings, seconds)).result()
-                ):
+                if not (problem := attempt.result()):
                     break
     return problem
 

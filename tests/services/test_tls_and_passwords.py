@@ -252,7 +252,8 @@ def test_a_worker_outlives_its_tokens_and_waits_for_the_endpoint(
         assert request_to(worker.url, "/api/prices?wait", body, None, 240)[0] == 200
         eventually(lambda: "FALLS" in str(hook.bodies))
         assert cli("admin", "sign-off", PRICES[-1].date, "--url", worker.url).status == 0
-        assert [get(worker.url + path)[0] for path in ("/api/exceptions", "/api/sign-offs")] == [200] * 2
+        paths = "exceptions", "sign-offs", "rejects", f"explain?name=A&date={PRICES[-1].date}"
+        assert [get(f"{worker.url}/api/{path}")[0] for path in paths] == [200] * 4
         assert not any(
             word in worker.log.read_text() for word in ("s3cret", "Traceback", "not let", *issuer.issued)
         )
