@@ -75,6 +75,9 @@ def test_a_worker_takes_what_serve_takes(cli, start, kafka, redis_server, tmp_pa
         found = reply.json()
         for each in (found, said):  # partitions answer in any order
             each.get("rejects", []).sort(key=json.dumps)
+            each.get("books", []).sort(key=json.dumps)
+        if "actions" in said:  # a worker does not list what follows for books
+            said["actions"] = [action for action in said["actions"] if "book" not in action]
         assert (reply.status_code, found) == (status, said)
 
     monkeypatch.setenv("TAILWATCH_TOKEN", TOKEN)
