@@ -66,7 +66,7 @@ class VarChart extends HTMLElement {
       ...this.size(),
       tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
       legend: { show: false },
-      padding: [8, 10, 0, 0],
+      padding: [8, 28, 0, 0],
       cursor: { y: false, points: { show: false }, drag: { x: !isSmall, setScale: false }, bind: { dblclick: () => null } },
       scales: { y: { range: (_plot, low, high) => uPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.06, true) } },
       axes: [
