@@ -280,7 +280,7 @@ def test_a_corrected_close_gives_the_figure_of_a_feed_that_was_right(desk, brows
 
 def test_a_close_that_leaps_ahead_is_deleted_from_its_alert(desk, browser):
     behind = prices_of("BEHIND", calm_returns(30), TODAY - dt.timedelta(3_000))
-    post(desk, [*behind, Price("BEHIND", TODAY, behind[-1].close)])
+    post(desk, [*behind, Price("BEHIND", TODAY - dt.timedelta(100), behind[-1].close)])
     desk.visit("ticker", name="BEHIND")
     browser.one("#notices [data-key=settle]").click()
     eventually(lambda: browser.texts("#dialog .check"))
