@@ -68,7 +68,9 @@ def take(ticker: Ticker, outbox: Outbox) -> None:
         action, what = "readjusted", f"Closes from {old[first].date} came again, re-adjusted"
         if first and old[first - 1].day == new[(place := _place_of(new, old[first].day)) - 1].day:
             new[place] = new[place]._replace(log_return=old[first].log_return)  # earlier ones are not scaled
-        _take_rescales(ticker, readjustment.rescales_in(ticker, pairs[first:]), first and old[first].date)
+        start = old[first].date if first else dt.date.min
+        _take_rescales(ticker, readjustment.rescales_in(ticker, pairs[first:]), start)
+        readjustment.note_closes_divided(ticker, pairs[first:], start)
     else:
         late = len(changes.keys() - known.keys())
         action, what = "late_close" if late == len(changes) else "correction", _summary(changes, known, late)
@@ -106,10 +108,10 @@ def _within_reach(
     return {day: close for day, close in changes.items() if day > reach}
 
 
-def _take_rescales(ticker: Ticker, found: list[tuple[dt.date, float]], start: dt.date | int) -> None:
+def _take_rescales(ticker: Ticker, found: list[tuple[dt.date, float]], start: dt.date) -> None:
     for date, shift in found:
         splits.add_resent_history(ticker, date, shift)
-        splits.note_restated(ticker, date, start if isinstance(start, dt.date) else dt.date.min)
+        splits.note_restated(ticker, date, start)
 
 
 def _end_partial_rescale(ticker: Ticker, date: dt.date, pairs: Sequence[readjustment.Pair]) -> None:

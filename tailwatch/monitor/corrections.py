@@ -157,10 +157,11 @@ def _take_resent(ticker: Ticker, resend: Resend, number: int, new: Close, events
     _replace_close(ticker, number, new)
     is_ex_date = known.close == new.close
     ticker.resend = None if is_ex_date else replace(resend, last=number)
-    if is_ex_date and not ticker.is_absolute:
-        splits.add_resent_history(ticker, new.date, resend.shift + dividend_dropped(known, new))
-    elif number + 1 == ticker.prices.end:
-        splits.add_resent_history(ticker, new.date + dt.timedelta(1), resend.shift)
+    if not ticker.is_absolute and (is_ex_date or number + 1 == ticker.prices.end):
+        date = new.date + dt.timedelta(0 if is_ex_date else 1)
+        splits.add_resent_history(ticker, date, resend.shift + is_ex_date * dividend_dropped(known, new))
+        if splits.needs_ruling(math.exp(resend.shift)):  # a restatement will give books these closes
+            splits.note_restated(ticker, date, close_at(ticker, resend.start).date)
     change = new.after(close_at(ticker, number - 1).close, ticker.is_absolute).log_return - known.log_return
     if abs(change) > ROUNDING * unit_of(ticker) and is_correctable(ticker, number):
         sentence = f"Re-adjusted history changed the return of {new.date}"

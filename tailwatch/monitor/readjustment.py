@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 
 from tailwatch.core.records import CORRECTABLE_DAYS
 from tailwatch.monitor.price_history import Close
-from tailwatch.monitor.splits import needs_ruling
+from tailwatch.monitor.splits import needs_ruling, note_restated, rescale_on
 from tailwatch.monitor.ticker import Ticker
 
 CLEAR_JUMP_SCALES = 3
@@ -65,3 +65,12 @@ def rescales_in(ticker: Ticker, pairs: Sequence[Pair]) -> list[tuple[dt.date, fl
         else:
             found.append((date, step))
     return found
+
+
+def note_closes_divided(ticker: Ticker, pairs: Sequence[Pair], start: dt.date) -> None:
+    """A rescale that came on one close left the earlier ones as they were. They may now be divided too."""
+    for before, after in pairwise(pairs) if ticker.rescales else ():
+        if (rescale := rescale_on(ticker, after[0].date)) and after[0].dividend:
+            step = shift_of(ticker, *before) - shift_of(ticker, *after)
+            if not needs_ruling(math.exp(step) * rescale.factor):
+                note_restated(ticker, rescale.date, start)

@@ -30,10 +30,7 @@ def reload(ticker: Ticker, order: Reload, latest_possible: dt.date, outbox: Outb
         changed = sum(was.given != now.given for was, now in pairs)
         what += f": {changed:,} changed, {len(new) - len(pairs):,} added, {len(old) - len(pairs):,} removed"
 
-    found = readjustment.rescales_in(ticker, pairs) if readjustment.is_readjusted(ticker, pairs, True) else []
-    if found:  # otherwise the closes are on the scale that the rulings were made for
-        ticker.rescales, ticker.inferred_splits = (), ()
-    notes = [note for date, shift in found if (note := _take_rescale(ticker, date, shift, new))]
+    notes = _follow_splits(ticker, pairs, new)
     for date, price in prices:
         if price.rescale:
             splits.add_rescale(ticker, date, price.rescale)
@@ -67,6 +64,8 @@ def delete(ticker: Ticker, command: Command, events: list[Event]) -> None:
     new = with_returns(ticker, [close for close in old if close is not gone], old, is_whole)
     declared = ", with its split or dividend," * ((gone.split, gone.dividend) != (1, 0))
     what = f"The close of {gone.close!r} on {gone.date}{declared} was deleted"
+    if gone.dividend and not ticker.is_absolute:  # its rescale would count again in the jump that is left
+        splits.drop_near(ticker, gone.date, 1 + gone.dividend / gone.close)
     outbox = Outbox(ticker.name, events, ticker.scorecard.next_revision())
     restating.rewrite(
         ticker, old, new, outbox, "delete", what, is_whole=is_whole, **signature(ticker, command)
@@ -114,13 +113,36 @@ def _checked(ticker: Ticker, order: Reload, latest_possible: dt.date) -> list[tu
     return prices
 
 
-def _take_rescale(ticker: Ticker, date: dt.date, shift: float, new: Sequence[Close]) -> str | None:
-    """It changes no quantity, but an operator can still rule it a split. Gives a sentence to say so."""
+def _follow_splits(ticker: Ticker, pairs: Sequence[readjustment.Pair], new: Sequence[Close]) -> list[str]:
+    """Quantities go on following a declared or ruled split that the new closes hide. Gives what to say."""
+    stated = splits.stated_splits(ticker)
+    for date, ratio in stated.items():
+        if date <= new[0].date and not splits.rescale_on(ticker, date):
+            splits.set_rescale(ticker, date, Rescale(date, ratio, ratio))
+    found = readjustment.rescales_in(ticker, pairs) if readjustment.is_readjusted(ticker, pairs, True) else []
+    readjustment.note_closes_divided(ticker, pairs, dt.date.min)
+    notes = [_take_rescale(ticker, date, math.exp(-shift), stated, new) for date, shift in found]
+    for close in (close for close in new[1:] if close.split != 1):
+        splits.drop_near(ticker, close.date, close.split)
+    return [note for note in notes if note]
+
+
+def _take_rescale(
+    ticker: Ticker, date: dt.date, factor: float, stated: dict[dt.date, float], new: Sequence[Close]
+) -> str | None:
+    if splits.drop_near(ticker, date, 1 / factor):  # the closes are as they were before that rescale
+        return None
     if any(close.date == date and close.split != 1 for close in new):
         return None
-    splits.set_rescale(ticker, date, Rescale(date, factor := math.exp(-shift), 1.0, dt.date.min))
-    name = shlex.quote(ticker.name)
+    divided = f"The closes before {date} are divided by {factor:.4g}"
+    if (ratio := stated.get(date)) and not splits.needs_ruling(factor / ratio):
+        splits.set_rescale(ticker, date, Rescale(date, factor, ratio, dt.date.min))
+        return f"{divided}, and quantities in books still follow that split."
+    known = splits.rescale_on(ticker, date)
+    ruling = None if splits.is_large(factor) else known.split if known else 1.0
+    factor *= known.factor if known else 1
+    splits.set_rescale(ticker, date, Rescale(date, factor, ruling, dt.date.min, is_reloaded=True))
     return (
-        f"The closes before {date} are divided by {factor:.4g}, and no quantity in a book follows that. If "
-        f"positions date from before a split, run: tailwatch admin split {name} {date} RATIO"
+        f"{divided}, and no quantity in a book follows that. If positions date from before a split, run: "
+        f"tailwatch admin split {shlex.quote(ticker.name)} {date} RATIO"
     )

@@ -41,6 +41,17 @@ def _declared_or_ruled(ticker: Ticker) -> dict[dt.date, float]:
     return declared | {j.date: j.ratio * declared.get(j.date, 1.0) for j in ticker.jump_ratios if j.is_split}
 
 
+def stated_splits(ticker: Ticker) -> dict[dt.date, float]:
+    """Those among the closes that a feed declared, or that an operator or a book's statements showed."""
+    dates = {past.command.date for past in ticker.commands if past.command.command == "split"}
+    dates.update(dict(ticker.splits), (s.date for s in ticker.scorecard.suspects if s.is_vouched_for))
+    return {date: ratio for date, ratio in _declared_or_ruled(ticker).items() if date in dates}
+
+
+def is_large(factor: float) -> bool:
+    return not 0.8 < factor < 1.25
+
+
 def needs_ruling(factor: float) -> bool:
     return abs(math.log(factor)) > SMALLEST_RESCALE
 
@@ -74,6 +85,18 @@ def set_rescale(ticker: Ticker, date: dt.date, rescale: Rescale | None) -> None:
     ticker.rescales = tuple(kept[-KEPT:])
 
 
+def drop_near(ticker: Ticker, date: dt.date, factor: float) -> bool:
+    """Forgets a rescale by that factor, which the closes of about that date now show. False if none is."""
+
+    def stays(day: dt.date, ratio: float) -> bool:
+        return abs((day - date).days) > NEAR_DAYS or needs_ruling(ratio / factor)
+
+    before = ticker.rescales, ticker.inferred_splits
+    ticker.rescales = tuple(each for each in ticker.rescales if stays(each.date, each.factor))
+    ticker.inferred_splits = tuple(each for each in ticker.inferred_splits if stays(*each))
+    return before != (ticker.rescales, ticker.inferred_splits)
+
+
 def rescale_near(ticker: Ticker, date: dt.date | None) -> Rescale | None:
     """The rescale that a ruling is about. It may have come some days before the ex-date."""
     if date is None or ticker.scorecard.suspect_on(date):
@@ -100,7 +123,7 @@ def unsettled_rescales(ticker: Ticker) -> list[AlertCondition]:
             "undeclared_rescale",
             rescale.date,
             0,
-            "warning" if 0.8 < rescale.factor < 1.25 else "critical",
+            "critical" if is_large(rescale.factor) else "warning",
             rescale_advice(ticker.name, rescale.date, rescale.factor),
         )
         for rescale in ticker.rescales
@@ -109,11 +132,16 @@ def unsettled_rescales(ticker: Ticker) -> list[AlertCondition]:
 
 
 def awaits_a_ruling(ticker: Ticker) -> bool:
-    """Whether the day's quantities rest on a rescale that has no ruling."""
+    """Whether the day's quantities rest on a rescale that has no ruling.
+
+    One that a reload made only raises its alert: the figures are those of the closes that were asked for.
+    """
     if not ticker.rescales:
         return False
     date = ticker.scorecard.date
-    return any(each.since <= date or date == ticker.last_date for each in unsettled_rescales(ticker))
+    dates = {each.since for each in unsettled_rescales(ticker)}
+    dates -= {each.date for each in ticker.rescales if each.is_reloaded}
+    return any(since <= date or date == ticker.last_date for since in dates)
 
 
 def rescale_on(ticker: Ticker, date: dt.date | None) -> Rescale | None:

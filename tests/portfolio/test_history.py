@@ -235,6 +235,54 @@ def test_a_split_that_was_declared_counts_on_every_date_of_a_readjusted_history(
     assert values[0] == pytest.approx(values[1]) and not alerts(run.events, "undeclared_rescale")
 
 
+ADJUSTED, RAW = scaled(A, 1 / 4), scaled(A, 1 / 4, 340)
+RULING = Command("A", "split", date=A[340].date, ratio=4)
+DECLARED = [*RAW[:340], changed(RAW[340], split=4.0), *RAW[341:]]
+RESCALED = [*RAW[:340], changed(RAW[340], rescale=4.0), RULING, *RAW[341:]]
+OLD_CORRECTION = [changed(A[9], close=A[9].close * 1.01), PAUSE]
+
+
+def values_of(inputs):
+    run = Run([Position("desk", "A", 300), *inputs], config=settings(model="zero-ewma-normal", window=260))
+    assert not only(Reject, run.events)
+    return run, {date: figure.value for date, figure in run.figures("desk").items()}
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        [*DECLARED, Reload.of("A", ADJUSTED)],
+        [*DECLARED, Reload.of("A", ADJUSTED), Reload.of("A", DECLARED)],
+        [*RAW, RULING, Reload.of("A", ADJUSTED)],
+        [*RESCALED, Reload.of("A", ADJUSTED)],
+        [*RESCALED, *ADJUSTED],
+        [*RESCALED, Reload.of("A", scaled(ADJUSTED, 0.97, 0, 100)), Reload.of("A", ADJUSTED)],
+        [*A[:20], changed(ADJUSTED[20], split=4.0), *ADJUSTED[21:], Reload.of("A", ADJUSTED[20:])],
+        [*DECLARED[:345], *ADJUSTED[325:], *OLD_CORRECTION],
+        [*RESCALED[:345], *ADJUSTED[325:], *OLD_CORRECTION],
+        [*A[:340], *ADJUSTED[325:340], RULING, *ADJUSTED[340:], *OLD_CORRECTION],
+    ],
+)
+def test_a_known_split_counts_once_on_every_date_however_the_closes_are_adjusted(inputs):
+    run, values = values_of(inputs)
+    assert [values[price.date] for price in A[285:]] == pytest.approx([300 * p.close for p in A[285:]])
+    assert "undeclared_rescale" not in {alert.name for alert in run.engine.monitor.summaries()[0].alerts}
+
+
+def test_deleting_the_close_that_carried_a_rescale_does_not_count_its_split_twice():
+    _, values = values_of([*RESCALED, Command("A", "delete", date=A[340].date)])
+    assert values[A[-1].date] == pytest.approx(300 * A[-1].close)
+
+
+@pytest.mark.parametrize(("place", "count"), [(340, 340), (40, DAYS)], ids=["unseen", "guessed long ago"])
+def test_a_reload_that_may_hide_a_split_raises_an_alert(place, count):
+    before, ruling = scaled(A, 1 / 4, place)[:count], replace(RULING, date=A[place].date)
+    run, values = values_of([*before, Reload.of("A", ADJUSTED), PAUSE, ruling])
+    assert [alert.severity for alert in alerts(run.events, "undeclared_rescale")] == ["critical"]
+    assert alerts(run.events, "undeclared_rescale", "resolved")
+    assert values[A[-1].date] == pytest.approx(300 * A[-1].close)
+
+
 def test_a_readjusted_history_that_comes_in_two_parts_leaves_no_false_rescale():
     run = Run([*feed(), *scaled(A, 0.5)[:200], PAUSE, *scaled(A, 0.5)[200:]])
     firing = run.engine.monitor.summaries(["A"])[0].alerts

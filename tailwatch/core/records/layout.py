@@ -178,6 +178,7 @@ class Rescale(msgspec.Struct, frozen=True, array_like=True):
     split: float | None = None
     restated_from: dt.date | None = None
     """Books have been given the divided closes from this date on, so a split counts from it too."""
+    is_reloaded: bool = False
 
 
 class HeldClose(msgspec.Struct, frozen=True, array_like=True):
