@@ -57,6 +57,8 @@ def test_reload_and_delete_on_serve(cli, desk, tmp_path):
     assert last.pop(saturday.date) and last == figures(run(A, model=MODEL))
     for name, revision in (("A", 1), ("A", 2), ("A", 3), ("new", 1), ("new", 3)):
         assert cli("explain", name, A[285].date, "--revision", revision, "--data", data).status == 0
+    assert "no longer stands" in cli("explain", "A", saturday.date, "--data", data).out
+    assert f"The return of {A[280].date} was" in cli("explain", "A", A[279].date, "--data", data).out
     register = cli("exceptions", "list", "A", "--data", data, "--csv").out.splitlines()
     statuses = {row["status"] for row in csv.DictReader(register) if row["date"] == str(saturday.date)}
     assert statuses == {"withdrawn"}

@@ -1,6 +1,7 @@
 """Finds a published figure, recomputes it from the recorded inputs, and compares the two."""
 
 import datetime as dt
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 
@@ -47,7 +48,8 @@ def explain(
     figures: list[Figure] = [event for event in events if isinstance(event, Forecast)]
     figures = figures or [event for event in events if isinstance(event, BookForecast)]
     dates = sorted({figure.as_of for figure in figures})
-    as_of = _date_of_figure(source, name, dates, date, scored)
+    standing = _standing_dates(figures)
+    as_of = _date_of_figure(source, name, standing if scored and date in standing else dates, date, scored)
     versions = [figure for figure in figures if figure.as_of == as_of]
     published = _version(versions, revision)
 
@@ -63,7 +65,11 @@ def explain(
     agrees = all(comparison.agrees for comparison in comparisons)
     if not agrees:
         recomputed.working.notes += _causes_of_disagreement(recomputed, rerun, source)
-    following = [figure for figure in figures if figure.as_of == dict(pairwise(dates)).get(as_of)]
+    next_date = dict(pairwise(standing if as_of in standing and published is versions[-1] else dates))
+    following = [figure for figure in figures if figure.as_of == next_date.get(as_of)]
+    if as_of not in standing:
+        recomputed.working.notes.append(f"It no longer stands: a restatement has left out {as_of}.")
+        following = [figure for figure in following if figure.revision <= versions[-1].revision]
     violations = Register(events).entries(Selection())
     return Explanation(
         agrees=agrees,
@@ -79,6 +85,14 @@ def explain(
         outcome=outcome_in(following[-1]) if following else None,
         violations=[entry for entry in violations if entry.forecast_id == published.id],
     )
+
+
+def _standing_dates(figures: Sequence[Figure]) -> list[dt.date]:
+    """A restatement publishes its dates in order up to the latest, so one that it skips has no close."""
+    dates: list[dt.date] = []
+    for figure in {figure.id: figure for figure in figures}.values():
+        dates[bisect_left(dates, figure.as_of) :] = [figure.as_of]
+    return dates
 
 
 def _date_of_figure(source: Source, name: str, dates: list[dt.date], date: dt.date, scored: bool) -> dt.date:
