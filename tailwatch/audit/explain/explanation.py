@@ -34,6 +34,8 @@ class Explanation(msgspec.Struct, frozen=True, kw_only=True):
     scored_on: dt.date | None
     outcome: float | None
     violations: list[RegisterEntry]
+    within_rounding: bool = False
+    """It agrees only by what is allowed for a book of another build."""
 
 
 def explain(
@@ -55,12 +57,12 @@ def explain(
 
     rerun = Rerun(source, published, {} if source.knows_deadlines else _withheld(published, figures))
     recomputed = _recomputed_version(rerun, published, source)
-    comparisons = compare(published, recomputed.figure)
+    comparisons = compare(published, recomputed.figure, allowed=recomputed.allowed)
     fits = [e for e in events if isinstance(e, Refit) and _is_fit_of(e, published, recomputed.working)]
     fit = next((refit for refit in reversed(fits) if refit.id in rerun.refits), None)
     comparisons += compare(fit, rerun.refits[fit.id], "fit.") if fit else []
     if published is _version_first_scored(figures, as_of):
-        comparisons += _compare_csv_files(source, recomputed.figure)
+        comparisons += _compare_csv_files(source, recomputed)
 
     agrees = all(comparison.agrees for comparison in comparisons)
     if not agrees:
@@ -84,6 +86,8 @@ def explain(
         scored_on=following[-1].as_of if following else None,
         outcome=outcome_in(following[-1]) if following else None,
         violations=[entry for entry in violations if entry.forecast_id == published.id],
+        within_rounding=agrees
+        and not all(FieldComparison.of(c.field, c.published, c.recomputed).agrees for c in comparisons),
     )
 
 
@@ -143,7 +147,8 @@ def _recomputed_version(rerun: Rerun, published: Figure, source: Source) -> Reco
     nearest = None
     for version in rerun.versions():
         is_same = version.figure.id == published.id
-        if (is_same or version.joined) and all(c.agrees for c in compare(published, version.figure)):
+        comparisons = compare(published, version.figure, allowed=version.allowed)
+        if (is_same or version.joined) and all(c.agrees for c in comparisons):
             return version
         if is_same or not (nearest and nearest.figure.id == published.id):
             nearest = version
@@ -167,14 +172,15 @@ def _version_first_scored(figures: Sequence[Figure], as_of: dt.date) -> Figure |
     return next((figure for figure in reversed(list(before)) if figure.as_of == as_of), None)
 
 
-def _compare_csv_files(source: Source, figure: Figure) -> list[FieldComparison]:
+def _compare_csv_files(source: Source, recomputed: Recomputed) -> list[FieldComparison]:
+    figure, allowed = recomputed.figure, recomputed.allowed("levels[0].var")
     name, is_book = subject_of(figure)
     comparisons = []
     for file, level, side, var, es in source.csv_figures(name, figure.as_of, is_book):
         ours = [f for f in figure.levels if f.level == level and side in ("", getattr(f, "side", ""))]
         where = f"{file}, {level * 100:g}%" + " short" * (side == "short")
-        comparisons.append(FieldComparison.of(f"{where} var", var, ours[0].var if ours else None))
-        comparisons.append(FieldComparison.of(f"{where} es", es, ours[0].es if ours else None))
+        comparisons.append(FieldComparison.of(f"{where} var", var, ours[0].var if ours else None, allowed))
+        comparisons.append(FieldComparison.of(f"{where} es", es, ours[0].es if ours else None, allowed))
     return comparisons
 
 
@@ -187,6 +193,11 @@ def _causes_of_disagreement(recomputed: Recomputed, rerun: Rerun, source: Source
         )
     if recomputed.joined and not source.knows_deadlines:
         causes.append("Workers record no deadlines, so a revision that a late close replaced may not recur.")
+    if rerun.has_lone_positions and not source.knows_deadlines:
+        causes.append(
+            "Some positions had no date and no group. Whether one counted in the book's past can depend on "
+            "the order in which the workers took them, which is not on record."
+        )
     if rerun.inherits:
         causes.append("The state was restored from a backup, and the settings before that are not known.")
     return causes

@@ -9,21 +9,23 @@ from msgspec.structs import astuple, replace
 
 from tailwatch.audit.explain.book import book_working
 from tailwatch.audit.explain.capm import capm_working
+from tailwatch.audit.explain.rounding import allowance
 from tailwatch.audit.explain.ticker import ModelHistory, fit_used, ticker_working
 from tailwatch.audit.explain.working import FitUsed, Working
 from tailwatch.audit.source import Source, subject_of
 from tailwatch.core.events import BookForecast, Contribution, Event, Forecast, Recall, Refit
-from tailwatch.core.inputs import ActualPnl, Boundary, Command, Position, Price, Reload
+from tailwatch.core.inputs import ActualPnl, Boundary, Command, Position, Price, Reload, Tick
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.trace import traced_by
 from tailwatch.engine import Engine
 from tailwatch.monitor import Ticker
 from tailwatch.portfolio import tickers_held
-from tailwatch.streams.stores import InitialState, JournalEntry, SettingsInForce
+from tailwatch.streams.stores import InitialState, JournalEntry, SettingsInForce, build_digest
 
 BATCH = 200
 _WITHOUT_OLD_CLOSES = ("0.1.", "0.2.")
+_SURELY_A_PAUSE = dt.timedelta(hours=2)  # the workers' record has a tick in each hour that had an input
 Figure = Forecast | BookForecast
 
 
@@ -35,6 +37,12 @@ class Recomputed(NamedTuple):
     settings: SettingsInForce
     joined: bool
 
+    def allowed(self, field: str) -> float:
+        """What rounding may add to a book's field, if another build published it."""
+        if isinstance(self.figure, BookForecast) and self.settings.build != build_digest():
+            return allowance(self.figure, field)
+        return 0.0
+
 
 class Rerun:
     """`withheld` gives, for each ticker that the figure went without, the first date that it lacked."""
@@ -43,7 +51,7 @@ class Rerun:
         self._source, self._withheld, self._as_of = source, withheld, published.as_of
         self._subject = self._name, self._is_book = subject_of(published)
         self.refits: dict[str, Refit] = {}
-        self.inherits = False
+        self.inherits = self.has_lone_positions = False
         self._books = {self._name}  # and its benchmarks
         # Releases whose scenarios stopped at the last fit are known by their lack of a breakdown.
         self._is_earlier = isinstance(published, BookForecast) and bool(published.positions) > bool(
@@ -99,9 +107,16 @@ class Rerun:
             if needed == tickers:
                 break
             tickers = needed
+        clock: dt.datetime | None = None
         for entry in entries:
+            if isinstance(entry, Tick) and self._is_book and not self._source.knows_deadlines:
+                if clock and entry.now - clock >= _SURELY_A_PAUSE:
+                    yield Boundary(is_start=False)
+                clock = entry.now
             if isinstance(entry, Position | ActualPnl) and not self._is_book:
                 continue
+            if isinstance(entry, Position) and self._is_part(entry.book):
+                self.has_lone_positions |= entry.date is None and entry.group is None
             if isinstance(entry, Recall):  # the books had paused, and here they ask for themselves
                 yield Boundary(is_start=False)
                 continue

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgspec
@@ -40,9 +40,11 @@ class FieldComparison(msgspec.Struct, frozen=True):
     agrees: bool
 
     @classmethod
-    def of(cls, field: str, published: Any, recomputed: Any) -> "FieldComparison":
+    def of(cls, field: str, published: Any, recomputed: Any, allowed: float = 0.0) -> "FieldComparison":
+        """`allowed` is a difference that agrees too."""
         if isinstance(published, float) and isinstance(recomputed, float):
-            return cls(field, published, recomputed, is_close(published, recomputed))
+            agrees = is_close(published, recomputed) or abs(published - recomputed) <= allowed
+            return cls(field, published, recomputed, agrees)
         return cls(field, published, recomputed, published == recomputed)
 
 
@@ -50,11 +52,13 @@ def is_close(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=TOLERANCE, abs_tol=1e-15)
 
 
-def compare(published: Event, recomputed: Event, prefix: str = "") -> list[FieldComparison]:
+def compare(
+    published: Event, recomputed: Event, prefix: str = "", allowed: Callable[[str], float] = lambda _: 0.0
+) -> list[FieldComparison]:
     """Compares every field but the id and the revision."""
     theirs, ours = (dict(_leaves(msgspec.to_builtins(event), "")) for event in (published, recomputed))
     fields = [field for field in theirs | ours if field not in ("id", "revision")]
-    return [FieldComparison.of(prefix + field, theirs.get(field), ours.get(field)) for field in fields]
+    return [FieldComparison.of(prefix + f, theirs.get(f), ours.get(f), allowed(f)) for f in fields]
 
 
 def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:

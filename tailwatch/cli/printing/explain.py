@@ -3,7 +3,7 @@
 from typing import Any
 
 from tailwatch.audit import subject_of
-from tailwatch.audit.explain import TOLERANCE, Explanation, FieldComparison, FitUsed
+from tailwatch.audit.explain import ROUNDING, TOLERANCE, Explanation, FieldComparison, FitUsed
 from tailwatch.cli.console import print_table, printable
 from tailwatch.core.events import BookForecast
 from tailwatch.display import words
@@ -100,6 +100,10 @@ def _print_check(explanation: Explanation) -> None:
     listed = [comparison for comparison in comparisons if comparison.field in labels] + others[:SHOWN_ROWS]
     print_table(("", "published", "recomputed", "agree"), map(row, listed))
     how = "to the last bit" if explanation.to_the_bit else f"to {TOLERANCE:g} of their size"
+    if explanation.within_rounding:
+        how = (
+            f"to {ROUNDING:g} of the book's undiversified VaR: another build made it, which rounded otherwise"
+        )
     verdict = f"They DISAGREE in {len(wrong):,} of {len(comparisons):,} fields."
     _heading(f"Recomputed from the recorded inputs. {verdict if wrong else f'They agree, {how}.'}")
 
