@@ -41,9 +41,9 @@ class MonitorStep:
     """The monitor of partition `number` of `partitions`. A record about settings must end its batch."""
 
     def __init__(
-        self, flags: MonitorConfig, records: Mapping[str, bytes], number: int, partitions: int
+        self, flags: MonitorConfig, records: Mapping[str, bytes], number: int, partitions: int, for_books: int
     ) -> None:
-        self._flags, self._number, self._partitions = flags, number, partitions
+        self._flags, self._number, self._partitions, self._for_books = flags, number, partitions, for_books
         self._in_force = StoredSettings.among(records)
         self._decided = max(self._in_force, StoredSettings.among(records, DECIDED_KEY), key=_number_of)
         self.monitor = Monitor(self._in_force.applied_to(flags), records)
@@ -70,7 +70,9 @@ class MonitorStep:
     def _decide(self, change: SettingsChange, now: dt.datetime) -> list[Event]:
         if change.is_question:
             return [self._decided.report(self._flags, change.id)]
-        self._decided, action = self._decided.after(change, self._flags, now)
+        self._decided, action = self._decided.after(
+            change, self._flags, now, shares_books=self._for_books > 1
+        )
         self._writes[DECIDED_KEY] = encode(self._decided)
         name = f"settings_order:{self._decided.number}"
         keys = _a_key_for_each(self._partitions)

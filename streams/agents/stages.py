@@ -106,8 +106,10 @@ def monitor_stage(
     config: MonitorConfig,
     prices: TopicLayout,
     number: int = 0,
+    for_books: int = 1,
     translator: Translator | None = None,
 ) -> Stage[MonitorStep]:
+    """`for_books` is the number of the joins topic's partitions."""
     foreign = translator or Translator()
 
     def decode(values: Sequence[bytes | None]) -> Sequence[object]:
@@ -127,7 +129,7 @@ def monitor_stage(
         translate=translate,
         key_of=_key_of,
         home_of=lambda ticker: home_partition(ticker.encode(), prices.partitions),
-        restore=lambda records: MonitorStep(config, records, number, prices.partitions),
+        restore=lambda records: MonitorStep(config, records, number, prices.partitions, for_books),
         clock=_clock_at,
         tick=lambda number, behind: Tick(dt.datetime.now(dt.UTC), behind, f"partition {number}"),
         is_outdated=lambda step: step.is_outdated,

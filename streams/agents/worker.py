@@ -116,7 +116,9 @@ class Worker:
 
         settings_digest = digest(msgspec.json.encode([build_digest(), config.to_stored()]))
         resumer = Resumer(settings_digest, settings.accept_gap, settings.accept_rebuild)
-        first = partial(monitor_stage, config, topics[PRICES], translator=settings.translator)
+        first = partial(
+            monitor_stage, config, topics[PRICES], for_books=count, translator=settings.translator
+        )
         monitor = self._consume(PRICES, first, MonitorObserver(metrics), resumer)
         monitor.clock_alerts = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first().home_of, say)
         if count > 1:  # with another count, a book would be rebuilt from another partition's order

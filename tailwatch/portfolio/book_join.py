@@ -149,7 +149,10 @@ class BookJoin(Join):
         """`is_own` is false for a trade of its benchmark."""
         state, book = self.state, self.book
         book.holdings.forget_cache()
-        is_opening = not book.scorecard.days or book.date <= (state.opened_on or dt.date.min)
+        # Until the pause, since on workers one ticker's later closes can overtake another's position.
+        is_opening = (
+            state.wants_backtest or not book.scorecard.days or book.date <= (state.opened_on or dt.date.min)
+        )
         if is_own and is_opening and not lot.dated and lot.effective > dt.date.min:
             state.opened_on, state.wants_backtest = max(lot.effective, state.opened_on or dt.date.min), True
         if self.mark_changed(lot.effective):
@@ -344,7 +347,9 @@ class BookJoin(Join):
     def _first_use(self, ticker: str, date: dt.date, is_correction: bool) -> dt.date | None:
         """The first of the book's dates whose figure or profit can depend on this close."""
         book = self.book
-        if self._market.is_common(ticker) and ticker in members(book, date - _DAY, book.date):
+        # A new benchmark's first closes come after figures that were made without it, and leave them alone.
+        is_compared = self.figure is not None and self.figure.benchmark == book.benchmark
+        if self._market.is_common(ticker) and ticker in members(book, date - _DAY, book.date, is_compared):
             return date
         if (
             is_correction
@@ -352,7 +357,7 @@ class BookJoin(Join):
             and ticker in book_history.members_from(book, date)
         ):
             return date  # for a position that has since been closed
-        start = self._needed_from(ticker, date - _DAY)
+        start = (self._needed_from if is_compared else book.holdings.first_use)(ticker, date - _DAY)
         return start and max(start, date)
 
     def _needed_from(self, ticker: str, date: dt.date) -> dt.date | None:

@@ -11,10 +11,10 @@ from tailwatch.portfolio.market.day import MarketDay, route_between
 _DAY = dt.timedelta(1)
 
 
-def members(book: Book, previous: dt.date, date: dt.date) -> set[str]:
+def members(book: Book, previous: dt.date, date: dt.date, with_benchmark: bool = True) -> set[str]:
     """What the profit from one date to the other needs, or the later figure."""
     names = _members_of(book, book.holdings, previous, date)
-    benchmark = book.benchmark_holdings
+    benchmark = book.benchmark_holdings if with_benchmark else None
     return names | _members_of(book, benchmark, date, date) if benchmark else names
 
 

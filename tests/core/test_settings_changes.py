@@ -80,7 +80,6 @@ def test_an_edit_changes_what_it_names_and_nothing_else(edits, name, expected):
     [
         (["limits+=desk:var:0.99=1/2"], 'Did you mean "limit"?'),
         (["absolute+=USD:*"], "holds one kind of return"),
-        (["benchmark+=fund=SPY"], "benchmark cannot change"),
         (["port=80"], "not a setting that can change"),
         (["model"], "NAME=VALUE"),
         (["model=nonsense"], "nonsense"),

@@ -24,6 +24,7 @@ def test_workers_take_changes_and_meet_them_again_in_a_rebuild_explain_and_a_mov
     group.feed(PARTS[1])
     refused = cli("settings", "set", "level=0.95", *kafka_flags)
     assert (refused.status, "needs the level 0.99" in refused.err) == (2, True)
+    assert "workers share the books" in cli("settings", "set", "benchmark+=firm=desk", *kafka_flags).err
     assert cli("settings", "set", *EDITS[1], "--url", first.url).status == 0
     assert get(f"{first.url}/api/desk?level=0.9")[0] == 200
 

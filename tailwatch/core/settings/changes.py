@@ -128,9 +128,9 @@ class StoredSettings(msgspec.Struct, frozen=True):
         return replace(report, id=_id_from_content("settings_report", report))
 
     def after(
-        self, change: SettingsChange, flags: MonitorConfig, now: dt.datetime
+        self, change: SettingsChange, flags: MonitorConfig, now: dt.datetime, *, shares_books: bool = False
     ) -> tuple["StoredSettings", SettingsAction]:
-        """Raises InputError if the change is refused."""
+        """Raises InputError if the change is refused. `shares_books`: they have several partitions."""
         asked = (*(f"reset {name}" for name in change.reset), *change.edits)
         for action in (each for each in self.actions if change.id and each.command_id == change.id):
             if action.edits != asked:
@@ -147,6 +147,11 @@ class StoredSettings(msgspec.Struct, frozen=True):
             after = texts_of(with_texts(flags, kept | new))
         except InputError as error:
             raise InputError(_in_terms_of_edits(str(error))) from None
+        if shares_books and after["benchmark"] != before["benchmark"]:
+            raise InputError(
+                "benchmark cannot change while workers share the books, since a book that is a benchmark "
+                "must be on every partition. Set it at a start."
+            )
         values |= {
             name: ChangedSetting(after[name], change.by, at) for name in new if after[name] != start[name]
         }
@@ -185,6 +190,6 @@ def _id_from_content(start: str, event: SettingsAction | SettingsReport) -> str:
 
 def _in_terms_of_edits(message: str) -> str:
     """The settings' errors give advice about flags."""
-    message = re.sub(r"with --(level|scenario)\.$", r"in the same change, with \1+=ITEM.", message)
+    message = re.sub(r"with --(level|scenario|benchmark)\.$", r"in the same change, with \1+=ITEM.", message)
     message = re.sub(r"with --horizon\.$", "in the same change, with horizon=DAYS.", message)
     return re.sub(r"^--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), message)

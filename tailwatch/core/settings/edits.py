@@ -14,12 +14,12 @@ from tailwatch.errors import InputError
 
 _EDIT = re.compile(r"\s*([A-Za-z][\w-]*?)\s*([+-]?=)\s*(.*?)\s*", re.DOTALL)
 _SHOWN_ITEMS = 10
-_KEYED = ("limit", "scenario", "model_for")
+_FIRST_MATCH_WINS = ("model_for", "benchmark")
+_KEYED = ("limit", "scenario", *_FIRST_MATCH_WINS)
 _FIXED = {
     **dict.fromkeys(("absolute", "curve"), "a series' stored history holds one kind of return"),
     "simple_returns": "the stored scores are in the present unit",
     "base_currency": "a book's stored figures and its limits are in the present currency",
-    "benchmark": "every partition of the books needs its history or its positions first",
     "calendar": "the sources of prices read it at their start",
     "position": "the server decides at its start whether figures in money need the token",
     **dict.fromkeys(("capm", "capm_variance", "capm_risk_free"), "a link's history is built on it"),
@@ -97,7 +97,7 @@ def _canonical(name: str, text: str) -> tuple[str, ...]:
 
 def _key(name: str, item: str) -> str:
     """What an item is about, without its value."""
-    if name == "scenario":
+    if name in ("scenario", "benchmark"):
         return item.partition("=")[0]
     return item.rpartition("=")[0] if name in _KEYED else item
 
@@ -111,7 +111,7 @@ def _is_same(name: str, item: str, other: str) -> bool:
 def _with(name: str, items: tuple[str, ...], new: str) -> tuple[str, ...]:
     if any(_is_same(name, item, new) for item in items):
         return tuple(dict.fromkeys(new if _is_same(name, item, new) else item for item in items))
-    if name == "model_for":  # the first match wins, so it goes ahead of any pattern that covers it
+    if name in _FIRST_MATCH_WINS:  # so it goes ahead of any pattern that covers it
         for place, item in enumerate(items):
             if matches(_key(name, item), _key(name, new)):
                 return (*items[:place], new, *items[place:])

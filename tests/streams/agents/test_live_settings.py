@@ -47,7 +47,8 @@ async def at_once(work):
 
 
 class Cluster:
-    def __init__(self, seed):
+    def __init__(self, seed, config=CONFIG):
+        self.config = config
         self.random, self.logs, self.published = random.Random(seed), defaultdict(list), []
         self.lose_state()
 
@@ -81,7 +82,7 @@ class Cluster:
         """By one batch."""
         (topic, number), store = place, self.stores[place]
         layout = TopicLayout(topic, "id", COUNTS[topic])
-        stage = (monitor_stage if topic == PRICES else joins_stage)(CONFIG, layout, number)
+        stage = (monitor_stage if topic == PRICES else joins_stage)(self.config, layout, number)
         partition = self.loaded.pop(place, None)
         with suppress(OutdatedStepError):
             if partition is None or self.random.random() < 0.2:
