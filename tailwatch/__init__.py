@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.lazy import import_on_first_use
+from tailwatch.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from tailwatch.api import Run, fit, replay
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
 else:
     __getattr__ = import_on_first_use(__name__)
 
-__version__ = "0.3.0"
 __all__ = ["Fit", "InputError", "ReadOptions", "Run", "TailwatchError", "fit", "replay"]
 
 

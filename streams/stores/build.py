@@ -17,7 +17,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-import tailwatch
+from tailwatch import errors
 from tailwatch.streams.stores.fingerprint import digest
 
 ENGINE = (
@@ -33,7 +33,7 @@ LIBRARIES = ("arch", "exchange_calendars", "llvmlite", "msgspec", "numba", "nump
 @cache
 def this_build() -> dict[str, str]:
     return {
-        "engine": engine_digest(Path(tailwatch.__file__).parent),
+        "engine": engine_digest(Path(errors.__file__).parent),
         "arithmetic": _arithmetic_digest(),
         "python": "{}.{}".format(*sys.version_info),
         **{name: version(name) for name in LIBRARIES},

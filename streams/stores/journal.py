@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import msgspec
 
-from tailwatch import __version__
 from tailwatch.core.events import Reject, encode
 from tailwatch.core.inputs import Boundary, Deadline, Input, Price, Tick, decode_input, encode_input
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.errors import TailwatchError, UnknownFormatError
 from tailwatch.streams.stores.build import build_digest
+from tailwatch.version import __version__
 
 FORMAT = 1
 

@@ -153,6 +153,8 @@ def test_a_figure_too_large_for_single_precision_is_kept_as_infinite():
 def test_a_full_window_of_the_default_model_is_a_few_small_records():
     monitor = Monitor(MonitorConfig())
     monitor.step(simulated(1300))
-    records = [data for key, data in monitor.take_writes().items() if data and key.endswith(":AAA")]
-    assert len(records) <= 14
-    assert sum(map(len, records)) < 28_000  # Redis adds about a tenth
+    sizes = {key: len(data) for key, data in monitor.take_writes().items() if data and key.endswith(":AAA")}
+    closes = sum(size for key, size in sizes.items() if key.startswith("given."))
+    assert len(sizes) <= 14
+    assert closes < 8 * 1300  # every close is kept, and these have all sixteen digits
+    assert sum(sizes.values()) - closes < 23_000  # Redis adds about a tenth

@@ -7,7 +7,6 @@ from itertools import pairwise, takewhile
 
 import msgspec
 
-from tailwatch import __version__
 from tailwatch.audit.explain.rerun import Figure, Recomputed, Rerun
 from tailwatch.audit.explain.working import FieldComparison, Working, compare
 from tailwatch.audit.register import Register, RegisterEntry, Selection
@@ -17,6 +16,7 @@ from tailwatch.core.settings import WARM_UP, MonitorConfig
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.queries import outcome_in
 from tailwatch.streams.stores import build_digest
+from tailwatch.version import __version__
 
 
 class Explanation(msgspec.Struct, frozen=True, kw_only=True):

@@ -9,7 +9,7 @@ from tests.test_imports import imports_in
 
 def test_the_engines_digest_follows_its_code_and_nothing_else(tmp_path):
     copy = copy_of_package(tmp_path)
-    edit(copy, "__init__.py", __version__, "9.9.9")
+    edit(copy, "version.py", __version__, "9.9.9")
     edit(copy, "web/replies.py", '"no-store"', '"no-cache"')
     edit(copy, "core/inputs.py", '"""The engine', '# A comment.\n\n"""Reworded: the engine')
     edit(copy, "core/inputs.py", "LARGEST_MOVE = 30.0\n", 'LARGEST_MOVE = (\n30.0\n)\n"""More prose."""\n')
