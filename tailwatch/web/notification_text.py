@@ -42,6 +42,16 @@ def compose(bulletin: Bulletin, page_url: str) -> Notification:
         for alert in bulletin.events
         if alert.state == "firing" or alert.key not in fired
     ]
+    # A restatement that dates a condition further back replaces its alert, though it never ended.
+    holds_since = {
+        _condition(item.alert): item.alert.since for item in items if latest[item.alert.key] == "firing"
+    }
+    items = [
+        item
+        for item in items
+        if latest[item.alert.key] == "firing"
+        or item.alert.since < holds_since.get(_condition(item.alert), dt.date.max)
+    ]
     items += [_Item(alert, "still firing") for alert in bulletin.still_firing]
     items.sort(key=lambda item: (-SEVERITY_RANK.get(item.kind, -1), item.alert.book is None))
     details = [_detail(item, bulletin.desk) for item in items[:MOST_DETAILS]]
@@ -50,6 +60,10 @@ def compose(bulletin: Bulletin, page_url: str) -> Notification:
     for summary in (_summary(items, most) for most in MOST_NAMES):
         versions += [summary + details[:count] for count in range(len(details), -1, -1)]
     return Notification(_title(items), items[0].kind, versions, link)
+
+
+def _condition(alert: Alert) -> tuple[str, str | None, str | None]:
+    return alert.name, alert.ticker, alert.book
 
 
 def _title(items: Sequence[_Item]) -> str:
