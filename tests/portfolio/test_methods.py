@@ -186,3 +186,13 @@ def test_the_horizon_is_backtested_on_periods_that_do_not_overlap():
     check = found[-1].levels[0].horizon_check
     assert (check.observations, check.violations, check.expected) == (29, sum(hits), pytest.approx(5.8))
     assert sum(hits) and 0 < check.p_value <= 1
+
+
+def test_a_ticker_that_books_hear_of_late_has_all_its_returns_as_scenarios():
+    prices, held = market("A", closes=262), book(A=100)
+    early, late = (
+        last_figure(run(inputs, book_method="hs"))
+        for inputs in ([*held, *prices], [*prices[:-2], *held, *prices[-2:]])
+    )
+    assert early.scenarios == late.scenarios == 261
+    assert late.levels[-1].var == pytest.approx(early.levels[-1].var, rel=1e-6)

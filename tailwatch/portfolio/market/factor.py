@@ -131,8 +131,9 @@ class PriceFactor(Timeline[MarketUpdate]):
         return msgspec.structs.replace(first, date=dt.date.fromordinal(rows["day"][count - 1]), close=close)
 
     def returns_at(self, date: dt.date) -> ByDay | None:
-        """The first row is left out, since a first close has no return."""
-        if not (rows := self.rows_at(date)[1:]).size:
+        """A first row with no move is left out, since it stands for a first close, which has no return."""
+        rows = self.rows_at(date)
+        if not (rows := rows[0 if rows["move"][:1].any() else 1 :]).size:
             return None
         first, last = rows["day"][[0, -1]].tolist()
         values = np.full(last + 1 - first, np.nan, np.float32)
