@@ -17,6 +17,7 @@ from tests.portfolio.desks import (
     by_date,
     figures,
     last_figure,
+    market,
     moves_of,
     plain_var,
     run,
