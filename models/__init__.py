@@ -10,6 +10,7 @@ from tailwatch.models.fitting import Fit, RiskEstimate, Start, fit, fix
 from tailwatch.models.flat import (
     flat_model,
     follows_window,
+    give_range,
     is_implausible,
     model_cdf,
     model_figures,
@@ -41,7 +42,7 @@ from tailwatch.models.refitting import (
     standardized_residuals,
 )
 from tailwatch.models.sample import Sample, checked_sample, warn_caller
-from tailwatch.models.spec import AUTO, DEFAULT_MODEL, Spec, parse_spec
+from tailwatch.models.spec import AUTOS, DEFAULT_MODEL, PRIOR, Spec, parse_spec
 from tailwatch.models.tails import TAILS
 from tailwatch.models.tails.base import sign_of
 from tailwatch.models.tails.empirical import EmpiricalDistribution

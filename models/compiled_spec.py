@@ -50,7 +50,8 @@ class CompiledSpec:
         self.volatility_starts = volatility.starts()
 
     def new_sheet(self, days: int) -> Floats:
-        return np.empty((SCORES + len(self.names) + self.tail_start + self.moving + WORK_ROWS, days))
+        work = WORK_ROWS + self.spec.volatility.uses_ranges
+        return np.empty((SCORES + len(self.names) + self.tail_start + self.moving + work, days))
 
     def has_one_peak(self, values: Values) -> bool:
         """Whether the likelihood has one peak here. A mean that needs several starts has many."""

@@ -74,6 +74,12 @@ class Fit:
         return self._errors[1]
 
     @property
+    def days_with_range(self) -> int:
+        """How many of the observations had a range that the model used."""
+        uses_ranges = self.spec.volatility.uses_ranges
+        return int(np.count_nonzero(self._problem.scaled_ranges())) if uses_ranges else 0
+
+    @property
     def aic(self) -> float:
         return 2 * len(self._point.values) - 2 * self.loglik
 
@@ -128,20 +134,31 @@ class Fit:
         return series * self._problem.scale
 
 
-def fit(returns: Any, model: str | Spec = DEFAULT_MODEL, *, start: Start = "sample") -> Fit:
+def fit(
+    returns: Any, model: str | Spec = DEFAULT_MODEL, *, start: Start = "sample", ranges: Any = None
+) -> Fit:
     """Fits a model by maximum likelihood to an array, list or Series of returns in any unit.
 
     Returns without dates must be oldest first. Missing values at the very start are dropped, and a jump that
     looks like a fault gives a warning. `start` is how the recursion begins: from the sample's means, as the
     published benchmarks do, or from `arch`'s backcast. Look at `refusal` before trusting a fit.
+
+    `ranges` has each day's ln(high / low) in the returns' unit, oldest first, and NaN where there is none.
     """
-    problem = _problem(checked_returns(returns), model, start)
+    problem = _problem(checked_returns(returns), model, start, ranges)
     return Fit(problem, retry_with_arch(problem, judge(problem, search(problem, EXACT))))
 
 
-def fix(returns: Any, model: str | Spec, params: Mapping[str, float], *, start: Start = "sample") -> Fit:
+def fix(
+    returns: Any,
+    model: str | Spec,
+    params: Mapping[str, float],
+    *,
+    start: Start = "sample",
+    ranges: Any = None,
+) -> Fit:
     """Like `fit`, but at the given parameters: their log-likelihood, volatilities and forecast."""
-    problem = _problem(checked_returns(returns), model, start)
+    problem = _problem(checked_returns(returns), model, start, ranges)
     values = problem.compiled.from_params(params, problem.scale)
     # Other fitters can end at values with a flaw. Those are evaluated, and the gate says what is wrong.
     if (outside := problem.compiled.violation(values)) and not problem.compiled.volatility_flaw(values):
@@ -150,10 +167,10 @@ def fix(returns: Any, model: str | Spec, params: Mapping[str, float], *, start: 
     return Fit(problem, judge(problem, point._replace(converged=math.isfinite(point.loglik))))
 
 
-def _problem(returns: Floats, model: str | Spec, start: Start) -> Problem:
+def _problem(returns: Floats, model: str | Spec, start: Start, ranges: Any) -> Problem:
     if start not in ("sample", "backcast"):
         raise InputError(f"The start is sample or backcast, not {start!r}.")
-    problem = checked_problem(parse_spec(model), returns)
+    problem = checked_problem(parse_spec(model), returns, ranges)
     if start == "backcast":
         _start_as_arch_does(problem)
     return problem

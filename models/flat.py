@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tailwatch.models.compiled_spec import CompiledSpec, compile_spec
+from tailwatch.models.compiled_spec import compile_spec
 from tailwatch.models.estimation.gate import PLAUSIBLE, YEAR, doubt_about
 from tailwatch.models.kernels import layout
 from tailwatch.models.kernels.compiler import (
@@ -34,12 +34,13 @@ from tailwatch.models.model import (
     probability_beyond,
     standardize,
 )
-from tailwatch.models.spec import parse_spec
+from tailwatch.models.spec import stored_spec
 from tailwatch.models.tails.base import GATE_LEVEL, call_cdf, narrower_var, sign_of, standard_figures
 from tailwatch.models.tails.empirical import table_for_cdf, table_for_tails
+from tailwatch.models.volatility.ranges import WAITING
 
 # The numbers are a header, the model's values, four numbers for each slot, and the tail's table.
-_SCALE, _NARROWER_VAR, _TABLE_START, _TABLE_END, _VALUES = range(5)
+_SCALE, _NARROWER_VAR, _TABLE_START, _TABLE_END, _USES_RANGES, _VALUES = range(6)
 _PROBABILITY, _SIGN, _VAR, _ES, _SLOT_SIZE = range(5)
 _WHOLE_WINDOW = 2**31 - 1
 
@@ -48,7 +49,7 @@ def flat_model(data: dict[str, Any], slots: Slots) -> tuple[Ints, Floats]:
     """The plan and the numbers of the model that `Model.to_data` gave, for figures at these slots."""
     asked = _slot_numbers(slots)
     try:
-        compiled = _compiled(data["spec"])
+        compiled = compile_spec(stored_spec(data))
         values, scale = compiled.packing.unpack(data["values"]), float(data["scale"])
         int(data["warm_fits"])  # not needed here, but the next refit cannot do without it
         table = compiled.spec.tail.distribution(values[compiled.tail_start :], bytes(data["tail"])).table
@@ -56,6 +57,7 @@ def flat_model(data: dict[str, Any], slots: Slots) -> tuple[Ints, Floats]:
         raise damaged(error) from None
     numbers = np.empty(_VALUES + len(values) + asked.size + table.size)
     numbers[_VALUES : _VALUES + len(values)] = values
+    numbers[_USES_RANGES] = compiled.spec.volatility.uses_ranges
     _complete()(compiled.plan, scale, asked, table, numbers)
     return compiled.plan, numbers
 
@@ -74,6 +76,13 @@ def follows_window(plan: Ints) -> bool:
 def returns_needed(plan: Ints) -> int:
     """How many of the newest returns the kernels here look at."""
     return _WHOLE_WINDOW if plan[layout.FOLLOWS_WINDOW] else YEAR
+
+
+@inlined
+def give_range(plan: Ints, numbers: Floats, state: Floats, day_range: float) -> None:
+    """Comes before `step_model`. A range that is not positive is missing."""
+    if numbers[_USES_RANGES] and day_range > 0.0:
+        state[plan[layout.STATE_SIZE] + WAITING] = day_range / numbers[_SCALE]
 
 
 @kernel
@@ -135,7 +144,7 @@ def _slot_figures(plan: Ints, table: Floats, slot: Floats) -> tuple[float, float
 
 @entry(NOTHING(INTEGERS, REAL, READ_ONLY, READ_ONLY, VECTOR), brief=True)
 def _complete(plan: Ints, scale: float, asked: Floats, table: Floats, numbers: Floats) -> None:
-    """Writes all but the values."""
+    """Writes all that depends on the scale or the tail."""
     start = numbers.size - table.size
     numbers[_SCALE], numbers[_TABLE_START], numbers[_TABLE_END] = scale, start, numbers.size
     numbers[_NARROWER_VAR] = narrower_var(plan[layout.TAIL_QUANTILE], table)
@@ -143,11 +152,6 @@ def _complete(plan: Ints, scale: float, asked: Floats, table: Floats, numbers: F
     copy(numbers[start - asked.size : start], asked)
     for first in range(start - asked.size, start, _SLOT_SIZE):
         numbers[first + _VAR], numbers[first + _ES] = _slot_figures(plan, table, numbers[first:])
-
-
-@lru_cache(maxsize=512)
-def _compiled(name: str) -> CompiledSpec:
-    return compile_spec(parse_spec(name))
 
 
 @lru_cache(maxsize=64)

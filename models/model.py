@@ -14,10 +14,11 @@ from tailwatch.models.kernels import stepping
 from tailwatch.models.kernels.compiler import Floats, shared
 from tailwatch.models.kernels.layout import MEAN, PAST, SIGMA
 from tailwatch.models.parameters import Values
-from tailwatch.models.spec import Spec, parse_spec
+from tailwatch.models.spec import Spec, stored_spec
 from tailwatch.models.tails import Distribution
 from tailwatch.models.tails.base import sign_of
 from tailwatch.models.volatility.base import VolatilityInputs
+from tailwatch.models.volatility.ranges import WAITING
 from tailwatch.models.working import WorkingStep
 
 Side = Literal["long", "short"]
@@ -139,9 +140,14 @@ class Model:
         """The weight of each of `auto`'s members. Other models have none."""
         return self.params if self.spec.is_auto else {}
 
-    def advance(self, state: Floats, returns: Floats) -> Floats:
-        """The state after the last of `returns`, a contiguous float64 window that ends with the new one."""
+    def advance(self, state: Floats, returns: Floats, ranges: Floats | None = None) -> Floats:
+        """The state after the last of `returns`, a contiguous float64 window that ends with the new one.
+
+        `ranges` ends with that day's too. One that is not positive is missing.
+        """
         moved = self._own_copy(state)
+        if self.spec.volatility.uses_ranges and ranges is not None and ranges[-1] > 0:
+            moved[WAITING] = float(ranges[-1]) / self.scale
         if not len(returns):
             raise InputError("The window must end with the return just observed.")
         stepping.advance()(self._compiled.plan, self._array, self.scale, moved, returns)
@@ -190,12 +196,13 @@ class Model:
             "scale": self.scale,
             "tail": self.frozen_tail,
             "warm_fits": self.warm_fits,
+            **({"ranges": True} if self.spec.volatility.uses_ranges else {}),
         }
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Model":
         try:
-            spec = parse_spec(data["spec"])
+            spec = stored_spec(data)
             values = compile_spec(spec).packing.unpack(data["values"])
             return cls(spec, values, float(data["scale"]), bytes(data["tail"]), int(data["warm_fits"]))
         except DAMAGE as error:

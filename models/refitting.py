@@ -4,12 +4,14 @@ An array is taken for the monitor's window, which its screen has seen. Anything 
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailwatch.models.compiled_spec import CompiledSpec
 from tailwatch.models.estimation.auto_fit import fit_auto
 from tailwatch.models.estimation.gate import Fitter, JudgedFit, implausible, judge, retry_with_arch, sentence
 from tailwatch.models.estimation.problem import Problem
@@ -44,18 +46,20 @@ class Attempt:
         return self.reason is None
 
 
-def refit(spec: Spec | str, returns: Floats, previous: Model | None = None) -> Attempt:
+def refit(
+    spec: Spec | str, returns: Floats, previous: Model | None = None, ranges: Floats | None = None
+) -> Attempt:
     """Fits a window, from `previous` if that has the same spec. The state is that after the last return."""
-    problem = _posed(spec, returns)
+    problem = _posed(spec, returns, ranges)
     return problem if isinstance(problem, Attempt) else _attempt(_estimate(problem, previous))
 
 
-def _posed(spec: Spec | str, returns: Floats) -> Problem | Attempt:
+def _posed(spec: Spec | str, returns: Floats, ranges: Floats | None) -> Problem | Attempt:
     """The problem, or the refusal of a window that cannot be fitted."""
     spec, returns = parse_spec(spec), _window(returns)
     if len(returns) < (fewest := spec.fewest_returns):
         return Attempt(f"The model needs at least {fewest} returns.", "native", {}, None)
-    problem = Problem(spec, returns)
+    problem = Problem.to_fit(spec, returns, ranges)
     if obstacle := problem.obstacle():
         return Attempt(sentence(obstacle), "native", {}, None)
     return problem
@@ -91,24 +95,25 @@ def refit_or_fall_back(
     *,
     past_changed: bool = False,
     start: Model | None = None,
+    ranges: Floats | None = None,
 ) -> tuple[Attempt, ModelInForce | None]:
     """Refits, and says which model forecasts from here on.
 
     A refused fit leaves the `current` model in force, or the fallback if that is missing or in doubt.
     `past_changed` says that the current model's state was built on other returns. The search begins at
-    `start`, or else at the current model.
+    `start`, or else at the current model. `ranges` has one for each return.
     """
-    attempt = refit(spec, returns, start or (current.model if current else None))
-    return _outcome(attempt, returns, current, past_changed)
+    attempt = refit(spec, returns, start or (current.model if current else None), ranges)
+    return _outcome(attempt, returns, ranges, current, past_changed)
 
 
 def _outcome(
-    attempt: Attempt, returns: Floats, current: ModelInForce | None, past_changed: bool
+    attempt: Attempt, returns: Floats, ranges: Floats | None, current: ModelInForce | None, past_changed: bool
 ) -> tuple[Attempt, ModelInForce | None]:
     if attempt.model is not None and attempt.state is not None:
         return attempt, ModelInForce(attempt.model, attempt.state)
     if current and past_changed:
-        current = current._replace(state=_caught_up(current.model, current.state, returns))
+        current = current._replace(state=_caught_up(current.model, current.state, returns, ranges))
     if (current is None or current.is_in_doubt(returns)) and (stand_in := fallback(returns)):
         return attempt, ModelInForce(*stand_in, is_fallback=True)
     return attempt, current
@@ -122,6 +127,7 @@ class RefitJob(NamedTuple):
     current: ModelInForce | None
     past_changed: bool = False
     start: Model | None = None
+    ranges: Floats | None = None
 
 
 def refit_many(jobs: Iterable[RefitJob]) -> list[tuple[Attempt, ModelInForce | None]]:
@@ -140,27 +146,33 @@ def refit_many(jobs: Iterable[RefitJob]) -> list[tuple[Attempt, ModelInForce | N
 
 
 def _refit_one(job: RefitJob) -> tuple[Attempt, ModelInForce | None]:
-    spec, returns, current, past_changed, start = job
-    return refit_or_fall_back(spec, returns, current, past_changed=past_changed, start=start)
+    spec, returns, current, past_changed, start, ranges = job
+    return refit_or_fall_back(spec, returns, current, past_changed=past_changed, start=start, ranges=ranges)
 
 
 def _refit_autos(jobs: list[RefitJob]) -> list[tuple[Attempt, ModelInForce | None]]:
-    posed = [_posed(job.spec, job.returns) for job in jobs]
-    problems = [each for each in posed if isinstance(each, Problem)]
-    points = iter(fit_auto(problems) if problems else ())
-    attempts = [each if isinstance(each, Attempt) else _attempt(judge(each, next(points))) for each in posed]
+    posed = [_posed(job.spec, job.returns, job.ranges) for job in jobs]
+    alike: dict[CompiledSpec, list[Problem]] = defaultdict(list)
+    for each in posed:
+        if isinstance(each, Problem):
+            alike[each.compiled].append(each)
+    points = {compiled: iter(fit_auto(problems)) for compiled, problems in alike.items()}
+    attempts = [
+        each if isinstance(each, Attempt) else _attempt(judge(each, next(points[each.compiled])))
+        for each in posed
+    ]
     return [
-        _outcome(attempt, job.returns, job.current, job.past_changed)
+        _outcome(attempt, job.returns, job.ranges, job.current, job.past_changed)
         for attempt, job in zip(attempts, jobs, strict=True)
     ]
 
 
-def _caught_up(model: Model, state: Floats, returns: Floats) -> Floats:
+def _caught_up(model: Model, state: Floats, returns: Floats, ranges: Floats | None) -> Floats:
     """Most models forget where they started, so running the last year again gives the right state."""
     if not model.spec.volatility.forgets:  # it would count the year twice
         return state
     for end in range(max(len(returns) - _YEAR, 0), len(returns)):
-        state = model.advance(state, returns[: end + 1])
+        state = model.advance(state, returns[: end + 1], None if ranges is None else ranges[: end + 1])
     return state
 
 
@@ -176,9 +188,9 @@ def fallback(returns: Floats) -> tuple[Model, Floats] | None:
     return problem.model(point), point.state
 
 
-def standardized_residuals(model: Model, returns: Floats) -> Floats:
+def standardized_residuals(model: Model, returns: Floats, ranges: Floats | None = None) -> Floats:
     """Those of a window under a fitted model."""
-    problem = Problem(model.spec, _window(returns))
+    problem = Problem(model.spec, _window(returns), ranges)
     if problem.obstacle():
         return np.empty(0)
     values = model.values

@@ -61,13 +61,17 @@ def warn_caller(notes: Iterable[str], depth: int = 1) -> None:
         warnings.warn(note, stacklevel=depth + 2)
 
 
-def checked_problem(spec: Spec, returns: Floats) -> Problem:
+def checked_problem(spec: Spec, returns: Floats, ranges: Any = None) -> Problem:
+    if ranges is not None:
+        ranges = np.nan_to_num(_numbers(ranges), posinf=0.0)
+        if ranges.size != returns.size:
+            raise InputError(f"There are {returns.size:,} returns and {ranges.size:,} ranges. Give one each.")
     if returns.size < (fewest := spec.fewest_returns):
         raise InputError(
             f"{spec} needs at least {fewest} returns, and there are {returns.size}. "
             "Give a longer series; 250 or more is best."
         )
-    problem = Problem(spec, np.ascontiguousarray(returns))
+    problem = Problem.to_fit(spec, np.ascontiguousarray(returns), ranges)
     if obstacle := problem.obstacle():
         raise InputError(f"Nothing can be fitted: {obstacle}. Check that this is the right series.")
     return problem

@@ -1,24 +1,27 @@
-"""A model's name: `[MEAN-]VOLATILITY-TAIL`, or `auto`."""
+"""A model's name: `[MEAN-]VOLATILITY-TAIL`, or one of `AUTOS`."""
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from tailwatch.errors import InputError
 from tailwatch.models.auto.blend import Blend
-from tailwatch.models.auto.tail import PooledTail
+from tailwatch.models.auto.tail import CautiousTail, PooledTail
+from tailwatch.models.auto.with_ranges import BlendWithRanges
 from tailwatch.models.mean import MEANS, ConstantMean, Mean
 from tailwatch.models.tails import TAILS, Tail
 from tailwatch.models.volatility import VOLATILITIES, Volatility
 from tailwatch.models.volatility.constant import ConstantVolatility
 
-AUTO = "auto"
+AUTO, AUTO_ON_CLOSES, PRIOR = AUTOS = ("auto", "auto1", "prior")
+"""`auto1` never uses ranges. `prior` is `auto` with a wider tail, for a history of under a year."""
 DEFAULT_MODEL = AUTO
 
 _LONGEST = 200
+_FEWEST_FOR_PRIOR = 10
 _IN_MEAN = "inmean"
 _TERM = re.compile(r"([a-z0-9]+)(?:\((.*)\))?")
 _HYPHEN_OUTSIDE_BRACKETS = re.compile(r"-(?![^(]*\))")
@@ -39,9 +42,16 @@ class Spec:
         return isinstance(self.volatility, Blend)
 
     @cached_property
+    def with_ranges(self) -> "Spec":
+        """The form that fits a window with ranges. On closes alone, `auto` has a smaller state."""
+        if self._name in (AUTO, PRIOR):
+            return replace(self, volatility=BlendWithRanges(self._name))
+        return self
+
+    @cached_property
     def _name(self) -> str:
-        if self.is_auto:
-            return AUTO
+        if isinstance(self.volatility, Blend):
+            return self.volatility.name
         mean = [] if self.mean == ConstantMean() else [str(self.mean)]
         prefix = "+".join(mean + [_IN_MEAN] * self.in_mean)
         return f"{prefix}-{self.volatility}-{self.tail}".lstrip("-")
@@ -49,6 +59,8 @@ class Spec:
     @cached_property
     def fewest_returns(self) -> int:
         """The shortest sample that can be fitted."""
+        if self._name == PRIOR:
+            return _FEWEST_FOR_PRIOR
         estimated = sum(len(part.parameters()) for part in (self.mean, self.volatility, self.tail))
         estimated = 0 if self.is_auto else estimated + self.in_mean  # auto's weights need no minimum
         enough = max(30, 5 * estimated, self.tail.fewest_returns())
@@ -76,13 +88,20 @@ def parse_spec(text: str | Spec) -> Spec:
         raise InputError(f"Model {text!r}: {error}.") from None
 
 
+def stored_spec(data: Mapping[str, Any]) -> Spec:
+    """That of the model which `Model.to_data` gave."""
+    spec = parse_spec(data["spec"])
+    return spec.with_ranges if data.get("ranges") else spec
+
+
 @lru_cache(maxsize=512)
 def _parse(text: str) -> Spec:
     if re.search(r"\d\s+\d", text):
         raise InputError("put a comma between numbers, as in garch(1,2)-t")
     terms = _HYPHEN_OUTSIDE_BRACKETS.split("".join(text.lower().split()))
-    if terms == [AUTO]:
-        return Spec(ConstantMean(estimated=False), Blend(), PooledTail())
+    if len(terms) == 1 and (name := terms[0]) in AUTOS:
+        tail = CautiousTail() if name == PRIOR else PooledTail()
+        return Spec(ConstantMean(estimated=False), Blend(name), tail)
     if terms == ["hs"]:
         terms = ["constant", "hs"]
     lacks_tail = terms[-1].partition("(")[0] in VOLATILITIES

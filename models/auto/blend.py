@@ -84,6 +84,8 @@ def weigh(residuals: Floats, sigmas: Floats, units: Floats, daily: Floats, weigh
 
 @dataclass(frozen=True)
 class Blend(Volatility):
+    name: str  # that of the whole model
+
     filter = _filter
     advance = _advance
     numerical_slopes = False  # it needs no slopes, as the weights follow from a formula

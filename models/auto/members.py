@@ -20,7 +20,7 @@ MEMBERS = len(NAMES)
 STATE_SIZE = MEMBERS + 2  # each h, then the two long runs
 
 _YEAR = 250
-_MEAN_ABSOLUTE = 0.75  # of a unit-variance t with six degrees of freedom
+MEAN_ABSOLUTE = 0.75  # of a unit-variance t with six degrees of freedom
 _CALMEST = 0.01  # of the window's volatility: years without a move must not end at zero
 _ALPHAS, _BETAS = (tuple(pair[place] for pair in SPEEDS.values()) for place in range(2))
 _SPEEDS = len(SPEEDS)
@@ -37,7 +37,7 @@ def begin(state: Floats, residuals: Floats, backcast: float) -> None:
         for t in range(days):
             absolute += abs(residuals[t])
             square += residuals[t] * residuals[t]
-        absolute, square = absolute / (_MEAN_ABSOLUTE * max(days, 1)), square / max(days, 1)
+        absolute, square = absolute / (MEAN_ABSOLUTE * max(days, 1)), square / max(days, 1)
     state[MEMBERS], state[MEMBERS + 1] = max(absolute, _CALMEST), max(square, _CALMEST**2)
     for member in range(MEMBERS):
         state[member] = state[MEMBERS + member // _FIRST_SQUARE]
@@ -47,7 +47,7 @@ def begin(state: Floats, residuals: Floats, backcast: float) -> None:
 def absorb(state: Floats, residual: float) -> None:
     falls = 2.0 if residual < 0.0 else 0.0
     for power in range(2):
-        size = residual * residual if power else abs(residual) * (1 / _MEAN_ABSOLUTE)
+        size = residual * residual if power else abs(residual) * (1 / MEAN_ABSOLUTE)
         long_run = state[MEMBERS + power]
         long_run = max(long_run + (size - long_run) * (1 / _YEAR), _CALMEST**2 if power else _CALMEST)
         state[MEMBERS + power] = long_run

@@ -5,6 +5,7 @@ window, and keep both tails from collapsing on a stock that has seldom moved. Th
 is a generalised Pareto tail, and the percentiles describe the rest.
 """
 
+import math
 import struct
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from tailwatch.models.auto.pooled import CAUTION
 from tailwatch.models.kernels.compiler import READ_ONLY, Floats, allocating, exposed, kernel
 from tailwatch.models.kernels.ordering import sorted_residuals
 from tailwatch.models.kernels.vectors import copy, total
@@ -92,10 +94,29 @@ class PooledTail(Normal):
     def freeze(self, standardized: Floats) -> bytes:
         summary = np.empty(SUMMARY_SIZE, STORED)
         _summarise()(standardized, prior(), summary)
-        return summary.tobytes()
+        return self.stored(summary, standardized.size)
+
+    def stored(self, summary: Any, days: int) -> bytes:
+        """The frozen tail, from what `summarise` made of so many residuals."""
+        return bytes(summary.tobytes())
 
     def distribution(self, values: Values, frozen: bytes) -> Distribution:
         percentiles = np.frombuffer(frozen, STORED, offset=_FITS.size)
         if percentiles.size != _PERCENTILES:
             raise ValueError(f"the tail has {percentiles.size} percentiles")
         return SplicedDistribution(_FITS.unpack_from(frozen), _TAIL_PERCENT, 100, percentiles)
+
+
+def widening(days: int, caution: float = CAUTION) -> float:
+    """The error of a young volatility falls like 1/√n. The allowance for it ends at a year."""
+    return 1 + caution * max(1 / math.sqrt(days) - 1 / math.sqrt(_PRIOR_DAYS), 0.0)
+
+
+@dataclass(frozen=True)
+class CautiousTail(PooledTail):
+    """For a ticker's first year, when the tail is mostly the typical one."""
+
+    def stored(self, summary: Any, days: int) -> bytes:
+        factors = np.full(SUMMARY_SIZE, widening(days), STORED)
+        factors[[0, 2]] = 1  # the two shapes
+        return super().stored(summary * factors, days)

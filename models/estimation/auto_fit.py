@@ -8,8 +8,9 @@ import numpy as np
 from numba import types
 
 from tailwatch.models.auto.blend import blend, next_sigma, weigh
-from tailwatch.models.auto.members import MEMBERS, begin, run
-from tailwatch.models.auto.tail import SUMMARY_SIZE, prior, summarise
+from tailwatch.models.auto.members import MEMBERS, STATE_SIZE, begin, run
+from tailwatch.models.auto.tail import SUMMARY_SIZE, PooledTail, prior, summarise
+from tailwatch.models.auto.with_ranges import begin_averages, mix, mixed
 from tailwatch.models.estimation.problem import Point, Problem
 from tailwatch.models.kernels.compiler import (
     INTEGERS,
@@ -30,29 +31,37 @@ from tailwatch.models.tails.normal import normal_loglik
 
 
 def fit_auto(problems: Sequence[Problem]) -> list[Point]:
-    """Fits them all in one call, so that threads seldom wait for the GIL.
+    """Fits them all in one call, so that threads seldom wait for the GIL. They must have the same spec.
 
     They share a sheet, which keeps the residuals and volatilities of the last one only, and no derivatives.
     """
     compiled, count = problems[0].compiled, len(problems)
     returns = np.frombuffer(b"".join([problem.returns.data for problem in problems]))  # keeps the GIL
+    tail, ranges = compiled.spec.tail, returns[:0]
+    assert isinstance(tail, PooledTail)
+    if compiled.spec.volatility.uses_ranges:
+        ranges = np.frombuffer(b"".join([problem.scaled_ranges().data for problem in problems]))
     settings = np.array([(problem.days, problem.scale, problem.backcast) for problem in problems])
     sheet = np.empty((SCORES + MEMBERS, max([problem.days for problem in problems])))
     weights, states = np.empty((count, MEMBERS)), np.empty((count, compiled.state_size))
     logliks, summaries = np.empty(count), np.empty((count, SUMMARY_SIZE), STORED)
-    _fit_each()(compiled.plan, returns, settings, prior(), sheet, weights, states, summaries, logliks)
+    _fit_each()(compiled.plan, returns, ranges, settings, prior(), sheet, weights, states, summaries, logliks)
     return [
-        Point(tuple(values), loglik, True, 1, sheet, state.copy(), summary.tobytes())
-        for values, loglik, state, summary in zip(
-            weights.tolist(), logliks.tolist(), states, summaries, strict=True
+        Point(tuple(values), loglik, True, 1, sheet, state.copy(), tail.stored(summary, problem.days))
+        for problem, values, loglik, state, summary in zip(
+            problems, weights.tolist(), logliks.tolist(), states, summaries, strict=True
         )
     ]
 
 
-@entry(NOTHING(INTEGERS, READ_ONLY, MATRIX, READ_ONLY, MATRIX, MATRIX, MATRIX, types.float32[:, ::1], VECTOR))
+_SUMMARIES: Any = types.float32[:, ::1]
+
+
+@entry(NOTHING(INTEGERS, READ_ONLY, READ_ONLY, MATRIX, READ_ONLY, MATRIX, MATRIX, MATRIX, _SUMMARIES, VECTOR))
 def _fit_each(
     plan: Ints,
     returns: Floats,
+    ranges: Floats,
     settings: Floats,
     typical: Floats,
     sheet: Floats,
@@ -63,14 +72,23 @@ def _fit_each(
 ) -> None:
     for row in range(logliks.size):
         days, scale, backcast = int(settings[row, 0]), settings[row, 1], settings[row, 2]
-        logliks[row] = _fit(plan, returns[:days], scale, backcast, weights[row], sheet, states[row])
+        logliks[row] = _fit(
+            plan, returns[:days], ranges[:days], scale, backcast, weights[row], sheet, states[row]
+        )
         summarise(sheet[STANDARDIZED, :days], typical, summaries[row])
-        returns = returns[days:]
+        returns, ranges = returns[days:], ranges[days:]
 
 
 @kernel
 def _fit(
-    plan: Ints, returns: Floats, scale: float, backcast: float, weights: Floats, sheet: Floats, state: Floats
+    plan: Ints,
+    returns: Floats,
+    ranges: Floats,
+    scale: float,
+    backcast: float,
+    weights: Floats,
+    sheet: Floats,
+    state: Floats,
 ) -> float:
     days = returns.size
     residuals, sigma, z = sheet[RESIDUALS, :days], sheet[SIGMAS, :days], sheet[STANDARDIZED, :days]
@@ -78,10 +96,17 @@ def _fit(
     for t in range(days):
         residuals[t] = returns[t] * (1.0 / scale)
     begin(members, residuals, backcast)
+    first_level = members[MEMBERS]
     run(members, residuals, sigmas)
     weigh(residuals, sigmas, z, spare, weights)
     blend(weights, sigmas, sigma)
-    look_ahead(plan, weights, scale, state, returns, next_sigma(weights, members))
+    upcoming = next_sigma(weights, members)
+    if ranges.size:
+        averages = members[STATE_SIZE:]
+        begin_averages(averages, first_level)
+        mix(averages, residuals, ranges, sigma)
+        upcoming = mixed(averages, upcoming)
+    look_ahead(plan, weights, scale, state, returns, upcoming)
     for t in range(days):
         z[t] = residuals[t] * (1.0 / sigma[t])
     return normal_loglik(z) - total_log(sigma, spare) - days * math.log(scale)

@@ -16,6 +16,7 @@ from tailwatch.models.model import Model
 from tailwatch.models.parameters import Values
 from tailwatch.models.spec import Spec
 from tailwatch.models.volatility.base import SAMPLE
+from tailwatch.models.volatility.ranges import RANGE_ROW
 
 MOST_PASSES = 400
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-50, 1e50
@@ -39,11 +40,26 @@ class Point(NamedTuple):
 
 
 class Problem:
-    def __init__(self, spec: Spec, returns: Floats) -> None:
-        self.spec, self.returns, self.compiled = spec, returns, compile_spec(spec)
+    """`ranges` has one for each return. One that is not positive is missing."""
+
+    def __init__(self, spec: Spec, returns: Floats, ranges: Floats | None = None) -> None:
+        self.spec, self.returns, self.ranges, self.compiled = spec, returns, ranges, compile_spec(spec)
         self.days, self.backcast = returns.size, SAMPLE
         self.mean, self.deviation = mean_and_deviation()(returns)
         self.scale = self.deviation if self.compiled.mean_end else math.hypot(self.mean, self.deviation)
+
+    @classmethod
+    def to_fit(cls, spec: Spec, returns: Floats, ranges: Floats | None) -> "Problem":
+        """In the form of the model that suits the window."""
+        has_ranges = ranges is not None and (ranges > 0).any()
+        return cls(spec.with_ranges, returns, ranges) if has_ranges else cls(spec, returns)
+
+    def scaled_ranges(self) -> Floats:
+        """Each day's as the kernels take it, and 0 where it is missing."""
+        if self.ranges is None:
+            return np.zeros(self.days)
+        scaled: Floats = np.fmax(self.ranges[self.ranges.size - self.days :], 0.0, dtype=np.float64)
+        return scaled / self.scale
 
     def obstacle(self) -> str | None:
         """Why no model can be fitted to these returns."""
@@ -69,6 +85,8 @@ class Problem:
         compiled, shift = self.compiled, self.days * math.log(self.scale)
         maxima = [point for point in known if point.converged and compiled.has_one_peak(point.values)]
         values, sheet, state = np.array(start), compiled.new_sheet(self.days), np.zeros(compiled.state_size)
+        if self.spec.volatility.uses_ranges:
+            sheet[RANGE_ROW] = self.scaled_ranges()
         loglik, converged, passes, joined = maximise()(
             compiled.plan,
             compiled.bounds,
@@ -102,8 +120,10 @@ class Problem:
         return Model(self.spec, point.values, self.scale, frozen, warm_fits)
 
 
-def residuals_and_sigmas(model: Model, returns: Floats) -> tuple[list[float], list[float]]:
+def residuals_and_sigmas(
+    model: Model, returns: Floats, ranges: Floats | None = None
+) -> tuple[list[float], list[float]]:
     """Each day's residual and σ under a fitted model, in the returns' unit."""
-    problem = Problem(model.spec, returns)
+    problem = Problem(model.spec, returns, ranges)
     sheet = problem.at(problem.compiled.rescale(model.values, model.scale / problem.scale)).sheet
     return (sheet[RESIDUALS] * problem.scale).tolist(), (sheet[SIGMAS] * problem.scale).tolist()

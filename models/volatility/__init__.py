@@ -14,6 +14,8 @@ _CLASSES = {
     "egarch": "egarch:Egarch",
     "aparch": "aparch:Aparch",
     "tarch": "tarch:Tarch",
+    "garchx": "garchx:GarchX",
+    "har": "har:Har",
 }
 VOLATILITIES = registry(__name__, _CLASSES)
 

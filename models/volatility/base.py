@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from numba import types
 
+from tailwatch.errors import InputError
 from tailwatch.models.kernels.compiler import INTEGERS, MATRIX, REAL, VECTOR, Floats, Part
 from tailwatch.models.parameters import Constraint, Parameter, Values
 from tailwatch.models.working import WorkingStep
@@ -56,6 +57,7 @@ class Volatility(ABC):
     backcast_power: ClassVar[float] = 2.0  # `arch`'s backcast averages |ε| to this power
     forgets: ClassVar[bool] = True  # whether old days fade from the state
     has_kink: ClassVar[bool] = False  # whether it depends on |ε|, which has no derivative at 0
+    uses_ranges: ClassVar[bool] = False  # see `ranges.py`
 
     @abstractmethod
     def __str__(self) -> str: ...
@@ -104,3 +106,23 @@ class Volatility(ABC):
     def arch_process(self) -> tuple[str, dict[str, Any]] | None:
         """The class in `arch.univariate` that is this model, and its arguments."""
         return None
+
+
+@dataclass(frozen=True)
+class RangeVolatility(Volatility):
+    """One that uses the day's range, takes no settings, and whose first parameter is a variance."""
+
+    name: ClassVar[str]
+    uses_ranges = True
+
+    @classmethod
+    def parse(cls, name: str, settings: str | None) -> Volatility:
+        if settings is not None:
+            raise InputError(f"{name} takes no settings")
+        return cls()
+
+    def __str__(self) -> str:
+        return self.name
+
+    def rescale(self, values: Values, factor: float) -> Values:
+        return (values[0] * factor**2, *values[1:])

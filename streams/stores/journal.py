@@ -26,10 +26,12 @@ class SettingsInForce(msgspec.Struct, tag_field="kind", tag="settings", frozen=T
     format: int = FORMAT
     build: str = ""
     """Its digest. Releases before 0.3 recorded none."""
+    ranges: bool = False
+    """Whether that build read a price's high and low."""
 
     @classmethod
     def of(cls, config: MonitorConfig) -> "SettingsInForce":
-        return cls(__version__, config, build=build_digest())
+        return cls(__version__, config, build=build_digest(), ranges=True)
 
     def encode(self) -> bytes:
         return encode({**msgspec.to_builtins(self), "config": self.config.to_stored()})

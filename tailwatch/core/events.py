@@ -70,6 +70,8 @@ class Forecast(DatedEvent, tag="forecast", frozen=True, kw_only=True):
     scored_return: float | None = None
     """The return of `as_of`, if it scored the forecast before this one."""
     absolute: Absolute = msgspec.UNSET
+    cautious: bool | msgspec.UnsetType = msgspec.UNSET
+    """True while a history of under a year has a wider figure from the pooled prior. Otherwise left out."""
 
 
 class Violation(DatedEvent, tag="violation", frozen=True, kw_only=True):
@@ -168,6 +170,8 @@ class Refit(DatedEvent, tag="refit", frozen=True, kw_only=True):
     loglik: float | None
     active_model: str | None
     fit_version: int
+    ranges: dict[str, int] | msgspec.UnsetType = msgspec.UNSET
+    """The window's days with a usable range, and the rest by cause. Left out if none came with one."""
 
 
 class Alert(Event, tag="alert", frozen=True, kw_only=True):
@@ -254,6 +258,7 @@ class Handover(Event, tag="handover", frozen=True, kw_only=True):
     history: bytes = b""
     """The true returns, or the newest of them if not all fit in one event."""
     exact_from: int = 0
+    ranges: bytes | msgspec.UnsetType = msgspec.UNSET
 
 
 class Follow(Event, tag="follow", frozen=True, kw_only=True):

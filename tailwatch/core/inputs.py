@@ -35,6 +35,7 @@ UNREADABLE_FILE = "unreadable_file"
 EXAMPLE = '{"ticker": "BBCA.JK", "date": "2024-12-30", "close": 9675}'
 ABSOLUTE_ADVICE = "If the series can be zero or negative, name it with --absolute."
 NO_SPLITS = "A series that is modelled in differences, with --absolute, has no splits."
+BAR_FIELDS = ("open", "high", "low", "volume")
 
 ShortText = Annotated[str, msgspec.Meta(max_length=500)]
 Moment = Annotated[dt.datetime, msgspec.Meta(tz=True)]
@@ -46,6 +47,7 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     A `timestamp` with a zone decides the session where the ticker has a calendar. `correction` insists on
     a close that the monitor would otherwise take for an outdated repeat or for re-adjusted history. `rescale`
     says that the vendor has divided all earlier closes by so much, and not why: it changes no quantity.
+    `open`, `high` and `low` are on the close's scale. A fault in them or in `volume` never rejects the close.
     """
 
     ticker: str
@@ -57,6 +59,10 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     timestamp: dt.datetime | None = None
     correction: bool = False
     rescale: float | None = None
+    open: float | None = None
+    high: float | None = None
+    low: float | None = None
+    volume: float | None = None
 
     def log_return(self, previous_close: float) -> float:
         split = (self.split or 1.0) * (self.rescale or 1.0)
@@ -106,7 +112,8 @@ class Reload(
 ):
     """A ticker's whole history, which replaces the one that it has. It is taken whole or not at all.
 
-    `closes` has one for each of `dates`, and so has `timestamps` if it is given. The rest is as in a price.
+    `closes` has one for each of `dates`, and so has `timestamps` if it is given. `highs`, `lows` and
+    `volumes` are of the last so many dates, as a long history has no room for all. The rest is as in a price.
     """
 
     ticker: str
@@ -120,6 +127,9 @@ class Reload(
     splits: dict[dt.date, float] = {}
     dividends: dict[dt.date, float] = {}
     rescales: dict[dt.date, float] = {}
+    highs: list[float | None] = []
+    lows: list[float | None] = []
+    volumes: list[float | None] = []
 
     @classmethod
     def of(cls, ticker: str, prices: Sequence[Price], **signed: Any) -> "Reload":
@@ -140,17 +150,31 @@ class Reload(
             dividends={price.date: price.dividend for price in prices if price.dividend},
             rescales={price.date: price.rescale for price in prices if price.rescale},
             **signed,
-        )
+        )._with_bars(prices)
         if isinstance(read := decode_input(encode_input(reload)), Reject):
             raise InputError(f"The reload cannot be sent. {read.message}")
         return reload
 
+    def _with_bars(self, prices: Sequence[Price]) -> "Reload":
+        """As many of the newest as there is room for."""
+        while any(price.high is not None for price in prices):
+            highs, lows, volumes = ([getattr(price, name) for price in prices] for name in BAR_FIELDS[1:])
+            reload = msgspec.structs.replace(self, highs=highs, lows=lows, volumes=volumes)
+            if len(encode_input(reload)) <= MAX_HANDOVER_BYTES:
+                return reload
+            prices = prices[len(prices) // 5 + 1 :]
+        return self
+
     def prices(self) -> list[Price]:
-        rows = zip(self.dates, self.closes, self.timestamps or [None] * len(self.dates), strict=True)
+        blanks = [None] * len(self.dates)
+        bars = ([*blanks[len(given) :], *given] for given in (self.highs, self.lows, self.volumes))
+        rows = zip(self.dates, self.closes, self.timestamps or blanks, *bars, strict=True)
         split, dividend, rescale = self.splits.get, self.dividends.get, self.rescales.get
         return [
-            Price(self.ticker, day, close, split(day), dividend(day), timestamp=at, rescale=rescale(day))
-            for day, close, at in rows
+            Price(
+                self.ticker, day, close, split(day), dividend(day), None, at, False, rescale(day), None, *bar
+            )
+            for day, close, at, *bar in rows
         ]
 
 
@@ -418,12 +442,23 @@ def _decode_other(raw: bytes) -> Message:
             return msgspec.convert(position_fields(fields), Position, strict=False)
         if kind := _OF_WORKERS.get(str(fields.get("kind"))):
             return msgspec.convert(fields, kind)
-        return msgspec.convert(_with_time_apart(fields), Price, strict=False)
+        return msgspec.convert(_with_time_apart(_without_unreadable_bar(fields)), Price, strict=False)
     except _UNREADABLE as error:
         ticker = fields.get("ticker")
         advice = "" if fields.keys() & {"command", "book", "quantity"} else f" Send JSON such as {EXAMPLE}."
         message = f"The event cannot be read: {str(error)[:200]}.{advice}"
         return reject(raw, ticker if isinstance(ticker, str) else None, "malformed", message)
+
+
+def _without_unreadable_bar(fields: dict[str, Any]) -> dict[str, Any]:
+    """A close still counts if its volume is "1.2M", or if its sender means something else by "open"."""
+    readable = dict(fields)
+    for name in BAR_FIELDS:
+        try:
+            msgspec.convert(fields.get(name), float | None, strict=False)
+        except msgspec.ValidationError:
+            del readable[name]
+    return readable
 
 
 def _with_time_apart(fields: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from tailwatch.monitor import readjustment, restating, splits
 from tailwatch.monitor.price_history import Close, kept_closes, with_returns
 from tailwatch.monitor.ticker import Ticker
 
-_ROW = struct.Struct("<iddd???")
+_ROW = struct.Struct("<idddf???")
 
 
 class _Waiting(NamedTuple):
@@ -29,7 +29,7 @@ class _Waiting(NamedTuple):
 
 def add(ticker: Ticker, close: Close, is_correction: bool, is_bare: bool, *, is_change: bool) -> None:
     """`is_change` says that the ticker has another close for that date."""
-    ticker.backlog.append(_ROW.pack(*close.given, is_correction, is_bare, is_change))
+    ticker.backlog.append(_ROW.pack(*close.given, close.range, is_correction, is_bare, is_change))
 
 
 def size(ticker: Ticker) -> int:
@@ -49,7 +49,7 @@ def precedes_a_new_close(ticker: Ticker) -> bool:
 def take(ticker: Ticker, outbox: Outbox) -> None:
     """`outbox` has no revision yet."""
     rows = _ROW.iter_unpack(ticker.backlog.joined())
-    waiting = {row[0]: _Waiting(Close(*row[:4]), *row[4:6]) for row in rows}
+    waiting = {row[0]: _Waiting(Close(*row[:4], range=row[4]), *row[5:7]) for row in rows}
     ticker.backlog.keep_last(0)
     old = kept_closes(ticker)
     is_whole = sum(day < old[0].day for day in waiting) >= ticker.old_closes.first
@@ -90,6 +90,8 @@ def _changes(old: Sequence[Close], waiting: dict[int, _Waiting]) -> dict[int, Cl
         is_same = new is None or new.close.close == known.close
         if new and (new.close.given == known.given or (is_same and new.is_bare and changed_in_a_row < 2)):
             del changes[known.day]
+            if new.close.range != known.range:
+                changes[known.day] = known._replace(range=new.close.range)
         changed_in_a_row = 0 if is_same else changed_in_a_row + 1
     return changes
 

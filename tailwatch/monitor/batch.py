@@ -13,6 +13,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from tailwatch.core.bars import range_of
 from tailwatch.core.events import Event, LevelFigures
 from tailwatch.core.inputs import Price
 from tailwatch.core.outbox import Outbox, event_id_end
@@ -112,12 +113,18 @@ class DayBatch:
             1.0,
             self._revision,
         )
+        if list(map(getattr, self.closes, repeat("high"), repeat(None))).count(None) < len(days):
+            days["range"] = [
+                range_of(close, ticker.is_absolute) if type(close) is Price else 0.0
+                for ticker, close in zip(self.tickers, self.closes, strict=True)
+            ]
         if is_traced():
             days["is_unusual"] = True
         self._day_at: Any = days.ctypes.data_as(_DAY_POINTER)
         for place, (close, ends_in_python) in self._added.items():
             day = self._day_at[place]
             day.split, day.dividend, day.ends_in_python = close.split, close.dividend, ends_in_python
+            day.range = close.range
         return days
 
     def _flag(self, place: int) -> FlaggedDay:

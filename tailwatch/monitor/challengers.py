@@ -29,9 +29,9 @@ def add_score(ticker: Ticker, value: float) -> None:
 
 def update(ticker: Ticker, before: ChallengerStates) -> None:
     """Moves each challenger past the newest return."""
-    window = ticker.scorecard.window()
+    window, day_range = ticker.scorecard.window(), ticker.return_days.last(1)["range"]
     states = tuple(
-        model.advance(np.frombuffer(state), window).tobytes() if model else state
+        model.advance(np.frombuffer(state), window, day_range).tobytes() if model else state
         for model, state in zip(ticker.challenger_models, before.states, strict=True)
     )
     ticker.challenger_states = msgspec.structs.replace(before, states=states)
@@ -44,7 +44,7 @@ def refit_and_forecast(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) 
     if challengers is None or before is None:
         return
     refitted = [
-        _refit_if_due(fit, model, np.frombuffer(state), ticker.scorecard.window(), trigger)
+        _refit_if_due(fit, model, np.frombuffer(state), ticker, trigger)
         for fit, model, state in zip(challengers.fits, ticker.challenger_models, before.states, strict=True)
     ]
     fits, states = zip(*refitted, strict=True)
@@ -105,13 +105,15 @@ def _restart_if_changed(ticker: Ticker, trigger: Trigger | None, outbox: Outbox)
 
 
 def _refit_if_due(
-    fit: Challenger, model: Model | None, state: Floats, window: Floats, trigger: Trigger | None
+    fit: Challenger, model: Model | None, state: Floats, ticker: Ticker, trigger: Trigger | None
 ) -> tuple[Challenger, Floats]:
-    before = ModelInForce(model, state, fit.fallback) if model else None
+    before, window = ModelInForce(model, state, fit.fallback) if model else None, ticker.scorecard.window()
     is_due = trigger not in (None, "implausible", "alarm")  # those two are about the published model alone
     if before and not is_due and not before.is_in_doubt(window):
         return fit, state
-    _, after = refit_or_fall_back(fit.model, window, before, past_changed=trigger == "ruling")
+    _, after = refit_or_fall_back(
+        fit.model, window, before, past_changed=trigger == "ruling", ranges=ticker.window_ranges()
+    )
     if after is None:
         return fit, state
     return fit if after.model is model else Challenger(

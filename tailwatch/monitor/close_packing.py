@@ -2,7 +2,8 @@
 
 A piece starts with its count of rows, and with the scale on which all its closes are whole numbers. A row is
 then one number: the change in its close, with two bits for its date. A row that has a split, a dividend or a
-return that does not follow from the close before is written in full.
+return that does not follow from the close before is written in full. If any row has a range, all the
+ranges follow the rows, in four bytes each.
 """
 
 import math
@@ -23,7 +24,8 @@ PIECE_ROWS = 30
 _NEXT_DAY, _AFTER_WEEKEND, _AFTER_GAP, _IN_FULL = range(4)
 _SINGLE, _DOUBLE = 16, 17  # a lower scale is a count of decimals
 _POWERS = np.array([float(10**decimals) for decimals in range(_SINGLE)])
-_FULL_BYTES = 36
+_HAS_RANGES = 32  # added to the scale
+_FULL_BYTES, _RANGE_BYTES = 36, 4
 _BYTES, _ROWS = array_type(np.uint8), array_type(PRICE_ROW)
 _log_return, _difference = inlined(log_return), inlined(difference)
 _whole: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # `int` would keep the narrower type
@@ -31,7 +33,7 @@ _whole: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # `int` wou
 
 def pack_closes(rows: NDArray[Any], previous_close: float, is_absolute: bool) -> bytes:
     """One piece, of up to `PIECE_ROWS`. `previous_close` is NaN if there is none."""
-    out = np.empty(2 + len(rows) * (1 + _FULL_BYTES), np.uint8)
+    out = np.empty(2 + len(rows) * (1 + _FULL_BYTES + _RANGE_BYTES), np.uint8)
     return out[: _pack()(rows, previous_close, is_absolute, out)].tobytes()
 
 
@@ -121,6 +123,11 @@ def _pack(rows: Any, previous: float, is_absolute: bool, out: Any) -> int:
                 put_at(out, at + 5 + 8 * place, value)
             at += 1 + _FULL_BYTES
         previous, day, before = row.close, row.day, number
+        out[1] |= _HAS_RANGES if row.range else 0
+    if out[1] & _HAS_RANGES:
+        for row in rows:
+            put_at(out, at, row.range)
+            at += _RANGE_BYTES
     return at
 
 
@@ -131,6 +138,7 @@ def _unpack(data: Any, rows: Any) -> int:
         count, at = _get(data, at)
         scale, at = _get(data, at)
         day = number = 0
+        has_ranges, scale = scale & _HAS_RANGES, scale & ~_HAS_RANGES
         if scale > _DOUBLE or end + count > rows.size:
             raise ValueError("a block of closes is damaged")
         for row in rows[end : end + count]:
@@ -154,5 +162,10 @@ def _unpack(data: Any, rows: Any) -> int:
             gap, at = _get(data, at) if kind >= _AFTER_GAP else (1 + 2 * kind, at)
             day += gap
             row.day, row.close, row.split, row["return"] = day, _close_of(number, scale), 1.0, math.nan
+        if has_ranges:
+            if at + count * _RANGE_BYTES > data.size:
+                raise ValueError("a block of closes is cut short")
+            for row in rows[end : end + count]:
+                row.range, at = item_at(data, at, np.float32), at + _RANGE_BYTES
         end += count
     return end

@@ -12,6 +12,7 @@ import math
 
 from msgspec.structs import replace
 
+from tailwatch.core.bars import MISSING
 from tailwatch.core.events import Event
 from tailwatch.core.inputs import Price, RejectedError
 from tailwatch.core.outbox import Outbox
@@ -34,10 +35,11 @@ SMALLEST_JUMP = 0.02
 """A correction that would make a jump of this size waits, in case it is the start of a resend."""
 MOST_IN_A_ROW = 8
 """After so many past closes with no new one, the rest join the backlog, and are restated together."""
+_TO_GO_BACK = 'To go back to it, send it with "correction": true.'
 
 
 def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
-    new = Close.of(price)
+    new = Close.of(price, ticker.is_absolute)
     number, before = price_history.number_of(ticker, new.day), price_history.close_up_to(ticker, new.day)
     known = before or close_at(ticker, number)
     is_known_date, has_backlog = known.day == new.day, bool(ticker.backlog.blocks)
@@ -48,14 +50,15 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
     if known.given == new.given or (is_bare and known[:2] == new[:2]):
         if price.correction and not is_bare:
             _take_declaration(ticker, price)
-        if has_backlog:  # it may take back a close that waits, or leave out a dividend that is adjusted for
-            backlog.add(ticker, new, price.correction, is_bare, is_change=False)
+        if _changes_range(ticker, known, new, price.correction):
+            _take_range(ticker, number, known, new.range, price.correction, events)
+        elif has_backlog:  # it may take back a close that waits, or leave out a dividend that is adjusted for
+            backlog.add(ticker, new._replace(range=known.range), price.correction, is_bare, is_change=False)
         return
     if not price.correction and new.given in ticker.fingerprints:
         if before or ticker.has_all_closes:
             change = f"changed to {known.close!r}" if is_known_date else "deleted"
-            advice = 'To go back to it, send it with "correction": true.'
-            raise RejectedError("superseded", f"This close has since been {change}. {advice}")
+            raise RejectedError("superseded", f"This close has since been {change}. {_TO_GO_BACK}")
         if not has_backlog:
             return
 
@@ -94,6 +97,32 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
             _start_resend(ticker, number, known, new, applied=True)
 
 
+def _changes_range(ticker: Ticker, known: Close, new: Close, is_correction: bool) -> bool:
+    """A history that came as closes alone is not restated just because its file is read again with ranges."""
+    if new.range in (MISSING, known.range):
+        return False
+    if is_correction or known.range != MISSING:
+        return True
+    before = price_history.close_up_to(ticker, known.day - 1)
+    return before is not None and before.range != MISSING
+
+
+def _take_range(
+    ticker: Ticker, number: int, known: Close, day_range: float, is_correction: bool, events: list[Event]
+) -> None:
+    """For a close that came again with only its range changed."""
+    new = known._replace(range=day_range)
+    if not is_correction and new.given_range in ticker.fingerprints:
+        raise RejectedError("superseded", f"This day's range has since been changed. {_TO_GO_BACK}")
+    end_resend(ticker, events)
+    ticker.fingerprints.add([known.given_range])
+    if ticker.backlog.blocks or not is_correctable(ticker, number):
+        backlog.add(ticker, new, is_correction, is_bare=False, is_change=True)
+        return
+    ticker.prices[number] = close_at(ticker, number)._replace(range=day_range)
+    _restate(ticker, number, number - 1, "correction", f"The range of {new.date} changed", events)
+
+
 def take_as_correction(ticker: Ticker, events: list[Event]) -> None:
     """Applies a lone close that waits to see if a resend follows it. If one does, it is taken back."""
     resend = ticker.resend
@@ -108,7 +137,7 @@ def end_resend(ticker: Ticker, events: list[Event]) -> None:
     if resend is None or resend.applied or (following := resend.last + 1) == ticker.prices.end:
         return
     if resend.is_correctable:  # earlier releases followed a run of older closes too
-        _replace_close(ticker, resend.start, Close(*resend.first))
+        _replace_close(ticker, resend.start, Close(*resend.first, range=resend.first_range))
         first, last = (close_at(ticker, number).date for number in (resend.start, resend.last))
         what = f"closes from {first} to {last} were" if first != last else f"close of {first} was"
         _restate(ticker, resend.start, following, "correction", f"The {what} corrected", events)
@@ -127,7 +156,7 @@ def _makes_a_jump(ticker: Ticker, shift: float, known: Close) -> bool:
 
 
 def _start_resend(ticker: Ticker, number: int, known: Close, new: Close, applied: bool = False) -> None:
-    ticker.resend = Resend(number, number, shift_of(ticker, known, new), True, new.given, applied)
+    ticker.resend = Resend(number, number, shift_of(ticker, known, new), True, new.given, applied, new.range)
 
 
 def _continues(ticker: Ticker, resend: Resend, number: int, known: Close, new: Close) -> bool:
@@ -138,7 +167,7 @@ def _continues(ticker: Ticker, resend: Resend, number: int, known: Close, new: C
 
 def _take_resent(ticker: Ticker, resend: Resend, number: int, new: Close, events: list[Event]) -> None:
     if resend.last == resend.start:  # this second close shows that the first began a resend
-        first = Close(*resend.first)
+        first = Close(*resend.first, range=resend.first_range)
         _replace_close(ticker, resend.start, first)
         how = (
             f"moved by {resend.shift:.6g}"

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from tailwatch.core.bars import count_uses
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import ModelFit, Trigger
 from tailwatch.core.settings import WARM_UP
 from tailwatch.core.trace import is_traced, trace
-from tailwatch.models import ModelInForce, RefitJob, refit_many
+from tailwatch.models import PRIOR, ModelInForce, RefitJob, refit_many
 from tailwatch.models.kernels import MEAN, SIGMA
 from tailwatch.monitor import challengers, screen
 from tailwatch.monitor.outlook import Outlook, horizon_risks, make_outlook
@@ -19,7 +20,8 @@ _REFITS_AT_ONCE = 256  # each holds its window until all are done
 
 
 def is_warmed_up(ticker: Ticker) -> bool:
-    return ticker.scorecard.days > WARM_UP and ticker.has_own_model
+    """A longer warm-up does not take a model away."""
+    return (ticker.scorecard.days > ticker.config.warm_up or bool(ticker.fit.data)) and ticker.has_own_model
 
 
 def outlook_of(ticker: Ticker) -> Outlook | None:
@@ -29,7 +31,9 @@ def outlook_of(ticker: Ticker) -> Outlook | None:
 
 
 def mean_and_volatility(ticker: Ticker) -> tuple[float, float] | None:
-    """Of the next return."""
+    """Of the next return, for books and links."""
+    if ticker.is_cautious:
+        return None
     if screen.affects_forecast(ticker) and (outlook := outlook_of(ticker)):
         return outlook.prediction.mean, outlook.prediction.volatility
     state = ticker.model_state
@@ -41,7 +45,8 @@ def reason_to_refit(ticker: Ticker, trigger: Trigger | None, is_in_doubt: bool) 
     if not ticker.fit.settings:
         return trigger if trigger == "rename" else "first"
     if ticker.fit.settings != ticker.wanted_settings:
-        return "settings"
+        has_grown_up = ticker.fit.settings.startswith(PRIOR) and ticker.scorecard.days == WARM_UP + 1
+        return "first" if has_grown_up else "settings"
     return trigger or ("implausible" if is_in_doubt else None)
 
 
@@ -50,14 +55,17 @@ def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
     for start in range(0, len(due), _REFITS_AT_ONCE):
         some = due[start : start + _REFITS_AT_ONCE]
         jobs = [
-            RefitJob(t.chosen_model or t.default_model, t.scorecard.window(), _in_force(t), why == "ruling")
+            RefitJob(
+                t.wanted_model, t.scorecard.window(), _in_force(t), why == "ruling", None, t.window_ranges()
+            )
             for t, why, _ in some
         ]
         for (ticker, trigger, outbox), job, (attempt, after) in zip(
             some, jobs, refit_many(jobs), strict=True
         ):
             _take_up(ticker, job.current, after)
-            ticker.publish_refit(trigger, str(job.spec), len(job.returns), attempt, outbox)
+            uses = None if job.ranges is None else count_uses(job.ranges)
+            ticker.publish_refit(trigger, str(job.spec), len(job.returns), attempt, outbox, uses)
 
 
 def _take_up(ticker: Ticker, before: ModelInForce | None, after: ModelInForce | None) -> None:
@@ -89,7 +97,7 @@ def publish(ticker: Ticker, trigger: Trigger | None, outbox: Outbox) -> None:
     )
     if outlook:
         trace(forecast, ticker, outlook.prediction)
-    if ticker.challenger_names or ticker.challengers:
+    if (ticker.challenger_names or ticker.challengers) and not ticker.is_cautious:
         challengers.refit_and_forecast(ticker, trigger, outbox)
 
 

@@ -27,7 +27,7 @@ def closes_to_take(
     ticker: Ticker, price: Price, latest_possible: dt.date, events: list[Event]
 ) -> list[Close]:
     """The new closes that follow from this one, oldest first. None do if it is held."""
-    new, latest = Close.of(price), ticker.latest_date
+    new, latest = Close.of(price, ticker.is_absolute), ticker.latest_date
     may_leap = price.date - latest > LEAP and ticker.scorecard.days and ticker.table.keeps_closes
     if not (ticker.ahead or may_leap):
         return [new]
@@ -52,7 +52,7 @@ def is_leap(before: list[dt.date], date: dt.date) -> bool:
 
 
 def hold(ticker: Ticker, close: Close) -> None:
-    held = HeldClose(close.date, *close.given[1:], ticker.scorecard.date)
+    held = HeldClose(close.date, *close.given[1:], ticker.scorecard.date, close.range)
     others = [each for each in ticker.ahead if each.date != held.date]
     if len(others) >= MOST_HELD:
         message = f"{held.date} is far ahead of the latest close, and {MOST_HELD} such closes are held."
@@ -101,7 +101,7 @@ def take_out(ticker: Ticker, date: dt.date | None) -> Close | None:
 
 
 def close_of(held: HeldClose) -> Close:
-    return Close(held.date.toordinal(), held.close, held.split, held.dividend)
+    return Close(held.date.toordinal(), held.close, held.split, held.dividend, range=held.range)
 
 
 def conditions(ticker: Ticker) -> list[AlertCondition]:

@@ -46,6 +46,8 @@ def horizon_risks(ticker: Ticker, outlook: Outlook) -> tuple[HorizonRisk, ...]:
     stretch = prediction.volatility / own if own else 1.0
     with np.errstate(all="ignore"):
         ahead = simulate_horizon(model, state, window, days, stretch=stretch, simple=simple)
-        stressed = search.worst_es(ticker.history, held_fall)
+        stressed = (
+            [math.nan] * len(slots) if ticker.is_cautious else search.worst_es(ticker.history, held_fall)
+        )
         figures = [(*ahead.var_es(*slot), es) for slot, es in zip(slots, stressed, strict=True)]
     return tuple(HorizonRisk(*(each if math.isfinite(each) else None for each in three)) for three in figures)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailwatch.core.bars import MISSING, range_of
 from tailwatch.core.inputs import Price, difference, log_return
 from tailwatch.core.records import CORRECTABLE_DAYS, Records
 from tailwatch.core.settings import MonitorConfig
@@ -28,10 +29,12 @@ class Close(NamedTuple):
     dividend: float
     log_return: float = 0.0
     revision: int = 0
+    range: float = MISSING
 
     @classmethod
-    def of(cls, price: Price) -> "Close":
-        return cls(price.date.toordinal(), price.close, price.split or 1.0, price.dividend_with_rescale())
+    def of(cls, price: Price, absolute: bool) -> "Close":
+        given = price.date.toordinal(), price.close, price.split or 1.0, price.dividend_with_rescale()
+        return cls(*given, range=range_of(price, absolute))
 
     @property
     def date(self) -> dt.date:
@@ -40,6 +43,11 @@ class Close(NamedTuple):
     @property
     def given(self) -> Given:
         return self[:4]
+
+    @property
+    def given_range(self) -> Given:
+        """For its fingerprint. No split is negative, so it cannot be taken for a `given`."""
+        return self.day, self.close, -1.0, self.range
 
     def after(self, previous_close: float, absolute: bool) -> "Close":
         """The close with its return from the one before."""
@@ -120,7 +128,8 @@ def with_returns(
     standing = {(before.given, close.given): close for before, close in pairwise(old)}
     found = [closes[0]._replace(log_return=0.0) if is_whole else closes[0]]
     for before, close in pairwise(closes):
-        found.append(
-            standing.get((before.given, close.given)) or close.after(before.close, ticker.is_absolute)
-        )
+        if known := standing.get((before.given, close.given)):
+            found.append(known if known.range == close.range else known._replace(range=close.range))
+        else:
+            found.append(close.after(before.close, ticker.is_absolute))
     return found

@@ -1,8 +1,10 @@
 """Moves a ticker's history to its new name, which may live on another partition."""
 
 import numpy as np
+from msgspec import UNSET
 from msgspec.structs import replace
 
+from tailwatch.core.bars import CAUSES
 from tailwatch.core.events import Event, Handover, encode
 from tailwatch.core.inputs import (
     FIRST_DATE,
@@ -18,6 +20,7 @@ from tailwatch.core.inputs import (
 )
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import (
+    DAY_ROW,
     PRICE_ROW,
     UNSETTLED,
     Checkpoint,
@@ -57,6 +60,7 @@ def checked_new_name(ticker: Ticker, name: str | None) -> str:
 def hand_over(ticker: Ticker, new_name: str, outbox: Outbox) -> Handover:
     card = ticker.scorecard
     returns, scores = card.returns.last(ticker.config.window), card.scores.last()
+    ranges = ticker.window_ranges()
     handover = Handover(
         id=outbox.heading("handover", card.date)["id"],
         ticker=new_name,
@@ -73,6 +77,7 @@ def hand_over(ticker: Ticker, new_name: str, outbox: Outbox) -> Handover:
         price_correction=price_correction(ticker.jump_ratios),
         absolute=ticker.absolute_field,
         exact_from=ticker.history.exact_from,
+        ranges=UNSET if ranges is None else ranges.astype("<f4").tobytes(),
     )
     room = max(MAX_HANDOVER_BYTES - len(encode(handover)), 0) // 4 * 3 // ROW.itemsize  # it travels as base64
     rows = ticker.history.rows()
@@ -109,7 +114,10 @@ def take_over(ticker: Ticker, handover: Handover, events: list[Event]) -> None:
     ticker.restore(Checkpoint(daily, ModelFit(), occasional))
     last = Close(handover.date.toordinal(), handover.close, 1.0, 0.0, revision=outbox.revision)
     ticker.prices.restart(np.array([last], PRICE_ROW), handover.closes)
-    ticker.return_days.restart(np.frombuffer(handover.days, "<u2"), len(returns))
+    days = np.zeros(len(returns), DAY_ROW)
+    days["day"] = np.frombuffer(handover.days, "<u2")
+    days["range"] = np.frombuffer(handover.ranges, "<f4") if handover.ranges else 0.0
+    ticker.return_days.restart(days, len(returns))
     card.returns.restart(returns, len(returns))
     _take_history(ticker, handover, history)
     card.latest_checks.replace(())
@@ -129,7 +137,7 @@ def _take_history(ticker: Ticker, handover: Handover, rows: np.ndarray) -> None:
     exact_from, returns = handover.exact_from, ticker.scorecard.returns.last()
     if not len(rows):  # from an earlier release, which sent only what the model sees
         rows, exact_from = np.empty(len(returns), ROW), handover.date.toordinal()
-        rows["day"], rows["move"] = whole_days(ticker.return_days.last(), handover.date), returns
+        rows["day"], rows["move"] = whole_days(ticker.return_days.last()["day"], handover.date), returns
     ticker.history.replace(rows, exact_from)
     if ticker.membership:
         ticker.membership = replace(ticker.membership, history_on=None)
@@ -148,6 +156,7 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         returns = np.frombuffer(handover.returns, "<f8")
         scores = np.frombuffer(handover.scores, score_row(len(handover.slots)))
         history = np.frombuffer(handover.history, ROW)
+        ranges = np.frombuffer(handover.ranges or b"", "<f4")
         edges = {"prepend": FIRST_DATE.toordinal(), "append": handover.date.toordinal()}
         if handover.model is not None:
             parse_spec(handover.model)
@@ -155,6 +164,8 @@ def _unpack(handover: Handover) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sound = (
             len(returns) < handover.closes < 2**30
             and len(handover.days) == 2 * len(returns)
+            and len(ranges) in (0, len(returns))
+            and (((ranges > 0) & (ranges < np.inf)) | np.isin(ranges, list(CAUSES))).all()
             and not price_flaw(Price(handover.ticker, handover.date, handover.close), is_absolute)
             and handover.date <= LAST_DATE
             and 1e-50 < handover.price_correction < 1e50

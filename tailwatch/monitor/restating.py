@@ -88,7 +88,9 @@ def rewrite(
     `is_whole` says that no close comes before `new`. Otherwise `can_rewrite` must hold.
     """
     pairs = zip(old, new, strict=False)
-    same = len(list(takewhile(lambda pair: pair[0][:5] == pair[1][:5], pairs)))
+    same = len(
+        list(takewhile(lambda pair: pair[0][:5] == pair[1][:5] and pair[0].range == pair[1].range, pairs))
+    )
     same *= ticker.has_all_closes or not is_whole
     if same == len(old) == len(new):
         sentence = " ".join([f"{what}; no figure changes.", *notes])

@@ -19,7 +19,7 @@ from tailwatch.monitor.ticker import Ticker
 def reload(ticker: Ticker, order: Reload, latest_possible: dt.date, outbox: Outbox) -> None:
     """Nothing changes unless every close is sound. `outbox` has no revision yet."""
     prices = _checked(ticker, order, latest_possible)
-    closes = [Close.of(price)._replace(day=date.toordinal()) for date, price in prices]
+    closes = [Close.of(price, ticker.is_absolute)._replace(day=date.toordinal()) for date, price in prices]
     dates = [date for date, _ in prices[-3:]]
     ahead = closes.pop() if len(closes) > 2 and leaps.is_leap(dates[:-1], dates[-1]) else None
     old, new = kept_closes(ticker), with_returns(ticker, closes, (), is_whole=True)
@@ -27,7 +27,7 @@ def reload(ticker: Ticker, order: Reload, latest_possible: dt.date, outbox: Outb
     pairs = [(known[close.day], close) for close in new if close.day in known]
     what = f"{len(new):,} closes from {new[0].date} to {new[-1].date} replace the history"
     if old and ticker.has_all_closes:
-        changed = sum(was.given != now.given for was, now in pairs)
+        changed = sum((was.given, was.range) != (now.given, now.range) for was, now in pairs)
         what += f": {changed:,} changed, {len(new) - len(pairs):,} added, {len(old) - len(pairs):,} removed"
 
     notes = _follow_splits(ticker, pairs, new)
@@ -97,6 +97,8 @@ def _checked(ticker: Ticker, order: Reload, latest_possible: dt.date) -> list[tu
     count = len(order.dates)
     if len(order.closes) != count or len(order.timestamps) not in (0, count):
         raise refusal('A reload needs one of "closes", and of any "timestamps", for each of "dates".')
+    if max(map(len, (order.highs, order.lows, order.volumes))) > count:
+        raise refusal('A reload cannot have more "highs", "lows" or "volumes" than "dates".')
     if not 0 < count <= MAX_RELOADED_CLOSES:
         raise refusal(f"A reload takes 1 to {MAX_RELOADED_CLOSES:,} closes, not {count:,}.")
     for date in sorted({*order.splits, *order.dividends, *order.rescales} - {*order.dates}):

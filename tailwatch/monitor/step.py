@@ -5,15 +5,16 @@ Python does the rest of that step in `flagged.py`, and the kernel goes on with o
 """
 
 import math
-from ctypes import Structure, c_bool, c_double, c_int32
+from ctypes import Structure, c_bool, c_double, c_float, c_int32
 from typing import Any
 
 import numpy as np
 from numba import types
 
+from tailwatch.core.bars import STALE, SUSPECT
 from tailwatch.core.calendars import CALENDAR_DAYS
 from tailwatch.core.inputs import difference, log_return
-from tailwatch.core.records import PRICE_ROW
+from tailwatch.core.records import DAY_ROW, PRICE_ROW
 from tailwatch.core.scorecard import is_due, is_violation
 from tailwatch.core.settings import WARM_UP, in_unit
 from tailwatch.core.subject import UNCHANGED_COUNTED, is_checkpoint_due
@@ -36,6 +37,7 @@ from tailwatch.core.table import (
 )
 from tailwatch.models import (
     follows_window,
+    give_range,
     is_implausible,
     jumps,
     model_cdf,
@@ -66,6 +68,7 @@ class Day(Structure):
         ("close", c_double),
         ("split", c_double),
         ("dividend", c_double),
+        ("range", c_float),  # the steps replace one that is stale or suspect by that cause
         ("revision", c_int32),
         ("following", c_int32),  # the place of the ticker's next day in the batch
         # Found by the steps.
@@ -158,7 +161,10 @@ def _screen(table: Columns, card: Any, day: Any) -> bool:
     if _has_traded(card):
         returns, days = table.buffers[RETURNS][day.row], table.buffers[RETURN_DAYS][day.row]
         put_at(returns, 8 * add_row(table, day.row, RETURNS), day.used)
-        put_at(days, 2 * add_row(table, day.row, RETURN_DAYS), np.uint16(day.day))
+        if day.is_suspect and day.range > 0:
+            day.range = SUSPECT
+        beside = item_at(days, table.row_sizes[RETURN_DAYS] * add_row(table, day.row, RETURN_DAYS), DAY_ROW)
+        beside["day"], beside["range"] = day.day, day.range
         if not math.isnan(day.used):
             count = table.spans[day.row, RETURNS].end
             variances = jumps.next_variances(card.fast_variance, card.slow_variance, day.used, count)
@@ -184,17 +190,19 @@ def _update(table: Columns, rules: DayRules, card: Any, day: Any, scratch: Any) 
         start = _fill_window(table, rules, day.row, scratch[0])
         window = scratch[0, start:]
         if _has_traded(card) and not math.isnan(day.used):
+            give_range(plan, model, state, day.range)
             step_model(plan, model, state, window)
         day.is_in_doubt = not card.is_on_fallback and is_implausible(plan, model, state, window, scratch[1])
     is_scheduled = _has_traded(card) and (card.plan == NO_MODEL or _falls_due(table, day, rules.refit_every))
     needs_refit = is_scheduled or day.is_in_doubt or day.has_failed or card.has_new_settings
-    return bool(day.is_unusual or (needs_refit and _is_warmed_up(card)))
+    needs_refit |= card.days == WARM_UP + 1  # the pooled prior ends
+    return bool(day.is_unusual or (needs_refit and _is_warmed_up(rules, card)))
 
 
 @inlined
 def _forecast(table: Columns, rules: DayRules, card: Any, day: Any, figures: Any, scratch: Any) -> bool:
     """The next session's VaR and ES. Python runs the backtests that are due, and tells books of the close."""
-    day.has_forecast = _is_warmed_up(card) and card.plan != NO_MODEL
+    day.has_forecast = card.has_own_model and card.plan != NO_MODEL
     if day.has_forecast:
         _set_forecast(table, rules, day.row, day.revision, scratch)
         day.mean, day.volatility = table.states[day.row, MEAN], card.scale
@@ -225,9 +233,12 @@ def _take_close(table: Columns, card: Any, day: Any) -> float:
             day.split,
             day.dividend,
         )
-        price["return"] = _return_of(card, day) if card.days else 0.0
+        price["return"], price["range"] = _return_of(card, day) if card.days else 0.0, day.range
     price = item_at(prices, (card.days - span.base) * size, PRICE_ROW)
     price["revision"] = day.revision
+    if day.range > 0 and card.days > span.first:
+        before = item_at(prices, (card.days - 1 - span.base) * size, PRICE_ROW)
+        day.range = STALE if day.range == before["range"] else day.range
     move: float = price["return"]
     return move
 
@@ -269,8 +280,8 @@ def _is_halted(card: Any) -> bool:
 
 
 @inlined
-def _is_warmed_up(card: Any) -> bool:
-    return bool(card.days > WARM_UP and card.has_own_model)
+def _is_warmed_up(rules: DayRules, card: Any) -> bool:
+    return bool((card.days > rules.warm_up or card.plan != NO_MODEL) and card.has_own_model)
 
 
 @inlined

@@ -18,6 +18,7 @@ class DayRules(NamedTuple):
     """The settings, for the kernel. A ticker's `plan` and `calendar` are rows of the arrays here."""
 
     window: int
+    warm_up: int
     refit_every: int
     check_every: int
     screen: bool
@@ -30,7 +31,7 @@ class DayRules(NamedTuple):
 
 DAY_RULES: Any = types.NamedTuple(
     (
-        *(COUNT, COUNT, COUNT, types.boolean, REAL, VECTOR),
+        *(COUNT, COUNT, COUNT, COUNT, types.boolean, REAL, VECTOR),
         *(array_type(np.int64, 2), array_type(np.int32, 2), array_type(np.int64, 2)),
     ),
     DayRules,
@@ -41,7 +42,7 @@ class TickerTable(SubjectTable):
     def __init__(self, config: MonitorConfig, capacity: int = 1) -> None:
         super().__init__(config, config.slots, capacity)
         self.rules = DayRules(
-            *(config.window, config.refit_every, config.check_every),
+            *(config.window, config.warm_up, config.refit_every, config.check_every),
             screen=bool(config.screen),
             alarm_threshold=alarm.threshold(config.false_alarm_budget),
             signs=np.array([sign_of(side) for _, side in config.slots]),
@@ -51,7 +52,7 @@ class TickerTable(SubjectTable):
         )
         self.keeps_closes = True
         """False only to explain the figures of a release that rejected old closes, and held none."""
-        self._plans: dict[str, int] = {}
+        self._plans: dict[bytes, int] = {}
         self._calendars: dict[str, int] = {}
 
     def set_model(self, row: int, data: dict[str, Any] | None, state: bytes) -> None:
@@ -62,13 +63,13 @@ class TickerTable(SubjectTable):
         plan, numbers = flat_model(data, self.slots)
         if len(state) != 8 * state_size_of(plan):  # the kernels do not check their indices
             raise ValueError(f"a state of {len(state)} bytes does not belong to {data['spec']}")
-        if data["spec"] not in self._plans:
-            self._add_plan(data["spec"], plan)
+        if (key := plan.tobytes()) not in self._plans:
+            self._add_plan(key, plan)
         size = len(state) // 8
         self.widened("models", len(numbers))[row, : len(numbers)] = numbers
         self.widened("states", size)[row, :size] = np.frombuffer(state)
         card = self.cards[row]
-        card.plan, card.state_size = self._plans[data["spec"]], size
+        card.plan, card.state_size = self._plans[key], size
 
     def calendar_number(self, calendar: Calendar | None) -> int:
         if calendar is None:
@@ -81,9 +82,9 @@ class TickerTable(SubjectTable):
             )
         return self._calendars[calendar.name]
 
-    def _add_plan(self, spec: str, plan: NDArray[np.int64]) -> None:
+    def _add_plan(self, key: bytes, plan: NDArray[np.int64]) -> None:
         known = self.rules.plans
         plans = np.zeros((len(known) + 1, max(known.shape[1], len(plan))), np.int64)
         plans[:-1, : known.shape[1]] = known
         plans[-1, : len(plan)] = plan
-        self._plans[spec], self.rules = len(known), self.rules._replace(plans=plans)
+        self._plans[key], self.rules = len(known), self.rules._replace(plans=plans)

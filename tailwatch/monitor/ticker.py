@@ -2,6 +2,7 @@
 
 import datetime as dt
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -29,10 +30,10 @@ from tailwatch.core.records import (
     decode_part,
     is_current,
 )
-from tailwatch.core.settings import in_unit
+from tailwatch.core.settings import WARM_UP, in_unit
 from tailwatch.core.subject import ModelledSubject, good_close, status_of, with_widest_window
 from tailwatch.core.table import CHALLENGER_SCORES, PRICES, RETURN_DAYS, CardField, Series
-from tailwatch.models import Model
+from tailwatch.models import PRIOR, Model
 from tailwatch.monitor.archive import ROW
 from tailwatch.monitor.block_log import BlockLog
 from tailwatch.monitor.fingerprints import Fingerprints
@@ -160,7 +161,7 @@ class Ticker(ModelledSubject):
 
     @property
     def return_days(self) -> Series:
-        """Modulo 2¹⁶."""
+        """Each return's day, modulo 2¹⁶, and its range."""
         return self.series(RETURN_DAYS)
 
     @property
@@ -172,10 +173,20 @@ class Ticker(ModelledSubject):
         return self.table.columns.states[self.row, : self.scorecard.numbers.state_size].copy()
 
     @property
+    def wanted_model(self) -> str:
+        is_young = self.scorecard.days <= WARM_UP and (self.config.warm_up < WARM_UP or self.is_cautious)
+        return PRIOR if is_young else self.chosen_model or self.default_model
+
+    @property
+    def is_cautious(self) -> bool:
+        """Whether its figure is from the pooled prior. Books, links and challengers wait until it is not."""
+        return bool(self.fit.settings) and self.scorecard.days <= WARM_UP
+
+    @property
     def wanted_settings(self) -> str:
         """What the model should be fitted under."""
         config = self.config
-        return _settings_text(self.chosen_model or self.default_model, config.window, self.simple_returns)
+        return _settings_text(self.wanted_model, config.window, self.simple_returns)
 
     @property
     def simple_returns(self) -> bool:
@@ -349,8 +360,16 @@ class Ticker(ModelledSubject):
 
     def window_days(self) -> NDArray[np.uint16]:
         """The day of each return in the model's window, modulo 2¹⁶."""
-        is_used = ~np.isnan(self.scorecard.returns.last(self.config.window))
-        return np.extract(is_used, self.return_days.last(self.config.window))
+        return self._in_window(self.return_days.last(self.config.window)["day"])
+
+    def window_ranges(self) -> NDArray[np.float64] | None:
+        """The range beside each of those returns. None if no day came with one."""
+        ranges = self.return_days.last(self.config.window)["range"]
+        return self._in_window(ranges).astype(np.float64) if np.count_nonzero(ranges) else None
+
+    def _in_window(self, column: NDArray[Any]) -> NDArray[Any]:
+        kept: NDArray[Any] = column[~np.isnan(self.scorecard.returns.last(self.config.window))]
+        return kept
 
     def _good_close(self) -> GoodClose | None:
         card = self.scorecard

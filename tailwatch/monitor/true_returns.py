@@ -51,7 +51,9 @@ class TrueReturns:
         count = card.returns.end - self.end
         rows = np.empty(count, FULL_ROW)
         rows["move"] = card.returns.last(count)
-        rows["day"] = whole_days(Series(card.table, card.row, RETURN_DAYS).last(count), self._card.date)
+        rows["day"] = whole_days(
+            Series(card.table, card.row, RETURN_DAYS).last(count)["day"], self._card.date
+        )
         for number, sessions in self.gaps:
             if number >= self.end:
                 rows["move"][number - self.end] *= math.sqrt(sessions)

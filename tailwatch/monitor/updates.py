@@ -85,8 +85,12 @@ def market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
     card, residuals, early_returns, days = ticker.scorecard, b"", b"", b""
     fitted_on = ticker.fit.date or card.date
     is_overdue = card.days % RESIDUALS_EVERY == 0 and (card.date - fitted_on).days > 2 * RESIDUALS_EVERY
-    if (is_overdue or card.date in (fitted_on, membership.since)) and ticker.model:
-        residuals = standardized_residuals(ticker.model, card.window()).astype("<f4").tobytes()
+    if (is_overdue or card.date in (fitted_on, membership.since)) and ticker.model and not ticker.is_cautious:
+        residuals = (
+            standardized_residuals(ticker.model, card.window(), ticker.window_ranges())
+            .astype("<f4")
+            .tobytes()
+        )
         days = ticker.window_days().tobytes() if residuals else b""
     elif card.date == membership.since:
         early_returns, days = card.window().astype("<f4").tobytes(), ticker.window_days().tobytes()
@@ -134,7 +138,7 @@ def _history_if_owed(ticker: Ticker) -> bytes | None:
 
 
 def _dynamics(ticker: Ticker) -> bytes:
-    model = ticker.model if ticker.config.horizon > 1 else None
+    model = ticker.model if ticker.config.horizon > 1 and not ticker.is_cautious else None
     return Dynamics(model, ticker.model_state).to_bytes() if model else b""
 
 
@@ -164,7 +168,7 @@ def _of_the_close(ticker: Ticker) -> dict[str, Any]:
 
 def _used_today(ticker: Ticker) -> float | None:
     card, days = ticker.scorecard, ticker.return_days
-    if not days.end or days[days.end - 1] != card.date.toordinal() & 0xFFFF:
+    if not days.end or days[days.end - 1][0] != card.date.toordinal() & 0xFFFF:
         return None
     used = card.returns[card.returns.end - 1]
     return None if math.isnan(used) else ticker.in_unit(used)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from tailwatch.core.events import LevelFigures, Side
 from tailwatch.core.records import UNSETTLED, SuspectClose
 from tailwatch.core.scorecard import DayScore
-from tailwatch.core.settings import MonitorConfig, Slot
+from tailwatch.core.settings import WARM_UP, MonitorConfig, Slot
 from tailwatch.core.subject import MarkedClose, PastRefit, Status, StoredSubject, Summary
+from tailwatch.models import PRIOR
 from tailwatch.portfolio import BookStatus, BookSummary, LimitUse
 from tailwatch.queries.alerts import ShownAlert, book_alerts, ticker_alerts
 from tailwatch.queries.book_parts import positions_at, unchecked_limits
@@ -100,11 +101,16 @@ class TickerRow(ListRow, frozen=True, kw_only=True):
     model: str | None
     volatility: float | None
     absolute: bool
+    warm_up: int = WARM_UP
     is_book: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
         return self.ticker
+
+    @property
+    def is_cautious(self) -> bool:
+        return self.model == PRIOR
 
 
 def ticker_row(summary: Summary, config: MonitorConfig, score: DayScore | None = None) -> TickerRow:
@@ -134,6 +140,7 @@ def ticker_row(summary: Summary, config: MonitorConfig, score: DayScore | None =
         model=summary.model,
         volatility=summary.volatility,
         absolute=summary.absolute,
+        warm_up=config.warm_up,
         levels=combine_figures(forecasts, counts, summary.checks, with_zone=has_zone(status, alerts)),
         alerts=ticker_alerts(alerts, summary.date, counts, summary.alarm),
         rank=(multiple is None, -(multiple or 0), *trouble, -summary.alarm, summary.ticker),
@@ -229,12 +236,15 @@ class TickerDetail:
     refits: list[PastRefit]
     suspects: tuple[SuspectClose, ...]
     closes: NDArray[Any]
+    ranges: dict[str, int]
 
     @classmethod
     def of(cls, summary: Summary, stored: StoredSubject) -> "TickerDetail":
         row = ticker_row(summary, stored.config, stored.violation())
         histories = stored.valid_scores(), stored.refits(), stored.suspects(), stored.closes()
-        return cls(row, summary, stored.slots, stored.currency, stored.renamed_to, *histories)
+        return cls(
+            row, summary, stored.slots, stored.currency, stored.renamed_to, *histories, stored.ranges()
+        )
 
     @property
     def suspect(self) -> frozenset[dt.date]:

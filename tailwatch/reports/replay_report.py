@@ -9,7 +9,6 @@ import numpy as np
 from tailwatch.backtest import run_checks, traffic_light
 from tailwatch.core.events import Alert, Forecast
 from tailwatch.core.scorecard import MIN_CHECKED
-from tailwatch.core.settings import WARM_UP
 from tailwatch.display import calendar_chart
 from tailwatch.portfolio import limit_uses
 from tailwatch.queries import (
@@ -82,7 +81,7 @@ def write_replay_report(path: Path, run: RunHistory, tickers: Collection[str]) -
         unchecked_limits=unchecked_limits,
         limits_of=lambda forecast: limit_uses(forecast, run.config.limits),
         shown_alerts=SHOWN_ALERTS,
-        warm_up=WARM_UP,
+        warm_up=run.config.warm_up,
     )
 
 

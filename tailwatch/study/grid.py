@@ -12,9 +12,12 @@ BASELINES = ("zero-ewma-normal", "constant-hs")
 RESIDUAL_TAILS = ("evt", "fhs")
 
 
-def default_grid() -> list[str]:
+def default_grid(has_ranges: bool = False) -> list[str]:
     """Two means, with every registered volatility that is not a baseline, and every parametric tail."""
-    volatilities = [name for name, parse in VOLATILITIES.items() if not parse(name, None).is_baseline]
+    known = {name: parse(name, None) for name, parse in VOLATILITIES.items()}
+    volatilities = [
+        name for name, v in known.items() if not v.is_baseline and (has_ranges or not v.uses_ranges)
+    ]
     tails = [name for name in TAILS if name not in ("hs", *RESIDUAL_TAILS)]
     return ["-".join(parts) for parts in product(("constant", "ar(1)"), volatilities, tails)]
 
@@ -32,7 +35,7 @@ def fit_candidates(plan: Plan, on_fit: Callable[[], None]) -> CandidateFits:
 
     def fitted(model: str) -> Fit:
         try:
-            return fit(Sample(plan.fit_returns), model)
+            return fit(Sample(plan.fit_returns), model, ranges=plan.ranges_between(0, plan.fit_returns.size))
         except InputError as error:
             raise InputError(f"{plan.name}, the sample to fit: {error}") from None
         finally:
@@ -41,7 +44,7 @@ def fit_candidates(plan: Plan, on_fit: Callable[[], None]) -> CandidateFits:
     if plan.models:
         fits = finalists = list(map(fitted, dict.fromkeys(str(parse_spec(model)) for model in plan.models)))
     else:
-        fits = list(map(fitted, default_grid()))
+        fits = list(map(fitted, default_grid(plan.has_ranges)))
         best = {each.spec.tail.name: each for each in reversed(_ranked(fits))}
         # These tails are fitted to a normal model's residuals, so they go with the best normal model.
         extras = [with_tail(str(best["normal"].spec), tail) for tail in RESIDUAL_TAILS if "normal" in best]

@@ -29,6 +29,8 @@ class Plan:
     name: str
     returns: Floats
     dates: list[dt.date] | None = None
+    ranges: Floats | None = None
+    """One for each return, oldest first."""
     own_unit: bool = False
     models: tuple[str, ...] = ()
     test_from: dt.date | None = None
@@ -62,6 +64,14 @@ class Plan:
     @property
     def fit_returns(self) -> Floats:
         return self.returns if self.fit_all else self.returns[: self.test_start]
+
+    @property
+    def has_ranges(self) -> bool:
+        """Whether most days of the sample to fit have one."""
+        return self.ranges is not None and bool((self.ranges[: self.fit_returns.size] > 0).mean() > 0.5)
+
+    def ranges_between(self, first: int, end: int) -> Floats | None:
+        return None if self.ranges is None else self.ranges[first:end]
 
     @property
     def test_returns(self) -> Floats:

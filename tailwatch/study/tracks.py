@@ -62,8 +62,9 @@ def walk_forward(spec: Spec, plan: Plan, twin: Walk | None = None) -> Walk:
     forecaster = _Forecaster(spec, twin.estimates if twin else {})
     fallback_days = 0
     for day in range(start, returns.size + 1):
-        window = returns[max(0, day - config.window) : day]
-        prediction = forecaster.after(day, window, refit=(day - start) % config.refit_every == 0)
+        first = max(0, day - config.window)
+        window, ranges = returns[first:day], plan.ranges_between(first, day)
+        prediction = forecaster.after(day, window, ranges, refit=(day - start) % config.refit_every == 0)
         if day < returns.size:
             rows.append((prediction.mean, prediction.volatility, prediction.cdf(returns.item(day))))
             risks.append([prediction.var_es(*slot) for slot in slots])
@@ -92,15 +93,17 @@ class _Forecaster:
         self.current: ModelInForce | None = None
         self.refits = self.refused = 0
 
-    def after(self, day: int, window: Floats, refit: bool) -> Prediction:
+    def after(self, day: int, window: Floats, ranges: Floats | None, refit: bool) -> Prediction:
         if current := self.current:
-            state = current.model.advance(current.state, window)
+            state = current.model.advance(current.state, window, ranges)
             self.current = ModelInForce(current.model, state, current.is_fallback)
             prediction = current.model.predict(state, window)
             if not refit and (current.is_fallback or not implausible(prediction, window)):
                 return prediction
         start = replace(self.starts[day], spec=self.spec, warm_fits=0) if day in self.starts else None
-        attempt, self.current = refit_or_fall_back(self.spec, window, self.current, start=start)
+        attempt, self.current = refit_or_fall_back(
+            self.spec, window, self.current, start=start, ranges=ranges
+        )
         self.refits += 1
         self.refused += not attempt.accepted
         if attempt.model:

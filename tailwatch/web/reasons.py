@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tailwatch.core.settings import WARM_UP
 from tailwatch.display import words
 from tailwatch.queries import CONDITIONS, BookRow, TickerRow, alert_title
 
@@ -52,7 +51,9 @@ def _of_ticker(row: TickerRow) -> Iterator[Reason]:
     if row.status == "stale":
         yield Reason("stale", f"No close since {row.date}")
     if row.status == "warming_up":
-        yield Reason("warming_up", f"{row.returns} of {WARM_UP} returns")
+        yield Reason("warming_up", f"{row.returns} of {row.warm_up} returns")
+    if row.is_cautious:
+        yield Reason("warming_up", f"Cautious figure, from {row.returns} returns")
 
 
 def _of_book(row: BookRow) -> Iterator[Reason]:

@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from tailwatch.core.bars import sentence_on
 from tailwatch.core.settings import WARM_UP
 from tailwatch.display import STATIC, templates
 from tailwatch.portfolio import limit_title
@@ -61,7 +62,9 @@ class Links:
         return self.to("book", name=name)
 
 
-_TEMPLATES.globals.update(chart_data=chart_data, reasons_for=reasons_for, address=address)
+_TEMPLATES.globals.update(
+    chart_data=chart_data, reasons_for=reasons_for, sentence_on_ranges=sentence_on, address=address
+)
 _TEMPLATES.globals.update(limit_title=limit_title, warm_up=WARM_UP, new_id=lambda: uuid.uuid4().hex)
 
 

@@ -34,7 +34,8 @@ def upload_routes(view: DeskView, inbox: Inbox, reading: ReadOptions) -> list[we
         closes = await asyncio.to_thread(_by_ticker, found.prices)
         needed = (p.ticker for p in found.positions if p.type in ("equity", "future") and not p.unvalued)
         unpriced = [name for name in dict.fromkeys(needed) if name not in known and name not in closes]
-        return {"found": found, "closes": closes, "known": known, "unpriced": unpriced}
+        warm_up = view.config.warm_up
+        return {"found": found, "closes": closes, "known": known, "unpriced": unpriced, "warm_up": warm_up}
 
     async def load(request: web.Request) -> Context:
         found = await read(request)

@@ -167,6 +167,7 @@ def _ticker(detail: TickerDetail, notes: DeskNotes, query: Query) -> web.Respons
             **_fields(summary, ("fit_version", "fit_date", "params", "alarm")),
             "checks": [asdict(c) | _fields(row.at((c.level, c.side)), _COUNT) for c in summary.checks],
             "refits": detail.refits,
+            "ranges": detail.ranges,
             "history": {"level": level, "side": side, **days},
         }
     )

@@ -14,7 +14,7 @@ from tailwatch.streams.embedded import Desk
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores.sqlite_store import DESK_FILE, SqliteStore
 from tests.audit.desks import by_date, calculated, explained, take, tamper, with_falls
-from tests.monitor.markets import changed, garch_returns, only, prices_of, scaled, simulated
+from tests.monitor.markets import changed, garch_returns, only, prices_of, scaled, simulated, with_bars
 from tests.portfolio.instruments import fund
 
 
@@ -33,6 +33,19 @@ def assert_adds_up(explanation):
     assert not [
         step for step in steps if step.formula.startswith(("the state of", "simulated", "as carried"))
     ]
+
+
+@pytest.mark.parametrize("model", ["auto", "garchx-t", "har-normal"])
+def test_a_figure_from_ranges_shows_its_bars_and_counts_the_fallbacks(tmp_path, model):
+    prices = with_bars(simulated(300))
+    prices[-2] = changed(prices[-2], high=prices[-2].close * 0.99)
+    take(tmp_path, prices, model=model, warm_up=20)
+    for day in (40, 250, 299):
+        assert_adds_up(found := explained(tmp_path, "AAA", prices[day].date))
+    faulty, last = found.working.inputs["Ranges"][-2:]
+    assert (faulty["use"], faulty["range"], faulty["high"]) == ("impossible", None, prices[-2].high)
+    assert (last["open"], last["low"], last["volume"]) == (prices[-1].open, prices[-1].low, 1e6)
+    assert "298 of 299 days have a usable range" in found.working.notes[0]
 
 
 @pytest.mark.parametrize(

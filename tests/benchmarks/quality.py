@@ -1,6 +1,7 @@
 """How good each model's VaR is, out of sample, on every shared panel. docs/auto.md explains the columns.
 
-python -m tests.benchmarks.quality [--panel NAME] [--half held-out] [--keep DIR] [MODEL...]
+python -m tests.benchmarks.quality [--panel NAME] [--half held-out] [--years later] [--warm-up]
+    [--keep DIR] [MODEL...]
 
 Every model but `arch` goes through the monitor as `replay` runs it, with the default settings. `arch` is that
 library's own GJR-t, on a window of 1,000 with a refit every 125 days.
@@ -11,6 +12,7 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
 
 import argparse
+import datetime as dt
 import sys
 import time
 import warnings
@@ -32,24 +34,39 @@ from tests.monitor.markets import panel
 
 PANELS = ("world_indices", "us_stocks", "idx_stocks", "ecb_fx")
 BASELINE = "garch-normal"
-MODELS = ("gjr-t", "gjr-fhs", "arch", "auto")
+MODELS = ("gjr-t", "gjr-fhs", "arch", "auto1", "auto")
+LAST_DESIGN_YEAR = {"world_indices": 2013, "us_stocks": 2013, "idx_stocks": 2020, "ecb_fx": 2013}
 HALVES = {"development": slice(0, None, 2), "held-out": slice(1, None, 2), "all": slice(None)}
 LEVELS = (0.95, 0.975, 0.99)
 ARCH_REFIT_EVERY = 125
 SIZE = 0.05
 HEADINGS = (
     *("model", "series", "median loss", "mean loss", "worst loss", "Kupiec 99%", "on all days"),
-    *("Kupiec 97.5%", "Kupiec 95%", "cond. coverage", "ES test", "no figure", "CPU"),
+    *("Kupiec 97.5%", "Kupiec 95%", "cond. coverage", "ES test", "Z2 test"),
+    *("short loss", "short Kupiec", "short ES", "no figure", "CPU"),
 )
+YOUNG_SPANS = ((20, 60), (60, 120), (120, 250), (20, 250))
 
 
-def through_the_monitor(prices, model):
-    """A row for each scored day that was not withdrawn as a fault: the day, its return, VaRs, then ESs."""
+def series_of(name):
+    """By ticker, and with highs, lows and volumes where the panel has them."""
+    files = (SHARED_DATA / folder / f"{name}.csv.gz" for folder in ("ohlc", "panels"))
+    return [prices for _, prices in sorted(panel(next(filter(Path.exists, files))).items())]
+
+
+def through_the_monitor(prices, model, **settings):
+    """A row for each scored day that was not withdrawn as a fault: the day, its return, and its figures.
+
+    Those are the VaRs and then the ESs of a long position, and then the same of a short one.
+    """
     rows, faults = [], set()
-    for _, events in replay_batches(prices, MonitorConfig(model=model, levels=LEVELS)):
+    for _, events in replay_batches(
+        prices, MonitorConfig(model=model, levels=LEVELS, side="both", **settings)
+    ):
         for event in events:
             if isinstance(event, Forecast):
-                figures = [each.var for each in event.levels] + [each.es for each in event.levels]
+                sides = event.levels[:3], event.levels[3:]
+                figures = [getattr(each, name) for side in sides for name in ("var", "es") for each in side]
             elif isinstance(event, Score) and event.hits:
                 rows.append((event.date.toordinal(), event.return_, *figures))
             elif isinstance(event, Action):
@@ -73,7 +90,8 @@ def through_arch(prices, scored_days):
             variance = fit.forecast(start=start - first - 1).variance.to_numpy()[:-1]
         tail = StudentDistribution(fit.params["nu"])
         multiples = [f(1 - level) for f in (tail.quantile, tail.mean_below) for level in LEVELS]
-        figures = -(fit.params["mu"] + np.sqrt(variance) * multiples)
+        spread, mean = -np.sqrt(variance) * multiples, fit.params["mu"]
+        figures = np.hstack([spread - mean, spread + mean])
         blocks.append(np.column_stack([days[start:end], returns[start:end] / 100, figures / 100]))
     return np.vstack(blocks)
 
@@ -97,6 +115,10 @@ def traded(returns):
     return np.convolve(returns == 0, np.ones(UNCHANGED_COUNTED + 1))[: returns.size] <= UNCHANGED_COUNTED
 
 
+def short_side(rows):
+    return np.column_stack([rows[:, 0], -rows[:, 1], rows[:, 8:]])
+
+
 def judge(rows, baseline):
     """The relative loss, the days with no sound figure, and whether each test is passed."""
     rows = rows[np.isfinite(rows).all(axis=1) & np.isin(rows[:, 0], baseline[:, 0])]
@@ -109,7 +131,7 @@ def judge(rows, baseline):
 
     low, middle, high = (tests(rows[traded(rows[:, 1])], place) for place in range(3))
     results = (high["kupiec"], tests(rows, 2)["kupiec"], middle["kupiec"], low["kupiec"])
-    results += (high["conditional_coverage"], middle["mcneil_frey"])
+    results += (high["conditional_coverage"], middle["mcneil_frey"], middle["acerbi_szekely"])
     return own / base, unsound, *(each.p_value is not None and each.p_value >= SIZE for each in results)
 
 
@@ -117,7 +139,7 @@ def print_row(cells):
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def print_panel(series, models, keep):
+def print_panel(series, models, keep, first_day):
     baselines = [forecasts(prices, BASELINE, keep) for prices in series]
     print_row(HEADINGS)
     print_row(["---"] * len(HEADINGS))
@@ -125,11 +147,37 @@ def print_panel(series, models, keep):
         runs = baselines
         if model != BASELINE:
             runs = [forecasts(p, model, keep, rows) for p, (rows, _) in zip(series, baselines, strict=True)]
-        table = np.array([judge(run[0], base[0]) for run, base in zip(runs, baselines, strict=True)], float)
+        pairs = [
+            (run[0], base[0][base[0][:, 0] >= first_day]) for run, base in zip(runs, baselines, strict=True)
+        ]
+        pairs = [pair for pair in pairs if traded(pair[1][:, 1]).sum() >= WARM_UP]
+        table = np.array([judge(*pair) for pair in pairs], float)
+        short = np.array([judge(*map(short_side, pair)) for pair in pairs], float)
+        of_short = f"{np.median(short[:, 0]):.3f}", f"{short[:, 2].mean():.0%}", f"{short[:, 7].mean():.0%}"
         losses = (f"{summary(table[:, 0]):.3f}" for summary in (np.median, np.mean, np.max))
         shares = (f"{share:.0%}" for share in table[:, 2:].mean(axis=0))
         cost = sum(run[1] for run in runs) / sum(base[1] for base in baselines)
-        print_row([model, str(len(table)), *losses, *shares, f"{table[:, 1].sum():.0f}", f"{cost:.2f}"])
+        print_row(
+            [model, str(len(table)), *losses, *shares, *of_short, f"{table[:, 1].sum():.0f}", f"{cost:.2f}"]
+        )
+
+
+def print_young_coverage(series):
+    """Takes every fourth year of a series for a new listing. Prints how many traded days break its VaR."""
+    rows = []
+    for prices in series:
+        for start in range(0, len(prices) - WARM_UP, 4 * WARM_UP):
+            listing = prices[start : start + WARM_UP + 1]
+            if len(found := through_the_monitor(listing, "auto", warm_up=20)):
+                found[:, 0] = np.searchsorted([price.date.toordinal() for price in listing], found[:, 0])
+                rows.append(found[traded(found[:, 1])])
+    rows = np.vstack(rows)
+    print_row(("returns", "days", "95%", "97.5%", "99%", "99% short"))
+    print_row(["---"] * 6)
+    for first, last in YOUNG_SPANS:
+        days = rows[(rows[:, 0] > first) & (rows[:, 0] <= last)]
+        shares = (*(-days[:, 1:2] > days[:, 2:5]).mean(axis=0), (days[:, 1] > days[:, 10]).mean())
+        print_row([f"{first} to {last}", f"{len(days):,}", *(f"{share:.2%}" for share in shares)])
 
 
 def main():
@@ -137,6 +185,8 @@ def main():
     parser.add_argument("models", nargs="*", default=MODELS)
     parser.add_argument("--panel", choices=PANELS, action="append")
     parser.add_argument("--half", choices=HALVES, action="append", help="of each panel, sorted by ticker")
+    parser.add_argument("--years", choices=("all", "later"), action="append", help="later than the design's")
+    parser.add_argument("--warm-up", action="store_true", help="the coverage of --warm-up 20, and no more")
     parser.add_argument("--keep", type=Path, help="a folder that keeps forecasts from one run to the next")
     options = parser.parse_args()
     if not (SHARED_DATA / "panels").is_dir():
@@ -145,12 +195,18 @@ def main():
     if options.keep:
         options.keep.mkdir(parents=True, exist_ok=True)
     for name in options.panel or PANELS:
-        series = [prices for _, prices in sorted(panel(SHARED_DATA / "panels" / f"{name}.csv.gz").items())]
+        series = series_of(name)
         for model in {BASELINE, *options.models} - {"arch"}:
             through_the_monitor(series[0][: 2 * WARM_UP], model)  # compiling is no part of the cost
         for half in options.half or ["all"]:
-            print(f"\n{name}, {half}\n")
-            print_panel(series[HALVES[half]], options.models, options.keep)
+            if options.warm_up:
+                print(f"\n{name}, {half}\n")
+                print_young_coverage(series[HALVES[half]])
+                continue
+            for years in options.years or ["all"]:
+                print(f"\n{name}, {half}, {years} years\n")
+                first = dt.date(LAST_DESIGN_YEAR[name] + 1, 1, 1) if years == "later" else dt.date.min
+                print_panel(series[HALVES[half]], options.models, options.keep, first.toordinal())
 
 
 if __name__ == "__main__":

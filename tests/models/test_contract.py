@@ -45,7 +45,7 @@ def test_every_part_has_a_case():
 
 @pytest.mark.parametrize("name", [name for name in VOLATILITIES if name not in BASELINES])
 def test_a_volatility_is_in_the_grid_of_a_study(name):
-    assert {f"constant-{name}-normal", f"ar(1)-{name}-skewt"} <= set(default_grid())
+    assert {f"constant-{name}-normal", f"ar(1)-{name}-skewt"} <= set(default_grid(has_ranges=True))
 
 
 def calculated(step):
@@ -53,7 +53,7 @@ def calculated(step):
     return eval(text.replace("ln", "log"), dict(vars(math)))
 
 
-@pytest.mark.parametrize("spec", [*TRUTHS, "auto"])
+@pytest.mark.parametrize("spec", [*TRUTHS, "auto", "auto1", "prior"])
 @pytest.mark.parametrize("last", [-1.5, 1.5])
 def test_the_models_own_arithmetic_gives_its_forecast(spec, last):
     returns = np.append(RETURNS, last)
@@ -101,7 +101,7 @@ def test_the_update_reads_a_bounded_past_and_changes_no_input(spec):
     after = fit.model.advance(fit.state, window)
     assert after.tobytes() == fit.model.advance(fit.state, window[-250:]).tobytes()
     assert np.isfinite(after).all()
-    assert after.size == before.size <= 20
+    assert after.size == before.size <= (30 if "har" in spec else 20)  # HAR holds a month
     assert fit.state.tobytes() == before.tobytes()
 
 

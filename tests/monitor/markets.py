@@ -34,6 +34,16 @@ def simulated(closes=400, seed=1, ticker="AAA"):
     return prices_of(garch_returns(closes - 1, seed), ticker)
 
 
+def with_bars(prices, seed=1):
+    """Each close with an open, a high, a low and a volume."""
+    beyond = np.exp(np.random.default_rng(seed).exponential(0.003, (len(prices), 2))).tolist()
+    opens = [price.close for price in (prices[0], *prices[:-1])]
+    return [
+        changed(p, open=first, high=max(first, p.close) * up, low=min(first, p.close) / down, volume=1e6)
+        for p, first, (up, down) in zip(prices, opens, beyond, strict=True)
+    ]
+
+
 def scaled(prices, factor, start=0, stop=None):
     """The closes from `start` to `stop` multiplied by `factor`."""
     stop = len(prices) if stop is None else stop

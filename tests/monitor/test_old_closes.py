@@ -19,7 +19,11 @@ CONFIG = MonitorConfig(model="zero-ewma-normal", check_every=999, refit_every=99
 ANY_CLOSE = st.floats(-1e20, 1e20)
 ROUNDINGS = [float, round, lambda close: round(close, 2), lambda close: float(np.float32(close))]
 ROW = st.tuples(
-    st.sampled_from([1, 1, 2, 3, 4000]), ANY_CLOSE, st.sampled_from([0, 0, 0, 0.5]), st.booleans()
+    st.sampled_from([1, 1, 2, 3, 4000]),
+    ANY_CLOSE,
+    st.sampled_from([0, 0, 0, 0.5]),
+    st.booleans(),
+    st.sampled_from([0, 0, 0, 0.25, -1]),
 )
 
 
@@ -27,14 +31,14 @@ ROW = st.tuples(
 @settings(max_examples=150)
 def test_packing_loses_no_bit(drawn, rounded):
     rows, day, previous = [], 700_000, 1.0
-    for gap, close, dividend, has_own_return in drawn:
+    for gap, close, dividend, has_own_return, width in drawn:
         day, close = day + gap, float(rounded(close))
         move = 0.123 if has_own_return else difference(previous, close, dividend)
-        rows.append((day, previous := close, 1.0, dividend, move, 0))
+        rows.append((day, previous := close, 1.0, dividend, move, 0, width))
     piece = pack_closes(np.array(rows, PRICE_ROW), 1.0, True)
     found, previous = [], 1.0
-    for day, close, split, dividend, move, _ in unpack_closes(piece + piece).tolist()[len(rows) :]:
-        found.append((day, close, split, dividend, close - previous if math.isnan(move) else move, 0))
+    for day, close, split, dividend, move, _, width in unpack_closes(piece + piece).tolist()[len(rows) :]:
+        found.append((day, close, split, dividend, close - previous if math.isnan(move) else move, 0, width))
         previous = close
     assert found == rows
     with pytest.raises(ValueError, match="block of closes"):

@@ -22,6 +22,8 @@ _DAY = 86_400_000  # in milliseconds, as all of ccxt's times are
 _EMPTY_STEP = 100 * _DAY
 """Some exchanges answer for a window of dates, which is empty before a listing and in a suspension."""
 _SUSPENDED = dt.timedelta(7)
+_Candles = dict[int, list[float | None]]
+"""Open, high, low, close and volume, by the opening time."""
 
 
 class Exchanges(Vendor):
@@ -54,19 +56,27 @@ class Exchanges(Vendor):
         start = int(dt.datetime.combine(since or now.date(), dt.time(), dt.UTC).timestamp() * 1000)
         newest_finished = int(now.timestamp() * 1000) - _DAY
         try:
-            closes = _closes(self._exchanges[name], pair, start - _DAY // 2, newest_finished)
+            candles = _candles(self._exchanges[name], pair, start - _DAY // 2, newest_finished)
         except (self._library.RateLimitExceeded, self._library.DDoSProtection):
             raise Throttled("too many requests.", Throttled.MINUTE) from None
         except self._library.ExchangeError as error:
             raise VendorError(f"ccxt says {excerpt(str(error), [])}") from None
         except Exception as error:  # ccxt lets some errors in parsing through
             raise Unavailable(f"no usable reply came ({type(error).__name__}).") from None
-        if not closes and start <= newest_finished:
+        if not candles and start <= newest_finished:
             raise Unavailable(f"no candles came for the days since {since}.")
         # Some exchanges start their day at midnight in Asia, so a candle has the date of its middle.
         prices = [
-            Price(pair, dt.datetime.fromtimestamp((opened + _DAY // 2) / 1000, dt.UTC).date(), float(close))
-            for opened, close in sorted(closes.items())
+            Price(
+                pair,
+                dt.datetime.fromtimestamp((opened + _DAY // 2) / 1000, dt.UTC).date(),
+                float(close),
+                open=first,
+                high=high,
+                low=low,
+                volume=volume,
+            )
+            for opened, (first, high, low, close, volume) in sorted(candles.items())
             if opened <= newest_finished and close is not None
         ]
         notes = []
@@ -77,22 +87,21 @@ class Exchanges(Vendor):
         return VendorReply(prices, notes)
 
 
-def _closes(exchange: Any, pair: str, start: int, end: int) -> dict[int, float | None]:
-    """The closes, keyed by their candles' opening times."""
+def _candles(exchange: Any, pair: str, start: int, end: int) -> _Candles:
 
-    def page_from(first: int) -> dict[int, float | None]:
-        return {row[0]: row[4] for row in exchange.fetch_ohlcv(pair, "1d", first) if row[0] >= first}
+    def page_from(first: int) -> _Candles:
+        return {row[0]: row[1:6] for row in exchange.fetch_ohlcv(pair, "1d", first) if row[0] >= first}
 
-    closes: dict[int, float | None] = {}
+    candles: _Candles = {}
     skipped: list[int] = []
     while start <= end:
         if page := page_from(start):
             # ccxt gives an empty page for some errors too. The exchange answers now, so ask for those again.
             while skipped:
-                closes |= page_from(skipped.pop())
-            closes |= page
+                candles |= page_from(skipped.pop())
+            candles |= page
             start = max(page) + _DAY
         else:
             skipped.append(start)
             start += _EMPTY_STEP
-    return closes
+    return candles

@@ -15,6 +15,7 @@ from itertools import pairwise
 import msgspec
 from msgspec.structs import replace
 
+from tailwatch.core.bars import at_close
 from tailwatch.core.inputs import Price
 
 OVERLAP = 20
@@ -181,8 +182,7 @@ def _price(offered: Price, row: SentClose, old: SentClose | None) -> Price:
         dividend, rest = (row.close + dividend) * rest - row.close, 1.0
     # A correction states its split even when it is 1, or the monitor would keep the one that it has.
     return replace(
-        offered,
-        close=row.close,
+        at_close(offered, row.close),
         split=split if split != 1 or old else None,
         dividend=dividend or None,
         correction=old is not None,

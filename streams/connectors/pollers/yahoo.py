@@ -2,10 +2,12 @@
 
 import datetime as dt
 import logging
+import math
 import re
 from typing import Any
 
-from tailwatch.core.inputs import Price
+from tailwatch.core.bars import at_close
+from tailwatch.core.inputs import BAR_FIELDS, Price
 from tailwatch.errors import InputError
 from tailwatch.streams.connectors.pollers.due_dates import CLOSE_DELAY
 from tailwatch.streams.connectors.pollers.http import SILENCE_SECONDS, excerpt
@@ -43,7 +45,7 @@ class Yahoo(Vendor):
             table = ticker.history(start=str(since), auto_adjust=False, timeout=SILENCE_SECONDS)
             about = ticker.get_history_metadata()
             last = _last_finished(about["currentTradingPeriod"]["regular"], now)
-            closes = table["Adj Close"].dropna()
+            bars = table[["Adj Close", "Close", "Open", "High", "Low", "Volume"]].dropna(subset="Adj Close")
             declared = _declared(symbol, table)
         except errors.YFRateLimitError:
             raise Throttled("too many requests.", Throttled.MINUTE) from None
@@ -53,10 +55,13 @@ class Yahoo(Vendor):
             ) from None
         except Exception as error:  # a page in place of JSON surfaces as almost any error
             raise Unavailable(f"no usable reply came ({type(error).__name__}).") from None
-        prices = [
-            Price(symbol, day.date(), float(close), currency=about["currency"])
-            for day, close in closes.items()
-        ]
+        prices = []
+        for day, (adjusted, close, *bar) in zip(bars.index, bars.to_numpy(float).tolist(), strict=True):
+            fields = {
+                name: value for name, value in zip(BAR_FIELDS, bar, strict=True) if math.isfinite(value)
+            }
+            traded = Price(symbol, day.date(), close, currency=about["currency"], **fields)
+            prices.append(at_close(traded, adjusted))
         return VendorReply(prices, declared=declared).up_to(last)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from tailwatch.core.events import Reject
-from tailwatch.core.inputs import Message, Price, decode_input, reject
+from tailwatch.core.inputs import BAR_FIELDS, Message, Price, decode_input, reject
 from tailwatch.errors import InputError
 from tailwatch.streams.kafka.connect.registry import MAGIC_BYTE, SchemaRegistry
 from tailwatch.streams.kafka.connect.schema import ABSENT, RecordSchema
@@ -157,6 +157,8 @@ def _plain(name: str, value: Any) -> Any:
         return str(float(value))  # as text, since JSON has no NaN
     if name in ("ticker", "currency") and type(value) in (str, int):
         return str(value).strip()  # a CHAR column is padded
+    if name in BAR_FIELDS and not isinstance(value, int | str):
+        return None  # it must not cost the close
     if isinstance(value, bytes):
         raise ValueError(f"its {name} is bytes, and no schema says that they are a decimal")
     return value

@@ -103,7 +103,7 @@ def _date_of_figure(source: Source, name: str, dates: list[dt.date], date: dt.da
     if not dates:
         raise InputError(
             f"There is no figure for {name} in {source}. Check its spelling and case; "
-            f"a ticker has none until it has {WARM_UP} returns."
+            f"a ticker has none until it has {WARM_UP} returns, or those of --warm-up."
         )
     choices = {later: earlier for earlier, later in pairwise(dates)} if scored else {d: d for d in dates}
     if date in choices:

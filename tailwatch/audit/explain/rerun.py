@@ -73,7 +73,8 @@ class Rerun:
             entries: Iterator[Any] = run
             if not is_setting:
                 while engine and (batch := list(islice(entries, BATCH))):
-                    yield from self._step(engine, batch)
+                    uses_ranges = self._settings and self._settings.ranges
+                    yield from self._step(engine, batch if uses_ranges else list(map(_without_bar, batch)))
                 continue
             for entry in entries:
                 writes = engine.take_writes() if engine else {}
@@ -91,6 +92,10 @@ class Rerun:
             yield from self._step(engine, None)
 
     def _step(self, engine: Engine, batch: list[Any] | None) -> Iterator[Recomputed]:
+        for entry in batch or ():
+            for price in entry.prices() if isinstance(entry, Reload) and entry.highs else [entry]:
+                if isinstance(price, Price) and price.high is not None and not self._is_book:
+                    self._path.bars[price.date, price.close].append(price)
         with traced_by(self._see):
             events = engine.step([Boundary(is_start=False)] if batch is None else batch)
             events += engine.finish() if batch is None else ()
@@ -170,6 +175,13 @@ class Rerun:
             figure = replace(figure, positions=positions, breakdown=(), notes=())
         if working:
             self._made.append(Recomputed(figure, working, self._settings, joined))
+
+
+def _without_bar(entry: JournalEntry) -> JournalEntry:
+    """The prices topic may have had highs and lows under a release that ignored them."""
+    if isinstance(entry, Reload):
+        return replace(entry, highs=[])
+    return replace(entry, high=None) if isinstance(entry, Price) else entry
 
 
 def _possible_yields(config: MonitorConfig) -> set[str]:

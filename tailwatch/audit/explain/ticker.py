@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.audit.explain.working import FitUsed, Working, is_close
+from tailwatch.core import bars
 from tailwatch.core.events import Forecast, LevelFigures
+from tailwatch.core.inputs import BAR_FIELDS, Price
 from tailwatch.core.subject import ModelledSubject
 from tailwatch.models import Model, Prediction, WorkingStep, residuals_and_sigmas, shown
 from tailwatch.models.kernels import MEAN, SIGMA
@@ -26,6 +29,7 @@ class _ModelDay(NamedTuple):
     mean: float
     sigma: float
     fitted_to: NDArray[np.float64] | None
+    ranges: NDArray[np.float64] | None
 
 
 def fit_used(ticker: ModelledSubject) -> FitUsed:
@@ -38,6 +42,8 @@ class ModelHistory:
 
     def __init__(self) -> None:
         self._days: dict[dt.date, _ModelDay] = {}
+        self.bars: dict[tuple[dt.date, float], list[Price]] = defaultdict(list)
+        """The prices that came with a high, by date and close. The ticker keeps only their ranges."""
 
     def note(self, ticker: Ticker) -> None:
         date, state = ticker.scorecard.date, ticker.model_state
@@ -46,8 +52,9 @@ class ModelHistory:
         window = ticker.scorecard.window()
         last = math.nan if math.isnan(ticker.scorecard.returns.last(1)[0]) else window.item(-1)
         fitted_to = window.copy() if ticker.fit.date == date else None
+        ranges = None if fitted_to is None else ticker.window_ranges()
         self._days[date] = _ModelDay(
-            ticker.scorecard.returns.end, last, state.item(MEAN), state.item(SIGMA), fitted_to
+            ticker.scorecard.returns.end, last, state.item(MEAN), state.item(SIGMA), fitted_to, ranges
         )
 
     def since_fit(self, model: Model, fitted: dt.date | None) -> tuple[list[float], list[float]] | None:
@@ -55,7 +62,7 @@ class ModelHistory:
         before = self._days.get(fitted) if fitted else None
         if not (fitted and before) or before.fitted_to is None:
             return None
-        residuals, sigmas = residuals_and_sigmas(model, before.fitted_to)
+        residuals, sigmas = residuals_and_sigmas(model, before.fitted_to, before.ranges)
         for day in (day for date, day in self._days.items() if date > fitted):
             if day.returns_end > before.returns_end and not math.isnan(day.last_return):
                 residuals.append(day.last_return - before.mean)
@@ -75,6 +82,11 @@ def ticker_working(
         [fit_used(ticker)], window=list(zip(dates, ticker.scorecard.window().tolist(), strict=False))
     )
     working.inputs["Closes"] = _closes(ticker, dict(working.window))
+    if (ranges := ticker.window_ranges()) is not None:
+        by_date = dict(zip(dates, ranges.tolist(), strict=True))
+        working.inputs["Ranges"] = _ranges(ticker, len(working.inputs["Closes"]), by_date, history)
+        unused = "" if model.spec.volatility.uses_ranges else " This fit uses none."
+        working.notes.append(f"In the window, {bars.sentence_on(bars.count_uses(ranges))}{unused}")
     working.notes += [
         f"The move of {suspect.date} ({_move(ticker, suspect.jump)}) was suspect; "
         f"its ruling then: {suspect.ruling}."
@@ -119,8 +131,23 @@ def _closes(ticker: Ticker, used: dict[dt.date, float]) -> list[dict[str, object
             "difference" if ticker.is_absolute else "log_return": log_return,
             "as_used": used.get(date),
         }
-        for day, close, split, dividend, log_return, _ in rows[-max(since, FEWEST_CLOSES) :]
+        for day, close, split, dividend, log_return, *_ in rows[-max(since, FEWEST_CLOSES) :]
     ]
+
+
+def _ranges(
+    ticker: Ticker, count: int, in_window: dict[dt.date, float], history: ModelHistory
+) -> list[dict[str, object]]:
+    """Those of the last so many closes, with the bars that they came from."""
+    rows, found = ticker.prices.last(), []
+    rows = rows[rows["day"] <= ticker.scorecard.date.toordinal()][-count:]
+    for day, close, given in rows[["day", "close", "range"]].tolist():
+        date = dt.date.fromordinal(day)
+        sent = [p for p in history.bars[date, close] if bars.range_of(p, ticker.is_absolute) == given]
+        bar = {name: getattr(sent[0], name) if sent else None for name in BAR_FIELDS}
+        use = bars.use_of(in_window[date]) if date in in_window else "left out"
+        found.append({"date": date, **bar, "range": given if given > 0 else None, "use": use})
+    return found
 
 
 def tail_steps(forecast: Forecast, ticker: ModelledSubject, prediction: Prediction) -> list[WorkingStep]:

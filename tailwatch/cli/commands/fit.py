@@ -16,6 +16,7 @@ from tailwatch.cli.flags.index import IndexOptions, with_index_options
 from tailwatch.cli.flags.series import AbsolutePatterns, reading_series
 from tailwatch.cli.printing.fit import describe_fit, print_capm_fit, print_fit
 from tailwatch.core import defaults
+from tailwatch.core.bars import count_uses
 from tailwatch.core.settings import parse_levels
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.files import ReadOptions
@@ -79,8 +80,10 @@ def command(
     else:
         checked = checked_sample(sample.returns, sample.dates, kind=sample.kind)
         warn(*checked.warnings)
-        result = fit(checked, config.model, start=start)  # type: ignore[arg-type]  # fit checks it
+        result = fit(checked, config.model, start=start, ranges=sample.ranges)  # type: ignore[arg-type]  # fit checks it
         described = describe_fit(result, sample.name, sample.dates, config) | {"warnings": checked.warnings}
+        if sample.ranges is not None and result.days_with_range:
+            described["ranges"] = count_uses(sample.ranges)
     if as_json:
         print_json(described)
     elif index:

@@ -84,6 +84,7 @@ def command(
         name=sample.name,
         returns=sample.returns,
         dates=sample.dates,
+        ranges=sample.ranges,
         own_unit=as_returns,
         models=models,
         test_from=optional_date(test_from, "--test-from"),

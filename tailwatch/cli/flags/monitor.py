@@ -45,6 +45,9 @@ def _build_config(
     ] = None,
     side: Annotated[str, _setting("--side", "The position at risk.", "long|short|both")] = "long",
     window: Annotated[int, _setting("--window", "Returns in each fit.")] = defaults.WINDOW,
+    warm_up: Annotated[
+        int, _setting("--warm-up", "Returns before a first figure, from 20; cautious until 250.")
+    ] = defaults.WARM_UP,
     refit_every: Annotated[int, _setting("--refit-every", "Sessions between refits.")] = defaults.REFIT_EVERY,
     check_every: Annotated[int, _setting("--check-every", "Sessions between checks.")] = defaults.CHECK_EVERY,
     check_window: Annotated[
@@ -96,6 +99,7 @@ def _build_config(
         levels=parse_levels(level) or defaults.LEVELS,
         side=side.lower(),  # type: ignore[arg-type]  # the config checks it
         window=window,
+        warm_up=warm_up,
         refit_every=refit_every,
         check_every=check_every,
         check_window=check_window,

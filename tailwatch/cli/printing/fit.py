@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from tailwatch.cli.console import print_table, printable
+from tailwatch.core.bars import sentence_on
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -51,6 +52,8 @@ def print_capm_fit(fit: dict[str, Any]) -> None:
 def print_fit(fit: dict[str, Any]) -> None:
     span = f", {fit['from']} to {fit['to']}" if fit["from"] else ""
     print(f"{fit['model']} on {fit['observations']:,} returns{span}\n")
+    if ranges := fit.get("ranges"):
+        print(f"{sentence_on(ranges)}\n")
     columns = (fit["params"], fit["std_errors"], fit["robust_std_errors"])
     rows = ([name, *(_figure(column.get(name, math.nan)) for column in columns)] for name in fit["params"])
     print_table(["parameter", "estimate", "std error", "robust"], rows)

@@ -1,9 +1,11 @@
 """Prints a run's results."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from tailwatch.cli.console import print_table, printable, warn
 from tailwatch.cli.printing.books import print_further_figures
+from tailwatch.core.bars import sentence_on
 from tailwatch.core.inputs import ABSOLUTE_ADVICE, Position
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import WARM_UP
@@ -27,6 +29,7 @@ def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[P
             print(
                 f"\nIn differences, with VaR and ES in the series' own unit: {printable(listed(absolute))}."
             )
+        _print_ranges(run)
         _print_horizon(lines)
         _print_comparisons(lines)
     if run.books:
@@ -59,9 +62,10 @@ def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[P
     if held := [f"{alert.ticker} on {alert.since}" for alert in run.firing() if alert.name == "close_ahead"]:
         warn(f"Left out, as they are dated far ahead of their tickers' other closes: {listed(held)}.")
     if without := sorted(ticker for ticker in tickers if ticker not in run.ticker_histories):
-        warn(
-            f"Warming up, with no figure yet: {listed(without)}. A ticker needs {WARM_UP} returns that vary."
-        )
+        needs = f"A ticker needs {run.config.warm_up} returns that vary."
+        warn(f"Warming up, with no figure yet: {listed(without)}. {needs}")
+    if young := [ticker.name for ticker in run.tickers if getattr(ticker.forecast, "cautious", None) is True]:
+        warn(f"Cautious figures, from the pooled prior, until there are {WARM_UP} returns: {listed(young)}.")
     if run.rejects:
         counts = (f"{count:,} {cause.replace('_', ' ')}" for cause, count in run.reject_counts)
         warn(f"Rejected inputs: {', '.join(counts)}.")
@@ -71,6 +75,14 @@ def print_results(run: RunHistory, tickers: Iterable[str], positions: Iterable[P
         warn(f"Refused fits: {run.refused_fits:,}. The last good model, or EWMA, stood in.")
     if suspects := run.alerts["suspect_close"]:
         warn(f"Suspect closes: {suspects:,}. The alerts name them.")
+
+
+def _print_ranges(run: RunHistory) -> None:
+    counts: Counter[str] = Counter()
+    for refit in (ticker.activity.last_refit for ticker in run.tickers):
+        counts.update(refit.ranges if refit and refit.ranges else {})
+    if counts:
+        print(f"\nIn the windows of the last fits, {sentence_on(counts)}")
 
 
 def _print_horizon(lines: list[tuple[RunResult, RiskFigure]]) -> None:

@@ -27,6 +27,7 @@ from tailwatch.core.records.latest_checks import LatestChecks
 from tailwatch.core.records.layout import (
     CHALLENGERS_ROW,
     CORRECTABLE_DAYS,
+    DAY_ROW,
     LEFT_OUT,
     MIN_SCORES,
     PRICE_ROW,

@@ -28,8 +28,11 @@ PRICE_ROW = np.dtype(
         ("day", "<i4"),
         *((name, "<f8") for name in ("close", "split", "dividend", "return")),
         ("revision", "<u4"),
+        ("range", "<f4"),
     ]
 )
+DAY_ROW = np.dtype([("day", "<u2"), ("range", "<f4")])
+"""Beside each return: its day modulo 2¹⁶, and its range as `core.bars` gives it."""
 SCORE_HEAD = np.dtype(
     [("day", "<i4"), *((name, "<f4") for name in ("return", "scale", "pit")), ("hits", "<u2")]
 )
@@ -168,6 +171,7 @@ class Resend(msgspec.Struct, frozen=True, array_like=True):
     is_correctable: bool
     first: tuple[int, float, float, float]
     applied: bool = False
+    first_range: float = 0.0
 
 
 class Rescale(msgspec.Struct, frozen=True, array_like=True):
@@ -189,6 +193,7 @@ class HeldClose(msgspec.Struct, frozen=True, array_like=True):
     split: float
     dividend: float
     after: dt.date
+    range: float = 0.0
 
 
 class Rewrites(msgspec.Struct, frozen=True, array_like=True, gc=False):

@@ -44,12 +44,20 @@ def old_parts_among(records: Records) -> list[str]:
     return [part for part in records if part.partition(".")[0] in OLD_PARTS]
 
 
+_ROWS_THEN = {"ledger": np.dtype(layout.PRICE_ROW.descr[:-1]), "days": np.dtype(layout.DAY_ROW.descr[:-1])}
+"""They had no range."""
+
+
 def read_old_series(name: str, row: np.dtype[Any], records: Records) -> tuple[NDArray[Any], int]:
     """The rows, and the number after the last. Raises ValueError if they are damaged."""
+    old = _ROWS_THEN.get(name, row)
     first, data = (_read_packed if "recent" in records or name in records else _read_pages)(
-        name, row, records
+        name, old, records
     )
-    rows = np.frombuffer(data, row)
+    rows = np.frombuffer(data, old)
+    if old != row:
+        narrow, rows = rows, np.zeros(len(rows), row)
+        rows[list(old.names or ())] = narrow
     if not 0 <= first < 2**31 - len(rows):
         raise ValueError(f"the {name} have an impossible length")
     return rows, first + len(rows)
@@ -141,9 +149,9 @@ def _likely_pages(records: Records, config: MonitorConfig, width: int) -> dict[s
     return {
         "scores": around(score_row, [p.scores_end for p in points], scored),
         "refits": around(layout.REFIT_ROW, [p.refits_end for p in points], layout.REMEMBERED_REFITS),
-        "ledger": around(layout.PRICE_ROW, [p.daily.days for p in points], layout.ROLLBACK_ROWS),
+        "ledger": around(_ROWS_THEN["ledger"], [p.daily.days for p in points], layout.ROLLBACK_ROWS),
         "returns": around(np.dtype("<f8"), [p.returns_end for p in points], config.window),
-        "days": around(np.dtype("<u2"), [p.returns_end for p in points], config.window),
+        "days": around(_ROWS_THEN["days"], [p.returns_end for p in points], config.window),
     }
 
 

@@ -21,14 +21,22 @@ from tailwatch.models import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, parse_spec
 from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
 from tailwatch.models.kernels import shared
 
-WARM_UP = 250
-"""A ticker publishes no figure until it has this many returns."""
+WARM_UP = defaults.WARM_UP
+"""A ticker has its own model once it has this many returns. Before that it can have only the pooled prior."""
+SHORTEST_WARM_UP = 20
 LONGEST_WINDOW = 20_000
 MAX_LEVELS = 8
 MAX_CHALLENGERS = 4
 MAX_SCENARIOS = 50
 BOOK_METHODS = ("fhs", "hs", "normal")
-_STORED_IF_SET = {"absolute": (), "curve_points": (), "book_method": "fhs", "benchmarks": (), "scenarios": ()}
+_STORED_IF_SET = {
+    "absolute": (),
+    "curve_points": (),
+    "book_method": "fhs",
+    "benchmarks": (),
+    "scenarios": (),
+    "warm_up": WARM_UP,
+}
 
 Slot = tuple[float, Side]
 T = TypeVar("T")
@@ -75,6 +83,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     benchmarks: tuple[tuple[str, str], ...] = ()
     """Patterns of books, each with the ticker or the book that it is compared with."""
     scenarios: tuple[Scenario, ...] = ()
+    warm_up: int = WARM_UP
+    """The returns before a ticker's first figure."""
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
@@ -104,6 +114,7 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         for model in (self.model, *(model for _, model in self.models + self.challengers)):
             if self.window < (fewest := parse_spec(model).fewest_returns):
                 raise InputError(f"{model} needs a window of at least {fewest} returns, not {self.window}.")
+        _require_count("The warm-up", self.warm_up, SHORTEST_WARM_UP, LONGEST_WINDOW)
         _require_count("The refit interval", self.refit_every, 1, 1_000_000)
         _require_count("The check interval", self.check_every, 1, 1_000_000)
         _require_count("The check window", self.check_window, 20, 2_500)

@@ -77,7 +77,7 @@ _TRUTH = (lambda text: _SWITCH[text.lower()], "true or false")
 SINGLES: dict[str, tuple[Callable[[str], Any], str]] = {
     "model": (str, "a model"),
     **dict.fromkeys(("side", "book_method", "capm_variance"), _WORD),
-    **dict.fromkeys(("horizon", "window", "refit_every", "check_every", "check_window"), _WHOLE),
+    **dict.fromkeys(("horizon", "window", "warm_up", "refit_every", "check_every", "check_window"), _WHOLE),
     **dict.fromkeys(("false_alarm_budget", "book_deadline", "position", "capm_risk_free"), _NUMBER),
     **dict.fromkeys(("screen", "simple_returns"), _TRUTH),
     "max_tickers": _WHOLE,

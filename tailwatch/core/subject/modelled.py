@@ -20,7 +20,7 @@ from tailwatch.core.scorecard import Outcome, alert_on_losses, expire_severe_vio
 from tailwatch.core.subject.subject import NO_FIT, Subject
 from tailwatch.core.subject.summary import Summary, summarise
 from tailwatch.core.table import REFITS, CardField, Series, SubjectTable
-from tailwatch.models import AUTO, Attempt, Prediction
+from tailwatch.models import AUTOS, PRIOR, Attempt, Prediction
 
 UNCHANGED_COUNTED = 2
 """Later closes in a run of one price are taken for days without trading, and leave the model as it is."""
@@ -119,7 +119,13 @@ class ModelledSubject(Subject):
         return (past_changed or self.scorecard.is_due(self.config.check_every)) and self.has_traded
 
     def publish_refit(
-        self, trigger: Trigger, model: str, returns: int, attempt: Attempt, outbox: Outbox
+        self,
+        trigger: Trigger,
+        model: str,
+        returns: int,
+        attempt: Attempt,
+        outbox: Outbox,
+        ranges: dict[str, int] | None = None,
     ) -> None:
         """Call it once `fit` is the model that stays in force."""
         date, fit = self.scorecard.date, self.fit
@@ -141,6 +147,7 @@ class ModelledSubject(Subject):
                 loglik=attempt.loglik,
                 active_model=fit.model,
                 fit_version=fit.version,
+                ranges=ranges or UNSET,
             )
         )
 
@@ -185,8 +192,9 @@ class ModelledSubject(Subject):
             volatility=math.nan,
             levels=(),
             suspect=is_suspect or self.scorecard.has_unsettled_close(),
-            members=fit.params if fit.model == AUTO else {},
+            members=fit.params if fit.model in AUTOS else {},
             absolute=self.absolute_field,
+            cautious=fit.model == PRIOR or UNSET,
         )
 
     def _publish_violations(self, outcome: Outcome, is_suspect: bool, outbox: Outbox) -> None:

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from tailwatch.core.bars import count_uses
 from tailwatch.core.records import (
     OLD_PARTS,
     PARTS,
@@ -25,7 +26,7 @@ from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject.last_close import good_close
 from tailwatch.core.subject.loading import load_series, stored_daily
 from tailwatch.core.subject.summary import Summary, summarise
-from tailwatch.core.table import HISTORY_PARTS, PRICES, REFITS, Series, SubjectTable
+from tailwatch.core.table import HISTORY_PARTS, PRICES, REFITS, RETURN_DAYS, Series, SubjectTable
 
 SUMMARY_PARTS = ("daily", "fitted", "checks", "standing")
 """The records that a summary needs, unless `needs_histories` says that it also needs these:"""
@@ -90,6 +91,10 @@ class StoredSubject:
     def closes(self) -> NDArray[Any]:
         """The latest closes as they were given, as rows of `PRICE_ROW`."""
         return self._rows(PRICES)
+
+    def ranges(self) -> dict[str, int]:
+        """As `count_uses`, for the days of the model's window."""
+        return count_uses(self._rows(RETURN_DAYS)["range"][-self.config.window :])
 
     def valid_scores(self) -> NDArray[Any]:
         """The days of the check window that count, as rows of `score_row`."""

@@ -4,10 +4,9 @@ Rows are written a field at a time, and most fields as their change from what th
 expect. Those changes have two bits each, which come first: none, one up, one down, or written out in full.
 
 Rows that were stored with fewer fields than they have now read as if the rest were blank. So a row can gain
-fields at its end, such as a price's open, high, low and volume, with no new format.
+fields at its end, such as a price's range, with no new format.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -32,7 +31,7 @@ READ_ONLY_BYTES = types.Array(types.uint8, 1, "C", readonly=True)
 MOST_BYTES_A_BYTE = 3
 """No row takes more than so many times its size."""
 
-_BLANKS = {"split": 1.0, "dividend": 0.0, **dict.fromkeys(("open", "high", "low", "volume"), math.nan)}
+_BLANKS = {"split": 1.0, "dividend": 0.0, "range": 0.0}
 _SMALLEST, _LARGEST = 1e-30, 1e30
 _whole: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # `int` would keep the narrower type
 

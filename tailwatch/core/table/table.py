@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tailwatch.core.records import (
     CHALLENGERS_ROW,
+    DAY_ROW,
     MIN_SCORES,
     PRICE_ROW,
     REFIT_ROW,
@@ -111,7 +112,7 @@ def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
 @cache
 def row_types(slots: int) -> tuple[np.dtype[Any], ...]:
     """That of each series."""
-    return np.dtype("<f8"), score_row(slots), REFIT_ROW, PRICE_ROW, np.dtype("<u2"), CHALLENGERS_ROW, PAIR
+    return np.dtype("<f8"), score_row(slots), REFIT_ROW, PRICE_ROW, DAY_ROW, CHALLENGERS_ROW, PAIR
 
 
 class InTable(Protocol):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from tailwatch.core.bars import ranges_of
 from tailwatch.core.inputs import Price, difference
 from tailwatch.core.patterns import matches_any
 from tailwatch.errors import InputError
@@ -27,6 +28,7 @@ class FileSample:
     dates: list[dt.date] | None
     returns: "NDArray[np.float64]"
     kind: str | None = None
+    ranges: "NDArray[np.float64] | None" = None
 
 
 def read_sample(
@@ -58,10 +60,10 @@ def read_sample(
     name, dates = prices[0].ticker, [price.date for price in prices[1:]]
     if matches_any(options.absolute, name):
         moves = [difference(a.close, b.close, b.dividend or 0.0) for a, b in pairwise(prices)]
-        return FileSample(name, dates, np.array(moves), "difference")
+        return FileSample(name, dates, np.array(moves), "difference", np.array(ranges_of(prices, True)))
     logs = np.array([later.log_return(earlier.close) for earlier, later in pairwise(prices)])
     returns = np.expm1(logs) if kind == "simple" else logs
-    return FileSample(name, dates, returns, kind)
+    return FileSample(name, dates, returns, kind, np.array(ranges_of(prices)))
 
 
 def _require_rows(file: str, count: int, dates: list[dt.date]) -> None:

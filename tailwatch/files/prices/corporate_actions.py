@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from tailwatch.core.bars import at_close
 from tailwatch.core.inputs import Price
 from tailwatch.errors import InputError
 from tailwatch.files.prices.plausibility import by_ticker
@@ -65,7 +66,7 @@ def back_adjusted(prices: list[Price]) -> list[Price]:
                 scale /= gain
             later = price
         scales[price.ticker] = later, scale
-        adjusted.append(replace(price, close=price.close * scale, split=None, dividend=None))
+        adjusted.append(replace(at_close(price, price.close * scale), split=None, dividend=None))
     return adjusted[::-1]
 
 

@@ -1,13 +1,15 @@
 """Turns a table, long or wide, into prices."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import repeat
 from pathlib import PurePath
 
 from msgspec.structs import replace
 
 from tailwatch.core.inputs import MAX_TICKER_LENGTH, TICKER_RULE, Price, is_ticker
 from tailwatch.errors import InputError
+from tailwatch.files.prices.bars import bars_beside
 from tailwatch.files.prices.columns import CloseColumn, close_columns, named_as_price, ticker_column
 from tailwatch.files.prices.corporate_actions import FactorsByDay, declared_actions, factors_in, is_adjusted
 from tailwatch.files.prices.plausibility import without_returns
@@ -95,6 +97,12 @@ def _closes(table: Table, column: int) -> list[float | None]:
     return [abs(close) if close else None for close in closes]  # CRSP's 0 is no price
 
 
+def _bars(table: Table, close: int, closes: list[float | None]) -> Iterable[tuple[float | None, ...]]:
+    """Each row's open, high, low and volume, or nothing."""
+    columns = bars_beside(table, close, closes)
+    return zip(*columns, strict=True) if columns else repeat(())
+
+
 def _long_prices(
     table: Table,
     date_col: int | None,
@@ -111,8 +119,12 @@ def _long_prices(
     if any(unfit) and unfit.issuperset(tickers):
         raise InputError(f"{table.name} has no usable ticker: each must be {TICKER_RULE}. Rename them.")
     rows = [
-        Price(ticker, day, value, timestamp=at) if day and value is not None and ticker not in unfit else None
-        for ticker, day, value, at in zip(tickers, days, closes, instants, strict=True)
+        Price(ticker, day, value, None, None, None, at, False, None, *bar)
+        if day and value is not None and ticker not in unfit
+        else None
+        for ticker, day, value, at, bar in zip(
+            tickers, days, closes, instants, _bars(table, close, closes), strict=False
+        )
     ]
     causes: dict[str, list[int]] = {}
     for row in () if all(rows) else (row for row, price in enumerate(rows) if price is None):
@@ -155,6 +167,7 @@ def _wide_prices(table: Table, date_col: int | None, series: list[CloseColumn]) 
     known: dict[int | None, TradingDays] = {}
     seen: set[str] = set()
     own_dates = _date_columns(table, date_col)
+    has_fields = any(table.groups) and table.find(*names.BAR[1]) is not None
     for column, ticker, _ in series:
         if ticker is None or not is_ticker(ticker) or ticker in seen:
             problem = "heads two columns" if ticker in seen else "cannot serve as a ticker"
@@ -163,10 +176,11 @@ def _wide_prices(table: Table, date_col: int | None, series: list[CloseColumn]) 
         beside = own_dates[column]
         if beside not in known or (beside is not None and table.has_zoned_times(beside)):
             known[beside] = trading_days(table, beside, [ticker] * len(table))
-        cells = zip(*known[beside], table.numbers(column), strict=True)
-        for row, (day, at, value) in enumerate(cells):
+        closes = table.numbers(column)
+        bars = _bars(table, column, closes) if has_fields else repeat(())
+        for row, (day, at, value, bar) in enumerate(zip(*known[beside], closes, bars, strict=False)):
             if day and value is not None:
-                prices.append(Price(ticker, day, value, timestamp=at))
+                prices.append(Price(ticker, day, value, None, None, None, at, False, None, *bar))
             elif day or value is not None:
                 empty.add(row)
     if empty:

@@ -74,6 +74,18 @@ SPLIT = _names("split splits splitcoefficient splitfactor splitratio")
 DIVIDEND = _names("dividend dividends dividendamount divcash exdividend dividen")
 YAHOO_SPLIT = "stocksplits"
 CURRENCY = _names("currency ccy matauang curcdd curcdm 币种 幣別 通貨 통화")
+_OPEN = _names("""
+    open openprice pxopen pembukaan buka hargapembukaan openprc dlyopen prcod opnpric
+    开盘 开盘价 開盤 開盤價 始値 시가 o
+""")
+_HIGH = _names("""
+    high highprice pxhigh tertinggi hargatertinggi askhi dlyhigh prchd hghpric 最高 最高价 最高價 高値 고가 h
+""")
+_LOW = _names("""
+    low lowprice pxlow terendah hargaterendah bidlo dlylow prcld lwpric 最低 最低价 最低價 安値 저가 l
+""")
+_VOLUME = _names("volume vol pxvolume dlyvol cshtrd 成交量 成交股數 出来高 売買高 거래량 v")
+BAR = _OPEN, _HIGH, _LOW, _VOLUME
 NOT_A_CLOSE = _names("""
     open high low volume vol openprice highprice lowprice adjopen adjhigh adjlow adjvolume pxopen pxhigh pxlow
     pxvolume pembukaan tertinggi terendah buka hargapembukaan hargatertinggi hargaterendah sebelumnya

@@ -73,7 +73,8 @@ class RecordToDate:
                     self._refits[event.ticker] = event
         if not dates:
             raise InputError(
-                f"There is no figure in {source}. A ticker has none until it has {WARM_UP} returns."
+                f"There is no figure in {source}. "
+                f"A ticker has none until it has {WARM_UP} returns, or those of --warm-up."
             )
         self.histories = {subject: each for subject, each in self.histories.items() if each.drop_replaced()}
         if not self.histories:
