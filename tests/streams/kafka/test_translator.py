@@ -55,6 +55,15 @@ def test_each_converters_form_gives_the_price(read, registry, price):
     assert [read(value, *FIELDS) for value in (*forms, as_envelope(price))] == [price] * 3
 
 
+def test_a_bar_is_mapped_and_a_field_of_its_name_that_is_no_number_is_left_out(read, registry):
+    texts = dict.fromkeys(("ticker", "date"), "string") | {"open": "bytes"}
+    schema = record(**texts, **dict.fromkeys(("close", "px_high", "low"), "double"), volume="long")
+    value = b"".join(avro_bytes(text) for text in (b"AAPL", b"2025-01-02", b"y"))
+    value += struct.pack("<3d", 243.85, 249.1, 241.82) + avro_long(55_740_700)
+    expected = Price("AAPL", DAY, 243.85, high=249.1, low=241.82, volume=55_740_700)
+    assert read(registry.register(schema) + value, "high=px_high") == expected
+
+
 @pytest.mark.parametrize(("sent", "close"), [("JTVk", 243.85), (243.85, 243.85), ("+kIU", -37.63)])
 def test_decimals_as_kafkas_own_json_converter_writes_them(read, sent, close):
     payload = {"SYMBOL": "AAPL", "TRADE_DATE": 20090, "PX": sent, "SPLIT": None}

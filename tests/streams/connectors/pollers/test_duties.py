@@ -10,6 +10,7 @@ from tailwatch.core.events import Action, Alert, Forecast, Reject, Score
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor.monitor import Monitor
+from tests.streams.connectors.pollers.vendors import HIGH, LOW
 
 CSV_URL, JSON_URL = "https://prices.test/ACME.csv#ACME", "https://prices.test/ACME.json#ACME"
 STOCKS = ["yahoo:acme", "stooq:acme", "alphavantage:ACME", CSV_URL, JSON_URL]
@@ -31,6 +32,16 @@ def test_it_backfills_then_resumes_and_leaves_out_the_session_in_progress(poll, 
     assert [price.close for price in first] == pytest.approx(list(expected.values()), rel=1e-5)
     assert poll(source) == []
     assert [price.date for price in poll(source, at="2024-06-07T18:00Z")] == [june(4), june(5), june(6)]
+
+
+@pytest.mark.parametrize("source", [source for source in ALL if source not in (CSV_URL, JSON_URL)])
+def test_each_close_has_its_bar_on_the_same_scale(poll, server, source):
+    server.market.factors[june(6)] = 2
+    prices = poll(source, at="2024-06-04T18:00Z") + poll(source, at="2024-06-10T18:00Z")
+    for price in prices:
+        assert (price.high / price.close, price.low / price.close) == pytest.approx((HIGH, LOW), rel=1e-4)
+        assert price.volume > 0
+    assert prices[-1].date > june(6)
 
 
 @pytest.mark.parametrize("source", STOCKS)

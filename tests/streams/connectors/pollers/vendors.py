@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+HIGH, LOW = 1.02, 0.99  # as multiples of the close
 NEW_YORK = ZoneInfo("America/New_York")
 
 
@@ -68,6 +69,7 @@ def yahoo(market, request):
         "validRanges": ["1d", "5d", "max"],
     }
     quote = dict.fromkeys(("open", "high", "low", "close"), quoted) | {"volume": [1000] * len(quoted)}
+    quote |= {"high": [HIGH * close for close in quoted], "low": [LOW * close for close in quoted]}
     splits = {
         str(_bell(day, 9, 30)): {
             "date": _bell(day, 9, 30),
@@ -94,12 +96,16 @@ def yahoo(market, request):
     return 200, json.dumps({"chart": {"result": [result], "error": None}})
 
 
+def _bar(close):
+    return f"{close:.4f},{HIGH * close:.4f},{LOW * close:.4f}"
+
+
 def stooq(market, request):
     assert (request.path, request.query["i"]) == ("/q/d/l/", "d")
     if request.query["s"].partition(".")[0] != "acme":
         return 200, "No data"
     closes = market.closes(since=dt.date.fromisoformat(request.query["d1"]))
-    rows = [f"{day},1,1,1,{close:.6g},1000" for day, close in closes.items()]
+    rows = [f"{day},{_bar(close)},{close:.6g},1000" for day, close in closes.items()]
     return 200, "\r\n".join(["Date,Open,High,Low,Close,Volume", *rows, ""])
 
 
@@ -117,14 +123,15 @@ def alpha_vantage(market, request):
     traded, adjusted = market.closes(adjusted=False), market.closes()
     days = [*traded][::-1][: None if query["outputsize"] == "full" else 100]
     if not wants_adjusted:
-        rows = [f"{day},1,1,1,{traded[day]:.4f},1000" for day in days]
+        rows = [f"{day},{_bar(traded[day])},{traded[day]:.4f},1000" for day in days]
         return 200, "\r\n".join(["timestamp,open,high,low,close,volume", *rows, ""])
     header = "timestamp,open,high,low,close,adjusted_close,volume,dividend_amount,split_coefficient"
     rows = []
     for day in days:
         factor = market.factors.get(day, 1)
         dividend, split = (traded[day] * (factor - 1), 1) if day in market.cash else (0, factor)
-        rows.append(f"{day},1,1,1,{traded[day]:.4f},{adjusted[day]:.4f},1000,{dividend:.4f},{split}")
+        bar = f"{_bar(traded[day])},{traded[day]:.4f}"
+        rows.append(f"{day},{bar},{adjusted[day]:.4f},1000,{dividend:.4f},{split}")
     return 200, "\r\n".join([header, *rows, ""])
 
 
@@ -147,6 +154,7 @@ def bitstamp(market, request):
     candles = [
         {"timestamp": str(opened), "volume": "1"}
         | dict.fromkeys(("open", "high", "low", "close"), f"{close:.4f}")
+        | {"high": f"{HIGH * close:.4f}", "low": f"{LOW * close:.4f}"}
         for opened, close in opens.items()
         if int(request.query["start"]) <= opened <= int(request.query["end"])
     ]
