@@ -49,7 +49,7 @@ def precedes_a_new_close(ticker: Ticker) -> bool:
 def take(ticker: Ticker, outbox: Outbox) -> None:
     """`outbox` has no revision yet."""
     rows = _ROW.iter_unpack(ticker.backlog.joined())
-    waiting = {row[0]: _Waiting(Close(*row[:4], range=row[4]), *row[5:7]) for row in rows}
+    waiting = {row[0]: _Waiting(Close(*row[:4])._replace(range=row[4]), *row[5:7]) for row in rows}
     ticker.backlog.keep_last(0)
     old = kept_closes(ticker)
     is_whole = sum(day < old[0].day for day in waiting) >= ticker.old_closes.first
