@@ -48,6 +48,10 @@ class Spec:
             return replace(self, volatility=BlendWithRanges(self._name))
         return self
 
+    @property
+    def can_use_ranges(self) -> bool:
+        return self.with_ranges.volatility.uses_ranges
+
     @cached_property
     def _name(self) -> str:
         if isinstance(self.volatility, Blend):

@@ -1,8 +1,8 @@
 """The volatility of `auto` for a window that has ranges: the closes' own σ, mixed with running averages.
 
-σ = (1 − u) σ_closes + u Σ c_k A_k,    c = (1 − θ) LIQUID + θ THIN
+σ = (1 − ρ) σ_closes + ρ Σ c_k A_k,    c = (1 − θ) LIQUID + θ THIN
 
-A is σ_closes and the `AVERAGES`. u is the recent share of days with a range, so σ returns to σ_closes when
+A is σ_closes and the `AVERAGES`. ρ is the recent share of days with a range, so σ returns to σ_closes when
 ranges stop. θ rises from 0 to 1 as a tenth of the closes come to be unchanged: the range of such a stock is
 mostly the spread between bid and ask.
 """
@@ -121,16 +121,16 @@ class BlendWithRanges(Blend):
             weight = (1 - thin) * ends[0] + thin * ends[1]
             terms.append((f"c {name}", f"{shown(weight)} × {shown(level)}", weight * level))
         pooled = sum_step("σ_pooled", terms)
-        u, rest = shown(ranged), f"(1 − {shown(ranged)})"
+        share, rest = shown(ranged), f"(1 − {shown(ranged)})"
         halves = [
-            ("(1 − u) σ_closes", f"{rest} × {shown(closes.value)}", (1 - ranged) * closes.value),
-            ("u σ_pooled", f"{u} × {shown(pooled.value)}", ranged * pooled.value),
+            ("(1 − ρ) σ_closes", f"{rest} × {shown(closes.value)}", (1 - ranged) * closes.value),
+            ("ρ σ_pooled", f"{share} × {shown(pooled.value)}", ranged * pooled.value),
         ]
         formula = "the share of unchanged closes over a tenth, at most 1; it sets each c"
         return [
             WorkingStep("σ_closes", closes.formula, closes.arithmetic, closes.value),
-            WorkingStep("θ", formula, f"min({shown(unchanged)} / {_THIN_SHARE}, 1)", thin),
+            WorkingStep("θ", formula, f"{shown(unchanged)} / {_THIN_SHARE}" if thin < 1 else "1", thin),
             pooled,
-            WorkingStep("u", "the recent share of days with a range", u, ranged),
+            WorkingStep("ρ", "the recent share of days with a range", share, ranged),
             sum_step("σ", halves),
         ]

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from tailwatch.backtest import Floats
 from tailwatch.core.bars import count_uses
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import ModelFit, Trigger
 from tailwatch.core.settings import WARM_UP
 from tailwatch.core.trace import is_traced, trace
-from tailwatch.models import PRIOR, ModelInForce, RefitJob, refit_many
+from tailwatch.models import PRIOR, ModelInForce, RefitJob, parse_spec, refit_many
 from tailwatch.models.kernels import MEAN, SIGMA
 from tailwatch.monitor import challengers, screen
 from tailwatch.monitor.outlook import Outlook, horizon_risks, make_outlook
@@ -55,9 +56,7 @@ def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
     for start in range(0, len(due), _REFITS_AT_ONCE):
         some = due[start : start + _REFITS_AT_ONCE]
         jobs = [
-            RefitJob(
-                t.wanted_model, t.scorecard.window(), _in_force(t), why == "ruling", None, t.window_ranges()
-            )
+            RefitJob(t.wanted_model, t.scorecard.window(), _in_force(t), why == "ruling", ranges=_ranges(t))
             for t, why, _ in some
         ]
         for (ticker, trigger, outbox), job, (attempt, after) in zip(
@@ -66,6 +65,10 @@ def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
             _take_up(ticker, job.current, after)
             uses = None if job.ranges is None else count_uses(job.ranges)
             ticker.publish_refit(trigger, str(job.spec), len(job.returns), attempt, outbox, uses)
+
+
+def _ranges(ticker: Ticker) -> Floats | None:
+    return ticker.window_ranges() if parse_spec(ticker.wanted_model).can_use_ranges else None
 
 
 def _take_up(ticker: Ticker, before: ModelInForce | None, after: ModelInForce | None) -> None:

@@ -124,18 +124,19 @@ def test_a_damaged_block_is_refused_or_read_within_its_bounds(stored):
 
 def test_a_price_can_gain_fields_with_no_new_format(stored, monkeypatch):
     before = Series(load(stored), 0, PRICES).last()
-    wider = np.dtype([*PRICE_ROW.descr, *((name, "<f8") for name in ("open", "high", "low", "volume"))])
+    wider = np.dtype([*PRICE_ROW.descr, ("trades", "<u4"), ("bid", "<f8")])
     rows = list(tables.row_types(len(CONFIG.slots)))
     rows[PRICES] = wider
     monkeypatch.setattr(tables, "row_types", lambda _: tuple(rows))
     monkeypatch.setattr(storing, "_fields", lambda _: tuple(map(storing.fields_of, rows)))
 
     table = load(stored)
-    Series(table, 0, PRICES).append((800_000, 10.0, 1.0, 0.0, 0.01, 0, 9.5, 10.5, 9.0, 1e6))
+    Series(table, 0, PRICES).append((800_000, 10.0, 1.0, 0.0, 0.01, 0, 0.25, 700, 9.5))
     records = store(table, stored)
     after = Series(load(records), 0, PRICES).last()
     assert after["close"][:-1].tolist() == before["close"][1:].tolist()
-    assert np.isnan(after["high"][:-1]).all() and after[-1].item()[-4:] == (9.5, 10.5, 9.0, 1e6)
+    assert set(after[["trades", "bid"]][:-1].tolist()) == {(0, 0.0)}
+    assert after[-1].item()[-3:] == (0.25, 700, 9.5)
     monkeypatch.undo()
     with pytest.raises(ValueError, match="unknown kind"):  # rather than dropped in silence
         load(records)

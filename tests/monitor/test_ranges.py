@@ -43,7 +43,7 @@ def test_the_monitor_gives_the_models_own_figure(model):
 
 def test_auto1_ignores_ranges_and_auto_without_them_is_auto1():
     assert figures(run(BARS, model="auto1")) == figures(run(CLOSES, model="auto1")) == figures(run(CLOSES))
-    assert b"ranges" not in b"".join(map(encode, run(CLOSES)))
+    assert b"ranges" not in b"".join(map(encode, [*run(CLOSES), *run(BARS, model="auto1")]))
 
 
 @pytest.mark.parametrize(

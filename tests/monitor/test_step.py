@@ -149,9 +149,9 @@ class TestARefusedFit:
 
         real, sizes = refitting.refit, set()
 
-        def refit(spec, window, previous):
+        def refit(spec, window, *rest):
             flat = np.zeros(len(window))
-            return real(spec, flat if len(window) in sizes else window, previous)
+            return real(spec, flat if len(window) in sizes else window, *rest)
 
         monkeypatch.setattr(refitting, "refit", refit)
         return sizes.update

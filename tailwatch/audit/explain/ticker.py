@@ -82,7 +82,7 @@ def ticker_working(
         [fit_used(ticker)], window=list(zip(dates, ticker.scorecard.window().tolist(), strict=False))
     )
     working.inputs["Closes"] = _closes(ticker, dict(working.window))
-    if (ranges := ticker.window_ranges()) is not None:
+    if model.spec.can_use_ranges and (ranges := ticker.window_ranges()) is not None:
         by_date = dict(zip(dates, ranges.tolist(), strict=True))
         working.inputs["Ranges"] = _ranges(ticker, len(working.inputs["Closes"]), by_date, history)
         unused = "" if model.spec.volatility.uses_ranges else " This fit uses none."

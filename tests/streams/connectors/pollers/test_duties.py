@@ -10,7 +10,7 @@ from tailwatch.core.events import Action, Alert, Forecast, Reject, Score
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor.monitor import Monitor
-from tests.streams.connectors.pollers.vendors import HIGH, LOW
+from tests.streams.connectors.pollers.vendors import LOW, high_on
 
 CSV_URL, JSON_URL = "https://prices.test/ACME.csv#ACME", "https://prices.test/ACME.json#ACME"
 STOCKS = ["yahoo:acme", "stooq:acme", "alphavantage:ACME", CSV_URL, JSON_URL]
@@ -39,7 +39,8 @@ def test_each_close_has_its_bar_on_the_same_scale(poll, server, source):
     server.market.factors[june(6)] = 2
     prices = poll(source, at="2024-06-04T18:00Z") + poll(source, at="2024-06-10T18:00Z")
     for price in prices:
-        assert (price.high / price.close, price.low / price.close) == pytest.approx((HIGH, LOW), rel=1e-4)
+        expected = pytest.approx((high_on(price.date), LOW), rel=1e-4)
+        assert (price.high / price.close, price.low / price.close) == expected
         assert price.volume > 0
     assert prices[-1].date > june(6)
 

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-HIGH, LOW = 1.02, 0.99  # as multiples of the close
+LOW = 0.99  # as a multiple of the close
 NEW_YORK = ZoneInfo("America/New_York")
 
 
@@ -69,7 +69,8 @@ def yahoo(market, request):
         "validRanges": ["1d", "5d", "max"],
     }
     quote = dict.fromkeys(("open", "high", "low", "close"), quoted) | {"volume": [1000] * len(quoted)}
-    quote |= {"high": [HIGH * close for close in quoted], "low": [LOW * close for close in quoted]}
+    quote["high"] = [high_on(day) * close for day, close in zip(adjusted, quoted, strict=True)]
+    quote["low"] = [LOW * close for close in quoted]
     splits = {
         str(_bell(day, 9, 30)): {
             "date": _bell(day, 9, 30),
@@ -96,8 +97,13 @@ def yahoo(market, request):
     return 200, json.dumps({"chart": {"result": [result], "error": None}})
 
 
-def _bar(close):
-    return f"{close:.4f},{HIGH * close:.4f},{LOW * close:.4f}"
+def high_on(day):
+    """As a multiple of the close. It varies, or the range would be stale."""
+    return 1.01 + day.day / 2000
+
+
+def _bar(day, close):
+    return f"{close:.4f},{high_on(day) * close:.4f},{LOW * close:.4f}"
 
 
 def stooq(market, request):
@@ -105,7 +111,7 @@ def stooq(market, request):
     if request.query["s"].partition(".")[0] != "acme":
         return 200, "No data"
     closes = market.closes(since=dt.date.fromisoformat(request.query["d1"]))
-    rows = [f"{day},{_bar(close)},{close:.6g},1000" for day, close in closes.items()]
+    rows = [f"{day},{_bar(day, close)},{close:.6g},1000" for day, close in closes.items()]
     return 200, "\r\n".join(["Date,Open,High,Low,Close,Volume", *rows, ""])
 
 
@@ -123,14 +129,14 @@ def alpha_vantage(market, request):
     traded, adjusted = market.closes(adjusted=False), market.closes()
     days = [*traded][::-1][: None if query["outputsize"] == "full" else 100]
     if not wants_adjusted:
-        rows = [f"{day},{_bar(traded[day])},{traded[day]:.4f},1000" for day in days]
+        rows = [f"{day},{_bar(day, traded[day])},{traded[day]:.4f},1000" for day in days]
         return 200, "\r\n".join(["timestamp,open,high,low,close,volume", *rows, ""])
     header = "timestamp,open,high,low,close,adjusted_close,volume,dividend_amount,split_coefficient"
     rows = []
     for day in days:
         factor = market.factors.get(day, 1)
         dividend, split = (traded[day] * (factor - 1), 1) if day in market.cash else (0, factor)
-        bar = f"{_bar(traded[day])},{traded[day]:.4f}"
+        bar = f"{_bar(day, traded[day])},{traded[day]:.4f}"
         rows.append(f"{day},{bar},{adjusted[day]:.4f},1000,{dividend:.4f},{split}")
     return 200, "\r\n".join([header, *rows, ""])
 
@@ -150,12 +156,14 @@ def bitstamp(market, request):
         pair |= {"base_decimals": 8, "counter_decimals": 2, "minimum_order_value": "10", "trading": "Enabled"}
         return 200, json.dumps([pair | {"description": "Bitcoin / U.S. dollar", "market_type": "SPOT"}])
     assert (request.path, request.query["step"]) == ("/api/v2/ohlc/btcusd/", "86400")
-    opens = {(day - dt.date(1970, 1, 1)).days * 86_400: close for day, close in market.closes().items()}
+    opens = {
+        (day - dt.date(1970, 1, 1)).days * 86_400: (day, close) for day, close in market.closes().items()
+    }
     candles = [
         {"timestamp": str(opened), "volume": "1"}
         | dict.fromkeys(("open", "high", "low", "close"), f"{close:.4f}")
-        | {"high": f"{HIGH * close:.4f}", "low": f"{LOW * close:.4f}"}
-        for opened, close in opens.items()
+        | {"high": f"{high_on(day) * close:.4f}", "low": f"{LOW * close:.4f}"}
+        for opened, (day, close) in opens.items()
         if int(request.query["start"]) <= opened <= int(request.query["end"])
     ]
     return 200, json.dumps({"data": {"pair": "BTC/USD", "ohlc": candles}})
