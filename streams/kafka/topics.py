@@ -11,7 +11,15 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import AuthorizationError, NoError, TopicAlreadyExistsError, for_code
 from kafka.partitioner.default import murmur2
 
-from tailwatch.core.topics import JOINS, KEPT_TOPICS, NOTIFIED, STAGE_TOPICS, TOPICS, WORKERS_GROUP
+from tailwatch.core.topics import (
+    JOINS,
+    KEPT_TOPICS,
+    LIVE_TOPICS,
+    NOTIFIED,
+    STAGE_TOPICS,
+    TOPICS,
+    WORKERS_GROUP,
+)
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, KafkaConnection
 from tailwatch.streams.kafka.records import NO_ID
@@ -24,6 +32,16 @@ _KEEP_FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.by
 _INPUT_CONFIGS = {**_KEEP_FOREVER, "message.timestamp.type": "LogAppendTime"}
 _CONFIGS = dict.fromkeys(STAGE_TOPICS, _INPUT_CONFIGS) | dict.fromkeys(KEPT_TOPICS, _KEEP_FOREVER)
 _CONFIGS[NOTIFIED] = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+# Kafka deletes whole segments, and by default keeps one open for a week. The size is for each partition.
+_KEEP_A_DAY = {
+    "cleanup.policy": "delete",
+    "retention.ms": str(24 * 3_600_000),
+    "retention.bytes": str(256 << 20),
+    "segment.ms": str(3_600_000),
+    "segment.bytes": str(64 << 20),
+    "message.timestamp.type": "LogAppendTime",
+}
+_CONFIGS |= dict.fromkeys(LIVE_TOPICS, _KEEP_A_DAY)
 
 
 class TopicLayout(NamedTuple):
@@ -49,11 +67,12 @@ def ensure_topics(
     """Describes the topics on which the caller needs `rights`, or all of them, by their short names.
 
     If one is missing, it creates all that are, as far as it may. `book_partitions` are those of the joins
-    topic. With None, that topic is left to the workers.
+    topic. With None, that topic is left to the workers. An optional topic counts only if `rights` has it.
     """
     counts = dict.fromkeys(TOPICS, partitions) | ({JOINS: book_partitions} if book_partitions else {})
     rights = rights or dict.fromkeys(counts, DESCRIBE)
     counts |= {NOTIFIED: 1} if NOTIFIED in rights else {}
+    counts |= {topic: partitions for topic in LIVE_TOPICS if topic in rights}
     with closing(kafka.open(KafkaAdminClient)) as admin, kafka.explaining("create the topics"):
         if missing := rights.keys() - (found := describe_topics(kafka, admin, rights)).keys():
             _create(kafka, admin, counts, missing)

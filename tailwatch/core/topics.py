@@ -12,3 +12,5 @@ OUTPUT_TOPICS = ("forecasts", "violations", "checks", "refits", "alerts", "actio
 TOPICS = (PRICES, *OUTPUT_TOPICS)
 KEPT_TOPICS = ("forecasts", "books", "violations", "actions", "refits", "alerts")
 """The topics that `explain`, the exception register and reports read. Kafka keeps them without limit."""
+QUOTES, INTRADAY = LIVE_TOPICS = ("quotes", "intraday")
+"""Nothing official follows from them. Kafka keeps them for a day, and a worker can do without them."""

@@ -7,16 +7,17 @@ import typer
 from tailwatch.cli.console import printable
 from tailwatch.cli.flags.common import Json, flag
 from tailwatch.cli.flags.connections import with_kafka_options
-from tailwatch.core.topics import TOPICS
+from tailwatch.core.topics import LIVE_TOPICS, TOPICS
 from tailwatch.errors import InputError
 from tailwatch.streams.kafka import KafkaConnection
 
 _ONLY_IN_JSON = {"id", "kind", "schema", "forecast_id"}
+_TOPICS = (*TOPICS, *LIVE_TOPICS)
 
 
 @with_kafka_options
 def command(
-    topic: Annotated[str, typer.Argument(help=f"One of: {', '.join(TOPICS)}.")],
+    topic: Annotated[str, typer.Argument(help=f"One of: {', '.join(_TOPICS)}.")],
     kafka: KafkaConnection,
     from_start: Annotated[bool, flag("--from-start", "Begin with the oldest event.")] = False,
     as_json: Json = False,
@@ -30,9 +31,9 @@ def command(
     """Print a topic's events, one a line."""
     from tailwatch.streams.kafka import follow_topics
 
-    short_name = topic if topic in TOPICS else topic.removeprefix(kafka.prefix)
-    if short_name not in TOPICS:
-        raise InputError(f'"{topic}" is not a topic. The topics are: {", ".join(TOPICS)}.')
+    short_name = topic if topic in _TOPICS else topic.removeprefix(kafka.prefix)
+    if short_name not in _TOPICS:
+        raise InputError(f'"{topic}" is not a topic. The topics are: {", ".join(_TOPICS)}.')
     if no_backfill and short_name != "alerts":
         raise InputError(f"Only alerts are marked as backfill. Leave out --no-backfill to see {short_name}.")
     show = _json_line if as_json else _readable_line
