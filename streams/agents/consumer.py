@@ -50,6 +50,8 @@ class _Loaded(Generic[StepT]):
     last_tick: float = field(default_factory=time.monotonic)
     last_input: float = math.inf  # since the last tick
     wants_tick: bool = False
+    wants_step: bool = False
+    has_caught_up: bool = False  # at some time since it was loaded
     ticked_at: int | None = None  # the offset, so that slow ticks cannot keep its record waiting for ever
     has_news: asyncio.Event = field(default_factory=asyncio.Event)
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)  # no commit is half done while it is free
@@ -58,7 +60,8 @@ class _Loaded(Generic[StepT]):
 
     @property
     def has_work(self) -> bool:
-        return self.consumer.owns(self.number) and (self.wants_tick or self.waiting.start < self.waiting.end)
+        is_wanted = self.wants_tick or self.wants_step or self.waiting.start < self.waiting.end
+        return self.consumer.owns(self.number) and is_wanted
 
     @property
     def tick_is_due(self) -> bool:
@@ -85,6 +88,7 @@ class _Loaded(Generic[StepT]):
             return await self._compute() if self.has_work else None
 
     async def _compute(self) -> Batch:
+        self.wants_step = False  # any batch will do
         behind = self.waiting.seconds_waited(time.time())
         is_late = behind >= self.consumer.tick_seconds and self.tick_is_due  # so a backlog raises an alert
         if self.wants_tick or (is_late and self.ticked_at != self.waiting.start):
@@ -94,6 +98,8 @@ class _Loaded(Generic[StepT]):
                 return await self.partition.tick(behind)
             firing, self.clock_alerts = self.clock_alerts or (), ()
             return await self.partition.tick(0.0, firing)
+        if self.waiting.start == self.waiting.end:
+            return await self.partition.collect()
         is_suspect = self.waiting.start <= self.consumer.one_by_one_through.get(self.number, -1)
         batch = await self.partition.process(self.waiting.first(1) if is_suspect else self.waiting)
         self.waiting, self.last_input = self.waiting.rest(batch.chunk.end), time.monotonic()
@@ -102,6 +108,7 @@ class _Loaded(Generic[StepT]):
     def published(self, batch: Batch) -> None:
         self.consumer.observer.committed(batch, batch.chunk.seconds_waited(time.time()))
         self.consumer.log.acknowledge(self.number, batch.chunk.end)
+        self.consumer.on_published(batch)
 
 
 @dataclass
@@ -125,6 +132,7 @@ class StageConsumer(Generic[StepT]):
     upstream: Upstream | None = None
     """The stage before. This stage does not count as caught up until that one is."""
     clock_alerts: FiringClockAlerts | None = None
+    on_published: Callable[[Batch], None] = lambda _: None
 
     needs_reconciling: asyncio.Event = field(default_factory=asyncio.Event)
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -153,6 +161,22 @@ class StageConsumer(Generic[StepT]):
 
     def is_serving(self, number: int) -> bool:
         return self.owns(number) and number in self._loaded
+
+    def current_steps(self) -> dict[int, StepT]:
+        """Of the partitions that it serves, but for those still reading what came before they were loaded."""
+        loaded = self._loaded.items()
+        return {n: each.partition.step for n, each in loaded if each.has_caught_up and self.owns(n)}
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a record has been read whose events are not yet published."""
+        return any(each.partition.published_offset < each.waiting.end for each in self._loaded.values())
+
+    def wake(self, number: int) -> None:
+        """Has the partition commit a batch soon, though no record waits."""
+        if loaded := self._loaded.get(number):
+            loaded.wants_step = True
+            self._start_work(loaded)
 
     def assign(self, numbers: set[int]) -> None:
         self._assigned = numbers
@@ -246,7 +270,9 @@ class StageConsumer(Generic[StepT]):
         self._ends = await self.retrier.retry(lambda: self.log.ends(set(self._loaded) or {0}))
         for number, loaded in self._loaded.items():
             if number in self._ends:
-                self.observer.lagging(number, max(0, self._ends[number] - loaded.partition.published_offset))
+                lag = max(0, self._ends[number] - loaded.partition.published_offset)
+                self.observer.lagging(number, lag)
+                loaded.has_caught_up |= not lag
         await self.log.commit()
 
     async def tick_where_caught_up(self) -> None:

@@ -17,7 +17,7 @@ from tailwatch.core.events import Alert, Event, Reject, encode, key_of
 from tailwatch.core.inputs import encode_input, reject
 from tailwatch.core.records import RejectLog
 from tailwatch.core.settings import is_about_settings
-from tailwatch.core.topics import PRICES
+from tailwatch.core.topics import LIVE_TOPICS, PRICES
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.agents.retry import Retrier
 from tailwatch.streams.kafka import (
@@ -92,7 +92,10 @@ class StepCrashError(Exception):
 
 @dataclass
 class Batch:
-    """One commit's work. `chunk` is its part of the log, and has no record if the batch is a tick."""
+    """One commit's work. `chunk` is its part of the log, and has no record if the batch is a tick.
+
+    Events of the live topics are not in the outbox, so closes go on where those topics cannot be written.
+    """
 
     chunk: Chunk
     arrived: dict[str, int]
@@ -218,6 +221,10 @@ class Partition(Generic[StepT]):
         nothing, tick = Chunk(self.next_offset, self.next_offset, ()), self._stage.tick(self._number, behind)
         return await self._compute(nothing, replace(tick, firing=firing) if firing else tick)
 
+    async def collect(self) -> Batch:
+        """Computes a batch of no input, for an alert that quotes have raised in the step since the last."""
+        return await self._compute(Chunk(self.next_offset, self.next_offset, ()))
+
     async def check(self) -> None:
         await self._retry(self._store.check)
 
@@ -256,7 +263,8 @@ class Partition(Generic[StepT]):
             batch.writes = self.step.take_writes()
             logged = self._stage.topic == PRICES and self._rejects.writes_for(batch.events, time.time())
             batch.writes = {**batch.writes, **logged} if logged else batch.writes
-            messages += [OutboxMessage(event.topic, key_of(event), encode(event)) for event in batch.events]
+            durable = (event for event in batch.events if event.topic not in LIVE_TOPICS)
+            messages += [OutboxMessage(event.topic, key_of(event), encode(event)) for event in durable]
             batch.outbox = self._publisher.pack(messages)
 
         try:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -53,6 +54,21 @@ class TopicReader:
                 yield records
                 await asyncio.sleep(0)
 
+    async def start_near_end(self, records: int) -> None:
+        """Leaves only so many of each partition's records to be read."""
+        ends = await self.ends()
+        await self.aclose()
+        self._next = {p: max(0, ends[p.partition] - records) for p in self._partitions}
+
+    async def poll(self, seconds: float) -> list[ConsumerRecord]:
+        """The next records, as soon as there are any. It gives none after `seconds`."""
+        with self._explaining():
+            async with asyncio.timeout(REPLY_SECONDS):
+                consumer = await self._connected()
+                fetched = await consumer.getmany(timeout_ms=seconds * 1000, max_records=_RECORDS_AT_ONCE)
+        self._next |= {partition: records[-1].offset + 1 for partition, records in fetched.items()}
+        return list(chain.from_iterable(fetched.values()))
+
     async def aclose(self) -> None:
         consumer, self._consumer = self._consumer, None
         if consumer:
@@ -74,7 +90,10 @@ class TopicReader:
             await self.aclose()
             self._has_failed = False
             self._consumer = consumer = AIOKafkaConsumer(
-                **self._kafka.client_settings(), enable_auto_commit=False, auto_offset_reset="earliest"
+                **self._kafka.client_settings(),
+                enable_auto_commit=False,
+                auto_offset_reset="earliest",
+                isolation_level="read_committed",
             )
             await consumer.start()
             consumer.assign(self._partitions)
