@@ -5,6 +5,9 @@
 `filter(order, values, state, backcast, arrays)` starts `state` from the variance `backcast` or, where that is
 `SAMPLE`, from the residuals' own means. It then runs through `arrays.residuals` and writes `arrays.sigma`.
 It may also write `arrays.log_slopes`, which makes fits faster; see `numerical_slopes`.
+
+The subclass gives the parameters, their bounds, starting values and change of unit. Its `explain` method
+repeats the day's arithmetic in plain Python, which `tailwatch explain` prints and checks.
 """
 
 from abc import ABC, abstractmethod

@@ -15,7 +15,7 @@ LARGE_SCALES = 30.0
 LARGEST_CRASH_SCALES = 50.0
 SLIPS = (100, 1_000, 10_000)
 LEFT_OVER = 0.1
-"""A fault ends within this share of its jump. WTI took back 85% of its real fall of April 2020 in a day."""
+"""A fault ends within this share of its jump. WTI took back 83% of its real fall of April 2020 in a day."""
 
 
 def is_suspect(ticker: Ticker, move: float, scale: float) -> bool:

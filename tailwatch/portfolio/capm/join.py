@@ -1,4 +1,8 @@
-"""Makes each stock wait for its index, and restates it when the past of either changes."""
+"""Makes each stock wait for its index, and restates it when the past of either changes.
+
+Without corrections and deadlines, the events are the same to the byte however the two series are interleaved,
+batched or repeated, and across restarts. With corrections, each date's last figure is the same.
+"""
 
 import datetime as dt
 from collections import defaultdict
