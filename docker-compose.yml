@@ -1,4 +1,4 @@
-# docs/docker.md says how to use this, and which parts are checked only statically.
+# docs/operations.md says how to use this, and which parts are checked only statically.
 name: tailwatch
 
 x-service: &service

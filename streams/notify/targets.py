@@ -52,7 +52,7 @@ def parse_targets(text: str, source: str) -> list[Target]:
     for place, url, options in entries:
         if (service := service_at(url)) is None:
             raise InputError(
-                f"{place}: apprise cannot use this URL. Check it against docs/notifications.md; "
+                f"{place}: apprise cannot use this URL. Check it against docs/alerts.md; "
                 "a webhook of your own starts with json:// or jsons://."
             )
         options = _DEFAULTS | options
