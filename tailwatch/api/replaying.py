@@ -43,7 +43,7 @@ from tailwatch.files import (
     unknown_book_notes,
 )
 from tailwatch.models.capm import INDEX_MODEL
-from tailwatch.queries import TRADE_COLUMNS, RunHistory
+from tailwatch.queries import TRADE_COLUMNS, RunHistory, unmatched_patterns
 from tailwatch.reports import Block, LossScores, Tables, loss_scores
 
 _DATE_COLUMNS = {"as_of", "date", "since", "stressed_from", "stressed_to"}
@@ -146,6 +146,7 @@ def replay(
     if index is None:
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
         shares = shares_of(inputs, config)
+        notes += unmatched_patterns(config, {each.ticker for each in inputs if isinstance(each, Price)})
     else:
         if model != defaults.MODEL or config.models:
             raise InputError("With an index a stock's model is the CAPM. Pass the index's as index_model.")

@@ -34,3 +34,4 @@ from tailwatch.queries.status import (
     status_from_events,
     zone_with_actual,
 )
+from tailwatch.queries.unmet import unmatched_patterns

@@ -1,12 +1,29 @@
-"""Scenarios and benchmarks that were asked for and gave nothing, as when a name is mistyped."""
+"""Settings that were asked for and gave nothing, as when a name is mistyped."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from tailwatch.core.events import BookForecast
 from tailwatch.core.patterns import matches
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import MonitorConfig
+
+
+def unmatched_patterns(config: MonitorConfig, tickers: Collection[str]) -> Iterator[str]:
+    """A pattern that misses its ticker leaves it with another model, unit or calendar than was meant."""
+    patterns = {
+        "model": [pattern for pattern, _ in config.models],
+        "challenger": [pattern for pattern, _ in config.challengers],
+        "calendar": [pattern for pattern, _ in config.calendars],
+        "absolute": config.absolute,
+    }
+    for setting, given in patterns.items():
+        for pattern in dict.fromkeys(given):
+            if tickers and not any(matches(pattern, ticker) for ticker in tickers):
+                yield (
+                    f"The {setting} pattern {pattern} matches no ticker, so it has no effect. "
+                    f"The tickers are {listed(sorted(tickers))}."
+                )
 
 
 def unmet_settings(config: MonitorConfig, forecasts: Sequence[BookForecast]) -> Iterator[str]:

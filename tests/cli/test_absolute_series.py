@@ -63,6 +63,17 @@ def test_no_output_of_a_replay_takes_it_for_a_percentage(cli, tmp_path):
             assert all(abs(cell.value) < 1 for cell in cells)
 
 
+def test_a_pattern_that_misses_its_ticker_is_named(cli, tmp_path):
+    file = write_prices(tmp_path / "prices.csv", SPREAD[-3:])
+    flags = ("--absolute", "cds", "--model-for", "*.JK=gjr-t", "--calendar", "C*=none", "--challenger", "hs")
+    warned = re.findall(
+        r"The (.*) matches no ticker.*CDS", cli("replay", file, *flags, "--out", tmp_path).err
+    )
+    assert warned == ["model pattern *.JK", "absolute pattern cds"]
+    with pytest.warns(UserWarning, match="absolute pattern cds matches no ticker"):
+        tailwatch.replay(simulated(3), absolute=["cds"])
+
+
 def test_a_desk_shows_it_in_its_own_unit(tmp_path):
     with served(tmp_path, MonitorConfig(absolute=("CDS",), position=1e6)) as site:
         site.desk.ingest(SPREAD)

@@ -48,6 +48,7 @@ def command(
     from tailwatch.api import shares_of, whole, write_replay
     from tailwatch.cli.printing.replay import print_results
     from tailwatch.engine import with_rates_among
+    from tailwatch.queries import unmatched_patterns
     from tailwatch.reports import write_replay_report
 
     if positions and index:
@@ -67,6 +68,7 @@ def command(
     else:
         recorded = config, [*held, *actual, *prices]
         shares, tickers = shares_of(recorded[1], config), {price.ticker for price in prices}
+        warn(*unmatched_patterns(config, tickers))
     make_folder(out, "--out")
     history = write_replay(out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])))
     write_replay_report(out / "report.html", history, tickers)
