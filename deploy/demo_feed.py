@@ -5,6 +5,8 @@ import datetime as dt
 import sys
 import time
 
+from msgspec.structs import replace
+
 from tailwatch.core.inputs import Price
 from tailwatch.core.topics import DEFAULT_PREFIX
 from tailwatch.errors import TailwatchError
@@ -18,7 +20,7 @@ PAUSE_SECONDS = 600
 
 def demo_prices(today: dt.date) -> list[Price]:
     """The closes before `today`, named DEMO-... so that nobody takes them for the real markets'."""
-    moved = (Price(f"DEMO-{price.ticker}", price.date + SHIFT, price.close) for price in bundled_prices())
+    moved = (replace(each, ticker=f"DEMO-{each.ticker}", date=each.date + SHIFT) for each in bundled_prices())
     return [price for price in moved if price.date < today]
 
 

@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
-    from tailwatch.streams.connectors.bundled import BUNDLED_BOOK, bundled_positions, bundled_prices
+    from tailwatch.streams.connectors.bundled import (
+        BUNDLED_BOOK,
+        FALLING_DAY,
+        bundled_positions,
+        bundled_prices,
+    )
     from tailwatch.streams.connectors.demo_fund import FUND_SETTINGS, fund_positions, fund_prices
+    from tailwatch.streams.connectors.examples import example_files
     from tailwatch.streams.connectors.protocol import (
         POLL_SECONDS,
         SETTLE_SECONDS,

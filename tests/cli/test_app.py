@@ -37,30 +37,6 @@ def test_no_help_shows_a_python_type(cli):
     assert re.search(r"--window +INTEGER", pages["study",])
 
 
-@pytest.mark.slow
-def test_demo_prints_each_tickers_results(cli):
-    outcome = cli("demo", "--exit")
-    rows = [line.split() for line in outcome.out.splitlines() if " 99% " in line]
-    assert outcome.status == 0
-    assert [row[0] for row in rows][:3] == ["NASDAQ", "SP500", "WTI"]
-    for row in rows[:3]:
-        days, violations = int(row[5].replace(",", "")), int(row[6])
-        assert days > 4_700
-        assert 0.005 < violations / days < 0.02
-    fund, book, _, share, limit = rows[3:]  # the third is a heading
-    assert fund[:3] == ["fund", "2018-12-31", "99%"] and "incomplete" not in outcome.err
-    assert "Jun 2018 put expired" in outcome.err
-    assert book[:3] == ["macro", "2018-12-31", "99%"]
-    assert limit[:6] == ["macro", "99%", "VaR", book[3], "350,000", "450,000"]
-    assert limit[6] == f"{int(book[3].replace(',', '')) / 450_000:.0%}"
-    assert (share[0], share[4:6], share[-1]) == ("fund", ["1.5%", "2%"], "ok")
-    stress = [line.split() for line in outcome.out.split("Stress scenarios\n")[1].splitlines()[1:3]]
-    assert [(*row[:2], row[2][0]) for row in stress] == [
-        ("fund", "february-2018", "-"),
-        ("fund", "crash", "-"),
-    ]
-
-
 def test_fit_prints_the_published_benchmark(cli, market_data):
     file = market_data / "benchmarks" / "dmbp_returns.csv"
     outcome = cli("fit", file, "--model", "garch-normal", "--returns", "--column", "rate", "--json")

@@ -6,17 +6,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import replace
 
 from tailwatch.cli.console import progress, warn
 from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.flags.serving import Listener, with_listener_options
+from tailwatch.cli.one_off import one_off
 
 if TYPE_CHECKING:
+    from tailwatch.core.inputs import Price
     from tailwatch.core.settings import MonitorConfig
+    from tailwatch.queries import RunHistory, RunResult
     from tailwatch.streams.embedded import Desk
 
-BATCH = 250
+BATCH = 2_000
 SCENARIOS = ("february-2018", "crash=SP500=-20%;propagate")
+RIVALS = ("garch-normal", "egarch-evt", "aparch-t")
+"""Each volatility model has the tail that its paper gave it: see docs/papers.md."""
+COMPARED_ON = "SP500"
 
 
 @with_model_options
@@ -28,56 +35,100 @@ def command(
         bool, typer.Option("--exit", help="End after the summary, and serve nothing.")
     ] = False,
 ) -> None:
-    """Stream twenty years of real prices, a book and a fund through the monitor, and serve the page."""
-    from msgspec.structs import replace
+    """Stream twenty years of real prices through the monitor, compare four models, and serve the page.
 
+    With any of the monitor's flags but --model, it prints the longer tables that `replay` does.
+    """
+    from tailwatch.core.settings import MonitorConfig
+    from tailwatch.streams.embedded import Desk
+    from tailwatch.streams.metrics import Metrics
+
+    is_brief = config == MonitorConfig(model=config.model)
+
+    def feed(url: str, stop: threading.Event) -> None:
+        warn(f"The page is at {url}")
+        _show_history(desk, is_brief, stop)
+        warn(f"Still serving {url}. Ctrl-C stops.")
+
+    with (
+        tempfile.TemporaryDirectory(prefix="tailwatch-demo-") as folder,
+        closing(Desk(Path(folder), _with_books(config), Metrics(live=False), with_scores=True)) as desk,
+    ):
+        if then_exit:
+            _show_history(desk, is_brief, threading.Event())
+        else:
+            from tailwatch.web import run_desk
+
+            run_desk(desk, listener.host, listener.port, listener.access, feed, live=False)
+
+
+def _with_books(config: "MonitorConfig") -> "MonitorConfig":
     from tailwatch.core.settings import Limit
     from tailwatch.core.stress import Scenario
     from tailwatch.streams.connectors import BUNDLED_BOOK, FUND_SETTINGS
-    from tailwatch.streams.embedded import Desk
-    from tailwatch.streams.metrics import Metrics
-    from tailwatch.web import run_desk
 
     level = config.levels[-1]
-    limits = (f"{BUNDLED_BOOK}:var:{level}=350000/450000", f"fund:var:{level}=1.5%/2%")
-    config = replace(
+    limits = (f"{BUNDLED_BOOK}:var:{level}=250000/300000", f"fund:var:{level}=1.5%/2%")
+    return replace(
         config,
         **FUND_SETTINGS,
         scenarios=config.scenarios or tuple(map(Scenario.parse, SCENARIOS)),
         limits=config.limits or tuple(map(Limit.parse, limits)),
     )
 
-    def feed(url: str, stop: threading.Event) -> None:
-        warn(f"The page is at {url}")
-        _stream(desk, stop)
-        warn(f"Still serving {url}. Ctrl-C stops.")
 
-    with (
-        tempfile.TemporaryDirectory(prefix="tailwatch-demo-") as folder,
-        closing(Desk(Path(folder), config, Metrics(live=False), with_scores=True)) as desk,
-    ):
-        if then_exit:
-            _stream(desk, threading.Event())
-        else:
-            run_desk(desk, listener.host, listener.port, listener.access, feed, live=False)
-
-
-def _stream(desk: "Desk", stop: threading.Event) -> None:
+@one_off()
+def _show_history(desk: "Desk", is_brief: bool, stop: threading.Event) -> None:
+    from tailwatch.cli.printing.demo import print_models, print_risk
     from tailwatch.cli.printing.replay import print_results
-    from tailwatch.queries import RunHistory
-    from tailwatch.streams.connectors import bundled_positions, bundled_prices, fund_positions, fund_prices
+    from tailwatch.streams.connectors import FALLING_DAY, bundled_prices
 
-    real, history = bundled_prices(), RunHistory(desk.config)
-    prices, tickers = sorted([*real, *fund_prices()], key=lambda p: p.date), {price.ticker for price in real}
+    real = [price for price in bundled_prices() if price.date < FALLING_DAY]
+    history = _stream(desk, real, stop)
+    if stop.is_set():
+        return
+    dates = f"{real[0].date} to {real[-1].date}"
+    print(f"Streamed {len(real):,} real closes, {dates}, through the model {desk.config.model}.")
+    if is_brief:
+        print_risk(history)
+        print_models(_beside_rivals(history, [price for price in real if price.ticker == COMPARED_ON]))
+    else:
+        print("The fund also has the real VIX, and a simulated EURUSD and yield curve.\n")
+        print_results(history, {price.ticker for price in real})
+    sys.stdout.flush()
+
+
+def _stream(desk: "Desk", real: list["Price"], stop: threading.Event) -> "RunHistory":
+    """Gives the results of the books and of the real series."""
+    from tailwatch.queries import RunHistory
+    from tailwatch.streams.connectors import bundled_positions, fund_positions, fund_prices
+
+    others = [price for price in fund_prices() if price.date <= real[-1].date]
+    prices, tickers = sorted([*real, *others], key=lambda p: p.date), {price.ticker for price in real}
+    history = RunHistory(desk.config)
     history.add(desk.ingest([*bundled_positions(), *fund_positions()]))
     with progress("Streaming", len(prices)) as advance:
         for start in range(0, len(prices), BATCH):
             if stop.is_set():
-                return
+                break
             batch = prices[start : start + BATCH]
             history.add(event for event in desk.ingest(batch) if not event.ticker or event.ticker in tickers)
             advance(len(batch))
-    print(f"{len(real):,} closes from {real[0].date} to {real[-1].date}, model {desk.config.model}")
-    print("The fund also has the real VIX, and a simulated EURUSD and yield curve.\n")
-    print_results(history, tickers)
-    sys.stdout.flush()
+    return history
+
+
+def _beside_rivals(published: "RunHistory", prices: list["Price"]) -> dict[str, "RunResult"]:
+    """Replays the prices under each rival, as `tailwatch replay --model` would."""
+    from tailwatch.core.settings import MonitorConfig
+    from tailwatch.engine import replay_batches
+    from tailwatch.queries import RunHistory
+
+    config = published.config
+    runs = {config.model: next(each for each in published.tickers if each.name == COMPARED_ON)}
+    for model in (model for model in RIVALS if model not in runs):
+        # The table tests the whole run at one level, so the other levels and the rolling checks are spared.
+        history = RunHistory(MonitorConfig(model=model, levels=config.levels[-1:], check_every=len(prices)))
+        for _, events in replay_batches(prices, history.config):
+            history.add(events)
+        runs[model] = history.tickers[0]
+    return runs
