@@ -21,6 +21,7 @@ from tailwatch.backtest.inputs import Days, Floats, tail_probability
 from tailwatch.backtest.markov import conditional_coverage, independence
 from tailwatch.backtest.mismatch import SUSPECT_FACTOR, Mismatch, find_mismatch
 from tailwatch.backtest.predictability import dynamic_quantile
+from tailwatch.backtest.printouts import add_ranking, add_report, rejected_tests, verdict_on, zone_of
 from tailwatch.backtest.report import Report, expected_violations, run_checks
 from tailwatch.backtest.result import TestResult
 from tailwatch.backtest.scores import lopez_loss, pinball_loss, qps

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
 from tailwatch.backtest.inputs import Hits, tail_probability
+from tailwatch.backtest.printouts import light_in_words
 from tailwatch.errors import InputError
+from tailwatch.printout import Displayed, Printout
 
 Zone = Literal["green", "yellow", "red"]
 
@@ -22,8 +24,8 @@ MAR32_MULTIPLIERS = (1.50, 1.50, 1.50, 1.50, 1.50, 1.70, 1.76, 1.83, 1.88, 1.92,
 DESK_LIMITS = {0.99: 12, 0.975: 30}
 
 
-@dataclass(frozen=True, slots=True)
-class TrafficLight:
+@dataclass(frozen=True, slots=True, repr=False)
+class TrafficLight(Displayed):
     """`cumulative` is the chance that a right model has this many violations or fewer.
 
     The rules fix the other figures for 250 days only, so they are None elsewhere: the 1996 `plus_factor`
@@ -35,6 +37,11 @@ class TrafficLight:
     plus_factor: float | None = None
     multiplier: float | None = None
     desk_passes: bool | None = None
+
+    def summary(self) -> Printout:
+        out = Printout()
+        out.line(f"Traffic light: {light_in_words(self)}. Cumulative probability {self.cumulative:.2%}.")
+        return out
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,16 +10,18 @@ from scipy.special import stdtr
 
 from tailwatch.backtest.exact import SEED
 from tailwatch.backtest.inputs import Floats, as_series, paired
+from tailwatch.backtest.printouts import add_ranking
 from tailwatch.backtest.result import TestResult
 from tailwatch.errors import InputError
+from tailwatch.printout import Displayed, Printout
 
 FEWEST_DAYS = 30
 RESAMPLES = 1000
 MOST_RESAMPLED_ROWS = 2000
 
 
-@dataclass(frozen=True, slots=True)
-class Ranking:
+@dataclass(frozen=True, slots=True, repr=False)
+class Ranking(Displayed):
     """One model's result. The 90% confidence set holds those with a `set_p_value` of 0.1 or more."""
 
     model: str
@@ -27,18 +29,30 @@ class Ranking:
     against_best: TestResult
     set_p_value: float | None
 
+    def summary(self) -> Printout:
+        return Rankings([self]).summary()
 
-def rank_models(losses: Mapping[str, ArrayLike]) -> list[Ranking]:
+
+class Rankings(Displayed, list[Ranking]):
+    """A list that shows as a table."""
+
+    def summary(self) -> Printout:
+        out = Printout()
+        add_ranking(out, "Loss of", self)
+        return out
+
+
+def rank_models(losses: Mapping[str, ArrayLike]) -> Rankings:
     """The models from the least mean loss up, with Diebold–Mariano against the first."""
     table = _aligned(losses)
     order = sorted(table, key=lambda model: table[model].mean())
     p_values = model_confidence_set(table) or {}
     tests = [TestResult.not_defined("it is the best")]
     tests += [diebold_mariano(table[model], table[order[0]]) for model in order[1:]]
-    return [
+    return Rankings(
         Ranking(model, float(table[model].mean()), test, p_values.get(model))
         for model, test in zip(order, tests, strict=True)
-    ]
+    )
 
 
 def diebold_mariano(losses: ArrayLike, rival_losses: ArrayLike) -> TestResult:

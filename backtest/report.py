@@ -15,13 +15,15 @@ from tailwatch.backtest.inputs import as_series, paired
 from tailwatch.backtest.markov import conditional_coverage, independence
 from tailwatch.backtest.mismatch import refuse_mismatch
 from tailwatch.backtest.predictability import dynamic_quantile
+from tailwatch.backtest.printouts import add_report
 from tailwatch.backtest.result import TestResult
 from tailwatch.backtest.shortfall import acerbi_szekely, mcneil_frey
 from tailwatch.backtest.timing import timing_fault
+from tailwatch.printout import Displayed, Printout
 
 
-@dataclass(frozen=True, slots=True)
-class Report:
+@dataclass(frozen=True, slots=True, repr=False)
+class Report(Displayed):
     """`traffic_light` holds the zone, the plus factor and the multiplier. It is None with no observations."""
 
     level: float
@@ -30,6 +32,12 @@ class Report:
     expected: float
     traffic_light: TrafficLight | None
     tests: dict[str, TestResult]
+
+    def summary(self) -> Printout:
+        out = Printout()
+        out.title(f"Backtest of the {100 * self.level:g}% VaR")
+        add_report(out, self)
+        return out
 
 
 def expected_violations(days: int, rate: float) -> float:

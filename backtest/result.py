@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from tailwatch.backtest.printouts import add_test
+from tailwatch.printout import Displayed, Printout
 
-@dataclass(frozen=True, slots=True)
-class TestResult:
+
+@dataclass(frozen=True, slots=True, repr=False)
+class TestResult(Displayed):
     """A statistic and its p-values, or the `reason` why the test is not defined on these data.
 
     `p_value` is the textbook one: χ² or normal where the test has such a limit. `exact_p_value` comes from
@@ -29,3 +32,8 @@ class TestResult:
     def best_p_value(self) -> float | None:
         """The p-value to judge by: the exact one where there is one."""
         return self.p_value if self.exact_p_value is None else self.exact_p_value
+
+    def summary(self) -> Printout:
+        out = Printout()
+        add_test(out, self)
+        return out

@@ -4,6 +4,7 @@ if __name__ != "tailwatch.models":
     raise ImportError("Import this package as tailwatch.models.")
 
 from tailwatch.models.dates import as_dates, dates_of
+from tailwatch.models.estimates import add_estimates, add_next_session
 from tailwatch.models.estimation.gate import implausible
 from tailwatch.models.estimation.problem import residuals_and_sigmas
 from tailwatch.models.fitting import Fit, RiskEstimate, Start, fit, fix

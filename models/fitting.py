@@ -4,31 +4,42 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 
 from tailwatch.errors import InputError
+from tailwatch.models.estimates import Estimates, add_estimates, add_losses, figure_text
 from tailwatch.models.estimation.errors import standard_errors
 from tailwatch.models.estimation.gate import JudgedFit, judge, retry_with_arch
 from tailwatch.models.estimation.problem import Problem
 from tailwatch.models.estimation.search import EXACT, search
+from tailwatch.models.horizon import HIGHEST_HORIZON_LEVEL, PATHS, simulate_horizon
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.kernels.layout import MEAN, RESIDUALS, SIGMA, SIGMAS, STANDARDIZED
-from tailwatch.models.sample import checked_problem, checked_returns
+from tailwatch.models.model import Prediction
+from tailwatch.models.moments import expected_variances, moments_of_sum
+from tailwatch.models.sample import LARGEST_DECIMAL_MOVE, Sample, as_sample, checked_problem
 from tailwatch.models.spec import DEFAULT_MODEL, Spec, parse_spec
 from tailwatch.models.tails.extreme import ParetoCheck, SplicedDistribution
+from tailwatch.models.tails.grid import even_quantiles
 from tailwatch.models.tails.normal import Normal
 from tailwatch.models.volatility.constant import ConstantVolatility
+from tailwatch.printout import Displayed, Printout
 
 _BACKCAST_DAYS, _BACKCAST_DECAY = 75, 0.94
 _SMALLEST_BACKCAST = 1e-12  # a series can open with months of zeros
+_LONGEST_FORECAST = 260
 Start = Literal["sample", "backcast"]
 
 
-@dataclass(frozen=True, slots=True)
-class RiskEstimate:
-    """A fit's forecast of the next day. `var` and `es` are positive losses, in the returns' unit."""
+@dataclass(frozen=True, slots=True, repr=False)
+class RiskEstimate(Displayed):
+    """A fit's forecast of the whole return over `horizon` sessions, in the returns' unit.
+
+    `var` and `es` are positive losses. `variances` has each session's expected σ². `refusal` is the fit's.
+    """
 
     level: float
     side: str
@@ -36,13 +47,38 @@ class RiskEstimate:
     es: float
     mean: float
     volatility: float
+    horizon: int = 1
+    variances: tuple[float, ...] = ()
+    refusal: str | None = None
+
+    @classmethod
+    def of(cls, prediction: Prediction, level: float, side: str, refusal: str | None) -> "RiskEstimate":
+        mean, sigma = prediction.mean, prediction.volatility
+        return cls(level, side, *prediction.var_es(level, side), mean, sigma, 1, (sigma * sigma,), refusal)
+
+    def summary(self) -> Printout:
+        out, span = Printout(), f"{self.horizon} sessions" if self.horizon > 1 else "session"
+        out.title(f"Next {span}: mean {figure_text(self.mean)}, volatility {figure_text(self.volatility)}")
+        add_losses(out, [self])
+        if self.horizon > 1:
+            first, last = (figure_text(math.sqrt(self.variances[day])) for day in (0, -1))
+            out.paragraph(f"A session's volatility goes from {first} on the first to {last} on the last.")
+        if self.refusal:
+            out.warn(f"The fit is refused, so this forecast must not be used. {self.refusal}")
+        return out
 
 
-class Fit:
-    """A fitted model, in the returns' unit. Each series is the sample's last `observations` days."""
+class Fit(Estimates):
+    """A fitted model, in the returns' unit.
 
-    def __init__(self, problem: Problem, verdict: JudgedFit) -> None:
+    `conditional_volatility`, `resid` and `std_resid` line up with the returns as they were given, so a Series
+    gives Series. `volatility`, `residuals` and `standardized_residuals` are arrays, of the fitted days.
+    """
+
+    def __init__(self, problem: Problem, verdict: JudgedFit, sample: Sample | None = None) -> None:
         self._problem, self._point = problem, verdict.point
+        self._sample = sample or Sample(problem.returns)
+        self.dates = self._sample.dates
         self.spec = problem.spec
         self.model = verdict.model
         self.state = verdict.point.state
@@ -51,13 +87,6 @@ class Fit:
         self.observations = problem.days
         self.fitter = verdict.fitter
         self.refusal = verdict.refusal.reason if verdict.refusal else None
-
-    def __repr__(self) -> str:
-        params = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
-        refused = f"; refused: {self.refusal}" if self.refusal else ""
-        return (
-            f"<Fit {self.spec} on {self.observations} returns: {params}; loglik {self.loglik:.3f}{refused}>"
-        )
 
     @property
     def params(self) -> dict[str, float]:
@@ -101,10 +130,45 @@ class Fit:
         standardized: Floats = self._point.sheet[STANDARDIZED]
         return standardized.copy()
 
-    def forecast(self, level: float = 0.99, side: str = "long") -> RiskEstimate:
-        prediction = self.model.predict(self.state, self._problem.returns)
+    @property
+    def conditional_volatility(self) -> Any:
+        return self._sample.labelled(self.volatility, "conditional_volatility")
+
+    @property
+    def resid(self) -> Any:
+        return self._sample.labelled(self.residuals, "resid")
+
+    @property
+    def std_resid(self) -> Any:
+        return self._sample.labelled(self.standardized_residuals, "std_resid")
+
+    def forecast(
+        self, level: float = 0.99, side: str = "long", *, horizon: int = 1, simple_returns: bool = False
+    ) -> RiskEstimate:
+        """VaR and ES of the whole return over the next `horizon` sessions, simulated as the monitor does.
+
+        The sessions' returns are added up. With `simple_returns`, which must be decimals, they compound.
+        """
+        if not (isinstance(horizon, Integral) and 1 <= horizon <= _LONGEST_FORECAST):
+            raise InputError(f"The horizon is from 1 to {_LONGEST_FORECAST} sessions, not {horizon!r}.")
+        model, state, returns, days = self.model, self.state, self._problem.returns, int(horizon)
+        next_day = RiskEstimate.of(model.predict(state, returns), level, side, self.refusal)
+        if days == 1:
+            return next_day
+        if level > HIGHEST_HORIZON_LEVEL:
+            raise InputError(f"With a horizon the highest level is {HIGHEST_HORIZON_LEVEL}, not {level}.")
+        if simple_returns and np.median(np.abs(returns)) > LARGEST_DECIMAL_MOVE:
+            raise InputError("To compound, simple returns must be decimals, and these look like percent.")
+        whole = simulate_horizon(model, state, returns, days, simple=simple_returns)
+        variances = expected_variances(model, state, returns, days)
+        if self.spec.mean.is_linear and not (self.spec.in_mean or simple_returns):
+            mean, volatility = moments_of_sum(model, state, returns, variances)
+        else:
+            totals = even_quantiles(whole.distribution, PATHS)
+            mean, volatility = float(totals.mean()), float(totals.std())
+        losses = whole.var_es(level, side)
         return RiskEstimate(
-            level, side, *prediction.var_es(level, side), prediction.mean, prediction.volatility
+            level, side, *losses, mean, volatility, days, (*variances.tolist(),), self.refusal
         )
 
     def simulate(self, days: int, *, paths: int = 1, seed: int = 0) -> Floats:
@@ -124,6 +188,22 @@ class Fit:
         """The Pareto tail of an `evt` model, with its Kolmogorov-Smirnov test. None for any other tail."""
         tail = self.model.predict(self.state, self._problem.returns).distribution.facing(side)
         return tail.check() if isinstance(tail, SplicedDistribution) and not self.spec.is_auto else None
+
+    def _add_in_full(self, out: Printout) -> None:
+        used = f"{self.days_with_range:,} days had a usable high and low."
+        add_estimates(out, self, ranges=used if self.spec.volatility.uses_ranges else None)
+        out.warn(*self._sample.warnings)
+
+    def _remarks(self) -> list[str]:
+        if self.spec.is_auto:
+            return [
+                "These are the weights of models whose coefficients are pooled over many series. They are "
+                "not fitted by likelihood, so no standard errors or p-values exist."
+            ]
+        remarks = super()._remarks()
+        if self.spec.tail.name in ("hs", "fhs", "evt"):
+            remarks.append("The likelihood is the normal one. The tail comes from the residuals afterwards.")
+        return remarks
 
     @cached_property
     def _errors(self) -> tuple[dict[str, float], dict[str, float]]:
@@ -145,8 +225,9 @@ def fit(
 
     `ranges` has each day's ln(high / low) in the returns' unit, oldest first, and NaN where there is none.
     """
-    problem = _problem(checked_returns(returns), model, start, ranges)
-    return Fit(problem, retry_with_arch(problem, judge(problem, search(problem, EXACT))))
+    sample = as_sample(returns)
+    problem = _problem(sample.returns, model, start, ranges)
+    return Fit(problem, retry_with_arch(problem, judge(problem, search(problem, EXACT))), sample)
 
 
 def fix(
@@ -158,13 +239,14 @@ def fix(
     ranges: Any = None,
 ) -> Fit:
     """Like `fit`, but at the given parameters: their log-likelihood, volatilities and forecast."""
-    problem = _problem(checked_returns(returns), model, start, ranges)
+    sample = as_sample(returns)
+    problem = _problem(sample.returns, model, start, ranges)
     values = problem.compiled.from_params(params, problem.scale)
     # Other fitters can end at values with a flaw. Those are evaluated, and the gate says what is wrong.
     if (outside := problem.compiled.violation(values)) and not problem.compiled.volatility_flaw(values):
         raise InputError(f"{outside} is outside the bounds of {problem.spec}.")
     point = problem.at(values)
-    return Fit(problem, judge(problem, point._replace(converged=math.isfinite(point.loglik))))
+    return Fit(problem, judge(problem, point._replace(converged=math.isfinite(point.loglik))), sample)
 
 
 def _problem(returns: Floats, model: str | Spec, start: Start, ranges: Any) -> Problem:

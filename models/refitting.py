@@ -19,7 +19,7 @@ from tailwatch.models.estimation.search import CLOSE, best_of, is_confirmed, sea
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.kernels.layout import STANDARDIZED
 from tailwatch.models.model import Model
-from tailwatch.models.sample import checked_returns
+from tailwatch.models.sample import as_sample
 from tailwatch.models.spec import Spec, parse_spec
 from tailwatch.models.threads import on_all_cores
 
@@ -203,7 +203,7 @@ def standardized_residuals(model: Model, returns: Floats, ranges: Floats | None 
 def _window(returns: Any) -> Floats:
     if isinstance(returns, np.ndarray):
         return np.ascontiguousarray(returns, np.float64)
-    return checked_returns(returns)
+    return as_sample(returns).returns
 
 
 def _estimate(problem: Problem, previous: Model | None) -> JudgedFit:

@@ -28,31 +28,57 @@ class Sample(NamedTuple):
     returns: Floats
     dates: Dates | None = None
     warnings: tuple[str, ...] = ()
+    labels: Any = None
+    """The returns' own pandas index, in their order."""
+    dropped: int = 0
+    """How many missing values came before them."""
+
+    def labelled(self, values: Floats, name: str, places: Any = None) -> Any:
+        """The values of the returns at `places`, or of the last returns, lined up with what the user gave.
+
+        That is a Series, or for an array one of the same length, with NaN where there is no value.
+        """
+        size = self.returns.size
+        places = np.arange(size - len(values), size) if places is None else np.asarray(places, np.int64)
+        if self.labels is None and not self.dates:
+            padded = np.full(self.dropped + size, np.nan)
+            padded[self.dropped + places] = values
+            return padded
+        import pandas as pd
+
+        labels = pd.DatetimeIndex(list(self.dates or ())) if self.labels is None else self.labels
+        is_run = places.size and places[-1] - places[0] == places.size - 1  # a slice keeps the frequency
+        return pd.Series(values, labels[places[0] : places[-1] + 1] if is_run else labels[places], name=name)
 
 
 def checked_sample(returns: Any, dates: Dates | None = None, *, kind: str | None = None) -> Sample:
     """Sorts and checks returns. `dates` default to those of a pandas index. `kind` is log or simple, where
     the returns are known to be decimals of that kind, or difference. Otherwise their unit is inferred.
     """
+    has_own_dates = dates is None or dates == dates_of(returns)
+    labels = returns.index if has_own_dates and hasattr(returns, "iloc") else None
     values, dates, was_sorted = in_order(returns, dates)
+    if was_sorted and labels is not None:
+        labels = labels[oldest_first(dates_of(returns) or ())]
     values, dates = _finite(values, dates, was_sorted)
+    dropped = len(returns) - values.size
     if kind != "difference" and _looks_like_prices(values):
         raise InputError("These look like prices, not returns. Pass numpy.diff(numpy.log(prices)).")
     notes = [
         f"The returns were not oldest first, so they were sorted by date. {_SIGNS_REVERSED}"
     ] * was_sorted
     if places := likely_faults(_log_moves(values, kind)):
-        notes.append(_jump_warning(values, dates, places, len(returns) - values.size))
-    return Sample(values, dates, tuple(notes))
+        notes.append(_jump_warning(values, dates, places, dropped))
+    return Sample(values, dates, tuple(notes), None if labels is None else labels[dropped:], dropped)
 
 
-def checked_returns(returns: Any) -> Floats:
+def as_sample(returns: Any) -> Sample:
     """Checks returns for a public function, and warns its caller. A `Sample` is not checked again."""
-    if not isinstance(returns, Sample):
-        returns = checked_sample(returns)
-        warn_caller(returns.warnings, depth=2)
-    values: Floats = returns.returns
-    return values
+    if isinstance(returns, Sample):
+        return returns
+    sample = checked_sample(returns)
+    warn_caller(sample.warnings, depth=2)
+    return sample
 
 
 def warn_caller(notes: Iterable[str], depth: int = 1) -> None:

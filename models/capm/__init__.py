@@ -1,6 +1,6 @@
 """The Koyck-lag CAPM: a stock's risk from a model of its index."""
 
-from tailwatch.models.capm.fitting import CapmFit, fit_capm
+from tailwatch.models.capm.fitting import CapmFit, add_r_squared, fit_capm
 from tailwatch.models.capm.koyck import INDEX_MODEL, Koyck, model_name, normal
 from tailwatch.models.capm.pairing import PAIR, Pairing
 from tailwatch.models.capm.regression import Regression, obstacle

@@ -14,17 +14,19 @@ from tailwatch.models.capm.pairing import PAIR, Pairing
 from tailwatch.models.capm.regression import Regression, obstacle
 from tailwatch.models.capm.risk_free import RiskFree
 from tailwatch.models.dates import Dates, dates_of
+from tailwatch.models.estimates import Estimates, add_estimates, figure_text
 from tailwatch.models.fitting import Fit, RiskEstimate, Start, fit
 from tailwatch.models.kernels.compiler import Floats
 from tailwatch.models.model import Prediction
 from tailwatch.models.sample import LARGEST_DECIMAL_MOVE, Sample, checked_problem, checked_sample
 from tailwatch.models.spec import Spec, parse_spec
+from tailwatch.printout import Printout
 
 Returns = dict[int, float]
 """Returns by their date's ordinal, oldest first."""
 
 
-class CapmFit:
+class CapmFit(Estimates):
     """A fitted CAPM, in the returns' unit. `index` is the index's own fit, to `index_returns`.
 
     `returns` and `dates` are those of the regression's rows. `as_of` is the last date that both series have,
@@ -32,8 +34,13 @@ class CapmFit:
     """
 
     def __init__(
-        self, stock: Returns, index: Returns, index_fit: Fit, rates: RiskFree, variance: str, dated: bool
+        self, stock: Returns, index: Returns, index_fit: Fit, rates: RiskFree, variance: str, sample: Sample
     ) -> None:
+        dated, self._sample, self._places = (
+            bool(sample.dates),
+            sample,
+            {day: n for n, day in enumerate(stock)},
+        )
         self.spec = model_name(variance)
         self._variance, self._rates = variance, rates
         self._pairs, self._end = _pair_up(stock, index, rates)
@@ -52,11 +59,6 @@ class CapmFit:
         self.index_dates = list(map(dt.date.fromordinal, index)) if dated else None
         self.as_of = dt.date.fromordinal(self._end.stock.day) if dated else None
         self.notes: list[str] = []
-
-    def __repr__(self) -> str:
-        params = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
-        refused = f"; refused: {self.refusal}" if self.refusal else ""
-        return f"<Fit {self.spec} on {self.observations} returns: {params}; index {self.index.spec}{refused}>"
 
     @cached_property
     def std_errors(self) -> dict[str, float]:
@@ -81,17 +83,44 @@ class CapmFit:
         """The latest rate, for one session."""
         return self._rates.on(self._end.stock.day)
 
-    def forecast(self, level: float = 0.99, side: str = "long") -> RiskEstimate:
+    @property
+    def conditional_volatility(self) -> Any:
+        """Like `resid` and `std_resid`, it is of a forecast, which has not seen the day's index."""
+        return self._labelled([each.volatility for each in self._predictions], "conditional_volatility")
+
+    @property
+    def resid(self) -> Any:
+        means = [each.mean for each in self._predictions]
+        return self._labelled(self.returns[len(self.returns) - len(means) :] - means, "resid")
+
+    @property
+    def std_resid(self) -> Any:
+        scaled = self.resid / self.conditional_volatility
+        return scaled.rename("std_resid") if hasattr(scaled, "iloc") else scaled
+
+    def forecast(self, level: float = 0.99, side: str = "long", *, horizon: int = 1) -> RiskEstimate:
+        if horizon != 1:
+            raise InputError(
+                "The CAPM forecasts one session. For a horizon, fit the stock without the index."
+            )
         ahead = self.index.forecast()
         last = self._predictions[-1] if self._predictions else None
         prediction = self._predict(ahead.mean - self.risk_free, ahead.volatility, self._end.lag, last)
-        return RiskEstimate(
-            level, side, *prediction.var_es(level, side), prediction.mean, prediction.volatility
-        )
+        return RiskEstimate.of(prediction, level, side, self.refusal)
 
     def in_sample_var(self, level: float = 0.99, side: str = "long") -> Floats:
         """The VaR of each of the last `returns`, with parameters that have seen the whole sample."""
         return np.array([prediction.var_es(level, side)[0] for prediction in self._predictions])
+
+    def _add_in_full(self, out: Printout) -> None:
+        add_estimates(out, self.index, "The index: ")
+        add_estimates(out, self, "The stock: ")
+        add_r_squared(out, self)
+        out.warn(*self.notes)
+
+    def _labelled(self, values: Any, name: str) -> Any:
+        days = self._pairs["day"][len(self._pairs) - len(values) :].tolist()
+        return self._sample.labelled(np.asarray(values), name, [self._places[day] for day in days])
 
     @cached_property
     def _predictions(self) -> list[Prediction]:
@@ -115,6 +144,10 @@ class CapmFit:
             variance=self._variance,
             last_volatility=last.volatility if last else None,
         )
+
+
+def add_r_squared(out: Printout, result: CapmFit) -> None:
+    out.paragraph(f"R² {result.r_squared:.4f}   risk-free rate {figure_text(result.risk_free)} a session")
 
 
 def fit_capm(
@@ -154,11 +187,12 @@ def fit_capm(
     stock, market = _overlap(whole, _by_day(theirs, len(index)))
     span = [dt.date.fromordinal(day) for day in (min(stock), max(stock))]
     notes = [*own.warnings, *theirs.warnings, *rates.shortfalls(*span)]
+    market_dates = None if dates is None else list(map(dt.date.fromordinal, market))
     try:
-        index_fit = fit(Sample(np.array(list(market.values()))), spec, start=start)
+        index_fit = fit(Sample(np.array(list(market.values())), market_dates), spec, start=start)
     except InputError as error:
         raise InputError(f"The index, over the stock's dates: {error}") from None
-    result = CapmFit(stock, market, index_fit, rates, variance, dates is not None)
+    result = CapmFit(stock, market, index_fit, rates, variance, own)
     if len(stock) < len(whole):
         notes.append(f"The index has none of the stock's dates after {span[1]}, so the sample ends there.")
     if dates is not None and (unpaired := len(stock) - 1 - result.observations):

@@ -110,6 +110,14 @@ class ParetoCheck(NamedTuple):
     statistic: float
     p_value: float
 
+    def __repr__(self) -> str:
+        tail = self.tail
+        return (
+            f"Pareto tail of {tail.exceedances:,} of {tail.observations:,} standardised losses: threshold "
+            f"{tail.threshold:.4g}, shape {tail.shape:.4g}, scale {tail.scale:.4g}. "
+            f"Kolmogorov-Smirnov statistic {self.statistic:.4f}, p-value {self.p_value:.3f}."
+        )
+
 
 @shared
 def _lower_tail(table: Floats, sign: float) -> Pareto:

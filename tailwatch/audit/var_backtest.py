@@ -1,7 +1,7 @@
 """Backtests anyone's VaR figures from a file, and compares models that forecast the same returns."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +50,7 @@ class BacktestResult:
 class ModelComparison:
     first: VarSeries
     observations: int
-    rankings: dict[str, list[Ranking]]
+    rankings: Mapping[str, list[Ranking]]
 
 
 def check_var_series(series: VarSeries, options: VarFileOptions) -> Iterator[str]:

@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from tailwatch.api import CapmConfig, CapmReplay
-from tailwatch.cli.console import print_table, warn
+from tailwatch.cli.console import warn
 from tailwatch.cli.flags.files import load_prices
 from tailwatch.cli.flags.index import IndexOptions
 from tailwatch.core.inputs import Price
 from tailwatch.core.settings import MonitorConfig
-from tailwatch.display import words
+from tailwatch.display.printouts import add_loss_scores
 from tailwatch.files import FileSample, ReadOptions, csv_table
 from tailwatch.models.capm import CapmFit, fit_capm
 from tailwatch.models.diagnostics import geweke_porter_hudak, rescaled_range
+from tailwatch.printout import Printout
 from tailwatch.queries import RunHistory
 from tailwatch.reports import LossScores, loss_scores
 
@@ -62,26 +63,11 @@ def prepare_replay(
 def report_replay(folder: Path, run: RunHistory) -> None:
     scores = loss_scores(run)
     (folder / "scores.csv").write_text("".join(csv_table(LossScores._fields, scores)), "utf-8", newline="")
-    print_scores("The Koyck-lag CAPM, out of sample", scores)
+    out = Printout()
+    add_loss_scores(out, "The Koyck-lag CAPM, out of sample", scores)
+    if scores:
+        print(f"\n{out.body}")
     if gaps := run.alerts["index_missing"]:
         warn(f"Gaps in the index: {gaps:,}. Its last forecast stood in.")
     if spells := run.alerts["no_index_forecast"]:
         warn(f"Spells with no VaR, for lack of the index's forecast: {spells:,}. The alerts name them.")
-
-
-def print_scores(title: str, scores: list[LossScores]) -> None:
-    if not scores:
-        return
-    print(f"\n{title}")
-    print_table(
-        ["ticker", "level", "days", "violations", "Lopez II", "QPS"],
-        (
-            [
-                row.ticker,
-                words.level((row.level, row.side)),
-                *(f"{row.days:,}", f"{row.violations:,}", f"{row.lopez:,.4f}", f"{row.qps:.6f}"),
-            ]
-            for row in scores
-        ),
-        text_columns=2,
-    )

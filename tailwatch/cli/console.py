@@ -1,15 +1,12 @@
 """Tables on standard output; warnings and progress on standard error."""
 
 import sys
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import msgspec
 
-
-def printable(text: str) -> str:
-    """Escapes control characters, so that text from a file or a topic cannot drive the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+from tailwatch.printout import Printout, printable
 
 
 def warn(*messages: str) -> None:
@@ -22,18 +19,16 @@ def print_json(value: object, *, indent: bool = True) -> None:
     print(msgspec.json.format(text) if indent else text)
 
 
-def aligned(rows: Sequence[Sequence[str]], left: Container[int]) -> Iterator[str]:
-    """The lines of a table. The columns numbered in `left` line up on the left, and the rest on the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (cell.ljust(widths[n]) if n in left else cell.rjust(widths[n]) for n, cell in enumerate(row))
-        yield "  ".join(cells).rstrip()
+def show(printout: Printout) -> None:
+    if body := printout.body:
+        print(body)
+    warn(*printout.warnings)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """The first `text_columns` line up on the left, and the rest on the right."""
-    lines = [headings, *([printable(cell) for cell in row] for row in rows)]
-    print(*aligned(lines, range(text_columns)), sep="\n")
+    out = Printout()
+    out.table(headings, rows, text_columns)
+    show(out)
 
 
 def announce_compiling() -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from tailwatch.core.settings import Slot
 from tailwatch.core.usable import LARGEST_AMOUNT
 from tailwatch.portfolio import LimitUse
+from tailwatch.printout import p_value_text
 
 MISSING = "–"
 _UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
@@ -78,7 +79,7 @@ def price(value: float | None) -> str:
 
 
 def p_value(value: float | None) -> str:
-    return "<0.001" if value is not None and value < 0.001 else number(value, ".3f")
+    return p_value_text(value, MISSING)
 
 
 def level(slot: Slot) -> str:

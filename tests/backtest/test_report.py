@@ -101,12 +101,13 @@ def test_bad_arguments_are_named(arguments, message):
 def test_another_process_gets_the_same_bits():
     code = (
         "from tailwatch.backtest import run_checks; from tests.backtest.samples import forecasts, np;"
-        "print(run_checks(*forecasts(np.random.default_rng(0), 250, 0.95), simulations=50))"
+        "from dataclasses import asdict;"
+        "print(asdict(run_checks(*forecasts(np.random.default_rng(0), 250, 0.95), simulations=50)))"
     )
     root = Path(__file__).parents[2]
     other = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, encoding="utf-8", check=True, cwd=root
     )
     assert other.stdout.strip() == repr(
-        run_checks(*forecasts(np.random.default_rng(0), 250, 0.95), simulations=50)
+        asdict(run_checks(*forecasts(np.random.default_rng(0), 250, 0.95), simulations=50))
     )

@@ -22,7 +22,6 @@ from tailwatch.errors import InputError, TailwatchError
 from tailwatch.files import ReadOptions
 
 if TYPE_CHECKING:
-    from tailwatch.models import Fit
     from tailwatch.models.capm import CapmFit
 
 
@@ -48,7 +47,7 @@ def command(
 ) -> None:
     """Fit one model to one series, and forecast the next session."""
     from tailwatch.core.settings import MonitorConfig
-    from tailwatch.models import checked_sample, fit
+    from tailwatch.models import Fit, checked_sample, fit
 
     if position is not None and as_returns:
         raise InputError("--position needs prices: with --returns, the unit of a return is not known.")
@@ -86,10 +85,10 @@ def command(
             described["ranges"] = count_uses(sample.ranges)
     if as_json:
         print_json(described)
-    elif index:
-        print_capm_fit(described)
+    elif isinstance(result, Fit):
+        print_fit(result, described)
     else:
-        print_fit(described)
+        print_capm_fit(result, described)
     if result.refusal:
         advice = "Try another --index or --index-model." if index else "Try another --model."
         raise TailwatchError(f"The fit is refused, so it gives no forecast. {result.refusal} {advice}")

@@ -65,10 +65,9 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Describe a series, rank candidate models, backtest them out of sample, and recommend one."""
-    from tailwatch.cli.printing.study import print_study
     from tailwatch.core.settings import MonitorConfig
     from tailwatch.models import parse_spec
-    from tailwatch.study import Plan, run_study
+    from tailwatch.study import Plan, run_study, study_printout
 
     models = tuple(str(parse_spec(text)) for text in model or ())
     config = MonitorConfig(
@@ -100,7 +99,7 @@ def command(
     if as_json:
         print_json(study)
     else:
-        print_study(study)
+        print(study_printout(study).body)
     if out or not as_json:
         from tailwatch.study import render_study
 

@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tailwatch.cli.console import print_json, progress, warn
+from tailwatch.cli.console import print_json, progress, show, warn
 from tailwatch.cli.flags.common import DEFAULT_URL, Json, flag
 from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices, with_holdings_options
 from tailwatch.cli.flags.monitor import with_model_options
@@ -51,8 +51,8 @@ def command(
 
     It asks a running server, unless --positions and --prices give it files to replay.
     """
-    from tailwatch.cli.printing.whatif import print_answer, print_warnings
     from tailwatch.core.settings import MonitorConfig
+    from tailwatch.display.printouts import what_if_printout
     from tailwatch.web import ask_of_files, ask_of_server
 
     question = Question.parse(book, trades or (), period, start, end, shocks or (), propagate)
@@ -70,8 +70,9 @@ def command(
         if config != MonitorConfig():
             warn("The server answers with its own model, levels and limits. Those set here need --positions.")
         answer = ask_of_server(question, prices, url, read_token(token_file))
+    printout = what_if_printout(question, answer)
     if as_json:
         print_json(answer)
+        warn(*printout.warnings)
     else:
-        print_answer(question, answer)
-    print_warnings(answer)
+        show(printout)

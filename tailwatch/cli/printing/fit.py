@@ -1,11 +1,12 @@
 """Describes a fit as a dictionary, which is its JSON, and prints that as tables."""
 
 import datetime as dt
-import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from tailwatch.cli.console import print_table, printable
+from tailwatch.cli.console import show
 from tailwatch.core.bars import sentence_on
+from tailwatch.printout import Printout
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -14,9 +15,9 @@ if TYPE_CHECKING:
 
 
 def describe_fit(
-    result: "Fit | CapmFit", name: str, dates: list[dt.date] | None, config: "MonitorConfig"
+    result: "Fit | CapmFit", name: str, dates: Sequence[dt.date] | None, config: "MonitorConfig"
 ) -> dict[str, Any]:
-    figures = ("observations", "params", "std_errors", "robust_std_errors", "loglik", "aic", "bic")
+    figures = ("observations", "params", "std_errors", "robust_std_errors", "pvalues", "loglik", "aic", "bic")
     return {
         "model": str(result.spec),
         "series": name,
@@ -34,45 +35,31 @@ def _forecast(result: "Fit | CapmFit", config: "MonitorConfig") -> dict[str, Any
     return {"mean": ahead.mean, "volatility": ahead.volatility, "levels": levels}
 
 
-def print_capm_fit(fit: dict[str, Any]) -> None:
-    from tailwatch.cli.capm import print_scores
+def print_capm_fit(result: "CapmFit", described: dict[str, Any]) -> None:
+    from tailwatch.display.printouts import add_loss_scores
+    from tailwatch.models import add_estimates
+    from tailwatch.models.capm import add_r_squared
     from tailwatch.reports import LossScores
 
-    index = fit["index"]
-    print(f"The index, {printable(index['series'])}: ", end="")
-    print_fit(index | {"forecast": None})
+    out, index = Printout(), described["index"]
+    add_estimates(out, result.index, f"The index, {index['series']}: ")
     for finding in index["long_memory"].values():
-        print(f"{finding.name}: {finding.sentence}")
-    print(f"\nThe stock, {printable(fit['series'])}: ", end="")
-    print_fit(fit)
-    print(f"\nR² {fit['r_squared']:.4f}   risk-free rate {_figure(fit['risk_free_per_session'])} a session")
-    print_scores("In sample", [LossScores(**row) for row in fit["in_sample_scores"]])
+        out.line(f"{finding.name}: {finding.sentence}")
+    _add_fit(out, result, described, f"The stock, {described['series']}: ")
+    add_r_squared(out, result)
+    add_loss_scores(out, "In sample", [LossScores(**row) for row in described["in_sample_scores"]])
+    show(out)
 
 
-def print_fit(fit: dict[str, Any]) -> None:
-    span = f", {fit['from']} to {fit['to']}" if fit["from"] else ""
-    print(f"{fit['model']} on {fit['observations']:,} returns{span}\n")
-    if ranges := fit.get("ranges"):
-        print(f"{sentence_on(ranges)}\n")
-    columns = (fit["params"], fit["std_errors"], fit["robust_std_errors"])
-    rows = ([name, *(_figure(column.get(name, math.nan)) for column in columns)] for name in fit["params"])
-    print_table(["parameter", "estimate", "std error", "robust"], rows)
-    print(f"\nlog-likelihood {fit['loglik']:.4f}   AIC {fit['aic']:.3f}   BIC {fit['bic']:.3f}")
-    if forecast := fit["forecast"]:
-        print(
-            f"\nNext session: mean {_figure(forecast['mean'])}, volatility {_figure(forecast['volatility'])}"
-        )
-        in_money = forecast["levels"][0].var_money is not None
-        print_table(
-            ["level", "side", "VaR", "ES", *["VaR in money", "ES in money"] * in_money],
-            (
-                [f"{f.level * 100:g}%", f.side, _figure(f.var), _figure(f.es)]
-                + ([f"{f.var_money:,.2f}", f"{f.es_money:,.2f}"] if in_money else [])
-                for f in forecast["levels"]
-            ),
-            text_columns=2,
-        )
+def print_fit(result: "Fit", described: dict[str, Any]) -> None:
+    out = Printout()
+    _add_fit(out, result, described)
+    show(out)
 
 
-def _figure(value: float) -> str:
-    return f"{value:.6g}" if math.isfinite(value) else "-"
+def _add_fit(out: Printout, result: "Fit | CapmFit", described: dict[str, Any], lead: str = "") -> None:
+    from tailwatch.models import add_estimates, add_next_session
+
+    add_estimates(out, result, lead, sentence_on(described["ranges"]) if described.get("ranges") else None)
+    if described["forecast"]:
+        add_next_session(out, **described["forecast"])

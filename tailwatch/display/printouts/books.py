@@ -1,18 +1,18 @@
-"""Prints what books publish beyond the next session's VaR and ES. A table with no rows is left out."""
+"""What books publish beyond the next session's VaR and ES. A table with no rows is left out."""
 
 from collections.abc import Iterator, Sequence
 
-from tailwatch.cli.console import print_table, printable
 from tailwatch.core.scorecard import listed
 from tailwatch.display import words
 from tailwatch.portfolio import LimitUse, limit_uses
+from tailwatch.printout import Printout, p_value_text
 from tailwatch.queries import RunHistory, RunResult, breakdowns_at, unchecked_limits, with_the_rest
 
 LIMIT_HEADINGS = ("limit on", "risk", "warning", "breach", "used", "state")
 GROUPS = 6
 
 
-def print_further_figures(run: RunHistory) -> None:
+def add_further_figures(out: Printout, run: RunHistory) -> None:
     books, config = [book for book in run.books if book.status != "unusable"], run.config
     for title, headings, text_columns, rows_of in (
         (
@@ -37,14 +37,14 @@ def print_further_figures(run: RunHistory) -> None:
         ("Stress scenarios", ("scenario", "profit", "of value"), 1, _stress_rows),
     ):
         if rows := [[book.name, *row] for book in books for row in rows_of(book)]:
-            print(f"\n{title}")
-            print_table(["book", *headings], rows, text_columns + 1)
+            out.title(title)
+            out.table(["book", *headings], rows, text_columns + 1)
     for book in books:
         for each in book.forecast.stress:
             proxied = [f"A proxy stands in for {listed(each.proxied)}."] if each.proxied else []
             if remarks := [*filter(None, [each.note]), *proxied]:
-                print(printable(f"{book.name}, {each.scenario}: {' '.join(remarks)}"))
-    _print_limits(run)
+                out.line(f"{book.name}, {each.scenario}: {' '.join(remarks)}")
+    _add_limits(out, run)
 
 
 def limit_cells(use: LimitUse) -> list[str]:
@@ -55,14 +55,14 @@ def limit_cells(use: LimitUse) -> list[str]:
     return [use.title, *amounts, f"{use.use:.0%}", use.state]
 
 
-def _print_limits(run: RunHistory) -> None:
+def _add_limits(out: Printout, run: RunHistory) -> None:
     rows, limits = [], run.config.limits
     for name, forecast, *_ in run.books:
         rows += [[name, *limit_cells(use)] for use in limit_uses(forecast, limits)]
         rows += [[name, title, *"----", "not checked"] for title in unchecked_limits(forecast, limits)]
     if rows:
-        print()
-        print_table(["book", *LIMIT_HEADINGS], rows, text_columns=2)
+        out.gap()
+        out.table(["book", *LIMIT_HEADINGS], rows, text_columns=2)
 
 
 def _horizon_rows(book: RunResult) -> Iterator[Sequence[str]]:
@@ -83,7 +83,7 @@ def _backtest_rows(book: RunResult) -> Iterator[Sequence[str]]:
         for figure in book.levels:
             if (check := getattr(figure, name)) and check.observations:
                 counts = f"{check.observations:,}", f"{check.violations:,}", f"{check.expected:,.1f}"
-                p_value = "-" if check.p_value is None else words.p_value(check.p_value)
+                p_value = p_value_text(check.p_value)
                 yield title, words.level(figure.slot), *counts, p_value, check.traffic_light or "-"
 
 

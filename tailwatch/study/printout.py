@@ -1,31 +1,29 @@
-"""Prints a study's finalists and its recommendation."""
+"""A study's finalists and its recommendation."""
 
-import textwrap
-
-from tailwatch.cli.console import print_table, printable
 from tailwatch.display import words
-from tailwatch.study import Candidate, Finalist, Scores, Span, Study
+from tailwatch.printout import Printout
+from tailwatch.study.result import Candidate, Finalist, Scores, Span, Study
 
-WIDTH = 100
 
-
-def print_study(study: Study) -> None:
+def study_printout(study: Study) -> Printout:
+    out = Printout()
+    out.warn(*study.warnings)
     samples = f"fitted on {_span(study.fit_sample)}; tested on {_span(study.test_sample)}"
-    print(f"{printable(study.series)}: {samples}.\n")
+    out.title(f"{study.series}: {samples}.")
+    out.gap()
     chosen = study.chosen[1]
     headings = ["model", "backtest", "rank", "AIC", "violations in fit", "in test", "pinball"]
     expected = ["expected", "", "", "", _expected(chosen.in_sample), _expected(chosen.out_of_sample), ""]
-    print_table(headings, [*(_row(*finalist) for finalist in study.finalists), expected], text_columns=2)
+    out.table(headings, [*(_row(*finalist) for finalist in study.finalists), expected], text_columns=2)
     slots = (words.level((each.level, each.side)) for each in chosen.in_sample.levels)
-    print(f"\nViolations are at {', '.join(slots)}; pinball loss is at the highest level, in the test.")
+    out.paragraph(f"Violations are at {', '.join(slots)}; pinball loss is at the highest level, in the test.")
     for candidate in study.candidates:
         if candidate.refusal:
-            print(f"Not ranked: {candidate.model}. {candidate.refusal}")
-    print(f"\nRecommended: {study.worker_flags}")
+            out.line(f"Not ranked: {candidate.model}. {candidate.refusal}")
+    out.title(f"Recommended: {study.worker_flags}")
     for reason in study.reasons:
-        print(
-            textwrap.fill(reason, WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
-        )
+        out.bullet(reason)
+    return out
 
 
 def _span(span: Span) -> str:
