@@ -60,7 +60,7 @@ def _add_outcomes(out: Printout, question: Question, outcomes: list[PositionProf
     cells = (
         [
             o.ticker,
-            *[o.source] * bool(period),
+            *["history" if o.source == "window" else o.source] * bool(period),
             f"{o.value:z,.0f}",
             f"{o.pnl / o.value:+z.1%}" if o.value else "-",
             f"{o.pnl:+z,.0f}",

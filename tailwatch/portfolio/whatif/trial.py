@@ -199,4 +199,4 @@ class Trial:
         try:
             return move_in_window(self._tickers[name], period), "window"
         except NoHistoryError as error:
-            raise NoHistoryError(f"in the stored window, {error}") from None
+            raise NoHistoryError(f"in the stored history, {error}") from None

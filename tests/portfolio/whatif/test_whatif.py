@@ -102,7 +102,7 @@ def test_files_alone_give_the_servers_answer(site, cli, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (("firm", "--period", "crisis-2008"), "for A (in the stored window, it starts on 2015-01-06), B ("),
+        (("firm", "--period", "crisis-2008"), "for A (in the stored history, it starts on 2015-01-06), B ("),
         (("firm", "--from", "2015-06-01", "--to", "2019-01-01"), f"it ends on {DATES[-1]}"),
         (("firm", "--trade", "NOSUCH=1"), "No close of NOSUCH"),
         (("firm", "--trade", "FREE=1:JPY"), "no close for JPYUSD"),
