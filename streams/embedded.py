@@ -3,6 +3,7 @@
 import datetime as dt
 import threading
 import time
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from tailwatch.core.inputs import (
     encode_input,
     reject,
 )
+from tailwatch.core.quotes import REJECTED, Quote, Taken, by_minute
 from tailwatch.core.records import RejectLog
 from tailwatch.core.settings import (
     BOOK_SETTINGS_KEY,
@@ -29,6 +31,8 @@ from tailwatch.core.settings import (
 from tailwatch.engine import Engine
 from tailwatch.errors import TailwatchError, describe_crash
 from tailwatch.portfolio import BookSummary
+from tailwatch.queries import IntradayBoard
+from tailwatch.streams.budget import Budget
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import SettingsInForce, SqliteStore, encode_journal
 
@@ -38,6 +42,8 @@ PROMPT_SETTLEMENTS = 3
 """Between two ticks, so many requests have their old closes taken at once. Later ones await the next tick."""
 BACKFILL_AGE = dt.timedelta(7)
 """Closes older than this are a backfill, during which no ticker is reported as stale."""
+SHARE_FOR_TONIGHT = 0.1
+"""Of the time, for simulating books at their quotes."""
 
 
 class Desk:
@@ -52,6 +58,8 @@ class Desk:
         self.metrics = metrics
         self.store = SqliteStore(folder)
         self.trouble: str | None = None
+        self.intraday = IntradayBoard()
+        self._budget, self._has_quotes = Budget(SHARE_FOR_TONIGHT), False
         self._lock = threading.Lock()
         self._door = threading.Lock()  # a change of settings holds it, to fall between two requests
         self._waiting_since: dict[object, float] = {}
@@ -101,7 +109,40 @@ class Desk:
             del self._waiting_since[call]
         if messages and isinstance(last := messages[-1], Price):
             self._is_backfilling = dt.datetime.now(dt.UTC).date() - last.date > BACKFILL_AGE
-        return events
+        self.refresh_intraday()
+        return [event for event in events if not (type(event) is Reject and event.cause in REJECTED)]
+
+    def take_quotes(self, quotes: Sequence[Quote | Reject]) -> Taken:
+        """Returns once their figures are shown, and any alert is on disk. The quotes themselves never are."""
+        total, self._has_quotes = Taken(Counter(), []), True
+        for some in by_minute(quotes):
+            with self._lock:
+                engine, now = self._engine or self._load(), dt.datetime.now(dt.UTC)
+                counts, rejects = engine.monitor.intraday.take(some, now)
+                self.intraday.add(engine.intraday_figures(now))
+                closes = engine.monitor.intraday.closes_due(None)
+            total.rejects.extend(each for each in rejects if not total.counts[each.cause])
+            total.counts.update(counts)
+            if closes:
+                self.ingest(closes)
+        self.refresh_intraday()
+        return total
+
+    def refresh_intraday(self) -> None:
+        """Does what quotes have left for later. Call it about once a second."""
+        if not self._has_quotes:
+            return
+        with self._lock:
+            engine = self._engine or self._load()
+            tickers, books = engine.monitor.intraday, engine.portfolio.intraday
+            self.intraday.add(engine.intraday_figures(dt.datetime.now(dt.UTC)))
+            if self._budget.spend(books.simulate_next):
+                self.intraday.add(engine.intraday_figures(dt.datetime.now(dt.UTC)))
+            has_news, closes = tickers.has_news or books.has_news, tickers.closes_due(dt.datetime.now(dt.UTC))
+        if has_news:
+            self._commit([], 0)
+        if closes:
+            self.ingest(closes)
 
     def _catch_up(self, with_backlogs: bool) -> list[Event]:
         """Has tickers take the closes that wait, and then gives books the history that they need."""
@@ -155,6 +196,9 @@ class Desk:
             writes = engine.take_writes() | dict.fromkeys((SETTINGS_KEY, BOOK_SETTINGS_KEY), encode(stored))
             self.store.commit(writes, events, encode_journal([SettingsInForce.of(config)]))
             self.stored_settings, self.config, self._unjournalled = stored, config, []
+            if earlier := self._engine:
+                engine.monitor.intraday.adopt(earlier.monitor.intraday)
+                engine.portfolio.intraday.adopt(earlier.portfolio.intraday)
             self._run_on(engine)
         self.metrics.record(0, events)
 

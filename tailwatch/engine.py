@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from tailwatch.core.events import Event, Recall
 from tailwatch.core.inputs import Boundary, Deadline, Input, Price, Tick
+from tailwatch.core.intraday import Provisional
 from tailwatch.core.records import Records, Writes
 from tailwatch.core.settings import MonitorConfig, looks_like_a_rate
 from tailwatch.core.updates import Update
@@ -43,6 +44,7 @@ class Engine:
 
     def step(self, inputs: Iterable[Input]) -> list[Event]:
         events = self.portfolio.step(())
+        events += self.monitor.step(()) if self.monitor.intraday.has_news else ()
         for is_for_both, run in groupby(inputs, lambda item: type(item) in _FOR_BOTH_STAGES):
             if not is_for_both:
                 events += self._through_portfolio(self.monitor.step(run))
@@ -59,6 +61,12 @@ class Engine:
         events += self.step([Deadline(dt.date.max)])
         self.portfolio.books.holds = "nothing"
         return events
+
+    def intraday_figures(self, now: dt.datetime | None) -> list[Provisional]:
+        """Of the tickers and books that quotes or closes have changed. The next step gives their alerts."""
+        tickers = self.monitor.intraday.figures(now)
+        self.portfolio.intraday.take(tickers)
+        return [*tickers, *self.portfolio.intraday.figures(now)]
 
     def take_writes(self) -> Writes:
         return self.monitor.take_writes() | self.portfolio.take_writes()

@@ -86,6 +86,18 @@ class Calendar:
         opened = bisect_right(self.opens, moment.timestamp())
         return dt.date.fromordinal(self.days[opened - 1]) if opened else local.date()
 
+    def hours_at(self, seconds: float) -> tuple[dt.date, int, int, int] | None:
+        """The last session to have opened, its open and close, and the next open. None out of range."""
+        place = bisect_right(self.opens, seconds) - 1
+        if not 0 <= place < len(self.days) - 1:
+            return None
+        return (
+            dt.date.fromordinal(self.days[place]),
+            self.opens[place],
+            self.closes[place],
+            self.opens[place + 1],
+        )
+
     def last_finished_session(self, now: dt.datetime) -> dt.date | None:
         """A ticker whose latest close is before this date has missed a session.
 

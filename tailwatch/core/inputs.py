@@ -48,6 +48,7 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     a close that the monitor would otherwise take for an outdated repeat or for re-adjusted history. `rescale`
     says that the vendor has divided all earlier closes by so much, and not why: it changes no quantity.
     `open`, `high` and `low` are on the close's scale. A fault in them or in `volume` never rejects the close.
+    `from_quotes` marks a session's last quote, which is ignored if the ticker already has that close.
     """
 
     ticker: str
@@ -63,6 +64,7 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     high: float | None = None
     low: float | None = None
     volume: float | None = None
+    from_quotes: bool = False
 
     def log_return(self, previous_close: float) -> float:
         split = (self.split or 1.0) * (self.rescale or 1.0)

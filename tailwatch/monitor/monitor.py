@@ -28,11 +28,12 @@ from tailwatch.core.inputs import (
     price_flaw,
     reject,
 )
+from tailwatch.core.intraday import BREACH
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.position_rules import position_flaw
 from tailwatch.core.records import AlertLog, FormatStamp, Records, Writes, by_subject
-from tailwatch.core.scorecard import DayScore, mark_backfill, score_on
+from tailwatch.core.scorecard import BREACH_PREFIX, DayScore, mark_backfill, score_on
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Summary
 from tailwatch.core.table import write_rows
@@ -51,6 +52,7 @@ from tailwatch.monitor import (
     updates,
 )
 from tailwatch.monitor.batch import DayBatch, run_closes
+from tailwatch.monitor.intraday.tickers import TickerQuotes
 from tailwatch.monitor.leaps import LEAP
 from tailwatch.monitor.notes import record_note
 from tailwatch.monitor.overview import TickerGroup, groups_in
@@ -88,7 +90,7 @@ class Monitor:
         self._changed: dict[str, Ticker] = {}
         self._stepping = threading.Lock()
         self._format = FormatStamp(records or {})
-        subjects = by_subject(records or {})
+        subjects = by_subject({k: v for k, v in (records or {}).items() if not k.startswith(BREACH_PREFIX)})
         self._table = TickerTable(config, len(subjects) * 5 // 4)  # or the first new ticker would copy it all
         self._table.keeps_closes = keeps_closes
         try:
@@ -96,6 +98,7 @@ class Monitor:
             self._tickers = {name: Ticker(name, self._table, parts) for name, parts in subjects.items()}
             for ticker in self._tickers.values():
                 ticker.require_whole()
+            self.intraday = TickerQuotes(self._tickers, self._table, records or {}, self._stepping)
         except (ValueError, OverflowError) as error:
             raise TailwatchError(
                 f"The stored state is damaged ({error}). Restore it from a backup."
@@ -110,6 +113,7 @@ class Monitor:
     def step(self, inputs: Iterable[Input]) -> list[Event]:
         """New closes wait in a batch, until an input needs their tickers as they then stand."""
         with self._stepping:
+            self.intraday.begin_step(self._events)
             for item in inputs:
                 if (
                     type(item) is Price
@@ -128,6 +132,7 @@ class Monitor:
                     self._run_batch()
             self._run_batch()
             events, self._events = self._events, []
+            self.intraday.end_step(events, self._now)
         self._alerts.extend([event for event in events if type(event) is Alert])
         return events
 
@@ -141,6 +146,7 @@ class Monitor:
             for ticker in self._changed.values():
                 ticker.add_own_writes(writes)
             self._changed.clear()
+            writes |= self.intraday.breaches.take_writes()
         return self._format.add_to(writes)
 
     def summaries(self, names: Iterable[str] | None = None) -> list[Summary]:
@@ -190,6 +196,7 @@ class Monitor:
     def _run_batch(self) -> None:
         batch, self._batch = self._batch, DayBatch(self._table, self._with_scores)
         self._events += batch.run(self._end_input)
+        self.intraday.note_changes(batch.tickers)
 
     def _take_other(self, item: Input) -> None:
         if isinstance(item, Position):
@@ -330,6 +337,8 @@ class Monitor:
             )
         if price.currency:
             ticker.currency = price.currency[:16]
+        if price.from_quotes and price.date <= ticker.latest_date:
+            return []
         if price.date <= ticker.latest_date:
             corrections.take_past_close(ticker, price, events)
             if self._corrected is not None:
@@ -360,6 +369,7 @@ class Monitor:
         if len(events) > start:
             mark_backfill(events, start, now, lambda _: (card, [ticker.calendar]), ticker.is_rewritten)
         ticker.is_rewritten = False
+        self.intraday.note_changes([ticker])
         self._changed[ticker.name] = ticker
 
     def _take_boundary(self, boundary: Boundary, events: list[Event]) -> None:
@@ -378,7 +388,8 @@ class Monitor:
 
     def _take_tick(self, tick: Tick, events: list[Event]) -> None:
         self._set_clock(tick)
-        for shown in tick.firing:
+        self.intraday.take_tick(tick, events)
+        for shown in (alert for alert in tick.firing if alert.name != BREACH):
             if shown.key not in self._loaded_clock_alerts and shown != self._alerts.lag:
                 if ticker := self._tickers.get(shown.ticker or ""):
                     self._changed[ticker.name] = ticker

@@ -115,12 +115,23 @@ def held_fall(ticker: Ticker) -> float | None:
 
 def volatility_floor(ticker: Ticker) -> float:
     """Applies while a recent fall may be real, since a model fitted to calm years may barely react to it."""
-    fast = ticker.fast_variance
     if (jump := held_fall(ticker)) is not None:
-        return math.sqrt(fast + jumps.FAST_WEIGHT * (jump * jump - fast))
+        return floor_after(ticker, jump)
     recent = (suspect for suspect in ticker.scorecard.suspects if _is_recent(ticker, suspect))
     is_adverse = any(s.ruling == "open" and _judge(ticker).is_adverse(ticker, s) for s in recent)
-    return math.sqrt(fast) if is_adverse else 0.0
+    return math.sqrt(ticker.fast_variance) if is_adverse else 0.0
+
+
+def floor_after(ticker: Ticker, jump: float) -> float:
+    fast = ticker.fast_variance
+    return math.sqrt(fast + jumps.FAST_WEIGHT * (jump * jump - fast))
+
+
+def would_hold(ticker: Ticker, move: float) -> bool:
+    """Whether a close with this move in one session would be suspect."""
+    if not (ticker.config.screen and (ticker.is_absolute or abs(move) >= jumps.SPIKE)):
+        return False
+    return _judge(ticker).is_suspect(ticker, move, math.sqrt(max(ticker.fast_variance, ticker.slow_variance)))
 
 
 def _is_recent(ticker: Ticker, suspect: SuspectClose) -> bool:

@@ -1,5 +1,6 @@
 """A book's day: score the last figure, value the positions, simulate, publish, alert."""
 
+import copy
 import datetime as dt
 import math
 from collections.abc import Callable
@@ -67,6 +68,12 @@ class Book(Subject):
     @property
     def benchmark_holdings(self) -> Holdings | None:
         return self._holdings_of(self.benchmark) or self._benchmark_ticker if self.benchmark else None
+
+    def on(self, market: Market) -> "Book":
+        """A copy whose forecasts use another market. What it keeps of series' numbers is its own."""
+        other = copy.copy(self)
+        other.market, other.last, other._valuers = market, msgspec.structs.replace(self.last), []
+        return other
 
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from operator import attrgetter
 from typing import Literal
 
@@ -73,6 +73,12 @@ class Books:
     def summaries(self) -> list[BookSummary]:
         """Each book as last written. Safe to call from another thread during a step."""
         return [each for each in list(self._summaries.values()) if self._partition.owns(each.book)]
+
+    def holding(self, series: Collection[str]) -> set[str]:
+        """The books that any of these may move."""
+        if any(map(self.market.is_common, series)):
+            return set(self.joins)
+        return set[str]().union(*(self._holders.get(name, ()) for name in series))
 
     def take(self, update: MarketUpdate | PositionUpdate, events: list[Event]) -> None:
         factor = self.market[update.ticker]

@@ -2,49 +2,12 @@
 
 from collections.abc import Collection, Iterable
 
-import msgspec
-
 from tailwatch.core.events import BookForecast
+from tailwatch.core.limit_use import LimitUse, limit_title
 from tailwatch.core.scorecard import Scorecard
 from tailwatch.core.settings import Limit
 
 _LARGEST_USE = 1e6
-_TITLES = {
-    "var": "{level} VaR",
-    "es": "{level} ES",
-    "horizon_var": "{level} {days}-day VaR",
-    "horizon_es": "{level} {days}-day ES",
-    "stressed_var": "{level} stressed VaR",
-    "stressed_es": "{level} stressed ES",
-    "benchmark_var": "{level} VaR against its benchmark",
-    "stress": "loss in {scenario}",
-}
-
-
-class LimitUse(msgspec.Struct, frozen=True):
-    """In money. `use` is `risk` over `breach`. `state` is `ok`, `warning` or `breach`.
-
-    `share` is the limit as it was set, if that was a share of the book's value or of its benchmark's VaR.
-    """
-
-    measure: str
-    level: float
-    warning: float
-    breach: float
-    risk: float
-    use: float
-    state: str
-    scenario: str | None = None
-    share: float | None = None
-    horizon: int = 1
-
-    @property
-    def title(self) -> str:
-        return limit_title(self.measure, self.level, self.scenario, self.horizon)
-
-
-def limit_title(measure: str, level: float, scenario: str | None, horizon: int) -> str:
-    return _TITLES[measure].format(level=f"{level * 100:g}%", days=horizon, scenario=scenario)
 
 
 def limit_uses(forecast: BookForecast, limits: Iterable[Limit]) -> list[LimitUse]:

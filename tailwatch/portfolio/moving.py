@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tailwatch.core.records import AlertLog, Records, alert_log, by_subject, under_prefix
+from tailwatch.core.scorecard import BREACH_PREFIX
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio.books import BOOK_RECORDS, tickers_held
 from tailwatch.portfolio.holdings.groups import GROUPS
@@ -67,7 +68,8 @@ def merged_partitions(partitions: Sequence[Records]) -> dict[str, bytes]:
 
 
 def _book_of(key: str) -> str | None:
-    return key.partition(":")[2].partition("\n")[0] if key.startswith((_BOOKS, _POSITIONS)) else None
+    is_a_books = key.startswith((_BOOKS, _POSITIONS, OWN + BREACH_PREFIX))
+    return key.partition(":")[2].partition("\n")[0] if is_a_books else None
 
 
 def _merged_alerts(partitions: Sequence[Records]) -> dict[str, bytes]:

@@ -1,6 +1,7 @@
 """The second stage: it passes the monitor's updates to books and CAPM links, and keeps their deadline."""
 
 import datetime as dt
+import threading
 from collections.abc import Iterable
 
 from msgspec.structs import replace
@@ -23,6 +24,7 @@ from tailwatch.core.updates import ActualUpdate, Pause, ReturnUpdate, Update
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio.books import Books
 from tailwatch.portfolio.capm.join import CapmLinks
+from tailwatch.portfolio.intraday.books import BookQuotes
 from tailwatch.portfolio.moving import CAPM, OWN, without_other_books
 from tailwatch.portfolio.partition import BookPartition
 
@@ -56,14 +58,16 @@ class Portfolio:
         number: int = 0,
         count: int = 1,
     ) -> None:
-        records = records or {}
+        records, self._stepping = records or {}, threading.Lock()
         self.config, self._format = config, FormatStamp(records, OWN + FORMAT_KEY)
         try:
             self._alerts = AlertLog(by_subject(under_prefix(OWN, records)).get("", {}))
             linked = replace(config, capm=()) if number else config
             self.capm = CapmLinks(linked, under_prefix(CAPM, records), with_scores)
             self.partition = partition = BookPartition(config, records, number, count)
-            self.books = Books(config, without_other_books(records, partition), with_scores, partition)
+            own = without_other_books(records, partition)
+            self.books = Books(config, own, with_scores, partition)
+            self.intraday = BookQuotes(self.books, partition, own, self._stepping)
         except TailwatchError:
             raise
         except (ValueError, KeyError) as error:
@@ -75,7 +79,12 @@ class Portfolio:
         self._has_started = False
 
     def step(self, inputs: Iterable[Update | Reject | Tick | Deadline | Boundary | Pause]) -> list[Event]:
+        with self._stepping:
+            return self._step(inputs)
+
+    def _step(self, inputs: Iterable[Update | Reject | Tick | Deadline | Boundary | Pause]) -> list[Event]:
         events: list[Event] = []
+        self.intraday.breaches.publish(events)
         if not self._has_started:
             self._has_started = True
             self.books.apply_limits(events)
@@ -89,6 +98,7 @@ class Portfolio:
                     self.books.take_actual(item)
                 else:
                     self.books.take(item, events)
+                    self.intraday.note_update(item)
             elif isinstance(item, Tick):
                 if through := self.deadline_due(item):
                     self._pass_deadline(through, events)
@@ -109,6 +119,9 @@ class Portfolio:
                 events.append(item)
             if len(events) > start:
                 mark_backfill(events, start, self._now, self._subject_of)
+            if type(item) is Tick and (item.behind is not None or item.firing):
+                self.intraday.take_tick(item, events)
+        self.intraday.end_step(events)
         if self.partition.count > 1:
             events = [
                 e for e in events if not (book := getattr(e, "book", None)) or self.partition.owns(book)
@@ -118,9 +131,9 @@ class Portfolio:
 
     def take_writes(self) -> Writes:
         """The records that have changed since the last call."""
-        writes = self.books.take_writes() | {
-            CAPM + key: data for key, data in self.capm.take_writes().items()
-        }
+        with self._stepping:
+            writes = self.books.take_writes() | self.intraday.breaches.take_writes()
+        writes |= {CAPM + key: data for key, data in self.capm.take_writes().items()}
         writes |= {OWN + key: data for key, data in self._alerts.take_writes().items()}
         return self._format.add_to(self.partition.take_writes() | writes)
 

@@ -16,6 +16,7 @@ from tailwatch.queries.desk_view import DeskView, UnknownNameError
 from tailwatch.queries.event_history import EventHistory, outcome_in, slots_of
 from tailwatch.queries.figures import RiskFigure, best_p_value, combine_figures
 from tailwatch.queries.history import ScoreHistory
+from tailwatch.queries.intraday import IntradayBoard
 from tailwatch.queries.notes import Cause, DeskNotes, SignedChange, SignedDay, cause_in
 from tailwatch.queries.rows import VIOLATED, BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
 from tailwatch.queries.rulings import AnyAction, Rulings, is_note

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from tailwatch.core.events import Alert
 from tailwatch.core.inputs import Command
 from tailwatch.core.records import LoggedReject, alert_log, reject_log
+from tailwatch.core.scorecard import BREACH_PREFIX, decode_breach
 from tailwatch.core.settings import SETTINGS_KEY, MonitorConfig, StoredSettings, curve_point
 from tailwatch.core.subject import COUNTING_PARTS, SUMMARY_PARTS, StoredSubject, Summary, fetch_subject
 from tailwatch.core.updates import TickerHistory
@@ -21,6 +22,7 @@ from tailwatch.monitor import ARCHIVE_PARTS, history_for_what_if, old_close_part
 from tailwatch.portfolio import BOOKS, CAPM, OWN, partition_of
 from tailwatch.queries.book_records import read_book_records
 from tailwatch.queries.book_view import BookView
+from tailwatch.queries.intraday import IntradayBoard
 from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow, ticker_row
 from tailwatch.queries.shard import DAILY, Shard
 from tailwatch.queries.snapshot import DeskSnapshot
@@ -47,6 +49,7 @@ class _Mirror:
     log: dict[int, Alert] = field(default_factory=dict)
     lag: Alert | None = None
     rejects: list[LoggedReject] = field(default_factory=list)
+    breaches: dict[str, Alert] = field(default_factory=dict)
     unread: set[str] = field(default_factory=set)
 
 
@@ -64,12 +67,13 @@ class DeskView:
         *,
         joins: OpenShard | Sequence[OpenShard] = (),
         live: bool = True,
+        intraday: IntradayBoard | None = None,
         now: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
     ) -> None:
         self.flags = self.config = config
         """`config` is `flags` with the stored changes, as of the last refresh."""
         self._settings = StoredSettings()
-        self.is_live = live
+        self.is_live, self.intraday = live, intraday or IntradayBoard()
         self.snapshot = DeskSnapshot()
         self._joins = joins = [joins] if callable(joins) else joins
         shards = [*shards, *(first(CAPM) for first in joins[:1]), *(each(OWN) for each in joins)]
@@ -93,9 +97,16 @@ class DeskView:
                 for mirror in self._mirrors:
                     await self._follow(mirror)
                 await self._follow_books()
-            if self._changed:
+            if has_changed := self._changed:
                 self.snapshot, self._changed = self._take_snapshot(), False
+            self.intraday.close(self._latest_close, has_changed)
             return self.snapshot
+
+    def _latest_close(self, name: str, is_book: bool) -> dt.date | None:
+        if not is_book:
+            return row.date if (row := self.snapshot.rows.get(name)) else None
+        book = self.snapshot.books.get(name)
+        return book.summary.figure.as_of if book and book.summary.figure else None
 
     async def detail(self, ticker: str) -> TickerDetail | None:
         """At least as new as the last refresh. None for a ticker that it did not have."""
@@ -209,7 +220,7 @@ class DeskView:
             for name in [name for name in mirror.rows if DAILY + name not in stored]:
                 self._changed_rows[name] = None
                 del mirror.rows[name]
-            mirror.log, mirror.rejects, mirror.unread = {}, [], set()
+            mirror.log, mirror.rejects, mirror.breaches, mirror.unread = {}, [], {}, set()
         mirror.unread.update(changes.keys)
         if changes.complete or changes.keys:  # the lag alert changes only with the log
             mirror.unread.add(f"{alert_log.LAG}:")
@@ -252,6 +263,10 @@ class DeskView:
         for key, data in zip(keys, await mirror.shard.read(keys) if keys else (), strict=True):
             if key == reject_log.KEY:
                 mirror.rejects = reject_log.decode_rejects(data)
+            elif key.startswith(BREACH_PREFIX):
+                mirror.breaches.pop(key, None)
+                if data and (alert := decode_breach(data).alert).state == "firing":
+                    mirror.breaches[key] = alert
             elif not key.startswith(alert_log.PREFIX):
                 mirror.lag = alert_log.decode_alert(data) if data else None
             elif data:
@@ -273,6 +288,7 @@ class DeskView:
             [alert for mirror in self._mirrors for alert in mirror.log.values()],
             self._book_rows,
             sorted((each for m in self._mirrors for each in m.rejects), key=attrgetter("at"))[::-1],
+            list({a.key: a for mirror in self._mirrors for a in mirror.breaches.values()}.values()),
         )
 
 

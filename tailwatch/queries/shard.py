@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from tailwatch.core.records import alert_log, reject_log
+from tailwatch.core.scorecard import BREACH_PREFIX
 
 DAILY = "daily:"
-FOLLOWED = (DAILY, alert_log.PREFIX, reject_log.KEY)
+FOLLOWED = (DAILY, alert_log.PREFIX, reject_log.KEY, BREACH_PREFIX)
 """A shard reports changes to keys with these prefixes. Any change to a ticker rewrites its daily record."""
 
 Subjects = Mapping[str, Collection[str]]

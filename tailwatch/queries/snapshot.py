@@ -52,7 +52,7 @@ class DeskSnapshot:
     """Version 0 stands for a desk not yet read.
 
     `lags` are the lag alerts that fire now, and `log` holds the latest alert events, oldest first.
-    `rejects` are the newest first.
+    `rejects` are the newest first. `breaches` are the intraday alerts that fire now, which no row has.
     """
 
     version: int = 0
@@ -61,6 +61,7 @@ class DeskSnapshot:
     log: Sequence[Alert] = ()
     books: Mapping[str, BookRow] = field(default_factory=dict)
     rejects: Sequence[LoggedReject] = ()
+    breaches: Sequence[Alert] = ()
 
     @cached_property
     def worst_books(self) -> list[BookRow]:
@@ -96,8 +97,8 @@ class DeskSnapshot:
     @cached_property
     def firing(self) -> list[Alert]:
         rows = *self.worst_books, *self.rows.ordered("alerting", Order(_by_rank, attrgetter("alerts")))
-        lags = (with_current(lag, None) for lag in self.lags)
-        return most_severe_first([*lags, *(alert for row in rows for alert in row.alerts)])
+        others = (with_current(alert, None) for alert in (*self.lags, *self.breaches))
+        return most_severe_first([*others, *(alert for row in rows for alert in row.alerts)])
 
     @cached_property
     def recent(self) -> list[Alert]:

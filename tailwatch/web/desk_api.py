@@ -29,6 +29,7 @@ from tailwatch.web.replies import error_reply, json_reply
 MAX_POSTED = 1_000_000
 SHOWN_EVENTS = 100
 MAX_UNPACKED_BYTES = 256 * 2**20
+NO_TICKER = "The body has no ticker column. Add one, or add ?ticker=NAME to the URL."
 _UNANSWERED = (Price, Position, ActualPnl, Reject)
 _SWITCH = (
     {None: None} | dict.fromkeys(("", "true", "1", "yes"), True) | dict.fromkeys(("false", "0", "no"), False)
@@ -112,12 +113,19 @@ def read_options(query: Mapping[str, str]) -> ReadOptions:
 
 def messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[str]]:
     """JSON is read as events, just as on the topic. Anything else is read as a file."""
+    if (records := json_records(body)) is not None:
+        return list(map(decode_input, records)), []
+    found = positions_and_prices_in([document_from_bytes(body, POSTED, options)])
+    if any(price.ticker == POSTED for price in found.prices[:1]):
+        raise InputError(NO_TICKER)
+    return [*found.positions, *found.actual_pnl, *found.prices], found.notes
+
+
+def json_records(body: bytes) -> list[bytes] | None:
+    """Each event of one object, of an array or of JSON Lines. None if the body is not JSON."""
     text = body.removeprefix(b"\xef\xbb\xbf").strip()
     if not text.startswith((b"{", b"[")):
-        found = positions_and_prices_in([document_from_bytes(body, POSTED, options)])
-        if any(price.ticker == POSTED for price in found.prices[:1]):
-            raise InputError("The body has no ticker column. Add one, or add ?ticker=NAME to the URL.")
-        return [*found.positions, *found.actual_pnl, *found.prices], found.notes
+        return None
     _check_count(max(text.count(b"\n"), text.count(b",") // 8))
     try:
         parsed = msgspec.json.decode(text, type=list[msgspec.Raw] if text.startswith(b"[") else msgspec.Raw)
@@ -127,7 +135,7 @@ def messages_in(body: bytes, options: ReadOptions) -> tuple[list[Message], list[
             raise InputError(f"The body is not a JSON array: {error}. Nothing was taken.") from None
         records = [line for line in text.splitlines() if line.strip()]
     _check_count(len(records))
-    return [decode_input(bytes(record)) for record in records], []
+    return list(map(bytes, records))
 
 
 def _check_count(events: int) -> None:

@@ -72,7 +72,8 @@ async def _run(
     def not_ready() -> str | None:
         return "stopping" if stopping.is_set() else desk.trouble
 
-    view = DeskView([SqliteShard(desk.store)], desk.flags, joins=partial(SqliteShard, desk.store), live=live)
+    shard = partial(SqliteShard, desk.store)
+    view = DeskView([shard()], desk.flags, joins=shard, live=live, intraday=desk.intraday)
     async with (
         serving(
             host,
@@ -90,9 +91,10 @@ async def _run(
         feeding.add_done_callback(lambda task: stopping.set() if task.exception() else None)
         try:
             while not stopping.is_set():
-                if live and desk.tick_is_due():
-                    with suppress(TailwatchError):  # /readyz tells of it
+                with suppress(TailwatchError):  # /readyz tells of it
+                    if live and desk.tick_is_due():
                         await asyncio.to_thread(desk.tick)
+                    await asyncio.to_thread(desk.refresh_intraday)
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stopping.wait(), _TICK_CHECK_SECONDS)
         finally:

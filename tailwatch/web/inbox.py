@@ -9,6 +9,7 @@ from typing import Protocol
 
 from tailwatch.core.events import Answer, Reject, SettingsAction
 from tailwatch.core.inputs import Message
+from tailwatch.core.quotes import Quote, Taken
 from tailwatch.core.settings import MonitorConfig, SettingsChange
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio import BookSummary
@@ -32,6 +33,9 @@ class Inbox(Protocol):
         If it raises, some may have been taken: send them all again.
         """
 
+    async def submit_quotes(self, quotes: Sequence[Quote | Reject]) -> Taken | None:
+        """None if they have only been queued."""
+
     async def change_settings(self, change: SettingsChange) -> SettingsAction:
         """Returns once a view's next refresh has the change. Raises InputError if it is refused."""
 
@@ -53,6 +57,9 @@ class DeskInbox:
 
     async def submit(self, messages: Sequence[Message], *, wait: bool = True) -> Receipt:
         return Receipt.of(await asyncio.to_thread(self._desk.ingest, messages))
+
+    async def submit_quotes(self, quotes: Sequence[Quote | Reject]) -> Taken | None:
+        return await asyncio.to_thread(self._desk.take_quotes, quotes)
 
     async def change_settings(self, change: SettingsChange) -> SettingsAction:
         return await asyncio.to_thread(self._desk.change_settings, change)
@@ -99,6 +106,9 @@ class KafkaInbox:
         while (await self._view.stored_settings()).number < action.number and time.monotonic() < deadline:
             await asyncio.sleep(0.05)
         return action
+
+    async def submit_quotes(self, quotes: Sequence[Quote | Reject]) -> Taken | None:
+        raise TailwatchError("Workers take no quotes over HTTP yet.")
 
     async def _send(self, messages: Sequence[Message]) -> None:
         batches = await asyncio.to_thread(lambda: self._publisher.pack(input_messages(messages)))

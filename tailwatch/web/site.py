@@ -10,6 +10,7 @@ from tailwatch.web.book_forms import book_routes
 from tailwatch.web.close_forms import close_routes
 from tailwatch.web.desk_api import input_routes
 from tailwatch.web.inbox import Inbox
+from tailwatch.web.intraday_api import intraday_routes
 from tailwatch.web.note_forms import note_form_routes
 from tailwatch.web.notes_api import note_routes
 from tailwatch.web.notes_desk import NotesDesk
@@ -34,6 +35,7 @@ def shared_routes(
     return [
         *api_routes(view, notes, not_ready),
         *input_routes(inbox, reading),
+        *intraday_routes(view, inbox),
         *note_routes(notes),
         *settings_routes(view, inbox),
         *whatif_routes(what_if),

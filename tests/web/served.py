@@ -48,9 +48,8 @@ class Served:
     def start(self):
         """After `stop`, on the same port."""
         self._running, desk = AsyncExitStack(), self.desk
-        view = DeskView(
-            [SqliteShard(desk.store)], desk.flags, joins=partial(SqliteShard, desk.store), live=self.live
-        )
+        shard = partial(SqliteShard, desk.store)
+        view = DeskView([shard()], desk.flags, joins=shard, live=self.live, intraday=desk.intraday)
         routes = routes_of(desk, view, lambda: desk.trouble)
         port = int(self.url.rpartition(":")[2])
         server = serving(

@@ -69,6 +69,10 @@ def _build_config(
     holiday: Annotated[
         list[str] | None, _setting("--holiday", "A holiday that a calendar lacks.", "NAME=DATE")
     ] = None,
+    close_from_quotes: Annotated[
+        list[str] | None,
+        _setting("--close-from-quotes", "Their last quote of a session becomes its close.", "PATTERN"),
+    ] = None,
     max_tickers: Annotated[
         int, _setting("--max-tickers", "The most tickers on a desk, or on one partition.")
     ] = defaults.MAX_TICKERS,
@@ -93,7 +97,7 @@ def _build_config(
     announce_compiling()
     lists = {"model_for": model_for, "challenger": challenger, "absolute": absolute, "calendar": calendar}
     lists |= {"holiday": holiday, "base_currency": base_currency, "rate": rate, "limit": limit}
-    lists |= {"benchmark": benchmark, "scenario": scenario}
+    lists |= {"benchmark": benchmark, "scenario": scenario, "close_from_quotes": close_from_quotes}
     return MonitorConfig(
         model=model,
         levels=parse_levels(level) or defaults.LEVELS,

@@ -36,6 +36,7 @@ _STORED_IF_SET = {
     "benchmarks": (),
     "scenarios": (),
     "warm_up": WARM_UP,
+    "quote_closes": (),
 }
 
 Slot = tuple[float, Side]
@@ -85,6 +86,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     scenarios: tuple[Scenario, ...] = ()
     warm_up: int = WARM_UP
     """The returns before a ticker's first figure."""
+    quote_closes: tuple[str, ...] = ()
+    """Patterns of the tickers whose last quote of a session becomes its close."""
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
@@ -100,6 +103,7 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
             "rates": tuple(dict.fromkeys(map(checked_rate, self.rates))),
             "absolute": _patterns(self.absolute),
             "curve_points": _patterns(self.curve_points),
+            "quote_closes": _patterns(self.quote_closes),
             "book_method": self.book_method.lower(),
             "benchmarks": tuple((books, name) for books, name in self.benchmarks),
             "scenarios": tuple(
@@ -221,6 +225,9 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
 
     def is_absolute(self, ticker: str) -> bool:
         return ticker in self.curve_points or matches_any(self.absolute, ticker)
+
+    def closes_from_quotes(self, ticker: str) -> bool:
+        return bool(self.quote_closes) and matches_any(self.quote_closes, ticker)
 
     def is_curve_point(self, ticker: str) -> bool:
         return curve_point(ticker) is not None and self.is_absolute(ticker)

@@ -63,6 +63,7 @@ LISTS = {
     "level": ListSetting("levels", float),
     "absolute": ListSetting("absolute", str),
     "calendar": ListSetting("calendars", partial(_pattern_and_value, "--calendar")),
+    "close_from_quotes": ListSetting("quote_closes", str),
     "holiday": ListSetting("holidays", _holiday),
     "base_currency": ListSetting("base_currencies", partial(_pattern_and_value, "--base-currency")),
     "rate": ListSetting("rates", str),

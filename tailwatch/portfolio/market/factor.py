@@ -5,7 +5,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -64,6 +64,12 @@ class PriceFactor(Timeline[MarketUpdate]):
         if not self.updates or (last := self.updates[-1]).date < last.latest:
             return dt.date.min
         return max(last.date, last.next_session - _DAY) if last.next_session else last.date
+
+    def copy(self) -> Self:
+        other = super().copy()
+        if known := self._residuals:  # a new day is written into its array
+            other._residuals = msgspec.structs.replace(known, values=known.values.copy())
+        return other
 
     def lacks(self, date: dt.date) -> bool:
         """Whether a close that was due by the date is not there."""

@@ -1,9 +1,10 @@
 """One ticker's recent updates, as of any date."""
 
+import copy
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import msgspec
 
@@ -36,6 +37,13 @@ class Timeline(Generic[Dated]):
     def can_recall(self) -> bool:
         """Whether the monitor can send any earlier updates again."""
         return not self.updates or self.updates[-1].can_recall
+
+    def copy(self) -> Self:
+        """A later update can be added to it, and this one stays as it is."""
+        other = copy.copy(self)
+        other.updates, other._dates, other._changes = self.updates.copy(), self._dates.copy(), {}
+        other.on_change = lambda: None
+        return other
 
     def at(self, date: dt.date) -> Dated | None:
         """The latest update up to the date."""

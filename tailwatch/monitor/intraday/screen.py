@@ -1,0 +1,48 @@
+"""Which jumps between quotes need a second quote, and which stay in doubt even then."""
+
+import math
+
+from tailwatch.models import jumps
+from tailwatch.monitor import level_jumps, price_jumps
+from tailwatch.monitor.holders import is_near_ratio
+from tailwatch.monitor.left_out import BEYOND_DOUBT
+from tailwatch.monitor.ticker import Ticker
+
+OVERNIGHT = 0.25
+"""The share of a session that the time before its open counts for."""
+_THREE_FOR_TWO, _ITS_SCALES = math.log(1.5), 2.5
+_TAKEN_BACK = 0.25
+
+
+def usual_move(ticker: Ticker) -> float:
+    return math.sqrt(max(ticker.fast_variance, ticker.slow_variance))
+
+
+def largest_step(ticker: Ticker, sessions: float) -> float:
+    """The largest move in so many sessions that one quote may show: a close's limit, scaled for time."""
+    if not ticker.config.screen:
+        return math.inf
+    step = usual_move(ticker) * max(1.0, jumps.SPIKE_SCALES * math.sqrt(sessions)) or math.inf
+    return step if ticker.is_absolute else min(step, jumps.SPIKE)
+
+
+def doubt_about(ticker: Ticker, jump: float, move: float, may_split: bool) -> str | None:
+    """Why a jump may be no market's, however many quotes repeat it. `move` is from the last close."""
+    last = ticker.scorecard.suspect_on(ticker.scorecard.date)
+    last_jump = last.jump if last and last.ruling in ("held", "error") and not last.paired else 0.0
+    if abs(move + last_jump) < _TAKEN_BACK * abs(last_jump):
+        return "takes back the jump of the last close, which is suspect"
+    size, scale = abs(jump), usual_move(ticker)
+    if ticker.is_absolute:
+        return "is like a slip of unit" if size > level_jumps.LARGEST_CRASH_SCALES * scale else None
+    if size > BEYOND_DOUBT:
+        return "is like a slip of unit"
+    if ticker.holders.held_as == "option" or not may_split:
+        return None
+    if size > price_jumps.LARGEST_CRASH:
+        return "is like a split or a slip of unit"
+    is_split = is_near_ratio(math.log(2), size - math.log(2), scale)
+    is_split |= is_near_ratio(math.log(3), size - math.log(3), scale)
+    # Real crashes are of this size too, so it must fit closely.
+    is_split |= abs(size - _THREE_FOR_TWO) < min(_ITS_SCALES * scale, 0.05)
+    return "is like a split" if is_split and ticker.holders.held_as == "equity" else None

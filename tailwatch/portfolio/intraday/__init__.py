@@ -1,0 +1,1 @@
+"""Books between closes. It reads the official state, and never writes it."""
