@@ -50,7 +50,7 @@ def test_a_fall_shows_alerts_once_and_is_confirmed_after_a_restart(tmp_path):
         assert [each["ticker"] for each in ranked["tickers"]] == ["AAA"] and ranked["total"] == 2
         assert fetch(f"{site.url}/api/intraday", name="BBB")[0] == 404
 
-        site.desk.change_settings(SettingsChange(edits=("limit=desk:var:0.99=1",)))
+        site.desk.change_settings(SettingsChange(edits=("limit=desk:var:0.99=1/2",)))
         site.desk.take_quotes(quotes_after(bbb, 1.0, first=20))
         shown = fetch_json(f"{site.url}/api/intraday", name="desk")
         assert shown["live"] == 1 and shown["tonight"]["limits"][0]["state"] == "breach"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import repeat
 from pathlib import PurePath
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -97,7 +98,7 @@ def _closes(table: Table, column: int) -> list[float | None]:
     return [abs(close) if close else None for close in closes]  # CRSP's 0 is no price
 
 
-def _bars(table: Table, close: int, closes: list[float | None]) -> Iterable[tuple[float | None, ...]]:
+def _bars(table: Table, close: int, closes: list[float | None]) -> Iterable[tuple[Any, ...]]:
     """Each row's open, high, low and volume, or nothing."""
     columns = bars_beside(table, close, closes)
     return zip(*columns, strict=True) if columns else repeat(())

@@ -1,7 +1,7 @@
 """What a book can hold. A new type is a file here, and a line in `_TYPES`."""
 
 from tailwatch.portfolio.holdings.lot import Lot
-from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, UnitWorth
 from tailwatch.portfolio.instruments.bond import Bond, BondModel
 from tailwatch.portfolio.instruments.cash import Cash, CashModel
 from tailwatch.portfolio.instruments.equity import Equity, linear_worth

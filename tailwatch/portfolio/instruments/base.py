@@ -36,7 +36,7 @@ class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return None
 
 
-class Quote(msgspec.Struct, frozen=True, gc=False):
+class UnitWorth(msgspec.Struct, frozen=True, gc=False):
     """The worth of a quantity of 1, in the currency of its price.
 
     Its profit in a scenario is `size` times a gain: that of its `model`, or else its ticker's own move.
@@ -77,7 +77,7 @@ class Instrument(ABC):
         self.exchange_currency = currency_of_exchange(ticker)
 
     @abstractmethod
-    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+    def quote(self, day: MarketDay, currency: str | None) -> UnitWorth:
         """Raises `UnvaluedError`."""
 
     def outcome(self, day: MarketDay) -> str:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from tailwatch.portfolio.holdings.lot import Lot
-from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, UnitWorth
 from tailwatch.portfolio.instruments.discounting import coupon_days, spread_at_price, value_of_payments
 from tailwatch.portfolio.market.curve import DAYS_IN_A_YEAR
 from tailwatch.portfolio.market.day import MarketDay, Moves, UnvaluedError
@@ -89,7 +89,7 @@ class Bond(Instrument):
         if self.has_terms:
             self.needs, self.uses = (), (ticker,)
 
-    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+    def quote(self, day: MarketDay, currency: str | None) -> UnitWorth:
         terms, currency = self.terms, currency or day.market.only_curve()
         if terms.coupon is None or terms.maturity is None or not currency or not day.curve(currency):
             return self._on_own_closes(day, currency)
@@ -101,15 +101,15 @@ class Bond(Instrument):
         model = replace(model, spread=day.implied[self.key])
         clean = model.full_price(day) - model.interest(day.date, day.date) if price is None else price / 100
         value = self.multiplier * clean
-        return Quote(value, self.multiplier, value, model=model)
+        return UnitWorth(value, self.multiplier, value, model=model)
 
-    def _on_own_closes(self, day: MarketDay, currency: str | None) -> Quote:
+    def _on_own_closes(self, day: MarketDay, currency: str | None) -> UnitWorth:
         if (update := day.at(self.ticker)) is None:
             curve = f"a yield curve, from --curve {currency or 'CCY'}=FILE"
             other = curve if self.has_terms else f"a coupon, a maturity and {curve}"
             raise UnvaluedError(self.ticker, f"lacks a close, or else {other}")
         value = self.multiplier * update.close / 100
-        return Quote(value, self.multiplier / 100 if update.absolute else value, value)
+        return UnitWorth(value, self.multiplier / 100 if update.absolute else value, value)
 
     def _first_spread(self, model: BondModel, day: MarketDay) -> float:
         """From its latest price: a close, or the statement's. With neither, it lies on the curve."""

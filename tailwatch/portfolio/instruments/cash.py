@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tailwatch.core.inputs import currency_flaw
 from tailwatch.portfolio.holdings.lot import Lot
-from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, UnitWorth
 from tailwatch.portfolio.market.day import MarketDay, Moves
 
 
@@ -27,5 +27,5 @@ class Cash(Instrument):
         super().__init__(book, ticker, lot)
         self.needs, self.currency = (), lot.currency if currency_flaw(ticker) else ticker
 
-    def quote(self, day: MarketDay, currency: str | None) -> Quote:
-        return Quote(1.0, 1.0, 1.0, model=CashModel())
+    def quote(self, day: MarketDay, currency: str | None) -> UnitWorth:
+        return UnitWorth(1.0, 1.0, 1.0, model=CashModel())

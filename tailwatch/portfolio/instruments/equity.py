@@ -2,17 +2,17 @@
 
 from typing import Any, ClassVar
 
-from tailwatch.portfolio.instruments.base import Instrument, Quote
+from tailwatch.portfolio.instruments.base import Instrument, UnitWorth
 from tailwatch.portfolio.market.day import MarketDay
 
 
 class Equity(Instrument):
     is_paid_for: ClassVar[bool] = True
 
-    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+    def quote(self, day: MarketDay, currency: str | None) -> UnitWorth:
         update = day.need(self.ticker)
         worth = linear_worth(self.multiplier, update.close, update.absolute, self.is_paid_for)
-        return Quote(*worth, self.lot.split_since(update))
+        return UnitWorth(*worth, self.lot.split_since(update))
 
 
 def linear_worth(multiplier: Any, close: Any, is_absolute: Any, is_paid_for: Any) -> tuple[Any, Any, Any]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tailwatch.core.settings import currency_pair
 from tailwatch.portfolio.holdings.lot import Lot, digest
-from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, UnitWorth
 from tailwatch.portfolio.market.day import MarketDay, Moves, Route, UnvaluedError, route_between
 
 
@@ -41,7 +41,7 @@ class Forward(Instrument):
         """By the desk's rates if they give the pair, so that it offsets the book's own currency risk."""
         return (self.pair and route_between(*self.pair, rates)) or ((self.rate, 1),)
 
-    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+    def quote(self, day: MarketDay, currency: str | None) -> UnitWorth:
         if self.pair is None:
             raise UnvaluedError(self.ticker, "lacks a pair of currencies, such as EURUSD, as its ticker")
         route = self.route(day.market.rates)
@@ -50,4 +50,4 @@ class Forward(Instrument):
             strike = then.exchange_rate(route) if all(then.at(rate) for rate, _ in route) else spot
             day.implied[self.key] = strike
         size = self.multiplier * spot
-        return Quote(self.multiplier * (spot - (strike or spot)), size, size, model=ForwardModel(route))
+        return UnitWorth(self.multiplier * (spot - (strike or spot)), size, size, model=ForwardModel(route))

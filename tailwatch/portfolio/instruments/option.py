@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tailwatch.core.settings import currency_pair, looks_like_a_rate
 from tailwatch.portfolio.holdings.lot import Lot
-from tailwatch.portfolio.instruments.base import Instrument, PricingModel, Quote
+from tailwatch.portfolio.instruments.base import Instrument, PricingModel, UnitWorth
 from tailwatch.portfolio.instruments.black import LARGEST_DEVIATION, black, black_values, implied_deviation
 from tailwatch.portfolio.market.day import MarketDay, Moves, UnvaluedError
 from tailwatch.portfolio.market.exchanges import currency_of_exchange
@@ -105,7 +105,7 @@ class Option(Instrument):
         others = tuple(filter(None, (terms.underlying, terms.vol_index)))
         self.needs, self.uses = ((), ()) if self.lacks else (others, own) if has_other else (others + own, ())
 
-    def quote(self, day: MarketDay, currency: str | None) -> Quote:
+    def quote(self, day: MarketDay, currency: str | None) -> UnitWorth:
         if self.lacks:
             raise UnvaluedError(self.ticker, f"lacks its {', '.join(self.lacks)}")
         model, close = self._model(day, currency), day.close_on_the_day(self.ticker)
@@ -117,7 +117,7 @@ class Option(Instrument):
         model = model.at_vol(day.implied[self.key] * self._index(day))
         value = self.multiplier * (model.value if close is None else close)
         split = self.lot.split_since(day.need(self.subject))
-        return Quote(value, self.multiplier * model.strike, value, split, model)
+        return UnitWorth(value, self.multiplier * model.strike, value, split, model)
 
     def outcome(self, day: MarketDay) -> str:
         if self.lacks or not day.at(self.subject):

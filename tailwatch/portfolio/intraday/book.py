@@ -6,6 +6,7 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
+from tailwatch.backtest import Floats
 from tailwatch.core.intraday import BookIntraday, BookTonight, Intraday, LevelUse, Status
 from tailwatch.core.scorecard import listed
 from tailwatch.core.usable import is_usable
@@ -64,7 +65,7 @@ class QuotedBook:
             simulated=any(quote.simulated for quote in quotes),
             currency=official.currency,
             pnl=pnl,
-            live=self._live_share(end, 1.0 - is_missing),
+            live=self._live_share(end, (~is_missing).astype(float)),
             unquoted=tuple(sorted(series.where(is_missing))[:LISTED]),
             held=tuple(sorted(quote.ticker for quote in quotes if quote.held_price is not None)[:LISTED]),
             levels=tuple(LevelUse.of(each.level, "long", each.var, known_pnl) for each in official.levels),
@@ -94,7 +95,7 @@ class QuotedBook:
             return "live", f"Its figure of {as_of} lacks {listed(self.official.missing)}."
         return "live", None
 
-    def _live_share(self, day: MarketDay, is_live: np.ndarray) -> float:  # type: ignore[type-arg]
+    def _live_share(self, day: MarketDay, is_live: Floats) -> float:
         """`is_live` is by series. A position that several of them move is live in part."""
         held = self._book.last.held
         layout, rows, weights = held.layout, held.series(day).rows, np.abs(held.notionals)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tailwatch.core.events import Severity
 from tailwatch.core.inputs import currency_of
-from tailwatch.portfolio.instruments import Instrument, Quote
+from tailwatch.portfolio.instruments import Instrument, UnitWorth
 from tailwatch.portfolio.market.day import MarketDay, Route, UnvaluedError
 
 OTHER_DAY = 1.25
@@ -29,7 +29,12 @@ AGREES = Reconciliation()
 
 
 def reconcile(
-    held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay, ratios: dict[int, float]
+    held: Instrument,
+    quote: UnitWorth,
+    code: str | None,
+    route: Route,
+    day: MarketDay,
+    ratios: dict[int, float],
 ) -> Reconciliation:
     """`ratios` keeps their value over ours, as of each statement's date, and 1 where the two agree."""
     if quote.split != 1 and held.lot.effective == dt.date.min and _is_of_one_day(held):
@@ -65,7 +70,7 @@ def _is_of_one_day(held: Instrument) -> bool:
     return bool(held.terms.market_value or held.terms.type == "option")
 
 
-def _ratio(held: Instrument, quote: Quote, code: str | None, route: Route, day: MarketDay) -> float:
+def _ratio(held: Instrument, quote: UnitWorth, code: str | None, route: Route, day: MarketDay) -> float:
     """Exactly 1, or exactly a factor to correct by, where it is near enough to be certain."""
     then, tolerance = held.statement_day(day), UNDATED
     if then:
