@@ -6,7 +6,17 @@ from typing import Any, get_args
 import msgspec
 
 from tailwatch.core.events import SCHEMA, Follow, Handover, Output, Recall, Settle
-from tailwatch.core.inputs import Acknowledge, ActualPnl, Annotate, Command, Position, Price, Reload, SignOff
+from tailwatch.core.inputs import (
+    Acknowledge,
+    ActualPnl,
+    Annotate,
+    Command,
+    FileLoad,
+    Position,
+    Price,
+    Reload,
+    SignOff,
+)
 from tailwatch.core.topics import DEFAULT_PREFIX, PRICES, TOPICS
 
 Document = dict[str, Any]
@@ -15,7 +25,7 @@ Document = dict[str, Any]
 def _kinds_on(topic: str) -> list[type]:
     if topic == PRICES:
         first = [Price, Command, Annotate, Position, ActualPnl, Handover, Follow, Acknowledge, SignOff]
-        return [*first, Reload, Settle, Recall]
+        return [*first, Reload, Settle, Recall, FileLoad]
     return [kind for kind in get_args(Output) if kind.topic == topic]
 
 

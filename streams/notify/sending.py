@@ -18,6 +18,13 @@ _ASSET = AppriseAsset(
     app_id="tailwatch", app_desc="tailwatch", app_url="", image_url_mask="", image_url_logo=""
 )
 _TYPES = {"critical": NotifyType.FAILURE, "warning": NotifyType.WARNING, "resolved": NotifyType.SUCCESS}
+_CAUSES = {
+    "CERTIFICATE_VERIFY_FAILED": "its certificate is not trusted, or is of another host. Name a private "
+    "authority's file in SSL_CERT_FILE for mail, and in REQUESTS_CA_BUNDLE for the rest",
+    r"Socket Exception: \(53[045],": "the mail server refused the login, or wants one",
+    "STARTTLS extension not supported": "the mail server offers no STARTTLS on that port",
+    "(?i)connection error": "the connection or the login failed, or no answer came in time",
+}
 
 
 class DeliveryError(TailwatchError):
@@ -42,10 +49,12 @@ _of_thread = threading.local()
 
 def _keep_from_log(record: logging.LogRecord) -> bool:
     """Apprise gives the cause of a failure only in its log, in words that may quote the URL."""
-    getattr(_of_thread, "complaints", []).append(record.getMessage())
+    if record.levelno > logging.DEBUG or str(record.msg).startswith("Socket Exception"):
+        getattr(_of_thread, "complaints", []).append(record.getMessage())
     return False
 
 
+logging.getLogger("apprise").setLevel(logging.DEBUG)  # only there does it say why a connection failed
 logging.getLogger("apprise").addFilter(_keep_from_log)
 logging.getLogger("apprise").propagate = False  # for the loggers beneath it, which the filter does not see
 
@@ -75,8 +84,9 @@ def send(service: Any, notification: Notification) -> None:
     said = " ".join(lines)
     if status := re.search(r"error=([1-5][0-9][0-9])\b", said):
         raise DeliveryError(f"it answered with HTTP status {status[1]}")
-    if "connection error" in said.lower():
-        raise DeliveryError("the connection or the login failed, or no answer came in time")
+    for sign, cause in _CAUSES.items():
+        if re.search(sign, said):
+            raise DeliveryError(cause)
     raise DeliveryError("it refused the message, or one of its recipients")
 
 

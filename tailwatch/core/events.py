@@ -211,14 +211,14 @@ class Action(DatedEvent, tag="action", frozen=True, kw_only=True):
     replaces: Replaces = msgspec.UNSET
 
 
-ANNOTATE, ACKNOWLEDGE, SIGN_OFF = "annotate", "acknowledge", "sign_off"
-"""The `action` of a note on a violation, on an alert and on a day."""
+ANNOTATE, ACKNOWLEDGE, SIGN_OFF, LOAD = "annotate", "acknowledge", "sign_off", "load"
+"""The `action` of a note on a violation, on an alert, on a day and on loaded files."""
 NO_CHANGE = "no_change"
 """The `cause` of a reload that found the history as it was."""
 
 
 class DeskAction(Event, tag="desk_action", frozen=True, kw_only=True):
-    """The record that the alert with this `key` was acknowledged, or that a `date` was signed off.
+    """The record that the alert with this `key` was acknowledged, a `date` signed off, or files loaded.
 
     `without` names the books and tickers whose figures of that date were still to come.
     """

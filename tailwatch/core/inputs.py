@@ -49,6 +49,7 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     says that the vendor has divided all earlier closes by so much, and not why: it changes no quantity.
     `open`, `high` and `low` are on the close's scale. A fault in them or in `volume` never rejects the close.
     `from_quotes` marks a session's last quote, which is ignored if the ticker already has that close.
+    `corrected_by` and `correction_note` go on the action that records a change to a past close.
     """
 
     ticker: str
@@ -65,6 +66,8 @@ class Price(msgspec.Struct, frozen=True, omit_defaults=True):
     low: float | None = None
     volume: float | None = None
     from_quotes: bool = False
+    corrected_by: ShortText | None = None
+    correction_note: ShortText | None = None
 
     def log_return(self, previous_close: float) -> float:
         split = (self.split or 1.0) * (self.rescale or 1.0)
@@ -229,8 +232,14 @@ class SignOff(_DeskNote, tag="sign_off", frozen=True, kw_only=True):
     without: ShortText | None = None
 
 
-Note = Annotate | Acknowledge | SignOff
-_NOTE_COMMANDS = ("annotate", "acknowledge", "sign_off")
+class FileLoad(_DeskNote, tag="load", frozen=True, kw_only=True):
+    """Someone loads files. `files` names them and what they hold. On the topic, it needs `at`."""
+
+    files: ShortText
+
+
+Note = Annotate | Acknowledge | SignOff | FileLoad
+_NOTE_COMMANDS = ("annotate", "acknowledge", "sign_off", "load")
 
 
 def dated_now(note: Note) -> Note:
@@ -547,7 +556,7 @@ def note_flaw(order: Note) -> str | None:
             return f'A note names a "ticker" or a "book", in {TICKER_RULE}.'
         if not any(text.strip() for text in (order.cause, order.comment) if text):
             return "A note needs a cause or a comment."
-    if not isinstance(order, Acknowledge) and not FIRST_DATE <= order.date <= LAST_DATE:
+    if isinstance(order, Annotate | SignOff) and not FIRST_DATE <= order.date <= LAST_DATE:
         return f"No violation or figure can be dated {order.date}. Check the date."
     for what, text, longest in (
         ("key", getattr(order, "key", None), MAX_KEY_LENGTH),

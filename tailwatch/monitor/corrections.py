@@ -13,7 +13,7 @@ import math
 from msgspec.structs import replace
 
 from tailwatch.core.bars import MISSING
-from tailwatch.core.events import Event
+from tailwatch.core.events import Action, Event
 from tailwatch.core.inputs import Price, RejectedError
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import Resend
@@ -95,6 +95,13 @@ def take_past_close(ticker: Ticker, price: Price, events: list[Event]) -> None:
         _restate(ticker, number, number + 1, "correction", _change(known, new), events)
         if not price.correction and not removes_a_jump(ticker, known, new):
             _start_resend(ticker, number, known, new, applied=True)
+
+
+def signed(event: Event, price: Price) -> Event:
+    """The action that records a correction gets its author's name."""
+    if isinstance(event, Action) and event.action in ("correction", "late_close"):
+        return replace(event, by=price.corrected_by, note=price.correction_note)
+    return event
 
 
 def _changes_range(ticker: Ticker, known: Close, new: Close, is_correction: bool) -> bool:

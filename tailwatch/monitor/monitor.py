@@ -340,7 +340,10 @@ class Monitor:
         if price.from_quotes and price.date <= ticker.latest_date:
             return []
         if price.date <= ticker.latest_date:
-            corrections.take_past_close(ticker, price, events)
+            if price.corrected_by:
+                self._take_signed_correction(ticker, price, events)
+            else:
+                corrections.take_past_close(ticker, price, events)
             if self._corrected is not None:
                 self._corrected[ticker.name] = ticker
             return []
@@ -352,6 +355,15 @@ class Monitor:
         if price.rescale:
             splits.add_rescale(ticker, price.date, price.rescale)
         return closes
+
+    def _take_signed_correction(self, ticker: Ticker, price: Price, events: list[Event]) -> None:
+        """It is restated at once and alone, so that its author's name goes on no change of the feed's."""
+        corrections.end_resend(ticker, events)
+        self._take_backlog(ticker, events)
+        start = len(events)
+        corrections.take_past_close(ticker, price, events)
+        self._take_backlog(ticker, events)
+        events[start:] = (corrections.signed(event, price) for event in events[start:])
 
     def _end_input(self, ticker: Ticker, events: list[Event], now: dt.datetime | None) -> None:
         self._after_change(ticker, events, now)

@@ -1,12 +1,12 @@
-"""Records people's notes: a violation's cause, an alert that has been seen, and a day that is signed off."""
+"""Records people's notes: a violation's cause, an alert seen, a day signed off, and files loaded."""
 
 import hashlib
 from typing import Any
 
 import msgspec
 
-from tailwatch.core.events import ACKNOWLEDGE, ANNOTATE, SIGN_OFF, Action, BookAction, DeskAction, Event
-from tailwatch.core.inputs import Acknowledge, Annotate, Note, encode_input, note_flaw, reject
+from tailwatch.core.events import ACKNOWLEDGE, ANNOTATE, LOAD, SIGN_OFF, Action, BookAction, DeskAction, Event
+from tailwatch.core.inputs import Acknowledge, Annotate, FileLoad, Note, encode_input, note_flaw, reject
 from tailwatch.core.outbox import event_id
 
 
@@ -35,6 +35,9 @@ def record_note(note: Note) -> Event:
     if isinstance(note, Acknowledge):
         fields |= {"action": ACKNOWLEDGE, "key": note.key}
         message = f"The alert {note.key} was acknowledged."
+    elif isinstance(note, FileLoad):
+        fields |= {"action": LOAD}
+        message = f"Loaded {note.files}."
     else:
         fields |= {"action": SIGN_OFF, "date": note.date, "without": note.without}
         lacking = f", without those still to come: {note.without}" if note.without else ""

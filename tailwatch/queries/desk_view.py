@@ -27,7 +27,7 @@ from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow,
 from tailwatch.queries.shard import DAILY, Shard
 from tailwatch.queries.snapshot import DeskSnapshot
 from tailwatch.queries.status import Staleness
-from tailwatch.queries.trying import after_command
+from tailwatch.queries.trying import Outcome, after_command
 
 OpenShard = Callable[[str], Shard]
 
@@ -173,12 +173,13 @@ class DeskView:
             for books in self._books:
                 books.use(self.config)
 
-    async def try_command(self, command: Command) -> TickerDetail:
-        """The ticker as the command would leave it. Nothing is changed."""
+    async def try_command(self, command: Command, books: Iterable[str] = ()) -> Outcome:
+        """The ticker and these books as the command would leave them. Nothing is changed."""
         with _explaining_damage():
             if not (stored := await self._whole_ticker(command.ticker)):
                 raise UnknownNameError(f"No close of {command.ticker[:100]} has been seen.")
-            return await asyncio.to_thread(after_command, stored, command)
+            records = {book: await self.book_records(book) for book in books}
+            return await asyncio.to_thread(after_command, stored, command, records)
 
     async def actions_on(self, ticker: str, date: dt.date) -> dict[str, float]:
         """The split and the dividend that its close of that date came with, if it has that close."""

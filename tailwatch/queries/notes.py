@@ -7,10 +7,11 @@ from typing import Literal
 
 import msgspec
 
-from tailwatch.core.events import ACKNOWLEDGE, NO_CHANGE, Action, Alert, BookAction, DeskAction, Event
+from tailwatch.core.events import ACKNOWLEDGE, LOAD, NO_CHANGE, Action, Alert, BookAction, DeskAction, Event
 from tailwatch.queries.rulings import AnyAction, is_note
 
 LISTED_CHANGES = 100
+LISTED_LOADS = 20
 _RECENT_CHANGES = 5_000  # kept for a sign-off that is read after changes that followed it
 _CHANGE_NO_FIGURE = {
     *("resent", "retire", "resume", "rename", "take_over", "challengers"),
@@ -74,6 +75,8 @@ class DeskNotes:
         self.version = 0
         self.first_acknowledged: int | None = None
         """The stamp from which alerts matter."""
+        self.loads: tuple[DeskAction, ...] = ()
+        """The latest loads of files, the newest first."""
         self._seen: set[int] = set()  # hashes, as a large desk's ids would fill the memory
         self._notes: dict[tuple[str, bool, dt.date], list[AnyAction]] = {}
         self._acknowledged: dict[str, tuple[int, DeskAction]] = {}
@@ -157,6 +160,8 @@ class DeskNotes:
         if action.action == ACKNOWLEDGE and action.key:
             self._acknowledged[action.key] = stamp, action
             self.first_acknowledged = min(stamp, self.first_acknowledged or stamp)
+        elif action.action == LOAD:
+            self.loads = (action, *self.loads)[:LISTED_LOADS]
         elif action.date:
             earlier = self._days[action.date].signatures if action.date in self._days else []
             later = [each for when, each in self._changes if when >= stamp and _reaches(each, action.date)]

@@ -1,21 +1,34 @@
-"""What an operator's command would do to a ticker, found by carrying it out on a copy."""
+"""What an operator's command would do to a ticker and its books, found by carrying it out on copies."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from tailwatch.core.events import Reject
 from tailwatch.core.inputs import Command
-from tailwatch.core.records import by_subject
+from tailwatch.core.records import Records, by_subject
 from tailwatch.core.subject import StoredSubject
 from tailwatch.errors import InputError
 from tailwatch.monitor import Monitor
-from tailwatch.queries.rows import TickerDetail
+from tailwatch.portfolio.whatif import book_after
+from tailwatch.queries.rows import BookRow, TickerDetail
 
 
-def after_command(stored: StoredSubject, command: Command) -> TickerDetail:
-    """`stored` must have all of the ticker's records. Raises InputError if the monitor would refuse."""
+class Outcome(NamedTuple):
+    """A book is None if it would be restated from further back than its own records reach."""
+
+    ticker: TickerDetail
+    books: dict[str, BookRow | None]
+
+
+def after_command(stored: StoredSubject, command: Command, books: Mapping[str, Records]) -> Outcome:
+    """`stored` must have all its records. Raises InputError if the monitor would refuse."""
     records = {f"{part}:{stored.name}": data for part, data in stored.records.items()}
     monitor = Monitor(stored.config, records)
-    for event in monitor.step([command]):
+    for event in (events := monitor.step([command])):
         if isinstance(event, Reject):
             raise InputError(event.message)
     kept = {key: data for key, data in (records | monitor.take_writes()).items() if data is not None}
     after = StoredSubject(stored.name, by_subject(kept)[stored.name], stored.config)
-    return TickerDetail.of(after.summary(), after)
+    summaries = {name: book_after(events, name, stored.config, own) for name, own in books.items()}
+    rows = {name: each and BookRow.of(each, None, each.last_score) for name, each in summaries.items()}
+    return Outcome(TickerDetail.of(after.summary(), after), rows)

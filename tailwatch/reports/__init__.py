@@ -7,6 +7,7 @@ from tailwatch.lazy import import_on_first_use
 if TYPE_CHECKING:
     from tailwatch.reports.losses import LossScores, loss_scores
     from tailwatch.reports.output import csv_files
+    from tailwatch.reports.periodic.both import REPORTS, report_of, unusable_notices
     from tailwatch.reports.periodic.daily import daily_report
     from tailwatch.reports.periodic.quarterly import quarter_start, quarterly_report
     from tailwatch.reports.periodic.to_date import RecordToDate

@@ -117,10 +117,16 @@ def _host_name(url: str) -> str:
         return ""
 
 
+def _is_from_the_page(request: web.Request) -> bool:
+    """No other site can forge `Origin`, nor add a header without this server's consent."""
+    origin = request.headers.get("Origin", "")
+    return "HX-Request" in request.headers and origin.partition("://")[2] == request.host
+
+
 def _has_token(request: web.Request, token: str | None) -> bool:
-    """A browser sends a remembered Basic password unasked, so Basic is accepted only for reading."""
+    """A browser sends a remembered Basic password unasked, so with Basic only the page itself may write."""
     scheme, _, given = request.headers.get("Authorization", "").encode(errors="replace").partition(b" ")
-    if scheme.lower() == b"basic" and request.method in ("GET", "HEAD"):
+    if scheme.lower() == b"basic" and (request.method in ("GET", "HEAD") or _is_from_the_page(request)):
         try:
             given = base64.b64decode(given).partition(b":")[2]
         except ValueError:

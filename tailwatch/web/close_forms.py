@@ -8,17 +8,19 @@ from aiohttp import web
 
 from tailwatch.core.inputs import Command, Price, split_ratio
 from tailwatch.errors import InputError
-from tailwatch.queries import DeskView, TickerDetail
-from tailwatch.web.forms import Context, Fields, converted, form_routes, signed
+from tailwatch.queries import BookRow, DeskView, Outcome
+from tailwatch.web.forms import Context, Fields, author_of, converted, form_routes, signed
 from tailwatch.web.inbox import Inbox, carry_out
-from tailwatch.web.query import Query, date_in
+from tailwatch.web.query import Query, date_in, is_on
 from tailwatch.web.view_api import asked_ticker
+
+PREVIEWED_BOOKS = 4
 
 
 class Choice(NamedTuple):
-    """The ticker as a ruling would leave it, or why the ruling would be refused."""
+    """The ticker and some books as a ruling would leave them, or why the ruling would be refused."""
 
-    after: TickerDetail | None
+    after: Outcome | None
     refusal: str | None = None
 
 
@@ -34,17 +36,19 @@ def close_routes(view: DeskView, inbox: Inbox) -> list[web.RouteDef]:
         detail, date = context["detail"], context["date"]
         suspect = next((each for each in detail.suspects if each.date == date), None)
         ratio = request.query.get("ratio", _likely_ratio(suspect.jump if suspect else 0.0))
-        found = {}
+        found, books = {}, _books_on(detail.row.ticker, view)
+        shown = books[:PREVIEWED_BOOKS]
         for ruling in ("accept", "refuse", *["split"] * (not detail.row.absolute)):
             try:
                 shares = split_ratio(ratio) if ruling == "split" else None
                 command = converted(
                     Command, ticker=detail.row.ticker, command=ruling, date=date, ratio=shares
                 )
-                found[ruling] = Choice(await view.try_command(command))
+                found[ruling] = Choice(await view.try_command(command, [row.book for row in shown]))
             except InputError as error:
                 found[ruling] = Choice(None, str(error))
         slot = Query.parse(request.query, view.config).slot
+        context |= {"books": shown, "book_count": len(books)}
         return {**context, "suspect": suspect, "ratio": ratio, "choices": found, "slot": slot}
 
     async def send_command(fields: Fields, name: str | None, **values: object) -> Sequence[str]:
@@ -64,8 +68,16 @@ def close_routes(view: DeskView, inbox: Inbox) -> list[web.RouteDef]:
         date = date_in(fields, "date")
         given = {name: fields[name] for name in ("close", "split", "dividend") if name in fields}
         # A correction replaces the whole close, so it must carry the day's split and dividend again.
-        values = await view.actions_on(detail.row.ticker, date) | given
-        price = converted(Price, ticker=detail.row.ticker, date=date, correction=True, **values)
+        known = await view.actions_on(detail.row.ticker, date)
+        if not (known or is_on(fields, "missing")):  # a slip in the date must not add a session
+            raise InputError(
+                f"The desk has no close of {detail.row.ticker} on {date:%A} {date}. Check the date. "
+                "If that close is missing, tick the box to add it."
+            )
+        author = {"corrected_by": author_of(fields), "correction_note": fields.get("note")}
+        price = converted(
+            Price, ticker=detail.row.ticker, date=date, correction=True, **known | given | author
+        )
         receipt = await inbox.submit([price])
         for reject in receipt.rejects:
             raise InputError(reject.message)
@@ -83,6 +95,17 @@ def close_routes(view: DeskView, inbox: Inbox) -> list[web.RouteDef]:
         *form_routes("delete", ticker_on_date, lambda fields: send_command(fields, "delete")),
         *form_routes("correct", ticker_on_date, correct),
     ]
+
+
+def _books_on(ticker: str, view: DeskView) -> list[BookRow]:
+    """Those with most of their value in it first. A book may also need it as a rate or an underlying."""
+    shares = {}
+    for name, row in view.snapshot.books.items():
+        if figure := row.summary.usable_figure:
+            held = [abs(each.value) for each in figure.positions if each.ticker == ticker]
+            if held or figure.suspect:
+                shares[name] = sum(held) / (figure.gross or 1)
+    return [view.snapshot.books[name] for name in sorted(shares, key=lambda name: (-shares[name], name))]
 
 
 def _likely_ratio(jump: float) -> str:

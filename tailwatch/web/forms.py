@@ -59,9 +59,14 @@ def filled(fields: Mapping[str, object]) -> dict[str, str]:
 
 def signed(kind: type[T], fields: Fields, note_field: str = "note", /, **values: object) -> T:
     """An input with the form's id, its user's name and their note."""
+    values |= {"id": fields.get("id"), "by": author_of(fields), note_field: fields.get("note")}
+    return converted(kind, **values)
+
+
+def author_of(fields: Fields) -> str:
     if "by" not in fields:
         raise InputError("Give your name, for the record.")
-    return converted(kind, id=fields.get("id"), by=fields["by"], **{note_field: fields.get("note")}, **values)
+    return fields["by"]
 
 
 def converted(kind: type[T], **values: object) -> T:

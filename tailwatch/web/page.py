@@ -147,9 +147,11 @@ class _Page:
 
     async def book(self, request: web.Request, desk: DeskSnapshot, query: Query) -> Context:
         detail = await asked_book(self._view, request)
-        name = detail.row.book
+        name, figure = detail.row.book, detail.row.summary.usable_figure
+        held = {each.ticker for each in figure.positions} if figure and figure.suspect else ()
         return {
             "detail": detail,
+            "suspects": [a for a in desk.firing if a.name == "suspect_close" and a.ticker in held][:FEATURED],
             "history": detail.history(query.slot[0]),
             "check": next((c for c in detail.row.summary.checks if c.level == query.slot[0]), None),
             "alerts": most_severe_first(detail.row.alerts),

@@ -17,6 +17,7 @@ from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.page import page_routes
 from tailwatch.web.record_routes import record_routes
 from tailwatch.web.rendering import static_routes
+from tailwatch.web.report_routes import report_routes
 from tailwatch.web.settings_api import settings_routes
 from tailwatch.web.upload_forms import upload_routes
 from tailwatch.web.view_api import api_routes
@@ -40,6 +41,7 @@ def shared_routes(
         *settings_routes(view, inbox),
         *whatif_routes(what_if),
         *record_routes(view, notes),
+        *report_routes(notes),
         *page_routes(view, notes, not_ready),
         *static_routes(),
         *upload_routes(view, inbox, reading),

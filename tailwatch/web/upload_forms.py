@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from tailwatch.core.inputs import Price
+from tailwatch.core.inputs import FileLoad, Price, dated_now, note_flaw
+from tailwatch.display import words
 from tailwatch.errors import InputError
 from tailwatch.files import PositionsAndPrices, ReadOptions, document_from_bytes, positions_and_prices_in
 from tailwatch.queries import DeskView
 from tailwatch.web.desk_api import read_options
-from tailwatch.web.forms import Context, dialog_route, filled, posted
+from tailwatch.web.forms import Context, dialog_route, filled, posted, signed
 from tailwatch.web.inbox import Inbox
 
 
@@ -38,16 +39,28 @@ def upload_routes(view: DeskView, inbox: Inbox, reading: ReadOptions) -> list[we
         return {"found": found, "closes": closes, "known": known, "unpriced": unpriced, "warm_up": warm_up}
 
     async def load(request: web.Request) -> Context:
-        found = await read(request)
-        receipt = await inbox.submit([*found.positions, *found.actual_pnl, *found.prices])
+        found, form = await read(request), await posted(request)
+        names = ", ".join(each.filename for each in form.getall("file") if isinstance(each, web.FileField))
+        names = names.encode(errors="replace").decode()
+        files = f"{_contents(found)} from {names[:400]}{'…' * (len(names) > 400)}"
+        note = dated_now(signed(FileLoad, filled(form), "comment", files=files))
+        if flaw := note_flaw(note):
+            raise InputError(flaw)
+        receipt = await inbox.submit([note, *found.positions, *found.actual_pnl, *found.prices])
         causes = Counter((each.ticker, each.cause) for each in receipt.rejects)
         first = {(each.ticker, each.cause): each for each in reversed(receipt.rejects)}
-        return {"found": found, "receipt": receipt, "rejects": [(first[k], n) for k, n in causes.items()]}
+        rejects = [(first[key], count) for key, count in causes.items()]
+        return {"found": found, "contents": _contents(found), "receipt": receipt, "rejects": rejects}
 
     return [
         dialog_route("/form/upload/preview", "preview", preview, "POST"),
         dialog_route("/form/upload", "loaded", load, "POST"),
     ]
+
+
+def _contents(found: PositionsAndPrices) -> str:
+    kinds = {"close": found.prices, "position": found.positions, "actual profit": found.actual_pnl}
+    return ", ".join(words.counted(len(items), noun) for noun, items in kinds.items() if items)
 
 
 def _by_ticker(prices: list[Price]) -> dict[str, list[Price]]:

@@ -95,7 +95,7 @@ def test_the_page_finds_an_old_closes_dividend_and_can_try_a_command(tmp_path):
 
     async def ask(view):
         await view.refresh()
-        tried = await view.try_command(Command("A", "delete", date=prices[7].date))
+        tried, _ = await view.try_command(Command("A", "delete", date=prices[7].date))
         return tried.row.date, await view.actions_on("A", prices[5].date)
 
     with closing(Desk(tmp_path, MonitorConfig(model=MODEL), Metrics())) as desk:

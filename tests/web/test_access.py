@@ -15,6 +15,7 @@ from tests.faults.desk import LocalDesk
 
 TOKEN = "open-sesame"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
+OWN_ORIGIN = {"Host": "localhost:1", "Origin": "http://localhost:1"}
 BASIC = {"Authorization": "Basic " + base64.b64encode(f"anyone:{TOKEN}".encode()).decode()}
 EVERYWHERE = "0.0.0.0"
 
@@ -67,6 +68,10 @@ def test_a_foreign_page_can_neither_read_nor_post(origin):
         ("POST /api/prices", {}, 401, 401),
         ("POST /api/prices", {"Authorization": f"Bearer {TOKEN}x"}, 401, 401),
         ("POST /api/prices", BASIC, 401, 401),
+        ("POST /form/cause", BASIC | OWN_ORIGIN, 401, 401),
+        ("POST /form/cause", BASIC | {"HX-Request": "true"}, 401, 401),
+        ("POST /form/cause", OWN_ORIGIN | {"HX-Request": "true"}, 401, 401),
+        ("POST /form/cause", BASIC | OWN_ORIGIN | {"HX-Request": "true"}, 200, 200),
         ("POST /api/prices", BEARER, 200, 200),
         ("POST /api/prices", {"Host": "proxy.example", **BEARER}, 200, 200),
         ("GET /", {}, 200, 401),

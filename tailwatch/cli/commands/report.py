@@ -1,6 +1,5 @@
 import datetime as dt
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,8 +29,14 @@ def command(
     ] = None,
 ) -> None:
     """Write the daily risk report, and the backtest report of the quarter to that day, as HTML and Excel."""
-    from tailwatch.core.scorecard import listed
-    from tailwatch.reports import RecordToDate, daily_report, quarter_start, quarterly_report, write_document
+    from tailwatch.reports import (
+        REPORTS,
+        RecordToDate,
+        quarter_start,
+        report_of,
+        unusable_notices,
+        write_document,
+    )
 
     if date and quarter:
         raise InputError("Pass --date or --quarter, not both.")
@@ -42,14 +47,10 @@ def command(
     if date and record.date != through:
         warn(f"There is no close of {through}, so the reports are of {record.date}.")
     make_folder(out, "--out")
-    unusable = sorted(name for name, _ in record.unusable.keys() - record.retired)
-    notice = f"Unusable, and left out of every figure: {listed(unusable)}. Check their closes and positions."
-    if unusable:
+    for notice in unusable_notices(record):
         warn(notice)
-    for report in (daily_report, quarterly_report):
-        document = report(record)
-        document = replace(document, notices=document.notices + [notice] * bool(unusable))
-        for path in write_document(document, out):
+    for kind in REPORTS:
+        for path in write_document(report_of(kind, record), out):
             print(printable(str(path)))
 
 

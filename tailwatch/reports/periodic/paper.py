@@ -17,8 +17,8 @@ LISTED = 500
 WIDTH, HEIGHT = 527, 712
 _TABLE_FONT, _NOTICE_FONT, _BOLD = 7, 8.5, 1.15
 _PADDING, _AFTER_A_FIGURE, _WRAPPED = 6, 5, 90
-_LINE, _ROW_PADDING, _NOTICE_LINE, _NOTICE_PADDING = 10, 4, 11.5, 14
-_ABOVE_TABLES, _AROUND_A_TABLE = 130, 28  # the report's title and the cards; a table's title and margin
+_LINE, _ROW_PADDING, _NOTICE_LINE, _NOTICE_PADDING = 10, 1, 11.5, 14
+_ABOVE_TABLES, _AROUND_A_TABLE = 130, 24  # the report's title and the cards; a table's title and margin
 _FEWEST_ROWS = 2
 _TROUBLE = ("breach", "warning", "unchecked", "unusable", "red", "stale", "incomplete", "unreconciled")
 
@@ -51,6 +51,16 @@ class PaperTable(NamedTuple):
     columns: list[PaperColumn]
     parts: list[list[PaperColumn]]
     cut: str = ""
+
+
+def filled_rows(rows: list[Row], part: list[PaperColumn]) -> list[Row]:
+    """Those with something to say in a further part of a table, beside whose row they are."""
+    places = [each.place for each in part if not _is_key(each)]
+    return [row for row in rows if any(row[place] not in (None, "") for place in places)]
+
+
+def _is_key(each: PaperColumn) -> bool:
+    return each.column.is_key or each.column.kind == "name"
 
 
 def written(column: Column, value: Any) -> str:
@@ -114,7 +124,7 @@ def _parts(columns: list[PaperColumn]) -> list[list[PaperColumn]]:
     """As few as will do, and of like widths. Each repeats the columns that say whose row it is."""
     if sum(each.least for each in columns) <= WIDTH:
         return [columns]
-    keys = [each for each in columns if each.column.is_key or each.column.kind == "name"]
+    keys = list(filter(_is_key, columns))
     others, room = [each for each in columns if each not in keys], WIDTH - sum(each.least for each in keys)
     total = sum(each.least for each in others)
     share = total / math.ceil(total / room)

@@ -13,7 +13,15 @@ from xlsxwriter.exceptions import XlsxFileError
 from tailwatch.errors import TailwatchError
 from tailwatch.reports.output import drafting, write_page
 from tailwatch.reports.periodic.document import Document, Kind, OwnUnit, ReportTable, Row
-from tailwatch.reports.periodic.paper import FIGURES, LISTED, laid_out, left_out, opening_page, written
+from tailwatch.reports.periodic.paper import (
+    FIGURES,
+    LISTED,
+    filled_rows,
+    laid_out,
+    left_out,
+    opening_page,
+    written,
+)
 
 SHEET_ROWS = 1_000_000  # Excel's limit is a little higher
 
@@ -39,6 +47,7 @@ def write_document(document: Document, folder: Path) -> list[Path]:
         opening=opening_page(document),
         tables=[laid_out(table) for table in document.tables if table.shown and (table.rows or table.empty)],
         written=written,
+        filled_rows=filled_rows,
         figures=FIGURES,
     )
     try:

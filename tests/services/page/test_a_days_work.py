@@ -90,15 +90,16 @@ def post(desk, inputs):
 
 @pytest.fixture
 def desk(new_desk, browser):
-    """With its prices and holdings, and a browser that has given the token."""
+    """With its prices and holdings, and a browser that has given the token once, in its own prompt."""
     if not api(new_desk, "desk")["books"]:
         post(new_desk, [*HELD, *PRICES])
 
     def visit(path="", **query):
         browser.get(f"{new_desk.url}/{path}?{urlencode(query)}")
 
-    browser.get(new_desk.url.replace("//", f"//anyone:{TOKEN.replace(' ', '%20')}@") + "/api/desk")
-    browser.execute_script("sessionStorage.token = arguments[0]", TOKEN)
+    browser.get(new_desk.url.replace("//", f"//anyone:{TOKEN.replace(' ', '%20')}@") + "/")
+    browser.execute_script("sessionStorage.clear()")
+    visit()
     browser.complaints()
     yield SimpleNamespace(**vars(new_desk), visit=visit)
     assert (
@@ -141,11 +142,15 @@ def test_an_empty_desk_takes_dropped_files_once_it_has_the_token(new_desk, brows
     assert browser.texts("#read-positions tbody th") == ["C", "LONG"]
     assert api(new_desk, "desk")["tickers"] == 0
 
+    browser.fill("#upload", by=WHO, note=WHY)
     browser.one("#load").click()
     [said] = eventually(lambda: browser.texts("#dialog .done"))
     assert said == f"{len(PRICES):,} closes, 2 positions."
     figure = published([*HELD, *PRICES], BookForecast)[-1]
     eventually(lambda: browser.texts("#books .strong") == [f"{figure.levels[-1].var:,.0f}"])
+    browser.execute_script("history.pushState(null, '', 'data'); dispatchEvent(new Event('popstate'))")
+    loaded = f"Loaded {said[:-1]} from closes.csv, held.csv."
+    eventually(lambda: browser.texts("#loads bdi") == [WHO, loaded, WHY])
 
 
 def test_the_front_page_leads_with_books_and_todays_violations(desk, browser):
@@ -263,7 +268,7 @@ def test_a_corrected_close_gives_the_figure_of_a_feed_that_was_right(desk, brows
     right = Price("TYPO", wrong.date, round(early[-1].close, 2))
     desk.visit("ticker", name="TYPO")
     browser.one("#correct").click()
-    assert "must be positive" in submit(browser, date=wrong.date, close=-1)
+    assert "must be positive" in submit(browser, date=wrong.date, close=-1, by=WHO)
     assert submit(browser, close=right.close).startswith("Done.")
     expected = var_after([*early, right, *SERIES["TYPO"][-45:]])
     assert expected != var_after(SERIES["TYPO"])

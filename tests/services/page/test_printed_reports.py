@@ -87,6 +87,16 @@ def test_no_table_is_wider_than_the_paper(browser, reports, which):
         browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
 
 
+def test_the_first_page_holds_twenty_six_books(browser, tmp_path):
+    books = [f"desk {number:02}" for number in range(26)]
+    build(tmp_path, books, 1e6)
+    page, _ = write_document(daily_report(RecordToDate(record_of(tmp_path), DAY, None)), tmp_path)
+    browser.get(page.as_uri())
+    assert sorted(browser.texts(".opening .card:first-of-type tbody th")) == books
+    first, second, *_ = printed(browser, "Letter")
+    assert all(title in first for title in OPENING) and second.splitlines()[1] == "Figures since the sign-off"
+
+
 def test_a_replays_report_is_printed_whole_too(browser, cli, tmp_path):
     prices, held = tmp_path / "prices.csv", tmp_path / "held.csv"
     rows = (f"{price.ticker},{price.date},{price.close}\n" for closes in CLOSES for price in closes)

@@ -60,10 +60,10 @@ class Mailbox(list):
 
 
 @contextmanager
-def mail_server():
+def mail_server(**settings):
     mailbox, port = Mailbox(), free_port()
     mailbox.url = f"mailto://127.0.0.1:{port}?from=desk@example.com&to=risk@example.com"
-    server = Controller(mailbox, "127.0.0.1", port, server_hostname="localhost")
+    server = Controller(mailbox, "127.0.0.1", port, server_hostname="localhost", **settings)
     server.start()
     try:
         yield mailbox
