@@ -35,5 +35,5 @@ from tailwatch.queries.status import (
     status_from_events,
     zone_with_actual,
 )
-from tailwatch.queries.trying import Outcome
+from tailwatch.queries.trying import Preview
 from tailwatch.queries.unmet import unmatched_patterns

@@ -27,7 +27,7 @@ from tailwatch.queries.rows import BookDetail, BookRow, TickerDetail, TickerRow,
 from tailwatch.queries.shard import DAILY, Shard
 from tailwatch.queries.snapshot import DeskSnapshot
 from tailwatch.queries.status import Staleness
-from tailwatch.queries.trying import Outcome, after_command
+from tailwatch.queries.trying import Preview, after_command
 
 OpenShard = Callable[[str], Shard]
 
@@ -173,7 +173,7 @@ class DeskView:
             for books in self._books:
                 books.use(self.config)
 
-    async def try_command(self, command: Command, books: Iterable[str] = ()) -> Outcome:
+    async def try_command(self, command: Command, books: Iterable[str] = ()) -> Preview:
         """The ticker and these books as the command would leave them. Nothing is changed."""
         with _explaining_damage():
             if not (stored := await self._whole_ticker(command.ticker)):

@@ -13,14 +13,14 @@ from tailwatch.portfolio.whatif import book_after
 from tailwatch.queries.rows import BookRow, TickerDetail
 
 
-class Outcome(NamedTuple):
+class Preview(NamedTuple):
     """A book is None if it would be restated from further back than its own records reach."""
 
     ticker: TickerDetail
     books: dict[str, BookRow | None]
 
 
-def after_command(stored: StoredSubject, command: Command, books: Mapping[str, Records]) -> Outcome:
+def after_command(stored: StoredSubject, command: Command, books: Mapping[str, Records]) -> Preview:
     """`stored` must have all its records. Raises InputError if the monitor would refuse."""
     records = {f"{part}:{stored.name}": data for part, data in stored.records.items()}
     monitor = Monitor(stored.config, records)
@@ -31,4 +31,4 @@ def after_command(stored: StoredSubject, command: Command, books: Mapping[str, R
     after = StoredSubject(stored.name, by_subject(kept)[stored.name], stored.config)
     summaries = {name: book_after(events, name, stored.config, own) for name, own in books.items()}
     rows = {name: each and BookRow.of(each, None, each.last_score) for name, each in summaries.items()}
-    return Outcome(TickerDetail.of(after.summary(), after), rows)
+    return Preview(TickerDetail.of(after.summary(), after), rows)

@@ -8,7 +8,7 @@ from aiohttp import web
 
 from tailwatch.core.inputs import Command, Price, split_ratio
 from tailwatch.errors import InputError
-from tailwatch.queries import BookRow, DeskView, Outcome
+from tailwatch.queries import BookRow, DeskView, Preview
 from tailwatch.web.forms import Context, Fields, author_of, converted, form_routes, signed
 from tailwatch.web.inbox import Inbox, carry_out
 from tailwatch.web.query import Query, date_in, is_on
@@ -20,7 +20,7 @@ PREVIEWED_BOOKS = 4
 class Choice(NamedTuple):
     """The ticker and some books as a ruling would leave them, or why the ruling would be refused."""
 
-    after: Outcome | None
+    after: Preview | None
     refusal: str | None = None
 
 
