@@ -62,7 +62,7 @@ def resolve_note(source: Source, note: Note) -> Note:
         return resolve_annotation(source, note)
     if isinstance(note, Acknowledge):
         return resolve_acknowledgement(note, latest_alerts(source))
-    return resolve_sign_off(note, figure_dates(source))
+    return resolve_sign_off(note, figure_dates(source)) if isinstance(note, SignOff) else note
 
 
 def resolve_acknowledgement(note: Acknowledge, alerts: Iterable[Alert]) -> Acknowledge:

@@ -30,5 +30,5 @@ def after_command(stored: StoredSubject, command: Command, books: Mapping[str, R
     kept = {key: data for key, data in (records | monitor.take_writes()).items() if data is not None}
     after = StoredSubject(stored.name, by_subject(kept)[stored.name], stored.config)
     summaries = {name: book_after(events, name, stored.config, own) for name, own in books.items()}
-    rows = {name: each and BookRow.of(each, None, each.last_score) for name, each in summaries.items()}
+    rows = {name: BookRow.of(s, None, s.last_score) if s else None for name, s in summaries.items()}
     return Preview(TickerDetail.of(after.summary(), after), rows)

@@ -59,8 +59,12 @@ def upload_routes(view: DeskView, inbox: Inbox, reading: ReadOptions) -> list[we
 
 
 def _contents(found: PositionsAndPrices) -> str:
-    kinds = {"close": found.prices, "position": found.positions, "actual profit": found.actual_pnl}
-    return ", ".join(words.counted(len(items), noun) for noun, items in kinds.items() if items)
+    kinds = {
+        "close": len(found.prices),
+        "position": len(found.positions),
+        "actual profit": len(found.actual_pnl),
+    }
+    return ", ".join(words.counted(count, noun) for noun, count in kinds.items() if count)
 
 
 def _by_ticker(prices: list[Price]) -> dict[str, list[Price]]:
