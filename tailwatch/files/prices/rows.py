@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from itertools import repeat
-from typing import Any
 from pathlib import PurePath
 from typing import Any
 
