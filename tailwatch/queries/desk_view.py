@@ -33,6 +33,7 @@ OpenShard = Callable[[str], Shard]
 
 _SLICE = 250  # keeps each call short, for Redis and for the event loop
 _KEPT_DETAILS = 300
+_NO_PARAMS: dict[str, float] = {}  # a list shows none, and they would be half of a row's memory
 _STALENESS_EVERY = dt.timedelta(minutes=1)
 
 
@@ -225,7 +226,7 @@ class DeskView:
         mirror.unread.update(changes.keys)
         if changes.complete or changes.keys:  # the lag alert changes only with the log
             mirror.unread.add(f"{alert_log.LAG}:")
-        unread = iter(list(mirror.unread))
+        unread = iter(sorted(mirror.unread))  # neighbours share pages of the store
         while keys := list(islice(unread, _SLICE)):
             self._changed = True
             await self._read_rows(mirror, [key.removeprefix(DAILY) for key in keys if key.startswith(DAILY)])
@@ -278,7 +279,8 @@ class DeskView:
         return self._staleness.applied_to(stored.summary())
 
     def _row_of(self, stored: StoredSubject) -> TickerRow:
-        return ticker_row(self._summarise(stored), self.config, stored.violation())
+        summary = self._staleness.applied_to(replace(stored.summary(with_checks=False), params=_NO_PARAMS))
+        return ticker_row(summary, self.config, stored.violation(), stored.checks)
 
     def _take_snapshot(self) -> DeskSnapshot:
         changed, self._changed_rows = self._changed_rows, {}

@@ -1,17 +1,20 @@
 """The one shape in which every page, download, metric, table and report reads a figure."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 from msgspec.structs import asdict, astuple, replace
 
 from tailwatch.core.events import BookFigures, Change, Check, Coverage, LevelFigures, Side, Verdict
+from tailwatch.core.records import LatestChecks
 from tailwatch.core.scorecard import Count
-from tailwatch.core.settings import Slot
+from tailwatch.core.settings import MonitorConfig, Slot
+from tailwatch.core.subject import Summary
 from tailwatch.queries.status import zone_with_actual
 
 _NOT_TESTED = Verdict(None, None)
+_SHOWN_TESTS = ("kupiec", "conditional_coverage")
 
 
 class RiskFigure(msgspec.Struct, frozen=True, gc=False):
@@ -94,9 +97,40 @@ def combine_figures(
         own["traffic_light"] = zone_with_actual(count, own.get("actual_check"))
         if check := check_at.get(slot):
             own["checked_on"] = check.date
-            own["kupiec"], own["christoffersen"] = check.tests["kupiec"], check.tests["conditional_coverage"]
+            own["kupiec"], own["christoffersen"] = map(check.tests.__getitem__, _SHOWN_TESTS)
     figures = [RiskFigure(**own) for own in fields.values()]
     return tuple(figures if with_zone else map(RiskFigure.without_zones, figures))
+
+
+class TickerFigures(msgspec.Struct, frozen=True, gc=False):
+    """A ticker's figures, made when they are asked for: a large desk shows few of those that it reads.
+
+    `checks` stand in for the summary's, if it was made without them.
+    """
+
+    summary: Summary
+    config: MonitorConfig
+    with_zone: bool
+    checks: LatestChecks | None = None
+
+    def __iter__(self) -> Iterator[RiskFigure]:
+        return iter(self._combined(self.summary.levels, self.summary.counts))
+
+    def at(self, slot: Slot) -> RiskFigure:
+        forecasts = [each for each in self.summary.levels if (each.level, each.side) == slot]
+        counts = [each for each in self.summary.counts if each[:2] == slot]
+        return self._combined(forecasts, counts)[0] if forecasts or counts else RiskFigure(*slot)
+
+    def _combined(self, forecasts: Iterable[LevelFigures], counts: Sequence[Count]) -> tuple[RiskFigure, ...]:
+        if self.config.position and not self.summary.absolute:
+            forecasts = map(self._with_money, forecasts)
+        slots = [count[:2] for count in counts]
+        checks = self.checks.at(slots, _SHOWN_TESTS) if self.checks else self.summary.checks
+        return combine_figures(forecasts, counts, checks, with_zone=self.with_zone)
+
+    def _with_money(self, forecast: LevelFigures) -> LevelFigures:
+        money = self.config.figures(forecast.level, forecast.side, forecast.var, forecast.es)
+        return replace(forecast, var_money=money.var_money, es_money=money.es_money)
 
 
 def slot_of(forecast: LevelFigures | BookFigures) -> Slot:

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import msgspec
 from numpy.typing import NDArray
 
-from tailwatch.core.events import LevelFigures, Side
-from tailwatch.core.records import UNSETTLED, SuspectClose
+from tailwatch.core.events import Side
+from tailwatch.core.records import UNSETTLED, LatestChecks, SuspectClose
 from tailwatch.core.scorecard import DayScore
 from tailwatch.core.settings import WARM_UP, MonitorConfig, Slot
 from tailwatch.core.subject import MarkedClose, PastRefit, Status, StoredSubject, Summary
@@ -18,7 +18,7 @@ from tailwatch.models import PRIOR
 from tailwatch.portfolio import BookStatus, BookSummary, LimitUse
 from tailwatch.queries.alerts import ShownAlert, book_alerts, ticker_alerts
 from tailwatch.queries.book_parts import positions_at, unchecked_limits
-from tailwatch.queries.figures import RiskFigure, combine_figures
+from tailwatch.queries.figures import RiskFigure, TickerFigures, combine_figures
 from tailwatch.queries.history import ScoreHistory
 from tailwatch.queries.status import (
     CONDITIONS,
@@ -67,12 +67,14 @@ class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     status: Status | BookStatus
     condition: Condition
     zone: str | None
-    levels: tuple[RiskFigure, ...]
+    levels: tuple[RiskFigure, ...] | TickerFigures
     alerts: tuple[ShownAlert, ...]
     rank: tuple[Any, ...]
     violations: tuple[LatestViolation, ...] = ()
 
     def at(self, slot: Slot) -> RiskFigure:
+        if isinstance(self.levels, TickerFigures):
+            return self.levels.at(slot)
         for figure in self.levels:
             if (figure.level, figure.side) == slot:
                 return figure
@@ -89,7 +91,7 @@ class ListRow(msgspec.Struct, frozen=True, kw_only=True, gc=False):
 
 
 class TickerRow(ListRow, frozen=True, kw_only=True):
-    """Smaller than its `Summary`, because a view keeps one for every ticker of a large desk."""
+    """A view keeps one for every ticker of a large desk."""
 
     ticker: str
     date: dt.date
@@ -113,8 +115,10 @@ class TickerRow(ListRow, frozen=True, kw_only=True):
         return self.model == PRIOR
 
 
-def ticker_row(summary: Summary, config: MonitorConfig, score: DayScore | None = None) -> TickerRow:
-    """`score` is the latest day's, if that was a violation."""
+def ticker_row(
+    summary: Summary, config: MonitorConfig, score: DayScore | None = None, checks: LatestChecks | None = None
+) -> TickerRow:
+    """`score` is the latest day's, if that was a violation. Give `checks` with a summary that has none."""
     status, alerts, counts = summary.status, summary.alerts, summary.counts
     zone, severities = headline_zone(status, alerts, counts), [alert.severity for alert in alerts]
     violations = _violations_in(score, status)
@@ -124,8 +128,6 @@ def ticker_row(summary: Summary, config: MonitorConfig, score: DayScore | None =
     top = max(counts, key=lambda count: (count.level, count.violations), default=None)
     excess = top.violations - top.expected if top else 0.0
     trouble = CONDITIONS.index(condition), -severity, -ZONE_RANK[zone], -excess
-    has_money = config.position and not summary.absolute
-    forecasts = [_with_money(each, config) for each in summary.levels] if has_money else summary.levels
     return TickerRow(
         ticker=summary.ticker,
         condition=condition,
@@ -141,16 +143,11 @@ def ticker_row(summary: Summary, config: MonitorConfig, score: DayScore | None =
         volatility=summary.volatility,
         absolute=summary.absolute,
         warm_up=config.warm_up,
-        levels=combine_figures(forecasts, counts, summary.checks, with_zone=has_zone(status, alerts)),
-        alerts=ticker_alerts(alerts, summary.date, counts, summary.alarm),
+        levels=TickerFigures(summary, config, has_zone(status, alerts), checks),
+        alerts=ticker_alerts(alerts, summary.date, counts, summary.alarm) if alerts else (),
         rank=(multiple is None, -(multiple or 0), *trouble, -summary.alarm, summary.ticker),
         violations=violations,
     )
-
-
-def _with_money(forecast: LevelFigures, config: MonitorConfig) -> LevelFigures:
-    money = config.figures(forecast.level, forecast.side, forecast.var, forecast.es)
-    return msgspec.structs.replace(forecast, var_money=money.var_money, es_money=money.es_money)
 
 
 class BookRow(ListRow, frozen=True, kw_only=True):

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -110,7 +110,7 @@ def _risk(date: dt.date, figure: RiskFigure, var: str, es: str) -> str:
     return f"At the close of {date}, its {words.level(figure.slot)} VaR is {var} and its ES {es}"
 
 
-def _highest(levels: Sequence[RiskFigure]) -> RiskFigure | None:
+def _highest(levels: Iterable[RiskFigure]) -> RiskFigure | None:
     return max((each for each in levels if each.var is not None), key=lambda each: each.level, default=None)
 
 

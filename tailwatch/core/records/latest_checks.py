@@ -1,7 +1,7 @@
 """Each slot's latest check. Few are ever read, so they are held as they are stored."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import msgspec
 from msgspec import Raw
@@ -51,11 +51,12 @@ class LatestChecks:
     def replace(self, checks: Iterable[Check]) -> None:
         self._stored, self._fresh = b"", {(check.level, check.side): check for check in checks}
 
-    def at(self, slots: Iterable[Slot]) -> tuple[Check, ...]:
+    def at(self, slots: Iterable[Slot], tests: Sequence[str] = TESTS) -> tuple[Check, ...]:
+        """Each has the verdicts of at least these tests."""
         label, stored = self._unpacked()
         fresh = self._fresh or {}
         return tuple(
-            fresh.get(slot) or _check(label, slot, _decode_check(stored[slot]))
+            fresh.get(slot) or _check(label, slot, _decode_check(stored[slot]), tests)
             for slot in slots
             if slot in fresh or slot in stored
         )
@@ -80,8 +81,9 @@ def _stored(check: Check) -> _StoredCheck:
     return _StoredCheck(check.revision, check.date, *counts, verdicts, check.comparison)
 
 
-def _check(label: str, slot: Slot, stored: _StoredCheck) -> Check:
+def _check(label: str, slot: Slot, stored: _StoredCheck, names: Sequence[str]) -> Check:
     fields = msgspec.structs.asdict(stored)
-    tests = {name: Verdict(*each) for name, each in zip(TESTS, fields.pop("verdicts"), strict=False)}
+    verdicts = dict(zip(TESTS, fields.pop("verdicts"), strict=False))
+    tests = {name: Verdict(*verdicts[name]) for name in names if name in verdicts}
     identity = event_id("check", label, stored.date, stored.revision, *slot)
     return Check(id=identity, ticker=label, level=slot[0], side=slot[1], tests=tests, **fields)

@@ -67,7 +67,11 @@ class StoredSubject:
     def currency(self) -> str | None:
         return self._published.currency
 
-    def summary(self) -> Summary:
+    @property
+    def checks(self) -> LatestChecks:
+        return LatestChecks(self.records.get("checks"))
+
+    def summary(self, with_checks: bool = True) -> Summary:
         daily, counts, published = self._daily.record, self._daily.counts, self._published
         if self._daily.check_window != self.config.check_window:
             card, prices = self._scorecard, self._rows(PRICES)
@@ -75,7 +79,7 @@ class StoredSubject:
             close = good_close(prices, card.suspects, daily.date, simple) if card.suspects else None
             published.totals = layout.Totals(good_close=close)
         fit = decode_part("fitted", self.records["fitted"]) if "fitted" in self.records else layout.ModelFit()
-        checks = LatestChecks(self.records.get("checks")).at(self.slots)
+        checks = self.checks.at(self.slots) if with_checks else ()
         return summarise(self.name, daily, fit, checks, counts, published)
 
     def violation(self, in_money: bool = False) -> DayScore | None:
