@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from tailwatch.cli.console import aligned, printable, warn
+from tailwatch.cli.console import print_table, printable, warn
 from tailwatch.cli.flags.common import make_folder
 
 
@@ -22,4 +22,4 @@ def command(
             continue
         path.write_bytes(text.encode())
         rows.append((printable(str(path)), description))
-    print(*aligned(rows, left=(0, 1)), sep="\n")
+    print_table(("file", "holds"), rows, 2)
