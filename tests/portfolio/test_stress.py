@@ -43,6 +43,23 @@ def test_equities_fall_and_options_on_them_are_revalued_in_full():
     assert shocked("type:equity=-20%") == pytest.approx(right, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("shocks", "propagate", "named"),
+    [
+        (["type:equity=-20%"], False, "FUT"),
+        (["type:equity=-20%", "FUT=-20%"], False, None),
+        (["type:equity=-20%"], True, None),
+        (["type:*=-5%"], False, "EURUSD"),
+    ],
+)
+def test_a_hedge_that_a_shock_by_type_leaves_is_named(shocks, propagate, named):
+    question = Question.parse(fund.POSITIONS[0].book, [], None, None, None, shocks, propagate)
+    notes = " ".join(
+        ask_of_files(question, fund.CONFIG, fund.POSITIONS, fund.PRICES, lambda count: None).notes
+    )
+    assert (f"did not move {named}." in notes) if named else "did not move" not in notes
+
+
 def test_a_pattern_leaves_rates_yields_and_volatilities_alone_and_a_later_shock_counts():
     found = shocked("*=-20%", "FUT=+5%")
     assert found.keys() == {"A", "NEW", "FUT", "PUT", "CALL", "T 4 2024"}

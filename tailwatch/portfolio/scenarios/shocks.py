@@ -34,8 +34,22 @@ class Shocked:
         self._vol_indices = {model.vol_index for model in models if isinstance(model, OptionModel)}
         self._moves: dict[str, float] = {}
         self._own: dict[Key, Shock] = {}  # on a bond's price or spread, or an option's volatility
-        self.notes: list[str] = []
+        self._shifts_yields = False
+        self._passed_over: list[ValuedLot] = []
         self.unmatched = [str(shock) for shock in shocks if not self._apply(shock)]
+
+    def notes(self, propagate: bool) -> list[str]:
+        """Names the positions that a reader would expect the shocks to move, and that they leave."""
+        notes = []
+        if self._shifts_yields and (flat := [e.ticker for e in self._exposures if _is_flat_bond(e)]):
+            notes.append(f"Yields do not move bonds that have no terms or no curve: {listed(flat)}.")
+        left = [lot.held for lot in self._passed_over if lot.key not in self._own]
+        if not propagate and (names := sorted({h.ticker for h in left if h.subject not in self._moves})):
+            notes.append(
+                f"A shock by type or tag did not move {listed(names)}. "
+                "To move them, shock their tickers or currencies too, or propagate the shock."
+            )
+        return notes
 
     def profits(self, propagate: bool) -> list[float]:
         """For each exposure."""
@@ -50,8 +64,7 @@ class Shocked:
         return profits_from(exposures, self._day, lambda name: moves.get(name, 0.0), gains, jumps)
 
     def _apply(self, shock: Shock) -> bool:
-        if shock.unit == "bp" and (flat := [e.ticker for e in self._exposures if _is_flat_bond(e)]):
-            self.notes = [f"Yields do not move bonds that have no terms or no curve: {listed(flat)}."]
+        self._shifts_yields |= shock.unit == "bp"
         if shock.unit == "%" and self._move_currency(shock):
             return True
         names = [name for name in self._names if matches(shock.target, name) and self._can_take(name, shock)]
@@ -100,9 +113,12 @@ class Shocked:
         )
         if tag == "currency" and shock.unit == "%":
             return False
+        is_on_shares = (tag, wanted, shock.unit) == ("type", "equity", "%")
+        # A future may be on shares or on oil, and its terms do not say which.
+        may_be_meant = is_tagged or (is_on_shares and lot.held.terms.type in ("future", "option"))
         if isinstance(model, OptionModel) and shock.unit == "%":
             # An option on shares falls with shares, though the book holds none of them.
-            is_tagged |= (tag, wanted) == ("type", "equity") and not lot.held.is_on_a_future(self._day)  # type: ignore[attr-defined]
+            is_tagged |= is_on_shares and not lot.held.is_on_a_future(self._day)  # type: ignore[attr-defined]
         elif is_tagged or matches(shock.target, lot.held.ticker):
             if (type(model), shock.unit) in ((BondModel, "%"), (BondModel, "bp"), (OptionModel, "pt")):
                 self._own[lot.key] = shock
@@ -110,6 +126,8 @@ class Shocked:
             is_tagged &= model is None and self._can_take(lot.held.subject, shock)
         if is_tagged:
             self._move(lot.held.subject, shock)
+        elif may_be_meant and shock.unit == "%" and lot.held.terms.type != "cash":
+            self._passed_over.append(lot)
         return is_tagged
 
     def _repriced(self, exposure: Exposure, shock: Shock) -> tuple[Exposure, float]:

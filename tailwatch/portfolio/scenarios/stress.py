@@ -18,7 +18,7 @@ def stress_of(scenario: Scenario, now: Valuation, found: Scenarios) -> Stress:
     if scenario.period:
         return _of_period(scenario.name, scenario.period, now, found)
     shocked = Shocked(now, found, scenario.shocks)
-    notes = [unmatched_note(shocked.unmatched)] * bool(shocked.unmatched) + shocked.notes
+    notes = [unmatched_note(shocked.unmatched)] * bool(shocked.unmatched) + shocked.notes(scenario.propagate)
     pnl = math.fsum(shocked.profits(scenario.propagate))
     return Stress(scenario.name, pnl, (), " ".join(notes) or None, tuple(shocked.unmatched))
 

@@ -150,7 +150,7 @@ class Trial:
                 f"{unmatched_note(shocked.unmatched)} A target is a ticker pattern, or TAG:VALUE with "
                 f"the tags {listed(tags)}. Yields and bonds take bp; an option's volatility takes pt."
             )
-        self._notes += shocked.notes
+        self._notes += shocked.notes(self._question.propagate)
         profits = zip(found.now.exposures, shocked.profits(self._question.propagate), strict=True)
         return [PositionProfit(e.ticker, e.value, pnl, "shock") for e, pnl in profits if e.size]
 
