@@ -7,6 +7,7 @@ from typing import Protocol
 
 from tailwatch.core.events import Reject
 from tailwatch.core.inputs import ActualPnl, Position, Price
+from tailwatch.core.quotes import Quote
 from tailwatch.files import DEFAULTS, ReadOptions
 
 POLL_SECONDS = 3600.0
@@ -19,6 +20,8 @@ class SourceOptions:
     once: bool = False
     """Take what there is now, and return."""
     every: float = POLL_SECONDS
+    quotes_every: float | None = None
+    """The seconds between a poller's rounds of quotes. None asks for no quotes."""
     since: dt.date | None = None
     """The first date that a poller asks for on its first run."""
     pace: float | None = None
@@ -36,6 +39,9 @@ class Outlet(Protocol):
 
         An `unreadable_file` is published as a reject, and the page shows it.
         """
+
+    def deliver_quotes(self, quotes: Sequence[Quote]) -> None:
+        """Prices from inside a session. They are not stored, so there is nothing to remember."""
 
     def recall(self, key: str) -> bytes | None:
         """What was remembered under the key for this destination, in this run or an earlier one."""

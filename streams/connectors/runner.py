@@ -4,10 +4,11 @@ import datetime as dt
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from tailwatch.core.events import Reject
 from tailwatch.core.inputs import ActualPnl, Position, Price
+from tailwatch.core.quotes import Quote
 from tailwatch.errors import TailwatchError
 from tailwatch.streams.connectors.protocol import Connector
 from tailwatch.streams.connectors.state import ConnectorState
@@ -18,6 +19,8 @@ if TYPE_CHECKING:  # `feed` runs without the engine
 PRICES_PER_DELIVERY = 5000
 RETRY_SECONDS = 10.0
 _STOP_CHECK_SECONDS = 0.1
+
+T = TypeVar("T")
 
 
 class Stopped(BaseException):
@@ -35,7 +38,9 @@ class ConnectorRunner:
         stop: threading.Event,
         *,
         once: bool,
+        send_quotes: Callable[[Sequence[Quote]], None] | None = None,
     ) -> None:
+        self._send_quotes = send_quotes
         self.sent = 0
         self._once = once
         self._send, self._state, self._warn, self._stop = send, state, warn, stop
@@ -78,12 +83,20 @@ class ConnectorRunner:
         self._stop.set()
 
     def deliver(self, prices: Sequence[Price | Position | ActualPnl | Reject]) -> None:
-        for start in range(0, len(prices), PRICES_PER_DELIVERY):
-            batch = prices[start : start + PRICES_PER_DELIVERY]
+        self._deliver(self._send, prices)
+
+    def deliver_quotes(self, quotes: Sequence[Quote]) -> None:
+        if self._send_quotes is None:
+            raise TailwatchError("A source gives quotes. Pass --quotes-every SECONDS to take them.")
+        self._deliver(self._send_quotes, quotes)
+
+    def _deliver(self, send: Callable[[Sequence[T]], None], items: Sequence[T]) -> None:
+        for start in range(0, len(items), PRICES_PER_DELIVERY):
+            batch = items[start : start + PRICES_PER_DELIVERY]
             with self._lock:
                 self.wait(0)
                 try:
-                    self._send(batch)
+                    send(batch)
                 except Exception as error:
                     self._fail(error)
                     raise Stopped from None
@@ -129,6 +142,17 @@ def feed_desk(
             which = f"The first, of {first.ticker}" if first.ticker else "The first"
             warn(f"{len(rejects):,} rejected. {which}: {first.message}")
 
-    runner = ConnectorRunner(send, state, warn, stop, once=False)
+    def send_quotes(quotes: Sequence[Quote]) -> None:
+        try:
+            rejects = desk.take_quotes(quotes).rejects
+        except TailwatchError as error:
+            warn(f"{error} Some quotes were not taken.")
+            return
+        for reject in (each for each in rejects if (each.ticker, each.cause) not in warned):
+            warned.add((reject.ticker, reject.cause))
+            warn(f"A quote of {reject.ticker} was rejected: {reject.message}")
+
+    warned: set[tuple[str | None, str]] = set()
+    runner = ConnectorRunner(send, state, warn, stop, once=False, send_quotes=send_quotes)
     if runner.run([history]):
         runner.run(others)

@@ -3,12 +3,16 @@
 import datetime as dt
 import random
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
+from typing import TypeVar
 
 import msgspec
 
 from tailwatch.core.inputs import Price
 from tailwatch.core.patterns import matches_any
+from tailwatch.core.quotes import Quote
 from tailwatch.errors import TailwatchError
 from tailwatch.files import listed
 from tailwatch.monitor import needs_ruling, rescale_advice
@@ -28,6 +32,8 @@ LONGEST_RETRY_SECONDS = 120
 """A vendor that asks for a longer wait is left until a later round."""
 _LONGEST_PAUSE_SECONDS = 86_400
 
+T = TypeVar("T")
+
 
 class Poller:
     def __init__(self, vendor: Vendor, options: SourceOptions) -> None:
@@ -36,13 +42,24 @@ class Poller:
         self._queue = list(vendor.symbols)
         self._asked: dt.datetime | None = None
         self._warned: set[str] = set()
+        self._quotes: dict[str, Quote] = {}
+        self._quote_failures: dict[str, str] = {}
 
     def run(self, outlet: Outlet) -> None:
+        quotes_every = self._options.quotes_every if self._vendor.has_quotes else None
+        if self._options.quotes_every and not quotes_every:
+            outlet.warn(f"{self._vendor.name} gives only closes. Quotes come from yahoo and ccxt.")
         while True:
             failed, pause = self._round(outlet)
             if self._options.once:
+                if quotes_every and not pause:
+                    self._round_of_quotes(outlet)
                 break
-            outlet.wait(max(self._options.every, min(pause, _LONGEST_PAUSE_SECONDS)))
+            pause = min(pause, _LONGEST_PAUSE_SECONDS)
+            if quotes_every:
+                self._quote_until_next_round(quotes_every, pause, outlet)
+            else:
+                outlet.wait(max(self._options.every, pause))
         if failed:
             labels = listed(map(self._vendor.label, failed), 5)
             raise TailwatchError(f"No prices came for {len(failed):,} of {len(self._queue):,}: {labels}.")
@@ -65,6 +82,40 @@ class Poller:
                 pause = max(pause, error.seconds if isinstance(error, Unavailable) else 0)
                 outlet.warn(f"{self._vendor.label(symbol)}: {error}")
         return failed, pause
+
+    def _quote_until_next_round(self, every: float, pause: float, outlet: Outlet) -> None:
+        """Closes and quotes take turns, so that together they keep to the vendor's limits."""
+        due = outlet.now() + dt.timedelta(seconds=min(self._options.every, _LONGEST_PAUSE_SECONDS))
+        outlet.wait(pause)
+        while True:
+            pause = min(self._round_of_quotes(outlet), _LONGEST_PAUSE_SECONDS)
+            outlet.wait(max(pause, min(every, (due - outlet.now()).total_seconds())))
+            if outlet.now() >= due:
+                return
+
+    def _round_of_quotes(self, outlet: Outlet) -> float:
+        """How long the vendor asked to be left alone. A failure is told once, and not retried."""
+        for place, symbol in enumerate(self._queue):
+            try:
+                self._send_quote(symbol, outlet)
+            except VendorError as error:
+                if self._quote_failures.get(symbol) != str(error):
+                    outlet.warn(f"{self._vendor.label(symbol)}: no quote: {error}")
+                self._quote_failures[symbol] = str(error)
+                if isinstance(error, Throttled):
+                    self._queue = self._queue[place + 1 :] + self._queue[: place + 1]
+                    return error.seconds
+            else:
+                self._quote_failures.pop(symbol, None)
+        return 0.0
+
+    def _send_quote(self, symbol: str, outlet: Outlet) -> None:
+        quote, last = self._in_turn(partial(self._vendor.quote, symbol), outlet), self._quotes.get(symbol)
+        if quote and quote != last:
+            outlet.deliver_quotes([quote])
+            self._quotes[symbol] = quote
+            if last and last.time.date() < quote.time.date():  # it is measured from the close in between
+                self._poll(symbol, outlet)
 
     def _poll(self, symbol: str, outlet: Outlet) -> None:
         key, now = f"{self._vendor.name}:{symbol}", outlet.now()
@@ -134,11 +185,14 @@ class Poller:
         return self._ask(symbol, since, outlet)
 
     def _ask(self, symbol: str, since: dt.date | None, outlet: Outlet) -> VendorReply:
+        return self._in_turn(partial(self._vendor.fetch, symbol, since), outlet)
+
+    def _in_turn(self, ask: Callable[[dt.datetime], T], outlet: Outlet) -> T:
         if self._asked is not None:
             gap = self._vendor.gap_seconds
             outlet.wait(min(gap, gap - (outlet.now() - self._asked).total_seconds()))
         try:
-            return self._vendor.fetch(symbol, since, outlet.now())
+            return ask(outlet.now())
         finally:
             self._asked = outlet.now()
 

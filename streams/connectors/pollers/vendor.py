@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 
 from tailwatch.core.inputs import Price, is_ticker
+from tailwatch.core.quotes import Quote
 from tailwatch.errors import InputError
 
 
@@ -55,9 +56,15 @@ class Vendor(ABC):
     backfill: dt.timedelta | None = dt.timedelta(days=6 * 365)
     """Enough for the default window and a year of checks."""
 
+    has_quotes = False
+
     @abstractmethod
     def fetch(self, symbol: str, since: dt.date | None, now: dt.datetime) -> VendorReply:
         """The closes of finished sessions, from `since` or earlier. Raises VendorError."""
+
+    def quote(self, symbol: str, now: dt.datetime) -> Quote | None:
+        """The latest price, if it `has_quotes` and the session is not long over. Raises VendorError."""
+        return None
 
     def last_due(self, symbol: str, now: dt.datetime) -> dt.date | None:
         """The latest date that may have a close, for a vendor with a daily quota. None polls every round."""

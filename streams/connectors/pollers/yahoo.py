@@ -4,10 +4,13 @@ import datetime as dt
 import logging
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from tailwatch.core.bars import at_close
 from tailwatch.core.inputs import BAR_FIELDS, Price
+from tailwatch.core.quotes import Quote
 from tailwatch.errors import InputError
 from tailwatch.streams.connectors.pollers.due_dates import CLOSE_DELAY
 from tailwatch.streams.connectors.pollers.http import SILENCE_SECONDS, excerpt
@@ -27,6 +30,7 @@ _SYMBOL = re.compile(r"[\w^][\w.^=&-]*")  # yfinance writes it into the URL's pa
 
 class Yahoo(Vendor):
     name = "yahoo"
+    has_quotes = True
 
     def __init__(self, targets: list[str], _options: SourceOptions) -> None:
         self.symbols = symbols_in(self.name, targets, "BBCA.JK,^GSPC")
@@ -37,24 +41,13 @@ class Yahoo(Vendor):
         logging.getLogger("yfinance").addHandler(logging.NullHandler())
 
     def fetch(self, symbol: str, since: dt.date | None, now: dt.datetime) -> VendorReply:
-        errors = self._library.exceptions
-        # yfinance keeps its first reply on a symbol, even an error page, and would fail on it for ever.
-        self._library.data.YfData.cache_get.cache_clear()
-        try:
+        with self._asking():
             ticker = self._library.Ticker(symbol)
             table = ticker.history(start=str(since), auto_adjust=False, timeout=SILENCE_SECONDS)
             about = ticker.get_history_metadata()
             last = _last_finished(about["currentTradingPeriod"]["regular"], now)
             bars = table[["Adj Close", "Close", "Open", "High", "Low", "Volume"]].dropna(subset="Adj Close")
             declared = _declared(symbol, table)
-        except errors.YFRateLimitError:
-            raise Throttled("too many requests.", Throttled.MINUTE) from None
-        except errors.YFTickerMissingError as error:
-            raise VendorError(
-                f"Yahoo has no prices: {excerpt(error.rationale, [])}. Check the symbol."
-            ) from None
-        except Exception as error:  # a page in place of JSON surfaces as almost any error
-            raise Unavailable(f"no usable reply came ({type(error).__name__}).") from None
         prices = []
         for day, (adjusted, close, *bar) in zip(bars.index, bars.to_numpy(float).tolist(), strict=True):
             fields = {
@@ -63,6 +56,38 @@ class Yahoo(Vendor):
             traded = Price(symbol, day.date(), close, currency=about["currency"], **fields)
             prices.append(at_close(traded, adjusted))
         return VendorReply(prices, declared=declared).up_to(last)
+
+    def quote(self, symbol: str, now: dt.datetime) -> Quote | None:
+        """The chart's last price and its time, with that day's range, and any split or dividend."""
+        with self._asking():
+            ticker = self._library.Ticker(symbol)
+            table = ticker.history(period="5d", auto_adjust=False, timeout=SILENCE_SECONDS)
+            about = ticker.get_history_metadata()
+            time = dt.datetime.fromisoformat(about["regularMarketTime"].isoformat())  # a fixed offset
+            price = float(about["regularMarketPrice"])
+            if time.date() <= _last_finished(about["currentTradingPeriod"]["regular"], now):
+                return None
+            today = table[table.index.date == time.date()]
+            high, low = next(iter(today[["High", "Low"]].dropna().to_numpy(float).tolist()), (None, None))
+            actions = [(each.split, each.dividend) for each in _declared(symbol, today)]
+        split, dividend = actions[0] if actions else (None, None)
+        return Quote(symbol, time, price, high, low, split, dividend)
+
+    @contextmanager
+    def _asking(self) -> Iterator[None]:
+        errors = self._library.exceptions
+        # yfinance keeps its first reply on a symbol, even an error page, and would fail on it for ever.
+        self._library.data.YfData.cache_get.cache_clear()
+        try:
+            yield
+        except errors.YFRateLimitError:
+            raise Throttled("too many requests.", Throttled.MINUTE) from None
+        except errors.YFTickerMissingError as error:
+            raise VendorError(
+                f"Yahoo has no prices: {excerpt(error.rationale, [])}. Check the symbol."
+            ) from None
+        except Exception as error:  # a page in place of JSON surfaces as almost any error
+            raise Unavailable(f"no usable reply came ({type(error).__name__}).") from None
 
 
 def _declared(symbol: str, table: Any) -> list[Price]:

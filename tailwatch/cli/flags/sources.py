@@ -23,6 +23,9 @@ def _source_options(
     every: Annotated[
         float, _setting("--every", "The time between a poller's rounds.", "SECONDS")
     ] = POLL_SECONDS,
+    quotes_every: Annotated[
+        float | None, _setting("--quotes-every", "Also ask yahoo and ccxt for quotes, so often.", "SECONDS")
+    ] = None,
     since: Annotated[
         str | None,
         _setting("--since", "Where a poller's first run starts.", "YYYY-MM-DD", show_default="6 years"),
@@ -32,11 +35,14 @@ def _source_options(
         float, _setting("--settle", "How long a file in a folder must rest to count as complete.", "SECONDS")
     ] = SETTLE_SECONDS,
 ) -> SourceOptions:
-    for name, value in (("--every", every), ("--pace", pace), ("--settle", settle)):
+    numbers = {"--every": every, "--quotes-every": quotes_every, "--pace": pace, "--settle": settle}
+    for name, value in numbers.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a number above 0, not {value:g}.")
     first = optional_date(since, "--since")
-    return SourceOptions(reading=reading, every=every, since=first, pace=pace, settle=settle)
+    return SourceOptions(
+        reading=reading, every=every, quotes_every=quotes_every, since=first, pace=pace, settle=settle
+    )
 
 
 def with_source_options(command: Command) -> Command:

@@ -10,7 +10,7 @@ class FakeOutlet:
     def __init__(self, now="2024-06-03T12:00Z"):
         self.set_time(now)
         self.prices, self.warnings, self.memory, self.deliveries = [], [], {}, []
-        self._plans, self.rejects = [], []
+        self._plans, self.rejects, self.quotes = [], [], []
 
     def set_time(self, text):
         self.time = dt.datetime.fromisoformat(text)
@@ -33,6 +33,9 @@ class FakeOutlet:
         self.prices += [each for each in prices if not isinstance(each, Reject)]
         self.rejects += [each for each in prices if isinstance(each, Reject)]
         self.deliveries.append(self.time)
+
+    def deliver_quotes(self, quotes):
+        self.quotes += quotes
 
     def recall(self, key):
         return self.memory.get(key)

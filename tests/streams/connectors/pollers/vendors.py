@@ -66,6 +66,8 @@ def yahoo(market, request):
         "instrumentType": "EQUITY",
         "exchangeTimezoneName": NEW_YORK.key,
         "currentTradingPeriod": {"pre": period, "regular": period, "post": period},
+        "regularMarketPrice": quoted[-1],
+        "regularMarketTime": min(int(market.clock().timestamp()), period["end"]),
         "validRanges": ["1d", "5d", "max"],
     }
     quote = dict.fromkeys(("open", "high", "low", "close"), quoted) | {"volume": [1000] * len(quoted)}
