@@ -123,6 +123,7 @@ class Desk:
                 closes = engine.monitor.intraday.closes_due(None)
             total.rejects.extend(each for each in rejects if not total.counts[each.cause])
             total.counts.update(counts)
+            self.metrics.quotes.count(counts)
             if closes:
                 self.ingest(closes)
         self.refresh_intraday()

@@ -13,6 +13,7 @@ Rule = dict[str, Any]
 
 DESK_ALERTS = (
     "severe_violation",
+    "intraday_breach",
     "violation_cluster",
     "model_failure",
     "refit_refused",
@@ -151,6 +152,14 @@ def _pipeline_rules() -> list[Rule]:
             f"Forecasts have come more than {limit.LATENCY_SECONDS} seconds after their prices "
             f"for {limit.LATENCY_MINUTES} minutes.",
             limit.LATENCY_MINUTES,
+        ),
+        _rule(
+            "SlowQuotes",
+            "warning",
+            f"tailwatch_quote_delay_seconds > {limit.QUOTE_DELAY_SECONDS}",
+            'Quotes wait {{ $value | printf "%.0f" }} seconds for the worker at {{ $labels.instance }}, '
+            "so its intraday figures and alerts are late.",
+            limit.DOWN_MINUTES,
         ),
         _rule(
             "NotificationsFailing",

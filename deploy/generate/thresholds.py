@@ -14,6 +14,8 @@ RESTART_MINUTES = 30
 LATENCY_QUANTILE = 0.99
 LATENCY_SECONDS = 60
 LATENCY_MINUTES = 10
+# Quotes are slow when they wait in Kafka for longer than this.
+QUOTE_DELAY_SECONDS = 30
 # How long a reject, or an alert that has already resolved, is still shown.
 RECENT_MINUTES = 15
 

@@ -9,6 +9,13 @@ groups:
     annotations:
       summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchsevereviolation
+  - alert: TailwatchIntradayBreach
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="intraday_breach"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="intraday_breach"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="intraday_breach"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchintradaybreach
   - alert: TailwatchViolationCluster
     expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="violation_cluster"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="violation_cluster"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="violation_cluster"}[2m]))
     labels:
@@ -143,7 +150,7 @@ groups:
       summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchnoindexforecast
   - alert: TailwatchOtherAlert
-    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
     labels:
       scope: desk
     annotations:
@@ -228,6 +235,15 @@ groups:
     annotations:
       summary: Forecasts have come more than 60 seconds after their prices for 10 minutes.
       runbook: docs/runbook.md#tailwatchslowforecasts
+  - alert: TailwatchSlowQuotes
+    expr: tailwatch_quote_delay_seconds > 30
+    for: 2m
+    labels:
+      scope: pipeline
+      severity: warning
+    annotations:
+      summary: Quotes wait {{ $value | printf "%.0f" }} seconds for the worker at {{ $labels.instance }}, so its intraday figures and alerts are late.
+      runbook: docs/runbook.md#tailwatchslowquotes
   - alert: TailwatchNotificationsFailing
     expr: max by (target) (tailwatch_notifications_failing) == 1
     for: 2m

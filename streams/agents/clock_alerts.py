@@ -1,9 +1,11 @@
-"""Finds the clock alerts that fire on the topic. No input leads to them, so a rebuild cannot know of them."""
+"""Finds the firing alerts that the clock or quotes raised. A rebuild has no input that leads to them."""
 
+import asyncio
 from collections.abc import Callable, Iterable
 from contextlib import aclosing
 
 from tailwatch.core.events import Alert
+from tailwatch.core.intraday import BREACH
 from tailwatch.errors import TailwatchError
 from tailwatch.monitor import CLOCK_ALERTS
 from tailwatch.streams.stores import TopicReader, UnavailableError, alert_in
@@ -17,10 +19,11 @@ class FiringClockAlerts:
     ) -> None:
         self._reader, self._home_of, self._say = reader, home_of, say
         self._firing: dict[str, Alert] = {}
+        self._reading = asyncio.Lock()  # both stages ask
 
     async def read(self) -> None:
         try:
-            async with aclosing(self._reader):
+            async with self._reading, aclosing(self._reader):
                 async for records in self._reader.read():
                     self._take(record.value for record in records)
         except UnavailableError:
@@ -29,12 +32,12 @@ class FiringClockAlerts:
             self._say(f"{error} Clock alerts that fire when Redis is lost will not resolve. Check its ACLs.")
 
     def of_partition(self, number: int) -> tuple[Alert, ...]:
-        """Those of its tickers, and every alert on lag."""
+        """Those of its tickers, and every alert on lag or on a book. Each stage picks out its own."""
         return tuple(a for a in self._firing.values() if not a.ticker or self._home_of(a.ticker) == number)
 
     def _take(self, values: Iterable[bytes | None]) -> None:
         for alert in filter(None, map(alert_in, values)):
             if alert.state == "resolved":
                 self._firing.pop(alert.key, None)
-            elif alert.name in CLOCK_ALERTS:
+            elif alert.name in (*CLOCK_ALERTS, BREACH):
                 self._firing[alert.key] = alert

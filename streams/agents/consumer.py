@@ -47,11 +47,12 @@ class _Loaded(Generic[StepT]):
     number: int
     partition: Partition[StepT]
     waiting: Chunk
+    end_when_loaded: int
+    may_lack_alerts: bool  # after a loss, until a tick has brought back those that fire on the topic
     last_tick: float = field(default_factory=time.monotonic)
     last_input: float = math.inf  # since the last tick
     wants_tick: bool = False
     wants_step: bool = False
-    has_caught_up: bool = False  # at some time since it was loaded
     ticked_at: int | None = None  # the offset, so that slow ticks cannot keep its record waiting for ever
     has_news: asyncio.Event = field(default_factory=asyncio.Event)
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)  # no commit is half done while it is free
@@ -62,6 +63,10 @@ class _Loaded(Generic[StepT]):
     def has_work(self) -> bool:
         is_wanted = self.wants_tick or self.wants_step or self.waiting.start < self.waiting.end
         return self.consumer.owns(self.number) and is_wanted
+
+    @property
+    def is_current(self) -> bool:
+        return self.partition.published_offset >= self.end_when_loaded and not self.may_lack_alerts
 
     @property
     def tick_is_due(self) -> bool:
@@ -97,7 +102,9 @@ class _Loaded(Generic[StepT]):
             if is_late:
                 return await self.partition.tick(behind)
             firing, self.clock_alerts = self.clock_alerts or (), ()
-            return await self.partition.tick(0.0, firing)
+            batch = await self.partition.tick(0.0, firing)
+            self.may_lack_alerts = False
+            return batch
         if self.waiting.start == self.waiting.end:
             return await self.partition.collect()
         is_suspect = self.waiting.start <= self.consumer.one_by_one_through.get(self.number, -1)
@@ -164,8 +171,11 @@ class StageConsumer(Generic[StepT]):
 
     def current_steps(self) -> dict[int, StepT]:
         """Of the partitions that it serves, but for those still reading what came before they were loaded."""
-        loaded = self._loaded.items()
-        return {n: each.partition.step for n, each in loaded if each.has_caught_up and self.owns(n)}
+        return {
+            number: loaded.partition.step
+            for number, loaded in self._loaded.items()
+            if self.owns(number) and loaded.is_current
+        }
 
     @property
     def is_busy(self) -> bool:
@@ -240,7 +250,7 @@ class StageConsumer(Generic[StepT]):
                 f"{self.log.topic.name} has gained partitions, so tickers or books would lose their history. "
                 + MOVE_STATE_ADVICE
             )
-        await _side_by_side(map(self._check_or_drop, list(self._loaded)))
+        await side_by_side(map(self._check_or_drop, list(self._loaded)))
         missing = (n for n in range(self.log.topic.partitions) if self.owns(n) and n not in self._loaded)
 
         async def load_in_turn() -> None:
@@ -249,7 +259,7 @@ class StageConsumer(Generic[StepT]):
                     await self._load(number)
 
         async with self._loading:
-            await _side_by_side(load_in_turn() for _ in range(LOADS_AT_ONCE))
+            await side_by_side(load_in_turn() for _ in range(LOADS_AT_ONCE))
 
     async def _check_or_drop(self, number: int) -> None:
         """Leaves a running partition alone: its commits check the claim, and it stops once it is revoked."""
@@ -270,9 +280,7 @@ class StageConsumer(Generic[StepT]):
         self._ends = await self.retrier.retry(lambda: self.log.ends(set(self._loaded) or {0}))
         for number, loaded in self._loaded.items():
             if number in self._ends:
-                lag = max(0, self._ends[number] - loaded.partition.published_offset)
-                self.observer.lagging(number, lag)
-                loaded.has_caught_up |= not lag
+                self.observer.lagging(number, max(0, self._ends[number] - loaded.partition.published_offset))
         await self.log.commit()
 
     async def tick_where_caught_up(self) -> None:
@@ -315,7 +323,9 @@ class StageConsumer(Generic[StepT]):
         if warning:
             self.say(warning)
         await partition.start_at(offset, published.fingerprint)
-        self._loaded[number] = _Loaded(self, number, partition, Chunk(offset, offset, ()))
+        self._loaded[number] = _Loaded(
+            self, number, partition, Chunk(offset, offset, ()), offsets.end, bool(warning)
+        )
         self.loads += 1
         self.observer.loaded(number, partition.step)
         self.log.set_published(number, published)
@@ -354,7 +364,7 @@ class StageConsumer(Generic[StepT]):
         )
 
 
-async def _side_by_side(work: Iterable[Coroutine[Any, Any, None]]) -> None:
+async def side_by_side(work: Iterable[Coroutine[Any, Any, None]]) -> None:
     """Raises the first failure as it is, and cancels the rest."""
     try:
         async with asyncio.TaskGroup() as group:

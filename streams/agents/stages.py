@@ -83,6 +83,8 @@ class JoinsStep:
 
     def _take_tick(self, tick: Tick) -> Iterator[Event]:
         self.barrier.now = tick.now
+        if tick.behind is not None:
+            yield from self.portfolio.check_breaches(tick)
         if self.barrier.is_holding:  # so the books are not caught up, whatever the tick says
             yield from self.barrier.overdue(tick)
             tick = Tick(tick.now)

@@ -28,6 +28,7 @@ from tailwatch.streams.agents.kafka_log import KafkaLog
 from tailwatch.streams.agents.offsets import Resumer, Upstream
 from tailwatch.streams.agents.partition import Partition, Stage, StepT
 from tailwatch.streams.agents.publisher import KafkaPublisher
+from tailwatch.streams.agents.quotes import WorkerQuotes
 from tailwatch.streams.agents.retry import Retrier
 from tailwatch.streams.agents.stages import JoinsObserver, MonitorObserver, joins_stage, monitor_stage
 from tailwatch.streams.kafka import (
@@ -120,13 +121,15 @@ class Worker:
             monitor_stage, config, topics[PRICES], for_books=count, translator=settings.translator
         )
         monitor = self._consume(PRICES, first, MonitorObserver(metrics), resumer)
-        monitor.clock_alerts = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first().home_of, say)
         if count > 1:  # with another count, a book would be rebuilt from another partition's order
             settings_digest = digest(f"{settings_digest} {count}".encode())
         resumer = replace(resumer, settings=settings_digest, fed_by_a_stage=True)
         second = partial(joins_stage, config, topics[JOINS])
         joins = self._consume(JOINS, second, JoinsObserver(metrics), resumer)
         joins.upstream = Upstream(monitor.log.all_offsets)
+        firing = FiringClockAlerts(TopicReader(kafka, topics["alerts"]), first().home_of, say)
+        monitor.clock_alerts = joins.clock_alerts = firing
+        self.quotes = WorkerQuotes(kafka, monitor, joins, metrics, say)
         self._consumers: list[StageConsumer[Any]] = [monitor, joins]
         for consumer in self._consumers:
             metrics.watch_topic(consumer.log.topic.name, consumer.log.topic.partitions, consumer.is_serving)
@@ -178,6 +181,7 @@ class Worker:
         self._spawn(_repeat(lambda: self._retrier.retry(self._group.join)))
         self._spawn(_repeat(partial(self._store.follow_primary, self._say)))
         self._spawn(_repeat(self._release_memory))
+        self._spawn(self.quotes.run())
         for consumer in self._consumers:
             self._spawn(_repeat(consumer.reconcile, consumer.needs_reconciling))
             self._spawn(_repeat(consumer.measure))
@@ -250,6 +254,7 @@ class Worker:
             await self._group.leave()
         await self._app.stop()
         await self._publisher.close()
+        await self.quotes.close()
         self._scratch.cleanup()
 
     def _give_up(self) -> None:

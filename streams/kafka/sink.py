@@ -9,8 +9,10 @@ from typing import Any, Self
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import ClusterAuthorizationFailedError, KafkaError
 
-from tailwatch.core.inputs import Message, Position, encode_input, input_key
-from tailwatch.core.topics import PRICES
+from tailwatch.core.events import Reject, encode
+from tailwatch.core.inputs import MAX_EVENT_BYTES, Message, Position, encode_input, input_key
+from tailwatch.core.quotes import Quote
+from tailwatch.core.topics import PRICES, QUOTES
 from tailwatch.streams.kafka.batches import pack_messages, send_batches
 from tailwatch.streams.kafka.connection import DEFAULT_PARTITIONS, DELIVERY_SECONDS, KafkaConnection
 from tailwatch.streams.kafka.records import NO_ID, OutboxMessage
@@ -25,15 +27,27 @@ def input_messages(inputs: Sequence[Message]) -> list[OutboxMessage]:
     return [OutboxMessage(PRICES, input_key(each), encode_input(each)) for each in (*follows, *inputs)]
 
 
+def quote_messages(quotes: Sequence[Quote | Reject]) -> list[OutboxMessage]:
+    """What could not be read goes as it came, so that workers count it. A reject cuts a long one short."""
+    return [
+        OutboxMessage(QUOTES, each.ticker, encode(each) if isinstance(each, Quote) else each.input.encode())
+        for each in quotes
+        if isinstance(each, Quote) or len(each.input.encode()) < MAX_EVENT_BYTES
+    ]
+
+
 class KafkaSink:
     """Connects, and creates any missing topic with `partitions` partitions. Any thread may deliver."""
 
-    def __init__(self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS) -> None:
+    def __init__(
+        self, kafka: KafkaConnection, partitions: int = DEFAULT_PARTITIONS, topics: Sequence[str] = (PRICES,)
+    ) -> None:
         self._kafka = kafka
-        self._topics = ensure_topics(kafka, partitions, book_partitions=None, rights={PRICES: WRITE})
-        self.identity = f"{self._topics[PRICES].name} {self._topics[PRICES].id}"
-        """Identifies the topic. It changes if the topic is deleted and created again."""
-        self.identity_before_ids = f"{self._topics[PRICES].name} {NO_ID}"
+        self._topics = ensure_topics(kafka, partitions, None, dict.fromkeys(topics, WRITE))
+        first = self._topics[topics[0]]
+        self.identity = f"{first.name} {first.id}"
+        """Identifies the first topic. It changes if the topic is deleted and created again."""
+        self.identity_before_ids = f"{first.name} {NO_ID}"
         self._producer: AIOKafkaProducer | None = None
         # The producer has a thread of its own, so that it keeps its connections between deliveries.
         self._loop = asyncio.new_event_loop()
@@ -68,7 +82,7 @@ class KafkaSink:
         try:
             asyncio.run_coroutine_threadsafe(work, self._loop).result()
         except (KafkaError, OSError) as error:
-            right = f"Write on the topic {self._topics[PRICES].name}"
+            right = f"Write on the topic {' or '.join(topic.name for topic in self._topics.values())}"
             if isinstance(error, ClusterAuthorizationFailedError):
                 right += ", or before Kafka 2.8 IdempotentWrite on the cluster"
             raise self._kafka.failure(action, error, right) from None

@@ -13,6 +13,7 @@ from tailwatch.core.events import Action, Alert, BookViolation, Event, Forecast,
 from tailwatch.monitor import Monitor
 from tailwatch.portfolio import Portfolio
 from tailwatch.streams.metrics.notifications import NotificationMetrics
+from tailwatch.streams.metrics.quotes import QuoteMetrics
 from tailwatch.streams.metrics.snapshot import DeskCollector
 
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
@@ -69,6 +70,7 @@ class Metrics:
             self._refits.labels(outcome)
         self._rejects.labels("malformed")
         self.notifications = NotificationMetrics(registry)
+        self.quotes = QuoteMetrics(registry)
         ProcessCollector(namespace="tailwatch", registry=registry)
         self._registry = registry
 

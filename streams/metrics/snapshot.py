@@ -19,6 +19,7 @@ from tailwatch.portfolio import Portfolio
 from tailwatch.queries import SEVERITY_RANK, ZONE_RANK, Staleness, headline_zone, ticker_row
 from tailwatch.streams.metrics.books import add_books
 from tailwatch.streams.metrics.gauges import LIGHTS, Gauges, add_check, add_figure, midnight
+from tailwatch.streams.metrics.quotes import add_books_so_far, add_tickers_so_far
 
 MAX_WATCHED = 1_000
 """A pattern as wide as `*` must not make a scrape too slow to finish."""
@@ -139,7 +140,14 @@ class DeskCollector:
         books = [book for stage in joins.values() for book in stage.books.summaries()]
         alerts += [alert for book in books for alert in book.alerts]
         named = add_books(gauges, books, now, self._is_watched, are_current=are_current, by_name=names_books)
-        _add_alerts(gauges, alerts, listed, named)
+        so_far = [figure for monitor in monitors for figure in monitor.intraday.current()]
+        shown = add_tickers_so_far(gauges, so_far, listed, self._worst)
+        add_books_so_far(
+            gauges, (each for stage in joins.values() for each in stage.intraday.current()), named
+        )
+        stages: list[Monitor | Portfolio] = [*monitors, *joins.values()]
+        alerts += [alert for stage in stages for alert in stage.intraday.breaches.alerts()]
+        _add_alerts(gauges, alerts, listed.keys() | shown, named)
         return gauges
 
     def _is_watched(self, name: str) -> bool:

@@ -55,10 +55,10 @@ class TopicReader:
                 await asyncio.sleep(0)
 
     async def start_near_end(self, records: int) -> None:
-        """Leaves only so many of each partition's records to be read."""
-        ends = await self.ends()
+        """Leaves no more than so many records to be read: an equal number of each partition's last."""
+        ends, each = await self.ends(), records // len(self._partitions)
         await self.aclose()
-        self._next = {p: max(0, ends[p.partition] - records) for p in self._partitions}
+        self._next = {p: max(0, ends[p.partition] - each) for p in self._partitions}
 
     async def poll(self, seconds: float) -> list[ConsumerRecord]:
         """The next records, as soon as there are any. It gives none after `seconds`."""

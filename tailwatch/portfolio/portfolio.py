@@ -129,6 +129,14 @@ class Portfolio:
         self._alerts.extend(event for event in events if isinstance(event, Alert))
         return events
 
+    def check_breaches(self, tick: Tick) -> list[Event]:
+        """What a tick does to intraday breaches, and no more. A worker logs a tick's other effects first."""
+        events: list[Event] = []
+        with self._stepping:
+            self.intraday.take_tick(tick, events)
+        self._alerts.extend(event for event in events if isinstance(event, Alert))
+        return events
+
     def take_writes(self) -> Writes:
         """The records that have changed since the last call."""
         with self._stepping:

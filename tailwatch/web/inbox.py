@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Protocol
@@ -69,8 +69,14 @@ class DeskInbox:
 
 
 class KafkaInbox:
-    def __init__(self, kafka: KafkaConnection, publisher: Publisher, view: DeskView) -> None:
-        self._kafka, self._publisher, self._view = kafka, publisher, view
+    def __init__(
+        self,
+        kafka: KafkaConnection,
+        publisher: Publisher,
+        view: DeskView,
+        send_quotes: Callable[[Sequence[Quote | Reject]], Awaitable[None]],
+    ) -> None:
+        self._kafka, self._publisher, self._view, self._send_quotes = kafka, publisher, view, send_quotes
         self._turn = asyncio.Semaphore(MOST_WAITING)
 
     @property
@@ -108,7 +114,8 @@ class KafkaInbox:
         return action
 
     async def submit_quotes(self, quotes: Sequence[Quote | Reject]) -> Taken | None:
-        raise TailwatchError("Workers take no quotes over HTTP yet.")
+        await self._send_quotes(quotes)
+        return None
 
     async def _send(self, messages: Sequence[Message]) -> None:
         batches = await asyncio.to_thread(lambda: self._publisher.pack(input_messages(messages)))

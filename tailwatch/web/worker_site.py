@@ -36,10 +36,10 @@ async def run_worker(
         prices = worker.topics[PRICES]
         shards = [RedisShard(store, number) for number in range(prices.partitions)]
         joins = [partial(RedisShard, store, n, JOINS) for n in range(worker.topics[JOINS].partitions)]
-        view = DeskView(shards, config, joins=joins)
+        view = DeskView(shards, config, joins=joins, intraday=worker.quotes.board)
         publisher = KafkaPublisher(kafka, worker.topics)  # its own, so that a post cannot hold up events
         stack.push_async_callback(publisher.close)
-        inbox = KafkaInbox(kafka, publisher, view)
+        inbox = KafkaInbox(kafka, publisher, view, worker.quotes.send)
         notes = NotesDesk(KafkaSource(kafka, settings.redis), view, inbox)
         stack.push_async_callback(notes.close)
         async with serving(

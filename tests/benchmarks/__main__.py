@@ -23,6 +23,7 @@ PARTS = (
     "horizon",
     "path",
     "throughput",
+    "quotes",
     "market",
     "processes",
     "memory",

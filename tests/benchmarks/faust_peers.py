@@ -1,6 +1,6 @@
-"""The two Faust agents that a worker is measured against. They import nothing of tailwatch.
+"""The Faust agents that a worker is measured against. They import nothing of tailwatch.
 
-python -m tests.benchmarks.faust_peers forward|obvious BROKER REDIS_URL FOLDER
+python -m tests.benchmarks.faust_peers forward|quotes|obvious BROKER REDIS_URL FOLDER
 
 Each reads the topic NAME.in and writes NAME.out, with Faust's default settings and the worker's `acks=all`.
 """
@@ -20,6 +20,12 @@ class Close(faust.Record):
     ticker: str
     date: str
     close: float
+
+
+class Quote(faust.Record):
+    ticker: str
+    time: str
+    price: float
 
 
 def forward(output, _redis_url):
@@ -62,8 +68,9 @@ async def main(name, broker, redis_url, folder):
         topic_disable_leader=True,
         loop=asyncio.get_running_loop(),
     )
-    agent = {"forward": forward, "obvious": obvious}[name](app.topic(f"{name}.out"), redis_url)
-    app.agent(app.topic(f"{name}.in", value_type=Close), name=name)(agent)
+    make, kind = {"forward": (forward, Close), "quotes": (forward, Quote), "obvious": (obvious, Close)}[name]
+    agent = make(app.topic(f"{name}.out"), redis_url)
+    app.agent(app.topic(f"{name}.in", value_type=kind), name=name)(agent)
     await app.start()
     await app.wait_until_stopped()
 

@@ -77,9 +77,9 @@ class Rig:
         self.kafka_server.wait_until_ready()
         self.redis_server.wait_until_ready()
         self.topics = ensure_topics(self.kafka)
-        self._publisher = KafkaPublisher(self.kafka, self.topics)
+        self.publisher = KafkaPublisher(self.kafka, self.topics)
         self._reader = AIOKafkaConsumer(bootstrap_servers=self.kafka.broker)
-        for close in (self.redis.aclose, self._publisher.close, self._reader.stop):
+        for close in (self.redis.aclose, self.publisher.close, self._reader.stop):
             self._ending.push_async_callback(close)
         await self._reader.start()
 
@@ -115,10 +115,10 @@ class Rig:
         return self.launch(LocalWorker, settings=settings | config_to_environment(config))
 
     def pack(self, prices, topic):
-        return self._publisher.pack(OutboxMessage(topic, p.ticker, encode_input(p)) for p in prices)
+        return self.publisher.pack(OutboxMessage(topic, p.ticker, encode_input(p)) for p in prices)
 
     async def send(self, prices, topic="prices"):
-        await self._publisher.publish(self.pack(prices, topic))
+        await self.publisher.publish(self.pack(prices, topic))
 
     async def count(self, topic):
         partitions = [TopicPartition(self.topics[topic].name, number) for number in range(PARTITIONS)]
@@ -132,14 +132,16 @@ class Rig:
 
     async def burst(self, prices, source="prices", sink="forecasts"):
         """The seconds from sending the first close until Kafka holds a record in `sink` for each."""
-        batches = self.pack(prices, source)
-        goal = await self.count(sink) + len(prices)
+        return await self.time_until(self.pack(prices, source), sink)
+
+    async def time_until(self, batches, sink):
+        goal = await self.count(sink) + sum(batch.count for batch in batches)
 
         async def done():
             return await self.count(sink) >= goal
 
         start = time.perf_counter()
-        await self._publisher.publish(batches)
+        await self.publisher.publish(batches)
         await self.until(done, 0.01)
         return time.perf_counter() - start
 

@@ -57,12 +57,16 @@ class Peer(LocalService):
         return self.exit_status is None  # the first burst, which is not counted, waits for it
 
 
-async def launch_peers(rig, market, tickers):
-    names = [f"{peer}.{end}" for peer in PEERS for end in ("in", "out")]
+def launch_peer(rig, peer):
+    names = [f"{peer}.{end}" for end in ("in", "out")]
     with closing(rig.kafka.open(KafkaAdminClient)) as admin:
         admin.create_topics({name: {"num_partitions": PARTITIONS} for name in names})
     rig.topics.update({name: TopicLayout(name, "", PARTITIONS) for name in names})
-    peers = [rig.launch(Peer, peer, rig.kafka.broker, rig.redis_server.url) for peer in PEERS]
+    return rig.launch(Peer, peer, rig.kafka.broker, rig.redis_server.url)
+
+
+async def launch_peers(rig, market, tickers):
+    peers = [launch_peer(rig, peer) for peer in PEERS]
     windows = [100 * market.window(number) for number in range(ORIGINALS)]
     states = [
         state_of(market.price(number, -1).close, 0, with_arch.fit(window).tolist(), window)

@@ -535,6 +535,42 @@ tests:
               summary: Forecasts have come more than 60 seconds after their prices for 10 minutes.
               runbook: docs/runbook.md#tailwatchslowforecasts
 
+  - name: quotes wait for one minute, and later for five
+    interval: 1m
+    input_series:
+      - series: tailwatch_quote_delay_seconds{instance="a"}
+        values: 0 45 0 0 45x4 0
+    alert_rule_test:
+      - {alertname: TailwatchSlowQuotes, eval_time: 1m, exp_alerts: []}
+      - {alertname: TailwatchSlowQuotes, eval_time: 5m, exp_alerts: []}
+      - alertname: TailwatchSlowQuotes
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {scope: pipeline, severity: warning, instance: a}
+            exp_annotations:
+              summary: Quotes wait 45 seconds for the worker at a, so its intraday figures and alerts are late.
+              runbook: docs/runbook.md#tailwatchslowquotes
+      - {alertname: TailwatchSlowQuotes, eval_time: 9m, exp_alerts: []}
+
+  - name: an intraday breach is one alert while its partition moves, and the close ends it
+    interval: 1m
+    input_series:
+      - series: tailwatch_alert_info{instance="old",ticker="A",alert="intraday_breach",severity="warning",since="2020-03-09",message="Look."}
+        values: _ 1 1 stale
+      - series: tailwatch_alert_info{instance="new",ticker="A",alert="intraday_breach",severity="warning",since="2020-03-09",message="Look."}
+        values: _ _ _ _ 1 1 stale
+    alert_rule_test:
+      - {alertname: TailwatchIntradayBreach, eval_time: 0m, exp_alerts: []}
+      - {alertname: TailwatchOtherAlert, eval_time: 1m, exp_alerts: []}
+      - alertname: TailwatchIntradayBreach
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {scope: desk, ticker: A, alert: intraday_breach, severity: warning, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchintradaybreach
+      - {alertname: TailwatchIntradayBreach, eval_time: 8m, exp_alerts: []}
+
   - name: a target fails for ten minutes, on the one worker that sends
     interval: 1m
     input_series:

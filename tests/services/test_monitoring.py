@@ -16,7 +16,9 @@ from urllib.parse import urlencode
 import pytest
 from kafka import KafkaConsumer, KafkaProducer
 
+from tailwatch.core.events import encode
 from tailwatch.core.inputs import Position
+from tailwatch.core.quotes import Quote
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.deploy.local.servers import LocalAlertmanager, LocalPrometheus
 from tailwatch.deploy.local.service import LocalHttpService
@@ -95,6 +97,10 @@ def desk(start_for_module, kafka_server, redis_server, market_data):
     with closing(KafkaProducer(bootstrap_servers=kafka.broker)) as producer:
         producer.send(kafka.prefix + "prices", b"not a price").get(60)
     group.wait_until_processed()
+    loss = next(price for price in reversed(prices) if price.ticker == "LOSS")
+    quote = Quote("LOSS", dt.datetime.now(dt.UTC), loss.close)
+    assert get(worker.url + "/api/quotes", encode(quote))[0] == 202
+    eventually(lambda: now(prometheus, "tailwatch_book_intraday_pnl"))
     fed = time.time()
     scraped = f"tailwatch_ready == 1 and timestamp(tailwatch_ready) > {fed}"
     eventually(lambda: now(prometheus, scraped))

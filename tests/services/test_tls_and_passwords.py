@@ -119,7 +119,7 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
 ):
     (password_file := tmp_path / "password").write_text(PASSWORD + "\n")
     redis = ["--redis", secure_redis, "--redis-ca-file", certificate, "--redis-password-file", password_file]
-    tested = {"worker", "/api/", "TAILWATCH_NOTIFY"}  # the last two with the tokens, below
+    tested = {"worker", "/api/", "/api/quotes", "TAILWATCH_NOTIFY"}  # the last three with the tokens, below
 
     def refusals(name, *command):
         for right in sorted(RIGHTS[name])[: None if EVERY_RIGHT else 1]:
@@ -150,6 +150,9 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
     group.assert_published_events_of(PRICES * 2)
     assert "lacks DescribeConfigs" in worker.log.read_text()
     assert "* topics: the replication factor is 1" in worker.log.read_text()
+    assert "Quotes are off, and closes go on" in worker.log.read_text()
+    status, text = get(worker.url + "/api/quotes", b"{}")
+    assert (status, f"lacks Read and Write on the topics {kafka.prefix}quotes" in text) == (503, True)
     status, text = get(worker.url + "/api/exceptions")
     assert (status, "lacks Read on the topics" in text) == (503, True)
 
@@ -215,9 +218,11 @@ def test_a_worker_outlives_its_tokens_and_waits_for_the_endpoint(
     cli, start, kafka, secure_kafka, redis_server, certificate, price_file, monkeypatch
 ):
     """It has just the rights that the manual gives a worker with its page and notifications."""
-    ensure_topics(kafka, partitions=1, rights=dict.fromkeys(("prices", "notified"), DESCRIBE))
+    ensure_topics(
+        kafka, partitions=1, rights=dict.fromkeys(("prices", "notified", "quotes", "intraday"), DESCRIBE)
+    )
     user, secret = (
-        grant(kafka, RIGHTS["worker"] | RIGHTS["/api/"] | RIGHTS["TAILWATCH_NOTIFY"]),
+        grant(kafka, RIGHTS["worker"] | RIGHTS["/api/"] | RIGHTS["/api/quotes"] | RIGHTS["TAILWATCH_NOTIFY"]),
         "s3cret: +&é",
     )
     with Issuer(user, secret, 3, certificate.with_name("keystore.pem")) as issuer, Webhook() as hook:
@@ -251,6 +256,8 @@ def test_a_worker_outlives_its_tokens_and_waits_for_the_endpoint(
         body = b"\n".join(map(encode_input, up_to_today("FALLS", 299)))
         assert request_to(worker.url, "/api/prices?wait", body, None, 240)[0] == 200
         eventually(lambda: "FALLS" in str(hook.bodies))
+        assert get(worker.url + "/api/quotes", b"{}")[0] == 422
+        eventually(lambda: 'outcome="malformed_quote"' in get(worker.url + "/metrics")[1])
         assert cli("admin", "sign-off", PRICES[-1].date, "--url", worker.url).status == 0
         paths = "exceptions", "sign-offs", "rejects", f"explain?name=A&date={PRICES[-1].date}"
         assert [get(f"{worker.url}/api/{path}")[0] for path in paths] == [200] * 4

@@ -16,10 +16,12 @@ from tests.faults.checker import assert_same_events, awaits_pause
 from tests.services.waiting import eventually
 
 
-def get(url):
-    """The status and the text."""
+def get(url, body=None):
+    """The status and the text. With a body, it posts."""
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as reply:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            url, body, timeout=60
+        ) as reply:
             return reply.status, reply.read().decode()
     except urllib.error.HTTPError as reply:
         return reply.code, reply.read().decode()

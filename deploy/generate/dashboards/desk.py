@@ -69,6 +69,17 @@ def desk() -> Dashboard:
             height=12,
         ),
         graph(
+            "VaR used so far today",
+            "From quotes: the ten largest losses since the last close, over VaR at the highest level.",
+            {
+                "{{ticker}}": f"topk(10, {each('intraday_var_used_ratio')})",
+                "book {{book}}": "topk(10, max by (book) (tailwatch_book_intraday_var_used_ratio))",
+            },
+            PERCENT,
+            24,
+            limit=1,
+        ),
+        graph(
             "Violations in the last 24 hours",
             "Against what right models would give. Markets fall together, so single days stray far.",
             {

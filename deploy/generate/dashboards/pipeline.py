@@ -68,6 +68,20 @@ def pipeline() -> Dashboard:
             | {"warming_up": "purple", "retired": GREY},
         ),
         graph(
+            "Quotes a second",
+            "By what became of them. The rejects topic has a sample of the bad ones.",
+            {"{{outcome}}": rate("tailwatch_quotes_total", "outcome")},
+            width=8,
+        ),
+        graph(
+            "Quotes' wait",
+            "How long the latest quotes waited in Kafka, by worker.",
+            {"{{instance}}": "tailwatch_quote_delay_seconds"},
+            "s",
+            8,
+            limit=limit.QUOTE_DELAY_SECONDS,
+        ),
+        graph(
             "Processor",
             "Cores in use, by worker. A worker near 1 needs another beside it.",
             {"{{instance}}": rate("tailwatch_process_cpu_seconds_total", "instance")},

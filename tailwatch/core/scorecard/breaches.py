@@ -46,6 +46,10 @@ class Breaches:
         self.waiting: dict[str, Breach] = {}
         self._writes: Writes = {}
 
+    def alerts(self) -> list[Alert]:
+        """Those that fire. Any thread may ask."""
+        return [self._latest[name].alert for name in list(self.firing)]
+
     def may_fire(self, name: str, session: dt.date) -> bool:
         if name in self.firing or name in self.waiting:
             return False
