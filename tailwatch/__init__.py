@@ -7,13 +7,25 @@ from tailwatch.lazy import import_on_first_use
 from tailwatch.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tailwatch.api import Run, fit, replay
+    from tailwatch.api import Run, StudyResult, WhatIf, fit, replay, run_study, what_if
     from tailwatch.files import ReadOptions
     from tailwatch.models import Fit
 else:
     __getattr__ = import_on_first_use(__name__)
 
-__all__ = ["Fit", "InputError", "ReadOptions", "Run", "TailwatchError", "fit", "replay"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "ReadOptions",
+    "Run",
+    "StudyResult",
+    "TailwatchError",
+    "WhatIf",
+    "fit",
+    "replay",
+    "run_study",
+    "what_if",
+]
 
 
 def __dir__() -> list[str]:

@@ -12,6 +12,13 @@ from tailwatch.errors import InputError
 from tailwatch.models import DEFAULT_MODEL, Fit, Sample, Spec, Start, checked_sample, dates_of, warn_caller
 from tailwatch.models.capm import INDEX_MODEL, CapmFit, fit_capm
 
+_ELSEWHERE = {
+    **dict.fromkeys(("level", "side", "horizon", "simple_returns"), "Pass it to the fit's forecast()."),
+    **dict.fromkeys(("from_", "to", "first_obs", "last_obs"), "Slice the returns first."),
+    "cov_type": "A fit has both std_errors and robust_std_errors.",
+    "disp": "It prints nothing.",
+}
+
 
 @overload
 def fit(returns: Any, model: str | Spec = ..., *, start: Start = ..., bars: Any = ...) -> Fit: ...
@@ -41,6 +48,7 @@ def fit(
     capm_variance: str = "conditional",
     start: Start = "sample",
     bars: Any = None,
+    **keywords: Any,
 ) -> Fit | CapmFit:
     """Fits a model to an array, list or Series of returns in any unit.
 
@@ -55,6 +63,10 @@ def fit(
     are Series with dates, or a file of its prices, which gives log returns. `risk_free` is a rate, a Series
     or a file, in `risk_free_unit`: annual, annual-percent, daily or daily-percent.
     """
+    if keywords:
+        from tailwatch.api.keywords import refuse_unknown
+
+        refuse_unknown(fit, keywords, advice=_ELSEWHERE)
     if index is None:
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
         sample = checked_sample(returns)

@@ -1,12 +1,7 @@
 """`tailwatch.replay`: history through the monitor, from Python."""
 
-import datetime as dt
-import heapq
-import os
-import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -15,35 +10,29 @@ import pandas as pd
 
 from tailwatch.api.capm_replay import CapmConfig, CapmReplay
 from tailwatch.api.fitting import refuse_capm_arguments
+from tailwatch.api.inputs import actual_pnl_from, for_holdings, market_from, positions_from, prices_from
+from tailwatch.api.keywords import (
+    HOLDINGS,
+    READING,
+    SETTINGS,
+    config_from,
+    either,
+    reading_from,
+    refuse_unknown,
+)
 from tailwatch.api.processes import side_by_side
 from tailwatch.api.risk_free import risk_free_from
-from tailwatch.api.settings import config_from
+from tailwatch.api.run import CapmRun, Run, RunEnd
 from tailwatch.api.shares import Share, shares_of, whole
 from tailwatch.core import defaults
-from tailwatch.core.inputs import ActualPnl, Command, Message, Position, Price
-from tailwatch.core.settings import HORIZON_MEASURES, MonitorConfig
+from tailwatch.core.inputs import Position, Price
+from tailwatch.core.settings import HORIZON_MEASURES
 from tailwatch.engine import with_rates_among
 from tailwatch.errors import InputError
-from tailwatch.files import (
-    DEFAULTS,
-    ActualPnlFile,
-    ParsedFile,
-    PositionFile,
-    ReadOptions,
-    actual_pnl_in,
-    curve_from,
-    frame_table,
-    grouped,
-    newest_points,
-    positions_in,
-    prices_from_frame,
-    read_actual_pnl,
-    read_positions,
-    read_prices,
-    unknown_book_notes,
-)
+from tailwatch.files import DEFAULTS, ReadOptions, currency_notes, unknown_book_notes
+from tailwatch.models import warn_caller
 from tailwatch.models.capm import INDEX_MODEL
-from tailwatch.queries import TRADE_COLUMNS, RunHistory, unmatched_patterns
+from tailwatch.queries import TRADE_COLUMNS, RunHistory
 from tailwatch.reports import Block, LossScores, Tables, loss_scores
 
 _DATE_COLUMNS = {"as_of", "date", "since", "stressed_from", "stressed_to"}
@@ -54,46 +43,14 @@ _FLOAT_COLUMNS |= {
     for check in ("horizon", "actual")
     for field in ("observations", "violations", "expected", "p_value")
 }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Run:
-    """The tables that `tailwatch replay` writes as files."""
-
-    forecasts: pd.DataFrame
-    violations: pd.DataFrame
-    checks: pd.DataFrame
-    refits: pd.DataFrame
-    alerts: pd.DataFrame
-    actions: pd.DataFrame
-    rejects: pd.DataFrame
-    restated: pd.DataFrame
-    comparisons: pd.DataFrame
-    books: pd.DataFrame
-    book_figures: pd.DataFrame
-    contributions: pd.DataFrame
-    book_violations: pd.DataFrame
-    book_checks: pd.DataFrame
-    book_actions: pd.DataFrame
-    stress: pd.DataFrame
-    breakdown: pd.DataFrame
-
-    def __repr__(self) -> str:
-        return f"<Run, rows: {', '.join(f'{len(table):,} {name}' for name, table in vars(self).items())}>"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CapmRun(Run):
-    """`scores` has Lopez II and QPS, for each stock and level."""
-
-    scores: pd.DataFrame
+_OF_CAPM = ("index_ticker", "index_column", "risk_free_column")
 
 
 def replay(
     prices: Any = (),
     model: str = defaults.MODEL,
     *,
-    levels: float | Iterable[float] = defaults.LEVELS,
+    levels: float | Iterable[float] | None = None,
     window: int = defaults.WINDOW,
     refit_every: int = defaults.REFIT_EVERY,
     ticker: str | None = None,
@@ -114,120 +71,88 @@ def replay(
     `prices` is a Series with a date index, a long or wide DataFrame, or one or more paths. It may also be a
     list of `Price` and `Command`, which are taken in the order given. `ticker` names a lone series.
     `keep_dates` leaves dates that fall from Sunday to Thursday as they are.
-    `positions` is a DataFrame, a path or a list of `Position`. `reading` says how to read the first two:
-    its `book`, `snapshot`, `mapping` and `date` do what the flags of those names do.
+    `positions` is a DataFrame, a path or a list of `Position`. `reading` is for reading those alone.
     `actual_pnl` is a DataFrame or a path of book, date and pnl, or a list of `ActualPnl`.
     `curves` has a DataFrame or a path of par yields for each currency, as --curve does.
-    `settings` are the other fields of `MonitorConfig`, such as `absolute` and `book_method`. `benchmarks`
-    gives patterns of books a ticker or a book each. `scenarios` is a list of what --scenario takes, or a dict
-    like the `scenarios` of tailwatch.toml, such as {"crash": ["type:equity=-20%"]}.
+
+    Every other flag of `tailwatch replay` is a keyword too, such as `level`, `model_for` and `day_first`. One
+    that can be repeated takes its text, a list, or a dict of pairs. `scenario` also takes a dict like the
+    `scenarios` of tailwatch.toml, such as {"crash": ["type:equity=-20%"]}.
 
     With `index`, the prices of one index, stocks follow the Koyck-lag CAPM and the result is a `CapmRun`.
     `risk_free` is a rate, a Series or a file, in `risk_free_unit`: annual, annual-percent, daily or
     daily-percent.
     """
-    config = config_from(
-        {"model": model, "levels": levels, "window": window, "refit_every": refit_every} | settings
+    refuse_unknown(replay, settings, SETTINGS, READING, HOLDINGS, _OF_CAPM, ["curve"])
+    named = {"model": model, "levels": levels, "window": window, "refit_every": refit_every}
+    config = config_from(settings | named)
+    options = reading_from(settings | {"ticker": ticker, "keep_dates": keep_dates})
+    inputs, notes, config = market_from(
+        prices, either(curve=settings.get("curve"), curves=curves), options, config
     )
-    inputs, notes = _inputs(prices, ticker, keep_dates, config.absolute)
-    for currency, given in (curves or {}).items():
-        curve = curve_from(given, currency)
-        inputs, notes = _merged(inputs, curve.prices), notes + curve.notes
-        config = config.with_curve_points(newest_points(curve.prices))
+    tickers: Iterable[str] = {each.ticker for each in inputs if isinstance(each, Price)}
     if actual_pnl is not None and positions is None:
         raise InputError("actual_pnl is backtested against a book's VaR, so it needs positions.")
+    held: list[Position] = []
     if positions is not None:
         if index is not None:
             raise InputError("positions and index need a run each.")
-        held, config = _positions(positions, reading), with_rates_among(config, inputs)
-        actual = _actual_pnl(() if actual_pnl is None else actual_pnl, reading)
-        inputs = [*held.positions, *actual.rows, *inputs]
-        notes += held.notes + actual.notes + unknown_book_notes(actual.rows, held.positions)
+        reading, config = for_holdings(options, reading), with_rates_among(config, inputs)
+        found = positions_from(positions, reading)
+        held, actual = found.positions, actual_pnl_from(() if actual_pnl is None else actual_pnl, reading)
+        inputs = [*held, *actual.rows, *inputs]
+        notes += found.notes + currency_notes("positions", held, bool(config.base_currencies))
+        notes += actual.notes + unknown_book_notes(actual.rows, held)
+    index_ticker, index_column, rates_column = (
+        None if settings.get(n) is None else str(settings[n]) for n in _OF_CAPM
+    )
     if index is None:
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
+        if index_ticker or index_column or rates_column:
+            raise InputError(f"{', '.join(_OF_CAPM)} belong to the CAPM. Pass index too.")
         shares = shares_of(inputs, config)
-        notes += unmatched_patterns(config, {each.ticker for each in inputs if isinstance(each, Price)})
     else:
         if model != defaults.MODEL or config.models:
             raise InputError("With an index a stock's model is the CAPM. Pass the index's as index_model.")
-        rates = risk_free_from(risk_free, risk_free_unit, notes.append)
-        capm = CapmConfig(index_model=index_model, variance=capm_variance, risk_free=rates)
-        closes, index_notes = _inputs(index, None, keep_dates)
-        joined = CapmReplay(inputs, closes, config, capm)
-        shares, notes = [whole(joined.batches())], notes + index_notes + joined.notes
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
-    history = RunHistory(config)
-    run = Run(**_frames(shares, config, None if index is None and positions is None else history))
-    for note in history.book_warnings(held.positions) if positions is not None else ():
-        warnings.warn(note, stacklevel=2)
-    if index is not None:
-        run = CapmRun(
-            **vars(run), scores=pd.DataFrame(loss_scores(history), columns=list(LossScores._fields))
+        rates = risk_free_from(
+            risk_free, risk_free_unit, notes.append, options.for_another_file(None, rates_column)
         )
-    if len(run.rejects):
-        warnings.warn(f"{len(run.rejects):,} inputs were rejected: see the run's rejects.", stacklevel=2)
-    return run
-
-
-def _is_list_of(value: Any, kind: Any) -> bool:
-    return isinstance(value, list | tuple) and all(isinstance(item, kind) for item in value)
-
-
-def _inputs(
-    prices: Any, ticker: str | None, keep_dates: bool, absolute: tuple[str, ...] = ()
-) -> tuple[Sequence[Message], list[str]]:
-    items: Any = [prices] if isinstance(prices, str | os.PathLike) else prices
-    if _is_list_of(items, Price | Command | Position | ActualPnl):
-        return items, []
-    if _is_list_of(items, str | os.PathLike):
-        found = read_prices(items, ReadOptions(ticker=ticker, keep_dates=keep_dates, absolute=absolute))
+        capm = CapmConfig(index_model=index_model, variance=capm_variance, risk_free=rates)
+        closes = prices_from(index, options.for_another_file(index_ticker, index_column))
+        joined = CapmReplay(inputs, closes.prices, config, capm)
+        shares, tickers = [whole(joined.batches())], joined.stocks
+        notes += closes.notes + joined.notes
+    warn_caller(notes)
+    history = RunHistory(config)
+    frames = _frames(shares, history)
+    if index is None:
+        run = Run(**frames)
     else:
-        found = prices_from_frame(prices, ticker, keep_dates, absolute)
-    return found.prices, list(found.notes)
+        run = CapmRun(**frames, scores=pd.DataFrame(loss_scores(history), columns=list(LossScores._fields)))
+    warn_caller(history.book_warnings(held) if positions is not None else ())
+    if len(run.rejects):
+        warn_caller([f"{len(run.rejects):,} inputs were rejected: see the run's rejects."])
+    return run._ending(RunEnd(history, list(tickers), held))
 
 
-def _merged(inputs: Sequence[Message], yields: Sequence[Price]) -> list[Message]:
-    """Each yield goes before the first close of a later date. The inputs keep their order."""
-    return list(
-        heapq.merge(inputs, yields, key=lambda item: item.date if isinstance(item, Price) else dt.date.min)
-    )
+def _frames(shares: list[Share], whole_run: RunHistory) -> dict[str, pd.DataFrame]:
+    """Also fills `whole_run`."""
+    tables = Tables(whole_run.config, with_books=True)
 
-
-def _positions(given: Any, reading: ReadOptions) -> PositionFile:
-    if isinstance(given, str | os.PathLike):
-        return read_positions(os.fspath(given), reading)
-    if _is_list_of(given, Position):
-        return PositionFile(grouped(given), [])
-    return positions_in(ParsedFile("positions", reading, records=frame_table(given, "positions", reading)))
-
-
-def _actual_pnl(given: Any, reading: ReadOptions) -> ActualPnlFile:
-    if isinstance(given, str | os.PathLike):
-        return read_actual_pnl(os.fspath(given), reading.for_positions())
-    if _is_list_of(given, ActualPnl):
-        return ActualPnlFile(list(given), [])
-    return actual_pnl_in(frame_table(given, "actual_pnl", reading.for_positions()))
-
-
-def _frames(
-    shares: list[Share], config: MonitorConfig, history: RunHistory | None
-) -> dict[str, pd.DataFrame]:
-    """Only a lone share can fill `history`, as it runs in this process."""
-    tables = Tables(config, with_books=True)
-
-    def blocks_of(share: Share) -> Iterator[list[Block]]:
+    def blocks_of(share: Share) -> Iterator[tuple[list[Block], RunHistory | None]]:
+        history = RunHistory(whole_run.config)
         for _, stretches in share:
-            if history:
-                history.add(event for _, events in stretches for event in events)
-            yield tables.add(stretches)
-        yield list(tables.finish())
+            history.add(event for _, events in stretches for event in events)
+            yield tables.add(stretches), None
+        yield list(tables.finish()), history
 
     gathered: dict[str, list[list[Any]]] = {t: [[] for _ in names] for t, names in tables.columns.items()}
     spans: dict[str, list[tuple[int, int, int, int]]] = defaultdict(list)
     with side_by_side(list(map(blocks_of, shares))) as batches:
         for number, batch in enumerate(batches):
-            for block in chain.from_iterable(batch):
+            for history in filter(None, (history for _, history in batch)):
+                whole_run.merge(history)
+            for block in chain.from_iterable(blocks for blocks, _ in batch):
                 columns = gathered[block.table]
                 before = len(columns[0])
                 spans[block.table] += [(number, place, before + a, before + b) for place, a, b in block.spans]

@@ -17,10 +17,16 @@ if TYPE_CHECKING:
         unknown_book_notes,
     )
     from tailwatch.files.figures.rates import read_rates
-    from tailwatch.files.figures.sample import FileSample, read_sample
+    from tailwatch.files.figures.sample import FileSample, read_sample, sample_of
     from tailwatch.files.figures.var_series import VarSeries, var_series_in
     from tailwatch.files.holdings.mapping import with_mapping_read
-    from tailwatch.files.holdings.reading import PositionFile, grouped, positions_in, read_positions
+    from tailwatch.files.holdings.reading import (
+        PositionFile,
+        currency_notes,
+        grouped,
+        positions_in,
+        read_positions,
+    )
     from tailwatch.files.options import (
         DEFAULTS,
         MAX_BYTES,
@@ -31,7 +37,7 @@ if TYPE_CHECKING:
         decimal_mark,
     )
     from tailwatch.files.prices.corporate_actions import back_adjusted
-    from tailwatch.files.prices.curves import curve_currency, newest_points
+    from tailwatch.files.prices.curves import curve_currency, file_and_currency, newest_points
     from tailwatch.files.prices.plausibility import spacing_notes
     from tailwatch.files.prices.reading import (
         PositionsAndPrices,

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from tailwatch.api.settings import config_from
+from tailwatch.api.keywords import config_from
 from tailwatch.cli import app
 from tailwatch.cli.flags.monitor import config_to_environment, with_model_options
 from tailwatch.cli.variables import join_items, split_items

@@ -1,4 +1,3 @@
-import re
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -29,7 +28,10 @@ def command(
     file: SampleFile,
     reading: ReadOptions,
     out: Annotated[
-        Path | None, flag("--out", "The report's folder.", "DIR", show_default="here; none with --json")
+        Path | None,
+        flag(
+            "--out", "The folder for the report and its tables.", "DIR", show_default="here; none with --json"
+        ),
     ] = None,
     model: Annotated[
         list[str] | None,
@@ -67,7 +69,7 @@ def command(
     """Describe a series, rank candidate models, backtest them out of sample, and recommend one."""
     from tailwatch.core.settings import MonitorConfig
     from tailwatch.models import parse_spec
-    from tailwatch.study import Plan, run_study, study_printout
+    from tailwatch.study import Plan, run_study, study_printout, write_study
 
     models = tuple(str(parse_spec(text)) for text in model or ())
     config = MonitorConfig(
@@ -101,13 +103,5 @@ def command(
     else:
         print(study_printout(study).body)
     if out or not as_json:
-        from tailwatch.study import render_study
-
-        path = (out or Path()) / _report_name(Path(file).stem if as_returns else sample.name)
-        path.write_text(render_study(study), encoding="utf-8", errors="replace")
-        warn(f"The report is in {path}.")
-
-
-def _report_name(series: str) -> str:
-    words = re.findall(r"[^\W_]+", series[:50])
-    return f"{'-'.join(['study', *words])}.html"
+        path = write_study(study, out or Path(), Path(file).stem if as_returns else sample.name)
+        warn(f"The report is in {path}. Its tables are beside it, as CSV.")

@@ -10,12 +10,12 @@ import typer
 
 from tailwatch.cli.console import warn
 from tailwatch.cli.flags.common import Command, flag, flag_group, optional_date, setting
-from tailwatch.core.calendars import calendar_name
 from tailwatch.core.inputs import ActualPnl, Position, Price
 from tailwatch.errors import InputError
 from tailwatch.files import (
     FileSample,
     ReadOptions,
+    currency_notes,
     decimal_mark,
     read_actual_pnl,
     read_positions,
@@ -131,13 +131,7 @@ def load_positions(
         return []
     found = read_positions(file, of_prices.for_positions())
     warn(*found.notes)
-    priced = [p for p in found.positions if p.type not in ("cash", "fx_forward") and not p.unvalued]
-    bare = [p.ticker for p in priced if p.currency is None and not calendar_name(p.ticker)]
-    if bare and (any(p.currency for p in priced) or (config and config.base_currencies)):
-        warn(
-            f"{file}: {len(bare):,} of the positions, such as {bare[0]}, have no currency. Unless their "
-            "prices name one, they count as in their book's, and are not converted."
-        )
+    warn(*currency_notes(str(file), found.positions, bool(config and config.base_currencies)))
     return found.positions
 
 

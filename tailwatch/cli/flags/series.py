@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from tailwatch.cli.flags.common import setting
 from tailwatch.errors import InputError
-from tailwatch.files import ReadOptions, curve_currency, newest_points, read_prices
+from tailwatch.files import ReadOptions, file_and_currency, newest_points, read_prices
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -30,7 +30,7 @@ def reading_series(
     reading: ReadOptions, absolute: Iterable[str] | None, curves: Iterable[str] | None = None
 ) -> ReadOptions:
     """Tells the readers which series are absolute, and which files are curves."""
-    files = dict(map(_file_and_currency, curves or ()))
+    files = dict(map(file_and_currency, curves or ()))
     return dataclasses.replace(reading, absolute=tuple(absolute or ()), curves=files)
 
 
@@ -43,10 +43,3 @@ def files_and_curves(files: Iterable[str] | None, reading: ReadOptions) -> list[
 def with_curves(config: "MonitorConfig", reading: ReadOptions) -> "MonitorConfig":
     """Adds the settings that the curves' files imply."""
     return config.with_curve_points(newest_points(read_prices(reading.curves, reading).prices))
-
-
-def _file_and_currency(text: str) -> tuple[str, str]:
-    currency, _, file = text.partition("=")
-    if not file or file == "-":
-        raise InputError(f'--curve takes a currency and a file, such as USD=yields.csv, not "{text}".')
-    return file, curve_currency(currency)

@@ -33,6 +33,6 @@ if TYPE_CHECKING:
         decode_settings_input,
         is_about_settings,
     )
-    from tailwatch.core.settings.texts import fields_from, parse_levels, parse_list, texts_of
+    from tailwatch.core.settings.texts import LISTS, fields_from, parse_levels, parse_list, texts_of
 else:
     __getattr__ = import_on_first_use(__name__)

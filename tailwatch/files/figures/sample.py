@@ -40,10 +40,8 @@ def read_sample(
     warn: Callable[..., None],
 ) -> FileSample:
     """`kind` is log or simple for a file of prices, whose first row in range gives no return of its own."""
-    import numpy as np
-
-    first, last = start or dt.date.min, end or dt.date.max
     if kind is None:
+        first, last = start or dt.date.min, end or dt.date.max
         dates, returns, notes = read_returns(file, options)
         warn(*notes)
         if dates is None:
@@ -55,8 +53,23 @@ def read_sample(
         return FileSample(file, [dates[index] for index in kept], returns[kept])
     found = read_prices(file, options)
     warn(*found.notes)
-    prices = _one_series(file, [price for price in found.prices if first <= price.date <= last], options)
-    _require_rows(file, len(prices), [price.date for price in found.prices])
+    return sample_of(file, found.prices, options, start, end, kind)
+
+
+def sample_of(
+    source: str,
+    every: list[Price],
+    options: ReadOptions,
+    start: dt.date | None,
+    end: dt.date | None,
+    kind: str,
+) -> FileSample:
+    """The returns of the prices from `start` to `end`. Errors name the `source`."""
+    import numpy as np
+
+    first, last = start or dt.date.min, end or dt.date.max
+    prices = _one_series(source, [price for price in every if first <= price.date <= last], options)
+    _require_rows(source, len(prices), [price.date for price in every])
     name, dates = prices[0].ticker, [price.date for price in prices[1:]]
     if matches_any(options.absolute, name):
         moves = [difference(a.close, b.close, b.dividend or 0.0) for a, b in pairwise(prices)]

@@ -10,6 +10,7 @@ from typing import cast
 import msgspec
 from msgspec.structs import replace
 
+from tailwatch.core.calendars import calendar_name
 from tailwatch.core.holding_words import TERMS_OF_TYPE
 from tailwatch.core.inputs import MAX_TICKER_LENGTH, InstrumentType, Position, is_ticker
 from tailwatch.core.position_fields import one_line
@@ -45,6 +46,18 @@ class PositionFile:
 
 def read_positions(path: str | Path, options: ReadOptions = DEFAULTS) -> PositionFile:
     return positions_in(read_document(path, options))
+
+
+def currency_notes(name: str, positions: list[Position], has_base: bool) -> list[str]:
+    """Warns of positions with no currency, where others have one or the books have a base currency."""
+    priced = [p for p in positions if p.type not in ("cash", "fx_forward") and not p.unvalued]
+    bare = [p.ticker for p in priced if p.currency is None and not calendar_name(p.ticker)]
+    if not (bare and (has_base or any(p.currency for p in priced))):
+        return []
+    return [
+        f"{name}: {len(bare):,} of the positions, such as {bare[0]}, have no currency. Unless their "
+        "prices name one, they count as in their book's, and are not converted."
+    ]
 
 
 @no_garbage_collection()

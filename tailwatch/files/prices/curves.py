@@ -102,3 +102,10 @@ def _require_percent(table: Table, columns: Iterable[int], yields: list[Price]) 
         f"{table.name}: these yields look like {unit} (the largest is {max(sizes):g}), and a curve is in "
         f"percent, as in 4.25. {fix}. If they are in percent, add % to a column's name."
     )
+
+
+def file_and_currency(text: str) -> tuple[str, str]:
+    currency, _, file = text.partition("=")
+    if not file or file == "-":
+        raise InputError(f'--curve takes a currency and a file, such as USD=yields.csv, not "{text}".')
+    return file, curve_currency(currency)

@@ -72,11 +72,9 @@ def read_bytes(data: bytes, name: str, options: ReadOptions = DEFAULTS) -> Price
     return prices_from_tables(table_from_bytes(body, name, options) for body in [data])
 
 
-def prices_from_frame(
-    data: Any, ticker: str | None = None, keep_dates: bool = False, absolute: tuple[str, ...] = ()
-) -> PriceFile:
+def prices_from_frame(data: Any, ticker: str | None = None, *, options: ReadOptions = DEFAULTS) -> PriceFile:
     """The prices in a pandas Series with a date index, or in a long, wide or yfinance DataFrame."""
-    table = frame_table(data, "prices", ReadOptions(ticker=ticker, keep_dates=keep_dates, absolute=absolute))
+    table = frame_table(data, "prices", replace(options, ticker=ticker or options.ticker))
     label = table.header[-1] if table.header else ""
     return prices_from_tables(
         [table], label if len(table.header) == 2 and not names.is_known(label) else None
