@@ -20,10 +20,13 @@ ENOUGH_RETURNS = 20
 LARGEST_DECIMAL = 0.25  # a typical daily figure above this is not a decimal
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Mismatch:
     cause: Cause
     message: str
+
+    def __repr__(self) -> str:
+        return f"{self.message} (cause: {self.cause})"
 
 
 def find_mismatch(returns: ArrayLike, var: ArrayLike, es: ArrayLike | None, level: float) -> Mismatch | None:

@@ -1,6 +1,6 @@
 """Backtests and comparisons in words and tables, for the command line and for Python."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from tailwatch.printout import Printout, p_value_text
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 SIGNIFICANCE = 0.05
 SET_SIGNIFICANCE = 0.1
-_HEADINGS = ("Statistic", "p-value", "Exact p", "")
 
 TITLES = {
     "binomial": "Binomial",
@@ -82,8 +81,7 @@ def add_report(out: Printout, report: "Report", year: "BaselYear | None" = None,
         lacking *= bool(year.unscored)
         out.line(f"Last 250 days: violations {year.violations}{lacking}, {light_in_words(year.light)}.")
     out.gap()
-    rows = ([TITLES[name], *_cells(result)] for name, result in report.tests.items())
-    out.table(["Test", *_HEADINGS], rows, remarks=True)
+    add_tests(out, {TITLES[name]: result for name, result in report.tests.items()})
     out.gap()
     assumed: dict[str, str] = {}
     for name, result in report.tests.items():
@@ -94,14 +92,19 @@ def add_report(out: Printout, report: "Report", year: "BaselYear | None" = None,
     out.line(verdict_on(report))
 
 
+def add_tests(out: Printout, tests: Mapping[str, "TestResult"]) -> None:
+    rows = ([name, *_cells(result)] for name, result in tests.items())
+    out.table(["Test", "Statistic", "p-value", "Exact p", ""], rows, remarks=True)
+
+
 def add_test(out: Printout, result: "TestResult") -> None:
     if result.reason:
         out.line(f"Not defined: {result.reason}.")
         return
-    verdict = "rejects at 5%" if _rejects(result) else "does not reject at 5%"
-    out.table(_HEADINGS, [[*_cells(result)[:-1], verdict]], text_columns=0, remarks=True)
-    if result.assumption:
-        out.line(f"It assumes: {result.assumption}.")
+    figures = zip(("Statistic", "p-value", "exact p"), _cells(result), strict=False)
+    verdict = "rejects" if _rejects(result) else "does not reject"
+    assumed = f" It assumes: {result.assumption}." if result.assumption else ""
+    out.line(f"{', '.join(f'{name} {text}' for name, text in figures if text)}: {verdict} at 5%.{assumed}")
 
 
 def add_ranking(out: Printout, heading: str, ranking: Iterable["Ranking"]) -> None:

@@ -15,11 +15,20 @@ from tailwatch.backtest.inputs import as_series, paired
 from tailwatch.backtest.markov import conditional_coverage, independence
 from tailwatch.backtest.mismatch import refuse_mismatch
 from tailwatch.backtest.predictability import dynamic_quantile
-from tailwatch.backtest.printouts import add_report
+from tailwatch.backtest.printouts import add_report, add_tests
 from tailwatch.backtest.result import TestResult
 from tailwatch.backtest.shortfall import acerbi_szekely, mcneil_frey
 from tailwatch.backtest.timing import timing_fault
 from tailwatch.printout import Displayed, Printout
+
+
+class ResultsByTest(Displayed, dict[str, TestResult]):
+    """A dict that shows as a table."""
+
+    def summary(self) -> Printout:
+        out = Printout()
+        add_tests(out, self)
+        return out
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -85,4 +94,5 @@ def run_checks(
         "es_e_value": es_e_value(forecasts),
     }
     light = traffic_light(violations, days, level) if days else None
-    return Report(float(level), days, violations, expected_violations(days, forecasts.rate), light, tests)
+    expected = expected_violations(days, forecasts.rate)
+    return Report(float(level), days, violations, expected, light, ResultsByTest(tests))

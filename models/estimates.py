@@ -84,10 +84,7 @@ class Estimates(Displayed):
             return ["There are no standard errors: the likelihood has no smooth maximum inside the bounds."]
         remarks = ["t and p-values use the robust errors."]
         if lacking:
-            remarks.append(
-                f"No standard error exists for {', '.join(lacking)}: on a bound, or without effect there. "
-                "The other errors take that as given."
-            )
+            remarks.append(f"No error exists for {', '.join(lacking)}: on a bound, or without effect there.")
         return remarks
 
 
@@ -98,8 +95,14 @@ def add_estimates(out: Printout, fit: Estimates, lead: str = "", ranges: str | N
     if ranges:
         out.paragraph(ranges)
     out.gap()
-    if fit.params:
-        columns, t, p = (fit.params, fit.std_errors, fit.robust_std_errors), fit.tvalues, fit.pvalues
+    if getattr(fit.spec, "is_auto", False):
+        out.table(["member", "weight"], ([name, f"{weight:.4f}"] for name, weight in fit.params.items()))
+        out.gap()
+    elif fit.params:
+        t, p = fit.tvalues, fit.pvalues
+        # The optimiser reaches a bound of 0 only to rounding.
+        values = {name: 0 if math.isnan(t[name]) and abs(v) < 1e-15 else v for name, v in fit.params.items()}
+        columns = values, fit.std_errors, fit.robust_std_errors
         rows = (
             [
                 name,

@@ -11,7 +11,7 @@ import numpy as np
 
 from tailwatch.errors import InputError
 from tailwatch.models.estimates import Estimates, add_estimates, add_losses, figure_text
-from tailwatch.models.estimation.errors import standard_errors
+from tailwatch.models.estimation.errors import joint_bounds, standard_errors
 from tailwatch.models.estimation.gate import JudgedFit, judge, retry_with_arch
 from tailwatch.models.estimation.problem import Problem
 from tailwatch.models.estimation.search import EXACT, search
@@ -151,6 +151,8 @@ class Fit(Estimates):
         """
         if not (isinstance(horizon, Integral) and 1 <= horizon <= _LONGEST_FORECAST):
             raise InputError(f"The horizon is from 1 to {_LONGEST_FORECAST} sessions, not {horizon!r}.")
+        if isinstance(side, Integral):
+            raise InputError(f"The second argument is the side. For many days, pass horizon={side}.")
         model, state, returns, days = self.model, self.state, self._problem.returns, int(horizon)
         next_day = RiskEstimate.of(model.predict(state, returns), level, side, self.refusal)
         if days == 1:
@@ -197,10 +199,15 @@ class Fit(Estimates):
     def _remarks(self) -> list[str]:
         if self.spec.is_auto:
             return [
-                "These are the weights of models whose coefficients are pooled over many series. They are "
-                "not fitted by likelihood, so no standard errors or p-values exist."
+                "The members' coefficients are pooled over many series, and past losses give their weights.",
+                "Nothing is fitted by likelihood, so no standard errors or p-values exist.",
             ]
         remarks = super()._remarks()
+        for names in joint_bounds(self._problem, self._point):
+            if any(math.isfinite(self.std_errors[name]) for name in names):
+                remarks.append(
+                    f"{', '.join(names)} are together on a bound, and their errors assume it holds."
+                )
         if self.spec.tail.name in ("hs", "fhs", "evt"):
             remarks.append("The likelihood is the normal one. The tail comes from the residuals afterwards.")
         return remarks

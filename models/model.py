@@ -130,6 +130,11 @@ class Model:
     frozen_tail: bytes = field(default=b"", repr=False)
     warm_fits: int = 0  # how many refits in a row have started only from the previous fit
 
+    def __repr__(self) -> str:
+        return (
+            f"{self.spec} with {', '.join(f'{n}={v:.6g}' for n, v in self.params.items()) or 'no parameters'}"
+        )
+
     @property
     def params(self) -> dict[str, float]:
         """By `arch`'s names, in the returns' unit."""

@@ -48,12 +48,23 @@ def standard_errors(problem: Problem, point: Point) -> tuple[dict[str, float], d
     return dict(zip(compiled.names, first, strict=True)), dict(zip(compiled.names, second, strict=True))
 
 
-def _free_directions(problem: Problem, values: Floats, sensitivity: Floats) -> Floats:
-    """A basis, in rows, of the moves that keep to every constraint which binds."""
+def joint_bounds(problem: Problem, point: Point) -> list[list[str]]:
+    """The parameters of each binding constraint on several, such as a persistence of 1."""
+    names, normals = problem.compiled.names, _binding(problem, np.array(point.values))
+    return [[names[place] for place in np.flatnonzero(row)] for row in normals if np.count_nonzero(row) > 1]
+
+
+def _binding(problem: Problem, values: Floats) -> Floats:
     compiled = problem.compiled
     slack = compiled.normals @ values - compiled.bounds[2, : len(compiled.normals)]
+    normals: Floats = compiled.normals[slack < _ON_EDGE]
+    return normals
+
+
+def _free_directions(problem: Problem, values: Floats, sensitivity: Floats) -> Floats:
+    """A basis, in rows, of the moves that keep to every constraint which binds."""
     basis = np.eye(values.size)[np.flatnonzero(sensitivity)]
-    for normal in compiled.normals[slack < _ON_EDGE]:
+    for normal in _binding(problem, values):
         effects = basis @ normal
         if effects.any():
             pivot = int(abs(effects).argmax())

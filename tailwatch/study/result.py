@@ -159,6 +159,9 @@ class Study(Struct, kw_only=True):
     candidates: list[Candidate]
     plots: Plots
 
+    def __repr__(self) -> str:
+        return f"The study of {self.series!r}, with the fields {', '.join(self.__struct_fields__)}"
+
     @property
     def finalists(self) -> list[tuple[Candidate, Finalist]]:
         return [(candidate, candidate.trial) for candidate in self.candidates if candidate.trial]
