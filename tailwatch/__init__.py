@@ -7,7 +7,7 @@ from tailwatch.lazy import import_on_first_use
 from tailwatch.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tailwatch.api import Run, StudyResult, WhatIf, fit, replay, run_study, what_if
+    from tailwatch.api import Run, StudyResult, WhatIfResult, fit, replay, run_study, what_if
     from tailwatch.files import ReadOptions
     from tailwatch.models import Fit
 else:
@@ -20,7 +20,7 @@ __all__ = [
     "Run",
     "StudyResult",
     "TailwatchError",
-    "WhatIf",
+    "WhatIfResult",
     "fit",
     "replay",
     "run_study",

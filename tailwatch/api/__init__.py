@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
-    from tailwatch.api.asking import WhatIf, what_if
+    from tailwatch.api.asking import WhatIfResult, what_if
     from tailwatch.api.capm_replay import CapmConfig, CapmReplay
     from tailwatch.api.fitting import fit
     from tailwatch.api.processes import in_background, usable_cores

@@ -45,7 +45,7 @@ class BookOutcome(Displayed):
         return risk_printout(self._risk)
 
 
-class WhatIf(Displayed):
+class WhatIfResult(Displayed):
     """In the book's currency. `after` is None without trades; `pnl`, `positions` and `limits` include any.
 
     `figures` has a row for each amount: `before`, and with trades `after` and `change`.
@@ -79,7 +79,7 @@ def what_if(
     to: Any = None,
     propagate: bool = False,
     **keywords: Any,
-) -> WhatIf:
+) -> WhatIfResult:
     """Replays the prices, and asks what trades would do to a book's risk, or shocks or a period to its value.
 
     `prices` and `positions` are as in `replay`. `book` may be left out where there is only one.
@@ -104,7 +104,7 @@ def what_if(
         raise InputError(
             "The prices of a what-if are closes alone, with no commands or positions among them."
         )
-    result = WhatIf(question, ask_of_files(question, config, held.positions, closes, lambda _count: None))
+    result = WhatIfResult(question, ask_of_files(question, config, held.positions, closes, lambda _count: None))
     notes += held.notes + currency_notes("positions", held.positions, bool(config.base_currencies))
     warn_caller([*notes, *result.warnings])
     return result

@@ -32,7 +32,7 @@ from tailwatch.errors import InputError
 from tailwatch.files import DEFAULTS, ReadOptions, currency_notes, unknown_book_notes
 from tailwatch.models import warn_caller
 from tailwatch.models.capm import INDEX_MODEL
-from tailwatch.queries import TRADE_COLUMNS, RunHistory
+from tailwatch.queries import TRADE_COLUMNS, RunHistory, unmatched_patterns
 from tailwatch.reports import Block, LossScores, Tables, loss_scores
 
 _DATE_COLUMNS = {"as_of", "date", "since", "stressed_from", "stressed_to"}
@@ -111,6 +111,7 @@ def replay(
         if index_ticker or index_column or rates_column:
             raise InputError(f"{', '.join(_OF_CAPM)} belong to the CAPM. Pass index too.")
         shares = shares_of(inputs, config)
+        notes += unmatched_patterns(config, set(tickers))
     else:
         if model != defaults.MODEL or config.models:
             raise InputError("With an index a stock's model is the CAPM. Pass the index's as index_model.")
