@@ -27,7 +27,10 @@ class ResultsByTest(Displayed, dict[str, TestResult]):
 
     def summary(self) -> Printout:
         out = Printout()
-        add_tests(out, self)
+        if all(isinstance(result, TestResult) for result in self.values()):
+            add_tests(out, self)
+        else:  # `dataclasses.asdict` keeps this class, and turns its values into dicts
+            out.line(repr(dict(self)))
         return out
 
 

@@ -104,7 +104,8 @@ def what_if(
         raise InputError(
             "The prices of a what-if are closes alone, with no commands or positions among them."
         )
-    result = WhatIfResult(question, ask_of_files(question, config, held.positions, closes, lambda _count: None))
+    answer = ask_of_files(question, config, held.positions, closes, lambda _count: None)
+    result = WhatIfResult(question, answer)
     notes += held.notes + currency_notes("positions", held.positions, bool(config.base_currencies))
     warn_caller([*notes, *result.warnings])
     return result

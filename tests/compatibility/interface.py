@@ -49,7 +49,12 @@ def python_names():
                 yield from (f"python {path}({each})" for each in inspect.signature(value).parameters)
             elif inspect.isclass(value):
                 own = {
-                    *vars(value),
+                    *(
+                        n
+                        for base in value.__mro__
+                        if base.__module__.startswith("tailwatch")
+                        for n in vars(base)
+                    ),
                     *getattr(value, "__annotations__", ()),
                     *getattr(value, "__struct_fields__", ()),
                 }
