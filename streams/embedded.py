@@ -19,7 +19,7 @@ from tailwatch.core.inputs import (
     encode_input,
     reject,
 )
-from tailwatch.core.quotes import REJECTED, Quote, Taken, by_minute
+from tailwatch.core.quotes import REJECTED, Quote, Taken, by_minute, decode_quotes
 from tailwatch.core.records import RejectLog
 from tailwatch.core.settings import (
     BOOK_SETTINGS_KEY,
@@ -28,6 +28,7 @@ from tailwatch.core.settings import (
     SettingsChange,
     StoredSettings,
 )
+from tailwatch.core.topics import QUOTES
 from tailwatch.engine import Engine
 from tailwatch.errors import TailwatchError, describe_crash
 from tailwatch.portfolio import BookSummary
@@ -42,6 +43,7 @@ PROMPT_SETTLEMENTS = 3
 """Between two ticks, so many requests have their old closes taken at once. Later ones await the next tick."""
 BACKFILL_AGE = dt.timedelta(7)
 """Closes older than this are a backfill, during which no ticker is reported as stale."""
+_UNSTORED = ("scores", QUOTES)
 SHARE_FOR_TONIGHT = 0.1
 """Of the time, for simulating books at their quotes."""
 
@@ -109,8 +111,12 @@ class Desk:
             del self._waiting_since[call]
         if messages and isinstance(last := messages[-1], Price):
             self._is_backfilling = dt.datetime.now(dt.UTC).date() - last.date > BACKFILL_AGE
+        # A sample of other requests' bad quotes may have come out with these events.
+        events = [event for event in events if not (type(event) is Reject and event.cause in REJECTED)]
+        if stamped := [encode(event) for event in events if event.topic == QUOTES]:
+            return events + self.take_quotes(decode_quotes(stamped)).rejects
         self.refresh_intraday()
-        return [event for event in events if not (type(event) is Reject and event.cause in REJECTED)]
+        return events
 
     def take_quotes(self, quotes: Sequence[Quote | Reject]) -> Taken:
         """Returns once their figures are shown, and any alert is on disk. The quotes themselves never are."""
@@ -247,7 +253,9 @@ class Desk:
                 if (through := engine.portfolio.passed) and through != passed:
                     clock = [item for item in inputs[:1] if isinstance(item, Tick)]
                     journal += encode_journal([*self._unjournalled, *clock, Deadline(through)])
-                self.store.commit(writes, (event for event in events if event.topic != "scores"), journal)
+                self.store.commit(
+                    writes, (event for event in events if event.topic not in _UNSTORED), journal
+                )
             except TailwatchError as error:
                 self.trouble = str(error)
                 self._load()

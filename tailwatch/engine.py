@@ -72,7 +72,8 @@ class Engine:
         return self.monitor.take_writes() | self.portfolio.take_writes()
 
     def set_clock(self) -> None:
-        """To the present, so that a close dated in the future is rejected."""
+        """To the present, so that a close dated in the future is rejected, or one of an open session."""
+        self.monitor.open_session_prices = "reject"
         self.step([Tick(dt.datetime.now(dt.UTC))])
 
     def run_history(self, inputs: Iterable[Input]) -> Batches:

@@ -28,10 +28,12 @@ class SettingsInForce(msgspec.Struct, tag_field="kind", tag="settings", frozen=T
     """Its digest. Releases before 0.3 recorded none."""
     ranges: bool = False
     """Whether that build read a price's high and low."""
+    quotes: bool = False
+    """Whether it took a price that was stamped inside an open session for a quote."""
 
     @classmethod
     def of(cls, config: MonitorConfig) -> "SettingsInForce":
-        return cls(__version__, config, build=build_digest(), ranges=True)
+        return cls(__version__, config, build=build_digest(), ranges=True, quotes=True)
 
     def encode(self) -> bytes:
         return encode({**msgspec.to_builtins(self), "config": self.config.to_stored()})

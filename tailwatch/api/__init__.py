@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from tailwatch.api.capm_replay import CapmConfig, CapmReplay
     from tailwatch.api.fitting import fit
     from tailwatch.api.processes import in_background, usable_cores
+    from tailwatch.api.quote_replay import QuoteReplay
     from tailwatch.api.replay_files import write_replay
     from tailwatch.api.replaying import replay
     from tailwatch.api.risk_free import risk_free_from

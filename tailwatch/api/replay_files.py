@@ -35,9 +35,10 @@ def write_replay(
     recorded: tuple[MonitorConfig, Sequence[Input]],
     with_books: bool,
     progress: AbstractContextManager[Callable[[int], None]],
+    with_quotes: bool = False,
 ) -> RunHistory:
     """`recorded` is what the engine was given. `progress` may start a thread, so it begins after the fork."""
-    tables, whole_run = Tables(config, with_books, csv_cells), RunHistory(config)
+    tables, whole_run = Tables(config, with_books, csv_cells, with_quotes), RunHistory(config)
     with (
         side_by_side([_spelt(share, tables, RunHistory(config)) for share in shares]) as batches,
         csv_files(folder, tables.columns) as files,

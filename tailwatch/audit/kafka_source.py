@@ -15,7 +15,7 @@ import msgspec
 
 from tailwatch.audit.source import Feed, Source, decode_with_nulls, subject_of
 from tailwatch.core.events import Output, Reject
-from tailwatch.core.inputs import ActualPnl, Message, Position, Tick, decode_input
+from tailwatch.core.inputs import ActualPnl, Message, Position, Price, Tick, decode_input
 from tailwatch.core.settings import is_about_settings
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
@@ -113,7 +113,8 @@ class KafkaSource(Source):
                 current, hour = span, None
             if item is None:
                 continue
-            if stamp > 0 and stamp // _HOUR != hour:
+            is_stamped = isinstance(item, Price) and item.timestamp  # its arrival tells a quote from a close
+            if stamp > 0 and (is_stamped or stamp // _HOUR != hour):
                 hour = stamp // _HOUR
                 yield Tick(dt.datetime.fromtimestamp(stamp / 1000, dt.UTC))
             yield item

@@ -78,13 +78,15 @@ class Calendar:
         """The session to which a timestamp with a time zone belongs."""
         if not self.days[0] <= moment.toordinal() < self.days[-1]:
             return moment.date()
-        # Vendors write a date as its midnight, in the exchange's zone or in UTC. Other times are real ones.
-        local = moment.astimezone(self.zone)
-        for reading in (local, moment, moment.astimezone(dt.UTC)):
-            if reading.time() == dt.time():
-                return reading.date()
+        if date := self.date_written_as(moment):
+            return date
         opened = bisect_right(self.opens, moment.timestamp())
-        return dt.date.fromordinal(self.days[opened - 1]) if opened else local.date()
+        return dt.date.fromordinal(self.days[opened - 1]) if opened else moment.astimezone(self.zone).date()
+
+    def date_written_as(self, moment: dt.datetime) -> dt.date | None:
+        """Vendors write a date as its midnight, in the exchange's zone or in UTC. Other times are real."""
+        readings = (moment.astimezone(self.zone), moment, moment.astimezone(dt.UTC))
+        return next((reading.date() for reading in readings if reading.time() == dt.time()), None)
 
     def hours_at(self, seconds: float) -> tuple[dt.date, int, int, int] | None:
         """The last session to have opened, its open and close, and the next open. None out of range."""

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import msgspec
 
 from tailwatch.core.calendars import Calendar
-from tailwatch.core.events import Reject
-from tailwatch.core.inputs import MAX_EVENT_BYTES, Moment, reject
+from tailwatch.core.events import Event, Reject
+from tailwatch.core.inputs import MAX_EVENT_BYTES, Moment, Price, reject
+from tailwatch.core.topics import QUOTES
 
 EXAMPLE = '{"ticker": "BBCA.JK", "time": "2024-12-30T11:05:00+07:00", "price": 9600}'
 AUCTION_SECONDS = 1_800
 """Quotes count for so long after a calendar's close, since closing auctions end later."""
+CLOCK_SLACK = 60
+"""A quote may be so many seconds ahead of the clock. One further ahead would make the next look older."""
 IGNORED = {
     "older": "are no newer than their ticker's latest",
     "closed": "are of a session whose close has already come",
@@ -47,6 +50,34 @@ class Quote(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     was_price: bool = False
 
 
+class StampedPrice(Event, tag="stamped_price", frozen=True, kw_only=True):
+    """A price that is a quote, on its way to the quotes topic, where it is read as any other."""
+
+    topic = QUOTES
+
+    ticker: str
+    time: dt.datetime
+    price: float
+    high: float | None
+    low: float | None
+    split: float | None
+    dividend: float | None
+    was_price: bool = True
+
+    @classmethod
+    def of(cls, price: Price, time: dt.datetime) -> "StampedPrice":
+        # A daily bar says "no split" with a 1, which in a quote would vouch for any jump.
+        split = None if price.split == 1 else price.split
+        given = {"high": price.high, "low": price.low, "split": split, "dividend": price.dividend}
+        return cls(
+            id=f"stamped_price:{price.ticker}:{time}",
+            ticker=price.ticker,
+            time=time,
+            price=price.close,
+            **given,
+        )
+
+
 class Taken(NamedTuple):
     """What became of some quotes. `counts` is by outcome, and `rejects` has a few of each cause."""
 
@@ -70,6 +101,21 @@ def session_at(time: dt.datetime, calendar: Calendar | None) -> Session | None:
         return Session(date, opens, ends) if seconds < ends else None
     midnight = time.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
     return Session(time.date(), midnight, midnight + _DAY_SECONDS)
+
+
+def is_quote(price: Price, calendar: Calendar | None, now: dt.datetime | None) -> bool:
+    """Whether it is stamped inside a session that is still open at `now`, its logged time of arrival."""
+    time = price.timestamp
+    if not (time and time.tzinfo and calendar and now) or price.correction:
+        return False
+    if (hours := calendar.hours_at(stamped := time.timestamp())) is None:
+        return False
+    _, opens, closes, _ = hours
+    return (
+        stamped < closes
+        and opens - CLOCK_SLACK <= now.timestamp() < closes
+        and not calendar.date_written_as(time)
+    )
 
 
 _decode = msgspec.json.Decoder(Quote, strict=False).decode

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from tailwatch.files.prices.corporate_actions import back_adjusted
     from tailwatch.files.prices.curves import curve_currency, file_and_currency, newest_points
     from tailwatch.files.prices.plausibility import spacing_notes
+    from tailwatch.files.prices.quotes import QuoteFile, quotes_from_tables, read_quotes
     from tailwatch.files.prices.reading import (
         PositionsAndPrices,
         PriceFile,

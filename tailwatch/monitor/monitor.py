@@ -3,6 +3,7 @@
 import datetime as dt
 import threading
 from collections.abc import Iterable
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -32,6 +33,7 @@ from tailwatch.core.intraday import BREACH
 from tailwatch.core.option_symbols import with_symbol_terms
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.position_rules import position_flaw
+from tailwatch.core.quotes import StampedPrice, is_quote
 from tailwatch.core.records import AlertLog, FormatStamp, Records, Writes, by_subject
 from tailwatch.core.scorecard import BREACH_PREFIX, DayScore, mark_backfill, score_on
 from tailwatch.core.settings import MonitorConfig
@@ -83,6 +85,8 @@ class Monitor:
         keeps_closes: bool = True,
     ) -> None:
         self.config, self._whole_desk, self._with_scores = config, whole_desk, with_scores
+        self.open_session_prices: Literal["quote", "reject", "close"] = "quote"
+        """A replay has no use for such a quote, and earlier releases took it for the close."""
         self._now: dt.datetime | None = None
         self._latest_date = LAST_DATE
         self._corrected: dict[str, Ticker] | None = None  # in the request that is under way
@@ -189,9 +193,27 @@ class Monitor:
             and price.date - ticker.latest_date <= LEAP
             and price.split in (None, 0, 1)
             and not (price.dividend or price.rescale or price_flaw(price, ticker.is_absolute))
-            and (price.timestamp is None or session_of(ticker, price) == price.date)
+            and (
+                price.timestamp is None
+                or (session_of(ticker, price) == price.date and not self._as_quote(price))
+            )
             and price.currency in (None, ticker.currency)
         )
+
+    def _as_quote(self, price: Price) -> Event | None:
+        """What becomes of a price that is stamped inside a session still open. It changes no state."""
+        if not price.timestamp or self.open_session_prices == "close":
+            return None
+        ticker = self._tickers.get(price.ticker)
+        calendar = ticker.calendar if ticker else self.config.calendar_for(price.ticker)
+        if not is_quote(price, calendar, self._now):
+            return None
+        if self.open_session_prices == "quote":
+            return StampedPrice.of(price, price.timestamp)
+        message = (
+            "It is stamped inside a session that is still open, so it is no close. Give it with --quotes."
+        )
+        return reject(encode_input(price), price.ticker, "open_session", message)
 
     def _run_batch(self) -> None:
         batch, self._batch = self._batch, DayBatch(self._table, self._with_scores)
@@ -199,6 +221,9 @@ class Monitor:
         self.intraday.note_changes(batch.tickers)
 
     def _take_other(self, item: Input) -> None:
+        if type(item) is Price and (quote := self._as_quote(item)):
+            self._batch.events_here().append(quote)
+            return
         if isinstance(item, Position):
             item = with_symbol_terms(item)
             for follow in item.follows() if self._whole_desk and not position_flaw(item) else ():

@@ -26,9 +26,11 @@ from tailwatch.core.events import (
     Verdict,
     Violation,
 )
+from tailwatch.core.intraday import BookIntraday, Intraday
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import Stretch
 from tailwatch.reports.book_tables import BookTables, Rows
+from tailwatch.reports.intraday_table import INTRADAY_HEADING, intraday_rows
 
 Row = tuple[Any, ...]
 Column = Sequence[Any]
@@ -78,7 +80,9 @@ class Tables:
     version: those that a correction published later, and those replaced before any close scored them.
     """
 
-    def __init__(self, config: MonitorConfig, with_books: bool = False, spell: Spell = list) -> None:
+    def __init__(
+        self, config: MonitorConfig, with_books: bool = False, spell: Spell = list, with_quotes: bool = False
+    ) -> None:
         self._spell, self._slots = spell, len(config.slots)
         self._waiting: dict[str, Forecast] = {}
         self._waiting_since: dict[str, int] = {}
@@ -100,6 +104,7 @@ class Tables:
             **self._books.headings,
             "book_checks": check.replace("ticker", "book", 1),
         }
+        names |= {"intraday": INTRADAY_HEADING} if with_quotes else {}
         names["violations"] += " absolute" * self._marks_absolute
         self.columns = {
             t: text.split() for t, text in names.items() if with_books or not text.startswith("book")
@@ -148,6 +153,8 @@ class Tables:
                 entries["book_checks"].append((event.book, *_check_row(event)[1:]))
             elif type(event) is BookForecast or type(event) is BookScore:
                 self._add_of_books(self._books.add(event))
+            elif type(event) is Intraday or type(event) is BookIntraday:
+                entries["intraday"] += intraday_rows(event)
             elif type(event) is Violation and self._marks_absolute:
                 entries["violations"].append((*_ROW_OF[Violation](event), event.absolute is True))
             else:

@@ -1,6 +1,7 @@
 """Posting inputs, on `serve` and on any worker, and reading the event log, which only `serve` has."""
 
 import asyncio
+import datetime as dt
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +11,8 @@ from aiohttp import web
 
 from tailwatch.core.events import Reject
 from tailwatch.core.inputs import ActualPnl, Message, Position, Price, decode_input
+from tailwatch.core.quotes import is_quote
+from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.topics import OUTPUT_TOPICS
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.files import (
@@ -18,6 +21,7 @@ from tailwatch.files import (
     ReadOptions,
     decimal_mark,
     document_from_bytes,
+    listed,
     positions_and_prices_in,
 )
 from tailwatch.portfolio import book_and_parents
@@ -48,6 +52,7 @@ def input_routes(inbox: Inbox, reading: ReadOptions = DEFAULTS) -> list[web.Rout
             if request.query.get("wait") not in _SWITCH:
                 raise InputError("wait takes no value, or true or false.")
             messages, notes = await asyncio.to_thread(messages_in, body, options)
+            notes += await asyncio.to_thread(_notes_on_stamps, messages, inbox.config)
             if (wait := _SWITCH[request.query.get("wait")]) is None:
                 wait = not all(type(message) in _UNANSWERED for message in messages)
             receipt = await inbox.submit(messages, wait=wait)
@@ -72,6 +77,22 @@ def input_routes(inbox: Inbox, reading: ReadOptions = DEFAULTS) -> list[web.Rout
         return json_reply(reply, 200 if receipt.is_processed else 202)
 
     return [web.post("/api/prices", post_prices)]
+
+
+def _notes_on_stamps(messages: list[Message], config: MonitorConfig) -> list[str]:
+    """Says which prices are quotes, and which may be but have no calendar to tell."""
+    now, quotes, doubtful = dt.datetime.now(dt.UTC), set(), set()
+    for price in (each for each in messages if type(each) is Price):
+        if price.timestamp and price.timestamp.tzinfo and abs(now - price.timestamp) < dt.timedelta(1):
+            if is_quote(price, calendar := config.calendar_for(price.ticker), now):
+                quotes.add(price.ticker)
+            elif not calendar and price.timestamp.time() != dt.time() and not price.correction:
+                doubtful.add(price.ticker)
+    notes = {
+        "A price that is stamped inside a session still open is a quote, and no close": quotes,
+        "With no --calendar, a price with a time is the close. Post quotes to /api/quotes": doubtful,
+    }
+    return [f"{listed(sorted(names))}: {note}." for note, names in notes.items() if names]
 
 
 def desk_routes(desk: Desk) -> list[web.RouteDef]:

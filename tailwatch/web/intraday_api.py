@@ -9,8 +9,9 @@ from msgspec import to_builtins
 from tailwatch.core.events import Reject
 from tailwatch.core.quotes import IGNORED, REJECTED, Quote, decode_quotes
 from tailwatch.errors import InputError, TailwatchError
+from tailwatch.files import POSTED, quotes_from_tables, table_from_bytes
 from tailwatch.queries import DeskSnapshot, DeskView, UnknownNameError
-from tailwatch.web.desk_api import SHOWN_EVENTS, json_records
+from tailwatch.web.desk_api import NO_TICKER, SHOWN_EVENTS, json_records, read_options
 from tailwatch.web.inbox import Inbox
 from tailwatch.web.query import Query, is_on
 from tailwatch.web.replies import error_reply, json_reply, view_route
@@ -75,4 +76,7 @@ def _subject(desk: DeskSnapshot, name: str, wants_book: bool) -> tuple[str, bool
 def _quotes_in(body: bytes, query: Mapping[str, str]) -> tuple[Sequence[Quote | Reject], list[str]]:
     if (records := json_records(body)) is not None:
         return decode_quotes(records), []
-    raise InputError("Send JSON.")
+    found = quotes_from_tables([table_from_bytes(body, POSTED, read_options(query))], query.get("time-zone"))
+    if found.quotes[0].ticker == POSTED:
+        raise InputError(NO_TICKER)
+    return found

@@ -87,6 +87,7 @@ class Rerun:
                 keeps_closes = not entry.release.startswith(_WITHOUT_OLD_CLOSES)
                 self._settings, engine = entry, Engine(entry.config, records, keeps_closes=keeps_closes)
                 engine.portfolio.books.market.stops_at_last_fit = self._is_earlier
+                engine.monitor.open_session_prices = "quote" if entry.quotes else "close"
                 engine.step([])
         if engine:
             yield from self._step(engine, None)

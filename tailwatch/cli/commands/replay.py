@@ -9,6 +9,7 @@ from tailwatch.cli.flags.common import make_folder
 from tailwatch.cli.flags.files import (
     ActualPnlPath,
     PositionsFile,
+    TimeZone,
     load_actual_pnl,
     load_positions,
     with_holdings_options,
@@ -20,7 +21,7 @@ from tailwatch.cli.one_off import one_off
 from tailwatch.cli.reading_ahead import with_prices
 from tailwatch.core.inputs import Price
 from tailwatch.errors import InputError
-from tailwatch.files import ReadOptions, unknown_book_notes
+from tailwatch.files import ReadOptions, read_quotes, unknown_book_notes
 
 if TYPE_CHECKING:
     from tailwatch.core.settings import MonitorConfig
@@ -43,9 +44,14 @@ def command(
     positions: PositionsFile = None,
     actual_pnl: ActualPnlPath = None,
     curve: Curves = None,
+    quotes: Annotated[
+        list[str] | None,
+        typer.Option("--quotes", metavar="FILE", help="Intraday bars or quotes, for intraday.csv."),
+    ] = None,
+    time_zone: TimeZone = None,
 ) -> None:
     """Run history through the monitor, and write its forecasts, violations, checks, alerts and a report."""
-    from tailwatch.api import shares_of, whole, write_replay
+    from tailwatch.api import QuoteReplay, shares_of, whole, write_replay
     from tailwatch.cli.printing.replay import print_results
     from tailwatch.engine import with_rates_among
     from tailwatch.queries import unmatched_patterns
@@ -53,6 +59,8 @@ def command(
 
     if positions and index:
         raise InputError("--positions and --index need a run each.")
+    if quotes and index:
+        raise InputError("--quotes and --index need a run each.")
     if actual_pnl and not positions:
         raise InputError("--actual-pnl is backtested against a book's VaR, so it needs --positions.")
     config = with_curves(config, reading)
@@ -60,6 +68,7 @@ def command(
     actual = load_actual_pnl(actual_pnl, reading)
     warn(*unknown_book_notes(actual, held))
     config = with_rates_among(config, prices) if held else config
+    played = None
     if index:
         from tailwatch.cli import capm
 
@@ -67,15 +76,26 @@ def command(
         shares, tickers, recorded = [whole(run.batches())], run.stocks, (run.config, run.inputs)
     else:
         recorded = config, [*held, *actual, *prices]
-        shares, tickers = shares_of(recorded[1], config), {price.ticker for price in prices}
+        tickers = {price.ticker for price in prices}
+        if quotes:
+            found = read_quotes(quotes, reading.for_another_file(reading.ticker), time_zone, tickers)
+            warn(*found.notes)
+            played = QuoteReplay(recorded[1], found.quotes, config)
+            recorded = config, played.inputs
+        shares = [whole(played.batches())] if played else shares_of(recorded[1], config)
         warn(*unmatched_patterns(config, tickers))
     make_folder(out, "--out")
-    history = write_replay(out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])))
+    history = write_replay(
+        out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])), bool(played)
+    )
     write_replay_report(out / "report.html", history, tickers)
     print_results(history, tickers, held)
     if index:
         capm.report_replay(out, history)
-    for name, written in (("books.csv", held), ("scores.csv", index)):
+    if played:
+        print(f"\n{played.summary()}")
+        warn(*played.notes())
+    for name, written in (("books.csv", held), ("scores.csv", index), ("intraday.csv", played)):
         if not written and (out / name).exists():
             warn(f"{out / name} is from an earlier run, not from this one.")
     warn(f"The results are in {out}.")

@@ -113,6 +113,9 @@ def load_history(ticker: str, file: str, reading: ReadOptions) -> list[Price]:
     return list({price.date: price for price in found.prices}.values())
 
 
+TimeZone = Annotated[
+    str | None, _flag("--time-zone", "That of quotes' times which state none, such as Asia/Jakarta.", "ZONE")
+]
 PositionsFile = Annotated[
     Path | None,
     flag(

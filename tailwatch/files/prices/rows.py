@@ -53,7 +53,7 @@ def prices_in(table: Table, factors: FactorsByDay, default_ticker: str | None = 
     elif len(series) > 1:
         prices = _wide_prices(table, date_col, series)
     else:
-        ticker = _only_ticker(table, series[0], default_ticker)
+        ticker = only_ticker(table, series[0], default_ticker)
         prices = _long_prices(table, date_col, series[0].column, None, [ticker] * len(table), factors)
     if not prices:
         raise InputError(
@@ -63,7 +63,7 @@ def prices_in(table: Table, factors: FactorsByDay, default_ticker: str | None = 
     return without_returns(table, _of_chosen_ticker(table, prices), named_as_price(table, series[0].column))
 
 
-def _only_ticker(table: Table, closes: CloseColumn, default_ticker: str | None) -> str:
+def only_ticker(table: Table, closes: CloseColumn, default_ticker: str | None) -> str:
     given = table.options.ticker
     ticker = given if given and closes.overridable else closes.ticker or given or default_ticker
     ticker = ticker or _EXTENSIONS.sub("", PurePath(table.name).name).strip()

@@ -127,6 +127,18 @@ def _date_parts(text: str, numbers_too: bool) -> DateParts | None:
     return _from_parts(parts, time) if parts else None
 
 
+def time_of_day(cell: str, has_seconds: bool = True) -> dt.time | None:
+    """A time with no date: 14:30, 2:30 PM, 143000 (1430 unless `has_seconds`), or a share of a day."""
+    text = re.sub(
+        r"^(1899-12-3[01]|1900-01-01)[T ]", "", cell.strip().lstrip("'")
+    )  # as spreadsheets date one
+    if re.fullmatch(r"0[.,]\d{3,}", text):
+        return _from_serial(float(text.replace(",", "."))).time()
+    if re.fullmatch(r"\d{1,6}", text):
+        text = ":".join(re.findall("..", text.zfill(6 if has_seconds else 4)))
+    return _time(clock) if (clock := _CLOCK.match(f" {text}")) else None
+
+
 def _time(clock: re.Match[str]) -> dt.time | None:
     hour = int(clock["hour"])
     if clock["half"]:

@@ -12,7 +12,7 @@ from msgspec import UNSET
 from tailwatch.core.events import Event, Reject, encode
 from tailwatch.core.inputs import Price, RejectedError, Tick, price_flaw, reject
 from tailwatch.core.intraday import Intraday, Tonight, most_used
-from tailwatch.core.quotes import Quote, Taken, session_at
+from tailwatch.core.quotes import CLOCK_SLACK, Quote, Taken, session_at
 from tailwatch.core.records import Records
 from tailwatch.core.scorecard import Breaches, Scorecard, breach_message
 from tailwatch.monitor.intraday.day import QuotedDay
@@ -20,8 +20,6 @@ from tailwatch.monitor.intraday.tonight import tonight_of
 from tailwatch.monitor.table import TickerTable
 from tailwatch.monitor.ticker import Ticker
 
-CLOCK_SLACK = 60
-"""A quote may be so many seconds ahead of the clock. One further ahead would make all the next look older."""
 EXAMPLES = 5
 SAMPLE_EVERY = CLOSE_AFTER = dt.timedelta(minutes=1)
 
@@ -107,6 +105,13 @@ class TickerQuotes:
                         day.heard = None
             closes, self._closes = self._closes, []
         return closes
+
+    def end_sessions(self) -> list[Price]:
+        """As `closes_due`, for history: every session that has had quotes is over."""
+        with self._lock:
+            for day in self._days.values():
+                self._close_from(day)
+        return self.closes_due(None)
 
     def adopt(self, earlier: "TickerQuotes") -> None:
         """Carries on from the monitor that this one replaces."""
