@@ -32,7 +32,7 @@ if TYPE_CHECKING:
         was_forwarded,
     )
     from tailwatch.streams.kafka.rights import DESCRIBE, READ, WRITE, require_group
-    from tailwatch.streams.kafka.schemas import async_api, json_schema
+    from tailwatch.streams.kafka.schemas import DESCRIBED_TOPICS, async_api, json_schema
     from tailwatch.streams.kafka.settings import ask_for_settings, send_settings
     from tailwatch.streams.kafka.sink import KafkaSink, input_messages, quote_messages
     from tailwatch.streams.kafka.topics import (

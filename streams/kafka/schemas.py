@@ -17,16 +17,21 @@ from tailwatch.core.inputs import (
     Reload,
     SignOff,
 )
-from tailwatch.core.topics import DEFAULT_PREFIX, PRICES, TOPICS
+from tailwatch.core.intraday import Provisional
+from tailwatch.core.quotes import Quote
+from tailwatch.core.topics import DEFAULT_PREFIX, LIVE_TOPICS, PRICES, QUOTES, TOPICS
 
 Document = dict[str, Any]
+DESCRIBED_TOPICS = (*TOPICS, *LIVE_TOPICS)
 
 
 def _kinds_on(topic: str) -> list[type]:
     if topic == PRICES:
         first = [Price, Command, Annotate, Position, ActualPnl, Handover, Follow, Acknowledge, SignOff]
         return [*first, Reload, Settle, Recall, FileLoad]
-    return [kind for kind in get_args(Output) if kind.topic == topic]
+    if topic == QUOTES:
+        return [Quote]
+    return [kind for kind in get_args(Output | Provisional) if kind.topic == topic]
 
 
 def json_schema(topic: str) -> Document:
@@ -40,8 +45,8 @@ def json_schema(topic: str) -> Document:
 
 
 def async_api(prefix: str = DEFAULT_PREFIX) -> Document:
-    """From the worker's side: it receives prices, and sends the rest."""
-    kinds = {topic: _kinds_on(topic) for topic in TOPICS}
+    """From the worker's side: it receives prices and quotes, and sends the rest."""
+    kinds = {topic: _kinds_on(topic) for topic in DESCRIBED_TOPICS}
     everything = [kind for found in kinds.values() for kind in found]
     _, definitions = msgspec.json.schema_components(everything, ref_template="#/components/schemas/{name}")
     return {
@@ -54,10 +59,10 @@ def async_api(prefix: str = DEFAULT_PREFIX) -> Document:
         },
         "operations": {
             topic: {
-                "action": "receive" if topic == PRICES else "send",
+                "action": "receive" if topic in (PRICES, QUOTES) else "send",
                 "channel": {"$ref": f"#/channels/{topic}"},
             }
-            for topic in TOPICS
+            for topic in DESCRIBED_TOPICS
         },
         "components": {"schemas": _in_draft_7(_tidied(definitions))},
     }

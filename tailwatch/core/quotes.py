@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -68,7 +68,12 @@ class StampedPrice(Event, tag="stamped_price", frozen=True, kw_only=True):
     def of(cls, price: Price, time: dt.datetime) -> "StampedPrice":
         # A daily bar says "no split" with a 1, which in a quote would vouch for any jump.
         split = None if price.split == 1 else price.split
-        given = {"high": price.high, "low": price.low, "split": split, "dividend": price.dividend}
+        given: dict[str, Any] = {
+            "high": price.high,
+            "low": price.low,
+            "split": split,
+            "dividend": price.dividend,
+        }
         return cls(
             id=f"stamped_price:{price.ticker}:{time}",
             ticker=price.ticker,

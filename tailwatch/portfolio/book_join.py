@@ -123,6 +123,8 @@ class BookJoin(Join):
         self, ticker: str, date: dt.date, is_correction: bool, reached: dt.date, is_recalled: bool
     ) -> bool:
         """`reached` is the ticker's. False if the book is sure to go on waiting."""
+        if ticker in self._market.yields and len(self._market[ticker].updates) == 1:
+            self._awaited = None  # with a curve, a bond no longer needs a close of its own
         if (awaited := self._awaited) and awaited.is_new and awaited.date <= date and not self.pending.trades:
             if reached >= awaited.date:
                 awaited.names.discard(ticker)

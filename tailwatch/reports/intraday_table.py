@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from msgspec.structs import astuple
+
 from tailwatch.core.intraday import Intraday, Provisional
 
 INTRADAY_HEADING = (
@@ -21,5 +23,8 @@ def intraday_rows(figure: Provisional) -> list[tuple[Any, ...]]:
         limits = figure.tonight.limits if figure.tonight else ()
         broken = "; ".join(use.title for use in limits if use.state == "breach") or None
     ahead = {(each.level, getattr(each, "side", "long")): (each.var, each.es) for each in tonight}
-    uses = [(use.level, use.side, use.var, use.used) for use in figure.levels] or [(None,) * 4]
-    return [(*start, *use, *ahead.get(use[:2], (None, None)), broken, figure.note) for use in uses]  # type: ignore[arg-type]
+    rows = [
+        (*start, *astuple(use), *ahead.get((use.level, use.side), (None, None)), broken, figure.note)
+        for use in figure.levels
+    ]
+    return rows or [(*start, *[None] * 7, figure.note)]

@@ -11,12 +11,11 @@ import tailwatch
 from tailwatch import backtest, models
 from tailwatch.cli.app import build_app
 from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.core.topics import TOPICS
 from tailwatch.queries import DeskView
 from tailwatch.streams import connectors, inputs
 from tailwatch.streams.connectors import files
 from tailwatch.streams.embedded import Desk
-from tailwatch.streams.kafka.schemas import json_schema
+from tailwatch.streams.kafka.schemas import DESCRIBED_TOPICS, json_schema
 from tailwatch.streams.metrics import Metrics
 from tailwatch.web.desk_site import routes_of
 from tests.deploy.test_generated import exported_names
@@ -63,7 +62,7 @@ def python_names():
 
 
 def event_fields():
-    for topic in TOPICS:
+    for topic in DESCRIBED_TOPICS:
         for kind, definition in json_schema(topic)["$defs"].items():
             yield from (f"event {topic} {kind}.{field}" for field in definition.get("properties", ()))
 

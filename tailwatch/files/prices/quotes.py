@@ -102,6 +102,8 @@ def _quotes_in(table: Table, zone: dt.tzinfo | None, default_ticker: str | None)
         [row for row in range(len(table)) if row not in filled], "with no ticker, time or price"
     )
     wanted = table.options.ticker
+    if ticker_col is None and not (wanted or series[0].ticker) and rows[0].ticker == default_ticker:
+        table.note(f"it names no ticker, so its quotes are taken for {default_ticker}'s.")
     rows = [quote for quote in rows if quote.ticker == wanted] or rows
     return rows[::-1] if rows[0].time > rows[-1].time else rows  # quotes of one second keep their order
 
@@ -119,7 +121,9 @@ def _times(table: Table, zone: dt.tzinfo | None) -> tuple[Times, list[int]]:
     elif clock is not None and (first is not None or table.options.date):
         days = [table.options.date] * len(table) if first is None else table.dates(first)
         clocks = _clocks(table, clock)
-        written = [day and at and dt.datetime.combine(day, at) for day, at in zip(days, clocks, strict=True)]
+        written = [
+            dt.datetime.combine(day, at) if day and at else None for day, at in zip(days, clocks, strict=True)
+        ]
     elif first is None:
         raise table.lacks("column of dates", "Pass --date-column, or --date for one day's quotes.")
     else:

@@ -78,11 +78,14 @@ class QuotedDay:
         if not held or (jump := self.move_to(held.price) - start) * (move - start) <= 0:
             return False
         # Both quotes show at least the smaller of the two jumps.
-        is_further = abs(move - start) > abs(jump) + self._largest_step(held)
+        beyond, step = abs(move - start) - abs(jump), self._largest_step(held)
+        is_further = beyond > step
         shown = held if is_further else quote
         if likeness := self._doubt_about(shown, start):
             self.doubt = self.move_to(shown.price) - start, likeness
             return False
+        if abs(beyond) <= step:  # it counts for the day's range
+            self._accept(held)
         self._accept(shown)
         self.held = quote if is_further else None
         return not is_further

@@ -9,10 +9,11 @@ from msgspec.structs import replace
 from tailwatch.core.events import encode
 from tailwatch.core.inputs import Command, Position, decode_input, encode_input
 from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.core.topics import PRICES, TOPICS
+from tailwatch.core.topics import INTRADAY, PRICES, QUOTES, TOPICS
 from tailwatch.engine import Engine
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.streams.connectors.bundled import bundled_prices
+from tests.intraday.sessions import Day, quotes_after
 
 PUBLISHED = Path(__file__).parents[3] / "docs" / "schemas"
 
@@ -44,9 +45,12 @@ def traffic():
     events = Monitor(MonitorConfig(side="both", position=1e6)).step([*inputs, decode_input(b"{")])
     inputs.insert(0, Position("desk", "SP500", 10, "USD", prices[0].date))
     events += Engine(MonitorConfig()).step(inputs)
+    day, quotes = Day([inputs[0], *prices]), quotes_after(prices[-1], 1.001, 0.999)
+    day.quote(quotes)
     found = {topic: [json.loads(encode(e)) for e in events if e.topic == topic] for topic in TOPICS}
     found[PRICES] += [json.loads(encode_input(item)) for item in inputs]
-    return found
+    live = {QUOTES: quotes, INTRADAY: day.latest.values()}
+    return found | {topic: [json.loads(encode(e)) for e in events] for topic, events in live.items()}
 
 
 def test_the_published_files_are_current(cli, tmp_path):
@@ -57,7 +61,7 @@ def test_the_published_files_are_current(cli, tmp_path):
     assert made == kept, "Run: tailwatch schema --out docs/schemas"
 
 
-@pytest.mark.parametrize("topic", TOPICS)
+@pytest.mark.parametrize("topic", [*TOPICS, QUOTES, INTRADAY])
 def test_real_events_are_valid_and_damaged_ones_are_not(traffic, topic):
     events = traffic[topic]
     assert events
