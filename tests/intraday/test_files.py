@@ -60,6 +60,7 @@ def test_refusals(tmp_path, text, zone, cause):
         read(tmp_path, text, zone)
 
 
+@pytest.mark.slow
 def test_a_month_of_real_bars_against_arithmetic(cli, market_data, tmp_path):
     """RiskMetrics' recursion and a normal quantile, on the days' and the bars' own closes."""
     days, bars = (market_data / "intraday" / f"index_{name}.csv" for name in ("days", "five_minutes"))
@@ -109,4 +110,4 @@ def test_closes_from_quotes_are_recorded_as_inputs(cli, market_data, tmp_path):
     scored = pd.read_csv(tmp_path / "out" / "forecasts.csv").dropna().groupby("date")["return"].first()
     last = np.log(pd.read_csv(bars).groupby("Date")["Close"].last()).diff()
     np.testing.assert_allclose(scored["2006-01-05":], last["2006-01-05":"2006-01-27"])  # the 30th may go on
-    assert cli("explain", "IDX", "2006-01-27", "--from", tmp_path / "out").status == 0
+    assert cli("explain", "IDX", "2006-01-27", "--data", tmp_path / "out").status == 0
