@@ -3,19 +3,22 @@
 import datetime as dt
 import heapq
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 from tailwatch.api.keywords import items_of
 from tailwatch.core.inputs import ActualPnl, Command, Message, Position, Price
+from tailwatch.core.quotes import Quote
 from tailwatch.core.settings import MonitorConfig
+from tailwatch.errors import InputError
 from tailwatch.files import (
     DEFAULTS,
     ActualPnlFile,
     ParsedFile,
     PositionFile,
     PriceFile,
+    QuoteFile,
     ReadOptions,
     actual_pnl_in,
     curve_from,
@@ -25,9 +28,11 @@ from tailwatch.files import (
     newest_points,
     positions_in,
     prices_from_frame,
+    quotes_from_tables,
     read_actual_pnl,
     read_positions,
     read_prices,
+    read_quotes,
 )
 
 
@@ -83,6 +88,17 @@ def positions_from(given: Any, reading: ReadOptions) -> PositionFile:
     if _is_list_of(given, Position):
         return PositionFile(grouped(given), [])
     return positions_in(ParsedFile("positions", reading, records=frame_table(given, "positions", reading)))
+
+
+def quotes_from(given: Any, options: ReadOptions, zone: str | None, known: Collection[str]) -> QuoteFile:
+    items, reading = [given] if is_path(given) else given, options.for_another_file(options.ticker)
+    if _is_list_of(items, Quote):
+        if any(quote.time.tzinfo is None for quote in items):
+            raise InputError("Each Quote needs a time with a zone.")
+        return QuoteFile(sorted(items, key=lambda quote: quote.time), [])
+    if _is_list_of(items, str | os.PathLike):
+        return read_quotes(items, reading, zone, known)
+    return quotes_from_tables([frame_table(given, "quotes", reading)], zone, known)
 
 
 def actual_pnl_from(given: Any, reading: ReadOptions) -> ActualPnlFile:

@@ -16,7 +16,7 @@ class QuoteReplay:
     """`quotes` are oldest first. `inputs` gains any closes that the settings take from them."""
 
     def __init__(self, inputs: Sequence[Input], quotes: Sequence[Quote], config: MonitorConfig) -> None:
-        self.inputs, self._config = inputs, config
+        self.inputs, self._config = list(inputs), config
         self._sessions: dict[dt.date, list[Quote]] = defaultdict(list)
         calendars = {name: config.calendar_for(name) for name in {quote.ticker for quote in quotes}}
         for quote in quotes:

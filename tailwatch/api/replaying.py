@@ -10,7 +10,14 @@ import pandas as pd
 
 from tailwatch.api.capm_replay import CapmConfig, CapmReplay
 from tailwatch.api.fitting import refuse_capm_arguments
-from tailwatch.api.inputs import actual_pnl_from, for_holdings, market_from, positions_from, prices_from
+from tailwatch.api.inputs import (
+    actual_pnl_from,
+    for_holdings,
+    market_from,
+    positions_from,
+    prices_from,
+    quotes_from,
+)
 from tailwatch.api.keywords import (
     HOLDINGS,
     READING,
@@ -21,6 +28,7 @@ from tailwatch.api.keywords import (
     refuse_unknown,
 )
 from tailwatch.api.processes import side_by_side
+from tailwatch.api.quote_replay import QuoteReplay
 from tailwatch.api.risk_free import risk_free_from
 from tailwatch.api.run import CapmRun, Run, RunEnd
 from tailwatch.api.shares import Share, shares_of, whole
@@ -38,6 +46,7 @@ from tailwatch.reports import Block, LossScores, Tables, loss_scores
 _DATE_COLUMNS = {"as_of", "date", "since", "stressed_from", "stressed_to"}
 # Even where no row has a value:
 _FLOAT_COLUMNS = {"return", "pnl", "violation", "benchmark_var", *HORIZON_MEASURES, *TRADE_COLUMNS}
+_FLOAT_COLUMNS |= {"price", "live", "used", "tonight_var", "tonight_es"}
 _FLOAT_COLUMNS |= {
     f"{check}_{field}"
     for check in ("horizon", "actual")
@@ -64,6 +73,8 @@ def replay(
     risk_free: Any = None,
     risk_free_unit: str = "annual",
     capm_variance: str = "conditional",
+    quotes: Any = None,
+    time_zone: str | None = None,
     **settings: Any,
 ) -> Run:
     """Runs closing prices through the monitor.
@@ -74,6 +85,7 @@ def replay(
     `positions` is a DataFrame, a path or a list of `Position`. `reading` is for reading those alone.
     `actual_pnl` is a DataFrame or a path of book, date and pnl, or a list of `ActualPnl`.
     `curves` has a DataFrame or a path of par yields for each currency, as --curve does.
+    `quotes` has intraday bars, for the run's `intraday`: a DataFrame, paths or a list of `Quote`.
 
     Every other flag of `tailwatch replay` is a keyword too, such as `level`, `model_for` and `day_first`. One
     that can be repeated takes its text, a list, or a dict of pairs. `scenario` also takes a dict like the
@@ -93,7 +105,10 @@ def replay(
     tickers: Iterable[str] = {each.ticker for each in inputs if isinstance(each, Price)}
     if actual_pnl is not None and positions is None:
         raise InputError("actual_pnl is backtested against a book's VaR, so it needs positions.")
+    if quotes is not None and index is not None:
+        raise InputError("quotes and index need a run each.")
     held: list[Position] = []
+    played = None
     if positions is not None:
         if index is not None:
             raise InputError("positions and index need a run each.")
@@ -110,7 +125,10 @@ def replay(
         refuse_capm_arguments(index_model, risk_free, risk_free_unit, capm_variance)
         if index_ticker or index_column or rates_column:
             raise InputError(f"{', '.join(_OF_CAPM)} belong to the CAPM. Pass index too.")
-        shares = shares_of(inputs, config)
+        if quotes is not None:
+            bars = quotes_from(quotes, options, time_zone, set(tickers))
+            played, notes = QuoteReplay(inputs, bars.quotes, config), notes + bars.notes
+        shares = [whole(played.batches())] if played else shares_of(inputs, config)
         notes += unmatched_patterns(config, set(tickers))
     else:
         if model != defaults.MODEL or config.models:
@@ -131,6 +149,7 @@ def replay(
     else:
         run = CapmRun(**frames, scores=pd.DataFrame(loss_scores(history), columns=list(LossScores._fields)))
     warn_caller(history.book_warnings(held) if positions is not None else ())
+    warn_caller(played.notes() if played else ())
     if len(run.rejects):
         warn_caller([f"{len(run.rejects):,} inputs were rejected: see the run's rejects."])
     return run._ending(RunEnd(history, list(tickers), held))
@@ -138,7 +157,7 @@ def replay(
 
 def _frames(shares: list[Share], whole_run: RunHistory) -> dict[str, pd.DataFrame]:
     """Also fills `whole_run`."""
-    tables = Tables(whole_run.config, with_books=True)
+    tables = Tables(whole_run.config, with_books=True, with_quotes=True)
 
     def blocks_of(share: Share) -> Iterator[tuple[list[Block], RunHistory | None]]:
         history = RunHistory(whole_run.config)
@@ -171,7 +190,9 @@ def _frame(names: list[str], columns: list[list[Any]], order: list[int]) -> pd.D
     frame = pd.DataFrame(index=range(len(order)))
     for name, values in zip(names, columns, strict=True):
         column = pd.Series(np.fromiter(values, object, len(values))[order], dtype=object)
-        if name in _DATE_COLUMNS:
+        if name == "time":
+            frame[name] = pd.to_datetime(column, utc=True, format="ISO8601")
+        elif name in _DATE_COLUMNS:
             frame[name] = pd.to_datetime(column)
         else:
             frame[name] = column.astype(float) if name in _FLOAT_COLUMNS else column.infer_objects()

@@ -62,6 +62,7 @@ class Run(_Ended):
     book_actions: pd.DataFrame
     stress: pd.DataFrame
     breakdown: pd.DataFrame
+    intraday: pd.DataFrame
 
     @property
     def results(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import tailwatch
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions, read_quotes
 
@@ -99,6 +100,17 @@ def test_a_month_of_real_bars_against_arithmetic(cli, market_data, tmp_path):
     assert all(f"at {time[:5]} CET" in text for time, text in zip(first_times, fired["message"], strict=True))
     confirmed = ["is confirmed" in text for text in ended["message"]]
     assert confirmed == list(last[first_times.index] > 1) and set(confirmed) == {True, False}
+
+
+def test_python_takes_a_frame_of_bars(market_data):
+    closes = pd.read_csv(market_data / "intraday" / "index_days.csv", index_col=0)["Close"][:"2006-01-02"]
+    times = pd.date_range("2006-01-03 09:05", periods=3, freq="5min", tz="Europe/Berlin")
+    bars = pd.DataFrame({"ticker": "IDX", "Close": closes.iloc[-1] * np.exp([0.001, -0.05, 0])}, index=times)
+    with pytest.warns(UserWarning, match="The screen held 1 quotes"):
+        run = tailwatch.replay(closes, "gjr-t", ticker="IDX", quotes=bars, level=0.99)
+    assert list(run.intraday["time"]) == [times[0], times[0], times[2]]
+    assert list(run.intraday["status"]) == ["live", "held", "live"]
+    np.testing.assert_allclose(run.intraday["return"], [0.001, 0.001, 0], atol=1e-12)
 
 
 def test_closes_from_quotes_are_recorded_as_inputs(cli, market_data, tmp_path):

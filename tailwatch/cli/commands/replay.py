@@ -81,7 +81,7 @@ def command(
             found = read_quotes(quotes, reading.for_another_file(reading.ticker), time_zone, tickers)
             warn(*found.notes)
             played = QuoteReplay(recorded[1], found.quotes, config)
-            recorded = config, [*played.inputs]
+            recorded = config, played.inputs
         shares = [whole(played.batches())] if played else shares_of(recorded[1], config)
         warn(*unmatched_patterns(config, tickers))
     make_folder(out, "--out")

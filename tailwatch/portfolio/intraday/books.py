@@ -11,9 +11,10 @@ from tailwatch.core.inputs import Tick
 from tailwatch.core.intraday import BookIntraday, Intraday, Provisional, most_used
 from tailwatch.core.records import Records
 from tailwatch.core.scorecard import Breaches, Scorecard, breach_message
-from tailwatch.core.updates import BookUpdate
+from tailwatch.core.updates import BookUpdate, PositionUpdate
 from tailwatch.core.usable import is_usable
 from tailwatch.portfolio.books import Books
+from tailwatch.portfolio.holdings.positions import book_and_parents
 from tailwatch.portfolio.intraday.book import QuotedBook
 from tailwatch.portfolio.intraday.market import QuotedMarket
 from tailwatch.portfolio.moving import OWN
@@ -98,9 +99,11 @@ class BookQuotes:
         self.take(quotes)
 
     def note_update(self, update: BookUpdate) -> None:
-        """For the portfolio's step. A position's update names a ticker that its books hold, too."""
+        """For the portfolio's step."""
         if self._market.quotes:
             self._note_move(update.ticker)
+            if type(update) is PositionUpdate:
+                self._changed.update(book_and_parents(update.position.book))
 
     def take_tick(self, tick: Tick, events: list[Event]) -> None:
         owns = self._partition.owns
