@@ -105,7 +105,8 @@ class DeskView:
 
     def _latest_close(self, name: str, is_book: bool) -> dt.date | None:
         if not is_book:
-            return row.date if (row := self.snapshot.rows.get(name)) else None
+            row = self.snapshot.rows.get(name)
+            return None if row is None else dt.date.max if row.status == "retired" else row.date
         book = self.snapshot.books.get(name)
         return book.summary.figure.as_of if book and book.summary.figure else None
 

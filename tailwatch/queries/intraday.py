@@ -81,7 +81,7 @@ class IntradayBoard:
             keys, self._unchecked = list(self._open if has_changed else self._unchecked), set()
             for key in keys:
                 if (figure := self._figures[key]).session <= (latest_close(*key) or dt.date.min):
-                    note = "The session has its close, so these figures are only its last quote's."
+                    note = "The session is over, and these figures are only its last quote's."
                     self._figures[key] = replace(figure, status="closed", note=note, tonight=None)
                     self._open.remove(key)
                     self.version += 1

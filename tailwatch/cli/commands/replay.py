@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +19,7 @@ from tailwatch.cli.flags.monitor import with_model_options
 from tailwatch.cli.flags.series import Curves, with_curves
 from tailwatch.cli.one_off import one_off
 from tailwatch.cli.reading_ahead import with_prices
-from tailwatch.core.inputs import Price
+from tailwatch.core.inputs import Input, Price
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions, read_quotes, unknown_book_notes
 
@@ -69,6 +69,7 @@ def command(
     warn(*unknown_book_notes(actual, held))
     config = with_rates_among(config, prices) if held else config
     played = None
+    recorded: tuple[MonitorConfig, Sequence[Input]]
     if index:
         from tailwatch.cli import capm
 
