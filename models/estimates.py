@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from tailwatch.models.dates import Dates
+from tailwatch.models.dates import Dates, dates_of
 from tailwatch.printout import Displayed, Printout, p_value_text
 
 if TYPE_CHECKING:
@@ -70,7 +70,9 @@ class Estimates(Displayed):
         from tailwatch.plots import fit_plot
 
         title = f"{self.spec}{' (refused)' * bool(self.refusal)}"
-        return fit_plot(title, self.resid, self.conditional_volatility, self.std_resid)
+        residuals = self.resid
+        days = dates_of(residuals) or range(len(residuals))
+        return fit_plot(title, days, residuals, self.conditional_volatility, self.std_resid)
 
     def _add_in_full(self, out: Printout) -> None:
         add_estimates(out, self)

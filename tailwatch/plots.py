@@ -23,10 +23,9 @@ class PlotFigure(Figure):
         return super()._repr_html_()
 
 
-def fit_plot(title: str, residuals: Any, volatility: Any, standardized: Any) -> Figure:
+def fit_plot(title: str, days: Any, residuals: Any, volatility: Any, standardized: Any) -> Figure:
     """Each series is an array or a pandas Series."""
     figure, panels = _panels(title, 3, height=6.5)
-    days = _days_of(residuals)
     for panel, label, values, colour in zip(
         panels,
         ("Residuals", "Conditional volatility", "Standardised residuals"),
@@ -68,7 +67,3 @@ def _panels(title: str, count: int, height: float) -> tuple[Figure, Any]:
         panel.margins(x=0.01)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, panels
-
-
-def _days_of(series: Any) -> Any:
-    return getattr(series, "index", np.arange(len(series)))
