@@ -7,6 +7,11 @@ from typing import NamedTuple
 
 _WIDTH = 100
 _ROWS_AT_A_GLANCE = 60
+_TAGS = {
+    "plain": '<p style="white-space:pre-wrap">{}</p>',
+    "title": "<p><b>{}</b></p>",
+    "bullet": "<ul><li>{}</li></ul>",
+}
 
 
 def printable(text: str) -> str:
@@ -32,8 +37,7 @@ class _Line(NamedTuple):
 
     def as_html(self) -> str:
         text = _escaped(self.text)
-        forms = {"plain": "<p>{}</p>", "title": "<p><b>{}</b></p>", "bullet": "<ul><li>{}</li></ul>"}
-        return text and forms[self.style].format(text)
+        return text and _TAGS[self.style].format(text)
 
 
 class _Grid(NamedTuple):
@@ -56,7 +60,7 @@ class _Grid(NamedTuple):
     def _html_row(self, tag: str, row: Sequence[str]) -> str:
         sides = ("left" if place in self.left else "right" for place in range(len(row)))
         cells = (
-            f'<{tag} style="text-align:{side}">{_escaped(cell)}</{tag}>'
+            f'<{tag} style="text-align:{side};white-space:nowrap">{_escaped(cell)}</{tag}>'
             for side, cell in zip(sides, row, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"

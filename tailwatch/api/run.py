@@ -34,11 +34,11 @@ class _Ended(Displayed):
         object.__setattr__(self, "_end", end)
         return self
 
-    def __getstate__(self) -> tuple[dict[str, Any], RunEnd]:
-        return vars(self), self._end
-
-    def __setstate__(self, state: tuple[dict[str, Any], RunEnd]) -> None:
-        vars(self._ending(state[1])).update(state[0])
+    def __setstate__(self, state: Any) -> None:
+        """pickle would assign the slot, which a frozen class forbids."""
+        tables, slots = state if isinstance(state, tuple) else (state, {})
+        for name, value in (tables | slots).items():
+            object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +81,8 @@ class Run(_Ended):
 
     def summary(self) -> Printout:
         """What `tailwatch replay` prints, and the tables that have rows."""
-        out = run_printout(*self._end)
+        # A run that a caller has put together from tables has only those.
+        out = run_printout(*self._end) if hasattr(self, "_end") else Printout()
         if isinstance(self, CapmRun):
             add_loss_scores(out, "The Koyck-lag CAPM, out of sample", list(self.scores.itertuples()))
         filled = [f"{name} {len(table):,}" for name, table in vars(self).items() if len(table)]

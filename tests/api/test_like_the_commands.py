@@ -92,6 +92,7 @@ def test_a_run_prints_what_the_command_does_in_either_spelling(cli, closes, file
     )
     assert str(run.summary()).startswith(printed) and repr(old) == repr(pickle.loads(pickle.dumps(run)))
     assert all(isinstance(table, pd.DataFrame) for table in vars(run).values())
+    assert repr(run).endswith(repr(tailwatch.Run(**vars(run))))
 
     days = run.books.dropna(subset="pnl")
     assert run.results.query("is_book")["violations"].item() == (days["pnl"] < -days["var"]).sum() > 0
