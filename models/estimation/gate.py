@@ -14,7 +14,7 @@ from tailwatch.models.model import Model, Prediction
 from tailwatch.models.tails.base import GATE_LEVEL
 
 Fitter = Literal["native", "arch"]
-_MONTH, YEAR = 20, 250
+_MONTH, _QUARTER, YEAR = 20, 60, 250
 _WIDEST_RATIO = 5.0
 _CALMEST_MONTH = 0.25  # of the year's volatility: a calmer month is taken for a lack of trading
 _OFTEN_UNCHANGED = 0.1  # of the closes
@@ -54,6 +54,20 @@ def refusal(problem: Problem, point: Point, model: Model) -> FitRefusal | None:
 
 
 @kernel
+def _usual_move(year: Floats) -> float:
+    """The year's average move, or the last quarter's if that is less, as it is in the calm after a crisis.
+
+    The quarter's is over the days that moved, so that a lack of trading does not lower it.
+    """
+    total, latest, moved = 0.0, 0.0, 0
+    for t in range(year.size):
+        total += abs(year[t])
+        if t >= year.size - _QUARTER and year[t] != 0.0:
+            latest, moved = latest + abs(year[t]), moved + 1
+    return min(total / year.size, latest / moved) if moved >= _MONTH else total / year.size
+
+
+@kernel
 def doubt_about(mean: float, sigma: float, narrower_var: float, returns: Floats) -> tuple[int, float]:
     """`PLAUSIBLE`, or the key of a reason and the number that goes in it."""
     if not (math.isfinite(mean) and 0.0 < sigma < math.inf):
@@ -72,10 +86,7 @@ def doubt_about(mean: float, sigma: float, narrower_var: float, returns: Floats)
         return _DRIFTING, abs(mean) / high
     # The tail can be degenerate even where the volatility is sound, so VaR itself is checked too.
     if narrower_var < 2 * low:
-        moves = 0.0
-        for t in range(recent.size):
-            moves += abs(recent[t])
-        usual = moves / recent.size
+        usual = _usual_move(recent)
         if narrower_var < usual:
             return _TOO_NARROW, narrower_var / usual
     return PLAUSIBLE, 0.0

@@ -4,7 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from arch.data import sp500
 
+import tailwatch
 from tailwatch import models
 from tailwatch.models import fitting, refitting
 from tailwatch.models.estimation import gate, second_fitter
@@ -130,3 +132,10 @@ def test_awkward_data_gives_a_sound_forecast_or_a_reason(spec, returns):
     else:
         assert attempt.reason[0].isupper()
         assert attempt.model is None
+
+
+def test_the_calm_after_a_crisis_is_no_reason_to_refuse_a_fit():
+    returns = np.log(sp500.load()["Close"]).diff().loc[:"2009-09-16"].iloc[-1000:]
+    fit = tailwatch.fit(returns, "egarch-t")
+    assert fit.forecast(0.99).var < returns.iloc[-250:].abs().mean()  # that year holds the autumn of 2008
+    assert fit.refusal is None
