@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtr
 
 from tailwatch.backtest.exact import SEED
@@ -78,8 +79,6 @@ def diebold_mariano(losses: ArrayLike, rival_losses: ArrayLike) -> TestResult:
 
 def model_confidence_set(losses: Mapping[str, ArrayLike]) -> dict[str, float] | None:
     """Each model's p-value for being among the best (Hansen, Lunde and Nason, 2011). None under 30 days."""
-    from arch.bootstrap import MCS
-
     table = _aligned(losses)
     if next(iter(table.values())).size < FEWEST_DAYS:
         return None
@@ -97,14 +96,38 @@ def model_confidence_set(losses: Mapping[str, ArrayLike]) -> dict[str, float] | 
     p_values = {leaders[0]: 1.0}
     if len(leaders) > 1:
         rows = _shortened(np.column_stack([table[model] for model in leaders]))
-        test = MCS(rows, size=0.1, reps=RESAMPLES, block_size=math.ceil(len(rows) ** (1 / 3)), seed=SEED)
-        test.compute()
-        found = test.pvalues["Pvalue"]
-        p_values = {model: float(found[place]) for place, model in enumerate(leaders)}
+        p_values = dict(zip(leaders, _eliminate(rows), strict=True))
     for model, leader in followers.items():
         tied = math.isclose(table[model].mean(), table[leader].mean())
         p_values[model] = p_values[leader] if tied else 0.0
     return {model: p_values[model] for model in table}
+
+
+def _eliminate(rows: Floats) -> list[float]:
+    """Each column's p-value. The worst by the range of the pairs' t statistics goes, until one is left."""
+    means = rows.mean(axis=0)
+    errors = _resample_counts(len(rows), RESAMPLES) @ (rows - means) / len(rows)
+    resampled = errors[:, :, None] - errors[:, None, :]
+    deviations = np.sqrt((resampled**2).mean(axis=0) + np.eye(means.size))
+    observed, resampled = np.subtract.outer(means, means) / deviations, resampled / deviations
+    p_values, left, highest = [1.0] * means.size, list(range(means.size)), 0.0
+    while len(left) > 1:
+        worst = observed[left][:, left].max(axis=1)
+        highest = max(highest, float((resampled[:, left][:, :, left].max(axis=(1, 2)) > worst.max()).mean()))
+        p_values[left.pop(int(worst.argmax()))] = highest
+    return p_values
+
+
+@lru_cache(8)
+def _resample_counts(days: int, resamples: int) -> NDArray[np.uint8]:
+    """How often each resample of a stationary bootstrap holds each day. Later checks use them again."""
+    random, places, block = np.random.default_rng(SEED), np.arange(days), math.ceil(days ** (1 / 3))
+    counts = np.empty((resamples, days), np.uint8)
+    for row in counts:
+        starts, is_new = random.integers(days, size=days), random.random(days) <= 1 / block
+        began = np.maximum.accumulate(places * is_new)
+        row[:] = np.bincount((starts[began] + places - began) % days, minlength=days)
+    return counts
 
 
 def _aligned(losses: Mapping[str, ArrayLike]) -> dict[str, Floats]:
@@ -121,7 +144,7 @@ def _is_flat(difference: Floats, losses: Floats) -> bool:
 
 
 def _shortened(rows: Floats) -> Floats:
-    """Sums over spans of days. arch keeps every resample in memory, and the test needs only the means."""
+    """Sums over spans of days. Every resample is kept in memory, and the test needs only the means."""
     starts = np.linspace(0, len(rows), min(len(rows), MOST_RESAMPLED_ROWS), endpoint=False).astype(np.int64)
     means = rows.mean(axis=0)
     return np.asarray(np.add.reduceat(rows - means, starts) * (starts.size / len(rows)) + means)

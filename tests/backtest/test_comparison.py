@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from arch.bootstrap import MCS
 from scipy import signal
 
 from tailwatch.backtest import diebold_mariano, model_confidence_set, rank_models, scores
+from tailwatch.backtest.exact import SEED
 from tests.backtest.samples import forecasts
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -32,6 +34,15 @@ def test_the_confidence_set_keeps_equal_models_and_drops_a_worse_one(monkeypatch
     sets = [model_confidence_set({"a": a, "b": b, "worse": c + 0.5}) for a, b, c in noise(0, 60, 3, 200)]
     assert 0.8 <= np.mean([min(found["a"], found["b"]) >= 0.1 for found in sets]) < 1
     assert max(found["worse"] for found in sets) < 0.1
+
+
+def test_the_confidence_set_is_archs():
+    losses = noise(1, 250, 5) + np.array([0.1, 0, 0.3, 0.15, 0.2])
+    theirs = MCS(losses, size=0.1, reps=1000, block_size=7, seed=SEED)
+    theirs.compute()
+    found = model_confidence_set({str(place): column for place, column in enumerate(losses.T)})
+    assert list(found.values()) == list(theirs.pvalues["Pvalue"].sort_index())
+    assert len(set(found.values())) > 3
 
 
 def test_the_true_model_ranks_first_on_100_000_days():
