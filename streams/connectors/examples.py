@@ -13,7 +13,7 @@ _MAPPING = "from,to\nUS500-TRK,SP500\nNQ-DEC18,NASDAQ\nSPX,SP500\n"
 def example_files() -> dict[str, tuple[str, str]]:
     """Each file's description and text, by its path."""
     sp500, nasdaq = bundled_series("SP500"), bundled_series("NASDAQ")
-    others = fund_prices()
+    others = [price for price in fund_prices() if price.ticker != "VIX"]  # no statement names it
     start = others[0].date
     fund = sorted((p for p in (*sp500, *nasdaq, *others) if p.date >= start), key=lambda price: price.date)
     history = [price for price in fund if price.date < FALLING_DAY]

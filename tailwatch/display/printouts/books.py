@@ -88,9 +88,15 @@ def _backtest_rows(book: RunResult) -> Iterator[Sequence[str]]:
 
 
 def _breakdown_rows(book: RunResult) -> Iterator[Sequence[str]]:
+    """Leaves out a breakdown that has one group, or that only gives other names to an earlier one's."""
+    shown = []
     for by, subtotals in breakdowns_at(book.forecast, book.levels[-1].level).items():
-        for each in with_the_rest(subtotals, GROUPS) if subtotals[1:] else ():
-            yield by, words.group_title(each["group"]), *(_money(each[n]) for n in ("value", "var", "es"))
+        groups = with_the_rest(subtotals, GROUPS)
+        amounts = [[_money(each[name]) for name in ("value", "var", "es")] for each in groups]
+        if len(groups) > 1 and amounts not in shown:
+            shown.append(amounts)
+            for each, cells in zip(groups, amounts, strict=True):
+                yield by, words.group_title(each["group"]), *cells
 
 
 def _stress_rows(book: RunResult) -> Iterator[Sequence[str]]:
