@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         bundled_prices,
     )
     from tailwatch.streams.connectors.demo_fund import FUND_SETTINGS, fund_positions, fund_prices
+    from tailwatch.streams.connectors.demo_session import falling_session
     from tailwatch.streams.connectors.examples import example_files
     from tailwatch.streams.connectors.protocol import (
         POLL_SECONDS,

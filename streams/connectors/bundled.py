@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import gzip
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -38,7 +39,8 @@ def bundled_prices() -> list[Price]:
     return sorted(prices, key=lambda price: price.date)
 
 
-def bundled_series(ticker: str) -> list[Price]:
+@cache
+def bundled_series(ticker: str) -> tuple[Price, ...]:
     """Reads `arch`'s file itself, because importing `arch` takes over a second."""
     package, name = find_spec("arch"), ticker.lower()
     assert package and package.origin, "arch is a dependency"
@@ -55,4 +57,4 @@ def bundled_series(ticker: str) -> list[Price]:
                 prices.append(
                     Price(ticker, date, float(close), open=first, high=high, low=low, volume=volume)
                 )
-    return prices
+    return tuple(prices)

@@ -1,10 +1,12 @@
 """The bundled prices and a made-up fund as files, for the tutorials."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from tailwatch.core.inputs import Price
 from tailwatch.streams.connectors.bundled import FALLING_DAY, bundled_series
 from tailwatch.streams.connectors.demo_fund import fund_prices
+from tailwatch.streams.connectors.demo_session import falling_session
 
 _BAR = ("open", "high", "low", "close", "volume")
 _MAPPING = "from,to\nUS500-TRK,SP500\nNQ-DEC18,NASDAQ\nSPX,SP500\n"
@@ -30,6 +32,10 @@ def example_files() -> dict[str, tuple[str, str]]:
             _csv(history, columns),
         ),
         "fund/next-day.csv": (f"the closes of {FALLING_DAY}", _csv(next_day, columns)),
+        "fund/quotes.csv": (
+            f"simulated quotes of {FALLING_DAY}",
+            _csv(chain(*falling_session()), ("time", "ticker", "price", "simulated")),
+        ),
     }
 
 

@@ -1,5 +1,7 @@
+import json
 import sys
 import tempfile
+import textwrap
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -24,6 +26,8 @@ SCENARIOS = ("february-2018", "crash=SP500=-20%;propagate")
 RIVALS = ("garch-normal", "egarch-evt", "aparch-t")
 """Each volatility model has the tail that its paper gave it: see docs/papers.md."""
 COMPARED_ON = "SP500"
+STEP_SECONDS = 0.3
+"""How long five minutes of the simulated session take while the page is served."""
 
 
 @with_model_options
@@ -35,8 +39,9 @@ def command(
         bool, typer.Option("--exit", help="End after the summary, and serve nothing.")
     ] = False,
 ) -> None:
-    """Stream twenty years of real prices through the monitor, compare four models, and serve the page.
+    """Stream twenty years of real prices through the monitor, compare four models, and play a falling day.
 
+    It serves the page meanwhile.
     With any of the monitor's flags but --model, it prints the longer tables that `replay` does.
     """
     from tailwatch.core.settings import MonitorConfig
@@ -48,6 +53,7 @@ def command(
     def feed(url: str, stop: threading.Event) -> None:
         warn(f"The page is at {url}")
         _show_history(desk, is_brief, stop)
+        _play_session(desk, stop, STEP_SECONDS)
         warn(f"Still serving {url}. Ctrl-C stops.")
 
     with (
@@ -56,6 +62,7 @@ def command(
     ):
         if then_exit:
             _show_history(desk, is_brief, threading.Event())
+            _play_session(desk, threading.Event(), 0)
         else:
             from tailwatch.web import run_desk
 
@@ -132,3 +139,24 @@ def _beside_rivals(published: "RunHistory", prices: list["Price"]) -> dict[str, 
             history.add(events)
         runs[model] = history.tickers[0]
     return runs
+
+
+def _play_session(desk: "Desk", stop: threading.Event, pause: float) -> None:
+    """Prints each alert as the desk publishes it. No close follows, so the page goes on showing the day."""
+    from tailwatch.streams.connectors import FALLING_DAY, falling_session
+
+    if stop.is_set():
+        return
+    seen = desk.store.next_position() - 1
+    print(
+        f"\nThe next day, {FALLING_DAY}: simulated quotes between its real open, high, low and close",
+        flush=True,
+    )
+    for quotes in falling_session():
+        if stop.wait(pause):
+            return
+        desk.take_quotes(quotes)
+        for position, body in desk.store.events("alerts", after=seen):
+            alert, seen = json.loads(body), position
+            line = f"{alert['name']}  {alert['message']}"
+            print(textwrap.fill(line, 100, subsequent_indent=" " * (len(alert["name"]) + 2)), flush=True)
