@@ -6,6 +6,7 @@ from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
     from tailwatch.streams.connectors.bundled import (
+        BOOKS_START,
         BUNDLED_BOOK,
         FALLING_DAY,
         bundled_positions,

@@ -108,17 +108,18 @@ def _show_history(desk: "Desk", is_brief: bool, stop: threading.Event) -> None:
 def _stream(desk: "Desk", real: list["Price"], stop: threading.Event) -> "RunHistory":
     """Gives the results of the books and of the real series."""
     from tailwatch.queries import RunHistory
-    from tailwatch.streams.connectors import bundled_positions, fund_positions, fund_prices
+    from tailwatch.streams.connectors import BOOKS_START, bundled_positions, fund_positions, fund_prices
 
     others = [price for price in fund_prices() if price.date <= real[-1].date]
     prices, tickers = sorted([*real, *others], key=lambda p: p.date), {price.ticker for price in real}
-    history = RunHistory(desk.config)
-    history.add(desk.ingest([*bundled_positions(), *fund_positions()]))
-    with progress("Streaming", len(prices)) as advance:
-        for start in range(0, len(prices), BATCH):
+    # Positions that came first would have the books follow every close since 1999.
+    earlier = [price for price in prices if price.date < BOOKS_START]
+    batches = [earlier[start : start + BATCH] for start in range(0, len(earlier), BATCH)]
+    positions, history = [*bundled_positions(), *fund_positions()], RunHistory(desk.config)
+    with progress("Streaming", len(prices) + len(positions)) as advance:
+        for batch in (*batches, positions, prices[len(earlier) :]):
             if stop.is_set():
                 break
-            batch = prices[start : start + BATCH]
             history.add(event for event in desk.ingest(batch) if not event.ticker or event.ticker in tickers)
             advance(len(batch))
     return history
