@@ -5,7 +5,7 @@ import typer
 from tailwatch.cli.console import print_json, progress, show, warn
 from tailwatch.cli.flags.common import DEFAULT_URL, Json, flag
 from tailwatch.cli.flags.files import PositionsFile, load_positions, load_prices, with_holdings_options
-from tailwatch.cli.flags.monitor import with_model_options
+from tailwatch.cli.flags.monitor import has_model_flags, with_model_options
 from tailwatch.cli.flags.series import Curves, reading_series, with_curves
 from tailwatch.cli.flags.serving import TokenFile, read_token
 from tailwatch.core.stress import PERIODS
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @with_model_options
 @with_holdings_options
 def command(
+    context: typer.Context,
     book: str,
     reading: ReadOptions,
     config: "MonitorConfig",
@@ -51,7 +52,6 @@ def command(
 
     It asks a running server, unless --positions and --prices give it files to replay.
     """
-    from tailwatch.core.settings import MonitorConfig
     from tailwatch.display.printouts import what_if_printout
     from tailwatch.web import ask_of_files, ask_of_server
 
@@ -67,7 +67,7 @@ def command(
         with progress("Replaying", len(held) + len(prices)) as advance:
             answer = ask_of_files(question, with_curves(config, reading), held, prices, advance)
     else:
-        if config != MonitorConfig():
+        if has_model_flags(context):
             warn("The server answers with its own model, levels and limits. Those set here need --positions.")
         answer = ask_of_server(question, prices, url, read_token(token_file))
     printout = what_if_printout(question, answer)

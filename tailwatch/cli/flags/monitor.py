@@ -1,8 +1,10 @@
 """The flags that configure the monitor, shared by `replay`, `serve`, `demo`, `worker` and `stack`."""
 
+import inspect
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
+import typer
 from msgspec.structs import replace
 
 from tailwatch.cli.console import announce_compiling
@@ -120,6 +122,12 @@ def _build_config(
 
 
 with_model_options = flag_group("config", _build_config)
+
+
+def has_model_flags(context: typer.Context) -> bool:
+    """Whether the command line has any. A file or a variable may be there for another command."""
+    sources = map(context.get_parameter_source, inspect.signature(_build_config).parameters)
+    return any(source and source.name == "COMMANDLINE" for source in sources)
 
 
 @with_model_options
