@@ -51,19 +51,19 @@ def _cell(value: object) -> str:
 def _statement(history: list[Price]) -> str:
     """Laid out as a custodian might, and valued at the last closes."""
     close = {price.ticker: price.close for price in history}
-    holdings = (  # symbol, description, class, currency, quantity, price, and dollars for a point of price
-        ("US500-TRK", "S&P 500 tracker", "Equity", "USD", 3_000, close["SP500"], 1),
-        ("NQ-DEC18", "NASDAQ future", "Future", "USD", -10, close["NASDAQ"], 20),
-        ("SPX 03/15/2019 2700.00 P", "S&P 500 put", "Option", "USD", 15, 56.4, 100),
-        ("T 2 3/4 02/15/28", "US Treasury note", "Bond", "USD", 5_000_000, 96.3, 0.01),
-        ("EUR", "Cash at bank", "Cash", "EUR", 1_000_000, 1, close["EURUSD"]),
+    holdings = (  # symbol, description, class, currency, multiplier, quantity, price, dollars a point
+        ("US500-TRK", "S&P 500 tracker", "Equity", "USD", "", 3_000, close["SP500"], 1),
+        ("NQ-DEC18", "NASDAQ future", "Future", "USD", "20", -10, close["NASDAQ"], 0),
+        ("SPX 03/15/2019 2700.00 P", "S&P 500 put", "Option", "USD", "100", 15, 56.4, 100),
+        ("T 2 3/4 02/15/28", "US Treasury note", "Bond", "USD", "", 5_000_000, 96.3, 0.01),
+        ("EUR", "Cash at bank", "Cash", "EUR", "", 1_000_000, 1, close["EURUSD"]),
     )
     lines = [
-        f"Example Custody Bank: holdings as of {history[-1].date:%d %B %Y}",
-        "Symbol,Description,Asset Class,Currency,Quantity,Price,Market Value (USD)",
+        f"Example Custody Bank: holdings as of {history[-1].date}",
+        "Symbol,Description,Asset Class,Currency,Multiplier,Quantity,Price,Market Value (USD)",
     ]
     total = 0.0
-    for *names, quantity, price, unit in holdings:
-        total += (value := round(quantity * price * unit, 2))
-        lines.append(",".join((*names, f'"{quantity:,}"', f"{price:.2f}", f'"{value:,.2f}"')))
-    return "\n".join((*lines, f'Total,,,,,,"{total:,.2f}"', ""))
+    for *names, quantity, price, worth in holdings:
+        total += (value := round(quantity * price * worth, 2))
+        lines.append(",".join((*names, f'"{quantity:,}"', f"{price:.2f}", f'"{value:z,.2f}"')))
+    return "\n".join((*lines, f'Total,,,,,,,"{total:,.2f}"', ""))
