@@ -16,7 +16,7 @@ from tailwatch.cli.flags.serving import Listener, with_listener_options
 from tailwatch.cli.one_off import one_off
 
 if TYPE_CHECKING:
-    from tailwatch.core.inputs import Price
+    from tailwatch.core.inputs import Message, Price
     from tailwatch.core.settings import MonitorConfig
     from tailwatch.queries import RunHistory, RunResult
     from tailwatch.streams.embedded import Desk
@@ -114,12 +114,13 @@ def _stream(desk: "Desk", real: list["Price"], stop: threading.Event) -> "RunHis
     prices, tickers = sorted([*real, *others], key=lambda p: p.date), {price.ticker for price in real}
     # Positions that came first would have the books follow every close since 1999.
     earlier = [price for price in prices if price.date < BOOKS_START]
-    batches = [earlier[start : start + BATCH] for start in range(0, len(earlier), BATCH)]
-    positions, history = [*bundled_positions(), *fund_positions()], RunHistory(desk.config)
-    with progress("Streaming", len(prices) + len(positions)) as advance:
-        for batch in (*batches, positions, prices[len(earlier) :]):
+    inputs: list[Message] = [*earlier, *bundled_positions(), *fund_positions(), *prices[len(earlier) :]]
+    history = RunHistory(desk.config)
+    with progress("Streaming", len(inputs)) as advance:
+        for start in range(0, len(inputs), BATCH):
             if stop.is_set():
                 break
+            batch = inputs[start : start + BATCH]
             history.add(event for event in desk.ingest(batch) if not event.ticker or event.ticker in tickers)
             advance(len(batch))
     return history
