@@ -457,6 +457,8 @@ def _decode_other(raw: bytes) -> Message:
     except _UNREADABLE as error:
         ticker = fields.get("ticker")
         advice = "" if fields.keys() & {"command", "book", "quantity"} else f" Send JSON such as {EXAMPLE}."
+        if fields.keys() >= {"time", "price"} and advice:
+            advice = " If it is a quote, send it to the quotes topic or to /api/quotes."
         message = f"The event cannot be read: {str(error)[:200]}.{advice}"
         return reject(raw, ticker if isinstance(ticker, str) else None, "malformed", message)
 

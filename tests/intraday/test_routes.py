@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 import urllib.error
 import urllib.request
@@ -5,12 +6,14 @@ from contextlib import closing
 
 import pytest
 
+from tailwatch.audit import DeskSource
 from tailwatch.core.events import decode_event, encode
 from tailwatch.core.inputs import Price
 from tailwatch.core.settings import SettingsChange
 from tailwatch.streams.embedded import Desk
 from tailwatch.streams.metrics import Metrics
 from tests.intraday.sessions import next_weekday, quotes_after
+from tests.monitor.markets import changed
 from tests.portfolio.desks import book, market, settings
 from tests.web.served import fetch, fetch_json, served
 
@@ -71,3 +74,18 @@ def test_a_fall_shows_alerts_once_and_is_confirmed_after_a_restart(tmp_path):
         assert fetch_json(f"{site.url}/api/alerts", q="intraday")["total"] == 0
         assert fetch_json(f"{site.url}/api/intraday")["total"] == 0
         assert fetch_json(f"{site.url}/api/intraday", name="AAA")["status"] == "closed"
+
+
+def test_a_desk_logs_the_last_quote_as_a_close(tmp_path):
+    closes = market("AAA")
+    first = quotes_after(closes[-1], 1, 0.995)
+    second = [changed(quote, time=quote.time + dt.timedelta(1)) for quote in first]
+    with closing(Desk(tmp_path, settings(quote_closes=("*",)), Metrics())) as desk:
+        desk.ingest(closes)
+        desk.take_quotes([*first, *second])
+        shown = desk.intraday.find("AAA", False)
+        assert (shown.status, shown.as_of, shown.return_) == ("live", first[0].time.date(), 0)
+        logged = [
+            entry for entry in DeskSource(desk.store.path).inputs({"AAA"}, False) if type(entry) is Price
+        ]
+    assert logged == [*closes, Price("AAA", shown.as_of, first[-1].price, from_quotes=True)]

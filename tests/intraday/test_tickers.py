@@ -86,6 +86,20 @@ def test_a_sender_settles_a_jump_that_is_like_a_split():
     day = Day(CLOSES)
     day.quote([*quotes_after(LAST, 0.93, dividend=0.07 * LAST.close), *quotes_after(LAST, 0.93, first=1)])
     assert (day.latest["AAA"].return_, day.breaches()) == (pytest.approx(0), [])
+    day.quote(quotes_after(LAST, 0.93, first=2, dividend=7 * LAST.close))
+    assert (day.latest["AAA"].status, day.latest["AAA"].return_) == ("held", None)
+
+
+def test_bars_widen_the_range_unless_their_extremes_are_wild():
+    closes, ratios = (
+        with_bars(CLOSES),
+        [(1.001, 0.999), (1.004, 0.998), (1.002, 0.97), (3.0, 0.999), (1.001, 0.0)],
+    )
+    day, bare = Day(closes, model="auto", **NO_REFIT), quotes_after(LAST, *[1] * len(ratios))
+    day.quote([changed(q, high=q.price * a, low=q.price * b) for q, (a, b) in zip(bare, ratios, strict=True)])
+    tonight = day.latest["AAA"].tonight
+    day.step([close_at(1, high=LAST.close * 1.004, low=LAST.close * 0.97)])
+    assert tonight.levels == only(Forecast, day.events)[-1].levels
 
 
 def test_the_end_of_a_wild_close_is_no_crash():

@@ -68,7 +68,7 @@ def _quotes_in(table: Table, zone: dt.tzinfo | None, default_ticker: str | None)
     kept = [column for column in range(len(table.header)) if column not in used]
     rest = replace(
         table,
-        header=["date", *(table.header[column] for column in kept)]
+        header=[table.header[used[0]] or "date", *(table.header[column] for column in kept)]
         if any(table.header)
         else [""] * (len(kept) + 1),
         columns=[[str(time or "") for time in times], *(table.columns[column] for column in kept)],

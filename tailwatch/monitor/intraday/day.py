@@ -66,7 +66,7 @@ class QuotedDay:
 
     def take(self, quote: Quote) -> bool:
         """False if the quote is held. A jump is taken for a wild quote until the next shows it too."""
-        if (quote.split or self.split, quote.dividend or self.dividend) != (self.split, self.dividend):
+        if self._declares_more(quote):
             self._take_actions(quote)
         held, start, move = self.held, self.move or 0.0, self.move_to(quote.price)
         self.latest, self.held = quote.time.timestamp(), quote
@@ -90,12 +90,27 @@ class QuotedDay:
         self.held = quote if is_further else None
         return not is_further
 
+    def takes_calmly(self, quote: Quote) -> bool:
+        """For a calm quote with more than a price. If true, its high and low are in the day's range."""
+        high, low, price = quote.high, quote.low, quote.price
+        if self._declares_more(quote):
+            return False
+        if high is None or low is None:
+            return True
+        least, most = min(self.low, price - self.calm), max(self.high, price + self.calm)
+        if is_near := least <= low <= price <= high <= most and low > self._lowest:
+            self.high, self.low = max(self.high, high), min(self.low, low)
+        return is_near
+
+    def _declares_more(self, quote: Quote) -> bool:
+        return (quote.split or self.split, quote.dividend or self.dividend) != (self.split, self.dividend)
+
     def _take_actions(self, quote: Quote) -> None:
-        held = self.held
+        """They change what every price means, so the quote is screened against the last close."""
         if (quote.split or self.split or 1) != (self.split or 1):
-            self._forget_quotes()
+            self.high, self.low = -math.inf, math.inf
         self.split, self.dividend = quote.split or self.split, quote.dividend or self.dividend
-        self.held, self.doubt = held, None
+        self.quote, self.price, self.doubt = None, math.nan, None
 
     def _accept(self, quote: Quote) -> bool:
         self.quote, self.price, self.held = quote, quote.price, None

@@ -63,7 +63,8 @@ class TickerQuotes:
                     and abs(price - day.price) <= day.calm
                     and day.latest <= (seconds := quote.time.timestamp()) < day.ends
                     and seconds <= latest
-                    and not (quote.high or quote.split or quote.dividend or quote.was_price)
+                    and (not (quote.high or quote.split or quote.dividend) or day.takes_calmly(quote))
+                    and not quote.was_price
                 ):
                     day.quote, day.price, day.latest, changed[quote.ticker] = quote, price, seconds, day
                     if price > day.high:
