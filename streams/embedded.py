@@ -142,12 +142,17 @@ class Desk:
         with self._lock:
             engine = self._engine or self._load()
             tickers, books = engine.monitor.intraday, engine.portfolio.intraday
-            self.intraday.add(engine.intraday_figures(dt.datetime.now(dt.UTC)))
-            if self._budget.spend(books.simulate_next):
+            crashes: list[Input] = []
+            try:
                 self.intraday.add(engine.intraday_figures(dt.datetime.now(dt.UTC)))
+                if self._budget.spend(books.simulate_next):
+                    self.intraday.add(engine.intraday_figures(dt.datetime.now(dt.UTC)))
+            except Exception as error:  # the official state is untouched, so closes must go on
+                message = f"Some intraday figures crashed, and are out of date: {describe_crash(error)}."
+                crashes.append(reject(b"", None, "crashed", message))
             has_news, closes = tickers.has_news or books.has_news, tickers.closes_due(dt.datetime.now(dt.UTC))
-        if has_news:
-            self._commit([], 0)
+        if has_news or crashes:
+            self._commit(crashes, 0)
         if closes:
             self.ingest(closes)
 

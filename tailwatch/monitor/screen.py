@@ -131,7 +131,7 @@ def would_hold(ticker: Ticker, move: float) -> bool:
     """Whether a close with this move in one session would be suspect."""
     if not (ticker.config.screen and (ticker.is_absolute or abs(move) >= jumps.SPIKE)):
         return False
-    return _judge(ticker).is_suspect(ticker, move, math.sqrt(max(ticker.fast_variance, ticker.slow_variance)))
+    return _judge(ticker).is_suspect(ticker, move, ticker.usual_move)
 
 
 def _is_recent(ticker: Ticker, suspect: SuspectClose) -> bool:

@@ -1,6 +1,7 @@
 """One ticker's state."""
 
 import datetime as dt
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -191,6 +192,11 @@ class Ticker(ModelledSubject):
     @property
     def simple_returns(self) -> bool:
         return self.config.simple_returns and not self.is_absolute
+
+    @property
+    def usual_move(self) -> float:
+        """The screen's measure of one day's move."""
+        return math.sqrt(max(self.fast_variance, self.slow_variance))
 
     def in_unit(self, move: float) -> float:
         return in_unit(move, self.simple_returns)

@@ -108,7 +108,7 @@ def market_update(ticker: Ticker, membership: Membership) -> MarketUpdate:
         next_session=ticker.calendar.session_after(card.date) if ticker.calendar else None,
         close=close,
         used=_used_today(ticker),
-        usual_move=math.sqrt(max(ticker.fast_variance, ticker.slow_variance)),
+        usual_move=ticker.usual_move,
         currency=ticker.currency,
         splits=splits.splits_through(ticker, card.date),
         left_out=tuple(suspect.date for suspect in card.suspects if suspect.ruling in LEFT_OUT),

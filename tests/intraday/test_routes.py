@@ -3,6 +3,7 @@ import json
 import urllib.error
 import urllib.request
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
@@ -10,6 +11,7 @@ from tailwatch.audit import DeskSource
 from tailwatch.core.events import decode_event, encode
 from tailwatch.core.inputs import Price
 from tailwatch.core.settings import SettingsChange
+from tailwatch.portfolio.intraday.book import QuotedBook
 from tailwatch.streams.embedded import Desk
 from tailwatch.streams.metrics import Metrics
 from tests.intraday.sessions import next_weekday, quotes_after
@@ -89,3 +91,14 @@ def test_a_desk_logs_the_last_quote_as_a_close(tmp_path):
             entry for entry in DeskSource(desk.store.path).inputs({"AAA"}, False) if type(entry) is Price
         ]
     assert logged == [*closes, Price("AAA", shown.as_of, first[-1].price, from_quotes=True)]
+
+
+def test_a_crash_in_provisional_figures_is_published_and_stops_no_close(tmp_path):
+    *closes, last = market("AAA")
+    with closing(Desk(tmp_path, settings(), Metrics())) as desk:
+        desk.ingest([*book(AAA=1), *closes])
+        with mock.patch.object(QuotedBook, "simulate", side_effect=ZeroDivisionError):
+            desk.take_quotes(quotes_after(closes[-1], 1))
+            events = desk.ingest([last])
+        assert [decode_event(body).cause for _, body in desk.store.events("rejects")] == ["crashed"]
+    assert {event.topic for event in events} >= {"forecasts", "books"}

@@ -76,7 +76,7 @@ def _refuse_intraday(
         row = min(later.values())
         raise InputError(
             f"{table.where(row)}: {tickers[row]} has several times on {days[row]}, so these are intraday "
-            "bars. Export daily bars: a close is one price for each session."
+            "bars. Export daily bars: a close is one price for each session. Or give these with --quotes."
         )
 
 

@@ -14,15 +14,11 @@ _THREE_FOR_TWO, _ITS_SCALES = math.log(1.5), 2.5
 _TAKEN_BACK = 0.25
 
 
-def usual_move(ticker: Ticker) -> float:
-    return math.sqrt(max(ticker.fast_variance, ticker.slow_variance))
-
-
 def largest_step(ticker: Ticker, sessions: float) -> float:
     """The largest move in so many sessions that one quote may show: a close's limit, scaled for time."""
     if not ticker.config.screen:
         return math.inf
-    step = usual_move(ticker) * max(1.0, jumps.SPIKE_SCALES * math.sqrt(sessions)) or math.inf
+    step = ticker.usual_move * max(1.0, jumps.SPIKE_SCALES * math.sqrt(sessions)) or math.inf
     return step if ticker.is_absolute else min(step, jumps.SPIKE)
 
 
@@ -32,7 +28,7 @@ def doubt_about(ticker: Ticker, jump: float, move: float, may_split: bool) -> st
     last_jump = last.jump if last and last.ruling in ("held", "error") and not last.paired else 0.0
     if abs(move + last_jump) < _TAKEN_BACK * abs(last_jump):
         return "takes back the jump of the last close, which is suspect"
-    size, scale = abs(jump), usual_move(ticker)
+    size, scale = abs(jump), ticker.usual_move
     if ticker.is_absolute:
         return "is like a slip of unit" if size > level_jumps.LARGEST_CRASH_SCALES * scale else None
     if size > BEYOND_DOUBT:
