@@ -19,6 +19,7 @@ _WIDEST_RATIO = 5.0
 _CALMEST_MONTH = 0.25  # of the year's volatility: a calmer month is taken for a lack of trading
 _OFTEN_UNCHANGED = 0.1  # of the closes
 _MOST_BREAKS, _FEWEST_BREAKS = 0.04, 10  # Basel's red zone: ten in 250 days
+_FURTHEST_MEAN = 5.0  # standard errors from the returns' average
 
 PLAUSIBLE, _NOT_FINITE, _FROZEN, _TOO_WILD, _TOO_CALM, _DRIFTING, _TOO_NARROW = range(7)
 _DOUBTS = {
@@ -43,6 +44,7 @@ def refusal(problem: Problem, point: Point, model: Model) -> FitRefusal | None:
     flaw = (
         problem.spec.mean.flaw(point.values)
         or problem.compiled.volatility_flaw(point.values)
+        or _mean_flaw(problem, point)
         or _tail_flaw(problem, point, prediction)
     )
     if flaw:
@@ -99,6 +101,16 @@ def implausible(prediction: Prediction, returns: Floats) -> str | None:
     """Why a forecast is out of all proportion to the last month's and the last year's returns, if it is."""
     doubt, number = _doubt_about()(prediction.mean, prediction.volatility, prediction.narrower_var(), returns)
     return None if doubt == PLAUSIBLE else _DOUBTS[doubt].format(number)
+
+
+def _mean_flaw(problem: Problem, point: Point) -> str | None:
+    """A historical volatility has no parameter, so the likelihood may widen it by misplacing the mean."""
+    if problem.spec.volatility.forgets or not problem.compiled.mean_end:
+        return None
+    standardized = point.sheet[STANDARDIZED]
+    if (errors := abs(standardized.sum()) / math.sqrt(standardized @ standardized or 1.0)) < _FURTHEST_MEAN:
+        return None
+    return f"the mean is {errors:.0f} standard errors from the average return; a zero mean suits this model"
 
 
 def _tail_flaw(problem: Problem, point: Point, prediction: Prediction) -> str | None:

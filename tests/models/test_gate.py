@@ -139,3 +139,11 @@ def test_the_calm_after_a_crisis_is_no_reason_to_refuse_a_fit():
     fit = tailwatch.fit(returns, "egarch-t")
     assert fit.forecast(0.99).var < returns.iloc[-250:].abs().mean()  # that year holds the autumn of 2008
     assert fit.refusal is None
+
+
+def test_a_mean_that_only_widens_a_historical_volatility_is_refused():
+    rng = np.random.default_rng(3)
+    calm_then_wild = rng.standard_normal(1000) * np.repeat([0.005, 0.04], [900, 100])
+    assert "standard errors from the average" in models.fit(calm_then_wild, "hv3-normal").refusal
+    assert models.fit(calm_then_wild, "zero-hv3-normal").refusal is None
+    assert models.fit(0.002 + 0.01 * rng.standard_normal(1000), "hv3-normal").refusal is None
