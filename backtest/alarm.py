@@ -7,6 +7,9 @@ A right model's pit is uniform, so z = Φ⁻¹(pit) is standard normal whatever 
 sums the log likelihood ratio of a wider z against that, and restarts when it falls below 0. Days in either
 tail raise it and days in the centre lower it: understated volatility shows on both sides, and using the loss
 tail alone would nearly double the delay.
+
+A fitted model is never exactly right, and its error lasts from day to day, so the monitor asks more evidence
+of it. That costs less delay, for the same false alarms, than excusing some understatement would.
 """
 
 import math
@@ -35,25 +38,35 @@ def _log_ratio(z: Any) -> Any:
     return _SLOPE * z * z - _DRIFT
 
 
+@shared
+def allowance(parameters: int, returns: int) -> float:
+    """What each day's evidence is divided by, for a model with so many parameters fitted to so many returns.
+
+    A fit's expected error in log likelihood goes with p / n. The constants come from simulation. The first is
+    for the tail, which every model estimates.
+    """
+    return 1.25 + 100 * parameters / max(returns, 1)
+
+
 @kernel
-def advance_compiled(statistic: float, pit: float) -> float:
+def advance_compiled(statistic: float, pit: float, divisor: float) -> float:
     """`advance`, for kernels to call."""
     if math.isnan(pit):
         return statistic
     step: float = _log_ratio(_normal_quantile(pit)) if 0.0 < pit < 1.0 else LARGEST_STEP
-    statistic += step if step < LARGEST_STEP else LARGEST_STEP
+    statistic += (step if step < LARGEST_STEP else LARGEST_STEP) / divisor
     return statistic if statistic > 0.0 else 0.0
 
 
-_advance = exposed(advance_compiled, REAL(REAL, REAL), brief=True)
+_advance = exposed(advance_compiled, REAL(REAL, REAL, REAL), brief=True)
 
 
-def advance(statistic: float, pit: float) -> float:
+def advance(statistic: float, pit: float, divisor: float = 1.0) -> float:
     """The statistic after a day whose return fell at `pit` in its forecast distribution.
 
-    A NaN says nothing, and leaves the statistic as it was.
+    A NaN says nothing, and leaves the statistic as it was. For a fitted model, `divisor` is its `allowance`.
     """
-    return _advance()(statistic, pit)
+    return _advance()(statistic, pit, divisor)
 
 
 @lru_cache(64)

@@ -3,6 +3,7 @@
 if __name__ != "tailwatch.models":
     raise ImportError("Import this package as tailwatch.models.")
 
+from tailwatch.models.auto.blend import EDITION
 from tailwatch.models.dates import as_dates, dates_of
 from tailwatch.models.estimates import add_estimates, add_next_session
 from tailwatch.models.estimation.gate import implausible
@@ -43,7 +44,7 @@ from tailwatch.models.refitting import (
     standardized_residuals,
 )
 from tailwatch.models.sample import Sample, checked_sample, warn_caller
-from tailwatch.models.spec import AUTOS, DEFAULT_MODEL, PRIOR, Spec, parse_spec
+from tailwatch.models.spec import AUTOS, DEFAULT_MODEL, PRIOR, Spec, in_edition, parse_spec
 from tailwatch.models.tails import TAILS
 from tailwatch.models.tails.base import sign_of
 from tailwatch.models.tails.empirical import EmpiricalDistribution

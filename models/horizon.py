@@ -71,7 +71,8 @@ def _path_totals(
         sigma, compiled = state[SIGMA] / model.scale, compile_spec(spec)
         response = (shocked - calm) / (sigma or 1.0)
         values = np.array(model.values[compiled.volatility_start : compiled.tail_start])
-        volatility = follower(spec.volatility).address, values, state[PAST + spec.mean.memory() :], sigma
+        start = spec.volatility.path_start(state[PAST + spec.mean.memory() :], sigma, days)
+        volatility = follower(start.volatility).address, values, start.state, start.sigma, start.factors
         _add_paths()(*volatility, shocks, picks, calm, response, simple, totals)
     else:
         daily = model.follow(state, returns, np.ascontiguousarray(shocks[picks.T])) * stretch
@@ -133,12 +134,13 @@ def _compound(totals: Floats, daily: Floats, simple: bool) -> None:
 _compound_day = exposed(_compound, NOTHING(VECTOR, READ_ONLY, FLAG), brief=True)
 
 
-@entry(NOTHING(COUNT, READ_ONLY, READ_ONLY, REAL, READ_ONLY, _RANKS, VECTOR, VECTOR, FLAG, VECTOR))
+@entry(NOTHING(COUNT, READ_ONLY, READ_ONLY, REAL, READ_ONLY, READ_ONLY, _RANKS, VECTOR, VECTOR, FLAG, VECTOR))
 def _add_paths(
     follow: int,
     values: Floats,
     state: Floats,
     sigma: float,
+    factors: Floats,
     quantiles: Floats,
     orders: Any,
     calm: Floats,
@@ -158,7 +160,7 @@ def _add_paths(
             fill(daily, calm[day])
             for lag in range(day + 1):
                 if response[lag] != 0.0:
-                    add_scaled(daily, shocks[day - lag], response[lag])
+                    add_scaled(daily, shocks[day - lag], response[lag] * factors[day - lag])
             _compound(totals[first : first + LANES], daily, simple)
 
 

@@ -201,7 +201,7 @@ class Model:
             "scale": self.scale,
             "tail": self.frozen_tail,
             "warm_fits": self.warm_fits,
-            **({"ranges": True} if self.spec.volatility.uses_ranges else {}),
+            **({"ranges": self.spec.volatility.stored_edition} if self.spec.volatility.uses_ranges else {}),
         }
 
     @classmethod

@@ -8,7 +8,8 @@ from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 from tailwatch.errors import InputError
-from tailwatch.models.auto.blend import Blend
+from tailwatch.models.auto.adjusted import AdjustedBlend
+from tailwatch.models.auto.blend import EDITION, Blend
 from tailwatch.models.auto.tail import CautiousTail, PooledTail
 from tailwatch.models.auto.with_ranges import BlendWithRanges
 from tailwatch.models.mean import MEANS, ConstantMean, Mean
@@ -44,9 +45,12 @@ class Spec:
     @cached_property
     def with_ranges(self) -> "Spec":
         """The form that fits a window with ranges. On closes alone, `auto` has a smaller state."""
-        if self._name in (AUTO, PRIOR):
-            return replace(self, volatility=BlendWithRanges(self._name))
-        return self
+        if not isinstance(self.volatility, Blend) or self._name == AUTO_ON_CLOSES:
+            return self
+        if self.volatility.edition < EDITION:
+            return replace(self, volatility=BlendWithRanges(self._name, self.volatility.edition))
+        tail = CautiousTail if self._name == PRIOR else PooledTail
+        return replace(self, volatility=AdjustedBlend(self._name), tail=tail(has_common_var=True))
 
     @property
     def can_use_ranges(self) -> bool:
@@ -92,10 +96,19 @@ def parse_spec(text: str | Spec) -> Spec:
         raise InputError(f"Model {text!r}: {error}.") from None
 
 
+def in_edition(spec: Spec, edition: int) -> Spec:
+    """The spec as an earlier `EDITION` fitted it."""
+    if edition < EDITION and isinstance(spec.volatility, Blend):
+        return replace(spec, volatility=Blend(str(spec), edition))
+    return spec
+
+
 def stored_spec(data: Mapping[str, Any]) -> Spec:
     """That of the model which `Model.to_data` gave."""
     spec = parse_spec(data["spec"])
-    return spec.with_ranges if data.get("ranges") else spec
+    if (edition := data.get("ranges", 0)) > EDITION:
+        raise ValueError(f"it is of edition {edition}")
+    return in_edition(spec, int(edition)).with_ranges if edition else spec
 
 
 @lru_cache(maxsize=512)

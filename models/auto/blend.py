@@ -23,6 +23,12 @@ from tailwatch.models.parameters import Parameter
 from tailwatch.models.volatility.base import ADVANCE, FILTER, FilterArrays, Volatility, VolatilityInputs
 from tailwatch.models.working import WorkingStep, shown, sum_step
 
+EDITION = 2
+"""Of the engine's methods. The first had no adjustment, no common VaR and no allowance in the alarm.
+
+It is kept to explain the figures that it made, and for stored fits until their next refit.
+"""
+
 _PROBABILITY, _QUANTILE = 0.05, 1.6  # rarer losses are too few to tell the members apart
 _DISCOUNT = 1 - 1 / 500
 _STEPS = 10_000  # four decimals, so that an event can give the weights in full
@@ -85,6 +91,7 @@ def weigh(residuals: Floats, sigmas: Floats, units: Floats, daily: Floats, weigh
 @dataclass(frozen=True)
 class Blend(Volatility):
     name: str  # that of the whole model
+    edition: int = EDITION
 
     filter = _filter
     advance = _advance
@@ -92,6 +99,10 @@ class Blend(Volatility):
 
     def __str__(self) -> str:
         return "blend"
+
+    @property
+    def stored_edition(self) -> int:
+        return self.edition
 
     def state_size(self) -> int:
         return STATE_SIZE

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from tailwatch.models.auto.pooled import CAUTION
+from tailwatch.models.auto.pooled import CAUTION, COMMON_VAR
 from tailwatch.models.kernels.compiler import READ_ONLY, Floats, allocating, exposed, kernel
 from tailwatch.models.kernels.ordering import sorted_residuals
 from tailwatch.models.kernels.vectors import copy, total
@@ -29,6 +29,7 @@ _PRIOR_DAYS, _PRIOR_DEGREES = 250, 6
 _TAIL_PERCENT = 10
 _LOWEST_SHAPE, _HIGHEST_SHAPE = 0.0, 0.4  # losses have no upper limit, and their variance exists
 _SCALE_STEPS = 5
+COMMON_SHARE = 0.2
 _FITS = struct.Struct("<4f")
 _PERCENTILES = 101
 SUMMARY_SIZE = 4 + _PERCENTILES
@@ -84,9 +85,23 @@ def summarise(standardized: Floats, typical: Floats, summary: Any) -> None:
 _summarise = exposed(summarise, types.void(READ_ONLY, READ_ONLY, types.float32[::1]))
 
 
+def _nearer_common_var(summary: Any) -> Any:
+    """Scales the lower Pareto tail, to move its 99% VaR part of the way to that of all tickers.
+
+    A window holds only about ten such losses. The body and the upper tail differ more between tickers.
+    """
+    shape, scale, threshold = max(summary.item(0), 1e-9), summary.item(1), -summary.item(4 + _TAIL_PERCENT)
+    if (excess := scale * math.expm1(shape * math.log(_TAIL_PERCENT)) / shape) > 0:
+        summary = summary.copy()
+        summary[1] *= 1 + COMMON_SHARE * (max(COMMON_VAR - threshold, 0.0) / excess - 1)
+    return summary
+
+
 @dataclass(frozen=True)
 class PooledTail(Normal):
     """The normal likelihood is only reported: nothing is estimated by it."""
+
+    has_common_var: bool = False
 
     name = "pooled"
     family = SplicedDistribution
@@ -98,7 +113,7 @@ class PooledTail(Normal):
 
     def stored(self, summary: Any, days: int) -> bytes:
         """The frozen tail, from what `summarise` made of so many residuals."""
-        return bytes(summary.tobytes())
+        return bytes((_nearer_common_var(summary) if self.has_common_var else summary).tobytes())
 
     def distribution(self, values: Values, frozen: bytes) -> Distribution:
         percentiles = np.frombuffer(frozen, STORED, offset=_FITS.size)
@@ -119,4 +134,4 @@ class CautiousTail(PooledTail):
     def stored(self, summary: Any, days: int) -> bytes:
         factors = np.full(SUMMARY_SIZE, widening(days), STORED)
         factors[[0, 2]] = 1  # the two shapes
-        return super().stored(summary * factors, days)
+        return bytes((np.frombuffer(super().stored(summary, days), STORED) * factors).tobytes())

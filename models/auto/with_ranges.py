@@ -1,4 +1,4 @@
-"""The volatility of `auto` for a window that has ranges: the closes' own σ, mixed with running averages.
+"""The mix of `auto`: the closes' own σ, and running averages of ranges and returns.
 
 σ = (1 − ρ) σ_closes + ρ Σ c_k A_k,    c = (1 − θ) LIQUID + θ THIN
 
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from tailwatch.models.auto.blend import Blend, blend, next_sigma
 from tailwatch.models.auto.members import MEAN_ABSOLUTE, MEMBERS, STATE_SIZE, absorb, begin, run
 from tailwatch.models.auto.pooled import LIQUID, THIN
-from tailwatch.models.kernels.compiler import Floats, Ints, inlined, kernel, part
+from tailwatch.models.kernels.compiler import Floats, Ints, inlined, kernel, part, shared
 from tailwatch.models.kernels.vectors import local_reals
 from tailwatch.models.volatility.base import ADVANCE, FILTER, FilterArrays, VolatilityInputs
 from tailwatch.models.volatility.ranges import RANGE_ROW, RANGE_STATE, WAITING, forget_ranges, take_range
@@ -32,60 +32,67 @@ AVERAGES = {
 
 _DECAYS = tuple(AVERAGES.values())
 _COUNT = len(AVERAGES)
-_MEDIUM, _SLOW, _SQUARE = 1, 2, 5
-_RANGED, _UNCHANGED = _COUNT, _COUNT + 1  # in the state, these two shares of days follow the averages
-_OWN_SIZE = _COUNT + 2 + RANGE_STATE
-_RANGED_DECAY, _UNCHANGED_DECAY = 0.9, 0.99
+_MEDIUM, _SLOW, SQUARE, LONG_RUN = 1, 2, 5, 6
+RANGED, _UNCHANGED = _COUNT, _COUNT + 1  # in the state, these two shares of days follow the averages
+OWN_SIZE = _COUNT + 2 + RANGE_STATE
+RANGED_DECAY, _UNCHANGED_DECAY = 0.9, 0.99
 _THIN_SHARE = 0.1
 
 
 @inlined
 def begin_averages(own: Floats, level: float) -> None:
     for place in range(_COUNT):
-        own[place] = level * level if place == _SQUARE else level
-    own[_RANGED] = own[_UNCHANGED] = 0.0
+        own[place] = level * level if place == SQUARE else level
+    own[RANGED] = own[_UNCHANGED] = 0.0
     forget_ranges(own)
 
 
 @inlined
-def _absorb(own: Floats, residual: float) -> None:
-    own[_RANGED] += (1 - _RANGED_DECAY) * ((1.0 if own[WAITING] > 0.0 else 0.0) - own[_RANGED])
+def absorb_range(own: Floats, residual: float) -> float:
+    """Moves the averages on by a day, and gives its range on the scale of σ."""
+    own[RANGED] += (1 - RANGED_DECAY) * ((1.0 if own[WAITING] > 0.0 else 0.0) - own[RANGED])
     own[_UNCHANGED] += (1 - _UNCHANGED_DECAY) * ((1.0 if residual == 0.0 else 0.0) - own[_UNCHANGED])
     width = take_range(own, residual, max(own[_MEDIUM], own[_SLOW]), False) * (1 / MEAN_ABSOLUTE)
     size, falls = abs(residual) * (1 / MEAN_ABSOLUTE), 2.0 if residual < 0.0 else 0.0
     news = (width, width, width, width * falls, size * falls, residual * residual, size)
     for place in range(_COUNT):
         own[place] += (1 - _DECAYS[place]) * (news[place] - own[place])
+    return width
+
+
+@shared
+def thinness(own: Floats) -> float:
+    return min(float(own[_UNCHANGED]) * (1 / _THIN_SHARE), 1.0)
 
 
 @inlined
 def mixed(own: Floats, of_closes: float) -> float:
-    thin = min(own[_UNCHANGED] * (1 / _THIN_SHARE), 1.0)
+    thin = thinness(own)
     pooled = (LIQUID[0] + thin * (THIN[0] - LIQUID[0])) * of_closes
     for place in range(_COUNT):
         weight = LIQUID[1 + place] + thin * (THIN[1 + place] - LIQUID[1 + place])
-        pooled += weight * (math.sqrt(own[place]) if place == _SQUARE else own[place])
-    return float(of_closes + own[_RANGED] * (pooled - of_closes))
+        pooled += weight * (math.sqrt(own[place]) if place == SQUARE else own[place])
+    return float(of_closes + own[RANGED] * (pooled - of_closes))
 
 
 @kernel
 def mix(own: Floats, residuals: Floats, ranges: Floats, sigma: Floats) -> None:
     """Moves the averages through the days, and turns each day's σ_closes into σ."""
-    local = local_reals(_OWN_SIZE)
-    for place in range(_OWN_SIZE):
+    local = local_reals(OWN_SIZE)
+    for place in range(OWN_SIZE):
         local[place] = own[place]
     for t in range(residuals.size):
         sigma[t], local[WAITING] = mixed(local, sigma[t]), ranges[t]
-        _absorb(local, residuals[t])
-    for place in range(_OWN_SIZE):
+        absorb_range(local, residuals[t])
+    for place in range(OWN_SIZE):
         own[place] = local[place]
 
 
 @part(ADVANCE)
 def _advance(order: Ints, values: Floats, state: Floats, residual: float) -> float:
-    own = state[STATE_SIZE : STATE_SIZE + _OWN_SIZE]
+    own = state[STATE_SIZE : STATE_SIZE + OWN_SIZE]
     absorb(state, residual)
-    _absorb(own, residual)
+    absorb_range(own, residual)
     return mixed(own, next_sigma(values, state))
 
 
@@ -108,13 +115,13 @@ class BlendWithRanges(Blend):
     uses_ranges = True
 
     def state_size(self) -> int:
-        return STATE_SIZE + _OWN_SIZE
+        return STATE_SIZE + OWN_SIZE
 
     def explain(self, inputs: VolatilityInputs) -> list[WorkingStep]:
         (closes,), own = super().explain(inputs), inputs.state[STATE_SIZE:].tolist()
-        own[_SQUARE] = math.sqrt(own[_SQUARE])
+        own[SQUARE] = math.sqrt(own[SQUARE])
         levels = [closes.value, *(level * inputs.scale for level in own[:_COUNT])]
-        ranged, unchanged = own[_RANGED], own[_UNCHANGED]
+        ranged, unchanged = own[RANGED], own[_UNCHANGED]
         thin = min(unchanged / _THIN_SHARE, 1.0)
         terms = []
         for name, level, *ends in zip(("σ_closes", *AVERAGES), levels, LIQUID, THIN, strict=True):

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from tailwatch.models.auto.adjusted import adjust
 from tailwatch.models.auto.blend import blend, next_sigma, weigh
 from tailwatch.models.auto.members import MEMBERS, STATE_SIZE, begin, run
 from tailwatch.models.auto.tail import SUMMARY_SIZE, PooledTail, prior, summarise
-from tailwatch.models.auto.with_ranges import begin_averages, mix, mixed
+from tailwatch.models.auto.with_ranges import OWN_SIZE, begin_averages, mix, mixed
 from tailwatch.models.estimation.problem import Point, Problem
 from tailwatch.models.kernels.compiler import (
     INTEGERS,
@@ -101,8 +102,10 @@ def _fit(
     weigh(residuals, sigmas, z, spare, weights)
     blend(weights, sigmas, sigma)
     upcoming = next_sigma(weights, members)
-    if ranges.size:
-        averages = members[STATE_SIZE:]
+    averages = members[STATE_SIZE:]
+    if averages.size > OWN_SIZE:
+        upcoming = adjust(averages, first_level, residuals, ranges, sigma, upcoming)
+    elif averages.size:  # the first edition
         begin_averages(averages, first_level)
         mix(averages, residuals, ranges, sigma)
         upcoming = mixed(averages, upcoming)

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numba import types
 
 from tailwatch.errors import InputError
@@ -43,6 +44,15 @@ class VolatilityInputs(NamedTuple):
     scale: float
 
 
+class PathStart(NamedTuple):
+    """What simulated paths follow. Each day's residuals are then multiplied by its factor."""
+
+    volatility: "Volatility"
+    state: Floats
+    sigma: float
+    factors: Floats
+
+
 _ARRAYS = types.NamedTuple((VECTOR, MATRIX, VECTOR, MATRIX, MATRIX), FilterArrays)
 FILTER = REAL(INTEGERS, VECTOR, VECTOR, REAL, _ARRAYS)
 ADVANCE = REAL(INTEGERS, VECTOR, VECTOR, REAL)
@@ -62,6 +72,11 @@ class Volatility(ABC):
     has_kink: ClassVar[bool] = False  # whether it depends on |ε|, which has no derivative at 0
     uses_ranges: ClassVar[bool] = False  # see `ranges.py`
 
+    @property
+    def stored_edition(self) -> int:
+        """What a stored fit that uses ranges is marked with."""
+        return True
+
     @abstractmethod
     def __str__(self) -> str: ...
 
@@ -71,6 +86,9 @@ class Volatility(ABC):
     @abstractmethod
     def explain(self, inputs: VolatilityInputs) -> list[WorkingStep]:
         """The arithmetic that gives the next day's σ, which is the last step. It calls no compiled code."""
+
+    def path_start(self, state: Floats, sigma: float, days: int) -> PathStart:
+        return PathStart(self, state, sigma, np.ones(days))
 
     def order(self) -> list[int]:
         """The settings that the kernels need, as whole numbers."""

@@ -30,10 +30,14 @@ class SettingsInForce(msgspec.Struct, tag_field="kind", tag="settings", frozen=T
     """Whether that build read a price's high and low."""
     quotes: bool = False
     """Whether it took a price that was stamped inside an open session for a quote."""
+    edition: int = 1
+    """Of that build's methods: see `models.EDITION`."""
 
     @classmethod
     def of(cls, config: MonitorConfig) -> "SettingsInForce":
-        return cls(__version__, config, build=build_digest(), ranges=True, quotes=True)
+        return cls(
+            __version__, config, build=build_digest(), ranges=True, quotes=True, edition=config.edition
+        )
 
     def encode(self) -> bytes:
         return encode({**msgspec.to_builtins(self), "config": self.config.to_stored()})

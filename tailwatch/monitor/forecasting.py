@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from tailwatch.backtest import Floats
 from tailwatch.core.bars import count_uses
 from tailwatch.core.outbox import Outbox
 from tailwatch.core.records import ModelFit, Trigger
 from tailwatch.core.settings import WARM_UP
 from tailwatch.core.trace import is_traced, trace
-from tailwatch.models import PRIOR, ModelInForce, RefitJob, parse_spec, refit_many
+from tailwatch.models import PRIOR, ModelInForce, RefitJob, refit_many
 from tailwatch.models.kernels import MEAN, SIGMA
 from tailwatch.monitor import challengers, screen
 from tailwatch.monitor.outlook import Outlook, horizon_risks, make_outlook
@@ -55,10 +54,7 @@ def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
     """Refits these tickers on all cores, and publishes each attempt."""
     for start in range(0, len(due), _REFITS_AT_ONCE):
         some = due[start : start + _REFITS_AT_ONCE]
-        jobs = [
-            RefitJob(t.wanted_model, t.scorecard.window(), _in_force(t), why == "ruling", ranges=_ranges(t))
-            for t, why, _ in some
-        ]
+        jobs = [_job(ticker, trigger) for ticker, trigger, _ in some]
         for (ticker, trigger, outbox), job, (attempt, after) in zip(
             some, jobs, refit_many(jobs), strict=True
         ):
@@ -67,8 +63,10 @@ def refit(due: Sequence[tuple[Ticker, Trigger, Outbox]]) -> None:
             ticker.publish_refit(trigger, str(job.spec), len(job.returns), attempt, outbox, uses)
 
 
-def _ranges(ticker: Ticker) -> Floats | None:
-    return ticker.window_ranges() if parse_spec(ticker.wanted_model).can_use_ranges else None
+def _job(ticker: Ticker, trigger: Trigger) -> RefitJob:
+    spec = ticker.config.spec_of(ticker.wanted_model)
+    ranges = ticker.window_ranges() if spec.can_use_ranges else None
+    return RefitJob(spec, ticker.scorecard.window(), _in_force(ticker), trigger == "ruling", ranges=ranges)
 
 
 def _take_up(ticker: Ticker, before: ModelInForce | None, after: ModelInForce | None) -> None:

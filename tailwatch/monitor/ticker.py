@@ -352,7 +352,8 @@ class Ticker(ModelledSubject):
         return self._model[1]
 
     def install(self, fit: ModelFit, model: Model, state: NDArray[np.float64]) -> None:
-        self.fit, self._model = fit, (fit.data, model)
+        self.use_fit(fit)
+        self._model = fit.data, model
         self.table.set_model(self.row, fit.data, state.tobytes())
         self.forecast_template = None
 

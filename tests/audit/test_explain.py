@@ -48,6 +48,17 @@ def test_a_figure_from_ranges_shows_its_bars_and_counts_the_fallbacks(tmp_path, 
     assert "298 of 299 days have a usable range" in found.working.notes[0]
 
 
+def test_a_desk_of_the_first_edition_goes_on_and_explains_every_figure(tmp_path, monkeypatch):
+    prices = with_bars(prices_of([*garch_returns(260, 1), 0.05, -0.1, 0.17, *garch_returns(36, 2)]))
+    with monkeypatch.context() as patch:
+        patch.setattr(MonitorConfig, "edition", 1)
+        take(tmp_path, prices[:270], model="auto")
+    take(tmp_path, prices[270:], model="auto")
+    for day, is_adjusted in ((269, False), (270, False), (299, True)):
+        assert_adds_up(found := explained(tmp_path, "AAA", prices[day].date))
+        assert ("adjustment" in [step.name for step in found.working.steps]) == is_adjusted
+
+
 @pytest.mark.parametrize(
     "model",
     [

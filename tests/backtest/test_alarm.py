@@ -8,9 +8,9 @@ from tailwatch.backtest import alarm
 from tailwatch.errors import InputError
 
 
-def days_to_alarm(statistic, pits, threshold):
+def days_to_alarm(statistic, pits, threshold, divisor=1.0):
     for day, pit in enumerate(pits.tolist(), 1):
-        statistic = alarm.advance(statistic, pit)
+        statistic = alarm.advance(statistic, pit, divisor)
         if statistic >= threshold:
             return day
     return np.inf
@@ -57,6 +57,11 @@ def test_median_delay_once_the_violation_rate_triples(freedom, from_the_start):
 def test_one_extreme_day_cannot_fire_it_but_three_do(pit):
     assert alarm.advance(0.0, pit) < alarm.threshold(alarm.BUDGETS[1])
     assert days_to_alarm(0.0, np.full(5, pit), alarm.threshold()) == 3
+
+
+def test_a_fit_with_fewer_returns_for_each_parameter_needs_more_evidence():
+    divisors = [alarm.allowance(*fit) for fit in ((0, 250), (6, 1000), (6, 250))]
+    assert [days_to_alarm(0.0, np.zeros(20), alarm.threshold(), each) for each in divisors] == [4, 5, 10]
 
 
 def test_quiet_days_bring_it_back_to_zero_and_a_nan_changes_nothing():

@@ -11,43 +11,80 @@ from scipy.signal import lfilter
 
 from tailwatch import models
 from tailwatch.core.bars import ranges_of
-from tailwatch.models.auto.tail import widening
+from tailwatch.models.auto.tail import COMMON_SHARE, widening
 from tests.benchmarks.quality import HALVES, LAST_DESIGN_YEAR, series_of, traded
 
 PANEL_WEIGHTS = {"world_indices": 0.25, "us_stocks": 0.5, "idx_stocks": 0.25}
 QUANTILE_WEIGHTS = {0.01: 0.4, 0.04: 0.4, 0.975: 0.2}
 RIDGE, SMOOTHING = 0.002, 0.05
-YEAR, WINDOW, REFIT_EVERY = 250, 1000, 20
+TAIL_WEIGHTS = {0.01: 0.45, 0.03: 0.35, 0.98: 0.2}  # for the adjustment
+RIDGES = 3e-4 * np.array([1, 0.01, 1, 1, 1, 1])  # the second term is a tenth the size of the others
+YEAR, WINDOW, REFIT_EVERY, SETTLING = 250, 1000, 20, 150
 FAULT = 0.5  # a larger log return is left out, as the monitor's screen would hold it
 
 
-def columns(returns, ranges, of_closes):
-    """What each coefficient multiplies, the liquid ones first. `of_closes` is σ before each day."""
-    size, falls = abs(returns) / 0.75, 2.0 * (returns < 0)
-    start = size[:YEAR].mean()
+def average_before(news, decay, first=0.0):
+    return np.append(first, lfilter([1 - decay], [1, -decay], news, zi=[decay * first])[0][:-1])
 
-    def before_each_day(news, decay, first=start):
-        return np.append(first, lfilter([1 - decay], [1, -decay], news, zi=[decay * first])[0][:-1])
 
-    width, medium, slow, sizes, widths = size.copy(), start, start, 0.0, 0.0
+def scaled_ranges(returns, ranges):
+    """Each day's range on the scale of σ."""
+    width = abs(returns) / 0.75
+    medium = slow = width[:YEAR].mean()
+    sizes = widths = 0.0
     for day, (move, given) in enumerate(zip(abs(returns).tolist(), ranges.tolist(), strict=True)):
         if given > 0:
             given = min(given, move + 8 * max(medium, slow))
             sizes, widths = 0.996 * sizes + move, 0.996 * widths + given
             width[day] = given * sizes / widths / 0.75
         medium, slow = 0.9 * medium + 0.1 * width[day], 0.98 * slow + 0.02 * width[day]
+    return width
+
+
+def ranged_and_thin(returns, ranges):
+    return average_before(1.0 * (ranges > 0), 0.9), np.minimum(
+        10 * average_before(1.0 * (returns == 0), 0.99), 1
+    )
+
+
+def columns(returns, ranges, of_closes):
+    """What each coefficient multiplies, the liquid ones first. `of_closes` is σ before each day."""
+    size, falls, width = abs(returns) / 0.75, 2.0 * (returns < 0), scaled_ranges(returns, ranges)
+    start = size[:YEAR].mean()
     averages = [
         of_closes,
-        *(before_each_day(width, decay) for decay in (0.6, 0.9, 0.98)),
-        before_each_day(width * falls, 0.85),
-        before_each_day(size * falls, 0.85),
-        np.sqrt(before_each_day(returns**2, 0.85, start**2)),
-        before_each_day(size, 0.996),
+        *(average_before(width, decay, start) for decay in (0.6, 0.9, 0.98)),
+        average_before(width * falls, 0.85, start),
+        average_before(size * falls, 0.85, start),
+        np.sqrt(average_before(returns**2, 0.85, start**2)),
+        average_before(size, 0.996, start),
     ]
-    ranged = before_each_day(1.0 * (ranges > 0), 0.9, 0.0)
-    thin = np.minimum(before_each_day(1.0 * (returns == 0), 0.99, 0.0) / 0.1, 1)
+    ranged, thin = ranged_and_thin(returns, ranges)
     mixed = (1 - ranged) * of_closes + ranged * np.array(averages)
     return np.vstack([(1 - thin) * mixed, thin * mixed])
+
+
+def terms(returns, ranges, mix):
+    """What each coefficient of the adjustment multiplies. `mix` is σ_mix before each day."""
+    width, (ranged, thin) = scaled_ranges(returns, ranges), ranged_and_thin(returns, ranges)
+    size, lags, orders = abs(returns) / 0.75, np.arange(returns.size), np.arange(1, 9)
+    start = size[:YEAR].mean()
+    news = np.clip(np.maximum(abs(returns), width) / mix - 1.8, 0, 4)
+    peaks = np.cos(2 * np.pi * np.outer(lags, orders) / 63) @ (1 - orders / 9) / 15
+    season = np.convolve(news, (lags > 0) * 0.9 ** (lags / 63) * peaks)[: lags.size].clip(0) * (1 - thin)
+    levels = (
+        np.sqrt(average_before(returns**2, 0.85, start**2)),
+        *(average_before(size, decay, start) for decay in (0.85, 0.996)),
+    )
+    return ranged * np.array(
+        [
+            np.log1p(season**2),
+            average_before(news * np.minimum(season, 1), 0.85),
+            *(np.log(level / mix + 0.1) for level in levels),
+            thin,
+            np.ones(lags.size),
+        ]
+    )
 
 
 def design_series(name):
@@ -107,8 +144,55 @@ def coefficients(panels):
     ]
 
 
+def adjustment(panels, mixing):
+    """Its coefficients, and the common 99% VaR of the residuals that it leaves.
+
+    Each series' quantiles are part its own and part the common ones, as in the model's tail. A day counts by
+    the root of its σ, so that one crisis does not decide everything. The constant keeps the mean of ln σ.
+    """
+    series = []
+    for name, panel in panels.items():
+        for returns, ranges in panel:
+            mix = mixing @ columns(returns, ranges, sigma_of_closes(returns))
+            days = (each[..., SETTLING:] for each in (returns / mix, mix**0.5, terms(returns, ranges, mix)))
+            series.append((PANEL_WEIGHTS[name] / len(panel), *days))
+    shares = np.array([weight for weight, *_ in series])
+    means = shares @ [table.mean(axis=1) for *_, table in series]
+    chances, emphasis = (np.array(list(each))[:, None] for each in (TAIL_WEIGHTS, TAIL_WEIGHTS.values()))
+
+    def whole(free):
+        return np.append(free, -free @ means[:-1] / means[-1])
+
+    def quantiles(flat):
+        return np.array([np.quantile(z / np.exp(flat @ table), chances) for _, z, _, table in series])
+
+    def loss(free, multiples):
+        flat = whole(free)
+        total, slopes = 0.0, 0.0
+        for (weight, z, days, table), own, plain in zip(series, multiples, unadjusted, strict=True):
+            unit = weight * emphasis * days / (((z - plain) * (chances - (z < plain))) @ days)[:, None]
+            var = own * np.exp(flat @ table)
+            size = np.sqrt((z - var) ** 2 + (2 * SMOOTHING) ** 2)
+            total += (unit * ((chances - 0.5) * (z - var) + 0.5 * size)).sum()
+            slopes = slopes - table @ (unit * var * (chances - 0.5 + 0.5 * (z - var) / size)).sum(axis=0)
+        slopes = slopes[:-1] - slopes[-1] * means[:-1] / means[-1]
+        return 100 * (total + RIDGES @ free**2), 100 * (slopes + 2 * RIDGES * free)
+
+    free = np.zeros(means.size - 1)
+    unadjusted = quantiles(whole(free))
+    for _ in range(3):
+        own = quantiles(whole(free))
+        multiples = own + COMMON_SHARE * (np.tensordot(shares, own, 1) - own)
+        free = minimize(loss, free, (multiples,), "BFGS", jac=True, tol=1e-3).x
+    flat = whole(free.round(2)).round(2)
+    return tuple(flat.tolist()), round(float(-shares @ quantiles(flat)[:, 0, 0]), 2)
+
+
 def caution(panels):
-    """The least, in halves, with which no panel's young 99% VaR is broken on over 1% of returns 20 to 100."""
+    """The least, in halves, with which no panel's young 99% VaR is broken on over 1% of returns 20 to 100.
+
+    That must hold with ranges and without.
+    """
 
     def young_losses(panel):
         for returns, ranges in panel:
@@ -123,7 +207,8 @@ def caution(panels):
                         yield days, -returns[end - 1] / var
                         state = model.advance(state, returns[:end], ranges[:end])
 
-    found = [list(young_losses(panel)) for panel in panels.values()]
+    on_closes = [[(returns, 0 * ranges) for returns, ranges in panel] for panel in panels.values()]
+    found = [list(young_losses(panel)) for panel in (*panels.values(), *on_closes)]
     for halves in range(41):
         if all(np.mean([loss > widening(days, halves / 2) for days, loss in each]) <= 0.01 for each in found):
             return halves / 2
@@ -134,4 +219,7 @@ if __name__ == "__main__":
     design = {name: list(design_series(name)) for name in PANEL_WEIGHTS}
     liquid, thin = coefficients(design)
     print(f"LIQUID = {liquid}\nTHIN = {thin}", flush=True)
-    print(f"CAUTION = {caution(design)}  # with the LIQUID and THIN that are installed")
+    print(
+        "ADJUSTMENT = {}\nCOMMON_VAR = {}".format(*adjustment(design, np.array([*liquid, *thin]))), flush=True
+    )
+    print(f"CAUTION = {caution(design)}  # with the numbers above as they are installed")

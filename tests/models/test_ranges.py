@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 import tailwatch
 from tailwatch import models
 from tailwatch.errors import InputError
-from tailwatch.models.auto.pooled import LIQUID, THIN
+from tailwatch.models.auto.pooled import ADJUSTMENT, LIQUID, THIN
 from tailwatch.models.horizon import simulate_horizon
-from tests.benchmarks.pooled import columns
+from tests.benchmarks.pooled import columns, terms
 
 
 def market(days=1500, seed=1):
@@ -70,10 +70,31 @@ def test_auto_is_the_manuals_formula():
     returns = np.where(np.arange(RETURNS.size) % 15 == 0, 0.0, RETURNS)
     ranges = np.where(np.arange(RANGES.size) == 900, 500.0, PATCHY)
     closes, fit = models.fit(returns, "auto1", ranges=ranges), models.fit(returns, ranges=ranges)
-    assert fit.volatility == pytest.approx([*LIQUID, *THIN] @ columns(returns, ranges, closes.volatility))
+    mix = [*LIQUID, *THIN] @ columns(returns, ranges, closes.volatility)
+    assert fit.volatility == pytest.approx(mix * np.exp(ADJUSTMENT @ terms(returns, ranges, mix)))
+    first = models.in_edition(models.parse_spec("auto"), 1)
+    assert models.fit(returns, first, ranges=ranges).volatility == pytest.approx(mix)
     fixed = models.fix(returns, "auto", fit.params, ranges=ranges)
     assert fixed.state == pytest.approx(fit.state, rel=1e-12)
     assert (sum(LIQUID), sum(THIN)) == pytest.approx((1, 1))
+
+
+def test_auto_expects_a_quarterly_jump_tomorrow_and_within_a_horizon():
+    random = np.random.default_rng(3)
+    returns = random.standard_normal(1008)
+    returns[::63] = 6.0 * random.choice([-1, 1], 16)
+    ranges = abs(returns) + random.uniform(0.3, 1.2, returns.size)
+
+    def raised(days_before, horizon):
+        """The VaR over that of the mix alone."""
+        known = returns[: returns.size - days_before]
+        specs = ("auto", models.in_edition(models.parse_spec("auto"), 1))
+        fits = (models.fit(known, spec, ranges=ranges[: known.size]) for spec in specs)
+        var, plain = (simulate_horizon(f.model, f.state, known, horizon).var_es(0.99)[0] for f in fits)
+        return var / plain
+
+    assert raised(0, 1) > 2 and raised(8, 10) > 1.4
+    assert max(raised(8, 1), raised(30, 10)) < 1
 
 
 @pytest.mark.parametrize("ranges", [None, np.full(RETURNS.size, np.nan), -RANGES])

@@ -54,7 +54,7 @@ def test_a_fitted_model_of_the_right_form_raises_few_alerts():
         counts["violations"] += len(only(Violation, events))
     years = 12 * 6
     assert counts["violations"] == pytest.approx(2.5 * years, rel=0.35)
-    assert counts["model_failure"] < years / 8  # estimation error lifts it above the budget: see the docs
+    assert counts["model_failure"] < years / 20
     assert counts["severe_violation"] + counts["violation_cluster"] < years / 2
     assert counts["suspect_close"] == 0
 

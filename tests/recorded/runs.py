@@ -45,6 +45,7 @@ def models():
         position=1e6,
         challengers=(("M0", "gjr-t"), ("M0", "zero-ewma-normal")),
         check_every=40,
+        false_alarm_budget=0.2,  # so that one model fails
     )
     return config, by_date(*(shocked(f"M{n}", n + 1, d300=-0.07) for n in range(len(specs))))
 

@@ -92,7 +92,10 @@ def test_a_tickers_csv_is_its_json_and_has_its_checks_violations(site):
     assert len(violated) == ticker["checks"][-1]["violations"] >= 10
 
 
-def test_alerts_come_most_severe_first_and_can_be_searched(site):
+def test_alerts_come_most_severe_first_and_can_be_searched(empty):
+    site, failing = empty, [*calm_returns() / 20, 0.004, 0.01, 0.025, 0.06, 0.15]
+    site.desk.ingest([*desk_prices(), *prices_of("FAILED", failing)])
+    site.desk.tick()
     firing = fetch_json(site.url + "/api/alerts")["alerts"]
     severities = [alert["severity"] for alert in firing]
     assert severities == sorted(severities) and severities[0] == "critical"

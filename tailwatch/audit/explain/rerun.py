@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby, islice
 from typing import Any, NamedTuple
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import asdict, astuple, replace
 
 from tailwatch.audit.explain.book import book_working
 from tailwatch.audit.explain.capm import capm_working
@@ -27,6 +27,10 @@ BATCH = 200
 _WITHOUT_OLD_CLOSES = ("0.1.", "0.2.")
 _SURELY_A_PAUSE = dt.timedelta(hours=2)  # the workers' record has a tick in each hour that had an input
 Figure = Forecast | BookForecast
+
+
+class _FirstEdition(MonitorConfig, frozen=True):
+    edition = 1
 
 
 class Recomputed(NamedTuple):
@@ -85,7 +89,8 @@ class Rerun:
                     records, self.inherits, engine = dict(entry.records), True, None
                     continue
                 keeps_closes = not entry.release.startswith(_WITHOUT_OLD_CLOSES)
-                self._settings, engine = entry, Engine(entry.config, records, keeps_closes=keeps_closes)
+                config = _FirstEdition(**asdict(entry.config)) if entry.edition == 1 else entry.config
+                self._settings, engine = entry, Engine(config, records, keeps_closes=keeps_closes)
                 engine.portfolio.books.market.stops_at_last_fit = self._is_earlier
                 engine.monitor.open_session_prices = "quote" if entry.quotes else "close"
                 engine.step([])

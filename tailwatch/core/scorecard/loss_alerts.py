@@ -89,7 +89,7 @@ def _alert_on_model_failure(card: Scorecard, model: str | None) -> bool:
         return False
     sentence = (
         f"moves more than its {model} model allows: on {card.date} the evidence "
-        f"reached {threshold:.1f}, which a right model does in {budget * 100:g}% of years."
+        f"reached {threshold:.1f}, which a right model does in under {budget * 100:g}% of years."
     )
     card.add_condition("model_failure", "critical", sentence)
     return True

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import msgspec
 
@@ -17,7 +17,7 @@ from tailwatch.core.settings.books import checked_currency, checked_rate, curve_
 from tailwatch.core.settings.limits import HORIZON_MEASURES, Limit
 from tailwatch.core.stress import Scenario
 from tailwatch.errors import InputError
-from tailwatch.models import HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, parse_spec
+from tailwatch.models import EDITION, HIGHEST_HORIZON_LEVEL, LONGEST_HORIZON, Spec, in_edition, parse_spec
 from tailwatch.models.capm import INDEX_MODEL, RiskFree, model_name
 from tailwatch.models.kernels import shared
 
@@ -88,6 +88,8 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
     """The returns before a ticker's first figure."""
     quote_closes: tuple[str, ...] = ()
     """Patterns of the tickers whose last quote of a session becomes its close."""
+
+    edition: ClassVar[int] = EDITION
 
     def __post_init__(self) -> None:
         # One spelling for each setting, so that equal settings give equal events.
@@ -218,6 +220,9 @@ class MonitorConfig(msgspec.Struct, frozen=True, kw_only=True):
         if self.simple_returns:
             return loss
         return -math.expm1(-loss) if side == "long" else math.expm1(min(loss, 200))
+
+    def spec_of(self, model: str) -> Spec:
+        return in_edition(parse_spec(model), self.edition)
 
     def model_for(self, ticker: str) -> str:
         is_index = any(ticker == index for _, index in self.capm)

@@ -19,7 +19,7 @@ from tailwatch.core.records import (
 from tailwatch.core.scorecard import Outcome, alert_on_losses, expire_severe_violations
 from tailwatch.core.subject.subject import NO_FIT, Subject
 from tailwatch.core.subject.summary import Summary, summarise
-from tailwatch.core.table import REFITS, CardField, Series, SubjectTable
+from tailwatch.core.table import NO_ALLOWANCE, REFITS, CardField, Series, SubjectTable
 from tailwatch.models import AUTOS, PRIOR, Attempt, Prediction
 
 UNCHANGED_COUNTED = 2
@@ -64,8 +64,14 @@ class ModelledSubject(Subject):
 
     def restore(self, state: Checkpoint) -> None:
         super().restore(state)
-        self.fit = state.fit
+        self.use_fit(state.fit)
         self.last_return, self.unchanged_days = state.daily.last_return, state.daily.unchanged_days
+
+    def use_fit(self, fit: ModelFit) -> None:
+        # The weights of `auto` choose among fixed filters, so they add almost no error.
+        count = 0 if fit.model in (*AUTOS, PRIOR) else len(fit.params)
+        self.fit = fit
+        self.scorecard.numbers.fitted_parameters = count if self.config.edition > 1 else NO_ALLOWANCE
 
     def roll_back(self, checkpoint: Checkpoint) -> None:
         super().roll_back(checkpoint)

@@ -4,6 +4,7 @@ from tailwatch.core.table.blocks import packed, unpacked
 from tailwatch.core.table.columns import (
     CHALLENGER_SCORES,
     COLUMNS,
+    NO_ALLOWANCE,
     NO_CALENDAR,
     NO_FORECAST,
     NO_MODEL,

@@ -13,7 +13,7 @@ RETURNS, SCORES, REFITS, PRICES, RETURN_DAYS, CHALLENGER_SCORES, PAIRS = range(7
 SERIES = 7
 BLOCKS = 7
 """The most blocks that hold a subject's series in the store. See `storing.py`."""
-NO_FORECAST = NO_MODEL = NO_CALENDAR = -1
+NO_FORECAST = NO_MODEL = NO_CALENDAR = NO_ALLOWANCE = -1
 
 
 class CardNumbers(Structure):
@@ -43,6 +43,7 @@ class CardNumbers(Structure):
         ("phase", c_int64),
         ("left_out", c_int32),  # how many days `Columns.left_out` has
         ("plan", c_int32),
+        ("fitted_parameters", c_int32),  # for the alarm's allowance; `NO_ALLOWANCE` if it has none
         ("calendar", c_int32),
         ("suspect_expires_at", c_int32),  # a number of returns
         ("unchanged_grace", c_int32),  # how many more unchanged closes than a stock's are ordinary

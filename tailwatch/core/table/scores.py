@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 
 from tailwatch.backtest import alarm
-from tailwatch.core.records import SCORE_HEAD
-from tailwatch.core.table.columns import COLUMNS, SCORES, Columns
+from tailwatch.core.records import ROLLBACK_ROWS, SCORE_HEAD
+from tailwatch.core.table.columns import COLUMNS, NO_ALLOWANCE, RETURNS, SCORES, Columns
 from tailwatch.core.table.memory import item_at, put_at
 from tailwatch.core.table.series import add_row
 from tailwatch.models.kernels import COUNT, INTEGERS, REAL, entry, inlined, kernel
@@ -16,7 +16,7 @@ from tailwatch.models.kernels import COUNT, INTEGERS, REAL, entry, inlined, kern
 HEAD_SIZE = SCORE_HEAD.itemsize
 """A score's head is followed by each slot's VaR, and then by each slot's ES."""
 
-_advance_alarm = alarm.advance_compiled
+_advance_alarm, _allowance = alarm.advance_compiled, alarm.allowance
 
 
 @kernel
@@ -32,7 +32,10 @@ def add_score(table: Columns, row: int, value: float, pit: float, hits: int, ala
         put_at(buffer, start + HEAD_SIZE + 4 * (slots + slot), np.float32(table.figures[row, slot, 1]))
     card.is_counted = False
     if alarm_cap:  # capped, so that the alert resolves soon after the model is right again
-        card.alarm = min(_advance_alarm(card.alarm, pit), alarm_cap)
+        returns = min(card.days, table.kept_rows[RETURNS] - ROLLBACK_ROWS)
+        parameters = card.fitted_parameters
+        divisor = 1.0 if parameters == NO_ALLOWANCE else _allowance(parameters, returns)
+        card.alarm = min(_advance_alarm(card.alarm, pit, divisor), alarm_cap)
 
 
 @entry(types.void(COLUMNS, COUNT, REAL, REAL, COUNT, REAL))

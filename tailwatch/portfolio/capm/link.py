@@ -214,9 +214,8 @@ class CapmLink(ModelledSubject):
                 found.refusal, "native", found.model.params, None if found.refusal else found.loglik
             )
         if attempt.accepted:
-            self.fit = ModelFit(
-                settings, self.fit.version + 1, self.scorecard.date, self._model, attempt.params
-            )
+            version, date = self.fit.version + 1, self.scorecard.date
+            self.use_fit(ModelFit(settings, version, date, self._model, attempt.params))
         else:
             self.fit = msgspec.structs.replace(self.fit, settings=settings)
         self.publish_refit(trigger, self._model, len(pairs), attempt, outbox)

@@ -28,7 +28,8 @@ def site(tmp_path):
 
 
 def hostile_prices():
-    return [price for name in HOSTILE for price in prices_of(name, wild_returns()[:290])]
+    returns = [*wild_returns()[:286], -0.06, -0.1, -0.14, -0.18]  # each ends with an alert firing
+    return [price for name in HOSTILE for price in prices_of(name, returns)]
 
 
 def assert_only_text(browser):
