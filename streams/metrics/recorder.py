@@ -8,6 +8,7 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
+from tailwatch.core.bars import CAUSES, USED
 from tailwatch.core.defaults import WORST_TICKERS
 from tailwatch.core.events import Action, Alert, BookViolation, Event, Forecast, Refit, Reject, Violation
 from tailwatch.monitor import Monitor
@@ -46,6 +47,9 @@ class Metrics:
         self._violations = counter("violations", "Losses beyond VaR, as first published.", "level", "side")
         self._book_violations = counter("book_violations", "Books' violations, as first published.", "level")
         self._refits = counter("refits", "Attempts to fit a model.", "outcome")
+        self._range_days = counter(
+            "range_days", "Days in refitted windows: with a usable range, or why the close stood in.", "use"
+        )
         self._rejects = counter("rejects", "Inputs that could not be used.", "cause")
         self._alerts = counter("alerts", "Alerts fired.", "alert", "severity")
         self._actions = counter("actions", "Corrections, commands and rulings on suspect closes.", "action")
@@ -68,6 +72,8 @@ class Metrics:
         )
         for outcome in ("accepted", "refused"):
             self._refits.labels(outcome)
+        for use in (USED, *CAUSES.values()):
+            self._range_days.labels(use)
         self._rejects.labels("malformed")
         self.notifications = NotificationMetrics(registry)
         self.quotes = QuoteMetrics(registry)
@@ -112,6 +118,8 @@ class Metrics:
                 self._book_violations.labels(event.level).inc()
             elif isinstance(event, Refit):
                 self._refits.labels("accepted" if event.accepted else "refused").inc()
+                for use, days in (event.ranges or {}).items():
+                    self._range_days.labels(use).inc(days)
             elif isinstance(event, Reject):
                 self._rejects.labels(event.cause).inc()
                 self._last_reject.labels(event.cause).set_to_current_time()

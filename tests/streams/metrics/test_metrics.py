@@ -7,6 +7,7 @@ from tailwatch.core.events import Alert, Check, Forecast, Refit, Violation
 from tailwatch.core.inputs import Price, Tick, decode_input
 from tailwatch.monitor.monitor import Monitor
 from tailwatch.streams.metrics import Metrics, recorder, snapshot
+from tests.monitor.markets import changed, simulated, with_bars
 from tests.streams.metrics.desks import CRASH, LAST_DAY, Scrape, closes, watched
 
 EVENING = dt.datetime.combine(LAST_DAY, dt.time(22), dt.UTC)
@@ -67,6 +68,14 @@ def test_totals_count_events_and_a_restated_violation_counts_once():
     assert sum(sample.value for sample in scrape.find("refits_total")) == len(of_kind(events, Refit))
     assert scrape.value("rejects_total", cause="bad_close") == 1
     assert scrape.value("last_reject_timestamp_seconds") == pytest.approx(time.time(), abs=600)
+
+
+def test_days_that_fell_back_to_their_close_are_counted_by_cause():
+    metrics, bars = Metrics(), with_bars(simulated(251))
+    bars[100], bars[200] = changed(bars[100], volume=0.0), changed(bars[200], high=bars[200].low / 2)
+    watched(metrics, bars, models=(("*", "auto"),))
+    days = {sample.labels["use"]: sample.value for sample in Scrape(metrics).find("range_days_total")}
+    assert days == {"usable": 248, "untraded": 1, "impossible": 1, "missing": 0, "stale": 0, "suspect": 0}
 
 
 def test_a_close_that_was_not_scored_is_not_shown_beside_an_older_var():
