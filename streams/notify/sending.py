@@ -17,7 +17,12 @@ from tailwatch.errors import TailwatchError
 _ASSET = AppriseAsset(
     app_id="tailwatch", app_desc="tailwatch", app_url="", image_url_mask="", image_url_logo=""
 )
-_TYPES = {"critical": NotifyType.FAILURE, "warning": NotifyType.WARNING, "resolved": NotifyType.SUCCESS}
+_TYPES = {
+    "critical": NotifyType.FAILURE,
+    "warning": NotifyType.WARNING,
+    "confirmed": NotifyType.WARNING,
+    "resolved": NotifyType.SUCCESS,
+}
 _CAUSES = {
     "CERTIFICATE_VERIFY_FAILED": "its certificate is not trusted, or is of another host. Name a private "
     "authority's file in SSL_CERT_FILE for mail, and in REQUESTS_CA_BUNDLE for the rest",
@@ -35,7 +40,8 @@ class DeliveryError(TailwatchError):
 class Notification:
     """Plain text. A version is a list of paragraphs, and a service gets the first that it has room for.
 
-    `title` must hold no markup, since some services take it as it is. `kind` is a severity or `resolved`.
+    `title` must hold no markup, since some services take it as it is. `kind` is a severity, `resolved`, or
+    `confirmed` for an intraday breach that the close has borne out.
     """
 
     title: str

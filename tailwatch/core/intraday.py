@@ -67,6 +67,10 @@ class _Provisional(Event, frozen=True, kw_only=True):
     def used(self) -> float | None:
         return top.used if (top := most_used(self.levels)) else None
 
+    def use_at(self, level: float | None) -> LevelUse | None:
+        """The side that has used more of that level's VaR, or of the highest level's."""
+        return most_used([each for each in self.levels if level in (None, each.level)])
+
 
 class Intraday(_Provisional, tag="intraday", frozen=True, kw_only=True):
     """A ticker's return from the close of `as_of` to its quote of `time`, in `session`.

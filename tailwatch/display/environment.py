@@ -7,7 +7,7 @@ import jinja2
 from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 from jinja2.bccache import Bucket
 
-from tailwatch.core.scorecard import MIN_CHECKED
+from tailwatch.core.scorecard import MIN_CHECKED, is_confirmed
 from tailwatch.display import charts, words
 from tailwatch.queries import alert_title, best_p_value, breakdowns_at, with_the_rest
 
@@ -39,5 +39,6 @@ def templates(folder: Path) -> Environment:
     environment.globals.update(
         var_chart=charts.var_chart, sparkline=charts.sparkline, min_checked=MIN_CHECKED
     )
+    environment.tests["confirmed"] = is_confirmed
     environment.globals.update(breakdowns_at=breakdowns_at, with_the_rest=with_the_rest)
     return environment

@@ -97,13 +97,23 @@ class IntradayBoard:
             points = self._paths[name, is_book].all()
         return [(dt.datetime.fromtimestamp(seconds, figure.time.tzinfo), value) for seconds, value in points]
 
-    def ranked(self, is_book: bool) -> list[Provisional]:
-        """The open sessions, the most VaR used first. A suspect jump may be the worst of all, so it leads."""
+    @property
+    def has_open_sessions(self) -> bool:
+        return bool(self._open)
+
+    def ranked(self, is_book: bool, level: float | None = None) -> list[Provisional]:
+        """The open sessions, the most VaR used first. A suspect jump may be real, so it follows those beyond."""
         with self._lock:
             figures = [self._figures[key] for key in self._open if key[1] == is_book]
-        return sorted(figures, key=_rank)
+        return sorted(figures, key=lambda figure: _rank(figure, level))
 
 
-def _rank(figure: Provisional) -> tuple[bool, float, str]:
-    used = figure.used
-    return figure.status != "suspect", math.inf if used is None else -used, figure.name
+def _rank(figure: Provisional, level: float | None) -> tuple[bool, bool, float, str]:
+    used = use.used if (use := figure.use_at(level)) else None
+    is_within = (used or 0.0) <= 1
+    return (
+        is_within,
+        is_within and figure.status != "suspect",
+        math.inf if used is None else -used,
+        figure.name,
+    )

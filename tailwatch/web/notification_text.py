@@ -3,18 +3,20 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 from tailwatch.core.events import Alert, key_of
-from tailwatch.core.scorecard import listed
+from tailwatch.core.intraday import BREACH
+from tailwatch.core.scorecard import is_confirmed, listed
 from tailwatch.display import words
 from tailwatch.queries import SEVERITY_RANK, DeskSnapshot, RiskFigure, alert_title
 from tailwatch.streams.notify import Bulletin, Notification
 
 MOST_DETAILS = 10
 MOST_NAMES = (50, 5, 1)  # of each kind of alert; fewer for a service that has little room
+_RANK = SEVERITY_RANK | {"confirmed": 0, "resolved": -1}
 _NO_MARKUP = re.compile(r"[\w .^=/-]+")
 
 
@@ -26,20 +28,26 @@ class _Item(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return "resolved" if self.alert.state == "resolved" else self.alert.severity
+        if self.alert.state == "firing":
+            return self.alert.severity
+        return "confirmed" if is_confirmed(self.alert) else "resolved"
 
     @property
     def heading(self) -> str:
         return ", ".join(filter(None, (self.kind.capitalize(), self.note)))
 
 
-def compose(bulletin: Bulletin, page_url: str) -> Notification:
+def compose(
+    bulletin: Bulletin, page_url: str, breach_now: Callable[[Alert], str | None] = lambda _: None
+) -> Notification:
     """The worst come first, and a book before a ticker. An alert that has fired and ended is told once."""
-    fired = {alert.key for alert in bulletin.events if alert.state == "firing"}
     latest = {alert.key: alert.state for alert in bulletin.events}
+    # An intraday breach that has ended is told by its end, which has the close's verdict.
+    events = [alert for alert in bulletin.events if alert.name != BREACH or alert.state == latest[alert.key]]
+    fired = {alert.key for alert in events if alert.state == "firing"}
     items = [
         _Item(alert, "since resolved" if alert.state != latest[alert.key] else "")
-        for alert in bulletin.events
+        for alert in events
         if alert.state == "firing" or alert.key not in fired
     ]
     # A restatement that dates a condition further back replaces its alert, though it never ended.
@@ -53,8 +61,8 @@ def compose(bulletin: Bulletin, page_url: str) -> Notification:
         or item.alert.since < holds_since.get(_condition(item.alert), dt.date.max)
     ]
     items += [_Item(alert, "still firing") for alert in bulletin.still_firing]
-    items.sort(key=lambda item: (-SEVERITY_RANK.get(item.kind, -1), item.alert.book is None))
-    details = [_detail(item, bulletin.desk) for item in items[:MOST_DETAILS]]
+    items.sort(key=lambda item: (-_RANK[item.kind], item.alert.book is None))
+    details = [_detail(item, bulletin.desk, breach_now(item.alert)) for item in items[:MOST_DETAILS]]
     link = f"{page_url}/{_path([item.alert for item in items])}"
     versions = [details] if len(details) == len(items) else []
     for summary in (_summary(items, most) for most in MOST_NAMES):
@@ -87,8 +95,9 @@ def _summary(items: Sequence[_Item], most_names: int) -> list[str]:
     return lines
 
 
-def _detail(item: _Item, desk: DeskSnapshot) -> str:
-    return " ".join([f"{item.heading}: {item.alert.message}", *_figures(item.alert, desk)])
+def _detail(item: _Item, desk: DeskSnapshot, in_session: str | None) -> str:
+    figures = [in_session] if in_session else _figures(item.alert, desk)
+    return " ".join([f"{item.heading}: {item.alert.message}", *figures])
 
 
 def _figures(alert: Alert, desk: DeskSnapshot) -> Iterator[str]:
@@ -116,6 +125,8 @@ def _highest(levels: Iterable[RiskFigure]) -> RiskFigure | None:
 
 def _path(alerts: Sequence[Alert]) -> str:
     (ticker, book), *others = {(alert.ticker, alert.book) for alert in alerts}
+    if others and all(alert.name == BREACH and alert.state == "firing" for alert in alerts):
+        return "intraday"
     if others or not (ticker or book):
         return "alerts" if any(alert.state == "firing" for alert in alerts) else "alerts?list=recent"
     return f"{'book' if book else 'ticker'}?{urlencode({'name': book or ticker})}"

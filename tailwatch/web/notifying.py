@@ -13,6 +13,7 @@ from tailwatch.streams.kafka import READ, WRITE, KafkaConnection, ensure_topics
 from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.notify import AlertFeed, Notifier, Target
 from tailwatch.streams.stores import RedisStore
+from tailwatch.web.day_so_far import breach_now
 from tailwatch.web.notification_text import compose
 
 
@@ -47,5 +48,7 @@ class Notifying:
             url = f"http://{socket.gethostname()}:{address.port}"
         page = self.page_url or url
         self.say(f"Alerts go to {', '.join(target.label for target in self.targets)}, with links to {page}.")
-        write = partial(compose, page_url=page)
+        write = partial(
+            compose, page_url=page, breach_now=lambda alert: breach_now(alert, view.intraday, view.config)
+        )
         return Notifier(self.targets, feed, view.refresh, write, metrics.notifications, self.say).running()

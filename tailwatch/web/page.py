@@ -12,9 +12,12 @@ from typing import Any
 from aiohttp import web
 
 from tailwatch.backtest import alarm
+from tailwatch.core.events import Alert
+from tailwatch.core.intraday import BREACH
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio import unmatched
 from tailwatch.queries import DeskSnapshot, DeskView, ScoreHistory, most_severe_first
+from tailwatch.web.day_so_far import OpenSessions, breach_now
 from tailwatch.web.forms import Context
 from tailwatch.web.notes_desk import NotesDesk
 from tailwatch.web.query import Query
@@ -26,6 +29,8 @@ ROWS = 25
 FEATURED = 3
 LEADING = 10
 """How many books, and how many violations, the front page lists."""
+MOVERS = 5
+"""How many books, and how many tickers, it lists with their day so far."""
 POSITIONS = 100
 REFRESH_WAIT_SECONDS = 4
 RECENT_REJECTS = dt.timedelta(hours=24)
@@ -40,6 +45,7 @@ def page_routes(view: DeskView, notes: NotesDesk, not_ready: Callable[[], str | 
         web.get("/ticker", partial(page.show, "ticker.html", page.ticker)),
         web.get("/books", partial(page.show, "books.html", page.books)),
         web.get("/book", partial(page.show, "book.html", page.book)),
+        web.get("/intraday", partial(page.show, "intraday.html", page.intraday)),
         web.get("/violations", partial(page.show, "violations.html", page.violations)),
         web.get("/alerts", partial(page.show, "alerts.html", page.alerts)),
         web.get("/data", partial(page.show, "data.html", page.data)),
@@ -58,9 +64,10 @@ class _Page:
         behind, notes = await asyncio.gather(self._refresh_in_time(), self._notes.refresh())
         trouble, notes_trouble = behind or self._not_ready(), self._notes.trouble
         view, desk, status = self._view, self._view.snapshot, 200
-        since = dt.datetime.now(dt.UTC) - RECENT_REJECTS
-        new_rejects = [each for each in desk.rejects if each.at > since]
-        besides = repr((trouble, notes_trouble, notes.version, len(new_rejects)))
+        now, board = dt.datetime.now(dt.UTC), view.intraday
+        new_rejects = [each for each in desk.rejects if each.at > now - RECENT_REJECTS]
+        quotes = board.has_open_sessions and (board.version, now.minute)  # a quote's age is shown
+        besides = repr((trouble, notes_trouble, notes.version, len(new_rejects), quotes))
         tag = f'"{self._server_id}-{desk.version}-{zlib.crc32(besides.encode())}"'
         if request.headers.get("If-None-Match") == tag:
             return web.Response(status=304, headers={"ETag": tag})
@@ -68,7 +75,11 @@ class _Page:
             if not desk.version:
                 raise TailwatchError("The desk will show here as soon as it has been read.")
             query = replace(Query.parse(request.query, view.config), limit=ROWS)
-            context = {"query": query, **await gather(request, desk, query)}
+            context = {
+                "query": query,
+                "sessions": self._sessions(query),
+                **await gather(request, desk, query),
+            }
         except TailwatchError as error:
             template, context, status = "error.html", {"error": str(error)}, status_of(error)
         response = await asyncio.to_thread(
@@ -81,6 +92,9 @@ class _Page:
             config=view.config,
             is_live=view.is_live,
             trouble=trouble,
+            has_quotes=bool(quotes),
+            breaches={(alert.book or alert.ticker, bool(alert.book)): alert for alert in desk.breaches},
+            breach_now=partial(breach_now, board=board, config=view.config),
             new_rejects=new_rejects,
             notes=notes,
             notes_trouble=notes_trouble,
@@ -91,6 +105,11 @@ class _Page:
         if status == 200:
             response.headers["ETag"] = tag
         return response
+
+    def _sessions(self, query: Query) -> OpenSessions:
+        view = self._view
+        now = dt.datetime.now(dt.UTC) if view.is_live else None
+        return OpenSessions(view.intraday, query.slot[0], view.config, now)
 
     async def _refresh_in_time(self) -> str | None:
         """Why the snapshot is not the latest, if it is not. A long refresh goes on for a later request."""
@@ -129,6 +148,7 @@ class _Page:
             "books": _by_use_of_limit(replace(query, search="")).books(desk),
             "violated": await asyncio.to_thread(desk.violated, query.slot),
             "leading": LEADING,
+            "movers": MOVERS,
         }
 
     async def ticker(self, request: web.Request, desk: DeskSnapshot, query: Query) -> Context:
@@ -137,7 +157,7 @@ class _Page:
             "detail": detail,
             "history": detail.history(query.slot),
             "check": next((c for c in detail.summary.checks if (c.level, c.side) == query.slot), None),
-            "past_alerts": [a for a in desk.recent if a.ticker == detail.row.ticker and a.state == "firing"],
+            "past_alerts": [a for a in desk.recent if a.ticker == detail.row.ticker and _tells_of(a, desk)],
             "threshold": await asyncio.to_thread(alarm.threshold, self._view.config.false_alarm_budget),
         }
 
@@ -155,11 +175,16 @@ class _Page:
             "history": detail.history(query.slot[0]),
             "check": next((c for c in detail.row.summary.checks if c.level == query.slot[0]), None),
             "alerts": most_severe_first(detail.row.alerts),
-            "past_alerts": [a for a in desk.recent if a.book == name and a.state == "firing"],
+            "past_alerts": [a for a in desk.recent if a.book == name and _tells_of(a, desk)],
             "parent": name.rpartition("/")[0],
             "children": [row for row in desk.worst_books if row.book.rpartition("/")[0] == name],
             "shown": POSITIONS,
         }
+
+    async def intraday(self, _request: web.Request, _desk: DeskSnapshot, query: Query) -> Context:
+        ranked = partial(self._sessions(query).ranked, search=query.search)
+        books, tickers = await asyncio.to_thread(lambda: (ranked(True), ranked(False)))
+        return {**_page_of([*books, *tickers], query), "books": books, "tickers": tickers}
 
     async def violations(self, _request: web.Request, desk: DeskSnapshot, query: Query) -> Context:
         books, tickers = await asyncio.to_thread(desk.violated, query.slot)
@@ -173,6 +198,11 @@ class _Page:
 
     async def data(self, _request: web.Request, desk: DeskSnapshot, query: Query) -> Context:
         return _page_of(desk.rejects, query)
+
+
+def _tells_of(event: Alert, desk: DeskSnapshot) -> bool:
+    """An alert is listed by its start. An intraday breach that has ended is by its end, with the verdict."""
+    return (event.state == "resolved") == (event.name == BREACH and event.key in desk.resolved)
 
 
 def _by_use_of_limit(query: Query) -> Query:

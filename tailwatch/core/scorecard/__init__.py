@@ -2,7 +2,13 @@
 
 from tailwatch.core.scorecard.alerts import ENDINGS, fired, listed, of_book, resolved
 from tailwatch.core.scorecard.backfill import is_history, mark_backfill
-from tailwatch.core.scorecard.breaches import BREACH_PREFIX, Breaches, breach_message, decode_breach
+from tailwatch.core.scorecard.breaches import (
+    BREACH_PREFIX,
+    Breaches,
+    breach_message,
+    decode_breach,
+    is_confirmed,
+)
 from tailwatch.core.scorecard.checks import CheckRequest, run_backtests, run_many_backtests, slots_to_check
 from tailwatch.core.scorecard.counts import (
     MIN_CHECKED,

@@ -18,6 +18,7 @@ from tailwatch.core.scorecard.counts import score_on
 from tailwatch.core.scorecard.scorecard import Scorecard
 
 BREACH_PREFIX = "breach:"
+_CONFIRMED = "is confirmed by"
 LONGEST_WAIT = dt.timedelta(7)
 """A breach whose close has not come by then ends without it."""
 
@@ -129,6 +130,11 @@ def breach_message(label: str, loss: str, time: dt.datetime, use: LevelUse, var:
     )
 
 
+def is_confirmed(alert: Alert) -> bool:
+    """Whether it is the end of a breach that the close has borne out, which is no good news."""
+    return alert.name == BREACH and _CONFIRMED in alert.message.rpartition(" the intraday breach of ")[2]
+
+
 def _label(alert: Alert) -> str:
     return f"Book {alert.book}" if alert.book else alert.ticker or ""
 
@@ -144,4 +150,4 @@ def _verdict(card: Scorecard, session: dt.date) -> str:
     if not any(hit for (level, _), _, hit in score.levels if level == top.level):
         return f"is not confirmed: it closed with {f'a loss of {share}' if top.used > 0 else 'no loss'}"
     is_suspect = (suspect := card.suspect_on(session)) is not None and suspect.ruling in UNSETTLED
-    return f"is confirmed by {'a suspect' if is_suspect else 'the'} close, with a loss of {share}"
+    return f"{_CONFIRMED} {'a suspect' if is_suspect else 'the'} close, with a loss of {share}"

@@ -5,7 +5,7 @@ import { authorization, openDialog } from "./forms.js";
 const FEWEST_DAYS = 20;
 const DENSE = 600;
 const seconds = (date) => Date.parse(date) / 1000;
-const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 const written = (options) => new Intl.NumberFormat("en", { maximumSignificantDigits: 3, ...options });
 const MONTH = new Intl.DateTimeFormat("en", { month: "short", year: "numeric", timeZone: "UTC" });
 
@@ -15,6 +15,19 @@ const dateLabels = (_plot, ticks, _axis, _space, step) =>
     if (tick % 86400) return "";
     return step > 3e7 ? date.slice(0, 4) : step > 2e6 ? MONTH.format(tick * 1000) : date.slice(0, 10);
   });
+
+// The two axes of every chart: `x` has what is the time axis's own.
+export const axes = (isPercent, x) => {
+  const amount = written(isPercent ? { style: "percent" } : { notation: "compact" });
+  const axis = { stroke: colour("muted"), font: "11px system-ui, sans-serif", ticks: { show: false } };
+  return [
+    { ...axis, size: 24, gap: 2, space: 84, grid: { show: false }, ...x },
+    { ...axis, size: 48, gap: 4, grid: { stroke: colour("line"), width: 1 }, values: (_plot, ticks) => ticks.map((tick) => amount.format(tick).replace("-", "−")) },
+  ];
+};
+export const line = (name, more) => ({ stroke: colour(`chart-${name}`), points: { show: false }, ...more });
+export const inUtc = (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC");
+export const withZero = (_plot, low, high) => uPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.06, true);
 
 class VarChart extends HTMLElement {
   static observedAttributes = ["days"];
@@ -58,21 +71,15 @@ class VarChart extends HTMLElement {
     for (const place of days.violations) violations[place] = returns[place];
     const times = days.dates.map(seconds);
     const isSmall = !this.hasAttribute("whole");
-    const amount = written(days.isPercent ? { style: "percent" } : { notation: "compact" });
-    const axis = { stroke: colour("muted"), font: "11px system-ui, sans-serif", ticks: { show: false } };
-    const line = (name, more) => ({ stroke: colour(`chart-${name}`), points: { show: false }, ...more });
     const dot = { show: true, size: isSmall ? 7 : 8, fill: colour("chart-violation"), stroke: colour("surface") };
     const options = {
       ...this.size(),
-      tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
+      tzDate: inUtc,
       legend: { show: false },
       padding: [8, 28, 0, 0],
       cursor: { y: false, points: { show: false }, drag: { x: !isSmall, setScale: false }, bind: { dblclick: () => null } },
-      scales: { y: { range: (_plot, low, high) => uPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.06, true) } },
-      axes: [
-        { ...axis, size: 24, gap: 2, space: 84, grid: { show: false }, values: dateLabels },
-        { ...axis, size: 48, gap: 4, grid: { stroke: colour("line"), width: 1 }, values: (_plot, ticks) => ticks.map((tick) => amount.format(tick).replace("-", "−")) },
-      ],
+      scales: { y: { range: withZero } },
+      axes: axes(days.isPercent, { values: dateLabels }),
       series: [
         {},
         line("return", { width: 0, fill: colour("chart-return"), paths: uPlot.paths.bars({ size: [0.8, 10, 1] }) }),
