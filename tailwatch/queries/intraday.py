@@ -102,7 +102,7 @@ class IntradayBoard:
         return bool(self._open)
 
     def ranked(self, is_book: bool, level: float | None = None) -> list[Provisional]:
-        """The open sessions, the most VaR used first. A suspect jump may be real, so it follows those beyond."""
+        """The open sessions, by VaR used. A suspect jump may be real, so it follows those beyond VaR."""
         with self._lock:
             figures = [self._figures[key] for key in self._open if key[1] == is_book]
         return sorted(figures, key=lambda figure: _rank(figure, level))

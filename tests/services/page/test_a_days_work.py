@@ -5,16 +5,19 @@ The tests share a desk, so each has its own tickers. What the page shows is comp
 
 import datetime as dt
 import json
+import math
 import urllib.request
 import uuid
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
+import pandas as pd
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
 from tailwatch.core.events import BookForecast, Forecast, Violation
 from tailwatch.core.inputs import Command, Position, Price, encode_input
+from tailwatch.core.quotes import Quote
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.engine import Engine
 from tailwatch.streams.kafka.connection import KafkaConnection
@@ -82,9 +85,9 @@ def api(desk, path, **query):
     return json.loads(body)
 
 
-def post(desk, inputs):
-    body = b"\n".join(map(encode_input, inputs))
-    request = urllib.request.Request(f"{desk.url}/api/prices?wait", body, BEARER)
+def post(desk, inputs, path="api/prices?wait"):
+    body = inputs if isinstance(inputs, bytes) else b"\n".join(map(encode_input, inputs))
+    request = urllib.request.Request(f"{desk.url}/{path}", body, BEARER)
     urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=120).close()
 
 
@@ -356,3 +359,65 @@ def test_rejected_closes_and_unreadable_files_are_shown_with_their_causes(desk, 
     assert "C Future date × 2" in future and f"{TODAY + dt.timedelta(31)} is in the future" in future
     desk.visit()
     assert "could not be used" in browser.texts("#rejected")[0]
+
+
+def test_a_real_session_is_followed_from_its_first_quote_to_its_close(desk, browser, market_data):
+    """On 13 January 2006 the index went beyond its VaR, and came back before the close."""
+    days, bars = (pd.read_csv(market_data / "intraday" / f"index_{n}.csv") for n in ("days", "five_minutes"))
+    day, rows = dt.date(2006, 1, 13), bars[bars.Date == "2006-01-13"]
+    closes = [Price("INDEX", dt.date.fromisoformat(d), c) for d, c in zip(days.Date, days.Close, strict=True)]
+    past = [each for each in closes if each.date < day]
+    quiet = [Price(name, each.date, each.close) for each in past for name in ("INDEX", "PEER", "MUTE")]
+    inputs = [Position("tracker", "INDEX", 900), Position("tracker", "MUTE", 100), *quiet]
+    quotes = [
+        Quote("INDEX", dt.datetime.fromisoformat(f"{day}T{time}+01:00"), price)
+        for time, price in zip(rows.Time, rows.Close, strict=True)
+    ]
+    last, var = past[-1].close, published(past)[-1].levels[-1].var
+    used = [math.log(last / quote.price) / var for quote in quotes]
+    worst = used.index(max(used))
+    assert used[20] < 1 < used[worst] and used[-1] < 1
+    there = [Price("INDEX", day, quotes[worst].price), Price("MUTE", day, last)]
+    morning, tonight = (published(each, BookForecast)[-1].levels[-1].var for each in (inputs, inputs + there))
+    assert morning < tonight
+    post(desk, inputs)
+    limit = {"books": "tracker", "on": "var:0.99", "warning": 1, "breach": (morning + tonight) / 2, "by": "a"}
+    post(desk, urlencode(limit).encode(), "form/limit")
+
+    desk.visit()
+    assert browser.texts("#day, #tab-intraday") == []
+    post(desk, [*quotes[:21], Quote("PEER", quotes[0].time, last * math.exp(-0.8 * var))], "api/quotes")
+    eventually(lambda: browser.texts("#day-tickers .used") == ["80%", f"{used[20]:.0%}"])
+    assert browser.texts("#day h2 .pill") == ["Provisional"]
+    browser.execute_script("document.querySelector('#day-tickers [data-key=PEER] a').focus()")
+    post(desk, quotes[21 : worst + 1], "api/quotes")
+    eventually(lambda: browser.texts("#day-tickers .used") == [f"{used[worst]:.0%}", "80%"])
+    assert browser.texts("#day-tickers tbody a") == ["INDEX", "PEER"]
+    assert browser.switch_to.active_element.text == "PEER"
+
+    desk.visit("book", name="tracker")
+    pnl = 900 * (quotes[worst].price - last)
+    figures = [f"{-pnl / morning:.0%}", f"−{-pnl:,.0f}", "90%", f"{tonight:,.0f}"]
+    eventually(lambda: browser.texts("#day .value") == figures)
+    assert browser.texts("#day-limits .pill") == ["Would be broken"]
+    assert browser.texts("#day-members bdi") == ["MUTE"]
+    assert browser.texts("#figures .value")[0] == f"{morning:,.0f}"  # the official one has not moved
+    browser.resize(390)
+    assert not browser.scrolls_sideways()
+
+    desk.visit("ticker", name="INDEX")
+    chart = eventually(lambda: browser.find_elements("css selector", "day-chart .area:has(canvas)"))[0]
+    chart.send_keys(Keys.HOME, Keys.SHIFT, Keys.RIGHT)
+    move = f"Return −{used[worst] * var:.2%} · {used[worst]:.0%} of VaR"
+    reading = [f"{quotes[worst].time:%H:%M %Z} · {move} · Beyond VaR"]
+    assert browser.texts("day-chart .readout") == reading
+    post(desk, quotes[worst + 1 :], "api/quotes")
+    now = f"At {quotes[-1].time:%H:%M %Z} it is back within that VaR, at {used[-1]:.0%} of it."
+    eventually(lambda: any(now in each for each in browser.texts("#notices p")))
+    assert browser.texts("day-chart .readout") == reading and browser.switch_to.active_element == chart
+    chart.send_keys(Keys.END)
+    assert browser.texts("day-chart .readout")[0].startswith(f"{quotes[-1].time:%H:%M}")
+
+    post(desk, [Price(name, day, closes[len(past)].close) for name in ("INDEX", "PEER", "MUTE")])
+    eventually(lambda: browser.texts("#day, #tab-intraday") == [])
+    eventually(lambda: any("is not confirmed" in each for each in browser.texts("#recent-alerts td")))
