@@ -16,7 +16,7 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 from tailwatch.core.events import BookForecast, Forecast, Violation
-from tailwatch.core.inputs import Command, Position, Price, encode_input
+from tailwatch.core.inputs import Command, Deadline, Position, Price, encode_input
 from tailwatch.core.quotes import Quote
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.engine import Engine
@@ -377,7 +377,7 @@ def test_a_real_session_is_followed_from_its_first_quote_to_its_close(desk, brow
     used = [math.log(last / quote.price) / var for quote in quotes]
     worst = used.index(max(used))
     assert used[20] < 1 < used[worst] and used[-1] < 1
-    there = [Price("INDEX", day, quotes[worst].price), Price("MUTE", day, last)]
+    there = [Price("INDEX", day, quotes[worst].price), Deadline(day)]
     morning, tonight = (published(each, BookForecast)[-1].levels[-1].var for each in (inputs, inputs + there))
     assert morning < tonight
     post(desk, inputs)
