@@ -1,7 +1,7 @@
 """A partition in Redis: a hash of the step's records, and a hash for the protocol's own fields.
 
-A sorted set scores each ticker's or book's daily record, each alert and the rejects, by the version
-that last wrote it, so that the page can read what has changed and nothing else.
+A sorted set scores each ticker's or book's daily record, each alert and intraday breach, and the rejects,
+by the version that last wrote it, so that the page can read what has changed and nothing else.
 """
 
 import uuid
@@ -64,7 +64,7 @@ for i = first_update, #ARGV, 2 do
   for j = 1, #updates, 2 do
     local key = updates[j]
     local part = string.match(key, '^%a+/(......)') or string.sub(key, 1, 6) -- past any prefix
-    if part == 'daily:' or part == 'alert.' or part == 'reject' then
+    if part == 'daily:' or part == 'alert.' or part == 'reject' or part == 'breach' then
       scored[count + 1], scored[count + 2], count = version, key, count + 2
     end
   end
