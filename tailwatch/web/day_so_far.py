@@ -21,7 +21,7 @@ OLD_QUOTE = dt.timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
-class Day:
+class ShownDay:
     """One ticker's or book's open session. With no `now`, no quote is old."""
 
     figure: Provisional
@@ -144,12 +144,12 @@ class OpenSessions:
     config: MonitorConfig
     now: dt.datetime | None = None
 
-    def of(self, name: str, is_book: bool) -> Day | None:
+    def of(self, name: str, is_book: bool) -> ShownDay | None:
         figure = self.board.find(name, is_book)
         return self.shown(figure) if figure and figure.status != "closed" else None
 
-    def shown(self, figure: Provisional) -> Day:
-        return Day(figure, self.level, self.config, self.now)
+    def shown(self, figure: Provisional) -> ShownDay:
+        return ShownDay(figure, self.level, self.config, self.now)
 
     def ranked(self, is_book: bool, search: str = "") -> list[Provisional]:
         figures, text = self.board.ranked(is_book, self.level), search.casefold()
