@@ -78,7 +78,7 @@ class WorkerQuotes:
         self.off: str | None = None
         self._topics: dict[str, TopicLayout] = {PRICES: monitor.log.topic}
         self._publisher = KafkaPublisher(kafka, self._topics)
-        self._retry = Retrier(lambda _: None).retry  # the stages report an outage
+        self._retry = Retrier(lambda line: say(f"Quotes: {line}")).retry  # its own, so /readyz is unmoved
         self._monitors: dict[int, MonitorStep] = {}
         self._portfolios: dict[int, JoinsStep] = {}
         self._recent: deque[tuple[int, Values]] = deque()
@@ -94,7 +94,7 @@ class WorkerQuotes:
         while True:
             if not self.off:
                 try:
-                    await side_by_side([self._read_quotes(), self._read_figures(), self._publish()])
+                    await self._run_all()
                 except Exception as error:
                     self._set_off(str(error) if isinstance(error, TailwatchError) else _crash(error))
             await asyncio.sleep(RETRY_SECONDS)
@@ -109,6 +109,14 @@ class WorkerQuotes:
 
     async def close(self) -> None:
         await self._publisher.close()
+
+    async def _run_all(self) -> None:
+        """The books have rounds of their own, since theirs may wait long for a day's figures at the close."""
+        quotes, figures = (TopicReader(self._kafka, self._topics[topic]) for topic in (QUOTES, INTRADAY))
+        async with aclosing(quotes), aclosing(figures):
+            reading = self._read_quotes(quotes), self._read_figures(figures)
+            rounds = self._publish(self._tickers_figures, quotes), self._publish(self._books_figures, figures)
+            await side_by_side([*reading, *rounds])
 
     def _open_topics(self) -> None:
         rights = dict.fromkeys(LIVE_TOPICS, READ + WRITE)
@@ -126,16 +134,15 @@ class WorkerQuotes:
         self.off = off
         self._metrics.quotes.set_enabled(not off)
 
-    async def _read_quotes(self) -> None:
-        async with aclosing(TopicReader(self._kafka, self._topics[QUOTES])) as reader:
-            await self._retry(lambda: self._read_recent(reader))
-            closes_due_at = 0.0
-            while True:
-                await self._follow_partitions()
-                await self._take(await self._retry(lambda: reader.poll(POLL_SECONDS)))
-                if time.monotonic() >= closes_due_at:
-                    await self._retry(lambda: self._send_closes(reader))
-                    closes_due_at = time.monotonic() + CLOSES_EVERY
+    async def _read_quotes(self, reader: TopicReader) -> None:
+        await self._retry(lambda: self._read_recent(reader))
+        closes_due_at = 0.0
+        while True:
+            await self._follow_partitions()
+            await self._take(await self._retry(lambda: reader.poll(POLL_SECONDS)))
+            if time.monotonic() >= closes_due_at:
+                await self._retry(lambda: self._send_closes(reader))
+                closes_due_at = time.monotonic() + CLOSES_EVERY
 
     async def _read_recent(self, reader: TopicReader) -> None:
         self._monitors, self._recent, self._recent_records, self._recent_bytes = {}, deque(), 0, 0
@@ -160,7 +167,7 @@ class WorkerQuotes:
             self._remember(values := [record.value for record in records])
             self._metrics.quotes.count(await self._in_thread(self._route, values, self._monitors) or {})
             _wake(self._monitor, {n: step.monitor for n, step in self._monitors.items()})
-            await self._let_closes_pass(READ_BEHIND_CLOSES)
+            await _wait_while(self._closes_wait, READ_BEHIND_CLOSES)
 
     def _route(self, values: Values, monitors: Mapping[int, MonitorStep]) -> Counter[str]:
         partitions, now = self._topics[PRICES].partitions, _now()
@@ -192,16 +199,22 @@ class WorkerQuotes:
         closes = await self._in_thread(lambda: [c for m in monitors for c in m.intraday.closes_due(asked)])
         await self._send(input_messages(closes or ()))
 
-    async def _read_figures(self) -> None:
-        async with aclosing(TopicReader(self._kafka, self._topics[INTRADAY])) as reader:
-            await self._retry(lambda: reader.start_near_end(RECENT_RECORDS))
-            while True:
-                records = await self._retry(lambda: reader.poll(POLL_SECONDS))
-                before, self._portfolios = self._portfolios, self._joins.current_steps()
-                new = [step for n, step in self._portfolios.items() if before.get(n) is not step]
-                if records or new:
-                    await self._in_thread(self._take_figures, records, new)
-                    await self._let_closes_pass(READ_BEHIND_CLOSES)
+    async def _read_figures(self, reader: TopicReader) -> None:
+        await self._retry(lambda: self._read_recent_figures(reader))
+        while True:
+            records = await self._retry(lambda: reader.poll(POLL_SECONDS))
+            before, self._portfolios = self._portfolios, self._joins.current_steps()
+            new = [step for n, step in self._portfolios.items() if before.get(n) is not step]
+            if records or new:
+                await self._in_thread(self._take_figures, records, new)
+                await _wait_while(self._closes_wait, READ_BEHIND_CLOSES)
+
+    async def _read_recent_figures(self, reader: TopicReader) -> None:
+        """Books get none until the end, or they would see one ticker's morning beside another's noon."""
+        self._portfolios = {}
+        await reader.start_near_end(RECENT_RECORDS)
+        async for records in reader.read():
+            await self._in_thread(self._take_figures, records, [])
 
     def _take_figures(self, records: Iterable[KafkaRecord], new: list[JoinsStep]) -> None:
         figures: list[Provisional] = []
@@ -212,20 +225,15 @@ class WorkerQuotes:
         for step in self._portfolios.values():
             step.portfolio.intraday.take(self.board.ranked(False) if step in new else figures)
 
-    async def _publish(self) -> None:
-        """The books have rounds of their own, since theirs wait for a whole day's figures at the close."""
-
-        async def in_rounds(figures: Callable[[], list[OutboxMessage]]) -> None:
-            while True:
-                await asyncio.sleep(ROUND_SECONDS)
-                await self._let_closes_pass(ROUND_BEHIND_CLOSES)
-                if self._recent or self._stamped or self.board.version:
-                    messages = await self._in_thread(figures) or []
-                    _wake(self._joins, {n: step.portfolio for n, step in self._portfolios.items()})
-                    stamped = [self._stamped.popleft() for _ in range(len(self._stamped))]
-                    await self._send(messages + stamped)
-
-        await side_by_side(map(in_rounds, (self._tickers_figures, self._books_figures)))
+    async def _publish(self, figures: Callable[[], list[OutboxMessage]], source: TopicReader) -> None:
+        while True:
+            await asyncio.sleep(ROUND_SECONDS)
+            await _wait_while(lambda: self._closes_wait() or source.has_more, ROUND_BEHIND_CLOSES)
+            if self._recent or self._stamped or self.board.version:
+                messages = await self._in_thread(figures) or []
+                _wake(self._joins, {n: step.portfolio for n, step in self._portfolios.items()})
+                stamped = [self._stamped.popleft() for _ in range(len(self._stamped))]
+                await self._send(messages + stamped)
 
     def _tickers_figures(self) -> list[OutboxMessage]:
         steps = list(self._monitors.values())
@@ -264,10 +272,8 @@ class WorkerQuotes:
         if batches := self._publisher.pack(messages):
             await self._retry(lambda: self._publisher.publish(batches))
 
-    async def _let_closes_pass(self, longest: float) -> None:
-        deadline = time.monotonic() + longest
-        while (self._monitor.is_busy or self._joins.is_busy) and time.monotonic() < deadline:
-            await asyncio.sleep(0.005)
+    def _closes_wait(self) -> bool:
+        return self._monitor.is_busy or self._joins.is_busy
 
     async def _in_thread(self, work: Callable[..., T], *arguments: Any) -> T | None:
         """It may have to wait for a step. A crash costs only these quotes."""
@@ -277,6 +283,12 @@ class WorkerQuotes:
             self._metrics.quotes.count({"crashed": 1})
             self._say_seldom("crash", f"Some quotes were skipped. {_crash(error)}")
             return None
+
+
+async def _wait_while(condition: Callable[[], bool], longest: float) -> None:
+    deadline = time.monotonic() + longest
+    while condition() and time.monotonic() < deadline:
+        await asyncio.sleep(0.005)
 
 
 def _wake(consumer: StageConsumer[Any], stages: Mapping[int, Any]) -> None:

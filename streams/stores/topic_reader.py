@@ -36,6 +36,8 @@ class TopicReader:
         self._consumer: AIOKafkaConsumer | None = None
         self._next: dict[TopicPartition, int] = {}
         self._has_failed = False
+        self.has_more = False
+        """Whether the last `poll` was cut short. Some partitions may then be far ahead of others."""
 
     async def ends(self) -> dict[int, int]:
         """The offset after each partition's last record."""
@@ -67,6 +69,7 @@ class TopicReader:
                 consumer = await self._connected()
                 fetched = await consumer.getmany(timeout_ms=seconds * 1000, max_records=_RECORDS_AT_ONCE)
         self._next |= {partition: records[-1].offset + 1 for partition, records in fetched.items()}
+        self.has_more = sum(map(len, fetched.values())) >= _RECORDS_AT_ONCE
         return list(chain.from_iterable(fetched.values()))
 
     async def aclose(self) -> None:
