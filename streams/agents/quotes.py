@@ -48,10 +48,10 @@ from tailwatch.streams.stores import TopicReader
 
 RETRY_SECONDS, SAY_EVERY = 60, 600
 POLL_SECONDS = 0.25
-ROUND_SECONDS, FIGURES_A_ROUND = 0.1, 400
+ROUND_SECONDS, FIGURES_A_ROUND = 0.05, 150
 """Figures are published in rounds, so their cost does not grow with the rate of quotes."""
-READ_BEHIND_CLOSES, ROUND_BEHIND_CLOSES = 0.2, 1.0
-"""While closes wait, so many seconds pass before each read and each round. So neither stops in a backfill."""
+SHORTEST_REST, LONGEST_REST, REST_OVER_WORK = 0.25, 2.0, 30
+"""While closes wait, quotes rest between reads for a multiple of their work. They never stop altogether."""
 SHARE_FOR_BOOKS = SHARE_FOR_TONIGHT = 0.1
 RECENT_RECORDS, RECENT_BYTES = 100_000, 16 << 20
 """A partition that has just been loaded is given the latest quotes again, up to both limits."""
@@ -165,9 +165,11 @@ class WorkerQuotes:
         self._metrics.quotes.set_delay(max(0.0, time.time() - oldest / 1000) if oldest else 0.0)
         if records:
             self._remember(values := [record.value for record in records])
+            start = time.perf_counter()
             self._metrics.quotes.count(await self._in_thread(self._route, values, self._monitors) or {})
             _wake(self._monitor, {n: step.monitor for n, step in self._monitors.items()})
-            await _wait_while(self._closes_wait, READ_BEHIND_CLOSES)
+            rest = REST_OVER_WORK * (time.perf_counter() - start)
+            await _wait_while(self._closes_wait, min(max(rest, SHORTEST_REST), LONGEST_REST))
 
     def _route(self, values: Values, monitors: Mapping[int, MonitorStep]) -> Counter[str]:
         partitions, now = self._topics[PRICES].partitions, _now()
@@ -207,7 +209,7 @@ class WorkerQuotes:
             new = [step for n, step in self._portfolios.items() if before.get(n) is not step]
             if records or new:
                 await self._in_thread(self._take_figures, records, new)
-                await _wait_while(self._closes_wait, READ_BEHIND_CLOSES)
+                await _wait_while(self._closes_wait, SHORTEST_REST)
 
     async def _read_recent_figures(self, reader: TopicReader) -> None:
         """Books get none until the end, or they would see one ticker's morning beside another's noon."""
@@ -228,7 +230,7 @@ class WorkerQuotes:
     async def _publish(self, figures: Callable[[], list[OutboxMessage]], source: TopicReader) -> None:
         while True:
             await asyncio.sleep(ROUND_SECONDS)
-            await _wait_while(lambda: self._closes_wait() or source.has_more, ROUND_BEHIND_CLOSES)
+            await _wait_while(lambda: self._closes_wait() or source.has_more, LONGEST_REST)
             if self._recent or self._stamped or self.board.version:
                 messages = await self._in_thread(figures) or []
                 _wake(self._joins, {n: step.portfolio for n, step in self._portfolios.items()})

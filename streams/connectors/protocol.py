@@ -22,10 +22,13 @@ class SourceOptions:
     every: float = POLL_SECONDS
     quotes_every: float | None = None
     """The seconds between a poller's rounds of quotes. None asks for no quotes."""
+    quote_files: tuple[str, ...] = ()
+    time_zone: str | None = None
+    """That of the quotes' times which state none."""
     since: dt.date | None = None
     """The first date that a poller asks for on its first run."""
     pace: float | None = None
-    """Dates a second, for files."""
+    """Dates a second, for files, or minutes of quotes."""
     settle: float = SETTLE_SECONDS
     calendars: tuple[tuple[str, str], ...] = ()
     """Ticker patterns and their exchange calendars; the first match wins."""

@@ -2,16 +2,17 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import metadata
-from itertools import groupby
+from itertools import groupby, islice
 from operator import attrgetter
 from pathlib import Path
-from typing import cast
+from typing import TypeVar, cast
 
 from tailwatch.core.inputs import as_initial
+from tailwatch.core.quotes import Quote, by_minute
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.files import read_positions_and_prices
+from tailwatch.files import read_positions_and_prices, read_quotes
 from tailwatch.streams.connectors.folder import WatchedFolders
 from tailwatch.streams.connectors.protocol import Connector, Outlet, SourceOptions
 
@@ -27,19 +28,26 @@ _VENDORS = {
 """The built-in schemes, and their classes in `pollers`. Each is imported only when it is used."""
 _SOURCE = re.compile(r"([A-Za-z][\w-]+):(.*)", re.DOTALL)  # one letter is a Windows drive
 
+T = TypeVar("T")
+
 
 class FileFeed:
-    """Sends files, at full speed or paced."""
+    """Sends files, at full speed or paced. Quotes go last."""
 
     def __init__(self, paths: list[str], options: SourceOptions) -> None:
         self._found = read_positions_and_prices(paths, options.reading)
-        self._pace = options.pace
+        self._pace, reading = options.pace, options.reading
+        known = {price.ticker for price in self._found.prices} if options.quote_files else ()
+        self._quotes, self._quote_notes = read_quotes(
+            options.quote_files, reading.for_another_file(reading.ticker), options.time_zone, known
+        )
 
     def __len__(self) -> int:
-        return len(self._found.positions) + len(self._found.actual_pnl) + len(self._found.prices)
+        found = self._found
+        return len(found.positions) + len(found.actual_pnl) + len(found.prices) + len(self._quotes)
 
     def run(self, outlet: Outlet) -> None:
-        for note in self._found.notes:
+        for note in (*self._found.notes, *self._quote_notes):
             outlet.warn(note)
         if self._found.positions:
             outlet.deliver(as_initial(self._found.positions))  # these files are sent again at every start
@@ -47,11 +55,23 @@ class FileFeed:
             outlet.deliver(self._found.actual_pnl)
         if self._pace is None:
             outlet.deliver(self._found.prices)
+            if self._quotes:
+                outlet.deliver_quotes(self._quotes)
             return
-        start = outlet.now()
-        for number, (_, prices) in enumerate(groupby(self._found.prices, attrgetter("date"))):
-            outlet.wait(number / self._pace - (outlet.now() - start).total_seconds())
+        for _, prices in _paced(groupby(self._found.prices, attrgetter("date")), self._pace, outlet):
             outlet.deliver(list(prices))
+        minutes = cast(Iterator[Sequence[Quote]], filter(None, by_minute(self._quotes)))
+        for quotes in islice(minutes, 1):  # this may wait for the workers, so it is not timed
+            outlet.deliver_quotes(quotes)
+        for quotes in _paced(minutes, self._pace, outlet):
+            outlet.deliver_quotes(quotes)
+
+
+def _paced(items: Iterable[T], pace: float, outlet: Outlet) -> Iterator[T]:
+    start = outlet.now()
+    for number, item in enumerate(items):
+        outlet.wait(number / pace - (outlet.now() - start).total_seconds())
+        yield item
 
 
 def open_sources(sources: Iterable[str], options: SourceOptions) -> tuple[FileFeed, list[Connector]]:

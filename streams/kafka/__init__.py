@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 from tailwatch.lazy import import_on_first_use
 
 if TYPE_CHECKING:
-    from tailwatch.streams.kafka.answers import Answers, Receipt, id_of, send_through_kafka, submit_to_kafka
+    from tailwatch.streams.kafka.answers import (
+        Answers,
+        Receipt,
+        id_of,
+        send_through_kafka,
+        submit_to_kafka,
+        wait_for_workers,
+    )
     from tailwatch.streams.kafka.batches import pack_messages, send_batches, unpack_batch
     from tailwatch.streams.kafka.clients import follow_topics, reading
     from tailwatch.streams.kafka.connect import RegistryAwayError, SchemaRegistry, Translator, field_mapping

@@ -1,5 +1,6 @@
 """Sends inputs to the workers, and picks their answers out of the actions and the rejects."""
 
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
@@ -8,6 +9,7 @@ from typing import Any, Self
 
 import msgspec
 from kafka import KafkaAdminClient, TopicPartition
+from kafka.errors import KafkaError
 
 from tailwatch.core.events import Answer, Event, Reject, decode_event, key_of
 from tailwatch.core.inputs import Command, Message, Position, as_rejected, encode_input, input_key
@@ -18,6 +20,7 @@ from tailwatch.streams.kafka.connection import KafkaConnection
 from tailwatch.streams.kafka.sink import KafkaSink
 
 _LATEST = -1
+_STALLED_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -121,14 +124,33 @@ class Answers:
     def _has_passed(self, topic: str) -> bool:
         """Whether the workers have published the events of all that the topic held when first asked."""
         self._admin = self._admin or self._open.enter_context(closing(self._kafka.open(KafkaAdminClient)))
-        name, group = self._kafka.prefix + topic, self._kafka.prefix + WORKERS_GROUP
         if self._ends is None:
-            (described,) = self._admin.describe_topics([name])
-            partitions = [TopicPartition(name, number) for number in range(len(described["partitions"]))]
-            found = self._admin.list_partition_offsets(dict.fromkeys(partitions, _LATEST))
-            self._ends = {partition: end.offset for partition, end in found.items() if end.offset}
-        committed = self._admin.list_group_offsets(group)[group]
-        return all(p in committed and committed[p].offset >= end for p, end in self._ends.items())
+            self._ends = _ends_of(self._admin, self._kafka.prefix + topic)
+        return not _backlog(self._admin, self._kafka.prefix + WORKERS_GROUP, self._ends)
+
+
+def _ends_of(admin: Any, topic: str) -> dict[TopicPartition, int]:
+    (described,) = admin.describe_topics([topic])
+    partitions = [TopicPartition(topic, number) for number in range(len(described["partitions"]))]
+    found = admin.list_partition_offsets(dict.fromkeys(partitions, _LATEST)) if partitions else {}
+    return {partition: end.offset for partition, end in found.items()}
+
+
+def _backlog(admin: Any, group: str, ends: dict[TopicPartition, int]) -> int:
+    committed = admin.list_group_offsets(group)[group]
+    return sum(max(0, end - (committed[p].offset if p in committed else 0)) for p, end in ends.items())
+
+
+def wait_for_workers(kafka: KafkaConnection, stop: threading.Event) -> None:
+    """Until they have taken the prices so far, unless none runs, they stall, or this user cannot tell."""
+    group, least, since = kafka.prefix + WORKERS_GROUP, None, time.monotonic()
+    with closing(kafka.open(KafkaAdminClient)) as admin, suppress(KafkaError):
+        ends = _ends_of(admin, kafka.prefix + PRICES)
+        while (left := _backlog(admin, group, ends)) and admin.describe_groups([group])[group]["members"]:
+            if left != least:
+                least, since = left, time.monotonic()
+            if time.monotonic() - since > _STALLED_SECONDS or stop.wait(0.25):
+                return
 
 
 def submit_to_kafka(messages: Sequence[Message], kafka: KafkaConnection, wait_seconds: float) -> Receipt:

@@ -13,7 +13,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from tailwatch.core.intraday import BREACH
 from tailwatch.core.settings.config import MonitorConfig
-from tailwatch.core.topics import QUOTES
+from tailwatch.core.topics import INTRADAY, LIVE_TOPICS, QUOTES
 from tailwatch.streams.kafka import WRITE, OutboxMessage, ensure_topics, home_partition
 from tests.benchmarks.measuring import (
     RATIO_COLUMNS,
@@ -136,6 +136,13 @@ async def alert_latencies(rig, quotes, day, rate, seconds):
     return [seen[ticker] - at for ticker, at in due.items()]
 
 
+async def figures_are_out(rig):
+    """So that the peer has the machine to itself, and memory holds every ticker's figure."""
+    before = None
+    while before != (before := await rig.count(INTRADAY)):
+        await asyncio.sleep(0.5)
+
+
 def counted(worker, outcome):
     found = re.search(rf'quotes_total{{outcome="{outcome}"}} (.*)', get(worker.url + "/metrics")[1])
     return float(found[1]) if found else 0
@@ -153,7 +160,7 @@ async def main(small):
         market = Market(MonitorConfig(model="garch-t"), 2 * repeats + 5)
         quotes, days = Quotes(market, tickers, spare), iter(range(market.days))
         await rig.connect()
-        rig.topics |= ensure_topics(rig.kafka, rights={QUOTES: WRITE})
+        rig.topics |= ensure_topics(rig.kafka, rights=dict.fromkeys(LIVE_TOPICS, WRITE))
         peer = launch_peer(rig, PEER)
         await rig.install(market, tickers + spare)
         worker = rig.launch_worker(market.config)
@@ -164,6 +171,7 @@ async def main(small):
             ours, _ = await flood(rig, quotes, quotes.calm(day, rounds))
             if (taken := counted(worker, "taken") - before) < size:
                 raise RuntimeError(f"The worker took {taken:,.0f} of {size:,} quotes.")
+            await figures_are_out(rig)
             theirs = await rig.time_until(
                 rig.publisher.pack(quotes.calm(day, 1, f"{PEER}.in")), f"{PEER}.out"
             )
@@ -205,6 +213,7 @@ async def main(small):
         await rig.burst(closes[count:])
         rate = 0.1 / statistics.median(ours)
         await flood(rig, quotes, quotes.calm(day := next(days), 1))  # the session's opening quotes
+        await figures_are_out(rig)
         text, of_quotes = percentiles(await alert_latencies(rig, quotes, day, rate, seconds))
         row(
             f"quote to alert at {rate:,.0f} quotes a second",

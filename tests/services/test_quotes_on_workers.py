@@ -42,7 +42,9 @@ def shown(figure):
     return {name: figure.get(name) for name in ("time", "status", "return", "pnl", "live", "levels")}
 
 
-def test_a_breach_fires_once_and_ends_with_the_close_after_a_kill_and_a_loss(start, kafka, redis_server):
+def test_a_breach_fires_once_and_ends_with_the_close_after_a_kill_and_a_loss(
+    start, kafka, redis_server, cli, kafka_flags
+):
     def breaches(state):
         alerts = map(json.loads, set(group.read("alerts")))
         found = (each for each in alerts if (each["name"], each["state"]) == (BREACH, state))
@@ -79,6 +81,7 @@ def test_a_breach_fires_once_and_ends_with_the_close_after_a_kill_and_a_loss(sta
     eventually(lambda: (counted("taken"), counted("malformed_quote")) == (len(QUOTES), 500))
     assert [json.loads(each)["cause"] for each in set(group.read("rejects"))] == ["malformed_quote"]
     eventually(lambda: b'"from_quotes"' in b"".join(group.read("prices")))
+    assert "book=firm/america" in cli("tail", "intraday", "--from-start", "--idle-exit", 0, *kafka_flags).out
 
     victim = next(w for w in workers if f'alert="{BREACH}",book=""' in get(w.url + "/metrics")[1])
     victim.kill()

@@ -143,6 +143,9 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
     assert cli("feed", price_file, "--partitions", 2, *user_with(may_create)).status == 0
     ensure_topics(kafka, partitions=2)
     run("feed", price_file)
+    (quote_file := tmp_path / "quotes.csv").write_text("ticker,time,price\nA,2021-06-01T11:00Z,1\n")
+    ensure_topics(kafka, 1, rights={"quotes": DESCRIBE})
+    assert run("feed --quotes", quote_file) == f"Sent 1 quotes to {kafka.prefix}quotes.\n"
 
     refusals("worker", "worker", *redis)
     group = Group(start, kafka, secure_redis, MonitorConfig())

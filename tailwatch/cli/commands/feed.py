@@ -18,8 +18,9 @@ from tailwatch.cli.flags.series import AbsolutePatterns, Curves, reading_series
 from tailwatch.cli.flags.sources import SOURCES_HELP, with_source_options
 from tailwatch.core.events import Reject
 from tailwatch.core.inputs import ActualPnl, Position, Price, as_initial
+from tailwatch.core.quotes import Quote
 from tailwatch.core.settings import parse_list
-from tailwatch.core.topics import PRICES
+from tailwatch.core.topics import PRICES, QUOTES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.connectors import SourceOptions
 from tailwatch.streams.kafka import DEFAULT_PARTITIONS, KafkaConnection
@@ -40,22 +41,24 @@ def command(
     curve: Curves = None,
     partitions: Partitions = DEFAULT_PARTITIONS,
 ) -> None:
-    """Send prices to Kafka. It succeeds only once the broker has acknowledged them all."""
+    """Send prices and quotes to Kafka. It succeeds only once the broker has acknowledged them all."""
     from tailwatch.streams.connectors import ConnectorRunner, ConnectorState, open_sources
-    from tailwatch.streams.kafka import KafkaSink
+    from tailwatch.streams.kafka import KafkaSink, quote_messages, wait_for_workers
 
     reading = reading_series(source_options.reading, absolute, curve)
     source_options = dataclasses.replace(
         source_options, reading=reading, once=once, calendars=_checked(parse_list("calendar", calendar))
     )
-    if not (sources or positions or actual_pnl or curve):
-        raise InputError("Name a source of prices, or pass --positions, --actual-pnl or --curve.")
+    topics = [PRICES] * bool(sources or positions or actual_pnl or curve)
+    if not (topics or source_options.quote_files):
+        raise InputError("Name a source of prices, or pass --quotes, --positions, --actual-pnl or --curve.")
+    topics += [QUOTES] * bool(source_options.quote_files or source_options.quotes_every)
     held = load_positions(positions, source_options.reading)
     actual = load_actual_pnl(actual_pnl, source_options.reading)
     files, others = open_sources(sources or (), source_options)
     sent = Counter[type]()
     with (
-        KafkaSink(kafka, partitions) as sink,
+        KafkaSink(kafka, partitions, topics) as sink,
         closing(ConnectorState(data / "feed.sqlite", sink.identity, sink.identity_before_ids)) as memory,
         _stop_on_signals() as stop,
         progress("Feeding", None if others else len(files)) as advance,
@@ -66,13 +69,22 @@ def command(
             sent.update(map(type, prices))
             advance(len(prices))
 
+        def send_quotes(quotes: Sequence[Quote]) -> None:
+            if not sent[Quote]:  # or they could overtake the closes that they are measured from
+                wait_for_workers(kafka, stop)
+            sink.send(quote_messages(quotes))
+            sent[Quote] += len(quotes)
+            advance(len(quotes))
+
         if held:
             sink.deliver(as_initial(held))
             print(f"Sent {len(held):,} positions to {kafka.prefix}{PRICES}.")
         if actual:
             sink.deliver(actual)
             sent[ActualPnl] += len(actual)
-        runner = ConnectorRunner(send, memory, warn, stop, once=once)
+        runner = ConnectorRunner(
+            send, memory, warn, stop, once=once, send_quotes=send_quotes if QUOTES in topics else None
+        )
         if others and not once:
             warn(f"Feeding {kafka.prefix}{PRICES}. Ctrl-C stops.")
         # Files go first. Without --once, folders and pollers run until stopped, so that is no failure.
@@ -83,7 +95,9 @@ def command(
         print(f"Sent {sent[Position]:,} positions to {kafka.prefix}{PRICES}.")
     if sent[ActualPnl]:
         print(f"Sent {sent[ActualPnl]:,} days' actual profit and loss to {kafka.prefix}{PRICES}.")
-    print(f"Sent {sent[Price]:,} prices to {kafka.prefix}{PRICES}.")
+    for kind, topic in ((Price, PRICES), (Quote, QUOTES)):
+        if topic in topics:
+            print(f"Sent {sent[kind]:,} {topic} to {kafka.prefix}{topic}.")
 
 
 def _checked(calendars: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
