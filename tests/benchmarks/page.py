@@ -5,14 +5,17 @@ python -m tests.benchmarks.page [TICKERS]
 The tickers are copies of two real states. A hundred are in trouble.
 """
 
+import datetime as dt
+import random
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+from tailwatch.core.intraday import Intraday, LevelUse
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.monitor.monitor import Monitor
-from tests.queries.sample import calm_returns, prices_of, wild_returns
+from tests.queries.sample import TODAY, calm_returns, prices_of, wild_returns
 from tests.web.served import fetch, served
 
 TROUBLED = 100
@@ -27,6 +30,14 @@ def records_of(returns):
 
 def copies(records, numbers):
     return {f"{part}:T{number}": data for number in numbers for part, data in records.items()}
+
+
+def quoted(number):
+    move, now = random.Random(number).gauss(0, 0.01), dt.datetime.now(dt.UTC)
+    levels = tuple(LevelUse.of(level, "long", level / 50, move) for level in MonitorConfig().levels)
+    session = {"time": now, "session": TODAY + dt.timedelta(1), "as_of": TODAY, "status": "live"}
+    prices = {"price": 1 + move, "previous_close": 1.0, "return_": move}
+    return Intraday(id="", ticker=f"T{number}", levels=levels, **session, **prices)
 
 
 def cpu_seconds(work):
@@ -57,6 +68,8 @@ def main(tickers=50_000):
         times["alerts"] = cpu_seconds(lambda: get("/alerts"))
         times["ticker view"] = cpu_seconds(lambda: get("/ticker", name="T77"))
         times["CSV of every ticker"] = cpu_seconds(lambda: get("/api/tickers.csv"))
+        site.desk.intraday.add(map(quoted, range(tickers)))
+        times["poll, every ticker quoted"] = cpu_seconds(get)
         peer = times["loading the monitor"] = cpu_seconds(lambda: Monitor(site.desk.config, store.load()))
     for name, seconds in times.items():
         print(f"{name:30}{seconds:8.3f} s{seconds / peer:9.4f}×")

@@ -306,6 +306,8 @@ def test_a_trade_a_shock_and_a_period_are_tried_on_a_book(desk, browser):
     submit(browser, quantity=-100, target="*", move="-10%")
     alone = published([HELD[1], *PRICES], BookForecast)[-1].levels[-1].var
     assert browser.texts("#answer .strong")[:2] == [f"−{held['LONG'] / 10:,.0f}", f"{alone:.2f}"]
+    browser.resize(390)  # on a phone, no figure of the answer is cut off
+    assert browser.execute_script("const e = answer.parentNode; return e.scrollWidth <= e.clientWidth")
 
     start = TODAY - dt.timedelta(1)
     submit(browser, ticker="", quantity="", target="", move="", to=TODAY, **{"from": start})
