@@ -93,7 +93,7 @@ class Parsed(HTMLParser):
 def test_every_book_has_a_page_on_which_its_name_stays_text(site, name):
     for status, _, body in (fetch(site.url + "/book", name=name), fetch(site.url + "/books", q=name)):
         page = Parsed(body)
-        assert (status, page.tags.count("script"), page.tags.count("img")) == (200, 4, 0)
+        assert (status, page.tags.count("script"), page.tags.count("img")) == (200, 5, 0)
         assert name in page.texts
     for path in ("/api/book.csv", "/api/positions.csv"):
         rows = list(csv.reader(io.StringIO(fetch(site.url + path, name=name)[2].decode("utf-8-sig"))))

@@ -171,6 +171,9 @@ def test_the_front_page_leads_with_books_and_todays_violations(desk, browser):
         eventually(lambda tab=tab: browser.texts(f"#tab-{tab}[aria-current]"))
     assert browser.texts(".switch [aria-current]") == ["97.5%"]
 
+    browser.get(browser.one("#report").get_property("href") + f"?date={TODAY}")
+    assert browser.texts(".opening h2")[0] == "VaR by book" and "fund" in browser.texts(".opening tbody th")
+
 
 def test_a_past_date_is_reached_by_zooming_by_keyboard_and_by_date(desk, browser):
     [fall] = [each for each in published(SERIES["LONG"], Violation) if each.level == 0.99]
