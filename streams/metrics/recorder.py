@@ -47,8 +47,8 @@ class Metrics:
         self._violations = counter("violations", "Losses beyond VaR, as first published.", "level", "side")
         self._book_violations = counter("book_violations", "Books' violations, as first published.", "level")
         self._refits = counter("refits", "Attempts to fit a model.", "outcome")
-        self._range_days = counter(
-            "range_days", "Days in refitted windows: with a usable range, or why the close stood in.", "use"
+        self._range_uses = counter(
+            "range_uses", "Days in refitted windows: with a usable range, or why the close stood in.", "use"
         )
         self._rejects = counter("rejects", "Inputs that could not be used.", "cause")
         self._alerts = counter("alerts", "Alerts fired.", "alert", "severity")
@@ -73,7 +73,7 @@ class Metrics:
         for outcome in ("accepted", "refused"):
             self._refits.labels(outcome)
         for use in (USED, *CAUSES.values()):
-            self._range_days.labels(use)
+            self._range_uses.labels(use)
         self._rejects.labels("malformed")
         self.notifications = NotificationMetrics(registry)
         self.quotes = QuoteMetrics(registry)
@@ -119,7 +119,7 @@ class Metrics:
             elif isinstance(event, Refit):
                 self._refits.labels("accepted" if event.accepted else "refused").inc()
                 for use, days in (event.ranges or {}).items():
-                    self._range_days.labels(use).inc(days)
+                    self._range_uses.labels(use).inc(days)
             elif isinstance(event, Reject):
                 self._rejects.labels(event.cause).inc()
                 self._last_reject.labels(event.cause).set_to_current_time()

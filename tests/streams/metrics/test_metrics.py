@@ -74,7 +74,7 @@ def test_days_that_fell_back_to_their_close_are_counted_by_cause():
     metrics, bars = Metrics(), with_bars(simulated(251))
     bars[100], bars[200] = changed(bars[100], volume=0.0), changed(bars[200], high=bars[200].low / 2)
     watched(metrics, bars, models=(("*", "auto"),))
-    days = {sample.labels["use"]: sample.value for sample in Scrape(metrics).find("range_days_total")}
+    days = {sample.labels["use"]: sample.value for sample in Scrape(metrics).find("range_uses_total")}
     assert days == {"usable": 248, "untraded": 1, "impossible": 1, "missing": 0, "stale": 0, "suspect": 0}
 
 
