@@ -69,6 +69,8 @@ class MarketUpdate(BookUpdate, tag="mark", frozen=True, kw_only=True, omit_defau
     """It is told again, and has not changed. Its run of updates serves figures from this date on."""
     can_recall: bool = False
     """The ticker has all its closes, so it can answer a `Recall`."""
+    is_approximate: bool = False
+    """It was recalled under other settings than its date had, so the update that books first had stands."""
 
 
 class ActualUpdate(Event, tag="actual", frozen=True, kw_only=True):

@@ -26,7 +26,8 @@ def answer(ticker: Ticker, recall: Recall, events: list[Event]) -> None:
     ids = (*ticker.rewrites.recall_ids, recall.id)[-REMEMBERED_COMMANDS:]
     recalls = ticker.rewrites.recalls + (recall.since is None)
     ticker.rewrites = replace(ticker.rewrites, recalls=recalls, recall_ids=ids)
-    past = _past_updates(ticker, recall.since) if ticker.has_all_closes and not ticker.defies_settings else []
+    can_run_again = ticker.has_all_closes and not ticker.defies_settings
+    past, is_exact = _past_updates(ticker, recall.since) if can_run_again else ([], True)
     told: list[Event] = []
     if recall.since is None:
         own = [updates.return_update(ticker)] if ticker.scorecard.days > 1 else []
@@ -38,10 +39,11 @@ def answer(ticker: Ticker, recall: Recall, events: list[Event]) -> None:
         told.append(updates.market_update(ticker, ticker.membership))
         # One that cannot answer says so in its own update, which serves no earlier figure.
         since = recall.since if past or ticker.scorecard.days == 1 else ticker.scorecard.date
-        events += [replace(each, recalled_from=since) for each in told]
+        events += [replace(each, recalled_from=since, is_approximate=not is_exact) for each in told]
 
 
-def _past_updates(ticker: Ticker, since: dt.date | None) -> list[MarketUpdate | ReturnUpdate]:
+def _past_updates(ticker: Ticker, since: dt.date | None) -> tuple[list[MarketUpdate | ReturnUpdate], bool]:
+    """Also whether the copy ends as the ticker stands. After a change of settings it may not."""
     closes, copy = kept_closes(ticker), Ticker(ticker.name, TickerTable(ticker.config), {})
     copy.commands, copy.holders, copy.currency = ticker.commands, ticker.holders, ticker.currency
     copy.rescales, copy.inferred_splits = ticker.rescales, ticker.inferred_splits
@@ -60,4 +62,10 @@ def _past_updates(ticker: Ticker, since: dt.date | None) -> list[MarketUpdate | 
     outbox = Outbox(ticker.name, [])
     restating.run_from(copy, dt.date.min, closes, outbox, from_scratch=True)
     by_date = {e.date: e for e in outbox.events if isinstance(e, MarketUpdate | ReturnUpdate)}
-    return [update for date, update in by_date.items() if date < closes[-1].date]
+    past = [update for date, update in by_date.items() if date < closes[-1].date]
+    return past, _forecasting_state(copy) == _forecasting_state(ticker)
+
+
+def _forecasting_state(ticker: Ticker) -> tuple[object, ...]:
+    fit, returns = ticker.fit, ticker.scorecard.returns.last(ticker.config.window + CORRECTABLE_DAYS)
+    return fit.settings, fit.version, fit.date, ticker.model_state.tobytes(), returns.tobytes()

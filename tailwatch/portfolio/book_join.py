@@ -50,6 +50,8 @@ class _JoinState(msgspec.Struct, array_like=True):
     """The latest close when the book joined a running desk, with positions that have no date."""
     wants_backtest: bool = False
     backtest_from: dt.date | None = None
+    shortened: list[str] = []
+    """The series that have lost their latest closes, among the changes that await a restatement."""
 
 
 class _Awaited(msgspec.Struct, gc=False):
@@ -146,6 +148,15 @@ class BookJoin(Join):
         elif reached >= awaited.date:
             awaited.names.discard(ticker)
         return True
+
+    def lose_closes_after(self, ticker: str, date: dt.date) -> None:
+        """The book goes back to its last figure up to that date, and publishes it again."""
+        book, state = self.book, self.state
+        if self.must_restate and date < book.date and ticker in members(book, book.date, book.date):
+            days = book.scorecard.scores.last()["day"]
+            earlier = days[(days > 0) & (days <= date.toordinal())]
+            self.mark_changed(dt.date.fromordinal(earlier[-1]) if earlier.size else date)
+            state.shortened = sorted({*state.shortened, ticker})
 
     def take_trade(self, ticker: str, lot: Lot, is_own: bool) -> None:
         """`is_own` is false for a trade of its benchmark."""
@@ -343,8 +354,14 @@ class BookJoin(Join):
         return names
 
     def _has_lost(self, date: dt.date) -> bool:
-        """Whether the close that gave the book this date has been deleted."""
-        return all(self._market[name].last_date < date for name in members(self.book, date, date))
+        """Whether a close that the figure of this date rests on has been deleted."""
+        return self._has_closes_through() < date or all(
+            self._market[name].last_date < date for name in members(self.book, date, date)
+        )
+
+    def _has_closes_through(self) -> dt.date:
+        factors = (self._market[name] for name in self.state.shortened)
+        return min((each.reached for each in factors), default=dt.date.max)
 
     def _first_use(self, ticker: str, date: dt.date, is_correction: bool) -> dt.date | None:
         """The first of the book's dates whose figure or profit can depend on this close."""
@@ -410,7 +427,7 @@ class BookJoin(Join):
                     AlertCondition(alert.name, alert.since, card.days, alert.severity, alert.message),
                 )
         self.state.traded = self.state.corrected = False
-        self.state.closes, self.state.positions = [], []
+        self.state.closes, self.state.positions, self.state.shortened = [], [], []
         self.touch()
 
 

@@ -231,9 +231,12 @@ class Books:
     def _take_close(self, update: MarketUpdate, events: list[Event]) -> None:
         name, factor, start = update.ticker, self.market[update.ticker], update.replaces_from or update.date
         is_correction, is_recalled = start <= factor.last_date, update.recalled_from is not None
+        is_shortened = update.latest < factor.last_date
         self.market.add(update)
         joins, close = self._concerned_with(name), (name, start, is_correction, factor.reached, is_recalled)
         ready = [join for join in joins if join.take_close(*close)]
+        for join in ready if is_shortened else ():
+            join.lose_closes_after(name, update.latest)
         if not factor.is_restating or not is_recalled:
             self._proceed(sorted(ready, key=_name_of), events)
         if update.number % CORRECTABLE_DAYS == 0:

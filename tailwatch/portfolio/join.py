@@ -73,8 +73,11 @@ class Join(ABC):
         through, origin = card.date, self._origin() if self._is_beyond_checkpoints else None
         rolled_back_to, by_day = origin or checkpoint_before(subject, start).daily.date, revisions.by_day
 
+        # One that cannot go back far enough keeps its dates, in figures that name what they lack.
+        last = min(through, end) if (end := self._has_closes_through()) > rolled_back_to else through
+
         def days() -> Iterator[tuple[dt.date, int]]:
-            while (date := self._next_date()) and date <= through:
+            while (date := self._next_date()) and date <= last:
                 yield date, by_day.get(date.toordinal(), 0)
 
         def run(date: dt.date, outbox: Outbox) -> None:
@@ -92,6 +95,10 @@ class Join(ABC):
         replaces = (first, through) if origin or card.date < through else UNSET
         self._end_restatement(max(start, FIRST_DATE), first, withdrawn, outbox, replaces)
         card.publish_alerts(events)
+
+    def _has_closes_through(self) -> dt.date:
+        """A restatement withdraws the figures of later dates, which then wait for their closes again."""
+        return dt.date.max
 
     @property
     @abstractmethod

@@ -9,10 +9,22 @@ import pytest
 from msgspec.structs import replace
 
 from tailwatch.audit.register import Register, Selection
-from tailwatch.core.events import Action, BookAction, BookForecast, Forecast, Reject, decode_event, encode
+from tailwatch.core.events import (
+    Action,
+    BookAction,
+    BookForecast,
+    Forecast,
+    Recall,
+    Reject,
+    decode_event,
+    encode,
+)
 from tailwatch.core.inputs import Boundary, Command, Position, Reload, Tick, decode_input, encode_input
 from tailwatch.core.records import encode_part
+from tailwatch.core.updates import MarketUpdate
 from tailwatch.engine import Engine
+from tailwatch.monitor import Monitor
+from tailwatch.portfolio.market.factor import PriceFactor
 from tests.monitor.markets import alerts, changed, only, scaled, simulated
 from tests.portfolio.desks import book, by_date, settings
 
@@ -394,3 +406,57 @@ def test_a_desk_without_old_closes_says_so_and_a_reload_gives_them_back(right):
     every = Run([Reload.of("B", B), Reload.of("EURUSD", INDEX)], records=one.records)
     every.events[:0] = [*before.events, *run.events, *one.events]
     every.assert_equals(right)
+
+
+@pytest.mark.parametrize("change", [{"window": 340}, {"model": "zero-ewma-normal"}], ids=str)
+def test_a_new_book_leaves_the_others_alone_after_a_change_of_settings(change):
+    """Its backtest runs the tickers' pasts again, under settings that they did not have then."""
+    before, config = Run(feed()[:-45]), replace(CONFIG, **change)
+    correction = changed(A[-20], close=A[-20].close * 1.001, correction=True)
+    alone, beside = (
+        Run([*feed()[-45:-30], *added, PAUSE, *feed()[-30:], correction], [18], config, before.records)
+        for added in ([], [replace(each, book="new") for each in HELD])
+    )
+    assert beside.figures("desk") == alone.figures("desk")
+    assert len(beside.figures("new")) == DAYS - 250
+    assert beside.figures("new")[A[-1].date].levels == alone.figures("desk")[A[-1].date].levels
+
+
+def test_a_restart_in_the_middle_of_a_recall_loses_none_of_the_updates_that_books_first_had():
+    monitor = Monitor(CONFIG)
+    told = only(MarketUpdate, monitor.step([HELD[0], *A]))[-70:]
+    monitor = Monitor(replace(CONFIG, window=340), {k: v for k, v in monitor.take_writes().items() if v})
+    recalled = only(MarketUpdate, monitor.step([Recall(id="1", ticker="A", since=A[290].date)]))
+    records = {}
+    for update in (*told, *recalled):
+        factor = PriceFactor(records)
+        factor.add(update)
+        records = {key: data for key, data in (records | dict(factor.take_writes())).items() if data}
+    first, again, kept = ([u.residuals for u in each[-70:]] for each in (told, recalled, factor.updates))
+    assert kept == first != again and len(factor.updates) == len(recalled) > 90
+    assert not any(key.startswith("told") for key in records)
+
+
+@pytest.mark.parametrize(
+    ("order", "lost"),
+    [
+        (Command("A", "delete", date=A[-1].date), A[-1:]),
+        (Command("EURUSD", "delete", date=B[-1].date), INDEX[-1:]),
+        (Reload.of("A", A[:-70]), A[-70:]),
+    ],
+    ids=["a member", "a rate", "a shorter history"],
+)
+def test_figures_go_at_once_with_the_latest_closes_that_they_rest_on(right, order, lost):
+    run = Run([order], records=right.records)
+    run.events[:0] = right.events
+    never_sent = Run([item for item in feed() if item not in lost])
+    run.assert_equals(never_sent)
+    found, wanted = (each.engine.portfolio.books.summaries()[0] for each in (run, never_sent))
+    assert (found.figure.as_of, found.pending) == (wanted.figure.as_of, wanted.pending)
+
+    again = Run([changed(price, correction=True) for price in lost], records=run.records)
+    again.events[:0] = run.events
+    again.assert_equals(right)
+    assert len({event.id for event in only(BookForecast, again.events)}) == len(
+        only(BookForecast, again.events)
+    )

@@ -44,6 +44,8 @@ class PriceFactor(Timeline[MarketUpdate]):
     def __init__(self, records: Records, window: int = defaults.WINDOW) -> None:
         super().__init__("mark", MarketUpdate, records)
         self._window = window
+        self._first_told = Timeline("told", MarketUpdate, records)
+        """While an approximate recall comes in, the updates that it has displaced and that will return."""
         head = records.get("head")
         self.number, self.kept_from = (
             msgspec.msgpack.decode(head, type=tuple[int, dt.date]) if head else (0, dt.date.min)
@@ -81,6 +83,8 @@ class PriceFactor(Timeline[MarketUpdate]):
         return update.next_session <= date if update.next_session else self.reached < date
 
     def add(self, update: MarketUpdate) -> None:
+        if update.is_approximate:
+            update = self._as_first_told(update)
         if (start := update.replaces_from or update.date) <= self.last_date:
             self._residuals = None
             if start == dt.date.min or update.recalled_from:
@@ -95,6 +99,18 @@ class PriceFactor(Timeline[MarketUpdate]):
             self._archive.replace_from(day, self._archive.rows[:0])
         self._rows = None
         super().add(update)
+
+    def _as_first_told(self, recalled: MarketUpdate) -> MarketUpdate:
+        """One book's recall must not change the updates that other books' figures rest on."""
+        for displaced in self.between(recalled.date - _DAY, self.last_date):
+            self._first_told.add(displaced)
+        known = self._first_told.at(recalled.date)
+        if recalled.date == recalled.latest:
+            self._first_told.clear()
+        if not known or known.date != recalled.date:
+            return recalled
+        of_the_run = ("id", "number", "latest", "history", "replaces_from", "recalled_from", "can_recall")
+        return msgspec.structs.replace(known, **{name: getattr(recalled, name) for name in of_the_run})
 
     def forget_before(self, date: dt.date) -> None:
         """Keeps what a figure of that date or a later one needs: from the last fit, or the whole warm-up."""
@@ -188,6 +204,7 @@ class PriceFactor(Timeline[MarketUpdate]):
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
         yield "head", _encode((self.number, self.kept_from))
         yield from self._archive.take_writes()
+        yield from self._first_told.take_writes()
         yield from super().take_writes()
 
     def _fit_before(self, place: int) -> int | None:

@@ -74,6 +74,9 @@ class Timeline(Generic[Dated]):
         """Of the later updates, only the newest `keep` stay."""
         self._drop(slice(bisect_right(self._dates, date), -keep))
 
+    def clear(self) -> None:
+        self._drop(slice(None))
+
     def take_writes(self) -> Iterator[tuple[str, bytes | None]]:
         changes, self._changes = self._changes, {}
         for date, update in changes.items():
