@@ -29,6 +29,7 @@ DESK_ALERTS = (
     "doubtful_unit",
     "incomplete_book",
     "incomplete_group",
+    "actual_red_zone",
     "limit_warning",
     "limit_breach",
     "index_missing",

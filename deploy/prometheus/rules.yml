@@ -121,6 +121,13 @@ groups:
     annotations:
       summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchincompletegroup
+  - alert: TailwatchActualRedZone
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="actual_red_zone"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="actual_red_zone"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="actual_red_zone"}[2m]))
+    labels:
+      scope: desk
+    annotations:
+      summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
+      runbook: docs/runbook.md#tailwatchactualredzone
   - alert: TailwatchLimitWarning
     expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert="limit_warning"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert="limit_warning"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert="limit_warning"}[2m]))
     labels:
@@ -150,7 +157,7 @@ groups:
       summary: '{{ if $labels.message }}{{ $labels.message }}{{ else }}{{ $value | printf "%.0f" }} more {{ $labels.alert }} alerts fire for tickers or books with no series of their own; the alerts topic names them.{{ end }}'
       runbook: docs/runbook.md#tailwatchnoindexforecast
   - alert: TailwatchOtherAlert
-    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
+    expr: max by (ticker, book, alert, severity, since, message) (last_over_time(tailwatch_alert_info{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|actual_red_zone|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m])) or sum by (alert, severity) (tailwatch_alerts_unlisted{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|actual_red_zone|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}) or max by (alert, severity) (last_over_time(tailwatch_alerts_unlisted{alert!~"severe_violation|intraday_breach|violation_cluster|model_failure|refit_refused|suspect_close|unchanged_price|missing_sessions|unknown_holidays|undeclared_rescale|close_ahead|stale|unknown_ticker|unreconciled|doubtful_unit|incomplete_book|incomplete_group|actual_red_zone|limit_warning|limit_breach|index_missing|no_index_forecast|worker_lag"}[2m]))
     labels:
       scope: desk
     annotations:

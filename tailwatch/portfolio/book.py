@@ -25,7 +25,7 @@ from tailwatch.portfolio.market.day import MarketDay
 from tailwatch.portfolio.market.market import Market
 from tailwatch.portfolio.risk.assessment import Assessment, var_of_the_same_value
 from tailwatch.portfolio.risk.contributions import breakdown, contributions
-from tailwatch.portfolio.risk.further_checks import actual_checks
+from tailwatch.portfolio.risk.further_checks import actual_checks, alert_on_actual
 from tailwatch.portfolio.scenarios import one_day
 from tailwatch.portfolio.scenarios.stress import stress_of
 from tailwatch.portfolio.valuation import reconcile
@@ -129,6 +129,7 @@ class Book(Subject):
             notes = [note for doubt, note in now.doubts if doubt == name]
             card.set_condition(name, severity, f"may be wrongly valued. {_joined(notes)}" if notes else None)
         alert_on_limits(card, figure)
+        alert_on_actual(card, figure.levels[-1].actual_check)
         return figure
 
     def alert_on_unknown(self, names: list[str], date: dt.date) -> None:

@@ -29,11 +29,9 @@ from tailwatch.queries.status import (
     ZONE_RANK,
     Staleness,
     book_zone,
-    greater_count,
     has_zone,
     headline_zone,
     status_from_events,
-    zone_with_actual,
 )
 from tailwatch.queries.trying import Preview
 from tailwatch.queries.unmet import unmatched_patterns

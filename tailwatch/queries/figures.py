@@ -8,10 +8,9 @@ from msgspec.structs import asdict, astuple, replace
 
 from tailwatch.core.events import BookFigures, Change, Check, Coverage, LevelFigures, Side, Verdict
 from tailwatch.core.records import LatestChecks
-from tailwatch.core.scorecard import Count
+from tailwatch.core.scorecard import Count, zone_with_actual
 from tailwatch.core.settings import MonitorConfig, Slot
 from tailwatch.core.subject import Summary
-from tailwatch.queries.status import zone_with_actual
 
 _NOT_TESTED = Verdict(None, None)
 _SHOWN_TESTS = ("kupiec", "conditional_coverage")

@@ -7,8 +7,8 @@ from typing import Literal, get_args
 from msgspec.structs import replace
 
 from tailwatch.core.calendars import missing_since
-from tailwatch.core.events import Alert, BookForecast, Coverage, Forecast, Refit
-from tailwatch.core.scorecard import Count, count_of
+from tailwatch.core.events import Alert, BookForecast, Forecast, Refit
+from tailwatch.core.scorecard import ZONE_RANK, Count, zone_with_actual
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.core.subject import Status, Summary
 from tailwatch.core.usable import is_usable
@@ -17,7 +17,6 @@ from tailwatch.portfolio import BookStatus, BookSummary
 Condition = Literal["critical", "warning", "stale", "warming_up", "ok", "retired"]
 CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 """From the worst to the best."""
-ZONE_RANK = {None: 0, "green": 1, "yellow": 2, "red": 3}
 SEVERITY_RANK = {"info": 1, "warning": 2, "critical": 3}
 
 
@@ -83,21 +82,6 @@ def headline_zone(status: str, firing: Iterable[Alert], counts: Iterable[Count])
         if count.level > top or (count.level == top and ZONE_RANK[count.traffic_light] > ZONE_RANK[zone]):
             top, zone = count.level, count.traffic_light
     return zone
-
-
-def greater_count(violations: int, days: int, actual: Coverage | None) -> int:
-    """MAR32 counts the greater of the hypothetical and the actual exceptions, if of no more days."""
-    return max(violations, actual.violations) if actual and actual.observations <= days else violations
-
-
-def zone_with_actual(count: Count, actual: Coverage | None) -> str | None:
-    """Actual profits may cover fewer days, even too few for a zone, so they are judged over both spans."""
-    if actual is None:
-        return count.traffic_light
-    greater = greater_count(count.violations, count.observations, actual)
-    zone = count_of((count.level, count.side), count.observations, greater).traffic_light
-    is_worse = ZONE_RANK[actual.traffic_light] > max(ZONE_RANK[zone], ZONE_RANK["green"])
-    return actual.traffic_light if is_worse else zone
 
 
 def book_zone(summary: BookSummary, status: str) -> str | None:

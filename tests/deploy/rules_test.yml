@@ -115,6 +115,8 @@ tests:
         values: _ 1
       - series: tailwatch_alert_info{book="A",alert="unreconciled",severity="critical",since="2020-03-09",message="Look."}
         values: _ 1
+      - series: tailwatch_alert_info{book="A",alert="actual_red_zone",severity="critical",since="2020-03-09",message="Look."}
+        values: _ 1
       - series: tailwatch_alert_info{book="A",alert="doubtful_unit",severity="warning",since="2020-03-09",message="Look."}
         values: _ 1
       - series: tailwatch_alert_info{book="A",alert="incomplete_book",severity="warning",since="2020-03-09",message="Look."}
@@ -153,6 +155,14 @@ tests:
             exp_annotations:
               summary: Look.
               runbook: docs/runbook.md#tailwatchunreconciled
+      - {alertname: TailwatchActualRedZone, eval_time: 0m, exp_alerts: []}
+      - alertname: TailwatchActualRedZone
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {scope: desk, book: A, alert: actual_red_zone, severity: critical, since: "2020-03-09", message: Look.}
+            exp_annotations:
+              summary: Look.
+              runbook: docs/runbook.md#tailwatchactualredzone
       - {alertname: TailwatchDoubtfulUnit, eval_time: 0m, exp_alerts: []}
       - alertname: TailwatchDoubtfulUnit
         eval_time: 1m

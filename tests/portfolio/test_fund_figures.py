@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
-from tailwatch.core.inputs import Position
+from tailwatch.core.inputs import ActualPnl, Position
 from tailwatch.core.settings import Limit
 from tailwatch.core.updates import ActualUpdate
 from tailwatch.engine import Engine
@@ -151,3 +152,18 @@ def test_actual_profit_is_backtested_beside_the_hypothetical_and_survives_a_rest
     engine = Engine(settings(), {key: data for key, data in engine.take_writes().items() if data})
     low, top = (each.actual_check for each in last_figure(engine.step(A[-1:])).levels)
     assert (top.observations, top.violations, top.traffic_light, low.violations) == (60, 6, "red", 60)
+
+
+@pytest.mark.parametrize("sent", [range(60), range(30, 35)], ids=["every day", "too few days for a zone"])
+def test_actual_losses_that_turn_the_zone_red_raise_an_alert(sent):
+    inputs = [*book(A=100), *A]
+    losses = [ActualPnl("desk", A[251 + n].date, -1e9 * (30 <= n < 35)) for n in sent]
+    events = run([*losses, *inputs], check_window=40)
+    red = [
+        n
+        for n in range(30, 79)
+        if binom.cdf(len({*range(n - 39, n + 1)} & {*range(30, 35)}), min(n + 1, 40), 0.01) >= 0.9999
+    ]
+    (fired,), (ended,) = (alerts(events, "actual_red_zone", state) for state in ("firing", "resolved"))
+    assert (fired.book, fired.severity, fired.date) == ("desk", "critical", A[251 + red[0]].date)
+    assert A[251 + red[-1]].date < ended.date and not alerts(run(inputs), "actual_red_zone")

@@ -12,14 +12,17 @@ from tailwatch.core.scorecard.breaches import (
 from tailwatch.core.scorecard.checks import CheckRequest, run_backtests, run_many_backtests, slots_to_check
 from tailwatch.core.scorecard.counts import (
     MIN_CHECKED,
+    ZONE_RANK,
     Count,
     DayScore,
     count_of,
     counts_of,
     day_score,
+    greater_count,
     is_valid,
     latest_violation,
     score_on,
+    zone_with_actual,
 )
 from tailwatch.core.scorecard.loss_alerts import alert_on_losses, expire_severe_violations
 from tailwatch.core.scorecard.scorecard import Outcome, Scorecard, is_due, is_violation, phase_of

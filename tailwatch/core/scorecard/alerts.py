@@ -27,6 +27,7 @@ ENDINGS = {
     "doubtful_unit": "the unit of every close is known, after the alert of {since}",
     "incomplete_book": "every member has closed again, after the gap of {since}",
     "incomplete_group": "it no longer waits for a group of positions, after the alert of {since}",
+    "actual_red_zone": "its actual losses have left the red zone, after the alert of {since}",
     "limit_warning": "risk is below its warning levels again, after the alert of {since}",
     "limit_breach": "risk is within its limits again, after the breach of {since}",
     "stale": "closes are up to date again, after none since {since}",

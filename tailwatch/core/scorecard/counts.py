@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailwatch.backtest import expected_violations, tail_probability, traffic_light
-from tailwatch.core.events import Side
+from tailwatch.core.events import Coverage, Side
 from tailwatch.core.records import LEFT_OUT, SuspectClose
 from tailwatch.core.scorecard.scorecard import Scorecard
 from tailwatch.core.settings import Slot
 
 MIN_CHECKED = 20
+ZONE_RANK = {None: 0, "green": 1, "yellow": 2, "red": 3}
 
 
 class Count(NamedTuple):
@@ -69,6 +70,21 @@ def counts_of(slots: tuple[Slot, ...], totals: tuple[int, ...]) -> tuple[Count, 
     """`totals` are from `Scorecard.counts`. A slot that has never been scored has no count."""
     found = zip(slots, totals[::2], totals[1::2], strict=False)
     return tuple(count_of(slot, days, violations) for slot, days, violations in found if days)
+
+
+def greater_count(violations: int, days: int, actual: Coverage | None) -> int:
+    """MAR32 counts the greater of the hypothetical and the actual exceptions, if of no more days."""
+    return max(violations, actual.violations) if actual and actual.observations <= days else violations
+
+
+def zone_with_actual(count: Count, actual: Coverage | None) -> str | None:
+    """Actual profits may cover fewer days, even too few for a zone, so they are judged over both spans."""
+    if actual is None:
+        return count.traffic_light
+    greater = greater_count(count.violations, count.observations, actual)
+    zone = count_of((count.level, count.side), count.observations, greater).traffic_light
+    is_worse = ZONE_RANK[actual.traffic_light] > max(ZONE_RANK[zone], ZONE_RANK["green"])
+    return actual.traffic_light if is_worse else zone
 
 
 def is_valid(rows: NDArray[Any], suspects: Iterable[SuspectClose]) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ import msgspec
 
 from tailwatch.backtest import coverage, tail_probability
 from tailwatch.core.events import Coverage
-from tailwatch.core.scorecard import MIN_CHECKED, Scorecard, count_of, is_valid
+from tailwatch.core.scorecard import MIN_CHECKED, Scorecard, count_of, is_valid, zone_with_actual
 
 KEPT_PERIODS = 250
 
@@ -55,6 +55,20 @@ def actual_checks(card: Scorecard, actual: Mapping[int, float]) -> list[Coverage
         _coverage([pnl < -var[place] for pnl, var in days if var[place] == var[place]], level)
         for place, level in enumerate(card.config.levels)
     ]
+
+
+def alert_on_actual(card: Scorecard, actual: Coverage | None) -> None:
+    """`actual` is the check at the highest level. No other alert sees actual losses."""
+    sentence = None
+    if actual and actual.violations:
+        level, days = card.config.levels[-1], card.counts()[-2]
+        if zone_with_actual(count_of((level, "long"), days, 0), actual) == "red":
+            sentence = (
+                f"is in the red Basel zone: its actual loss exceeded its {level * 100:g}% VaR on "
+                f"{actual.violations} of {actual.observations} days to {card.date}, where "
+                f"{actual.expected:.2g} are expected."
+            )
+    card.set_condition("actual_red_zone", "critical", sentence)
 
 
 def _coverage(hits: Sequence[bool], level: float) -> Coverage | None:

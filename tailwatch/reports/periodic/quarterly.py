@@ -8,10 +8,10 @@ from typing import NamedTuple
 from tailwatch.audit import Selection, gaps_in
 from tailwatch.backtest import BASEL_DAYS, BaselYear, Report, basel_year, run_checks, traffic_light
 from tailwatch.core.events import Coverage
-from tailwatch.core.scorecard import MIN_CHECKED
+from tailwatch.core.scorecard import MIN_CHECKED, greater_count, zone_with_actual
 from tailwatch.core.settings import Slot
 from tailwatch.display import words
-from tailwatch.queries import ScoreHistory, greater_count, slots_of, zone_with_actual
+from tailwatch.queries import ScoreHistory, slots_of
 from tailwatch.reports.periodic.document import (
     Card,
     Column,
