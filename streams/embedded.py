@@ -82,6 +82,10 @@ class Desk:
         with self._lock:
             self.store.close()
 
+    def ticker_names(self) -> list[str]:
+        with self._lock:
+            return [each.ticker for each in (self._engine or self._load()).monitor.summaries()]
+
     def book_names(self) -> list[str]:
         with self._lock:
             return list((self._engine or self._load()).portfolio.books.joins)

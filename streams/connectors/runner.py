@@ -126,6 +126,7 @@ def feed_desk(
     state: ConnectorState,
     warn: Callable[[str], None],
     stop: threading.Event,
+    after_history: Callable[[], None] = lambda: None,
 ) -> None:
     """Runs `history` to its end, then the others, into the desk. A failed write is retried until it works."""
 
@@ -155,4 +156,5 @@ def feed_desk(
     warned: set[tuple[str | None, str]] = set()
     runner = ConnectorRunner(send, state, warn, stop, once=False, send_quotes=send_quotes)
     if runner.run([history]):
+        after_history()
         runner.run(others)

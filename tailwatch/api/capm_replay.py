@@ -51,12 +51,12 @@ class CapmReplay:
                 f"{market[-1].date}) have no date in common."
             )
         self.notes += capm.risk_free.shortfalls(min(dates), max(dates))
-        self._index, self.inputs = market[0].ticker, list(_merged(inputs, market))
+        self.index, self.inputs = market[0].ticker, list(_merged(inputs, market))
         self.config = replace(
             config,
-            models=((self._index, capm.index_model),),
+            models=((self.index, capm.index_model),),
             limits=(),
-            capm=tuple((stock, self._index) for stock in self.stocks),
+            capm=tuple((stock, self.index) for stock in self.stocks),
             capm_variance=capm.variance,
             capm_risk_free=capm.risk_free,
             capm_only=True,
@@ -65,7 +65,7 @@ class CapmReplay:
     def batches(self) -> Batches:
         """As `replay_batches`. Of the index come only its refits and what bears on its forecasts."""
         for count, events in replay_batches(self.inputs, self.config):
-            yield count, [event for event in events if event.ticker != self._index or _bears_on_stocks(event)]
+            yield count, [event for event in events if event.ticker != self.index or _bears_on_stocks(event)]
 
     def _tell_apart(
         self, inputs: Sequence[Message], index: list[Price]

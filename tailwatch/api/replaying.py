@@ -140,7 +140,7 @@ def replay(
         closes = prices_from(index, options.for_another_file(index_ticker, index_column))
         joined = CapmReplay(inputs, closes.prices, config, capm)
         shares, tickers = [whole(joined.batches())], joined.stocks
-        notes += closes.notes + joined.notes
+        notes += [*closes.notes, *joined.notes, *unmatched_patterns(config, {*tickers, joined.index})]
     warn_caller(notes)
     history = RunHistory(config)
     frames = _frames(shares, history)

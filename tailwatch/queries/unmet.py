@@ -16,10 +16,11 @@ def unmatched_patterns(config: MonitorConfig, tickers: Collection[str]) -> Itera
         "challenger": [pattern for pattern, _ in config.challengers],
         "calendar": [pattern for pattern, _ in config.calendars],
         "absolute": config.absolute,
+        "close-from-quotes": config.quote_closes,
     }
     for setting, given in patterns.items():
         for pattern in dict.fromkeys(given):
-            if tickers and not any(matches(pattern, ticker) for ticker in tickers):
+            if tickers and pattern not in tickers and not any(matches(pattern, ticker) for ticker in tickers):
                 yield (
                     f"The {setting} pattern {pattern} matches no ticker, so it has no effect. "
                     f"The tickers are {listed(sorted(tickers))}."

@@ -16,7 +16,7 @@ from tailwatch.core.events import Alert
 from tailwatch.core.intraday import BREACH
 from tailwatch.errors import TailwatchError
 from tailwatch.portfolio import unmatched
-from tailwatch.queries import DeskSnapshot, DeskView, ScoreHistory, most_severe_first
+from tailwatch.queries import DeskSnapshot, DeskView, ScoreHistory, most_severe_first, unmatched_patterns
 from tailwatch.web.day_so_far import OpenSessions, breach_now
 from tailwatch.web.forms import Context
 from tailwatch.web.notes_desk import NotesDesk
@@ -101,6 +101,7 @@ class _Page:
             restated=notes.signed_dates(only_restated=True),
             ticker_address=lambda name: Links(request.query).ticker(name) if name in desk.rows else None,
             unmatched_limits=partial(unmatched, view.config.limits, desk.books),
+            unmatched_patterns=partial(unmatched_patterns, view.config, desk.rows),
         )
         if status == 200:
             response.headers["ETag"] = tag

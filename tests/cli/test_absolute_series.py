@@ -73,6 +73,14 @@ def test_a_pattern_that_misses_its_ticker_is_named(cli, tmp_path):
     with pytest.warns(UserWarning, match="absolute pattern cds matches no ticker"):
         tailwatch.replay(simulated(3), absolute=["cds"])
 
+    stock, index = (write_prices(tmp_path / f"{name}.csv", simulated(9, 1, name)) for name in ("A", "IDX"))
+    flags = ("--index", index, "--calendar", "IDX=none", "--calendar", "*.JK=none", "--out", tmp_path)
+    assert re.findall(r"The (.*) matches no ticker", cli("replay", stock, *flags).err) == [
+        "calendar pattern *.JK"
+    ]
+    with pytest.warns(UserWarning, match="absolute pattern cds matches no ticker"):
+        tailwatch.replay(stock, index=index, absolute=["cds"])
+
 
 def test_a_desk_shows_it_in_its_own_unit(tmp_path):
     with served(tmp_path, MonitorConfig(absolute=("CDS",), position=1e6)) as site:

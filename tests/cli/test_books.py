@@ -95,6 +95,19 @@ def test_a_live_desk_names_a_limit_that_matches_no_book(files, tmp_path):
         assert "No book matches" not in desk.request("/books")[1]
 
 
+@pytest.mark.slow
+def test_a_live_desk_names_a_pattern_that_matches_no_ticker(files, tmp_path):
+    patterns = ("--absolute", "CDS*", "--close-from-quotes", "<b>", "--calendar", "A=none")
+    with LocalDesk(tmp_path / "desk", *patterns) as desk:
+        desk.post(b"ticker,date,close\nA,2024-01-02,10\n")
+        assert desk.request("/")[1].count("matches no ticker") == 2
+    with desk:
+        desk.post(b"ticker,date,close\nCDS5Y,2024-01-02,-1\n")
+        page = desk.request("/")[1]
+        assert page.count("matches no ticker") == page.count("close-from-quotes pattern &lt;b&gt;") == 1
+        assert "close-from-quotes pattern <b> matches no ticker" in desk.log.read_text()
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -84,7 +84,7 @@ def command(
             played = QuoteReplay(recorded[1], found.quotes, config)
             recorded = config, played.inputs
         shares = [whole(played.batches())] if played else shares_of(recorded[1], config)
-        warn(*unmatched_patterns(config, tickers))
+    warn(*unmatched_patterns(config, {*tickers, run.index} if index else tickers))
     make_folder(out, "--out")
     history = write_replay(
         out, shares, config, recorded, bool(held), progress("Replaying", len(recorded[1])), bool(played)

@@ -44,6 +44,7 @@ def command(
 ) -> None:
     """Run the monitor with no services. Its state and its events last in a SQLite file."""
     from tailwatch.portfolio import unmatched
+    from tailwatch.queries import unmatched_patterns
     from tailwatch.streams.connectors import ConnectorState, feed_desk, open_sources
     from tailwatch.streams.embedded import Desk
     from tailwatch.streams.notify import SqliteAlertFeed
@@ -60,7 +61,10 @@ def command(
 
     def feed(url: str, stop: threading.Event) -> None:
         warn(f"Serving {url} from {data}. Post prices to {url}/api/prices. Ctrl-C stops.")
-        feed_desk(desk, files, others, memory, warn, stop)
+        feed_desk(desk, files, others, memory, warn, stop, name_unmatched_patterns)
+
+    def name_unmatched_patterns() -> None:
+        warn(*unmatched_patterns(desk.config, set(desk.ticker_names())))
 
     make_folder(data, "--data")
     memory_file = data / "sources.sqlite"
