@@ -47,7 +47,8 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import TopicReader
 
 RETRY_SECONDS, SAY_EVERY = 60, 600
-POLL_SECONDS = 0.25
+POLL_SECONDS, GATHER_SECONDS = 0.25, 0.01
+"""A read costs about as much as 300 quotes, so they may gather for a moment between two."""
 ROUND_SECONDS, FIGURES_A_ROUND = 0.05, 150
 """Figures are published in rounds, so their cost does not grow with the rate of quotes."""
 SHORTEST_REST, LONGEST_REST, REST_OVER_WORK = 0.25, 2.0, 30
@@ -140,6 +141,7 @@ class WorkerQuotes:
         while True:
             await self._follow_partitions()
             await self._take(await self._retry(lambda: reader.poll(POLL_SECONDS)))
+            await asyncio.sleep(0 if reader.has_more else GATHER_SECONDS)
             if time.monotonic() >= closes_due_at:
                 await self._retry(lambda: self._send_closes(reader))
                 closes_due_at = time.monotonic() + CLOSES_EVERY

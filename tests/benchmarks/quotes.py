@@ -6,6 +6,7 @@ import re
 import statistics
 import time
 from contextlib import asynccontextmanager
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -14,6 +15,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from tailwatch.core.intraday import BREACH
 from tailwatch.core.settings.config import MonitorConfig
 from tailwatch.core.topics import INTRADAY, LIVE_TOPICS, QUOTES
+from tailwatch.streams.agents.consumer import SETTLE_SECONDS
 from tailwatch.streams.kafka import WRITE, OutboxMessage, ensure_topics, home_partition
 from tests.benchmarks.measuring import (
     RATIO_COLUMNS,
@@ -33,6 +35,7 @@ from tests.services.workers import get
 
 PEER = "quotes"
 CRASH = 0.85
+WARM_UPS = 2
 LEAST_BYTES = 8
 """To keep anything of each quote would take a pointer at least."""
 
@@ -50,11 +53,11 @@ class Quotes:
         midnight = dt.datetime.combine(self._market.price(0, day).date, dt.time(), dt.UTC)
         return (midnight + dt.timedelta(seconds=self._clock)).isoformat()
 
-    def calm(self, day, rounds, topic=QUOTES):
+    def calm(self, day, rounds, topic=QUOTES, numbers=None):
         """Every ticker in turn, a tenth of a percent from its last close."""
-        last, messages = self._market.closes(self.tickers, day - 1), []
+        last, messages = [self._market.price(n, day - 1) for n in numbers or range(self.tickers)], []
         for _ in range(rounds):
-            at, moves = self._time(day), self._random.normal(1, 0.001, self.tickers).tolist()
+            at, moves = self._time(day), self._random.normal(1, 0.001, len(last)).tolist()
             messages += [
                 _message(topic, each.ticker, at, each.close * move)
                 for each, move in zip(last, moves, strict=True)
@@ -153,80 +156,94 @@ def percentiles(seconds):
     return f"p50 {duration(middle)}, p99 {duration(tail)}", tail
 
 
+async def close_the_day(rig, closes):
+    """And waits for the tick that follows closes, which would otherwise fall into what is measured next."""
+    await rig.burst(closes)
+    await asyncio.sleep(SETTLE_SECONDS + 2)
+
+
+async def rate_and_memory(rig, quotes, worker, day, rounds, repeats):
+    peer, size, runs = launch_peer(rig, PEER), quotes.tickers * rounds, []
+    before = counted(worker, "taken")
+    for _ in range(WARM_UPS + repeats):
+        ours, _ = await flood(rig, quotes, quotes.calm(day, rounds))
+        await figures_are_out(rig)
+        theirs = await rig.time_until(rig.publisher.pack(quotes.calm(day, 1, f"{PEER}.in")), f"{PEER}.out")
+        runs.append((ours / size, theirs / quotes.tickers, resident_bytes(worker.pid)))
+    rig.dismiss(peer)
+    if (taken := counted(worker, "taken") - before) < size * len(runs):
+        raise RuntimeError(f"The worker took {taken:,.0f} of {size * len(runs):,} quotes.")
+    ours, theirs, _ = zip(*runs[WARM_UPS:], strict=True)
+    table(*RATIO_COLUMNS)
+    row(*ratio_row("quotes, beside a stock Faust agent that only forwards", ours, theirs, 20, a_second))
+
+    print()
+    table("figure", "measured", "target")
+    first, last = runs[WARM_UPS - 1][-1], runs[-1][-1]
+    growth = (last - first) / (repeats * size)
+    row(
+        f"memory after {WARM_UPS * size:,} quotes, and after {len(runs) * size:,}",
+        f"{first / 1e6:,.0f} MB, then {last / 1e6:,.0f}: {growth:.1f} bytes a quote",
+        verdict(f"under {LEAST_BYTES}", growth < LEAST_BYTES),
+    )
+    return statistics.median(ours)
+
+
+async def closes_in_a_flood(rig, market, quotes, days, rounds):
+    """Days differ in their work, so half of one day's closes come alone and the other half in the flood."""
+    alone, ratios, half = [], [], quotes.tickers // 2
+    for day in days:
+        halves = [range(half), range(half, 2 * half)]
+        quiet, busy = halves if day % 2 else reversed(halves)
+        alone.append(await rig.burst([market.price(number, day) for number in quiet]))
+        closes = rig.pack([market.price(number, day) for number in busy], "prices")
+        messages = quotes.calm(day, rounds, numbers=busy)
+        _, seconds = await flood(rig, quotes, messages, partial(rig.time_until, closes, "forecasts"))
+        ratios.append(seconds / alone[-1])
+        await asyncio.sleep(SETTLE_SECONDS + 2)
+    work = f"{half:,} closes behind {half * rounds:,} quotes, over their time alone"
+    row(work, spread(ratios, unit="×"), verdict("under 1.2×", statistics.median(ratios) < 1.2))
+    return statistics.median(alone) / half
+
+
+async def unreadable(rig, quotes, worker, count):
+    bad = [OutboxMessage(QUOTES, str(number), b'{"price":%d}' % number) for number in range(count)]
+    before = await rig.count("rejects")
+    seconds, _ = await flood(rig, quotes, bad)
+    published = await rig.count("rejects") - before
+    outcome = f"{counted(worker, 'malformed_quote'):,.0f} counted, {published} published"
+    row(f"{count:,} unreadable quotes", f"{a_second(seconds / count)}; {outcome}", "")
+
+
 async def main(small):
-    tickers, rounds, repeats, seconds = (2_000, 50, 1, 2) if small else (12_000, 50, 3, LATENCY_SECONDS)
-    size, spare = tickers * rounds, 800
+    tickers, repeats, seconds = (2_000, 1, 2) if small else (12_000, 5, LATENCY_SECONDS)
+    rounds, spare = 40, 800
     async with starting_rig() as rig:
-        market = Market(MonitorConfig(model="garch-t"), 2 * repeats + 5)
-        quotes, days = Quotes(market, tickers, spare), iter(range(market.days))
+        market = Market(MonitorConfig(model="garch-t"), repeats + 4)
+        quotes = Quotes(market, tickers, spare)
         await rig.connect()
         rig.topics |= ensure_topics(rig.kafka, rights=dict.fromkeys(LIVE_TOPICS, WRITE))
-        peer = launch_peer(rig, PEER)
         await rig.install(market, tickers + spare)
         worker = rig.launch_worker(market.config)
         worker.wait_until_ready()
 
-        async def rates(day):
-            before = counted(worker, "taken")
-            ours, _ = await flood(rig, quotes, quotes.calm(day, rounds))
-            if (taken := counted(worker, "taken") - before) < size:
-                raise RuntimeError(f"The worker took {taken:,.0f} of {size:,} quotes.")
-            await figures_are_out(rig)
-            theirs = await rig.time_until(
-                rig.publisher.pack(quotes.calm(day, 1, f"{PEER}.in")), f"{PEER}.out"
-            )
-            return ours / size, theirs / tickers, resident_bytes(worker.pid)
+        await close_the_day(rig, market.closes(tickers, 0))
+        a_quote = await rate_and_memory(rig, quotes, worker, 1, rounds, repeats)
+        await close_the_day(rig, market.closes(tickers, 1))
+        a_close = await closes_in_a_flood(rig, market, quotes, range(2, 2 + repeats), rounds)
 
-        await rates(day := next(days))
-        ours, theirs, memory = zip(*[await rates(day) for _ in range(repeats + 1)], strict=True)
-        rig.dismiss(peer)
-        table(*RATIO_COLUMNS)
-        row(*ratio_row("quotes, beside a stock Faust agent that only forwards", ours, theirs, 20, a_second))
-
-        print()
-        table("figure", "measured", "target")
-        growth = (memory[-1] - memory[0]) / (repeats * size)
-        sizes = f"{memory[0] / 1e6:,.0f} MB, then {memory[-1] / 1e6:,.0f}: {growth:.1f} bytes a quote"
-        work = f"memory after {2 * size:,} quotes, and after {(repeats + 2) * size:,}"
-        row(work, sizes, verdict(f"under {LEAST_BYTES}", growth < LEAST_BYTES))
-
-        await rig.burst(market.closes(tickers, day))
-        alone, flooded = [], []
-        for _ in range(repeats):
-            alone.append(await rig.burst(market.closes(tickers, next(days))))
-            closes = rig.pack(market.closes(tickers, day := next(days)), "prices")
-            beside = lambda: rig.time_until(closes, "forecasts")  # noqa: B023, E731
-            flooded.append((await flood(rig, quotes, quotes.calm(day, rounds), beside))[1])
-        ratios = [slow / quick for slow, quick in zip(flooded, alone, strict=True)]
-        is_met = statistics.median(ratios) < 1.2
-        row(
-            f"{tickers:,} closes behind {size:,} quotes, over their time alone",
-            spread(ratios, unit="×"),
-            verdict("under 1.2×", is_met),
-        )
-
-        rate = 0.1 * tickers / statistics.median(alone)
-        closes = market.closes(tickers, next(days))
-        count = min(int(rate * seconds), tickers)
+        rate, closes = 0.1 / a_close, market.closes(tickers, 2 + repeats)
+        count = min(int(rate * seconds), tickers - 1)
         text, of_closes = percentiles(await latencies(rig, closes[:count], rate, ""))
         row(f"price to forecast at {rate:,.0f} closes a second", text, "")
-        await rig.burst(closes[count:])
-        rate = 0.1 / statistics.median(ours)
-        await flood(rig, quotes, quotes.calm(day := next(days), 1))  # the session's opening quotes
-        await figures_are_out(rig)
-        text, of_quotes = percentiles(await alert_latencies(rig, quotes, day, rate, seconds))
-        row(
-            f"quote to alert at {rate:,.0f} quotes a second",
-            text,
-            verdict("a close's p99", of_quotes <= of_closes),
-        )
+        await close_the_day(rig, closes[count:])
 
-        bad = [OutboxMessage(QUOTES, str(number), b'{"price":%d}' % number) for number in range(size // 5)]
-        before = await rig.count("rejects")
-        took, _ = await flood(rig, quotes, bad)
-        published = await rig.count("rejects") - before
-        outcome = f"{counted(worker, 'malformed_quote'):,.0f} counted, {published} published"
-        row(f"{len(bad):,} unreadable quotes", f"{a_second(took / len(bad))}; {outcome}", "")
+        rate, day = 0.1 / a_quote, 3 + repeats
+        await flood(rig, quotes, quotes.calm(day, 1))  # the session's opening quotes
+        text, of_quotes = percentiles(await alert_latencies(rig, quotes, day, rate, seconds))
+        is_met = of_quotes <= of_closes
+        row(f"quote to alert at {rate:,.0f} quotes a second", text, verdict("a close's p99", is_met))
+        await unreadable(rig, quotes, worker, tickers * 10)
 
 
 if __name__ == "__main__":
