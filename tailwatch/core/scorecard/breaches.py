@@ -18,7 +18,7 @@ from tailwatch.core.scorecard.counts import score_on
 from tailwatch.core.scorecard.scorecard import Scorecard
 
 BREACH_PREFIX = "breach:"
-_CONFIRMED = "is confirmed by"
+_CONFIRMED, _SIMULATED = "is confirmed by", "Simulated: "
 LONGEST_WAIT = dt.timedelta(7)
 """A breach whose close has not come by then ends without it."""
 
@@ -111,9 +111,8 @@ class Breaches:
 
     def _end(self, name: str, verdict: str, events: list[Event]) -> None:
         alert = self._latest[name].alert
-        ended = resolved(
-            alert, alert.since, f"{_label(alert)}: the intraday breach of {alert.since} {verdict}."
-        )
+        label = _SIMULATED * alert.message.startswith(_SIMULATED) + _label(alert)
+        ended = resolved(alert, alert.since, f"{label}: the intraday breach of {alert.since} {verdict}.")
         self._keep(name, Breach(ended))
         events.append(ended)
 
@@ -124,7 +123,7 @@ class Breaches:
 
 def breach_message(label: str, loss: str, time: dt.datetime, use: LevelUse, var: str, simulated: bool) -> str:
     return (
-        f"{'Simulated: ' * simulated}{label} {loss} at {time:%H:%M %Z} on {time.date()}, beyond its "
+        f"{_SIMULATED * simulated}{label} {loss} at {time:%H:%M %Z} on {time.date()}, beyond its "
         f"{use.level * 100:g}% {'short ' * (use.side == 'short')}VaR of {var}. "
         "This is provisional until the close."
     )
