@@ -1,8 +1,10 @@
 """A replay with quotes: each session's go before the closes of its date."""
 
 import datetime as dt
+import math
+import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from tailwatch.core.events import Event
 from tailwatch.core.inputs import Input, Price
@@ -10,6 +12,8 @@ from tailwatch.core.quotes import IGNORED, REJECTED, Quote, by_minute, session_a
 from tailwatch.core.scorecard import listed
 from tailwatch.core.settings import MonitorConfig
 from tailwatch.engine import BATCH, Batches, Engine
+
+_SMALLEST_GAP, _FEWEST_SESSIONS = 0.003, 3
 
 
 class QuoteReplay:
@@ -23,6 +27,7 @@ class QuoteReplay:
             session = session_at(quote.time, calendars[quote.ticker])
             self._sessions[session.date if session else quote.time.date()].append(quote)
         self._unknown = sorted(calendars.keys() - {item.ticker for item in inputs if type(item) is Price})
+        self._rescaled = _on_another_scale(inputs, self._sessions)
         self._counts: Counter[str] = Counter()
         self._statuses: Counter[str] = Counter()
         self._breaches = 0
@@ -49,6 +54,11 @@ class QuoteReplay:
         if self._unknown:
             notes.append(
                 f"{listed(self._unknown)} has quotes but no closes. Name both alike, as with --ticker."
+            )
+        if self._rescaled:
+            notes.append(
+                f"{listed(self._rescaled)}: each day's last quote misses the close by about the same "
+                "share, which counts as a return. Adjust both alike for dividends and splits, or neither."
             )
         if rejected := sum(counts[cause] for cause in REJECTED):
             notes.append(f"{rejected:,} quotes were rejected. The rejects have one of each cause.")
@@ -96,12 +106,15 @@ class QuoteReplay:
     def _play(self, engine: Engine, date: dt.date) -> Iterator[tuple[int, list[Event]]]:
         tickers, books = engine.monitor.intraday, engine.portfolio.intraday
         events: list[Event] = []
-        for quotes in by_minute(self._sessions[date]):
+        runs = list(by_minute(self._sessions[date]))
+        starts = [run[0].time for run in runs if type(run[0]) is Quote]
+        for quotes, next_time in zip(runs, [*starts[1:], starts[-1] + dt.timedelta(1)], strict=True):
             tickers.take(quotes, None)
             figures = engine.intraday_figures(None)
             while books.simulate_next():
                 pass
             latest = {(each.ticker, each.name): each for each in (*figures, *engine.intraday_figures(None))}
+            books.pass_time(next_time - dt.timedelta.resolution)
             self._statuses.update(each.status for each in latest.values())
             self._breaches += len(tickers.breaches.waiting) + len(books.breaches.waiting)
             events += [*latest.values(), *engine.step([])]
@@ -109,3 +122,19 @@ class QuoteReplay:
                 yield 0, events
                 events = []
         yield 0, events
+
+
+def _on_another_scale(inputs: Sequence[Input], sessions: Mapping[dt.date, list[Quote]]) -> list[str]:
+    """The tickers whose last quotes miss the closes alike each day, as raw bars do with adjusted closes."""
+    last = {(quote.ticker, date): quote.price for date, quotes in sessions.items() for quote in quotes}
+    gaps: dict[str, list[float]] = defaultdict(list)
+    for item in inputs:
+        if type(item) is Price and (price := last.get((item.ticker, item.date), 0)) > 0 and item.close > 0:
+            gaps[item.ticker].append(math.log(price / item.close))
+    found = []
+    for name, own in sorted(gaps.items()):
+        usual = statistics.median(own)
+        alike = sum(abs(gap - usual) < abs(usual) / 3 for gap in own)
+        if abs(usual) > _SMALLEST_GAP and alike >= max(_FEWEST_SESSIONS, len(own) / 2):
+            found.append(name)
+    return found

@@ -102,7 +102,7 @@ class IntradayBoard:
         return bool(self._open)
 
     def ranked(self, is_book: bool, level: float | None = None) -> list[Provisional]:
-        """The open sessions, by VaR used. A suspect jump may be real, so it follows those beyond VaR."""
+        """The open sessions, by VaR used. A jump left out may be real, so it follows those beyond VaR."""
         with self._lock:
             figures = [self._figures[key] for key in self._open if key[1] == is_book]
         return sorted(figures, key=lambda figure: _rank(figure, level))
@@ -113,7 +113,7 @@ def _rank(figure: Provisional, level: float | None) -> tuple[bool, bool, float, 
     is_within = (used or 0.0) <= 1
     return (
         is_within,
-        is_within and figure.status != "suspect",
+        is_within and figure.status not in ("held", "suspect"),
         math.inf if used is None else -used,
         figure.name,
     )

@@ -1,15 +1,17 @@
 import datetime as dt
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from tailwatch.core.events import BookForecast
+from tailwatch.api.quote_replay import QuoteReplay
+from tailwatch.core.events import Alert, BookForecast
 from tailwatch.core.inputs import Position, Price
 from tailwatch.core.quotes import Quote
 from tailwatch.portfolio import copied_to_partitions, merged_partitions
 from tailwatch.portfolio.portfolio import Portfolio, by_stage
 from tests.intraday.sessions import Day, at, next_weekday, quotes_after
-from tests.monitor.markets import garch_returns, levels_of, only, simulated
-from tests.portfolio.desks import book, by_date, market
+from tests.monitor.markets import changed, garch_returns, levels_of, only, simulated
+from tests.portfolio.desks import book, by_date, market, settings
 
 CLOSES = market("AAA", "BBB")
 AAA, BBB = CLOSES[-2:]
@@ -87,6 +89,51 @@ def test_a_hedged_book_gives_its_other_leg_a_minute(other_leg):
     assert ["with 50% of it quoted" in a.message for a in day.breaches() if a.book] == [True] * (
         not other_leg
     )
+
+
+@pytest.mark.parametrize(("first", "ratios"), [(5, [1.025, 1.03]), (0, [1.1, 1.1])])
+def test_a_hedge_whose_quote_is_late_or_held_pages_nobody(first, ratios):
+    twin = [changed(close, ticker="BBB") for close in CLOSES if close.ticker == "AAA"]
+    closes = by_date([close for close in CLOSES if close.ticker == "AAA"], twin)
+    day = Day([*book(AAA=100, BBB=-90), *closes])
+    day.quote([*quotes_after(AAA, 1), *quotes_after(twin[-1], 1)], now := at(DATE, 20))
+    for leg in (twin[-1], AAA):
+        for quote in quotes_after(leg, *ratios, first=first):
+            day.quote([quote], now)
+    assert day.breaches() == []
+    assert day.latest["desk"].pnl == pytest.approx(10 * AAA.close * (ratios[-1] - 1))
+
+
+def test_a_replay_ends_the_wait_for_a_hedge_that_never_comes():
+    inputs = [*book(AAA=100 / AAA.close, BBB=-100 / BBB.close), *CLOSES]
+    replay = QuoteReplay(inputs, quotes_after(AAA, 0.92, 0.92), settings())
+    alerts = [each for _, events in replay.batches() for each in only(Alert, events)]
+    assert [each.book for each in alerts if each.name == "intraday_breach"] == ["desk", None]
+
+
+def test_a_rate_that_is_already_in_tomorrow_does_not_stop_new_yorks_afternoon():
+    closes = by_date(CLOSES, rate := simulated(330, 5, "USDIDR"))
+    changes = {"rates": ("USDIDR",), "base_currencies": (("*", "IDR"),), "calendars": (("AAA", "XNYS"),)}
+    day, jakarta = Day([Position("desk", "AAA", 10, "USD"), *closes], **changes), ZoneInfo("Asia/Jakarta")
+    for minute in (470, 490):  # either side of midnight there
+        day.quote([Quote("USDIDR", at(DATE, minute).astimezone(jakarta), rate[-1].close * 0.995)])
+    assert day.latest["desk"].status == "stale"
+    day.quote(quotes_after(AAA, *SLIDE, first=480))
+    shown = day.latest["desk"]
+    assert (shown.session, shown.status, day.breaches()[-1].book) == (DATE, "live", "desk")
+    assert "USDIDR" in shown.note
+    assert shown.pnl == pytest.approx(10 * AAA.close * rate[-1].close * (0.92 * 0.995 - 1))
+
+
+def test_a_rates_quote_on_a_holiday_does_not_make_the_next_day_stale():
+    closes = by_date(CLOSES, rate := simulated(330, 5, "EURUSD"))
+    day = Day(
+        [Position("desk", "AAA", 10, "EUR"), *closes], rates=("EURUSD",), base_currencies=(("*", "USD"),)
+    )
+    day.quote(quotes_after(rate[-1], 1))
+    day.step([changed(rate[-1], date=DATE)])
+    day.quote(quotes_after(changed(AAA, date=DATE), *SLIDE))
+    assert (day.latest["desk"].status, day.breaches()[-1].book) == ("live", "desk")
 
 
 def test_a_book_that_still_waits_for_yesterday_is_stale():

@@ -7,8 +7,13 @@ import pandas as pd
 import pytest
 
 import tailwatch
+from tailwatch.api.quote_replay import QuoteReplay
+from tailwatch.core.quotes import Quote
 from tailwatch.errors import InputError
 from tailwatch.files import ReadOptions, read_quotes
+from tests.intraday.sessions import at
+from tests.monitor.markets import simulated
+from tests.portfolio.desks import settings
 
 TIMES = [dt.datetime(2024, 7, 15, 13, minute, tzinfo=dt.UTC) for minute in (30, 35)]
 
@@ -28,6 +33,10 @@ def read(tmp_path, text, zone="America/New_York", **options):
         "date,time,close\n45488,0.395833333,10.5\n45488,0.399305556,10.25\n",
         "date,time,close\n7/15/2024,930,10.5\n7/15/2024,935,10.25\n",
         "date,timestamp,close\n2024-07-15,1721050200000,10.5\n2024-07-15,1721050500000,10.25\n",
+        "Gmt time,Close\n15.07.2024 13:30:00.000,10.5\n15.07.2024 13:35:00.000,10.25\n",
+        "Date,Time (UTC),Close\n2024-07-15,13:30,10.5\n2024-07-15,13:35,10.25\n",
+        "Time (GMT-4),Close\n2024-07-15 09:30,10.5\n2024-07-15 09:35,10.25\n",
+        "unix,date,close\n1721050200,2024-07-15 13:30,10.5\n1721050500,2024-07-15 13:35,10.25\n",
         "2024-07-15,09:30:00,10.5\n2024-07-15,09:35:00,10.25\n",
     ],
 )
@@ -37,6 +46,18 @@ def test_spellings(tmp_path, text):
         ("AAA", TIMES[0], 10.5),
         ("AAA", TIMES[1], 10.25),
     ]
+
+
+def test_one_quote_a_day_is_no_daily_bar(tmp_path):
+    rows = "".join(f"2024-07-{day} 11:00,10\n" for day in range(10, 20))
+    assert [quote.time.hour for quote in read(tmp_path, f"time,price\n{rows}").quotes] == [11] * 10
+
+
+@pytest.mark.parametrize(("ratios", "is_noted"), [([1.031, 1.03, 1.029], True), ([1.03, 0.99, 1.01], False)])
+def test_a_replay_notices_raw_bars_beside_adjusted_closes(ratios, is_noted):
+    closes = simulated(30)
+    quotes = [Quote("AAA", at(c.date), c.close * r) for c, r in zip(closes[-3:], ratios, strict=True)]
+    assert any("Adjust both" in note for note in QuoteReplay(closes, quotes, settings()).notes()) == is_noted
 
 
 def test_a_column_for_each_ticker_and_a_label(tmp_path):

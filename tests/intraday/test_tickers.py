@@ -76,6 +76,57 @@ def test_the_screen(ratios, fires_at, status):
     assert at_once.breaches() == day.breaches()
 
 
+@pytest.mark.parametrize(
+    ("calendar", "ratios", "fires"),
+    [
+        ("XNYS", [1.001, 0.998, 0.5, 0.501], True),
+        ("XNYS", [1.001, 1.001, 0.5, 0.501], False),  # a late opening, behind yesterday's last price
+        ("XNYS", [1.001, 0.998, 0.1, 0.1001], False),
+        ("none", [1.001, 0.998, 0.5, 0.501], False),
+    ],
+)
+def test_a_share_that_has_traded_today_cannot_split(calendar, ratios, fires):
+    day = Day(CLOSES, calendars=(("*", calendar),))
+    day.quote(quotes_after(LAST, *ratios, first=300))
+    assert (day.latest["AAA"].status, len(day.breaches())) == ("live" if fires else "suspect", fires)
+
+
+def test_a_share_that_gaps_and_is_halted_is_not_ranked_last():
+    day, board = Day([*CLOSES, *(other := simulated(330, 2, "BBB"))]), IntradayBoard()
+    day.quote([*quotes_after(LAST, 0.8), *quotes_after(other[-1], 0.995)])
+    board.add(day.latest.values())
+    assert [(each.name, each.status) for each in board.ranked(False)] == [("AAA", "held"), ("BBB", "live")]
+
+
+def test_an_alert_on_a_day_with_no_close_does_not_silence_the_next():
+    day, sunday = Day(CLOSES), DATE - dt.timedelta(1)
+    day.quote([Quote("AAA", at(sunday, 800 + n), LAST.close * each) for n, each in enumerate(SLIDE)])
+    day.quote(quotes_after(LAST, *SLIDE))
+    day.step([close_at(0.95)])
+    assert [(each.since, each.state) for each in day.breaches()] == [
+        (date, state) for date in (sunday, DATE) for state in ("firing", "resolved")
+    ]
+    assert "is confirmed" in day.breaches()[-1].message
+
+
+def test_after_a_restart_a_day_that_alerted_does_not_pass_for_a_holiday():
+    day = Day(CLOSES)
+    day.quote(quotes_after(LAST, *SLIDE))
+    day.restart()
+    day.quote(quotes_after(close_at(1), *SLIDE))
+    assert (day.latest["AAA"].status, len(day.breaches())) == ("stale", 1)
+
+
+def test_an_alert_that_meets_a_change_of_settings_is_still_news():
+    day = Day(CLOSES)
+    earlier = day.engine.monitor.intraday
+    earlier.take(quotes_after(LAST, *SLIDE), at(DATE, 30))
+    day.restart()
+    day.engine.monitor.intraday.adopt(earlier)
+    day.step([])
+    assert [each.backfill for each in day.breaches()] == [False]
+
+
 def test_a_sender_settles_a_jump_that_is_like_a_split():
     for split, value, count in ((2, math.log(1.002), 0), (1, math.log(0.501), 1)):
         day = Day(CLOSES)

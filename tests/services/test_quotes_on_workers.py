@@ -32,7 +32,12 @@ PATHS = {
     "日経": [0.999, 1.003],
     "{B}": [1.0],
 }
-QUOTES = [each for name, path in PATHS.items() for each in quotes_after(LAST[name], *map(float, path))]
+# The paths end together, or a hedged book would wait a minute for its older leg.
+QUOTES = [
+    each
+    for name, path in PATHS.items()
+    for each in quotes_after(LAST[name], *map(float, path), first=21 - len(path))
+]
 NAMES = ("A", "日経", "firm", "firm/america", "desk")
 # It makes a close of the last quote without the quiet minute.
 ImpatientWorker = patched_worker("import tailwatch.monitor.intraday.tickers as t; t.CLOSE_AFTER *= 0")

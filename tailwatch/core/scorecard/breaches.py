@@ -19,6 +19,7 @@ from tailwatch.core.scorecard.scorecard import Scorecard
 
 BREACH_PREFIX = "breach:"
 _CONFIRMED, _SIMULATED = "is confirmed by", "Simulated: "
+_UNSCORED = "ends unconfirmed, since no close of that date was scored"
 LONGEST_WAIT = dt.timedelta(7)
 """A breach whose close has not come by then ends without it."""
 
@@ -52,9 +53,11 @@ class Breaches:
         return [self._latest[name].alert for name in list(self.firing)]
 
     def may_fire(self, name: str, session: dt.date) -> bool:
-        if name in self.firing or name in self.waiting:
-            return False
-        return name not in self._latest or self._latest[name].alert.since < session
+        return name not in self.waiting and (self.last_session(name) or dt.date.min) < session
+
+    def last_session(self, name: str) -> dt.date | None:
+        """That of its latest alert."""
+        return self._latest[name].alert.since if name in self._latest else None
 
     def fire(
         self,
@@ -77,6 +80,8 @@ class Breaches:
     def publish(self, events: list[Event]) -> None:
         waiting, self.waiting = self.waiting, {}
         for name, breach in waiting.items():
+            if name in self.firing:  # in a session that has no close, such as a currency's Sunday evening
+                self._end(name, _UNSCORED, events)
             self._keep(name, breach)
             events.append(breach.alert)
 
@@ -144,7 +149,7 @@ def _verdict(card: Scorecard, session: dt.date) -> str:
         most_used(LevelUse.of(*slot, var, score.outcome) for slot, var, _ in score.levels) if score else None
     )
     if not (score and top and top.used is not None):
-        return "ends unconfirmed, since no close of that date was scored"
+        return _UNSCORED
     share = f"{top.used:.0%} of its {top.level * 100:g}% VaR"
     if not any(hit for (level, _), _, hit in score.levels if level == top.level):
         return f"is not confirmed: it closed with {f'a loss of {share}' if top.used > 0 else 'no loss'}"

@@ -25,6 +25,7 @@ from tailwatch.files.tables.loading import no_garbage_collection, read_table
 from tailwatch.files.tables.table import Table
 
 _ZONE_ADVICE = "Pass --time-zone, or ?time-zone= in a URL, such as Asia/Jakarta, America/New_York or UTC."
+_NAMES_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]| ?[-+−] ?\d)", re.IGNORECASE)
 _TRUE = ("true", "yes", "1")
 Times = list[dt.datetime | None]
 
@@ -115,7 +116,11 @@ def _times(table: Table, zone: dt.tzinfo | None) -> tuple[Times, list[int]]:
     dated = [c for c in dated if table.options.date_column is None and table.holds_dates(c, numbers_too=True)]
     dated = list(dict.fromkeys([first, *dated])) if first is not None else []
     clock = next((c for c in columns if c != first and _holds_times_of_day(table, c)), None)
-    stamped = next((c for c in dated if c != clock and _has_times_of_day(table, c)), None)
+    timed = [column for column in dated if column != clock and _has_times_of_day(table, column)]
+    stamped = min(timed, key=lambda column: not _states_zones(table, column), default=None)
+    headers = (table.header[c] for c in ((first, clock) if stamped is None else (stamped,)) if c is not None)
+    if any(map(_NAMES_UTC.search, headers)):
+        zone = dt.UTC
     if stamped is not None:
         written = list(map(table.moments(stamped).get, table.columns[stamped]))
     elif clock is not None and (first is not None or table.options.date):
@@ -147,11 +152,16 @@ def _holds_times_of_day(table: Table, column: int) -> bool:
     return is_time_column(table, column) and bool(cells) and ":" in cells[0]
 
 
+def _states_zones(table: Table, column: int) -> bool:
+    return all(moment.tzinfo for moment in table.moments(column).values())
+
+
 def _has_times_of_day(table: Table, column: int) -> bool:
-    """A date may be written as its midnight in another zone, which gives all rows one or two such times."""
+    """A date may be written as its midnight turned into UTC, which gives all rows one or two such times."""
     moments = table.moments(column).values()
     times, days = {moment.time() for moment in moments}, {moment.date() for moment in moments}
     is_daily = len(times) <= 2 and len(days) == len(moments) > 5
+    is_daily &= all(moment.utcoffset() == dt.timedelta() for moment in moments)
     return bool(times - {dt.time()}) and not is_daily
 
 

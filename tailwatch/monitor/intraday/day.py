@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from tailwatch.monitor.ticker import Ticker
 
 _RECENT_CLOSES = 15
 _MARGIN = 1e-9
+
+
+class Doubt(NamedTuple):
+    """A jump that two quotes have shown, and why it is still left out."""
+
+    jump: float
+    reason: str
 
 
 class QuotedDay:
@@ -44,7 +52,7 @@ class QuotedDay:
     def _forget_quotes(self) -> None:
         self.quote: Quote | None = None
         self.held: Quote | None = None
-        self.doubt: tuple[float, str] | None = None  # a jump that two quotes have shown, and what it is like
+        self.doubt: Doubt | None = None
         self.price, self.high, self.low = math.nan, -math.inf, math.inf
         self.calm, self.floor, self.ceiling = -1.0, 0.0, 0.0
 
@@ -65,26 +73,29 @@ class QuotedDay:
             self.take(last)
 
     def take(self, quote: Quote) -> bool:
-        """False if the quote is held. A jump is taken for a wild quote until the next shows it too."""
+        """False if the quote is held. A jump is taken for a wild quote until the next shows it too.
+
+        Every move here is from the last close: `start` is that of the last good quote.
+        """
         if self._declares_more(quote):
             self._take_actions(quote)
         held, start, move = self.held, self.move or 0.0, self.move_to(quote.price)
         self.latest, self.held = quote.time.timestamp(), quote
-        if self.doubt and abs(move - start - self.doubt[0]) < abs(move - start):
-            return False
+        if self.doubt and abs(move - start - self.doubt.jump) < abs(move - start):
+            return False  # it is nearer to the suspect price than to the last good one
         self.doubt = None
         if abs(move - start) <= self._largest_step(self.quote):
             return self._accept(quote)
         if not held or (jump := self.move_to(held.price) - start) * (move - start) <= 0:
-            return False
+            return False  # no quote before it jumped this way
         # Both quotes show at least the smaller of the two jumps.
         beyond, step = abs(move - start) - abs(jump), self._largest_step(held)
         is_further = beyond > step
         shown = held if is_further else quote
-        if likeness := self._doubt_about(shown, start):
-            self.doubt = self.move_to(shown.price) - start, likeness
+        if reason := self._doubt_about(shown, start):
+            self.doubt = Doubt(self.move_to(shown.price) - start, reason)
             return False
-        if abs(beyond) <= step:  # it counts for the day's range
+        if abs(beyond) <= step:  # the held quote was sound too, and counts for the day's range
             self._accept(held)
         self._accept(shown)
         self.held = quote if is_further else None
@@ -137,7 +148,9 @@ class QuotedDay:
         move = self.move_to(quote.price)
         if abs(move - start) <= screen.largest_step(self.ticker, 0.0):
             return None
-        return screen.doubt_about(self.ticker, move - start, move, may_split=self.split != 1)
+        # A split takes effect at the open. With no calendar, the quotes so far may be from before that.
+        has_traded = self.ticker.calendar is not None and start != 0 and self.low < self.high
+        return screen.doubt_about(self.ticker, move - start, move, self.split == 1, has_traded)
 
     @property
     def _lowest(self) -> float:
@@ -182,8 +195,8 @@ class QuotedDay:
             return "stale", f"The close before {self.session.date} has not come, so no VaR applies to it."
         if self.held and self.doubt:
             advice = 'If it is a split, send a quote with its "split"; if it is real, with "split": 1.'
-            advice = f" {advice}" if "split" in self.doubt[1] else ""
-            return "suspect", f"The jump to {self.held.price:g} {self.doubt[1]}, and is left out.{advice}"
+            advice = f" {advice}" if "split" in self.doubt.reason else ""
+            return "suspect", f"The jump to {self.held.price:g} {self.doubt.reason}, and is left out.{advice}"
         if self.held:
             return "held", f"The jump to {self.held.price:g} is left out until another quote shows it too."
         if not self.forecast:
@@ -211,5 +224,5 @@ class QuotedDay:
         trades = [day in weekdays or not weekdays for day in range(7)]
         count = int(np.busday_count(as_of + dt.timedelta(1), date, weekmask=trades))
         before = self.quoted_before
-        has_traded = all(trades) or (before is not None and before > as_of and trades[before.weekday()])
-        return count, has_traded or count >= WEEKDAYS_WITHOUT_CALENDAR
+        was_quoted = before is not None and as_of < before < date and trades[before.weekday()]
+        return count, all(trades) or was_quoted or count >= WEEKDAYS_WITHOUT_CALENDAR

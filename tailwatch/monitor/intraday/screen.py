@@ -10,8 +10,8 @@ from tailwatch.monitor.ticker import Ticker
 
 OVERNIGHT = 0.25
 """The share of a session that the time before its open counts for."""
-_THREE_FOR_TWO, _ITS_SCALES = math.log(1.5), 2.5
-_TAKEN_BACK = 0.25
+_NEAR_THREE_FOR_TWO = 2.5  # in usual moves
+_TAKEN_BACK = 0.25  # the most of a jump that is left, once it counts as taken back
 
 
 def largest_step(ticker: Ticker, sessions: float) -> float:
@@ -22,8 +22,13 @@ def largest_step(ticker: Ticker, sessions: float) -> float:
     return step if ticker.is_absolute else min(step, jumps.SPIKE)
 
 
-def doubt_about(ticker: Ticker, jump: float, move: float, may_split: bool) -> str | None:
-    """Why a jump may be no market's, however many quotes repeat it. `move` is from the last close."""
+def doubt_about(
+    ticker: Ticker, jump: float, move: float, is_vouched_for: bool, has_traded: bool
+) -> str | None:
+    """Why a jump may not be a real move, however many quotes repeat it. `move` is from the last close.
+
+    `is_vouched_for` if the sender says that it is no split, and `has_traded` if it is too late for one.
+    """
     last = ticker.scorecard.suspect_on(ticker.scorecard.date)
     last_jump = last.jump if last and last.ruling in ("held", "error") and not last.paired else 0.0
     if abs(move + last_jump) < _TAKEN_BACK * abs(last_jump):
@@ -33,12 +38,14 @@ def doubt_about(ticker: Ticker, jump: float, move: float, may_split: bool) -> st
         return "is like a slip of unit" if size > level_jumps.LARGEST_CRASH_SCALES * scale else None
     if size > BEYOND_DOUBT:
         return "is like a slip of unit"
-    if ticker.holders.held_as == "option" or not may_split:
+    if ticker.holders.held_as == "option" or is_vouched_for:
         return None
     if size > price_jumps.LARGEST_CRASH:
         return "is like a split or a slip of unit"
+    if has_traded or ticker.holders.held_as != "equity":
+        return None
     is_split = is_near_ratio(math.log(2), size - math.log(2), scale)
     is_split |= is_near_ratio(math.log(3), size - math.log(3), scale)
     # Real crashes are of this size too, so it must fit closely.
-    is_split |= abs(size - _THREE_FOR_TWO) < min(_ITS_SCALES * scale, 0.05)
-    return "is like a split" if is_split and ticker.holders.held_as == "equity" else None
+    is_split |= abs(size - math.log(1.5)) < min(_NEAR_THREE_FOR_TWO * scale, 0.05)
+    return "is like a split" if is_split else None

@@ -45,6 +45,7 @@ class TickerQuotes:
         self._samples: dict[str, Reject] = {}
         self._sampled_at: dict[str, dt.datetime] = {}
         self._closes: list[Price] = []
+        self._last_arrival: dt.datetime | None = None
 
     @property
     def has_news(self) -> bool:
@@ -54,7 +55,7 @@ class TickerQuotes:
         taken, calm = Taken(Counter(), []), 0
         latest = now.timestamp() + CLOCK_SLACK if now else math.inf
         with self._lock:
-            days, changed = self._days, self._changed
+            days, changed, self._last_arrival = self._days, self._changed, now
             for quote in quotes:
                 if (
                     type(quote) is Quote
@@ -119,8 +120,9 @@ class TickerQuotes:
         with earlier._lock, self._lock:
             self._days, earlier._days, earlier._changed = earlier._days, {}, {}
             self.counts, self._closes = earlier.counts, earlier._closes
+            self._last_arrival = earlier._last_arrival
             for name in list(self._days):
-                self._rebase(name, None)
+                self._rebase(name, self._last_arrival)
 
     def note_changes(self, tickers: Iterable[Ticker]) -> None:
         """For the monitor's step, which has changed their official state."""
@@ -179,10 +181,8 @@ class TickerQuotes:
         taken.rejects.append(example)
         last = self._sampled_at.get(cause)
         if last is None or (now and now - last >= SAMPLE_EVERY):
-            self._samples[cause], self._sampled_at[cause] = (
-                example,
-                now or dt.datetime.min.replace(tzinfo=dt.UTC),
-            )
+            self._samples[cause] = example
+            self._sampled_at[cause] = now or dt.datetime.min.replace(tzinfo=dt.UTC)
 
     def _screen(self, quote: Quote, now: dt.datetime | None, latest: float) -> str:
         """Gives the quote's outcome."""
@@ -209,7 +209,8 @@ class TickerQuotes:
             else:
                 if day:
                     self._close_from(day)
-                day = self._days[quote.ticker] = QuotedDay(ticker, session, day.session.date if day else None)
+                quoted_before = day.session.date if day else self.breaches.last_session(quote.ticker)
+                day = self._days[quote.ticker] = QuotedDay(ticker, session, quoted_before)
         is_accepted = day.take(quote)
         self._after_change(day, now)
         return "taken" if is_accepted else "held"
@@ -241,11 +242,9 @@ class TickerQuotes:
 
 def _repeats(held: Quote | None, quote: Quote) -> bool:
     """A held quote that is sent again must not vouch for itself."""
-    return held is not None and (held.price, held.split, held.dividend) == (
-        quote.price,
-        quote.split,
-        quote.dividend,
-    )
+    if held is None:
+        return False
+    return (held.price, held.split, held.dividend) == (quote.price, quote.split, quote.dividend)
 
 
 def _figure_of(day: QuotedDay, tonight: Tonight | None, stamp: str) -> Intraday:

@@ -19,6 +19,9 @@ from tailwatch.portfolio.members import next_date
 from tailwatch.portfolio.valuation.revaluation import profit
 
 LISTED = 20
+STILL_TRADING = dt.timedelta(hours=2)
+"""A session goes on while it has a quote this near the latest, though another market is a day ahead."""
+IN_STEP = dt.timedelta(seconds=30)
 
 
 class QuotedBook:
@@ -30,6 +33,8 @@ class QuotedBook:
         self._book = join.book.on(market)
         self.figure: BookIntraday | None = None
         self.beyond_since: dt.datetime | None = None
+        self.is_in_step = False
+        """Whether `figure` has all that it holds at the prices of one moment."""
 
     @property
     def is_hedged(self) -> bool:
@@ -47,12 +52,15 @@ class QuotedBook:
         quotes = [quote for quote in map(known.get, names) if quote and quote.session > official.as_of]
         if not quotes:
             return None
-        session = max(quote.session for quote in quotes)
+        newest = max(quote.time for quote in quotes)
+        session = min(quote.session for quote in quotes if newest - quote.time <= STILL_TRADING)
+        ahead = sorted(quote.ticker for quote in quotes if quote.session > session)
+        quotes = self._quotes_up_to(session, quotes)
         end = start.on(session)
         if not math.isfinite(pnl := profit(held, start, end)):
             return None
         is_missing = end.closes(series).is_missing
-        status, note = self._status(quotes, session)
+        status, note = self._status(quotes, session, ahead)
         known_pnl, last = None if status == "stale" else pnl, self.figure
         self.figure = BookIntraday(
             id=f"book_intraday:{official.book}:{stamp}",
@@ -71,6 +79,8 @@ class QuotedBook:
             levels=tuple(LevelUse.of(each.level, "long", each.var, known_pnl) for each in official.levels),
             tonight=last.tonight if last and last.session == session and status != "stale" else None,
         )
+        times = [q.time for q in quotes if self._market.last_close_date(q.ticker) < session] or [newest]
+        self.is_in_step = self.figure.live == 1 and not self.figure.held and max(times) - min(times) < IN_STEP
         return self.figure
 
     def simulate(self) -> None:
@@ -84,7 +94,20 @@ class QuotedBook:
             tonight = BookTonight(figure.time, made.value, made.levels, limits)
         self.figure = replace(figure, tonight=tonight)
 
-    def _status(self, quotes: list[Intraday], session: dt.date) -> tuple[Status, str | None]:
+    def _quotes_up_to(self, session: dt.date, quotes: list[Intraday]) -> list[Intraday]:
+        """Leaves out those of later sessions, and those of earlier ones that a close has replaced."""
+        market = self._market
+        found = (quote if quote.session <= session else market.unclosed.get(quote.ticker) for quote in quotes)
+        return [
+            quote
+            for quote in filter(None, found)
+            if quote.session == session
+            or max(self.official.as_of, market.last_close_date(quote.ticker)) < quote.session < session
+        ]
+
+    def _status(
+        self, quotes: list[Intraday], session: dt.date, ahead: list[str]
+    ) -> tuple[Status, str | None]:
         as_of = self.official.as_of
         lacks_a_day = any(q.session < session or (q.status == "stale" and q.as_of >= as_of) for q in quotes)
         if lacks_a_day or (next_date(self._join.book) or session) < session:
@@ -93,6 +116,8 @@ class QuotedBook:
             return "suspect", f"The profit leaves out a jump of {listed(names)}, which may be no market move."
         if not self.official.complete:
             return "live", f"Its figure of {as_of} lacks {listed(self.official.missing)}."
+        if ahead:
+            return "live", f"It leaves out the quotes of {listed(ahead)} that are of the next session."
         return "live", None
 
     def _live_share(self, day: MarketDay, is_live: Floats) -> float:

@@ -21,7 +21,7 @@ from tailwatch.portfolio.moving import OWN
 from tailwatch.portfolio.partition import BookPartition
 
 WAIT_FOR_HEDGES = dt.timedelta(minutes=1)
-"""A hedged book that is only partly quoted must stay beyond its VaR so long, as one leg often comes first."""
+"""A hedged book whose quotes are out of step must stay beyond its VaR so long: one leg often comes first."""
 
 
 class BookQuotes:
@@ -50,13 +50,9 @@ class BookQuotes:
     def take(self, figures: Iterable[Provisional]) -> None:
         """They may come twice, and before or after the closes around them."""
         with self._lock:
-            quotes = self._market.quotes
             for figure in figures:
-                if type(figure) is Intraday:
-                    known = quotes.get(name := figure.ticker)
-                    if known is None or (known.session, known.time) <= (figure.session, figure.time):
-                        quotes[name] = figure
-                        self._note_move(name)
+                if type(figure) is Intraday and self._market.take(figure):
+                    self._note_move(figure.ticker)
 
     def figures(self, now: dt.datetime | None) -> list[BookIntraday]:
         """Revalues the books whose prices or positions have changed. Each has its last `tonight`."""
@@ -73,8 +69,15 @@ class BookQuotes:
                 elif figure := book.revalue(stamp):
                     found.append(figure)
                     self._unsimulated[name] = None
-                    self._alert_if_beyond(book, figure, now)
+                    self._alert_if_beyond(book, figure, now, now or figure.time)
         return found
+
+    def pass_time(self, until: dt.datetime) -> None:
+        """For history, which has no clock. No more quotes come by `until`, which may end a wait."""
+        with self._lock:
+            for name in sorted(self._changed):
+                if (book := self._book(name)) and book.figure and book.beyond_since:
+                    self._alert_if_beyond(book, book.figure, None, until)
 
     def simulate_next(self) -> bool:
         """Works out one book's `tonight`, which costs as much as its close. False if none needs it."""
@@ -95,7 +98,7 @@ class BookQuotes:
     def adopt(self, earlier: "BookQuotes") -> None:
         """Carries on from the portfolio that this one replaces."""
         with earlier._lock:
-            quotes = list(earlier._market.quotes.values())
+            quotes = [*earlier._market.unclosed.values(), *earlier._market.quotes.values()]
         self.take(quotes)
 
     def note_update(self, update: BookUpdate) -> None:
@@ -133,13 +136,15 @@ class BookQuotes:
             return self._quoted.setdefault(name, QuotedBook(join, self._market))
         return None
 
-    def _alert_if_beyond(self, book: QuotedBook, figure: BookIntraday, now: dt.datetime | None) -> None:
+    def _alert_if_beyond(
+        self, book: QuotedBook, figure: BookIntraday, now: dt.datetime | None, time: dt.datetime
+    ) -> None:
         top, card = most_used(figure.levels), self._books.joins[figure.book].book.scorecard
         if not (top and (top.used or 0.0) > 1 and self.breaches.may_fire(figure.book, figure.session)):
             book.beyond_since = None
             return
-        book.beyond_since = book.beyond_since or now or figure.time
-        if figure.live < 1 and book.is_hedged and (now or figure.time) - book.beyond_since < WAIT_FOR_HEDGES:
+        book.beyond_since = book.beyond_since or time
+        if not book.is_in_step and book.is_hedged and time - book.beyond_since < WAIT_FOR_HEDGES:
             self._changed.add(figure.book)
             return
         unit = f" {figure.currency}" if figure.currency else ""

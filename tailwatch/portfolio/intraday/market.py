@@ -1,5 +1,6 @@
 """The market as it would stand if each ticker closed at its latest quote."""
 
+import datetime as dt
 import math
 
 from msgspec.structs import replace
@@ -19,13 +20,40 @@ class QuotedMarket(Market):
         self.absolute, self.yields, self.curves = official.absolute, official.yields, official.curves
         self._official = official
         self.quotes: dict[str, Intraday] = {}
+        self.unclosed: dict[str, Intraday] = {}
+        """For a ticker that is stale, its last quote of the session that has no close yet."""
+
+    def take(self, figure: Intraday) -> bool:
+        """False if a later one is known."""
+        known = self.quotes.get(name := figure.ticker)
+        if known and (known.session, known.time) > (figure.session, figure.time):
+            return False
+        if figure.status != "stale":
+            self.unclosed.pop(name, None)
+        elif known and known.session < figure.session and known.status != "stale":
+            self.unclosed[name] = known
+        self.quotes[name] = figure
+        return True
+
+    def last_close_date(self, ticker: str) -> dt.date:
+        return own.last_date if (own := self._official.get(ticker)) else dt.date.min
 
     def __missing__(self, ticker: str) -> PriceFactor:
-        own, quote = self._official.get(ticker), self.quotes.get(ticker)
+        own = self._official.get(ticker)
         factor = self[ticker] = own.copy() if own else PriceFactor({}, self.config.window)
         # On workers a quote can be measured from a close that has yet to reach the books, or the reverse.
-        if quote and quote.price is not None and quote.as_of == factor.last_date and not factor.is_restating:
-            factor.add(_as_a_close(factor.updates[-1], quote, quote.price))
+        quotes = filter(None, (self.unclosed.get(ticker), self.quotes.get(ticker)))
+        closes = [
+            _as_a_close(factor.updates[-1], quote, quote.price)
+            for quote in quotes
+            if quote.price is not None and quote.as_of == factor.last_date and not factor.is_restating
+        ]
+        if len(closes) == 2:  # both returns are from the last official close
+            closes[1] = replace(
+                closes[1], log_return=(closes[1].log_return or 0) - (closes[0].log_return or 0)
+            )
+        for close in closes:
+            factor.add(close)
         return factor
 
     def forget(self, ticker: str) -> None:
