@@ -1,30 +1,25 @@
 """Kafka's side of backups: a stage's input topic, and the group's offsets on it."""
 
-import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import closing
-from typing import TypeVar
+from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition, errors
 from kafka.structs import OffsetAndMetadata
 
-from tailwatch.core.topics import WORKERS_GROUP
 from tailwatch.errors import TailwatchError
-from tailwatch.streams.kafka import DESCRIBE, KafkaConnection, TopicLayout, ensure_topics, is_same_topic
+from tailwatch.streams.kafka import (
+    DESCRIBE,
+    KafkaConnection,
+    TopicLayout,
+    WorkersGroup,
+    ensure_topics,
+    is_same_topic,
+)
 from tailwatch.streams.stores import PublishedOffset
 
 _LATEST, _EARLIEST = -1, -2
 _SETTLE_SECONDS = 60
-# A new cluster has no coordinator at first, new partitions are not known at once, and a dead worker lingers.
-_NOT_YET = (
-    errors.CoordinatorLoadInProgressError,
-    errors.CoordinatorNotAvailableError,
-    errors.NotCoordinatorError,
-    errors.UnknownMemberIdError,
-    errors.UnknownTopicOrPartitionError,
-)
-
-T = TypeVar("T")
 
 
 class StageTopic:
@@ -39,11 +34,12 @@ class StageTopic:
         rights: Collection[str] = DESCRIBE,
     ) -> None:
         self._kafka = kafka
-        self._group = kafka.prefix + WORKERS_GROUP
+        self._group = WorkersGroup(kafka)
         self.layout = ensure_topics(kafka, partitions, book_partitions, {topic: rights})[topic]
         self._admin = kafka.open(KafkaAdminClient)
 
     def close(self) -> None:
+        self._group.close()
         self._admin.close()
 
     def is_same_as(self, earlier: TopicLayout) -> bool:
@@ -80,7 +76,8 @@ class StageTopic:
         return found
 
     def published_offsets(self, count: int) -> list[PublishedOffset | None]:
-        committed = self._when_available(lambda: self._admin.list_group_offsets(self._group)[self._group])
+        with self._kafka.explaining(f"use the offsets of {self._group.name}"):
+            committed = self._group.offsets(_SETTLE_SECONDS)
         return [
             PublishedOffset.parse(committed[partition].metadata or "") if partition in committed else None
             for partition in self._partitions(count)
@@ -97,24 +94,14 @@ class StageTopic:
             if published.fingerprint and (earlier is None or earlier.offset <= published.offset)
         }
 
-        def alter() -> None:
-            for outcome in self._admin.alter_group_offsets(self._group, offsets).values():
+        def alter(admin: Any) -> None:
+            for outcome in admin.alter_group_offsets(self._group.name, offsets).values():
                 if outcome is not errors.NoError:
                     raise outcome
 
         if offsets:
-            self._when_available(alter)
-
-    def _when_available(self, attempt: Callable[[], T]) -> T:
-        deadline = time.monotonic() + _SETTLE_SECONDS
-        with self._kafka.explaining(f"use the offsets of {self._group}"):
-            while True:
-                try:
-                    return attempt()
-                except _NOT_YET:
-                    if time.monotonic() > deadline:
-                        raise
-                time.sleep(0.2)
+            with self._kafka.explaining(f"use the offsets of {self._group.name}"):
+                self._group.ask(alter, _SETTLE_SECONDS)
 
     def _partitions(self, count: int) -> list[TopicPartition]:
         return [TopicPartition(self.layout.name, number) for number in range(count)]

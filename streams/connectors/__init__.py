@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         SourceOptions,
     )
     from tailwatch.streams.connectors.registry import open_sources
-    from tailwatch.streams.connectors.runner import ConnectorRunner, feed_desk
+    from tailwatch.streams.connectors.runner import ConnectorRunner, feed_desk, rejects_note
     from tailwatch.streams.connectors.state import ConnectorState
 else:
     __getattr__ = import_on_first_use(__name__)

@@ -119,6 +119,12 @@ class ConnectorRunner:
         return dt.datetime.now(dt.UTC)
 
 
+def rejects_note(rejects: Sequence[Reject]) -> str:
+    first = rejects[0]
+    which = f"The first, of {first.ticker}" if first.ticker else "The first"
+    return f"{len(rejects):,} rejected. {which}: {first.message}"
+
+
 def feed_desk(
     desk: "Desk",
     history: Connector,
@@ -139,9 +145,7 @@ def feed_desk(
                 warn(f"{error} Trying again in {RETRY_SECONDS:g} s.")
                 runner.wait(RETRY_SECONDS)
         if rejects and rejects != prices:  # the connector has warned of a file that it could not read
-            first = rejects[0]
-            which = f"The first, of {first.ticker}" if first.ticker else "The first"
-            warn(f"{len(rejects):,} rejected. {which}: {first.message}")
+            warn(rejects_note(rejects))
 
     def send_quotes(quotes: Sequence[Quote]) -> None:
         try:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
         Sasl,
         tls_context,
     )
+    from tailwatch.streams.kafka.feed_rejects import FeedRejects
+    from tailwatch.streams.kafka.group import WorkersGroup
     from tailwatch.streams.kafka.http import checked_url
     from tailwatch.streams.kafka.oauth import OAuth, TokenEndpoint, TokenFile
     from tailwatch.streams.kafka.records import (

@@ -5,21 +5,22 @@ import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import msgspec
-from kafka import KafkaAdminClient, TopicPartition
+from kafka import TopicPartition
 from kafka.errors import KafkaError
 
 from tailwatch.core.events import Answer, Event, Reject, decode_event, key_of
 from tailwatch.core.inputs import Command, Message, Position, as_rejected, encode_input, input_key
-from tailwatch.core.topics import JOINS, PRICES, WORKERS_GROUP
+from tailwatch.core.topics import JOINS, PRICES
 from tailwatch.errors import InputError, TailwatchError
 from tailwatch.streams.kafka.clients import reading
 from tailwatch.streams.kafka.connection import KafkaConnection
+from tailwatch.streams.kafka.group import NOT_YET, WorkersGroup
 from tailwatch.streams.kafka.sink import KafkaSink
 
-_LATEST = -1
+_MOVE_SECONDS = 5
 _STALLED_SECONDS = 120
 
 
@@ -63,7 +64,12 @@ class Answers:
     are done when the workers' offsets have passed them.
     """
 
-    def __init__(self, kafka: KafkaConnection, messages: Sequence[Message]) -> None:
+    def __init__(
+        self,
+        kafka: KafkaConnection,
+        messages: Sequence[Message],
+        topics: Sequence[str] = ("actions", "rejects"),
+    ) -> None:
         self._kafka = kafka
         self._ids = {
             m.input if isinstance(m, Reject) else as_rejected(encode_input(m)): id_of(m) for m in messages
@@ -77,9 +83,9 @@ class Answers:
         # The prices come twice, because a rename or a position sends an input to another partition.
         self._stages = [PRICES, PRICES, JOINS]
         self._ends: dict[TopicPartition, int] | None = None
-        self._admin: Any = None
         self._open = ExitStack()
-        self._consumer = self._open.enter_context(reading(kafka, "actions", "rejects", from_start=False))
+        self._group = self._open.enter_context(closing(WorkersGroup(kafka)))
+        self._consumer = self._open.enter_context(reading(kafka, *topics, from_start=False))
 
     def close(self) -> None:
         self._open.close()
@@ -101,9 +107,16 @@ class Answers:
             self._read()
             return all(self._consumer.position(partition) >= end for partition, end in ends.items())
 
+    def wait(self, seconds: float) -> bool:
+        """Polls until every input is done, and says whether that was in time."""
+        deadline = time.monotonic() + seconds
+        while not (is_done := self.poll()) and time.monotonic() < deadline:
+            pass
+        return is_done
+
     def _read(self) -> None:
         for records in self._consumer.poll(timeout_ms=100).values():
-            for event in filter(self._take, events_in(record.value for record in records)):
+            for event in filter(self._take, _events_in(record.value for record in records)):
                 self._events[event.id] = event
 
     def _take(self, event: Event) -> bool:
@@ -123,30 +136,20 @@ class Answers:
 
     def _has_passed(self, topic: str) -> bool:
         """Whether the workers have published the events of all that the topic held when first asked."""
-        self._admin = self._admin or self._open.enter_context(closing(self._kafka.open(KafkaAdminClient)))
-        if self._ends is None:
-            self._ends = _ends_of(self._admin, self._kafka.prefix + topic)
-        return not _backlog(self._admin, self._kafka.prefix + WORKERS_GROUP, self._ends)
-
-
-def _ends_of(admin: Any, topic: str) -> dict[TopicPartition, int]:
-    (described,) = admin.describe_topics([topic])
-    partitions = [TopicPartition(topic, number) for number in range(len(described["partitions"]))]
-    found = admin.list_partition_offsets(dict.fromkeys(partitions, _LATEST)) if partitions else {}
-    return {partition: end.offset for partition, end in found.items()}
-
-
-def _backlog(admin: Any, group: str, ends: dict[TopicPartition, int]) -> int:
-    committed = admin.list_group_offsets(group)[group]
-    return sum(max(0, end - (committed[p].offset if p in committed else 0)) for p, end in ends.items())
+        try:
+            if self._ends is None:
+                self._ends = self._group.ends_of(topic, 0)
+            return not self._group.backlog(self._ends, 0)
+        except NOT_YET:  # the next poll asks again
+            return False
 
 
 def wait_for_workers(kafka: KafkaConnection, stop: threading.Event) -> None:
     """Until they have taken the prices so far, unless none runs, they stall, or this user cannot tell."""
-    group, least, since = kafka.prefix + WORKERS_GROUP, None, time.monotonic()
-    with closing(kafka.open(KafkaAdminClient)) as admin, suppress(KafkaError):
-        ends = _ends_of(admin, kafka.prefix + PRICES)
-        while (left := _backlog(admin, group, ends)) and admin.describe_groups([group])[group]["members"]:
+    least, since = None, time.monotonic()
+    with closing(WorkersGroup(kafka)) as group, suppress(KafkaError):
+        ends = group.ends_of(PRICES, _MOVE_SECONDS)
+        while (left := group.backlog(ends, _MOVE_SECONDS)) and group.has_members(_MOVE_SECONDS):
             if left != least:
                 least, since = left, time.monotonic()
             if time.monotonic() - since > _STALLED_SECONDS or stop.wait(0.25):
@@ -157,17 +160,14 @@ def submit_to_kafka(messages: Sequence[Message], kafka: KafkaConnection, wait_se
     with closing(Answers(kafka, messages)) as answers:
         with KafkaSink(kafka) as sink:
             sink.deliver(messages)
-        deadline = time.monotonic() + wait_seconds
-        while not (is_processed := answers.poll()) and time.monotonic() < deadline:
-            pass
-        return answers.receipt(is_processed)
+        return answers.receipt(answers.wait(wait_seconds))
 
 
 def send_through_kafka(order: Message, kafka: KafkaConnection, wait_seconds: float) -> Answer:
     return submit_to_kafka([order], kafka, wait_seconds).outcome(order)
 
 
-def events_in(values: Iterable[bytes | None]) -> Iterable[Event]:
+def _events_in(values: Iterable[bytes | None]) -> Iterable[Event]:
     for value in values:
         with suppress(msgspec.DecodeError, UnicodeDecodeError):  # anyone can write to a topic
             yield decode_event(value or b"")

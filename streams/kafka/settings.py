@@ -1,17 +1,16 @@
 """Sends a change of settings to the workers, or a question about them, and awaits the answer."""
 
-import time
 import uuid
+from contextlib import closing
 
 from msgspec.structs import replace
 
-from tailwatch.core.events import Reject, SettingsAction, SettingsReport
+from tailwatch.core.events import Event, Reject, SettingsAction, SettingsReport
 from tailwatch.core.inputs import reject
 from tailwatch.core.settings import DECIDER_KEY, SettingsChange
 from tailwatch.core.topics import PRICES
 from tailwatch.errors import InputError, TailwatchError
-from tailwatch.streams.kafka.answers import events_in
-from tailwatch.streams.kafka.clients import reading
+from tailwatch.streams.kafka.answers import Answers
 from tailwatch.streams.kafka.connection import KafkaConnection
 from tailwatch.streams.kafka.records import OutboxMessage
 from tailwatch.streams.kafka.sink import KafkaSink
@@ -41,15 +40,28 @@ def _ask(
 ) -> SettingsAction | SettingsReport | None:
     change = replace(change, id=change.id or uuid.uuid4().hex)
     sent = change.encode()
-    with reading(kafka, "actions", "rejects", from_start=False) as consumer:
+    with closing(_SettingsAnswer(kafka, change.id, sent)) as answers:
         with KafkaSink(kafka) as sink:
             sink.send([OutboxMessage(PRICES, DECIDER_KEY, sent)])
-        deadline = time.monotonic() + wait_seconds
-        while time.monotonic() < deadline:
-            polled = consumer.poll(timeout_ms=100).values()
-            for event in events_in(record.value for records in polled for record in records):
-                if isinstance(event, Reject) and event == reject(sent, None, event.cause, event.message):
-                    raise InputError(event.message)
-                if isinstance(event, SettingsAction | SettingsReport) and event.command_id == change.id:
-                    return event
-    return None
+        answers.wait(wait_seconds)
+    if isinstance(answers.found, Reject):
+        raise InputError(answers.found.message)
+    return answers.found
+
+
+class _SettingsAnswer(Answers):
+    def __init__(self, kafka: KafkaConnection, identity: str | None, sent: bytes) -> None:
+        super().__init__(kafka, ())
+        self._orders, self._unanswered, self._sent = {identity}, {identity}, sent
+        self.found: SettingsAction | SettingsReport | Reject | None = None
+
+    def _take(self, event: Event) -> bool:
+        if isinstance(event, Reject):  # by its id, since it quotes only the start of a long change
+            is_ours = event == reject(self._sent, None, event.cause, event.message)
+        elif isinstance(event, SettingsAction | SettingsReport):
+            is_ours = event.command_id in self._orders
+        else:
+            return False
+        if is_ours:
+            self.found, self._unanswered = self.found or event, set()
+        return is_ours

@@ -182,6 +182,8 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
     assert PASSWORD not in f"{pages}{worker.log.read_text()}{backup.read_bytes()}"
     assert {get(worker.url + path)[0] for path in ("/graph/", "/router/", "/table/", "/assignment/")} == {404}
 
+    to_wait = {("Read", "topic", "rejects"), ("Describe", "topic", "joins"), ("Describe", "group", "workers")}
+    assert cli("feed", price_file, "--wait", 60, *user_with(RIGHTS["feed"] | to_wait)).status == 0
     worker.stop()
     run("restore", backup, "--replace", *redis)
     grow = ["restore", backup, "--replace", "--partitions", 3, "--accept-backlog", *redis]
