@@ -18,6 +18,14 @@ CURRENCIES = frozenset(
     )
 )
 HUNDREDTHS = {"GBP": "GBp", "ZAR": "ZAc", "ILS": "ILA"}
+# A value in another currency is also a multiple of quantity times price, but not a round one.
+SHARE_SIZES = (5, 10, 20, 25, 50, 100, 250, 500, 1000)
+USUAL_CONTRACT_SIZES = tuple(sorted((*SHARE_SIZES, 125, 200, 2_000, 2_500, 5_000, 10_000)))
+CONTRACT_SIZES = (
+    *USUAL_CONTRACT_SIZES, 0.1, 0.5, 1, 2, 15, 30, 40, 75, 300, 400, 12_500, 25_000, 37_500, 42_000, 50_000,
+    62_500, 100_000, 125_000, 500_000, 1_000_000, 12_500_000,
+)  # fmt: skip
+"""A row's own price can prove any of these. A close, which matches its value less well, only a usual one."""
 
 
 def _words(pattern: str, unspaced: str) -> re.Pattern[str]:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from tailwatch.portfolio.books import BOOK_RECORDS, BOOKS, tickers_held
     from tailwatch.portfolio.capm.link import CapmLink
     from tailwatch.portfolio.holdings.positions import book_and_parents
-    from tailwatch.portfolio.limits import LimitUse, limit_title, limit_uses, unmatched
+    from tailwatch.portfolio.limits import LimitUse, limit_title, limit_uses, unchecked_limits, unmatched
     from tailwatch.portfolio.moving import CAPM, OWN, copied_to_partitions, merged_partitions
     from tailwatch.portfolio.partition import partition_of
     from tailwatch.portfolio.portfolio import Portfolio, by_stage

@@ -55,13 +55,25 @@ def alert_on_limits(card: Scorecard, figure: BookForecast) -> None:
     card.set_condition("limit_breach", "critical", breach, figure.as_of)
 
 
+def unchecked_limits(figure: BookForecast | None, limits: Iterable[Limit]) -> list[str]:
+    """The titles of the book's limits on what its figure lacks. Left unsaid, they would seem to be met."""
+    if figure is None:
+        return []
+    titles = (
+        limit_title(each.measure, each.level, each.scenario, figure.horizon)
+        for each in limits
+        if each.applies_to(figure.book) and not _risk_and_unit(figure, each)
+        if each.measure != "benchmark_var" or figure.benchmark  # a pattern may match the benchmark itself
+    )
+    return list(dict.fromkeys(titles))
+
+
 def _unchecked(figure: BookForecast, card: Scorecard) -> str | None:
     """A stored figure may be older than the settings, so only what it was asked for counts."""
     asked = {each.scenario for each in figure.stress} | ({None} if figure.benchmark else set())
     for limit in card.config.limits:
         is_asked = limit.measure in ("stress", "benchmark_var") and limit.scenario in asked
-        if is_asked and limit.applies_to(figure.book) and not _risk_and_unit(figure, limit):
-            title = limit_title(limit.measure, limit.level, limit.scenario, figure.horizon)
+        for title in unchecked_limits(figure, [limit]) if is_asked else ():
             return f"has no {title} on {figure.as_of}, so its limit on that cannot be checked."
         for each in (
             figure.stress if limit.books == figure.book else ()

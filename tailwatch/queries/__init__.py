@@ -9,7 +9,6 @@ from tailwatch.queries.book_parts import (
     position_rows,
     positions_at,
     subtotal_rows,
-    unchecked_limits,
     with_the_rest,
 )
 from tailwatch.queries.desk_view import DeskView, UnknownNameError

@@ -1,12 +1,10 @@
-"""The parts of a book's figure at one level: its positions and subtotals, and the limits that it lacks."""
+"""The parts of a book's figure at one level: its positions and subtotals."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
 from tailwatch.core.events import BookForecast
-from tailwatch.core.settings import Limit
-from tailwatch.portfolio import LimitUse, limit_uses
 
 TRADE_COLUMNS = ("marginal_var", "var_without", "best_trade", "var_after_trade")
 POSITION_COLUMNS = ("ticker", "quantity", "value", "var", "es", "type", *TRADE_COLUMNS)
@@ -49,19 +47,6 @@ def with_the_rest(subtotals: list[dict[str, Any]], most: int) -> list[dict[str, 
         return subtotals
     rest = {name: sum(each[name] for each in subtotals[most - 1 :]) for name in ("value", "var", "es")}
     return [*subtotals[: most - 1], {"by": subtotals[0]["by"], "group": None, **rest}]
-
-
-def unchecked_limits(forecast: BookForecast | None, limits: Sequence[Limit]) -> list[str]:
-    """The titles of the book's limits on what its figure lacks. Left unsaid, they would seem to be met."""
-    if forecast is None:
-        return []
-    lacking = (each for each in limits if each.applies_to(forecast.book) and not limit_uses(forecast, [each]))
-    titles = (
-        LimitUse(each.measure, each.level, 0, 0, 0, 0, "", each.scenario, None, forecast.horizon).title
-        for each in lacking
-        if each.measure != "benchmark_var" or forecast.benchmark  # a pattern may match the benchmark itself
-    )
-    return list(dict.fromkeys(titles))
 
 
 def _index_of(forecast: BookForecast, level: float) -> int | None:

@@ -15,9 +15,9 @@ from tailwatch.core.scorecard import DayScore
 from tailwatch.core.settings import WARM_UP, MonitorConfig, Slot
 from tailwatch.core.subject import MarkedClose, PastRefit, Status, StoredSubject, Summary
 from tailwatch.models import PRIOR
-from tailwatch.portfolio import BookStatus, BookSummary, LimitUse
+from tailwatch.portfolio import BookStatus, BookSummary, LimitUse, unchecked_limits
 from tailwatch.queries.alerts import ShownAlert, book_alerts, ticker_alerts
-from tailwatch.queries.book_parts import positions_at, unchecked_limits
+from tailwatch.queries.book_parts import positions_at
 from tailwatch.queries.figures import RiskFigure, TickerFigures, combine_figures
 from tailwatch.queries.history import ScoreHistory
 from tailwatch.queries.status import (

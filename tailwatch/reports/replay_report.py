@@ -10,7 +10,7 @@ from tailwatch.backtest import run_checks, traffic_light
 from tailwatch.core.events import Alert, Forecast
 from tailwatch.core.scorecard import MIN_CHECKED
 from tailwatch.display import calendar_chart
-from tailwatch.portfolio import limit_uses
+from tailwatch.portfolio import limit_uses, unchecked_limits
 from tailwatch.queries import (
     RiskFigure,
     RunHistory,
@@ -19,7 +19,6 @@ from tailwatch.queries import (
     book_alerts,
     most_severe_first,
     ticker_alerts,
-    unchecked_limits,
 )
 from tailwatch.reports.output import write_page
 

@@ -4,8 +4,8 @@ from msgspec.structs import replace
 from tailwatch.core.events import Coverage, Stress
 from tailwatch.core.scorecard import count_of
 from tailwatch.display import words
-from tailwatch.portfolio import BookSummary, limit_uses
-from tailwatch.queries import BookRow, breakdowns_at, unchecked_limits, with_the_rest
+from tailwatch.portfolio import BookSummary, limit_uses, unchecked_limits
+from tailwatch.queries import BookRow, breakdowns_at, with_the_rest
 from tailwatch.queries.unmet import unmet_settings
 from tests.queries.fund import CONFIG, FIGURE, NOTE, TAG
 

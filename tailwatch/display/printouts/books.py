@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from tailwatch.core.scorecard import listed
 from tailwatch.display import words
-from tailwatch.portfolio import LimitUse, limit_uses
+from tailwatch.portfolio import LimitUse, limit_uses, unchecked_limits
 from tailwatch.printout import Printout, p_value_text
-from tailwatch.queries import RunHistory, RunResult, breakdowns_at, unchecked_limits, with_the_rest
+from tailwatch.queries import RunHistory, RunResult, breakdowns_at, with_the_rest
 
 LIMIT_HEADINGS = ("limit on", "risk", "warning", "breach", "used", "state")
 GROUPS = 6

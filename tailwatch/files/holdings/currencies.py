@@ -3,6 +3,7 @@
 import re
 
 from tailwatch.core.calendars import calendar_name
+from tailwatch.core.exchanges import EXCHANGE_CURRENCIES, currency_of_exchange
 from tailwatch.core.holding_words import CURRENCIES, HUNDREDTHS
 from tailwatch.core.inputs import currency_of
 from tailwatch.files.holdings import column_names as known
@@ -15,33 +16,35 @@ from tailwatch.files.spelling.cells import is_missing
 
 # The first match counts, so Nasdaq Stockholm comes before Nasdaq.
 _PLACES = {
-    "SEK": "stockholm|xsto|sfb|sweden",
-    "DKK": "copenhagen|xcse|denmark",
-    "NOK": "oslo|xosl|norway",
-    "EUR": "xetra|xetr|ibis2?|frankfurt|xfra|fwb2?|tradegate|stuttgart|deutsche b\\w+|euronext|paris|xpar"
-    "|sbf|amsterdam"
-    "|xams|aeb|brussels|xbru|lisbon|xlis|milan|xmil|bvme|borsa italiana|madrid|xmad|helsinki|xhel|wiener"
-    "|xwbo|xdub"
+    "SEK": "stockholm|sfb|sweden",
+    "DKK": "copenhagen|denmark",
+    "NOK": "oslo|norway",
+    "EUR": "xetra|ibis2?|frankfurt|fwb2?|tradegate|stuttgart|deutsche b\\w+|euronext|paris"
+    "|sbf|amsterdam|aeb|brussels|lisbon|milan|bvme|borsa italiana|madrid|helsinki|wiener"
     "|germany|deutschland|france|netherlands|italy|spain|belgium|finland|austria|portugal",
-    "GBp": "london|lse|xlon|united kingdom",
-    "CHF": "six|swiss|xswx|xvtx|switzerland",
-    "JPY": "tokyo|xtks|tsej|jpx|japan|東証",
-    "HKD": "hong kong|hkex|sehk|xhkg|港股",
-    "CNY": "shanghai|shenzhen|xshg|xshe|szse|上海|深圳|沪a|深a",
-    "TWD": "taiwan|twse|xtai",
-    "KRW": "korea|krx|kospi|kosdaq|xkrx",
-    "INR": "nse|bse|xnse|xbom|india|bombay",
-    "IDR": "idx|bei|xidx|indonesia|jakarta",
-    "SGD": "sgx|xses|singapore",
-    "AUD": "asx|xasx|australia",
-    "NZD": "nzx|xnze",
-    "CAD": "tsxv?|toronto|xtse|canada",
-    "BRL": "b3|bovespa|bvmf|brazil",
-    "ZAc": "jse|xjse|johannesburg",
-    "PLN": "gpw|warsaw|xwar",
-    "USD": "nasdaq\\w*|nyse\\w*|new york|arca|amex|bats|xnas|xnys|arcx|xase|united states|usa?|美股",
+    "GBp": "london|lse|united kingdom",
+    "CHF": "six|swiss|xvtx|switzerland",
+    "JPY": "tokyo|tsej|jpx|japan|東証",
+    "HKD": "hong kong|hkex|sehk|港股",
+    "CNY": "shanghai|shenzhen|xshe|szse|上海|深圳|沪a|深a",
+    "TWD": "taiwan|twse",
+    "KRW": "korea|krx|kospi|kosdaq",
+    "INR": "nse|bse|xnse|india|bombay",
+    "IDR": "idx|bei|indonesia|jakarta",
+    "SGD": "sgx|singapore",
+    "AUD": "asx|australia",
+    "NZD": "nzx",
+    "CAD": "tsxv?|toronto|canada",
+    "BRL": "b3|bovespa|brazil",
+    "ZAc": "jse|johannesburg",
+    "PLN": "gpw|warsaw",
+    "USD": "nasdaq\\w*|nyse\\w*|new york|arca|amex|bats|xnas|arcx|xase|united states|usa?|美股",
 }
-_PLACE_PATTERNS = {code: re.compile(rf"\b(?:{words})\b", re.IGNORECASE) for code, words in _PLACES.items()}
+_MARKET_CODES = {code: [mic for mic, own in EXCHANGE_CURRENCIES.items() if own == code] for code in _PLACES}
+_PLACE_PATTERNS = {
+    code: re.compile(rf"\b(?:{'|'.join([words, *_MARKET_CODES[code]])})\b", re.IGNORECASE)
+    for code, words in _PLACES.items()
+}
 _OTHER_CURRENCY = re.compile(
     "base|account|report|settle|fund|book|portfolio|commission|fee|buy|sell|bought|sold"
 )
@@ -125,7 +128,7 @@ def _reporting_currencies(section: Section) -> list[str | None]:
 
 def _dollar(held: list[Holding], codes: set[str | None]) -> str | None:
     """Whose dollar a bare sign is: the one that the file mentions, or else America's."""
-    codes = codes | {_place(calendar_name(holding.ticker) or "") for holding in held}
+    codes = codes | {currency_of_exchange(holding.ticker) for holding in held}
     dollars = _DOLLARS.intersection(filter(None, codes)) or {"USD"}
     return dollars.pop() if len(dollars) == 1 else None
 

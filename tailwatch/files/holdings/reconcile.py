@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from tailwatch.core.holding_words import HUNDREDTHS, why_unvalued
+from tailwatch.core.holding_words import CONTRACT_SIZES, HUNDREDTHS, SHARE_SIZES, why_unvalued
 from tailwatch.core.inputs import currency_of
 from tailwatch.core.position_fields import one_line
 from tailwatch.files.holdings.currencies import is_issuers, major
@@ -11,12 +11,6 @@ from tailwatch.files.holdings.holding import Amount, Holding
 from tailwatch.files.holdings.sections import Section
 from tailwatch.files.holdings.statement import Origin
 
-# A value in another currency is also a multiple of quantity times price, but not a round one.
-_SHARE_SIZES = (5, 10, 20, 25, 50, 100, 250, 500, 1000)
-_CONTRACT_SIZES = (
-    *_SHARE_SIZES, 0.1, 0.5, 1, 2, 15, 30, 40, 75, 125, 200, 300, 400, 2_000, 2_500, 5_000, 10_000, 12_500,
-    25_000, 37_500, 42_000, 50_000, 62_500, 100_000, 125_000, 500_000, 1_000_000, 12_500_000,
-)  # fmt: skip
 _BOND_PRICES = (20, 200)
 _MOST_ACCRUED = 1.1
 
@@ -118,9 +112,9 @@ def _fit(holding: Holding, value: float, slack: float) -> bool:
         return True
     # An option's price may be that of a whole contract, so a size of 1 proves nothing.
     sizes = (
-        [s for s in _CONTRACT_SIZES if s != 1 or kind == "future"]
+        [s for s in CONTRACT_SIZES if s != 1 or kind == "future"]
         if kind in ("future", "option")
-        else _SHARE_SIZES
+        else SHARE_SIZES
     )
     if stated is None and (size := size_among(sizes)):
         holding.terms["multiplier"] = float(size)

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 import msgspec
 from numpy.typing import NDArray
 
+from tailwatch.core.exchanges import currency_of_exchange
 from tailwatch.core.inputs import currency_of
 from tailwatch.portfolio.holdings.lot import Lot, digest
 from tailwatch.portfolio.market.day import MarketDay, Moves
-from tailwatch.portfolio.market.exchanges import currency_of_exchange
 
 
 class PricingModel(msgspec.Struct, frozen=True, array_like=True, gc=False):

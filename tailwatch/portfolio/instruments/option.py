@@ -11,12 +11,12 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from tailwatch.core.exchanges import currency_of_exchange
 from tailwatch.core.settings import currency_pair, looks_like_a_rate
 from tailwatch.portfolio.holdings.lot import Lot
 from tailwatch.portfolio.instruments.base import Instrument, PricingModel, UnitWorth
 from tailwatch.portfolio.instruments.black import LARGEST_DEVIATION, black, black_values, implied_deviation
 from tailwatch.portfolio.market.day import MarketDay, Moves, UnvaluedError
-from tailwatch.portfolio.market.exchanges import currency_of_exchange
 
 DAYS_IN_A_YEAR = 365
 STALE_SHARE = 0.05

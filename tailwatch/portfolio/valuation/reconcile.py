@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from tailwatch.core.events import Severity
+from tailwatch.core.holding_words import USUAL_CONTRACT_SIZES
 from tailwatch.core.inputs import currency_of
 from tailwatch.portfolio.instruments import Instrument, UnitWorth
 from tailwatch.portfolio.market.day import MarketDay, Route, UnvaluedError
@@ -14,7 +15,6 @@ OTHER_DAY = 1.25
 UNDATED = 3.0
 """And when the statement may be of any date."""
 ALERTS: dict[str, Severity] = {"unreconciled": "critical", "doubtful_unit": "warning"}
-CONTRACT_SIZES = (5, 10, 20, 25, 50, 100, 125, 200, 250, 500, 1000, 2000, 2500, 5000, 10_000)
 
 
 class Reconciliation(NamedTuple):
@@ -53,7 +53,7 @@ def reconcile(
             ratios[held.key] = ratio
     if ratio == 1:
         return AGREES
-    if ratio in (0.01, *CONTRACT_SIZES):
+    if ratio in (0.01, *USUAL_CONTRACT_SIZES):
         return Reconciliation(
             ratio, f"{held} is taken as worth {ratio:g} times as much, to match its market value."
         )
@@ -92,7 +92,7 @@ def _ratio(held: Instrument, quote: UnitWorth, code: str | None, route: Route, d
     found = [sign * abs(theirs / each) for each in (ours, ours * rate)]
     factors = [(1.0, tolerance if abs(theirs - ours) >= 1 else math.inf)]
     if held.terms.type == "future":
-        factors += [(float(size), 1.02) for size in CONTRACT_SIZES if tolerance < UNDATED]
+        factors += [(float(size), 1.02) for size in USUAL_CONTRACT_SIZES if tolerance < UNDATED]
     elif quote.model is None:  # a model's price may be far from the market's, so it proves no factor
         factors += [(0.01, tolerance), (100.0, tolerance)]
     for factor, near in factors:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from msgspec.structs import astuple
 
 from tailwatch.core.events import BookForecast
-from tailwatch.portfolio import limit_uses
-from tailwatch.queries import RiskFigure, breakdowns_at, unchecked_limits
+from tailwatch.portfolio import limit_uses, unchecked_limits
+from tailwatch.queries import RiskFigure, breakdowns_at
 from tailwatch.reports.periodic.document import Column, ReportTable, Row, by_level
 from tailwatch.reports.periodic.to_date import RecordToDate
 

@@ -3,7 +3,7 @@
 from tailwatch.core.calendars import calendar_name
 
 _EURO = ("XAMS", "ASEX", "XBRU", "XETR", "XFRA", "XHEL", "XDUB", "XLIS", "XMAD", "XMIL", "XPAR", "XWBO")
-_CURRENCIES = dict.fromkeys(_EURO, "EUR") | {
+EXCHANGE_CURRENCIES = dict.fromkeys(_EURO, "EUR") | {
     "XASX": "AUD", "XBUE": "ARS", "XBUD": "HUF", "XBKK": "THB", "XBOM": "INR", "XCSE": "DKK", "XHKG": "HKD",
     "XICE": "ISK", "XIST": "TRY", "XIDX": "IDR", "XJSE": "ZAc", "XKLS": "MYR", "XKRX": "KRW", "XLON": "GBp",
     "XMEX": "MXN", "XNZE": "NZD", "XOSL": "NOK", "XPRA": "CZK", "BVMF": "BRL", "XSES": "SGD", "XSGO": "CLP",
@@ -14,4 +14,4 @@ _CURRENCIES = dict.fromkeys(_EURO, "EUR") | {
 
 def currency_of_exchange(ticker: str) -> str | None:
     """By the ticker's suffix, if it has one."""
-    return _CURRENCIES.get(calendar_name(ticker) or "")
+    return EXCHANGE_CURRENCIES.get(calendar_name(ticker) or "")
