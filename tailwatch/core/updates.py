@@ -70,7 +70,7 @@ class MarketUpdate(BookUpdate, tag="mark", frozen=True, kw_only=True, omit_defau
     can_recall: bool = False
     """The ticker has all its closes, so it can answer a `Recall`."""
     is_approximate: bool = False
-    """It was recalled under other settings than its date had, so the update that books first had stands."""
+    """It is recalled, and may differ from the update that books first had of its date. That one stands."""
 
 
 class ActualUpdate(Event, tag="actual", frozen=True, kw_only=True):

@@ -43,17 +43,22 @@ def answer(ticker: Ticker, recall: Recall, events: list[Event]) -> None:
 
 
 def _past_updates(ticker: Ticker, since: dt.date | None) -> tuple[list[MarketUpdate | ReturnUpdate], bool]:
-    """Also whether the copy ends as the ticker stands. After a change of settings it may not."""
+    """Also whether they may replace those that books have, which other books' figures rest on.
+
+    They may not after a change of settings, nor if books have been running on the residuals that the ticker
+    sent when it joined them between two fits.
+    """
     closes, copy = kept_closes(ticker), Ticker(ticker.name, TickerTable(ticker.config), {})
     copy.commands, copy.holders, copy.currency = ticker.commands, ticker.holders, ticker.currency
     copy.rescales, copy.inferred_splits = ticker.rescales, ticker.inferred_splits
     copy.rewrites, copy.scorecard.revision = ticker.rewrites, ticker.scorecard.revision
-    copy.is_in_a_link = since is None
+    copy.is_in_a_link, joined_midway = since is None, False
     if since and (member := ticker.membership):
         # A figure rests on the residuals of the last fit, so the run starts before that.
         margin = ticker.config.refit_every + CORRECTABLE_DAYS
         place = bisect_right(closes, since.toordinal(), key=lambda close: close.day) - margin
         start, held_from = closes[place].date if place > 0 else dt.date.min, member.held_from or member.since
+        joined_midway = closes[0].date < held_from < closes[-1].date
         if since < member.since:
             ticker.membership = replace(member, since=start, held_from=held_from)
         else:
@@ -63,7 +68,7 @@ def _past_updates(ticker: Ticker, since: dt.date | None) -> tuple[list[MarketUpd
     restating.run_from(copy, dt.date.min, closes, outbox, from_scratch=True)
     by_date = {e.date: e for e in outbox.events if isinstance(e, MarketUpdate | ReturnUpdate)}
     past = [update for date, update in by_date.items() if date < closes[-1].date]
-    return past, _forecasting_state(copy) == _forecasting_state(ticker)
+    return past, not joined_midway and _forecasting_state(copy) == _forecasting_state(ticker)
 
 
 def _forecasting_state(ticker: Ticker) -> tuple[object, ...]:

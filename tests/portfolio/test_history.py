@@ -422,6 +422,16 @@ def test_a_new_book_leaves_the_others_alone_after_a_change_of_settings(change):
     assert beside.figures("new")[A[-1].date].levels == alone.figures("desk")[A[-1].date].levels
 
 
+def test_a_new_book_leaves_alone_one_that_has_lately_bought_the_same_ticker():
+    prices, config = by_date(A, B), settings(window=260)
+    start = [Position("desk", "A", 3), *prices[:-20], Position("desk", "B", 5), PAUSE, *prices[-20:-16]]
+    records = Run(start, config=config).records
+    alone, beside = (
+        Run([*added, PAUSE, *prices[-16:]], [], config, records) for added in ([], book("new", B=1))
+    )
+    assert beside.figures("desk") == alone.figures("desk") != {} and len(beside.figures("new")) == DAYS - 250
+
+
 def test_a_restart_in_the_middle_of_a_recall_loses_none_of_the_updates_that_books_first_had():
     monitor = Monitor(CONFIG)
     told = only(MarketUpdate, monitor.step([HELD[0], *A]))[-70:]

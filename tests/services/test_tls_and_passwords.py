@@ -159,8 +159,9 @@ def test_every_command_needs_the_rights_in_the_manual_and_no_others(
     status, text = get(worker.url + "/api/exceptions")
     assert (status, "lacks Read on the topics" in text) == (503, True)
 
+    earlier = eventually(lambda: group.read("alerts"))  # the clock raises them, one partition at a time
     tailed = run("tail alerts", "--from-start", "--json", "--idle-exit", 0)
-    assert sorted(tailed.encode().splitlines()) == sorted(group.read("alerts"))
+    assert {*earlier} <= {*tailed.encode().splitlines()} <= {*group.read("alerts")}
     run("admin", "model", "A", "ewma-normal")
     run("explain", "A", PRICES[-1].date, *redis)
     [violation, *_] = json.loads(run("exceptions list", "--json"))
