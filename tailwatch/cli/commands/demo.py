@@ -54,7 +54,8 @@ def command(
         warn(f"The page is at {url}")
         _show_history(desk, is_brief, stop)
         _play_session(desk, stop, STEP_SECONDS)
-        warn(f"Still serving {url}. Ctrl-C stops.")
+        if not stop.is_set():
+            warn(f"Still serving {url}. Ctrl-C stops.")
 
     with (
         tempfile.TemporaryDirectory(prefix="tailwatch-demo-") as folder,
@@ -154,7 +155,10 @@ def _play_session(desk: "Desk", stop: threading.Event, pause: float) -> None:
         f"\nThe next day, {FALLING_DAY}: simulated quotes between its real open, high, low and close",
         flush=True,
     )
-    for quotes in falling_session():
+    steps = falling_session()
+    if pause:
+        warn(f"The day plays for {len(steps) * pause:.0f} seconds. Watch it on the page.")
+    for quotes in steps:
         if stop.wait(pause):
             return
         desk.take_quotes(quotes)
