@@ -111,7 +111,9 @@ def test_a_trade_hours_later_is_not_explained_as_a_first_position_though_no_paus
     cluster = Cluster(0, CONFIG)
     cluster.feed([*CLOSES[:2], HELD[0]])
     run_and_pause(cluster)
-    cluster.feed([*CLOSES[2:510], HELD[1], Command("A", "delete", date=CLOSES[20].date)])
+    cluster.feed(CLOSES[2:510])
+    cluster.run()  # or the trade could overtake A's closes, and come before the book's first figure
+    cluster.feed([HELD[1], Command("A", "delete", date=CLOSES[20].date)])
     run_and_pause(cluster)
     run_and_pause(cluster)  # the first asks for the past, and the second restates
     for log in (cluster.logs[home] for home in HOMES.values()):

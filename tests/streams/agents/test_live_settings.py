@@ -86,7 +86,10 @@ class Cluster:
         partition = self.loaded.pop(place, None)
         with suppress(OutdatedStepError):
             if partition is None or self.random.random() < 0.2:
-                partition = Partition(stage, number, store, self, Retrier(print), offload=at_once)
+                # No batch is cut short by the clock, so the seed alone decides the order of the partitions.
+                partition = Partition(
+                    stage, number, store, self, Retrier(print), batch_seconds=3600, offload=at_once
+                )
                 await partition.start_at((await partition.load()).next_offset or 0, "")
             start = partition.next_offset
             records = self.logs[place][start : start + self.random.choice([3, 40, 400])]
