@@ -47,6 +47,12 @@ def test_python_gives_the_same_figures_from_a_series():
     assert result.checks.kupiec_p_value.between(0, 1).all()
 
 
+def test_a_zone_over_another_window_than_basels_says_so(cli, tmp_path):
+    replay = ("replay", write(tmp_path / "a.csv", PRICES), "--out", tmp_path, "--model", "gjr-t")
+    assert "check window" not in cli(*replay).err
+    assert "covers the check window of 500 days" in cli(*replay, "--check-window", "500").err
+
+
 def test_a_short_file_and_a_bad_close_are_reported(cli, tmp_path):
     file = tmp_path / "=1+1.csv"
     file.write_text("date,close\n2020-01-02,5\n2020-01-03,-1\n2020-01-06,6\n")

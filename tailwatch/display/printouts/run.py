@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from tailwatch.backtest import BASEL_DAYS
 from tailwatch.core.bars import sentence_on
 from tailwatch.core.inputs import ABSOLUTE_ADVICE, Position
 from tailwatch.core.scorecard import listed
@@ -36,6 +37,8 @@ def run_printout(run: RunHistory, tickers: Iterable[str], positions: Iterable[Po
         rows = (_cells(book, figure) for book in run.books for figure in book.levels)
         out.table(["book", *_HEADINGS], rows, text_columns=3)
         add_further_figures(out, run)
+    if (window := run.config.check_window) != BASEL_DAYS and (lines or run.books):
+        out.warn(f"The zone covers the check window of {window:,} days. Basel's own covers {BASEL_DAYS}.")
     forecasts = [book.forecast for book in run.books]
     for name in unmatched(limits, [forecast.book for forecast in forecasts]):
         out.warn(f"The limit on {name} matches no book that has a figure, so nothing was held to it.")
