@@ -47,7 +47,7 @@ from tailwatch.streams.metrics import Metrics
 from tailwatch.streams.stores import TopicReader
 
 RETRY_SECONDS, SAY_EVERY = 60, 600
-POLL_SECONDS, GATHER_SECONDS = 0.25, 0.01
+POLL_SECONDS, GATHER_SECONDS = 0.25, 0.002
 """A read costs about as much as 300 quotes, so they may gather for a moment between two."""
 ROUND_SECONDS, FIGURES_A_ROUND = 0.05, 150
 """Figures are published in rounds, so their cost does not grow with the rate of quotes."""

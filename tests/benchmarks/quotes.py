@@ -179,10 +179,14 @@ async def rate_and_memory(rig, quotes, worker, day, rounds, repeats):
 
     print()
     table("figure", "measured", "target")
-    first, last = runs[WARM_UPS - 1][-1], runs[-1][-1]
-    growth = (last - first) / (repeats * size)
+    # Memory is claimed in steps of 10 MB. It takes more quotes to tell those from a leak.
+    for _ in range(2 * repeats):
+        await flood(rig, quotes, quotes.calm(day, rounds))
+        await figures_are_out(rig)
+    first, last, count = runs[WARM_UPS - 1][-1], resident_bytes(worker.pid), 3 * repeats * size
+    growth = (last - first) / count
     row(
-        f"memory after {WARM_UPS * size:,} quotes, and after {len(runs) * size:,}",
+        f"memory after {WARM_UPS * size:,} quotes, and after {WARM_UPS * size + count:,}",
         f"{first / 1e6:,.0f} MB, then {last / 1e6:,.0f}: {growth:.1f} bytes a quote",
         verdict(f"under {LEAST_BYTES}", growth < LEAST_BYTES),
     )
