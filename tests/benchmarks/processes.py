@@ -40,6 +40,18 @@ def require_agreement(our_file, their_file):
         assert np.median(abs(both[f"{name}_x"] / both[f"{name}_y"] - 1)) < 0.05
 
 
+def require_the_same_forecasts(*folders):
+    """But for those from a fit that the alarm called for, since the release's alarm fired on other days."""
+    forecasts, follows_alarm = [], False
+    for folder in folders:
+        forecasts.append(rows := pd.read_csv(folder / "forecasts.csv"))
+        refits = pd.read_csv(folder / "refits.csv").set_index(["ticker", "date"]).trigger
+        triggers = rows.join(refits, on=["ticker", "as_of"]).groupby("ticker").trigger.ffill()
+        follows_alarm |= triggers == "alarm"
+    assert follows_alarm.mean() < 0.01
+    pd.testing.assert_frame_equal(*(each[~follows_alarm] for each in forecasts), rtol=1e-6)
+
+
 def race_the_release(scratch, tickers, days, repeats):
     try:
         released = ["env", *(f"{name}={value}" for name, value in released_environment().items())]
@@ -52,8 +64,7 @@ def race_the_release(scratch, tickers, days, repeats):
     for command in (new, old):
         run_process([*command, few])  # it may compile
     times = list(race([*new, panel], [*old, panel], repeats))
-    forecasts = [pd.read_csv(folder / "forecasts.csv") for folder in (ours, theirs)]
-    pd.testing.assert_frame_equal(*forecasts, rtol=1e-6)
+    require_the_same_forecasts(ours, theirs)
     row(*ratio_row(f"`replay` of {closes:,} closes, default settings, beside commit {COMMIT}", *times, 5))
 
 
