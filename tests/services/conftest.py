@@ -106,6 +106,9 @@ def kcat(installed, kafka):
     program = installed("kcat")
 
     def run(topic, *flags, input=b""):
+        if "-P" in flags:
+            # This waits for a new topic's leaders. Without them kcat retries, and so reorders its records.
+            run(topic, "-C", "-e", "-o", "end")
         command = [program, "-q", "-b", kafka.broker, "-t", kafka.prefix + topic, *flags]
         return subprocess.check_output(command, input=input).splitlines()
 
