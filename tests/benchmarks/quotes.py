@@ -163,30 +163,36 @@ async def close_the_day(rig, closes):
 
 
 async def rate_and_memory(rig, quotes, worker, day, rounds, repeats):
-    peer, size, runs = launch_peer(rig, PEER), quotes.tickers * rounds, []
-    before = counted(worker, "taken")
-    for _ in range(WARM_UPS + repeats):
-        ours, _ = await flood(rig, quotes, quotes.calm(day, rounds))
+    """Memory is claimed in steps of 10 MB, so floods go on after the race, to tell those from a leak."""
+    peer, size = launch_peer(rig, PEER), quotes.tickers * rounds
+    before, times, peer_times, memory = counted(worker, "taken"), [], [], []
+
+    async def calm_flood():
+        seconds, _ = await flood(rig, quotes, quotes.calm(day, rounds))
         await figures_are_out(rig)
-        theirs = await rig.time_until(rig.publisher.pack(quotes.calm(day, 1, f"{PEER}.in")), f"{PEER}.out")
-        runs.append((ours / size, theirs / quotes.tickers, resident_bytes(worker.pid)))
+        memory.append(resident_bytes(worker.pid))
+        return seconds
+
+    for _ in range(WARM_UPS + repeats):
+        times.append(await calm_flood() / size)
+        seconds = await rig.time_until(rig.publisher.pack(quotes.calm(day, 1, f"{PEER}.in")), f"{PEER}.out")
+        peer_times.append(seconds / quotes.tickers)
     rig.dismiss(peer)
-    if (taken := counted(worker, "taken") - before) < size * len(runs):
-        raise RuntimeError(f"The worker took {taken:,.0f} of {size * len(runs):,} quotes.")
-    ours, theirs, _ = zip(*runs[WARM_UPS:], strict=True)
+    for _ in range(2 * repeats):
+        await calm_flood()
+    sent = size * len(memory)
+    if (taken := counted(worker, "taken") - before) < sent:
+        raise RuntimeError(f"The worker took {taken:,.0f} of {sent:,} quotes.")
+    ours, theirs = times[WARM_UPS:], peer_times[WARM_UPS:]
     table(*RATIO_COLUMNS)
     row(*ratio_row("quotes, beside a stock Faust agent that only forwards", ours, theirs, 20, a_second))
 
     print()
     table("figure", "measured", "target")
-    # Memory is claimed in steps of 10 MB. It takes more quotes to tell those from a leak.
-    for _ in range(2 * repeats):
-        await flood(rig, quotes, quotes.calm(day, rounds))
-        await figures_are_out(rig)
-    first, last, count = runs[WARM_UPS - 1][-1], resident_bytes(worker.pid), 3 * repeats * size
-    growth = (last - first) / count
+    first, last = memory[WARM_UPS - 1], memory[-1]
+    growth = (last - first) / (sent - WARM_UPS * size)
     row(
-        f"memory after {WARM_UPS * size:,} quotes, and after {WARM_UPS * size + count:,}",
+        f"memory after {WARM_UPS * size:,} quotes, and after {sent:,}",
         f"{first / 1e6:,.0f} MB, then {last / 1e6:,.0f}: {growth:.1f} bytes a quote",
         verdict(f"under {LEAST_BYTES}", growth < LEAST_BYTES),
     )
